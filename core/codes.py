@@ -1,0 +1,51 @@
+"""Markers and sleep stages, in whatever form they come, as plain text."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from . import limits
+
+STAGES = ("W", "N1", "N2", "N3", "REM")
+
+_WHOLE = re.compile(r"(-?\d+)\.0*")
+_STAGE_PREFIX = re.compile(r"(sleep)?(stage)?")
+_STAGE_WORDS: dict[str, str | None] = {
+    **dict.fromkeys(("w", "wake", "awake", "wk"), "W"),
+    **dict.fromkeys(("n1", "nrem1"), "N1"),
+    **dict.fromkeys(("n2", "nrem2"), "N2"),
+    **dict.fromkeys(("n3", "n4", "nrem3", "nrem4", "sws"), "N3"),
+    **dict.fromkeys(("r", "rem"), "REM"),
+    **dict.fromkeys(("?", "n/a", "unscored", "uns", "movementtime", "mt"), None),
+}
+
+
+def marker_code(value: object) -> str:
+    """One value as text: padding goes, `1.0` is `1`, and bytes that aren't UTF-8 are read as Latin-1."""
+    if isinstance(value, bytes):
+        try:
+            value = value.decode("utf-8")
+        except UnicodeDecodeError:
+            value = value.decode("latin-1")
+    text = str(value).strip("\0 \t\r\n\u00a0\ufeff")[: limits.MARKER_CHARACTERS]
+    if not isinstance(value, str) and not math.isfinite(float(text)):
+        return ""
+    whole = _WHOLE.fullmatch(text)
+    return whole[1] if whole else text
+
+
+def row_code(values: Iterable[object]) -> str:
+    """One sample of a marker stream. Several channels are joined by `/`, without the empty ones."""
+    return "/".join(code for code in map(marker_code, values) if code)[: limits.MARKER_CHARACTERS]
+
+
+def state_name(text: str) -> str | None:
+    """A sleep stage in its standard spelling, None if unscored, and any other state as it is.
+
+    Bare numbers are left alone, because their meaning depends on a coding; "Sleep stage 4" has only one.
+    """
+    word = re.sub(r"[\s_-]", "", text).casefold()
+    rest = _STAGE_PREFIX.sub("", word, count=1)
+    if rest != word and rest in ("1", "2", "3", "4"):
+        rest = "n" + rest
+    return _STAGE_WORDS.get(rest, text) if word else None

@@ -1,0 +1,69 @@
+"""What a source, live or on disk, gives to the engine."""
+
+from dataclasses import dataclass
+
+from .arrays import Array
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A channel as its source describes it. Any field may be empty; `Montage` settles them."""
+
+    name: str
+    kind: str = ""  # "eeg", "eog", "stim" …, in any letter case
+    unit: str = ""  # "V", "microvolts" …
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The channels and the rate of a source."""
+
+    channels: tuple[Channel, ...]
+    rate_hz: float
+
+
+@dataclass(frozen=True)
+class Samples:
+    """data: (samples, channels) in the channels' own units. stamps: seconds on the markers' clock, if any."""
+
+    data: Array
+    stamps: Array | None = None
+
+
+@dataclass(frozen=True)
+class Marker:
+    """An event, placed either by `time` on the samples' clock or by `sample`, an index into the samples received."""
+
+    code: str
+    time: float | None = None
+    sample: int | None = None
+
+
+@dataclass(frozen=True)
+class State:
+    """A state begins, at `time` on the samples' clock or at `onset` seconds since the first sample. None: unscored."""
+
+    name: str | None
+    time: float | None = None
+    onset: float | None = None
+
+
+@dataclass(frozen=True)
+class Edit:
+    """From now on, this component of this condition and channel has a new window."""
+
+    condition: str
+    channel: str
+    component: str
+    start_ms: float
+    end_ms: float
+
+
+@dataclass(frozen=True)
+class Break:
+    """The next sample does not continue the last one: a pause in a file, or the start of another file."""
+
+    new_file: bool = False
+
+
+Event = Samples | Marker | State | Edit | Break

@@ -1,0 +1,13 @@
+"""Sizes past which input is refused, each well above what rigs produce."""
+
+CHANNELS = 1024
+MIN_RATE_HZ = 20.0
+MAX_RATE_HZ = 50_000.0
+VALUES_PER_SECOND = 5_000_000  # channels × rate; the buffer holds about a minute of them
+EPOCH_MS = 20_000.0  # on each side of the stimulus
+EPOCH_VALUES = 4_000_000  # channels × samples in one epoch
+CONDITIONS = 256
+STATES = 32
+MARKER_CHARACTERS = 4096
+MARKERS_PER_SECOND = 100  # analysed markers, averaged over 10 s
+WAITING_MARKERS = 1_000_000  # markers whose samples have not come yet

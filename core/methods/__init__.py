@@ -1,0 +1,1 @@
+"""The methods, as functions on arrays. Time is always the last axis."""

@@ -1,0 +1,39 @@
+"""One label: a row of trials.tsv."""
+
+from dataclasses import dataclass, field, fields
+
+EFFICIENT, RESIDUAL, WARMUP, REJECTED = "efficient", "residual", "warmup", "rejected"
+
+
+@dataclass(frozen=True)
+class TrialResult:
+    """One trial on one channel for one component. None stands for `n/a`; docs/outputs.md explains each column."""
+
+    onset: float
+    sample: int | None
+    trial: int
+    condition: str
+    channel: str
+    component: str
+    label: str
+    reason: str | None = None
+    s: float | None = None
+    threshold: float | None = None
+    shift_ms: float | None = None
+    p: float | None = None
+    evidence: float | None = None
+    responsive: float | None = None
+    amplitude_uv: float | None = None
+    latency_ms: float | None = None
+    width_ms: float | None = None
+    prestim_sd_uv: float | None = None
+    epsilon: float | None = None
+    ttv: float | None = None
+    state: str | None = None
+    slow_wave: float | None = None
+    # No columns: the onset on the source's clock, and the share of null epochs that would have been efficient.
+    timestamp: float | None = field(default=None, compare=False, kw_only=True)
+    chance: float | None = field(default=None, kw_only=True)
+
+
+COLUMNS = tuple(f.name for f in fields(TrialResult) if not f.kw_only)

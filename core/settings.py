@@ -1,0 +1,293 @@
+"""The one model behind the flags, the TOML file, the docs and the run folder."""
+
+import difflib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from . import limits
+from .errors import InputError
+
+DEFAULT_COMPONENT = "response"
+PRESETS: dict[str, dict[str, Any]] = {
+    "sleep": {"pre_ms": 1000, "post_ms": 2000, "reject_floor_uv": 500, "reject_step_uv": 150, "wavelet": False},
+}
+# name, mean latency, spread (both ms) and rank: Table 1 of Zhuravlev et al. 2023
+EPSILON_TABLE = (
+    ("P1", 58.0, 6.0, 1.0),
+    ("N1", 100.0, 9.0, 1.0),
+    ("P2", 179.0, 26.0, 1.0),
+    ("N2", 258.0, 36.0, 1.0),
+    ("P3", 336.0, 73.0, 2.0),
+    ("N3", 405.0, 87.0, 1.0),
+)
+# These say how one run is carried out, not what it computes, so a replay of its folder does not inherit them.
+PER_RUN = frozenset({"mqtt", "lsl_out", "window", "final", "duration", "speed"})
+
+
+@dataclass(frozen=True)
+class Component:
+    """A wave to label: its name and its window."""
+
+    name: str
+    start_ms: float
+    end_ms: float
+    discovered: bool = False
+
+    @property
+    def sign(self) -> int:
+        """1 for names like P3, −1 for names like N170, else 0."""
+        return {"P": 1, "N": -1}.get(self.name[0].upper(), 0) if self.name[1:2].isdigit() else 0
+
+
+def _parse_component(text: str) -> Component:
+    try:
+        name, start, end = text.rsplit(":", 2)
+        component = Component(name.strip(), float(start), float(end))
+    except ValueError:
+        raise ValueError(f'"{text}" is not NAME:START:END, with times in ms, as in P3:300:550') from None
+    if not component.name or not -math.inf < component.start_ms < component.end_ms < math.inf:
+        raise ValueError(f'"{text}" needs a name, and a start before its end, as in P3:300:550')
+    return component
+
+
+def _as_names(value: Any) -> Any:
+    items = value if isinstance(value, list | tuple) else [value]
+    return tuple(dict.fromkeys(str(item).strip() for item in items))
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]
+Lower = BeforeValidator(_lower)
+
+
+def _setting(default: Any, text: str, flag: str = "", value: str = "", only: str = "", **bounds: Any) -> Any:
+    """A field. With `flag` it is on the command line too, of both `live` and `replay` unless `only` names one."""
+    return Field(default, description=text, json_schema_extra={"flag": flag, "value": value, "only": only}, **bounds)
+
+
+class Settings(BaseModel):
+    """Every setting, with its default. Times without a suffix are seconds. A bad value raises a ValueError."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, hide_input_in_errors=True)
+
+    # fmt: off
+    eeg: str | None = _setting(
+        None, "The EEG stream, by name or source id. Default: the only one.", "--eeg", "NAME")
+    markers: Names = _setting(
+        (), "A marker stream. Repeatable. Default: the only one live, all of them in a file.", "--markers", "NAME")
+    event: Names = _setting(
+        (), "A marker to analyse as a condition. Repeatable. NAME=A,B pools markers, * is a wildcard, ecg:CHANNEL "
+        "takes heartbeats. Default: every distinct marker.", "--event", "CODE")
+    response: Names = _setting(
+        (), "The marker of the participant's answer, for reaction times. Repeatable.", "--response", "CODE")
+    marker_delay_ms: float = _setting(
+        0.0, "How long after its marker a stimulus really appears.", "--marker-delay", "MS", ge=-5000, le=5000)
+    events: str | None = _setting(
+        None, "Take the markers from this BIDS events.tsv, in place of the file's own.", "--events", "FILE", "replay")
+    contrast: Names = _setting(
+        (), "Also follow the difference between two conditions. Repeatable.", "--contrast", "A-B")
+    channel: Names = _setting(
+        (), "A channel whose trials are labelled. Repeatable. Default: Cz, else the first EEG channel.",
+        "--channel", "NAME")
+    bad: Names = _setting(
+        (), "A channel to leave out of everything but the recording. Repeatable.", "--bad", "NAME")
+    component: Names = _setting(
+        (), "A wave to label, in ms. Repeatable. Default: response:100:600, plus those discovered.",
+        "--component", "NAME:START:END")
+    detector: Annotated[Literal["shape", "matched"], Lower] = _setting(
+        "shape", "How a trial is scored.", "--detector", "shape|matched")
+    threshold: float | None = _setting(
+        None, "A fixed threshold on S. Default: chosen from the data.", "--threshold", "X", gt=0, lt=1)
+    target_sme_uv: float | None = _setting(
+        None, "The measurement error to aim for; gives the number of trials still needed.", "--target-sme", "UV", gt=0)
+    pre_ms: float = _setting(500.0, "The epoch before the stimulus.", "--pre", "MS", ge=0, le=limits.EPOCH_MS)
+    post_ms: float = _setting(800.0, "The epoch after the stimulus.", "--post", "MS", gt=0, le=limits.EPOCH_MS)
+    highpass_hz: float = _setting(0.1, "The high-pass; 0 turns it off.", "--highpass", "HZ", ge=0)
+    lowpass_hz: float = _setting(30.0, "The low-pass; 0 turns it off.", "--lowpass", "HZ", ge=0)
+    notch_hz: float = _setting(0.0, "The mains frequency, to remove with its harmonics.", "--notch", "HZ", ge=0)
+    preset: Annotated[Literal["sleep"] | None, Lower] = _setting(
+        None, "The settings for a night; other settings win.", "--preset", "sleep")
+    reference: str | None = _setting(
+        None, "Re-reference to these channels or to the average. Default: as recorded.", "--reference", "A,B|average")
+    reject: Annotated[Literal["auto", "off"] | float, Lower] = _setting(
+        "auto", "Artifact rejection; a number is a peak-to-peak limit in µV.", "--reject", "auto|off|UV")
+    unit: Literal["V", "mV", "uV"] | None = _setting(
+        None, "The samples' unit, where the source doesn't say or says wrong.", "--unit", "V|mV|uV")
+    rate_hz: float | None = _setting(
+        None, "The sampling rate, where the source doesn't say or says wrong.", "--rate", "HZ", gt=0)
+    hypnogram: str | None = _setting(None, "A file of sleep stages.", "--hypnogram", "FILE")
+    hypnogram_offset: float = _setting(
+        0.0, "When the hypnogram starts, in seconds after the first sample.", "--hypnogram-offset", "S")
+    states: str | None = _setting(None, "A stream of sleep stages or other states.", "--states", "STREAM")
+    stage: str | None = _setting(
+        None, "Have YASA's model score the sleep stages from this channel.", "--stage", "CHANNEL", "replay")
+    split_by_state: bool = _setting(
+        False, "Give each state a template and statistics of its own.", "--split-by-state")
+    mqtt: str | None = _setting(None, "Publish the labels to mqtt://HOST:PORT/PREFIX or mqtts://…", "--mqtt", "URL")
+    lsl_out: bool = _setting(False, "Publish the labels as the LSL stream erpwatch-labels.", "--lsl-out")
+    window: bool = _setting(True, "Open the window, live and with --speed.", "--window")
+    final: bool = _setting(True, "Run the final pass, and write the export and the report.", "--final")
+    duration: float | None = _setting(
+        None, "End the run this many seconds after the first sample.", "--duration", "S", "live", gt=0)
+    wait: float = _setting(10.0, "How many seconds to wait for the streams to appear.", "--wait", "S", "live", ge=0)
+    speed: float | None = _setting(
+        None, "Pace the replay at X times real time, and open the window.", "--speed", "X", "replay", gt=0)
+
+    seed: int = _setting(0, "Seeds the null epochs and every other random draw.", ge=0)
+    baseline_ms: float = _setting(200.0, "The stretch before onset whose mean is subtracted; 0 for none.", ge=0)
+    lowpass_length_ms: float = _setting(200.0, "The low-pass's length; a label waits half of it.", ge=20, le=2000)
+    late: float = _setting(15.0, "A marker that comes this long after its trial's end is `late`.", ge=0, le=120)
+    gap: float = _setting(0.25, "A jump in the timestamps beyond this is a gap at once.", gt=0)
+    trigger_mask: int = _setting(0xFFFF, "The bits of a trigger channel that carry the code.", gt=0, lt=2**53)
+    reject_sd: float = _setting(4.0, "Robust SDs above the median amplitude at which `auto` rejects.", gt=0)
+    reject_trials: int = _setting(50, "How many earlier trials set that limit.", ge=10, le=1000)
+    reject_floor_uv: float = _setting(0.0, "`auto` never rejects below this amplitude.", ge=0)
+    reject_step_uv: float = _setting(0.0, "Reject a step of this size between two samples; 0 for never.", ge=0)
+    template: Annotated[Literal["all", "last", "frozen"], Lower] = _setting(
+        "all", "The template is the mean of `all` earlier trials, of the `last` N, or is `frozen` after N.")
+    template_trials: int = _setting(50, "That N.", ge=1, le=5000)
+    warmup_trials: int = _setting(10, "How many accepted trials are `warmup`.", ge=1)
+    max_shift_ms: float = _setting(20.0, "How far a trial's window is shifted either way for S.", ge=0, le=500)
+    threshold_start: float = _setting(0.7, "The threshold until one is chosen from the data.", gt=0, lt=1)
+    threshold_choices: tuple[float, ...] = _setting(
+        (0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9), "The thresholds to choose from.", min_length=1)
+    threshold_after: int = _setting(30, "Scored trials before the first choice.", ge=1)
+    threshold_every: int = _setting(10, "Scored trials between choices.", ge=1)
+    threshold_side: int = _setting(5, "Trials that a threshold must leave on each side.", ge=1)
+    null_pool: int = _setting(500, "How many null epochs are kept.", ge=20, le=5000)
+    null_rate_hz: float = _setting(2.0, "Null epochs cut per second.", gt=0, le=20)
+    null_min: int = _setting(20, "With fewer null epochs there is no `p`.", ge=2)
+    alpha: float = _setting(0.05, "The error rate of discovery and of the matched detector.", ge=0.001, le=0.5)
+    discover: bool | None = _setting(None, "Look for components. Default: when none is given.")
+    discover_first: int = _setting(20, "Trials at the first look; each later look has twice as many.", ge=10)
+    matched_rate_hz: float = _setting(40.0, "The rate at which the matched detector works.", ge=10, le=250)
+    matched_rank: int = _setting(2, "Singular components of the template that it keeps.", ge=1)
+    responsive_evidence: float = _setting(1.3, "The mean `evidence` of a responding stretch.", gt=0, le=10)
+    responsive_trials: float = _setting(50.0, "The expected length of a stretch, in trials.", ge=2)
+    stretch_trials: int = _setting(10, "The shortest responsive stretch that is listed.", ge=1)
+    rolling_trials: int = _setting(50, "Accepted trials in the rolling ε and TTV.", ge=2, le=1000)
+    rolling_min: int = _setting(10, "With fewer accepted trials there is no ε or TTV.", ge=2)
+    kept_trials: int = _setting(500, "Single trials kept live, for splits and intervals.", ge=50, le=10_000)
+    epsilon_table: tuple[tuple[str, float, float, float], ...] = _setting(
+        EPSILON_TABLE, "ε's components: name (P… or N…), mean latency in ms, spread in ms, rank.", min_length=1)
+    ttv_window_ms: tuple[float, float] = _setting((450.0, 550.0), "The window whose mean is `ttv`.")
+    prestim_ms: float = _setting(500.0, "The stretch before onset for `prestim_sd_uv`.", gt=0, le=5000)
+    pseudotrial_lead: float = _setting(1.5, "How long before its stimulus a pseudotrial starts.", gt=0, le=10)
+    wavelet: bool = _setting(True, "Wavelet-filter trials before measuring their waves.")
+    wavelet_keep: float = _setting(0.15, "The share of the time-frequency plane that the mask keeps.", gt=0, le=1)
+    regression: Annotated[Literal["mlrd", "mlr"], Lower] = _setting("mlrd", "The model of a wave: `mlrd` or `mlr`.")
+    hypnogram_epoch: float = _setting(30.0, "Seconds per stage in a hypnogram without times.", gt=0)
+    hypnogram_coding: str | None = _setting(
+        None, "What a hypnogram's numbers mean: `aasm` (4 is REM), `rk` (4 is N3, 5 is REM), or pairs like "
+        "`5=W,4=REM,3=N1`. Default: inferred, with a warning.")
+    mqtt_queue: int = _setting(10_000, "Labels kept for a broker that is away.", ge=1)
+    mqtt_ca_file: str | None = _setting(None, "A PEM file of certificates to trust for mqtts. Default: the system's.")
+    export: bool = _setting(True, "Write trials-epo.fif in the final pass.")
+    export_limit_mb: float = _setting(2000.0, "Past this size of file the export is skipped.", gt=0)
+    # fmt: on
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, values: Any) -> Any:
+        return {**PRESETS.get(str(_lower(values.get("preset"))), {}), **values} if isinstance(values, dict) else values
+
+    @field_validator("unit", mode="before")
+    @classmethod
+    def _spell_unit(cls, value: Any) -> Any:
+        return {"v": "V", "mv": "mV", "uv": "uV", "µv": "uV", "μv": "uV"}.get(str(_lower(value)), value)
+
+    @field_validator("events", "hypnogram", "mqtt_ca_file", mode="before")
+    @classmethod
+    def _path_as_text(cls, value: Any) -> Any:
+        return value.__fspath__() if hasattr(value, "__fspath__") else value
+
+    @field_validator("reject", mode="wrap")
+    @classmethod
+    def _check_reject(cls, value: Any, parse: Any) -> Any:
+        try:
+            parsed = parse(value)
+        except ValidationError:
+            parsed = 0
+        if isinstance(value, bool) or (not isinstance(parsed, str) and parsed <= 0):
+            raise ValueError(f'"{value}" is not auto, off, or a limit in µV above 0')
+        return parsed
+
+    @field_validator("mqtt")
+    @classmethod
+    def _keep_login_out(cls, url: str | None) -> str | None:
+        if url and "@" in url:
+            raise ValueError("put the login in ERPWATCH_MQTT_USERNAME and ERPWATCH_MQTT_PASSWORD, not in the URL")
+        return url
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        components = self.components
+        if len({c.name for c in components}) < len(components):
+            raise ValueError("Two components have the same name. Give each its own")
+        for c in components:
+            if c.start_ms < -self.pre_ms or c.end_ms > self.post_ms:
+                raise ValueError(
+                    f"Component {c.name} ({c.start_ms:g} to {c.end_ms:g} ms) is outside the epoch "
+                    f"({-self.pre_ms:g} to {self.post_ms:g} ms). Move it, or change --pre or --post"
+                )
+        if self.lowpass_hz and self.highpass_hz >= self.lowpass_hz:
+            raise ValueError(f"--highpass {self.highpass_hz:g} must be below --lowpass {self.lowpass_hz:g}")
+        if 0 < self.notch_hz < 10:
+            raise ValueError(f"--notch {self.notch_hz:g} is no mains frequency. Use 50 or 60")
+        if sum(source is not None for source in (self.hypnogram, self.states, self.stage)) > 1:
+            raise ValueError("Give only one of --hypnogram, --states and --stage")
+        if self.detector == "matched" and self.threshold is not None:
+            raise ValueError("--threshold is for --detector shape; the matched detector labels by p")
+        if not 0 <= self.ttv_window_ms[0] < self.ttv_window_ms[1]:
+            raise ValueError("ttv_window_ms needs a start at or after 0 and a later end")
+        if self.rolling_min > self.rolling_trials or self.null_min > self.null_pool:
+            raise ValueError("rolling_min can't exceed rolling_trials, nor null_min null_pool")
+        if any(name[:1] not in ("P", "N") or spread <= 0 for name, _, spread, _ in self.epsilon_table):
+            raise ValueError("Each row of epsilon_table needs a name that starts with P or N, and a spread above 0")
+        return self
+
+    @property
+    def components(self) -> tuple[Component, ...]:
+        """The components asked for, or the default one."""
+        given = tuple(_parse_component(text) for text in self.component)
+        end_ms = min(600.0, self.post_ms)
+        return given or (Component(DEFAULT_COMPONENT, 100.0 if end_ms >= 200 else 0.0, end_ms),)
+
+    @property
+    def discovers(self) -> bool:
+        """Whether components are looked for."""
+        return not self.component if self.discover is None else self.discover
+
+
+def flag_of(name: str) -> dict[str, Any]:
+    """A setting's `flag`, the word for its `value`, and the command it is `only` for; each may be empty."""
+    extra = Settings.model_fields[name].json_schema_extra
+    return dict(extra) if isinstance(extra, dict) else {}
+
+
+def build_settings(values: Mapping[str, Any]) -> Settings:
+    """Settings from users' values, with the first fault as one plain line."""
+    try:
+        return Settings(**values)
+    except ValidationError as error:
+        fault = error.errors()[0]
+    message = fault["msg"].removeprefix("Value error, ")
+    if not fault["loc"]:
+        raise InputError(f"{message}.")
+    name = str(fault["loc"][0])
+    if name not in Settings.model_fields:
+        close = difflib.get_close_matches(name, Settings.model_fields, cutoff=0.5)
+        hint = f"Did you mean {' or '.join(close)}?" if close else f"There are: {', '.join(Settings.model_fields)}."
+        raise InputError(f'There is no setting "{name}". {hint}')
+    flag = flag_of(name)["flag"]
+    given = "" if fault["type"] == "value_error" or name == "mqtt" else f", not {str(fault['input'])[:60]}"
+    raise InputError(
+        f"Bad {name}{f' ({flag})' if flag else ''}: {message.replace('Input should', 'it should')}{given}."
+    )

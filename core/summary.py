@@ -1,0 +1,266 @@
+"""The results of a run so far. None means that the data can't support a number; a `reason` says why."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from .arrays import Array
+from .results import TrialResult
+
+FORMAT = 1  # of the run folder
+
+
+def _drawn() -> Any:
+    """A field for the views only, which summary.json leaves out."""
+    return field(repr=False, compare=False, metadata={"json": False})
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value with its 95 % bootstrap interval, and what as many null epochs give.
+
+    For ε, `null_high` is the noise floor (95th percentile) and there is no `null_low`; for TTV they span 95 %.
+    """
+
+    value: float | None = None
+    low: float | None = None
+    high: float | None = None
+    se: float | None = None
+    null_low: float | None = None
+    null_high: float | None = None
+    trials: int = 0
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Curve:
+    """TTV in % over time, with its 95 % interval and the range that null epochs give."""
+
+    times_ms: Array
+    value: Array
+    low: Array
+    high: Array
+    null_low: Array | None = None
+    null_high: Array | None = None
+
+
+@dataclass(frozen=True)
+class Split:
+    """TTV, or cTTV, of the trials below and above the median prestimulus SD."""
+
+    low: Estimate
+    high: Estimate
+
+
+@dataclass(frozen=True)
+class Thirds:
+    """Mean reaction times of the lowest and highest thirds of prestimulus SD, and Mann–Whitney's p between them."""
+
+    low_rt_ms: float | None = None
+    high_rt_ms: float | None = None
+    p: float | None = None
+    trials: int = 0
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Band:
+    """TTV in one frequency band. Where the band is unavailable, `ttv.reason` says why."""
+
+    name: str
+    low_hz: float
+    high_hz: float
+    ttv: Estimate
+    split: Split
+    rt_thirds: Thirds
+
+
+@dataclass(frozen=True)
+class Variability:
+    """Wolff et al. 2021, for one condition on one channel."""
+
+    ttv: Estimate
+    rolling_ttv: Estimate
+    early: Estimate  # 0–300 ms
+    late: Estimate  # 300–600 ms
+    deepest: float | None
+    deepest_ms: float | None
+    curve: Curve | None
+    split: Split
+    cttv: Estimate
+    cttv_curve: Curve | None
+    cttv_split: Split
+    rt_thirds: Thirds
+    bands: tuple[Band, ...]
+
+
+@dataclass(frozen=True)
+class Peak:
+    """One of ε's components on the mean; without a latency it is absent."""
+
+    name: str
+    latency_ms: float | None
+    amplitude_uv: float | None
+
+
+@dataclass(frozen=True)
+class ComponentSummary:
+    """One component of one condition on one channel, and in one state with --split-by-state."""
+
+    channel: str
+    name: str
+    state: str | None
+    discovered: bool
+    found_at_trial: int | None  # of this condition's accepted trials
+    start_ms: float
+    end_ms: float
+    peak_ms: float | None
+    peak_uv: float | None
+    p: float | None
+    p_reason: str | None
+    threshold: float | None  # None for the matched detector
+    scored: int
+    efficient_rate: float | None
+    chance_rate: float | None
+    sme_uv: float | None
+    trials_needed: int | None  # further accepted trials to reach target_sme_uv; 0 when there are enough
+    mean_width_ms: float | None  # of the mean's wave; over a trial's width_ms it is that trial's distortion
+    pure_trials: int
+    # Means over the kept trials, on Summary.times_ms.
+    efficient_uv: Array | None = _drawn()
+    residual_uv: Array | None = _drawn()
+    pure_uv: Array | None = _drawn()
+    rows: tuple[TrialResult | None, ...] = _drawn()  # one for each of ChannelSummary.trials_uv
+
+
+@dataclass(frozen=True)
+class ChannelSummary:
+    """One condition on one labelled channel, and in one state with --split-by-state."""
+
+    channel: str
+    state: str | None
+    accepted: int
+    epsilon: Estimate
+    rolling_epsilon: Estimate
+    epsilon_peaks: tuple[Peak, ...]
+    variability: Variability
+    # On Summary.times_ms, baseline-corrected.
+    mean_uv: Array | None = _drawn()
+    sem_uv: Array | None = _drawn()
+    template_uv: Array | None = _drawn()
+    trials_uv: Array = _drawn()  # (kept accepted trials, times), oldest first
+    trial_numbers: tuple[int, ...] = _drawn()
+    wavelet_mask: Array | None = _drawn()  # (1–30 Hz, times): evenly spread over the epoch, maybe fewer times
+
+
+@dataclass(frozen=True)
+class Scalp:
+    """ε over the scalp: Σε, N_m and the front/back ratio."""
+
+    sum_epsilon: float | None = None
+    n_m: int | None = None
+    front_back_ratio: float | None = None
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Rate:
+    """How many of a component's scored trials were efficient, and how many would be by chance."""
+
+    channel: str
+    name: str
+    scored: int
+    efficient_rate: float | None
+    chance_rate: float | None
+
+
+@dataclass(frozen=True)
+class StateSummary:
+    """One condition in one state."""
+
+    trials: int
+    rejected: int
+    epsilon: dict[str, float | None]
+    ttv: dict[str, float | None]
+    components: tuple[Rate, ...]
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Consecutive scored trials with `responsive` above 0.5. `start` and `end` are the first and last one's onsets."""
+
+    channel: str
+    component: str
+    start: float
+    end: float
+    trials: int
+    states: dict[str, int]
+
+
+@dataclass(frozen=True)
+class ConditionSummary:
+    """One condition. `rejected` counts trials rejected on at least one labelled channel."""
+
+    trials: int
+    rejected: int
+    rejections: dict[str, int]  # by reason
+    epsilon: dict[str, float | None]  # this and the next three: every EEG channel
+    ttv: dict[str, float | None]
+    rolling_epsilon: dict[str, float | None]
+    rolling_ttv: dict[str, float | None]
+    scalp: Scalp
+    answered: int
+    median_rt_ms: float | None
+    components: tuple[ComponentSummary, ...]
+    channels: tuple[ChannelSummary, ...]
+    states: dict[str, StateSummary]  # empty in a run without states; unscored is "n/a"
+    stretches: tuple[Stretch, ...]
+
+
+@dataclass(frozen=True)
+class Difference:
+    """A wave of a contrast that discovery announced."""
+
+    name: str
+    start_ms: float
+    end_ms: float
+    peak_ms: float
+    peak_uv: float
+    t: float
+    p: float  # at the look that found it, allowing for every time point
+
+
+@dataclass(frozen=True)
+class ContrastSummary:
+    """The difference of two conditions' means on one channel; `peak_ms` is where Welch's |t| is largest."""
+
+    name: str
+    channel: str
+    state: str | None
+    trials: tuple[int, int]
+    peak_ms: float | None
+    peak_uv: float | None
+    peak_t: float | None
+    reason: str | None
+    components: tuple[Difference, ...]
+    difference_uv: Array | None = _drawn()
+    t: Array | None = _drawn()
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A whole run so far."""
+
+    format: int
+    sources: tuple[str, ...]
+    rate_hz: float
+    samples: int
+    warnings: tuple[str, ...]
+    detector: str
+    eeg_channels: tuple[str, ...]
+    labelled_channels: tuple[str, ...]
+    flat_channels: tuple[str, ...]  # in the latest epoch
+    states_model_scored: bool
+    target_sme_uv: float | None
+    conditions: dict[str, ConditionSummary]
+    contrasts: tuple[ContrastSummary, ...]
+    times_ms: Array = _drawn()

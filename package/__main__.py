@@ -1,0 +1,6 @@
+"""`python -m erpwatch` is the `erpwatch` command."""
+
+from .cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,28 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from erpwatch.stream.loopback import use_loopback
+
+use_loopback()  # before liblsl is loaded, here or in any child process
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests run side by side
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public recordings."""
+    folder = os.environ.get("ERPWATCH_TEST_DATA")
+    if not folder:
+        pytest.skip("ERPWATCH_TEST_DATA does not name the folder of public recordings")
+    return Path(folder).resolve()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """In CI a skipped test is a failure."""
+    report = yield
+    if report.skipped and os.environ.get("ERPWATCH_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"Skipped in CI: {report.longrepr}"
+    return report
