@@ -1,17 +1,13 @@
 """The results of a run so far. None means that the data can't support a number; a `reason` says why."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from .arrays import Array
 from .results import TrialResult
 
 FORMAT = 1  # of the run folder
 
-
-def _drawn() -> Any:
-    """A field for the views only, which summary.json leaves out."""
-    return field(repr=False, compare=False, metadata={"json": False})
+_DRAWN = {"json": False}  # for the views only; summary.json leaves it out
 
 
 @dataclass(frozen=True)
@@ -126,10 +122,12 @@ class ComponentSummary:
     mean_width_ms: float | None  # of the mean's wave; over a trial's width_ms it is that trial's distortion
     pure_trials: int
     # Means over the kept trials, on Summary.times_ms.
-    efficient_uv: Array | None = _drawn()
-    residual_uv: Array | None = _drawn()
-    pure_uv: Array | None = _drawn()
-    rows: tuple[TrialResult | None, ...] = _drawn()  # one for each of ChannelSummary.trials_uv
+    efficient_uv: Array | None = field(compare=False, metadata=_DRAWN)
+    residual_uv: Array | None = field(compare=False, metadata=_DRAWN)
+    pure_uv: Array | None = field(compare=False, metadata=_DRAWN)
+    rows: tuple[TrialResult | None, ...] = field(
+        compare=False, metadata=_DRAWN
+    )  # one for each of ChannelSummary.trials_uv
 
 
 @dataclass(frozen=True)
@@ -144,12 +142,14 @@ class ChannelSummary:
     epsilon_peaks: tuple[Peak, ...]
     variability: Variability
     # On Summary.times_ms, baseline-corrected.
-    mean_uv: Array | None = _drawn()
-    sem_uv: Array | None = _drawn()
-    template_uv: Array | None = _drawn()
-    trials_uv: Array = _drawn()  # (kept accepted trials, times), oldest first
-    trial_numbers: tuple[int, ...] = _drawn()
-    wavelet_mask: Array | None = _drawn()  # (1–30 Hz, times): evenly spread over the epoch, maybe fewer times
+    mean_uv: Array | None = field(compare=False, metadata=_DRAWN)
+    sem_uv: Array | None = field(compare=False, metadata=_DRAWN)
+    template_uv: Array | None = field(compare=False, metadata=_DRAWN)
+    trials_uv: Array = field(compare=False, metadata=_DRAWN)  # (kept accepted trials, times), oldest first
+    trial_numbers: tuple[int, ...] = field(compare=False, metadata=_DRAWN)
+    wavelet_mask: Array | None = field(
+        compare=False, metadata=_DRAWN
+    )  # (1–30 Hz, times): evenly spread over the epoch, maybe fewer times
 
 
 @dataclass(frozen=True)
@@ -242,8 +242,8 @@ class ContrastSummary:
     peak_t: float | None
     reason: str | None
     components: tuple[Difference, ...]
-    difference_uv: Array | None = _drawn()
-    t: Array | None = _drawn()
+    difference_uv: Array | None = field(compare=False, metadata=_DRAWN)
+    t: Array | None = field(compare=False, metadata=_DRAWN)
 
 
 @dataclass(frozen=True)
@@ -263,4 +263,4 @@ class Summary:
     target_sme_uv: float | None
     conditions: dict[str, ConditionSummary]
     contrasts: tuple[ContrastSummary, ...]
-    times_ms: Array = _drawn()
+    times_ms: Array = field(compare=False, metadata=_DRAWN)

@@ -1,0 +1,68 @@
+"""Preallocated storage: the latest samples, and running sums over trials."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .arrays import Array
+
+
+class Ring:
+    """The last `capacity` samples of some rows, addressed by their index since the start."""
+
+    def __init__(self, rows: int, capacity: int, dtype: DTypeLike = float) -> None:
+        self._data = np.zeros((rows, capacity), dtype)
+        self._capacity = capacity
+        self.count = 0
+
+    @property
+    def oldest(self) -> int:
+        return max(0, self.count - self._capacity)
+
+    def push(self, values: Array) -> None:
+        """Append (rows, samples), at most `capacity` of them."""
+        start, size = self.count % self._capacity, values.shape[-1]
+        head = min(size, self._capacity - start)
+        self._data[:, start : start + head] = values[..., :head]
+        if head < size:
+            self._data[:, : size - head] = values[..., head:]
+        self.count += size
+
+    def read(self, rows: slice | int, start: int, stop: int) -> Array:
+        """Samples start … stop − 1. It may be a view, valid until the next push."""
+        if start < self.oldest or stop > self.count:
+            raise IndexError(f"Samples {start}:{stop} are outside the buffer's {self.oldest}:{self.count}.")
+        first = start % self._capacity
+        over = first + stop - start - self._capacity
+        if over <= 0:
+            return self._data[rows, first : first + stop - start]
+        return np.concatenate([self._data[rows, first:], self._data[rows, :over]], axis=-1)
+
+
+class RunningMean:
+    """The mean over trials for each row, where each row may skip trials: of all of them, or of the `last` few."""
+
+    def __init__(self, rows: int, width: int, last: int | None = None) -> None:
+        self._sums = np.zeros((rows, width))
+        self._added = np.zeros(rows, int)
+        self._last = last
+        self._kept = np.zeros((last or 0, rows, width))  # the system commits these pages only as they are used
+
+    @property
+    def counts(self) -> Array:
+        return self._added if self._last is None else np.minimum(self._added, self._last)
+
+    @property
+    def means(self) -> Array:
+        """(rows, width); zeros for a row without trials."""
+        return self._sums / np.maximum(self.counts, 1)[:, None]
+
+    def add(self, values: Array, accepted: Array | None = None) -> None:
+        """Add (rows, width) values, in the rows that are `accepted`."""
+        every = np.arange(len(self._sums))
+        rows = slice(None) if accepted is None or accepted.all() else every[accepted]
+        self._sums[rows] += values[rows]
+        if self._last is not None:
+            slots = self._added[rows] % self._last, every[rows]
+            self._sums[rows] -= self._kept[slots]
+            self._kept[slots] = values[rows]
+        self._added[rows] += 1

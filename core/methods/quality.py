@@ -1,0 +1,77 @@
+"""The quality ε of a mean waveform, and its spread over the scalp. Zhuravlev et al. 2023."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..arrays import Array, between, covers
+from ..settings import EPSILON_TABLE
+from ..summary import Scalp
+
+Table = Sequence[tuple[str, float, float, float]]
+
+FRONT = ("Fp1", "Fp2", "F7", "F8", "F3", "F4", "Fz")
+BACK = ("O1", "O2", "T5", "P7", "T6", "P8", "P3", "P4", "Pz")
+_NEAREST_MS = 2.0  # one sample at the paper's 500 Hz
+_SCALE = 50.0
+
+
+class QualityScale:
+    """A table of components laid over one time axis. Its methods take means cut to `span`: (..., span)."""
+
+    def __init__(self, times_ms: Array, table: Table = EPSILON_TABLE) -> None:
+        self.names = [row[0] for row in table]
+        self._latency, self._spread, self._rank = np.array([row[1:] for row in table], float).T
+        self._sign = np.array([[1.0 if name.startswith("P") else -1.0] for name in self.names])
+        self.ends_ms = float((self._latency - self._spread).min()), float((self._latency + self._spread).max())
+        self.fits = covers(times_ms, *self.ends_ms)
+        whole = between(times_ms, *self.ends_ms)
+        first = min(max(whole.start - 1, 0), len(times_ms) - 3)
+        self.span = slice(first, min(max(whole.stop + 1, first + 3), len(times_ms)))
+        self._times_ms = times_ms[self.span][1:-1]  # an extremum needs a neighbour on each side
+        windows = [between(self._times_ms, at - by, at + by) for _, at, by, _ in table]
+        steps = np.arange(max(1, *(w.stop - w.start for w in windows)))
+        self._inside = np.array([steps < w.stop - w.start for w in windows])
+        self._index = np.array([w.start + steps for w in windows]) * self._inside
+
+    def peaks(self, means: Array) -> tuple[Array, Array]:
+        """Each component's amplitude (0 if absent) and latency in ms (NaN if absent): (..., components) twice."""
+        slopes = np.sign(means[..., 1:] - means[..., :-1])
+        turn = np.where(slopes[..., :-1] != slopes[..., 1:], slopes[..., :-1], 0)  # 1 at a maximum, −1 at a minimum
+        inner = means[..., 1:-1]
+        sizes = np.where((turn[..., self._index] == self._sign) & self._inside, np.abs(inner)[..., self._index], -1)
+        found = sizes.max(axis=-1) >= 0
+        at = self._index[:, 0] + sizes.argmax(axis=-1)
+        return np.take_along_axis(inner, at, axis=-1) * found, np.where(found, self._times_ms[at], np.nan)
+
+    def epsilon(self, means: Array) -> Array:
+        """ε of each mean, or NaN if the epoch is too short for the table."""
+        amplitude, latency = self.peaks(means)
+        padded = np.zeros((*amplitude.shape[:-1], amplitude.shape[-1] + 2))
+        padded[..., 1:-1] = amplitude
+        steps = np.abs(padded[..., 1:] - padded[..., :-1])
+        distance = np.maximum(np.abs(latency - self._latency), _NEAREST_MS)
+        terms = (steps[..., :-1] + steps[..., 1:]) * self._rank * self._spread / (_SCALE * distance)
+        return np.where(np.isnan(latency), 0, terms).sum(axis=-1) + (0 if self.fits else np.nan)
+
+
+def epsilon(means_uv: Array, times_ms: Array, table: Table = EPSILON_TABLE) -> Array:
+    """ε of baseline-corrected mean waveforms (..., times) in µV. `table` rows: name, latency, spread (ms), rank."""
+    scale = QualityScale(times_ms, table)
+    return scale.epsilon(means_uv[..., scale.span])
+
+
+def scalp_spread(epsilon_by_site: Mapping[str, float | None]) -> Scalp:
+    """Σε, N_m and the front/back ratio, from ε by 10–20 site."""
+    known = {site.casefold(): value for site, value in epsilon_by_site.items() if value is not None}
+    if not known:
+        return Scalp(reason="no channel has an ε yet")
+    values = np.array(list(known.values()))
+    total, n_m = float(values.sum()), int((values > values.max() / 2).sum())
+    front, back = ([known[s.casefold()] for s in sites if s.casefold() in known] for sites in (FRONT, BACK))
+    if not front or not back:
+        side, sites = ("back", BACK) if front else ("front", FRONT)
+        return Scalp(total, n_m, reason=f"the ratio needs a {side} channel ({' '.join(sites)})")
+    if not sum(back):
+        return Scalp(total, n_m, reason="ε is 0 on the back channels")
+    return Scalp(total, n_m, float(np.mean(front) / np.mean(back)))

@@ -1,0 +1,44 @@
+"""Shares of power: the slow-wave index, and mains hum."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+from scipy.signal import get_window
+
+from ..arrays import Array
+
+MAINS_HZ = (50, 60)
+_SEGMENT = 4.0
+
+
+@lru_cache(maxsize=8)
+def _hann(length: int) -> Array:
+    return np.asarray(get_window("hann", length))
+
+
+def welch_power(signal: Array, length: int) -> Array:
+    """Welch's spectrum, unscaled. scipy's takes several times as long, and this runs for every trial."""
+    segments = sliding_window_view(signal, length, axis=-1)[..., :: length - length // 2, :]
+    spectra = np.asarray(fft.rfft((segments - segments.mean(axis=-1, keepdims=True)) * _hann(length)))
+    return (spectra.real**2 + spectra.imag**2).mean(axis=-2)
+
+
+def slow_wave_index(signal: Array, rate_hz: float) -> Array:
+    """Power in 0.5–4 Hz over that in 0.5–30 Hz, of a (..., times) signal of at least 4 s. NaN if it is flat."""
+    length = round(_SEGMENT * rate_hz)
+    power = welch_power(signal, length)
+    low, slow, top = (round(hz * length / rate_hz) for hz in (0.5, 4, 30))
+    total = power[..., low : top + 1].sum(axis=-1)
+    return power[..., low : slow + 1].sum(axis=-1) / np.where(total > 0, total, np.nan)
+
+
+def swamping_mains(power: Array, frequencies_hz: Array, low_hz: float, high_hz: float) -> int | None:
+    """The mains frequency whose harmonics hold over half of the power in this band, if there is one."""
+    inside = (frequencies_hz >= low_hz) & (frequencies_hz <= high_hz)
+    for mains in MAINS_HZ:
+        near = np.abs((frequencies_hz + mains / 2) % mains - mains / 2) <= 1.5
+        if power[inside & near].sum() > power[inside].sum() / 2:
+            return mains
+    return None

@@ -1,0 +1,71 @@
+"""The wavelet filter: keep the part of the time-frequency plane where the response is. Hu et al. 2011."""
+
+from functools import lru_cache
+
+import numpy as np
+import pywt
+from scipy import fft
+
+from ..arrays import Array
+
+FREQUENCIES_HZ = np.arange(1, 31)
+_BASELINE_MS = 250.0
+_UNIT_GAIN_HZ = np.arange(5, 20.01, 0.25)
+
+
+@lru_cache(maxsize=1)
+def _morlet() -> tuple[Array, Array]:
+    """PyWavelets' complex Morlet, and the axis that it is sampled on."""
+    return pywt.ContinuousWavelet("cmor1.8-1.0").wavefun(length=2**15 + 1)  # pyright: ignore[reportAttributeAccessIssue]
+
+
+class WaveletFilter:
+    """The transform for one time axis, and its inverse, which PyWavelets lacks. Trials: (..., times)."""
+
+    def __init__(self, times_ms: Array, frequencies_hz: Array = FREQUENCIES_HZ) -> None:
+        self._times_ms = times_ms
+        step = (times_ms[1] - times_ms[0]) / 1000
+        size = fft.next_fast_len(2 * len(times_ms) - 1)  # long enough that nothing wraps round
+        lags = fft.fftfreq(size) * size * step
+        wavelet, axis = _morlet()
+        scaled = np.outer(frequencies_hz, lags)
+        kernels = np.sqrt(frequencies_hz)[:, None] * np.interp(scaled, axis, wavelet, left=0, right=0)
+        kernels[frequencies_hz >= 0.5 / step] = 0  # above the Nyquist frequency
+        self._spectra = np.asarray(fft.fft(kernels))
+        # A real signal has half of its amplitude at the positive frequency, which is the half that the kernels pass.
+        response = kernels @ np.exp(-2j * np.pi * np.outer(lags, _UNIT_GAIN_HZ))
+        self._gain = float((np.abs(response) ** 2).sum(axis=0).mean() / 2)
+
+    def _transform(self, trials: Array) -> Array:
+        spectrum = np.asarray(fft.fft(trials, self._spectra.shape[1]))
+        return np.asarray(fft.ifft(spectrum[..., None, :] * self._spectra))[..., : len(self._times_ms)]
+
+    def power(self, trials: Array) -> Array:
+        """(..., frequencies, times) power of the demeaned trials."""
+        return np.abs(self._transform(trials - trials.mean(axis=-1, keepdims=True))) ** 2
+
+    def mask(self, mean_power: Array, keep: float = 0.15) -> Array:
+        """The share `keep` of the plane where power rises most over its level before the stimulus."""
+        before = (self._times_ms >= -_BASELINE_MS) & (self._times_ms <= max(0, self._times_ms[0]))
+        rise = mean_power - mean_power[:, before].mean(axis=1, keepdims=True)
+        return rise > np.quantile(rise, 1 - keep)
+
+    def _masked(self, signals: Array, mask: Array) -> Array:
+        spectra = np.asarray(fft.fft(self._transform(signals) * mask, self._spectra.shape[1]))
+        return np.asarray(fft.ifft((spectra * self._spectra).sum(axis=-2)))[..., : mask.shape[1]].real / self._gain
+
+    def apply(self, trials: Array, mask: Array) -> Array:
+        """The trials, demeaned, masked and resynthesised."""
+        return self._masked(trials - trials.mean(axis=-1, keepdims=True), mask)
+
+    def fold_into(self, weights: Array, mask: Array) -> Array:
+        """Weights that give on a raw trial what `weights` give on the filtered one. Masking is a symmetric map."""
+        folded = self._masked(weights, mask)
+        return folded - folded.mean(axis=-1, keepdims=True)
+
+
+def wavelet_filter(trials: Array, times_ms: Array, keep: float = 0.15) -> tuple[Array, Array]:
+    """(trials, times) filtered by their own mask, and that mask: (1–30 Hz, times)."""
+    wavelet = WaveletFilter(times_ms)
+    mask = wavelet.mask(np.asarray(sum(map(wavelet.power, trials))), keep)
+    return np.array([wavelet.apply(trial, mask) for trial in trials]), mask

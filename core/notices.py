@@ -1,0 +1,30 @@
+"""Warnings for the user, each said once."""
+
+import threading
+from collections.abc import Callable
+
+_MOST = 200
+
+
+class Notices:
+    """The warnings of one run, in order. Safe from any thread."""
+
+    def __init__(self, listener: Callable[[str], None] | None = None) -> None:
+        self._listener = listener
+        self._messages: dict[str, str] = {}
+        self._lock = threading.Lock()
+
+    def add(self, message: str, kind: str | None = None) -> None:
+        """Say this, unless it, or another message of this `kind`, was said before."""
+        with self._lock:
+            if (kind or message) in self._messages:
+                return
+            if len(self._messages) >= _MOST:  # the first ones explain a run, and the latest ones matter now
+                del self._messages[list(self._messages)[_MOST // 2]]
+            self._messages[kind or message] = message
+        if self._listener:
+            self._listener(message)
+
+    def all(self) -> tuple[str, ...]:
+        with self._lock:
+            return tuple(self._messages.values())
