@@ -10,13 +10,15 @@ STAGES = ("W", "N1", "N2", "N3", "REM")
 
 _WHOLE = re.compile(r"(-?\d+)\.0*")
 _STAGE_PREFIX = re.compile(r"(sleep)?(stage)?")
+_UNSCORED = "-2=?,-1=?,6=?,7=?,8=?,9=?"
+_CODINGS = {"aasm": f"0=W,1=N1,2=N2,3=N3,4=REM,{_UNSCORED}", "rk": f"0=W,1=N1,2=N2,3=N3,4=N3,5=REM,{_UNSCORED}"}
 _STAGE_WORDS: dict[str, str | None] = {
     **dict.fromkeys(("w", "wake", "awake", "wk"), "W"),
     **dict.fromkeys(("n1", "nrem1"), "N1"),
     **dict.fromkeys(("n2", "nrem2"), "N2"),
     **dict.fromkeys(("n3", "n4", "nrem3", "nrem4", "sws"), "N3"),
     **dict.fromkeys(("r", "rem"), "REM"),
-    **dict.fromkeys(("?", "n/a", "unscored", "uns", "movementtime", "mt"), None),
+    **dict.fromkeys(("?", "n/a", "unscored", "uns", "art", "movementtime", "mt"), None),
 }
 
 
@@ -49,3 +51,13 @@ def state_name(text: str) -> str | None:
     if rest != word and rest in ("1", "2", "3", "4"):
         rest = "n" + rest
     return _STAGE_WORDS.get(rest, text) if word else None
+
+
+def stage_codes(coding: str) -> dict[str, str | None]:
+    """What numbers mean under the coding `aasm` or `rk`, or under pairs like `5=W,4=REM`."""
+    named = _CODINGS.get(coding.strip().casefold())
+    pairs = [pair.partition("=") for pair in (named or coding).split(",")]
+    codes = {marker_code(number): state_name(stage.strip()) for number, _, stage in pairs}
+    if not all(number and equals for number, equals, _ in pairs) or not set(codes.values()) <= {*STAGES, None}:
+        raise ValueError(f'"{coding}" is not aasm, rk, or pairs of a number and a stage, like 0=W,1=N1,2=N2,3=N3,4=REM')
+    return codes

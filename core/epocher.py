@@ -76,8 +76,8 @@ class Epocher:
         if isinstance(event, Samples):
             step = self.grid.samples(PIECE)
             for start in range(0, len(event.data), step):
-                piece = slice(start, start + step)
-                yield from self._take(event.data[piece], None if event.stamps is None else event.stamps[piece])
+                piece = event.part(slice(start, start + step))
+                yield from self._take(piece.data, piece.stamps)
         elif isinstance(event, Marker):
             self.schedule.add_marker(event)
             if self.signal.count > self._file_start:

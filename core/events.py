@@ -29,6 +29,9 @@ class Samples:
     data: Array
     stamps: Array | None = None
 
+    def part(self, samples: slice) -> "Samples":
+        return Samples(self.data[samples], None if self.stamps is None else self.stamps[samples])
+
 
 @dataclass(frozen=True)
 class Marker:

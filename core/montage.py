@@ -12,6 +12,7 @@ from .events import Channel, Layout
 from .notices import Notices
 from .settings import Settings
 
+IGNORED = "ignored"  # a type that no name overrules
 _KINDS = {  # tried in this order, on a source's type and on a channel's name
     "stim": r"^(status|sti ?\d+|stim\w*|trig\w*|trg|markers?\d*|events?( marker)?)$",
     "eog": r"eog|^(loc|roc|[lr]?eye)\b|^e[12][-:][am][12]$",
@@ -53,7 +54,7 @@ def settle_channels(channels: tuple[Channel, ...]) -> tuple[Channel, ...]:
             kind = _kind_in(base) or "eeg"
         else:
             kind = _kind_in(given) or "misc"
-        if kind == "misc":
+        if kind == "misc" and given != IGNORED:
             kind = _kind_in(base) or kind
         settled.append(replace(channel, name=name, kind=kind))
     return tuple(settled)

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from . import limits
+from .codes import stage_codes
 from .errors import InputError
 
 DEFAULT_COMPONENT = "response"
@@ -26,6 +27,8 @@ EPSILON_TABLE = (
 )
 # These say how one run is carried out, not what it computes, so a replay of its folder does not inherit them.
 PER_RUN = frozenset({"mqtt", "lsl_out", "window", "final", "duration", "speed"})
+PATH_SETTINGS = ("events", "hypnogram", "mqtt_ca_file")
+STATE_SOURCES = ("hypnogram", "states", "stage")
 
 
 @dataclass(frozen=True)
@@ -136,7 +139,7 @@ class Settings(BaseModel):
     final: bool = _setting(True, "Run the final pass, and write the export and the report.", "--final")
     duration: float | None = _setting(
         None, "End the run this many seconds after the first sample.", "--duration", "S", "live", gt=0)
-    wait: float = _setting(10.0, "How many seconds to wait for the streams to appear.", "--wait", "S", "live", ge=0)
+    wait: float = _setting(15.0, "How many seconds to wait for the streams to appear.", "--wait", "S", "live", ge=0)
     speed: float | None = _setting(
         None, "Pace the replay at X times real time, and open the window.", "--speed", "X", "replay", gt=0)
 
@@ -203,7 +206,7 @@ class Settings(BaseModel):
     def _spell_unit(cls, value: Any) -> Any:
         return {"v": "V", "mv": "mV", "uv": "uV", "µv": "uV", "μv": "uV"}.get(str(_lower(value)), value)
 
-    @field_validator("events", "hypnogram", "mqtt_ca_file", mode="before")
+    @field_validator(*PATH_SETTINGS, mode="before")
     @classmethod
     def _path_as_text(cls, value: Any) -> Any:
         return value.__fspath__() if hasattr(value, "__fspath__") else value
@@ -218,6 +221,13 @@ class Settings(BaseModel):
         if isinstance(value, bool) or (not isinstance(parsed, str) and parsed <= 0):
             raise ValueError(f'"{value}" is not auto, off, or a limit in µV above 0')
         return parsed
+
+    @field_validator("hypnogram_coding")
+    @classmethod
+    def _check_coding(cls, coding: str | None) -> str | None:
+        if coding is not None:
+            stage_codes(coding)
+        return coding
 
     @field_validator("mqtt")
     @classmethod
@@ -241,7 +251,7 @@ class Settings(BaseModel):
             raise ValueError(f"--highpass {self.highpass_hz:g} must be below --lowpass {self.lowpass_hz:g}")
         if 0 < self.notch_hz < 10:
             raise ValueError(f"--notch {self.notch_hz:g} is no mains frequency. Use 50 or 60")
-        if sum(source is not None for source in (self.hypnogram, self.states, self.stage)) > 1:
+        if sum(getattr(self, name) is not None for name in STATE_SOURCES) > 1:
             raise ValueError("Give only one of --hypnogram, --states and --stage")
         if self.detector == "matched" and self.threshold is not None:
             raise ValueError("--threshold is for --detector shape; the matched detector labels by p")
@@ -291,3 +301,16 @@ def build_settings(values: Mapping[str, Any]) -> Settings:
     raise InputError(
         f"Bad {name}{f' ({flag})' if flag else ''}: {message.replace('Input should', 'it should')}{given}."
     )
+
+
+def layer_settings(*layers: Mapping[str, Any]) -> Settings:
+    """Settings from a run folder, a file and flags, in that order: later layers win."""
+    merged: dict[str, Any] = {}
+    for layer in layers:
+        if any(layer.get(name) for name in STATE_SOURCES):
+            merged = {name: value for name, value in merged.items() if name not in STATE_SOURCES}
+        for name in PRESETS.get(str(_lower(layer.get("preset"))), {}):
+            if merged.get(name) == Settings.model_fields[name].default:  # settings.toml spells out the defaults
+                del merged[name]
+        merged.update(layer)
+    return build_settings(merged)

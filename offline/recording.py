@@ -1,9 +1,15 @@
 """A recording on disk, as every reader gives it."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from ..core.events import Event, Layout, Marker, State
+from ..core.events import Event, Layout, Marker, Samples, State
+from ..core.montage import settle_channels
+from ..core.settings import Settings
+from ..core.triggers import TriggerEdges
+
+_PIECE = 4.0  # seconds of samples that a reader gives at a time
 
 
 @dataclass(frozen=True)
@@ -23,3 +29,22 @@ class Recording:
     states: tuple[State, ...]
     warnings: tuple[str, ...]
     events: Callable[[], Iterator[Event]]
+
+    def marker_counts(self, settings: Settings) -> Counter[str]:
+        """Of the markers, and of those in trigger channels, which takes a pass through the samples."""
+        counts = Counter(marker.code for marker in self.markers)
+        left_out = {name.casefold() for name in (*settings.bad, *settings.channel)}
+        triggers = {
+            column: TriggerEdges(settings.trigger_mask)
+            for column, channel in enumerate(settle_channels(self.layout.channels))
+            if channel.kind == "stim" and channel.name.casefold() not in left_out
+        }
+        for event in self.events() if triggers else ():
+            if isinstance(event, Samples):
+                for column, edges in triggers.items():
+                    counts.update(code for _, code in edges.push(event.data[:, column]))
+        return counts
+
+
+def piece_length(rate_hz: float) -> int:
+    return max(64, round(_PIECE * rate_hz))

@@ -23,6 +23,7 @@ class RunInfo:
     labelled_channels: tuple[str, ...]
     total_samples: int | None  # known in replay only
     warn: Callable[[str], None]  # tells the user in every view, and stays in the summary
+    tell: Callable[[str], None]  # the same, for what says nothing about the data and isn't kept
     edit: Callable[[Edit], None]
     stop: Callable[[], None]  # ends the run as Ctrl-C does
 

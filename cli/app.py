@@ -1,0 +1,83 @@
+"""The list of commands. Only the one that is called is imported, so that `--help` is quick."""
+
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from . import console
+
+# name: module, and the line in --help
+_COMMANDS = {
+    "demo": ("running", "Watch a simulated participant being labelled, over LSL on this machine."),
+    "live": ("running", "Label and record LSL streams. Ctrl-C ends the run."),
+    "replay": ("running", "Label recordings, or a run folder again. Several files are blocks of one run."),
+    "report": ("running", "Run the final pass on a run folder, and write the export and the report."),
+    "cohort": ("running", "Replay the recordings in a table, and compare its groups."),
+    "play": ("tools", "Send a recording over LSL, as an amplifier would."),
+    "streams": ("tools", "List the LSL streams in sight."),
+    "inspect": ("tools", "Show a recording's channels, rate, length and markers."),
+    "simulate": ("tools", "Write a simulated recording and its true labels."),
+}
+_PATIENCE = 3.0  # seconds for which a live run's end waits on a pipe that nobody reads
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"erpwatch {version('erpwatch')}")
+        raise typer.Exit
+
+
+def _erpwatch(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Label EEG trials as efficient or residual, live over LSL or in replay."""
+
+
+def _build(called: str | None) -> typer.Typer:
+    app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback()(_erpwatch)
+    for name, (module, text) in _COMMANDS.items():
+        function = getattr(import_module(f".{module}", __package__), name) if name == called else lambda: None
+        app.command(name, help=text, short_help=text)(function)
+    return app
+
+
+def _status(called: str | None) -> int:
+    from ..core.errors import InputError
+
+    try:
+        return _build(called)(prog_name="erpwatch", standalone_mode=False) or 0
+    except InputError as error:
+        console.complain(str(error))
+        return console.BAD_INPUT
+    except (KeyboardInterrupt, typer.Abort):
+        return console.INTERRUPTED
+    except OSError as error:
+        console.complain(f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}")
+        return console.FAILURE
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # typer's usage errors have no public class
+            raise
+        message = getattr(error, "format_message")()  # noqa: B009
+        if called or len(sys.argv) > 1:
+            console.complain(f"{message}\nSee: erpwatch {f'{called} ' if called else ''}--help")
+        else:
+            print(message)
+        return console.BAD_INPUT
+
+
+def run() -> None:
+    called = next((word for word in sys.argv[1:2] if word in _COMMANDS), None)
+    if hasattr(sys.stdout, "reconfigure"):
+        getattr(sys.stdout, "reconfigure")(errors="replace")  # noqa: B009  # µ and ε in help, on any code page
+    try:
+        status = _status(called)
+    finally:
+        console.drain(_PATIENCE if called in ("live", "demo") else None)
+    sys.exit(status)

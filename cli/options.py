@@ -1,0 +1,62 @@
+"""Flags made from the Settings model."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, get_origin
+
+import typer
+
+from ..core.settings import Settings, flag_of
+
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder. Default: runs/<date-time>.")]
+Config = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="TOML with any setting, the rarer ones too; flags win.")
+]
+
+
+def _parameter(name: str) -> inspect.Parameter:
+    """Values stay text, so that the model alone judges them."""
+    field, flag = Settings.model_fields[name], flag_of(name)
+    text = field.description or ""
+    if field.annotation is bool:
+        kind, option = (
+            bool | None,
+            typer.Option(f"{flag['flag']}/--no-{flag['flag'][2:]}", help=text, show_default=False),
+        )
+    else:
+        kind = list[str] | None if get_origin(field.annotation) is tuple else str | None
+        default = f"{field.default:g}" if isinstance(field.default, float) else field.default
+        option = typer.Option(
+            flag["flag"], metavar=flag["value"], help=f"{text} Default: {default}." if default else text
+        )
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option])
+
+
+def with_settings(command: str, without: tuple[str, ...] = (), only: tuple[str, ...] = ()) -> Callable[[Any], Any]:
+    """Gives a function that takes `**flags` the flags of `live` or of `replay`."""
+
+    def decorate(function: Any) -> Any:
+        own = [p for p in inspect.signature(function).parameters.values() if p.kind is not p.VAR_KEYWORD]
+        names = only or [
+            name
+            for name in Settings.model_fields
+            if flag_of(name)["flag"] and flag_of(name)["only"] in ("", command) and name not in without
+        ]
+        parameters = [*own, *map(_parameter, names)]
+        function.__signature__ = inspect.Signature(parameters)
+        function.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return function
+
+    return decorate
+
+
+def layers(config: Path | None, flags: dict[str, Any]) -> list[dict[str, Any]]:
+    """The settings of --config, then those of the flags that were given."""
+    from ..offline.config import read_config
+    from .console import warn
+
+    return [
+        read_config(config, warn) if config else {},
+        {name: value for name, value in flags.items() if value not in (None, [])},
+    ]

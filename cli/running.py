@@ -1,0 +1,168 @@
+"""The commands that make or finish run folders."""
+
+import threading
+import uuid
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..core.errors import InputError
+from ..core.settings import Settings, layer_settings
+from . import console
+from .options import Config, Out, layers, with_settings
+
+if TYPE_CHECKING:
+    from ..stream.output import Output
+
+_SOURCE_FLAGS = ("eeg", "markers", "states", "hypnogram", "hypnogram_offset", "unit", "rate_hz", "duration", "wait")
+_DEMO_AWAKE, _DEMO_ASLEEP = (120.0, 1.0), (90.0, 20.0)  # seconds to watch, and the speed
+
+
+def _outputs(settings: Settings, paced: bool) -> "Sequence[Output]":
+    from ..stream.outputs import publishers
+    from ..stream.terminal import terminal_view
+
+    return [*publishers(settings, paced), terminal_view(*console.screens())]
+
+
+def _final_pass(folder: Path, *settings: dict[str, Any]) -> None:
+    from ..offline.finishing import finish_run
+    from ..offline.plan import make_plan
+    from ..stream.run_folder import REPORT
+
+    plan = make_plan([folder], *settings, as_it_was=True)
+    with console.progress_bars() as progress:
+        final = finish_run(plan, folder, progress)
+    for message in final.summary.warnings:
+        if message not in plan.warnings:
+            console.warn(message)
+    console.say(f"Report: {folder / REPORT}")
+
+
+def _conclude(folder: Path, complete: bool, final: bool) -> None:
+    console.say(f"Run folder: {folder}")
+    if not complete:
+        console.complain(f"The run had a failure; see its warnings. Once that is mended, run: erpwatch replay {folder}")
+        raise typer.Exit(console.FAILURE)
+    if final:
+        try:
+            _final_pass(folder)
+        except KeyboardInterrupt:
+            console.say(f"The final pass was skipped, and the run is safe. To make up for it: erpwatch report {folder}")
+
+
+def _listen(settings: Settings, out: Path | None) -> None:
+    from ..offline.hypnogram import read_hypnogram
+    from ..stream.live import run_live
+    from ..stream.run_folder import choose_folder
+
+    if settings.events or settings.stage:
+        raise InputError("The settings events and stage are for replay only. Take them out of --config.")
+    folder, notes = choose_folder(out), []
+    states = read_hypnogram(Path(settings.hypnogram), settings, notes.append) if settings.hypnogram else ()
+    complete = run_live(settings, folder, _outputs(settings, paced=True), console.say, states, notes)
+    _conclude(folder, complete, settings.final)
+
+
+@with_settings("live")
+def live(out: Out = None, config: Config = None, **flags: Any) -> None:
+    try:
+        _listen(layer_settings(*layers(config, flags)), out)
+    except KeyboardInterrupt:
+        console.say("Stopped.")
+
+
+@with_settings("live", without=_SOURCE_FLAGS)
+def demo(
+    duration: Annotated[
+        float | None, typer.Option(metavar="S", min=1, max=86_400, help="Default: 120, or 90 with --sleep.")
+    ] = None,
+    sleep: Annotated[bool, typer.Option("--sleep", help="Show a night, at 20 times real time.")] = False,
+    speed: Annotated[float | None, typer.Option(metavar="X", min=0.1, max=100, help="Times real time.")] = None,
+    out: Out = None,
+    config: Config = None,
+    **flags: Any,
+) -> None:
+    from ..stream.loopback import use_loopback
+
+    use_loopback()
+    from ..offline.simulator import Participant, Simulation
+    from ..stream.player import Player
+
+    usual = _DEMO_ASLEEP if sleep else _DEMO_AWAKE
+    duration, speed, name = duration or usual[0], speed or usual[1], f"simulated-{uuid.uuid4().hex[:6]}"
+    shown = (
+        {"preset": "sleep", "component": "N550:300:1100", "states": f"{name}-states"}
+        if sleep
+        else {"target_sme_uv": 0.6}
+    )
+    streams = {"eeg": name, "markers": f"{name}-markers", "duration": duration + 0.5}
+    settings = layer_settings(shown, *layers(config, flags), streams)
+    recording = Simulation(Participant(duration * speed, sleep, interval=None if sleep else 1.0)).recording()
+    player = Player(name, recording.layout, states=sleep)
+
+    def send() -> None:
+        player.wait_for_listeners()
+        player.play(recording.events(), speed)
+
+    sender = threading.Thread(target=send, name="simulated participant", daemon=True)
+    sender.start()
+    story = "sleeps, and answers in stretches" if sleep else "answers the tones, drifts off, and comes back"
+    console.say(f"A simulated participant {story}. This takes {duration:g} s.")
+    try:
+        _listen(settings, out)
+    finally:
+        player.stopping.set()
+        sender.join()
+
+
+@with_settings("replay")
+def replay(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings, or one run folder.")],
+    out: Out = None,
+    config: Config = None,
+    **flags: Any,
+) -> None:
+    from ..offline.plan import make_plan
+    from ..offline.replaying import run_replay
+    from ..stream.run_folder import choose_folder
+    from ..stream.signals import stopping_on_signals
+
+    folder, plan, stopping = choose_folder(out), make_plan(files, *layers(config, flags)), threading.Event()
+    outputs = _outputs(plan.settings, paced=plan.settings.speed is not None)
+    with stopping_on_signals(stopping.set):
+        complete = run_replay(plan, folder, outputs, stopping)
+    _conclude(folder, complete, plan.settings.final and not stopping.is_set())
+
+
+def report(
+    run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder, also of a run that was killed.")],
+) -> None:
+    if not run.is_dir():
+        raise InputError(f"There is no run folder {run}. For a recording, use: erpwatch replay {run}")
+    _final_pass(run)
+
+
+@with_settings("replay", without=("events", "hypnogram", "mqtt", "lsl_out", "window", "final", "speed"))
+def cohort(
+    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV or TSV with recording, participant and group.")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: runs/<the table's name>.")] = None,
+    jobs: Annotated[int, typer.Option(metavar="N", min=1, max=256, help="Local processes.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask cluster that sees the same files.")
+    ] = None,
+    config: Config = None,
+    **flags: Any,
+) -> None:
+    from ..offline.cohort import run_cohort
+
+    folder = out or Path("runs", table.stem)
+    failures = run_cohort(table, folder, layers(config, flags), jobs, scheduler, console.say, console.warn)
+    console.say(f"Tables and report: {folder}")
+    if failures:
+        console.complain(
+            f"Left out, for the reasons above: {', '.join(failures)}. Mend that, and run the same command again."
+        )
+        raise typer.Exit(console.BAD_INPUT if all(failures.values()) else console.FAILURE)

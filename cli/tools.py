@@ -1,0 +1,114 @@
+"""The commands that look at, send or make recordings."""
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..core.errors import listing
+from ..core.settings import Settings, layer_settings
+from . import console
+from .options import layers, with_settings
+
+if TYPE_CHECKING:
+    from ..offline.recording import Recording
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="A recording or a run folder.")]
+
+
+def _describe(recording: "Recording", settings: Settings) -> None:
+    from ..core.montage import settle_channels
+
+    rate_hz, channels = settings.rate_hz or recording.layout.rate_hz, settle_channels(recording.layout.channels)
+    length = f", {recording.samples / rate_hz:.1f} s" if rate_hz else ""
+    console.say(f"{recording.name}: {recording.format}, {rate_hz:g} Hz, {recording.samples} samples{length}")
+    for kind, unit in dict.fromkeys((channel.kind, channel.unit) for channel in channels):
+        names = [channel.name for channel in channels if (channel.kind, channel.unit) == (kind, unit)]
+        in_unit = "" if kind == "stim" else f", read in {unit}" if unit else ", no unit stated"
+        console.say(f"{kind} channels ({len(names)}{in_unit}): {', '.join(names)}")
+    console.say(f"markers: {listing(dict(recording.marker_counts(settings).most_common()), 300)}")
+    if recording.states:
+        console.say(f"stretches by state: {listing(Counter(state.name or 'unscored' for state in recording.states))}")
+    for message in recording.warnings:
+        console.warn(message)
+
+
+@with_settings("replay", only=("eeg", "markers", "states", "rate_hz"))
+def inspect(file: File, **flags: Any) -> None:
+    from ..offline.readers import open_recording
+    from ..offline.saved_run import open_run
+
+    settings = layer_settings(*layers(None, flags))
+    for path in open_run(file).recordings if file.is_dir() else [file]:
+        _describe(open_recording(path, settings), settings)
+
+
+@with_settings("replay", only=("eeg", "markers", "states", "events", "hypnogram", "rate_hz"))
+def play(
+    file: File,
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="Of the EEG stream. Default: the file's.")
+    ] = None,
+    speed: Annotated[float, typer.Option(metavar="X", min=0.01, max=1000, help="Times real time.")] = 1.0,
+    **flags: Any,
+) -> None:
+    from dataclasses import replace
+
+    from ..offline.plan import make_plan
+    from ..stream.player import Player
+    from ..stream.signals import stopping_on_signals
+
+    plan, name = make_plan([file], *layers(None, flags)), name or file.resolve().stem
+    for message in plan.warnings:
+        console.warn(message)
+    player = Player(name, replace(plan.layout, rate_hz=plan.rate_hz), bool(plan.states or plan.recordings[0].states))
+    with stopping_on_signals(player.stopping.set):
+        console.say(f'Waiting for a listener on "{name}" and on "{name}-markers".')
+        player.wait_for_listeners()
+        console.say(f"Playing {plan.samples / plan.rate_hz:.0f} s at {speed:g} times real time.")
+        player.play(plan.events(), speed)
+
+
+def streams(wait: Annotated[float, typer.Option(metavar="S", min=1, max=600, help="How long to look.")] = 1.5) -> None:
+    import time
+
+    from ..stream.discovery import Lookout
+
+    lookout = Lookout()
+    time.sleep(wait)
+    found = lookout.streams()
+    for stream in found:
+        console.say(f'{stream} on {stream.host}, source id "{stream.source_id}"')
+    if not found:
+        console.say("No streams found. Start the sender, use the same network, and allow it through the firewall.")
+
+
+def simulate(
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="A .fif or .xdf file; the truth goes beside it.")],
+    duration: Annotated[
+        float | None, typer.Option(metavar="S", min=1, max=86_400, help="Default: 300, or 3600 with --sleep.")
+    ] = None,
+    sleep: Annotated[
+        bool, typer.Option("--sleep", help="A night with stages, an ECG, and K-complexes that come and go.")
+    ] = False,
+    seed: Annotated[int, typer.Option(metavar="N", min=0)] = 0,
+    rate: Annotated[float, typer.Option(metavar="HZ", min=50)] = 250.0,
+    channels: Annotated[int, typer.Option(metavar="N", min=1, help="EEG channels.")] = 19,
+    interval: Annotated[
+        float | None, typer.Option(metavar="S", min=0.05, help="Between tones. Default: 1.2, or 3 with --sleep.")
+    ] = None,
+    amplitude: Annotated[
+        float, typer.Option(metavar="X", min=0, help="Scales the response; 0 gives noise alone.")
+    ] = 1.0,
+    quench: Annotated[
+        float, typer.Option(metavar="X", min=0, max=1, help="How much the background shrinks after a tone.")
+    ] = 0.2,
+) -> None:
+    from ..offline.simulated_files import write_simulation
+    from ..offline.simulator import Participant
+
+    participant = Participant(
+        duration or (3600 if sleep else 300), sleep, seed, rate, channels, interval, amplitude, quench
+    )
+    console.say("Wrote {} and its simulated truth, {}".format(*write_simulation(participant, out)))

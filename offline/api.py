@@ -1,0 +1,106 @@
+"""`replay` for Python programs."""
+
+import contextlib
+import os
+import tempfile
+import threading
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..core.errors import InputError, listing
+from ..core.results import COLUMNS, TrialResult
+from ..core.settings import Settings
+from ..core.summary import Summary
+from ..stream.output import Output
+from ..stream.outputs import publishers
+from ..stream.run_folder import choose_folder
+from ..stream.text import plain, row_values
+from .export import to_epochs, to_evoked
+from .final_pass import final_pass
+from .final_result import FinalResult
+from .finishing import finish_run
+from .plan import Plan, make_plan
+from .replaying import run_replay
+
+if TYPE_CHECKING:
+    import mne
+
+_TEXT_COLUMNS = ("condition", "channel", "component", "label", "reason", "state")
+
+
+class _Collector(Output):
+    def __init__(self) -> None:
+        self.rows: list[TrialResult] = []
+        self.latest: Summary | None = None
+
+    def trial(self, rows: Sequence[TrialResult]) -> None:
+        self.rows += rows
+
+    def summary(self, summary: Summary) -> None:
+        self.latest = summary
+
+
+def _frame(rows: Sequence[TrialResult]) -> pd.DataFrame:
+    types = {name: float for name in COLUMNS if name not in _TEXT_COLUMNS} | {"trial": int, "sample": "Int64"}
+    return pd.DataFrame([row_values(row) for row in rows], columns=list(COLUMNS)).astype(types)
+
+
+class Replay:
+    """What `replay` gives: `trials` as in trials.tsv, and `summary` as in summary.json.
+
+    The final pass runs when `final`, `epochs` or `evoked` is first used.
+    """
+
+    def __init__(self, plan: Plan, collected: _Collector, final: FinalResult | None) -> None:
+        self._plan, self._known = plan, final
+        self.trials: pd.DataFrame = _frame(collected.rows)
+        self.summary: dict[str, Any] = plain(collected.latest)
+
+    @cached_property
+    def _final(self) -> FinalResult:
+        return self._known or final_pass(self._plan)
+
+    @cached_property
+    def final(self) -> pd.DataFrame:
+        """The hindsight labels, as in final.tsv."""
+        rows = self._final.rows
+        return _frame(rows).assign(rt_ms=[self._final.rt_ms.get(row.trial, float("nan")) for row in rows])
+
+    def epochs(self) -> "mne.EpochsArray":
+        """As in trials-epo.fif."""
+        if (epochs := to_epochs(self._final)) is None:
+            raise InputError(
+                "There are no epochs: none was complete, `export` is off, or they exceed `export_limit_mb`."
+            )
+        return epochs
+
+    def evoked(self, condition: str) -> "mne.EvokedArray":
+        """The mean of a condition's accepted trials, on each EEG channel."""
+        if condition not in self._final.means_uv:
+            raise InputError(f'There is no condition "{condition}". There are: {listing(list(self._final.means_uv))}.')
+        return to_evoked(self._final, condition)
+
+
+def replay(
+    source: Any, settings: Settings | None = None, *, out: str | os.PathLike[str] | None = None, **values: Any
+) -> Replay:
+    """Label a recording: a path, a run folder, an `mne.io.Raw`, or a list of blocks.
+
+    Any setting can be a keyword, which wins over `settings`. With `out` it also writes a run folder.
+    """
+    items = source if isinstance(source, list | tuple) else [source]
+    sources = [Path(item) if isinstance(item, str | os.PathLike) else item for item in items]
+    if not sources or not all(isinstance(item, Path) or hasattr(item, "annotations") for item in sources):
+        raise InputError("replay() takes a path, an mne.io.Raw, or a list of them.")
+    plan = make_plan(sources, settings.model_dump(exclude_unset=True) if settings else {}, values)
+    collected = _Collector()
+    with contextlib.ExitStack() as stack:
+        folder = choose_folder(Path(out or stack.enter_context(tempfile.TemporaryDirectory())))
+        outputs = [*publishers(plan.settings, paced=plan.settings.speed is not None), collected]
+        if not run_replay(plan, folder, outputs, threading.Event()) and out:
+            raise OSError(f"The run folder {folder} could not be written in full. Is the disk full?")
+        return Replay(plan, collected, finish_run(plan, folder) if out and plan.settings.final else None)

@@ -1,0 +1,185 @@
+"""What a replay consists of: recordings, settings, markers and states, checked before anything is written."""
+
+from collections import Counter, deque
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ..core import limits
+from ..core.conditions import Conditions
+from ..core.errors import InputError, listing
+from ..core.events import Break, Edit, Event, Layout, Marker, Samples, State
+from ..core.montage import IGNORED, check_size, settle_channels
+from ..core.settings import STATE_SOURCES, Settings, layer_settings
+from .event_table import read_events
+from .hypnogram import check_fit, read_hypnogram
+from .readers import open_recording
+from .readers.mne_formats import from_raw
+from .recording import Recording
+from .saved_run import open_run
+from .staging import score_stages
+
+_STAGE_SETTINGS = (*STATE_SOURCES, "hypnogram_offset", "hypnogram_epoch", "hypnogram_coding")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`markers` and `states`, where there are any, take the place of the recordings' own."""
+
+    settings: Settings
+    recordings: tuple[Recording, ...]
+    paths: tuple[Path, ...]
+    markers: tuple[Marker, ...] | None
+    states: tuple[State, ...]
+    edits: tuple[tuple[int, Edit], ...]  # made in a paced replay, each after so many samples
+    sources: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def layout(self) -> Layout:
+        layout = self.recordings[0].layout
+        if self.markers is None:
+            return layout
+        channels = settle_channels(layout.channels)  # --events replaces the trigger channels' markers too
+        return replace(layout, channels=tuple(replace(c, kind=IGNORED) if c.kind == "stim" else c for c in channels))
+
+    @property
+    def rate_hz(self) -> float:
+        return self.settings.rate_hz or self.layout.rate_hz
+
+    @property
+    def samples(self) -> int:
+        return sum(recording.samples for recording in self.recordings)
+
+    def events(self) -> Iterator[Event]:
+        """All recordings as one run, with samples and onsets counting on."""
+        waiting, count = deque(self.edits), 0
+        for event in self._joined():
+            while isinstance(event, Samples) and waiting and waiting[0][0] <= count + len(event.data):
+                sample, edit = waiting.popleft()
+                yield event.part(slice(sample - count))
+                yield edit
+                event, count = event.part(slice(sample - count, None)), sample
+            count += len(event.data) if isinstance(event, Samples) else 0
+            yield event
+
+    def _joined(self) -> Iterator[Event]:
+        yield from self.states
+        yield from self.markers or ()
+        first = 0
+        for index, recording in enumerate(self.recordings):
+            if index:
+                yield Break(new_file=True)
+                if not self.states and self.recordings[index - 1].states:
+                    yield State(None, onset=first / self.rate_hz)
+            for event in recording.events():
+                if isinstance(event, Marker):
+                    if self.markers is None:
+                        yield event if event.sample is None else replace(event, sample=first + event.sample)
+                elif isinstance(event, State):
+                    if not self.states:
+                        yield event if event.onset is None else replace(event, onset=first / self.rate_hz + event.onset)
+                else:
+                    yield event
+            first += recording.samples
+
+    def check_markers(self) -> None:
+        """Refuse an --event, --response or --contrast that no marker answers, and markers past the limits."""
+        counts = Counter(marker.code for marker in self.markers or ())
+        for recording in self.recordings if self.markers is None else ():
+            counts.update(recording.marker_counts(self.settings))
+        conditions = Conditions(self.settings)
+        conditions.check_against(counts)
+        analysed = {code: name for code in counts if (name := conditions.condition_of(code))}
+        names = ", ".join(recording.name for recording in self.recordings)
+        if not analysed and not conditions.heartbeat_codes:
+            raise InputError(
+                f"There are no markers to analyse in {names}. Give them with --events FILE, or take heartbeats with "
+                "--event ecg:CHANNEL."
+            )
+        if (distinct := len(set(analysed.values()))) > limits.CONDITIONS:
+            raise InputError(
+                f"There are {distinct} distinct markers in {names}, past the limit of {limits.CONDITIONS} conditions. "
+                f"Choose or pool them with --event: {listing(counts, 6)}."
+            )
+        per_second = sum(counts[code] for code in analysed) / max(10.0, self.samples / self.rate_hz)
+        if per_second > limits.MARKERS_PER_SECOND:
+            raise InputError(
+                f"There are {per_second:.0f} markers a second in {names}, past the limit of "
+                f"{limits.MARKERS_PER_SECOND}. Choose the stimuli with --event: {listing(counts, 6)}."
+            )
+
+
+def _check_alike(recordings: Sequence[Recording], settings: Settings) -> None:
+    def described(layout: Layout) -> tuple[list[tuple[str, str]], float]:
+        return [(c.name.casefold(), c.unit) for c in layout.channels], settings.rate_hz or layout.rate_hz
+
+    channels, rate_hz = described(recordings[0].layout)
+    check_size(len(channels), rate_hz)
+    for recording in recordings[1:]:
+        other_channels, other_hz = described(recording.layout)
+        if other_channels != channels or abs(other_hz / rate_hz - 1) > 0.001:
+            both = [
+                f"{r.name} has {listing((c.name for c in r.layout.channels), 8)} at {r.layout.rate_hz:g} Hz"
+                for r in (recordings[0], recording)
+            ]
+            raise InputError(
+                f"Blocks of one run need the same channels, units and rate: {'; '.join(both)}. Replay them apart."
+            )
+
+
+def make_plan(sources: Sequence[Any], *layers: Mapping[str, Any], as_it_was: bool = False) -> Plan:
+    """`sources` are files, MNE Raw objects, or one run folder, whose settings lie under `layers`.
+
+    `as_it_was` keeps a run folder's own names and warnings, for its final pass.
+    """
+    saved = None
+    if any(isinstance(source, Path) and source.is_dir() for source in sources):
+        if len(sources) > 1:
+            raise InputError("A run folder is replayed alone. To join live runs as blocks, give their raw.xdf files.")
+        saved = open_run(sources[0])
+        sources = saved.recordings
+    settings = layer_settings(saved.settings if saved else {}, *layers)
+    recordings = tuple(open_recording(s, settings) if isinstance(s, Path) else from_raw(s, settings) for s in sources)
+    _check_alike(recordings, settings)
+    notes = [*(saved.warnings if saved and as_it_was else ()), *(note for r in recordings for note in r.warnings)]
+    rate_hz = settings.rate_hz or recordings[0].layout.rate_hz
+    markers = None
+    if settings.events:
+        if len(recordings) > 1:
+            raise InputError("--events belongs to one recording. Replay the files one at a time.")
+        markers = tuple(
+            Marker(code, sample=round(onset * rate_hz))
+            for onset, code in read_events(Path(settings.events), notes.append)
+        )
+    states: Sequence[State] = ()
+    if saved and saved.states and not any(name in layer for layer in layers for name in _STAGE_SETTINGS):
+        states = saved.states
+    elif settings.stage:
+        states = score_stages(recordings, settings, notes.append)
+    elif settings.hypnogram:
+        states = read_hypnogram(Path(settings.hypnogram), settings, notes.append)
+    elif settings.states and not any(recording.states for recording in recordings) and not saved:
+        raise InputError(
+            f'{recordings[0].name} has no stream called "{settings.states}" (--states). For a file of stages, give --hypnogram.'
+        )
+    if settings.hypnogram:
+        duration = sum(recording.samples for recording in recordings) / rate_hz
+        check_fit(states, duration, Path(settings.hypnogram).name, settings.hypnogram_epoch, notes.append)
+    if settings.split_by_state and not states and not any(recording.states for recording in recordings):
+        notes.append("--split-by-state has no states to split by. Give --hypnogram, --states or --stage.")
+    names = (
+        saved.sources if saved and as_it_was and saved.sources else tuple(recording.name for recording in recordings)
+    )
+    paths = tuple(source for source in sources if isinstance(source, Path))
+    return Plan(
+        settings,
+        recordings,
+        paths,
+        markers,
+        tuple(states),
+        saved.edits if saved else (),
+        names,
+        tuple(dict.fromkeys(notes)),
+    )

@@ -1,0 +1,99 @@
+"""Opening a run folder that this or an earlier version wrote."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import InputError
+from ..core.events import Edit, State
+from ..core.settings import PER_RUN
+from ..core.summary import FORMAT
+from ..stream import run_folder
+from .config import read_config
+from .tables import is_missing, require_table
+
+
+@dataclass(frozen=True)
+class SavedRun:
+    """What it takes to compute a run again."""
+
+    settings: dict[str, Any]
+    recordings: tuple[Path, ...]
+    states: tuple[State, ...]
+    edits: tuple[tuple[int, Edit], ...]
+    sources: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    """Empty where it is missing or broken, as after a kill."""
+    try:
+        content = json.loads(path.read_bytes())
+    except (OSError, ValueError, RecursionError):
+        return {}
+    return content if isinstance(content, dict) else {}
+
+
+def _recording(folder: Path, entry: Any) -> Path:
+    """A replay's file: where it was, or else where it lies from the run folder, for a study that was moved whole."""
+    try:
+        places = [Path(entry["path"]), folder / entry.get("relative", entry["path"])]
+        path, size = next(filter(Path.is_file, places), None), entry["bytes"]
+    except (KeyError, TypeError, AttributeError):
+        raise InputError(f"{folder / run_folder.MANIFEST} is damaged.") from None
+    if path is None:
+        raise InputError(
+            f"This run replayed {places[0]}, which is gone. Put it back, or correct {run_folder.MANIFEST}."
+        )
+    if path.stat().st_size != size:
+        raise InputError(f"{path} has changed since this run replayed it. Replay the file itself.")
+    return path
+
+
+def _read_states(path: Path) -> tuple[State, ...]:
+    table = require_table(path, {"onset": ["onset"], "stage": ["stage"]}, lambda _: None)
+    onset, stage = table.column("onset"), table.column("stage")
+    return tuple(
+        State(None if is_missing(row.get(stage)) else row.get(stage), onset=table.number(row, onset))
+        for row in table.rows()
+    )
+
+
+def _read_edits(path: Path) -> tuple[tuple[int, Edit], ...]:
+    try:
+        return tuple((int(sample), Edit(**edit)) for sample, edit in _read_json(path).get("edits", ()))
+    except (TypeError, ValueError):
+        raise InputError(f"{path} is damaged.") from None
+
+
+def open_run(folder: Path) -> SavedRun:
+    if not folder.is_dir():
+        raise InputError(f"There is no run folder {folder}.")
+    manifest, summary = _read_json(folder / run_folder.MANIFEST), _read_json(folder / run_folder.SUMMARY)
+    for version in (manifest.get("format", FORMAT), summary.get("format", FORMAT)):
+        if version != FORMAT:
+            raise InputError(
+                f"{folder} is a run folder of format {version}, and this erpwatch reads format {FORMAT}. Upgrade erpwatch."
+            )
+    entries, raw = manifest.get("recordings"), folder / run_folder.RAW
+    recordings = (
+        [raw] if raw.is_file() else [_recording(folder, e) for e in entries] if isinstance(entries, list) else []
+    )
+    if not recordings or not (folder / run_folder.SETTINGS).is_file():
+        raise InputError(
+            f"{folder} is not a run folder: it needs {run_folder.SETTINGS}, and {raw.name} or a replay's {run_folder.MANIFEST}."
+        )
+    settings = read_config(folder / run_folder.SETTINGS, lambda _: None)
+    states = _read_states(folder / run_folder.STATES) if (folder / run_folder.STATES).is_file() else ()
+    sources, warnings = (
+        tuple(map(str, v)) if isinstance(v := summary.get(key), list) else () for key in ("sources", "warnings")
+    )
+    return SavedRun(
+        {name: value for name, value in settings.items() if name not in PER_RUN},
+        tuple(recordings),
+        states,
+        _read_edits(folder / run_folder.EDITS),
+        sources,
+        warnings,
+    )

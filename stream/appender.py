@@ -1,0 +1,64 @@
+"""A file that grows by whole pieces only, and outlasts a full disk."""
+
+import contextlib
+import os
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+
+_MOST_WAITING = 512 * 2**20  # bytes held in memory while the disk takes none
+
+
+class Appender:
+    """What can't be written waits in memory, and is written as soon as there is room. For one thread."""
+
+    def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
+        self._path, self._warn = path, warn
+        self._file = path.open("wb", buffering=0)
+        self._waiting: deque[bytes] = deque()
+        self._size = self._waiting_bytes = self._dropped = 0
+        self._failing = False
+
+    def add(self, piece: bytes, essential: bool = False) -> None:
+        if self._waiting_bytes > _MOST_WAITING and not essential:
+            self._dropped += len(piece)
+            self._warn(f"Memory holds no more of {self._path.name}: from now on data is LOST until the disk has room.")
+            return
+        self._waiting.append(piece)
+        self._waiting_bytes += len(piece)
+
+    def flush(self, sync: bool = False) -> None:
+        """Hand what waits to the system, which outlives a kill; `sync` has it outlive a power cut too."""
+        try:
+            while self._waiting:
+                rest = memoryview(self._waiting[0])
+                while rest:
+                    rest = rest[self._file.write(rest) :]
+                written = len(self._waiting.popleft())
+                self._size, self._waiting_bytes = self._size + written, self._waiting_bytes - written
+            if sync:
+                os.fsync(self._file.fileno())
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                self._file.seek(self._size)
+                self._file.truncate()
+            if not self._failing:
+                self._warn(
+                    f"Can't write {self._path.name}: {error.strerror}. Is the disk full? Labelling goes on, and up to "
+                    f"{_MOST_WAITING // 2**20} MB wait in memory: free some space before you end the run."
+                )
+            self._failing = True
+        else:
+            if self._failing:
+                self._warn(
+                    f"{self._path.name} is being written again{'' if self._dropped else ', and nothing was lost'}."
+                )
+            self._failing = False
+
+    def close(self) -> bool:
+        """Whether everything was written."""
+        self.flush(sync=True)
+        self._file.close()
+        if lost := self._waiting_bytes + self._dropped:
+            self._warn(f"{lost:,} bytes of {self._path.name} could not be written. What it holds is readable.")
+        return not lost

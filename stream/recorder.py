@@ -1,0 +1,60 @@
+"""Writes raw.xdf on a thread of its own, so that nothing else in a run can cost a sample."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from . import xdf
+from .appender import Appender
+from .packets import Chunk, Header, Packet
+
+_FLUSH_EVERY = 0.25
+_FLUSHES_PER_SYNC = 8
+
+
+class Recorder:
+    """Packets are written in the order in which they are added, which is the order in which they are analysed."""
+
+    def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
+        self._file = Appender(path, warn)
+        self._file.add(xdf.file_start(), essential=True)
+        self._packets: deque[Packet] = deque()
+        self._extents: dict[int, tuple[float, float, int]] = {}
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
+        self._thread.start()
+
+    def add(self, packet: Packet) -> None:
+        self._packets.append(packet)
+
+    def _run(self) -> None:
+        flushes = 0
+        while not self._closing.wait(_FLUSH_EVERY):
+            flushes += 1
+            self._encode_waiting()
+            self._file.flush(sync=flushes % _FLUSHES_PER_SYNC == 0)
+
+    def _encode_waiting(self) -> None:
+        batch = [self._packets.popleft() for _ in range(len(self._packets))]
+        for _, same in groupby(batch, lambda packet: (type(packet), packet.stream)):
+            packets = list(same)
+            if chunks := [packet for packet in packets if isinstance(packet, Chunk)]:
+                stream, stamps = chunks[0].stream, np.concatenate([chunk.stamps for chunk in chunks])
+                first, _, count = self._extents.get(stream, (float(stamps[0]), 0.0, 0))
+                self._extents[stream] = first, float(stamps[-1]), count + len(stamps)
+                packets = [Chunk(stream, stamps, np.concatenate([chunk.values for chunk in chunks]))]
+            for packet in packets:
+                self._file.add(xdf.encode(packet), essential=isinstance(packet, Header))
+
+    def close(self) -> bool:
+        """Whether everything was written."""
+        self._closing.set()
+        self._thread.join()
+        self._encode_waiting()
+        for stream, extent in self._extents.items():
+            self._file.add(xdf.footer(stream, *extent))
+        return self._file.close()

@@ -1,0 +1,134 @@
+"""One run, live or replayed: the engine, and the outputs that it tells."""
+
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+from ..core.engine import Engine
+from ..core.events import Edit, Event, Layout
+from ..core.notices import Notices
+from ..core.results import TrialResult
+from ..core.settings import Settings
+from ..core.snapshot import Snapshot
+from ..core.summarize import summarize
+from .output import Output, RunInfo
+from .run_folder import FolderWriter
+
+_QUIET = 0.25  # seconds without a trial due, in which a summary won't hold up a label
+# The shortest time between summaries, and how many times its own duration lies between one and the next.
+_PACE, _PACE_WITH_WINDOW = (2.0, 40), (0.5, 6)
+
+
+class Run:
+    """Making one checks the settings against the layout. Then `start`, `feed` and `rest` in turn, and `close`."""
+
+    def __init__(self, layout: Layout, settings: Settings, sources: Sequence[str], outputs: Sequence[Output]) -> None:
+        self._settings, self.sources = settings, list(sources)
+        self._writer = FolderWriter()
+        self._planned, self._outputs = [*outputs, self._writer], []
+        self.notices = Notices(self.tell)
+        self._engine = Engine(layout, settings, self.notices, self._on_trial)
+        self._watchers = [output for output in outputs if output.wants_samples]
+        self._summarizer = ThreadPoolExecutor(1, "summary")
+        self._summarizing: Future[None] | None = None
+        self._next_summary = 0.0
+        self._trials, self._summarized = 0, -1
+        self._broken: set[Output] = set()
+
+    @property
+    def samples(self) -> int:
+        return self._engine.epocher.signal.count
+
+    @property
+    def has_own_markers(self) -> bool:
+        """Whether markers come from the EEG stream itself."""
+        epocher = self._engine.epocher
+        return bool(epocher.montage.trigger_columns or epocher.schedule.conditions.heartbeat_codes)
+
+    def start(
+        self, folder: Path, total_samples: int | None, edit: Callable[[Edit], None], stop: Callable[[], None]
+    ) -> None:
+        epocher, montage = self._engine.epocher, self._engine.epocher.montage
+        channels = montage.eeg_names, montage.names[montage.labelled]
+        ways_back = self.notices.add, self.tell, edit, stop
+        info = RunInfo(
+            folder, self._settings, tuple(self.sources), montage.rate_hz, *channels, total_samples, *ways_back
+        )
+        early = self.notices.all()
+        self._outputs = self._planned  # `warning` may come before `open`
+        for output in self._outputs:
+            output.open(info)
+        for message in early:
+            self.tell(message)
+        if self._watchers:
+            epocher.on_signal = lambda first, data: self._call(self._watchers, "samples", first, data)
+            epocher.on_marker = lambda sample, code: self._call(self._watchers, "marker", sample, code)
+
+    def _call(self, outputs: Sequence[Output], method: str, *arguments: object) -> None:
+        """An output that fails is left out from then on; the others and the labelling go on."""
+        for output in outputs:
+            if output not in self._broken:
+                try:
+                    getattr(output, method)(*arguments)
+                except Exception as error:
+                    self._broken.add(output)
+                    self.notices.add(f"{type(output).__name__} failed, and gets nothing more: {error!r}")
+
+    def tell(self, message: str) -> None:
+        self._call(self._outputs, "warning", message)
+
+    def _on_trial(self, rows: Sequence[TrialResult]) -> None:
+        self._call(self._outputs, "trial", rows)
+        self._trials += 1
+
+    def feed(self, event: Event) -> None:
+        self._engine.feed(event)
+        if isinstance(event, Edit):
+            self._summarized, self._next_summary = -1, 0.0
+
+    def rest(self, prepare: bool = True) -> None:
+        """Call when no event waits: gets ready for the next label, and now and then starts a summary."""
+        if prepare:
+            self._engine.prepare()
+        self._call(self._outputs, "progress", self.samples)
+        overdue = time.monotonic() - self._next_summary
+        if overdue < (0 if self._trials != self._summarized else 3) or (
+            self._summarizing and not self._summarizing.done()
+        ):
+            return
+        cue = self._engine.epocher.schedule.upcoming()
+        if overdue > 2 or not cue or cue.due - self.samples > self._engine.epocher.grid.samples(_QUIET):
+            self._summarized = self._trials
+            self._summarizing = self._summarizer.submit(self._publish, self._engine.snapshot(self.sources))
+
+    def _publish(self, snapshot: Snapshot) -> None:
+        started = time.thread_time()
+        try:
+            self._call(self._outputs, "summary", summarize(snapshot))
+        except Exception as error:
+            self.notices.add(f"The summary could not be brought up to date: {error!r}. Labelling goes on.")
+        shortest, factor = _PACE_WITH_WINDOW if self._watchers else _PACE
+        self._next_summary = time.monotonic() + max(shortest, factor * (time.thread_time() - started))
+
+    def finish(self) -> None:
+        """No more events will come."""
+        self._engine.finish()
+
+    def close(self) -> bool:
+        """Publish the last summary and close the outputs. Returns whether the run folder is complete."""
+        self._summarizer.shutdown()
+        others = [output for output in self._outputs if output is not self._writer]
+        try:
+            summary = summarize(self._engine.snapshot(self.sources))
+            self._call(self._outputs, "summary", summary)
+            self._call(others, "close")
+            if self.notices.all() != summary.warnings:  # such as labels that never reached the broker
+                self._writer.summary(replace(summary, warnings=self.notices.all()))
+        except BaseException:
+            self._call(others, "close")
+            raise
+        finally:
+            self._writer.close()
+        return self._writer.complete

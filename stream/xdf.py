@@ -1,0 +1,127 @@
+"""XDF's chunks, written and read one at a time. pyxdf can't write, and its reader loses the order of arrival."""
+
+import io
+import struct
+from collections.abc import Iterator
+from typing import BinaryIO
+
+import numpy as np
+
+from .packets import DTYPES, Chunk, Header, Offset, Packet, parse_header
+
+MAGIC = b"XDF:"
+FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, FOOTER = 1, 2, 3, 4, 6
+_RECORDER = b"<recorder>erpwatch</recorder>"
+
+
+def _length(number: int) -> bytes:
+    return struct.pack("<BI", 4, number) if number < 2**32 else struct.pack("<BQ", 8, number)
+
+
+def _chunk(tag: int, content: bytes) -> bytes:
+    return _length(len(content) + 2) + struct.pack("<H", tag) + content
+
+
+def _sample_type(dtype: np.dtype | str, channels: int) -> np.dtype:
+    return np.dtype([("stamp_bytes", "u1"), ("stamp", "<f8"), ("values", dtype, (channels,))])
+
+
+def file_start() -> bytes:
+    return MAGIC + _chunk(FILE_HEADER, b'<?xml version="1.0"?><info><version>1.0</version>' + _RECORDER + b"</info>")
+
+
+def encode(packet: Packet) -> bytes:
+    stream = struct.pack("<I", packet.stream)
+    if isinstance(packet, Header):
+        return _chunk(STREAM_HEADER, stream + packet.xml.encode())
+    if isinstance(packet, Offset):
+        return _chunk(CLOCK_OFFSET, stream + struct.pack("<dd", packet.stamp, packet.offset))
+    if packet.values.dtype == object:
+        body = b"".join(
+            struct.pack("<Bd", 8, stamp) + b"".join(_length(len(value)) + value for value in values)
+            for stamp, values in zip(packet.stamps, packet.values, strict=True)
+        )
+    else:
+        samples = np.empty(
+            len(packet.stamps), _sample_type(packet.values.dtype.newbyteorder("<"), packet.values.shape[1])
+        )
+        samples["stamp_bytes"], samples["stamp"], samples["values"] = 8, packet.stamps, packet.values
+        body = samples.tobytes()
+    return _chunk(SAMPLES, stream + _length(len(packet.stamps)) + body)
+
+
+def footer(stream: int, first: float, last: float, count: int) -> bytes:
+    fields = f"<first_timestamp>{first}</first_timestamp><last_timestamp>{last}</last_timestamp>"
+    xml = f'<?xml version="1.0"?><info>{fields}<sample_count>{count}</sample_count></info>'
+    return _chunk(FOOTER, struct.pack("<I", stream) + xml.encode())
+
+
+def _read_length(file: BinaryIO) -> int:
+    size = file.read(1)
+    if size not in (b"\1", b"\4", b"\x08") or len(data := file.read(size[0])) < size[0]:
+        raise ValueError("a length is damaged")
+    return int.from_bytes(data, "little")
+
+
+def claimed_samples(content: bytes) -> int:
+    """How many samples a SAMPLES chunk says it holds."""
+    return _read_length(io.BytesIO(content[4:13]))
+
+
+class XdfReader:
+    """Goes through the whole chunks of an open file. Afterwards `end` is where they end, and `size` the file's."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self.size = file.seek(0, io.SEEK_END)
+        self.end = len(MAGIC)
+
+    def chunks(self) -> Iterator[tuple[int, bytes]]:
+        self.end = self._file.seek(len(MAGIC))
+        while self.end < self.size:
+            try:
+                length = _read_length(self._file)
+            except ValueError:
+                return
+            if not 2 <= length <= self.size - self._file.tell():
+                return
+            yield int.from_bytes(self._file.read(2), "little"), self._file.read(length - 2)
+            self.end = self._file.tell()
+
+    def is_own(self) -> bool:
+        """Whether erpwatch recorded it."""
+        tag, content = next(self.chunks(), (0, b""))
+        return tag == FILE_HEADER and _RECORDER in content
+
+    def packets(self) -> Iterator[Packet]:
+        """Of a file that erpwatch recorded, up to the first damage."""
+        headers: dict[int, Header] = {}
+        for tag, content in self.chunks():
+            stream = int.from_bytes(content[:4], "little")
+            try:
+                if tag == STREAM_HEADER and stream not in headers:
+                    packet = headers[stream] = parse_header(stream, content[4:].decode())
+                elif tag == CLOCK_OFFSET:
+                    packet = Offset(stream, *struct.unpack("<dd", content[4:]))
+                elif tag == SAMPLES:
+                    packet = _decode_samples(headers[stream], content[4:])
+                else:
+                    continue
+            except (ValueError, KeyError, struct.error):
+                return
+            yield packet
+
+
+def _decode_samples(header: Header, content: bytes) -> Chunk:
+    body, channels = io.BytesIO(content), len(header.layout.channels)
+    count = _read_length(body)
+    if header.value_format != "string":
+        samples = np.frombuffer(content, _sample_type(DTYPES[header.value_format], channels), offset=body.tell())
+        if len(samples) != count:
+            raise ValueError("a chunk's count is damaged")
+        return Chunk(header.stream, samples["stamp"].copy(), samples["values"])
+    stamps, rows = [], []
+    for _ in range(count):
+        stamps.append(struct.unpack("<Bd", body.read(9))[1])
+        rows.append([body.read(min(_read_length(body), len(content))) for _ in range(channels)])
+    return Chunk(header.stream, np.array(stamps), np.array(rows, object).reshape(count, channels))
