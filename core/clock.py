@@ -67,7 +67,8 @@ class Clock:
         if abs(self._period / line.slope - 1) > 0.01 and line.stop - line.start > self._samples(_RATE_CHECK / 2):
             self._notices.add(
                 f"The EEG claims {1 / self._period:g} Hz but arrives at {1 / line.slope:.1f} Hz. Markers follow the "
-                f"real rate; latencies and frequencies assume the claimed one. --rate {1 / line.slope:.0f} corrects them.",
+                f"real rate; latencies and frequencies assume the claimed one. --rate {1 / line.slope:.0f} "
+                "corrects them.",
                 "rate",
             )
 

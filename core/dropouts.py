@@ -17,7 +17,7 @@ def long_steps(stamps: Array, period: float) -> Array:
 
 def is_dropout(stamps: Array, at: int, period: float) -> bool:
     """Whether samples were lost just before index `at`, given up to BEFORE and AFTER seconds of stamps around it."""
-    if at * period < BEFORE / 4:
+    if at < 2 or at * period < BEFORE / 4:
         return False
     lateness = stamps - np.arange(len(stamps)) * period
     before, after = lateness[:at], lateness[at:]

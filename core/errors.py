@@ -9,6 +9,6 @@ class InputError(ValueError):
 
 def listing(items: Iterable[str] | Mapping[str, int], most: int = 40) -> str:
     """What there is to choose from: "Cz, Pz", or "square (80), rt (74)" for counts."""
-    words = [f"{k[:60]} ({n})" for k, n in items.items()] if isinstance(items, Mapping) else [w[:80] for w in items]
+    words = [f"{k[:60]} ({n})" for k, n in items.items()] if isinstance(items, Mapping) else [w[:160] for w in items]
     more = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + more if words else "none"

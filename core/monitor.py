@@ -34,7 +34,7 @@ class Monitor:
         return rows
 
     def add_samples(self, data: ArrayLike, timestamps: ArrayLike | None = None) -> list[TrialResult]:
-        """Add (samples, channels), with their times in seconds if you have them. Returns the rows that they complete."""
+        """Add (samples, channels), with their times in seconds if known. Returns the rows that they complete."""
         data, stamps = np.asarray(data), None if timestamps is None else np.asarray(timestamps, float)
         if data.ndim != 2 or data.shape[1] != self._width:
             raise InputError(f"data has the shape {data.shape}, and must be (samples, {self._width}).")

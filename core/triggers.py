@@ -7,9 +7,9 @@ from .codes import marker_code
 
 
 class TriggerEdges:
-    """A change to any level but 0 and the idle one is a marker.
+    """A change to any level but the idle one is a marker.
 
-    The idle level is the one that the channel starts at, until it has been at 0.
+    The idle level is the one nearest to 0 so far, so neither the level at the start nor the fall from it counts.
     """
 
     def __init__(self, mask: int) -> None:
@@ -25,7 +25,7 @@ class TriggerEdges:
         found = []
         for at in (0, *changes.tolist()):
             level = self._code_bits(values[at])
-            if self._level is None or level == 0:
+            if self._level is None or abs(level) < abs(self._idle):
                 self._idle = level
             if level not in (self._level, self._idle):
                 found.append((at, marker_code(level)))

@@ -81,7 +81,7 @@ class TtvSummarizer:
         self._curve_onset = grid.before // step
 
     def _resample(self, epochs: Array, onset: int = 0, minus: Array | None = None, size: int = 0) -> _Resampled:
-        """With `minus`, the same trials' pseudotrials, it is cTTV. `size` is the trials that the result stands for."""
+        """With `minus`, the same trials' pseudotrials, it is cTTV. The result stands for `size` trials."""
         count = len(epochs)
         weights = np.r_[np.full((1, count), 1 / count), resampling_weights(self._rng, DRAWS, size or count, count)]
         curves = weighted_ttv(weights, epochs, onset) - (0 if minus is None else weighted_ttv(weights, minus, onset))

@@ -18,7 +18,7 @@ from ..core.methods.responsive import smoothed_responsive
 from ..core.notices import Notices
 from ..core.nulls import NullPool, NullView
 from ..core.results import TrialResult
-from ..core.rows import make_row
+from ..core.rows import NOT_SCORED, make_row
 from ..core.settings import Component
 from ..core.snapshot import TrackKey, take_snapshot
 from ..core.summarize import summarize
@@ -116,12 +116,9 @@ class _FinalPass:
                 key, record = self._key(trial, row), trial.records.get(row)
                 track = self._tracks[key]
                 for name in track.followed:
-                    scored = (
-                        (judges[key].judge(trial.number, record.data, name), track.waves.measure(record.data, name))
-                        if record
-                        else ()
-                    )
-                    rows.append(make_row(trial, row, channel, name, rolling, *scored))
+                    verdict = judges[key].judge(trial.number, record.data, name) if record else NOT_SCORED
+                    wave = track.waves.measure(record.data, name) if record else None
+                    rows.append(make_row(trial, row, channel, name, rolling, verdict, wave))
         return rows
 
     def _smooth(self, rows: list[TrialResult]) -> None:

@@ -141,7 +141,7 @@ def make_plan(sources: Sequence[Any], *layers: Mapping[str, Any], as_it_was: boo
         saved = open_run(sources[0])
         sources = saved.recordings
     settings = layer_settings(saved.settings if saved else {}, *layers)
-    recordings = tuple(open_recording(s, settings) if isinstance(s, Path) else from_raw(s, settings) for s in sources)
+    recordings = [open_recording(s, settings) if isinstance(s, Path) else from_raw(s, settings) for s in sources]
     _check_alike(recordings, settings)
     notes = [*(saved.warnings if saved and as_it_was else ()), *(note for r in recordings for note in r.warnings)]
     rate_hz = settings.rate_hz or recordings[0].layout.rate_hz
@@ -162,7 +162,8 @@ def make_plan(sources: Sequence[Any], *layers: Mapping[str, Any], as_it_was: boo
         states = read_hypnogram(Path(settings.hypnogram), settings, notes.append)
     elif settings.states and not any(recording.states for recording in recordings) and not saved:
         raise InputError(
-            f'{recordings[0].name} has no stream called "{settings.states}" (--states). For a file of stages, give --hypnogram.'
+            f'{recordings[0].name} has no stream called "{settings.states}" (--states). For a file of stages, '
+            "give --hypnogram."
         )
     if settings.hypnogram:
         duration = sum(recording.samples for recording in recordings) / rate_hz

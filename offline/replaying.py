@@ -55,7 +55,8 @@ def run_replay(plan: Plan, folder: Path, outputs: Sequence[Output], stopping: th
             for event in events:
                 if stopping.is_set():
                     run.notices.add(
-                        f"The replay was stopped at {run.samples / plan.rate_hz:.0f} s, so later trials are not in trials.tsv."
+                        f"The replay was stopped at {run.samples / plan.rate_hz:.0f} s, so later trials are not "
+                        "in trials.tsv."
                     )
                     break
                 while not edits.empty():

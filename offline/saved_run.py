@@ -74,7 +74,8 @@ def open_run(folder: Path) -> SavedRun:
     for version in (manifest.get("format", FORMAT), summary.get("format", FORMAT)):
         if version != FORMAT:
             raise InputError(
-                f"{folder} is a run folder of format {version}, and this erpwatch reads format {FORMAT}. Upgrade erpwatch."
+                f"{folder} is a run folder of format {version}, and this erpwatch reads format {FORMAT}. "
+                "Upgrade erpwatch."
             )
     entries, raw = manifest.get("recordings"), folder / run_folder.RAW
     recordings = (
@@ -82,7 +83,8 @@ def open_run(folder: Path) -> SavedRun:
     )
     if not recordings or not (folder / run_folder.SETTINGS).is_file():
         raise InputError(
-            f"{folder} is not a run folder: it needs {run_folder.SETTINGS}, and {raw.name} or a replay's {run_folder.MANIFEST}."
+            f"{folder} is not a run folder: it needs {run_folder.SETTINGS}, and {raw.name} or a replay's "
+            f"{run_folder.MANIFEST}."
         )
     settings = read_config(folder / run_folder.SETTINGS, lambda _: None)
     states = _read_states(folder / run_folder.STATES) if (folder / run_folder.STATES).is_file() else ()

@@ -53,6 +53,7 @@ def score_stages(recordings: Sequence[Recording], settings: Settings, warn: Warn
         raw = mne.io.RawArray(volts[None], mne.create_info(["EEG"], rate_hz, "eeg"))
         stages = yasa.SleepStaging(raw, eeg_name="EEG").predict().hypno
     warn(
-        f"The sleep stages are model-scored: YASA's classifier made them from {channels[column].name}, and no one checked them."
+        f"The sleep stages are model-scored: YASA's classifier made them from {channels[column].name}, and no "
+        "one checked them."
     )
     return to_states([(i * _EPOCH, _EPOCH, state_name(str(stage))) for i, stage in enumerate(stages)])

@@ -23,7 +23,7 @@ def edit_text(edit: Edit) -> bytes:
     return json.dumps(astuple(edit)).encode()
 
 
-def _parse_edit(text: bytes) -> Edit:
+def parse_edit(text: bytes) -> Edit:
     condition, channel, component, start_ms, end_ms = json.loads(text)
     return Edit(str(condition), str(channel), str(component), float(start_ms), float(end_ms))
 
@@ -110,7 +110,7 @@ class Decoder:
             yield from self._states.states(stamps, chunk.values)
         elif role == "edits":
             try:
-                yield from [_parse_edit(text) for text in chunk.values[:, 0]]
+                yield from [parse_edit(text) for text in chunk.values[:, 0]]
             except (ValueError, TypeError, IndexError):
                 self._warn("A change of window in raw.xdf is damaged, and was left out.")
 

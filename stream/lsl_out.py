@@ -20,7 +20,7 @@ class LslOutput(Output):
         self._run_name = run.folder.resolve().name
         self._start = None if run.total_samples is None else pylsl.local_clock()
         info = pylsl.StreamInfo(
-            LABELS_NAME, LABELS_TYPE, 1, pylsl.IRREGULAR_RATE, "string", f"erpwatch-{self._run_name}"
+            LABELS_NAME, LABELS_TYPE, 1, pylsl.IRREGULAR_RATE, pylsl.cf_string, f"erpwatch-{self._run_name}"
         )
         self._outlet: pylsl.StreamOutlet | None = pylsl.StreamOutlet(info)
 

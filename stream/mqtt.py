@@ -56,11 +56,19 @@ def _explain(error: BaseException) -> str:
     """Never the error's own text for a login, and never the password."""
     text = str(error)
     if isinstance(error, aiomqtt.MqttCodeError) and ("authorized" in text.lower() or "password" in text.lower()):
-        return "it refused the login. Check the user name and password in ERPWATCH_MQTT_USERNAME and ERPWATCH_MQTT_PASSWORD"
+        return (
+            "it refused the login. Check the user name and password in ERPWATCH_MQTT_USERNAME and "
+            "ERPWATCH_MQTT_PASSWORD"
+        )
     if "CERTIFICATE_VERIFY_FAILED" in text:
         cause = text.partition("failed: ")[2].partition(" (")[0]
         return f"its certificate is not trusted ({cause}). If it is yours, name its CA in the setting mqtt_ca_file"
     return text or type(error).__name__
+
+
+async def _until_dropped(client: aiomqtt.Client) -> None:
+    """No message ever comes, but waiting for one raises as soon as the connection drops."""
+    await anext(aiter(client.messages))
 
 
 class MqttOutput(Output):
@@ -129,7 +137,7 @@ class MqttOutput(Output):
         while True:
             try:
                 async with self._client() as client, asyncio.TaskGroup() as tasks:
-                    watcher = tasks.create_task(anext(aiter(client.messages)))  # nothing comes; it raises on a drop
+                    watcher = tasks.create_task(_until_dropped(client))
                     await self._publish(client, "status", "online", retain=True)
                     if self._trouble:
                         self._run.warn(f"{time.strftime('%H:%M:%S')} {where} is back, and gets the queued labels.")

@@ -20,7 +20,9 @@ _LEAD, _MOST_LEAD = 0.2, 5.0  # when sped up, markers go ahead: a short hiccup w
 
 
 def _text_outlet(name: str, kind: str) -> pylsl.StreamOutlet:
-    return pylsl.StreamOutlet(pylsl.StreamInfo(name, kind, 1, pylsl.IRREGULAR_RATE, "string", f"erpwatch-{name}"))
+    return pylsl.StreamOutlet(
+        pylsl.StreamInfo(name, kind, 1, pylsl.IRREGULAR_RATE, pylsl.cf_string, f"erpwatch-{name}")
+    )
 
 
 def _smoothed(stamps: Array, at: int, period: float) -> float:
@@ -38,7 +40,7 @@ class Player:
         channels = settle_channels(layout.channels)
         scales = [None if channel.kind == "stim" else microvolts_per(channel.unit) for channel in channels]
         self._scales = np.array([scale or 1.0 for scale in scales])
-        info = pylsl.StreamInfo(name, "EEG", len(channels), layout.rate_hz, "double64", f"erpwatch-{name}")
+        info = pylsl.StreamInfo(name, "EEG", len(channels), layout.rate_hz, pylsl.cf_double64, f"erpwatch-{name}")
         described = info.desc().append_child("channels")
         for channel, scale in zip(channels, scales, strict=True):
             entry = described.append_child("channel").append_child_value("label", channel.name)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..core.montage import site_of
 
 
@@ -42,3 +43,10 @@ def scalp_positions(channels: Iterable[str]) -> dict[str, tuple[float, float]]:
     known, names = _standard_positions(), list(channels)
     found = {name: known[site_of(name).casefold()] for name in names if site_of(name).casefold() in known}
     return found if 2 * len(found) > len(names) else {}
+
+
+def head_outline() -> tuple[Array, Array]:
+    """x and y of a circle with a nose."""
+    angles = np.linspace(0, 2 * np.pi, 121)
+    radius = 1 + np.maximum(0, 0.12 - np.abs(angles - np.pi / 2))
+    return radius * np.cos(angles), radius * np.sin(angles)

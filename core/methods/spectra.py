@@ -22,7 +22,7 @@ def welch_power(signal: Array, length: int) -> Array:
     """Welch's spectrum, unscaled. scipy's takes several times as long, and this runs for every trial."""
     segments = sliding_window_view(signal, length, axis=-1)[..., :: length - length // 2, :]
     spectra = np.asarray(fft.rfft((segments - segments.mean(axis=-1, keepdims=True)) * _hann(length)))
-    return (spectra.real**2 + spectra.imag**2).mean(axis=-2)
+    return np.square(np.abs(spectra)).mean(axis=-2)
 
 
 def slow_wave_index(signal: Array, rate_hz: float) -> Array:

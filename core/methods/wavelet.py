@@ -25,8 +25,8 @@ class WaveletFilter:
     def __init__(self, times_ms: Array, frequencies_hz: Array = FREQUENCIES_HZ) -> None:
         self._times_ms = times_ms
         step = (times_ms[1] - times_ms[0]) / 1000
-        size = fft.next_fast_len(2 * len(times_ms) - 1)  # long enough that nothing wraps round
-        lags = fft.fftfreq(size) * size * step
+        size = fft.next_fast_len(2 * len(times_ms) - 1) or 0  # long enough that nothing wraps round
+        lags = np.fft.fftfreq(size, 1 / size) * step
         wavelet, axis = _morlet()
         scaled = np.outer(frequencies_hz, lags)
         kernels = np.sqrt(frequencies_hz)[:, None] * np.interp(scaled, axis, wavelet, left=0, right=0)
@@ -52,7 +52,7 @@ class WaveletFilter:
 
     def _masked(self, signals: Array, mask: Array) -> Array:
         spectra = np.asarray(fft.fft(self._transform(signals) * mask, self._spectra.shape[1]))
-        return np.asarray(fft.ifft((spectra * self._spectra).sum(axis=-2)))[..., : mask.shape[1]].real / self._gain
+        return np.real(np.asarray(fft.ifft((spectra * self._spectra).sum(axis=-2))))[..., : mask.shape[1]] / self._gain
 
     def apply(self, trials: Array, mask: Array) -> Array:
         """The trials, demeaned, masked and resynthesised."""

@@ -62,7 +62,8 @@ def read_with_mne(path: Path, settings: Settings) -> Recording:
         with path.open("rb") as file:
             if file.read(197)[192:] in (b"EDF+D", b"BDF+D"):
                 notes.append(
-                    f"{path.name} may have pauses (EDF+D). It is read as continuous: markers after a pause are misplaced."
+                    f"{path.name} may have pauses (EDF+D). It is read as continuous: markers after a pause "
+                    "are misplaced."
                 )
     return from_raw(raw, settings, path.name, kind, tuple(notes))
 

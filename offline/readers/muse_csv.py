@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core import limits
+from ...core import dropouts, limits
 from ...core.arrays import Array
 from ...core.codes import marker_code
 from ...core.errors import InputError
@@ -21,6 +21,7 @@ _TIME_KEYS = ("timestamps", "timestamp", "time")
 _MARKER_KEY = re.compile(r"(markers?|triggers?|stim|events?)\d*")
 _BLOCK = 4096
 _SNAP = 0.001
+_RATE_SAMPLES = 100_000
 
 
 def _numbers(table: Table, rows: Sequence[Row], columns: Sequence[int]) -> Array:
@@ -41,20 +42,31 @@ def _whole_rows(table: Table, needed: int, name: str, warn: Warn) -> Iterator[Ro
             yield row
 
 
+def _period(stamps: Array, breaks: Array) -> float:
+    """Least squares with one slope, and a level for each stretch between the breaks."""
+    cross = squares = 0.0
+    for stretch in np.split(stamps, breaks):
+        steps = np.arange(len(stretch)) - (len(stretch) - 1) / 2
+        cross, squares = cross + steps @ (stretch - stretch[0]), squares + steps @ steps
+    return float(cross / squares) if squares else 0.0
+
+
 def estimate_rate(stamps: Array) -> float:
-    """From the longest stretch without a gap; within 0.1 % of a whole number, it is that number."""
-    stamps = stamps[np.isfinite(stamps)]
-    steps = np.diff(stamps)
-    if len(steps) < 2:
+    """Allowing for gaps and dropouts; within 0.1 % of a whole number, it is that number. 0 if there is none."""
+    stamps = stamps[np.abs(stamps) < 1e15][:_RATE_SAMPLES]
+    if len(stamps) < 3:
         return 0.0
-    longest = max(np.split(stamps, np.flatnonzero(np.abs(steps) > 0.1 + 3 * np.median(np.abs(steps))) + 1), key=len)
-    reach = max(1, len(longest) // 50)
-    # Spans are short, and their median passes over small dropouts; a line through all stamps is finer if it agrees.
-    rough = float(np.median(longest[reach:] - longest[:-reach])) / reach if len(longest) > 1 else 0.0
-    if not 1e-9 < rough < 1e9:
+    steps = np.abs(np.diff(stamps))
+    gaps = np.flatnonzero(steps > 0.25 + 3 * np.median(steps)) + 1
+    if (period := _period(stamps, gaps)) < 1 / limits.MAX_RATE_HZ / 10:
         return 0.0
-    fitted = float(np.polyfit(np.arange(len(longest)), longest - longest[0], 1)[0])
-    rate_hz = 1 / (fitted if abs(fitted / rough - 1) < _SNAP / 2 else rough)
+    before, after = round(dropouts.BEFORE / period), max(1, round(dropouts.AFTER / period))
+    lost = [
+        at
+        for at in dropouts.long_steps(stamps, period).tolist()
+        if dropouts.is_dropout(stamps[max(0, at - before) : at + after], min(at, before), period)
+    ]
+    rate_hz = 1 / max(_period(stamps, np.union1d(gaps, lost).astype(int)), period / 2)
     return float(round(rate_hz)) if abs(rate_hz - round(rate_hz)) <= _SNAP * rate_hz else rate_hz
 
 

@@ -1,0 +1,89 @@
+"""Each participant's measures, and Mann–Whitney tests between the groups."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy.stats import mannwhitneyu
+
+from ...core.arrays import number
+
+_What = tuple[str, str | None, str | None, str | None, str]  # condition, state, channel, component, measure
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A row of cohort.tsv."""
+
+    participant: str
+    group: str
+    condition: str
+    state: str | None
+    channel: str | None
+    component: str | None
+    measure: str
+    value: float | None
+
+    @property
+    def what(self) -> _What:
+        return self.condition, self.state, self.channel, self.component, self.measure
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A row of groups.tsv. `u` is group A's; `rank_biserial` is 1 if all of A lie above all of B, and −1 if below."""
+
+    condition: str
+    state: str | None
+    channel: str | None
+    component: str | None
+    measure: str
+    group_a: str
+    group_b: str
+    n_a: int
+    n_b: int
+    median_a: float | None
+    median_b: float | None
+    u: float | None
+    p: float | None
+    rank_biserial: float | None
+
+
+_NOT_COMPARED = ("trials", "rejected", "efficient_rate", "chance_rate")
+
+
+def measures_of(participant: str, group: str, summary: dict[str, Any]) -> Iterator[Measure]:
+    """From final.json. Discovered components are left out: their windows differ from person to person."""
+    for name, condition in summary["conditions"].items():
+        who = participant, group, name
+        whole = {key: condition[key] for key in ("trials", "rejected")}
+        whole |= {key: condition["scalp"][key] for key in ("sum_epsilon", "n_m", "front_back_ratio")}
+        yield from (Measure(*who, None, None, None, key, value) for key, value in whole.items())
+        for channel in condition["channels"]:
+            for key, estimate in (("epsilon", channel["epsilon"]), ("ttv", channel["variability"]["ttv"])):
+                yield Measure(*who, channel["state"], channel["channel"], None, key, estimate["value"])
+        for component in (c for c in condition["components"] if not c["discovered"]):
+            efficient, chance = component["efficient_rate"], component["chance_rate"]
+            over = None if efficient is None or chance is None else efficient - chance
+            for key, value in (("efficient_rate", efficient), ("chance_rate", chance), ("efficient_over_chance", over)):
+                yield Measure(*who, component["state"], component["channel"], component["name"], key, value)
+
+
+def compare_groups(measures: Sequence[Measure]) -> list[Comparison]:
+    """Two-sided, for each measure and each pair of groups: exact for small groups without ties, else asymptotic."""
+    groups = list(dict.fromkeys(measure.group for measure in measures))
+    values: dict[_What, dict[str, list[float]]] = defaultdict(lambda: {group: [] for group in groups})
+    for measure in measures:
+        if measure.measure not in _NOT_COMPARED and measure.value is not None:
+            values[measure.what][measure.group].append(measure.value)
+    comparisons = []
+    for what, by_group in values.items():
+        for (name_a, a), (name_b, b) in combinations(by_group.items(), 2):
+            medians = [float(np.median(group)) if group else None for group in (a, b)]
+            u, p = map(number, mannwhitneyu(a, b)) if a and b else (None, None)
+            effect = None if u is None else 2 * u / (len(a) * len(b)) - 1
+            comparisons.append(Comparison(*what, name_a, name_b, len(a), len(b), medians[0], medians[1], u, p, effect))
+    return comparisons

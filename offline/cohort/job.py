@@ -1,0 +1,85 @@
+"""One participant's run, done so that it can be killed at any moment and done again."""
+
+import contextlib
+import hashlib
+import shutil
+import threading
+import uuid
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ...core.errors import InputError
+from ...core.settings import PATH_SETTINGS
+from ...stream import run_folder
+from ...stream.text import to_json
+from ..finishing import finish_run
+from ..plan import make_plan
+from ..replaying import run_replay
+from .members import Member
+
+FINGERPRINT = "fingerprint.txt"
+PARTIAL = ".partial-"
+_OUTPUTS = (run_folder.TRIALS, run_folder.FINAL, run_folder.FINAL_SUMMARY, run_folder.REPORT)
+_SIDECARS = (".fdt", ".eeg", ".dat", ".vmrk")
+_ONE_AT_A_TIME = threading.Lock()  # a Dask worker may have threads, and matplotlib's settings are global
+
+
+@dataclass(frozen=True)
+class Failure:
+    message: str
+    input_fault: bool
+
+
+@dataclass(frozen=True)
+class Job:
+    member: Member
+    layers: tuple[dict[str, Any], ...]
+    folder: Path
+
+    def fingerprint(self) -> str:
+        """Changes with the settings, the version, and the size or time of any file that is read."""
+        paths = [Path(layer[name]) for layer in self.layers for name in PATH_SETTINGS if layer.get(name)]
+        for path in self.member.recordings:
+            beside = (
+                [path / run_folder.RAW, path / run_folder.SETTINGS]
+                if path.is_dir()
+                else [path.parent / (path.stem + s) for s in _SIDECARS]
+            )
+            paths += [path, *beside]
+        files = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in paths if path.is_file()]
+        layers = [sorted((name, str(value)) for name, value in layer.items()) for layer in self.layers]
+        return hashlib.sha256(
+            to_json([version("erpwatch"), layers, files, list(map(str, self.member.recordings))]).encode()
+        ).hexdigest()
+
+    def is_done(self) -> bool:
+        with contextlib.suppress(OSError):
+            whole = all((self.folder / name).is_file() for name in _OUTPUTS)
+            return whole and (self.folder / FINGERPRINT).read_bytes() == self.fingerprint().encode()
+        return False
+
+
+def do_job(job: Job) -> Failure | None:
+    """The run is made under another name, and takes its folder's place only when it is whole."""
+    partial = job.folder.with_name(PARTIAL + uuid.uuid4().hex)
+    try:
+        if job.folder.exists() and any(job.folder.iterdir()) and not (job.folder / FINGERPRINT).is_file():
+            raise InputError(f"{job.folder} holds files that no cohort run wrote. Move them, or choose another --out.")
+        fingerprint = job.fingerprint()
+        with _ONE_AT_A_TIME:
+            plan = make_plan(job.member.recordings, *job.layers)
+            if not run_replay(plan, partial, [], threading.Event()):
+                raise OSError("its run folder could not be written in full")
+            finish_run(plan, partial)
+        (partial / FINGERPRINT).write_bytes(fingerprint.encode())
+        if job.folder.exists():
+            job.folder.rename(old := partial.with_name(partial.name + "-old"))
+            shutil.rmtree(old)
+        partial.rename(job.folder)
+    except Exception as error:
+        return Failure(str(error) if isinstance(error, InputError) else repr(error), isinstance(error, InputError))
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+    return None

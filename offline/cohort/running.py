@@ -1,0 +1,87 @@
+"""A cohort from its table to its report."""
+
+import json
+import shutil
+from collections.abc import Callable, Sequence
+from dataclasses import astuple, fields
+from pathlib import Path
+from typing import Any
+
+from ...core.errors import InputError
+from ...core.settings import PATH_SETTINGS, layer_settings
+from ...stream.run_folder import FINAL_SUMMARY, REPORT, choose_folder, replace_file
+from ...stream.text import table_line
+from .comparison import Comparison, Measure, compare_groups, measures_of
+from .group_report import group_report
+from .job import PARTIAL, Failure, Job, do_job
+from .members import read_members
+from .workers import Outcomes, in_processes, on_cluster
+
+MEASURES, GROUPS, RUNS = "cohort.tsv", "groups.tsv", "runs"
+
+
+def _write_table(path: Path, kind: type, rows: Sequence[Any]) -> None:
+    replace_file(path, "".join(map(table_line, [[field.name for field in fields(kind)], *map(astuple, rows)])))
+
+
+def _outcomes(jobs: Sequence[Job], processes: int, scheduler: str | None) -> Outcomes:
+    if scheduler and jobs:
+        return on_cluster(jobs, scheduler)
+    return in_processes(jobs, processes) if processes > 1 and jobs else ((job, do_job(job)) for job in jobs)
+
+
+def _gather(title: str, folder: Path, jobs: Sequence[Job], failures: dict[str, Failure]) -> None:
+    done = [job for job in jobs if job.member.participant not in failures]
+    summaries = [json.loads((job.folder / FINAL_SUMMARY).read_bytes()) for job in done]
+    measures, warnings = [], [f"{name} is left out: {failures[name].message}" for name in sorted(failures)]
+    for job, summary in zip(done, summaries, strict=True):
+        measures += measures_of(job.member.participant, job.member.group, summary)
+        warnings += [f"{job.member.participant}: {message}" for message in summary["warnings"]]
+    if len({frozenset(summary["eeg_channels"]) for summary in summaries}) > 1:
+        warnings.insert(0, "The recordings have different EEG channels, so Σε and N_m are not comparable between them.")
+    comparisons = compare_groups(measures)
+    _write_table(folder / MEASURES, Measure, measures)
+    _write_table(folder / GROUPS, Comparison, comparisons)
+    replace_file(folder / REPORT, group_report(title, [job.member for job in done], measures, comparisons, warnings))
+
+
+def run_cohort(
+    table: Path,
+    folder: Path,
+    layers: Sequence[dict[str, Any]],
+    processes: int,
+    scheduler: str | None,
+    say: Callable[[str], None],
+    warn: Callable[[str], None],
+) -> dict[str, bool]:
+    """Do what is missing or changed. Returns the participants that failed, and whether their input was at fault."""
+    if scheduler and processes > 1:
+        raise InputError("Give either --jobs or --scheduler.")
+    layer_settings(*layers)
+    layers = [
+        layer | {name: str(Path(layer[name]).resolve()) for name in PATH_SETTINGS if layer.get(name)}
+        for layer in layers
+    ]
+    members, runs = read_members(table, warn), folder.resolve() / RUNS
+    if not (runs / ".cohort").is_file():
+        choose_folder(folder)
+        runs.mkdir(parents=True)
+        (runs / ".cohort").touch()
+    jobs = [
+        Job(member, (*layers, dict(member.files), {"speed": None}), runs / member.folder_name) for member in members
+    ]
+    due = [job for job in jobs if not job.is_done()]
+    say(f"{len(jobs)} participants: {len(jobs) - len(due)} are up to date, and {len(due)} to do.")
+    failures = {}
+    for count, (job, failure) in enumerate(_outcomes(due, processes, scheduler), 1):
+        if failure is None and not (job.folder / FINAL_SUMMARY).is_file():
+            failure = Failure("its run folder can't be seen from here; the workers need the same file system", True)
+        if failure:
+            failures[job.member.participant] = failure
+            warn(f"{job.member.participant} is left out: {failure.message}")
+        else:
+            say(f"{count}/{len(due)} {job.member.participant}")
+    for leftover in runs.glob(f"{PARTIAL}*"):  # of workers that were killed
+        shutil.rmtree(leftover, ignore_errors=True)
+    _gather(table.name, folder, jobs, failures)
+    return {name: failure.input_fault for name, failure in failures.items()}

@@ -1,0 +1,225 @@
+"""The figures of a run's report."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, to_rgb
+from matplotlib.figure import Figure
+
+from ...core.arrays import Array, block_means
+from ...core.results import EFFICIENT, RESIDUAL, TrialResult
+from ...core.summary import ChannelSummary, ComponentSummary, ConditionSummary, ContrastSummary, Curve
+from ...stream.colours import BLUE, DIVERGING, GREEN, GREY, INK, OF_LABEL, ORANGE, PURPLE, SKY, VERMILION
+from ...stream.night import state_levels
+from ...stream.scalp import head_outline, scalp_positions
+from .drawing import TIME, legend, nothing_to_show, over_epoch, row_of_axes, short
+
+RATE_TRIALS = 20
+_IMAGE_ROWS = 1000  # more trials than this are averaged in groups
+
+
+def _window(axes: Axes, start_ms: float, end_ms: float, name: str, index: int = 0) -> None:
+    height = 0.02 + 0.09 * (index % 2)
+    axes.plot(
+        [start_ms, end_ms], [height] * 2, color=GREEN, lw=3, transform=axes.get_xaxis_transform(), solid_capstyle="butt"
+    )
+    axes.text(
+        (start_ms + end_ms) / 2,
+        height + 0.015,
+        short(name),
+        ha="center",
+        va="bottom",
+        fontsize=7.5,
+        color=GREEN,
+        transform=axes.get_xaxis_transform(),
+    )
+
+
+def _trial_image(axes: Axes, times_ms: Array, channel: ChannelSummary, component: ComponentSummary) -> None:
+    trials, span = channel.trials_uv, times_ms[-1] - times_ms[0]
+    step = -(-len(trials) // _IMAGE_ROWS)
+    image = block_means(trials.T, step).T
+    reach = float(np.percentile(np.abs(image), 98)) or 1.0
+    colours = LinearSegmentedColormap.from_list("", DIVERGING)
+    extent = (times_ms[0], times_ms[-1], 0.5, len(trials) + 0.5)
+    drawn = axes.imshow(image, colours, vmin=-reach, vmax=reach, aspect="auto", origin="lower", extent=extent)
+    sides = np.array([[to_rgb(OF_LABEL[row.label] if row else "white")] for row in component.rows])
+    side = (times_ms[0] - 0.07 * span, times_ms[0] - 0.02 * span, *extent[2:])
+    axes.imshow(sides, aspect="auto", origin="lower", extent=side, interpolation="nearest")
+    axes.set(xlim=(side[0], times_ms[-1]), title="Every accepted trial", xlabel=TIME, ylabel="trials, in order")
+    axes.locator_params(axis="y", integer=True, min_n_ticks=1)
+    axes.figure.colorbar(drawn, ax=axes, pad=0.02).ax.set_title("µV", loc="center")
+
+
+def response_figure(times_ms: Array, channel: ChannelSummary, components: Sequence[ComponentSummary]) -> Figure:
+    figure, (mean, image, mask) = row_of_axes([1.25, 1.15, 0.8], 3.1)
+    assert channel.mean_uv is not None
+    if channel.sem_uv is not None:
+        mean.fill_between(
+            times_ms,
+            channel.mean_uv - 1.96 * channel.sem_uv,
+            channel.mean_uv + 1.96 * channel.sem_uv,
+            color=GREY,
+            alpha=0.3,
+            lw=0,
+        )
+    mean.plot(times_ms, channel.mean_uv, color=INK)
+    over_epoch(mean, f"Mean of {channel.accepted} trials" if channel.accepted > 1 else "The one trial", "µV")
+    low, high = mean.get_ylim()
+    mean.set_ylim(low - 0.22 * (high - low), high)
+    for index, component in enumerate(components):
+        _window(
+            mean, component.start_ms, component.end_ms, component.name, int(component.discovered) if index < 2 else 1
+        )
+    _trial_image(image, times_ms, channel, components[0])
+    if channel.wavelet_mask is None:
+        nothing_to_show(mask, "Wavelet mask", "The wavelet filter was not used.")
+    else:
+        mask.imshow(
+            channel.wavelet_mask,
+            "Greys",
+            vmin=0,
+            vmax=1.5,
+            aspect="auto",
+            origin="lower",
+            extent=(times_ms[0], times_ms[-1], 0.5, 30.5),
+        )
+        mask.set(title="Wavelet mask (dark: kept)", xlabel=TIME, ylabel="Hz")
+    return figure
+
+
+def component_figure(times_ms: Array, component: ComponentSummary) -> Figure:
+    figure, (shapes, rate, *spreads) = row_of_axes([2.1, 1.5, 1, 1, 1], 2.5)
+    figure.subplots_adjust(wspace=0.42)
+    rows = [row for row in component.rows if row and row.label in (EFFICIENT, RESIDUAL)]
+    efficient = sum(row.label == EFFICIENT for row in rows)
+    shapes.axvspan(component.start_ms, component.end_ms, color=SKY, alpha=0.18, lw=0)
+    waves = [
+        (component.efficient_uv, BLUE, "-", f"efficient ({efficient})"),
+        (component.residual_uv, ORANGE, "-", f"residual ({len(rows) - efficient})"),
+    ]
+    waves += (
+        [(component.pure_uv, INK, ":", f"pure ({component.pure_trials})")] if component.pure_trials != efficient else []
+    )
+    for wave, colour, style, name in waves:
+        if wave is not None:
+            shapes.plot(times_ms, wave, style, color=colour, lw=1.2, label=name)
+    over_epoch(shapes, f"{short(component.name)}: shapes", "µV")
+    legend(shapes)
+    known, size = [row for row in rows if row.chance is not None], max(RATE_TRIALS, len(rows) // 100)
+    if len(known) > size:
+        for shares, colour, style in (
+            ([row.label == EFFICIENT for row in known], BLUE, "-"),
+            ([row.chance for row in known], GREY, "--"),
+        ):
+            rate.plot(
+                [row.trial for row in known[size - 1 :]],
+                np.convolve(np.array(shares, float), np.full(size, 100 / size), "valid"),
+                style,
+                color=colour,
+            )
+        rate.set(title="Efficient; chance dashed", xlabel="trial", ylabel=f"% of the last {size}", ylim=(-2, 102))
+    else:
+        nothing_to_show(rate, "Efficient rate", "Too few trials.")
+    for axes, (name, title, unit) in zip(
+        spreads,
+        (("amplitude_uv", "Amplitude", "µV"), ("latency_ms", "Latency", "ms"), ("width_ms", "Width", "ms")),
+        strict=True,
+    ):
+        groups = [
+            [v for row in rows if row.label == label and (v := getattr(row, name)) is not None]
+            for label in (EFFICIENT, RESIDUAL)
+        ]
+        if any(groups):
+            axes.hist(groups, 14, stacked=True, color=[BLUE, ORANGE], histtype="stepfilled")
+            axes.set(title=title, xlabel=unit, ylabel="trials" if axes is spreads[0] else "")
+            axes.locator_params(nbins=3)
+            axes.locator_params(axis="y", integer=True)
+        else:
+            nothing_to_show(axes, title, "No wave.")
+    return figure
+
+
+def _ttv(axes: Axes, curve: Curve | None, title: str, why: str | None) -> None:
+    if curve is None:
+        nothing_to_show(axes, title, f"Unavailable: {why}.")
+        return
+    axes.fill_between(curve.times_ms, curve.low, curve.high, color=PURPLE, alpha=0.25, lw=0)
+    axes.plot(curve.times_ms, curve.value, color=PURPLE)
+    for edge in (curve.null_low, curve.null_high):
+        if edge is not None:
+            axes.plot(curve.times_ms, edge, "--", color=GREY, lw=0.8)
+    over_epoch(axes, title, "SD change from onset (%)")
+
+
+def variability_figure(channel: ChannelSummary) -> Figure:
+    figure, (plain, corrected) = row_of_axes([1, 1], 2.6)
+    _ttv(plain, channel.variability.curve, "TTV", channel.variability.ttv.reason)
+    _ttv(corrected, channel.variability.cttv_curve, "cTTV: less the pseudotrials' TTV", channel.variability.cttv.reason)
+    return figure
+
+
+def quality_figure(condition: ConditionSummary) -> Figure:
+    figure, (bars, scalp) = row_of_axes([2.4, 1], 3.0)
+    figure.subplots_adjust(bottom=0.2, wspace=0.08)
+    known = {name: value for name, value in condition.epsilon.items() if value is not None}
+    bars.bar(range(len(known)), list(known.values()), color=GREEN)
+    every = -(-len(known) // 48)
+    bars.set_xticks(
+        range(0, len(known), every), [short(name)[:8] for name in known][::every], rotation=90, fontsize=7.5
+    )
+    bars.set(title="ε on each channel", ylabel="ε")
+    floors = [
+        (c.channel, c.epsilon.null_high)
+        for c in condition.channels
+        if c.state is None and c.epsilon.null_high is not None
+    ]
+    if floors and not any(c.state for c in condition.channels):
+        bars.axhline(floors[0][1], color=INK, ls="--", lw=1, label=f"noise floor on {short(floors[0][0])}")
+        bars.margins(y=0.18)
+        legend(bars)
+    if positions := scalp_positions(known):
+        scalp.plot(*head_outline(), color=GREY)
+        x, y = zip(*positions.values(), strict=True)
+        size, top = min(230, 5200 / len(positions)), max([*known.values(), *(floor for _, floor in floors[:1])])
+        dots = scalp.scatter(x, y, size, [known[name] for name in positions], vmin=0, vmax=top)
+        scalp.set(aspect="equal", title="ε over the scalp")
+        scalp.set_axis_off()
+        figure.colorbar(dots, ax=scalp)
+    else:
+        nothing_to_show(scalp, "ε over the scalp", "The channels' positions are unknown.")
+    return figure
+
+
+def contrast_figure(times_ms: Array, contrast: ContrastSummary) -> Figure:
+    figure, both = row_of_axes([1, 1], 2.6)
+    for axes, wave, title, unit in zip(
+        both, (contrast.difference_uv, contrast.t), ("Difference of the means", "Welch's t"), ("µV", "t"), strict=True
+    ):
+        axes.plot(times_ms, np.asarray(wave), color=INK)
+        over_epoch(axes, title, unit)
+        low, high = axes.get_ylim()
+        axes.set_ylim(low - 0.15 * (high - low), high)
+        for found in contrast.components:
+            _window(axes, found.start_ms, found.end_ms, found.name)
+    return figure
+
+
+def night_figure(rows: Sequence[TrialResult], model_scored: bool) -> Figure:
+    figure = Figure((10, 3.6))
+    stages, slow, responsive = figure.subplots(
+        3, sharex=True, gridspec_kw={"left": 0.09, "right": 0.965, "top": 0.92, "bottom": 0.13, "hspace": 0.25}
+    )
+    minutes, levels = [row.onset / 60 for row in rows], state_levels(row.state for row in rows)
+    stages.step(minutes, [levels.get(row.state or "", np.nan) for row in rows], where="post", color=INK)
+    stages.set_yticks(list(levels.values()), [short(name)[:10] for name in levels])
+    stages.set_title(
+        "State of each trial" + (" (model-scored)" if model_scored else "") if levels else "No states were given"
+    )
+    slow.plot(minutes, np.array([row.slow_wave for row in rows], float), color=VERMILION, lw=0.8)
+    slow.set(ylabel="slow-wave\nindex", ylim=(0, 1.02))
+    scored = [row for row in rows if row.responsive is not None]
+    responsive.fill_between([row.onset / 60 for row in scored], [row.responsive for row in scored], color=BLUE, lw=0)
+    responsive.set(ylabel="responsive\n(probability)", ylim=(0, 1.02), xlabel="time (min)")
+    return figure

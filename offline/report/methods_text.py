@@ -1,0 +1,129 @@
+"""A methods paragraph that fits one run, and its references."""
+
+from importlib.metadata import version
+
+from ...core.settings import Settings
+from ...core.summary import Summary
+
+REFERENCES = (
+    "Fedorov GO, Levichkina E, Limanskaya AV, Pigareva ML, Pigarev IN (2023). Assessment of a single trial "
+    "impact on the "
+    "amplitude of the averaged event related potentials. Front Neural Circuits 17:1138774. "
+    "doi:10.3389/fncir.2023.1138774",
+    "Hu L, Liang M, Mouraux A, Wise RG, Hu Y, Iannetti GD (2011). Taking into account latency, amplitude, "
+    "and morphology: "
+    "improved estimation of single-trial ERPs by wavelet filtering and multiple linear regression. J Neurophysiol "
+    "106:3216–3229. doi:10.1152/jn.00220.2011",
+    "Wolff A, Chen L, Tumati S, Golesorkhi M, Gomez-Pilar J, Hu J, Jiang S, Mao Y, Longtin A, Northoff G (2021). "
+    "Prestimulus dynamics blend with the stimulus in neural variability quenching. NeuroImage 118160. "
+    "doi:10.1016/j.neuroimage.2021.118160",
+    "Zhuravlev M, Novikov M, Parsamyan R, Selskii A, Runnova A (2023). The objective assessment of event-related "
+    "potentials: an influence of chronic pain on ERP parameters. Neurosci Bull. doi:10.1007/s12264-023-01035-8",
+)
+
+
+def _signal(settings: Settings, summary: Summary) -> list[str]:
+    s = settings
+    steps = [
+        f"high-passed at {s.highpass_hz:g} Hz (causal first-order Butterworth)" if s.highpass_hz else "",
+        f"notch-filtered at {s.notch_hz:g} Hz and its harmonics" if s.notch_hz else "",
+        f"low-passed at {s.lowpass_hz:g} Hz (linear-phase FIR, delay removed)"
+        if 0 < s.lowpass_hz < summary.rate_hz / 2
+        else "",
+        f"re-referenced to {'the average' if s.reference.casefold() == 'average' else s.reference}"
+        if s.reference
+        else "",
+    ]
+    baseline = (
+        f"the mean of {-min(s.baseline_ms, s.pre_ms):g} to 0 ms subtracted, except for TTV"
+        if s.baseline_ms
+        else "no baseline correction"
+    )
+    floor = f", and at least {s.reject_floor_uv:g} µV" if s.reject_floor_uv else ""
+    limit = (
+        f"the median plus {s.reject_sd:g} robust SD of the last {s.reject_trials} trials{floor}"
+        if s.reject == "auto"
+        else f"{s.reject} µV"
+    )
+    step = f", or the signal jumped by over {s.reject_step_uv:g} µV between samples" if s.reject_step_uv else ""
+    rejection = (
+        f"A channel's epoch was rejected if its peak-to-peak amplitude exceeded {limit}{step}; such an amplitude on "
+        "an EOG channel, where there was one, rejected all channels."
+    )
+    return [
+        (
+            f"EEG ({len(summary.eeg_channels)} channels at {summary.rate_hz:g} Hz) was analysed with erpwatch "
+            f"{version('erpwatch')}."
+        ),
+        f"It was {', '.join(filter(None, steps)) or 'not filtered'}.",
+        f"Markers were delayed by {s.marker_delay_ms:g} ms." if s.marker_delay_ms else "",
+        "Heartbeats were taken as the R peaks of the ECG." if any("ecg:" in event for event in s.event) else "",
+        f"Epochs ran from {-s.pre_ms:g} to {s.post_ms:g} ms, with {baseline}.",
+        "No epoch was rejected for its amplitude." if s.reject == "off" else rejection,
+    ]
+
+
+def _labels(settings: Settings, summary: Summary) -> list[str]:
+    s = settings
+    threshold = (
+        f"{s.threshold:g}"
+        if s.threshold
+        else (
+            f"the threshold that left the residual mean flattest ({s.threshold_start:g} with under "
+            f"{s.threshold_after} trials)"
+        )
+    )
+    shape = (
+        f"Each trial on {', '.join(summary.labelled_channels)} was compared with the mean of all other accepted "
+        "trials by sine "
+        f"similarity S, over shifts of up to {s.max_shift_ms:g} ms (Fedorov et al. 2023)"
+    )
+    matched = (
+        f"{shape}. It was labelled by its projection on that mean over all channels, whitened over channels and "
+        "time and reduced "
+        f"to rank {s.matched_rank}: efficient at p ≤ {s.alpha:g}."
+    )
+    staged = any(condition.states for condition in summary.conditions.values())
+    return [
+        matched if s.detector == "matched" else f"{shape}, and labelled efficient if S was at most {threshold}.",
+        (
+            f"Chance rates, p values and noise floors came from up to {s.null_pool} epochs at random times, "
+            "treated like trials."
+        ),
+        (
+            "Components were looked for once, by the largest t over the epoch against random sign flips (α = "
+            f"{s.alpha:g} for each condition)."
+        )
+        if s.discovers
+        else "",
+        "Conditions were contrasted by Welch's t, with its largest value tested against random sign flips."
+        if summary.contrasts
+        else "",
+        f"Sleep stages were model-scored by YASA from {s.stage}." if s.stage else "",
+        "Each state had a template and statistics of its own." if s.split_by_state and staged else "",
+        "Responsive stretches came from a two-state hidden Markov model over the trials' scores." if staged else "",
+    ]
+
+
+def methods_paragraph(settings: Settings, summary: Summary) -> str:
+    channels = [channel for condition in summary.conditions.values() for channel in condition.channels]
+    filtered = "wavelet filtering and " if any(channel.wavelet_mask is not None for channel in channels) else ""
+    model = "with a dispersion term (MLRd)" if settings.regression == "mlrd" else "(MLR)"
+    corrected = any(channel.variability.cttv.value is not None for channel in channels)
+    start_ms, end_ms = settings.ttv_window_ms
+    measures = [
+        (
+            f"Single-trial amplitude, latency and width were estimated by {filtered}multiple linear regression "
+            f"{model} (Hu et al. 2011)."
+        ),
+        "The quality ε of each mean followed Zhuravlev et al. (2023).",
+        (
+            "Trial-to-trial variability (TTV; Wolff et al. 2021) was the percent change of the SD over trials from "
+            f"onset, averaged over {start_ms:g}–{end_ms:g} ms."
+        ),
+        f"For cTTV, the TTV of pseudotrials {settings.pseudotrial_lead:g} s earlier was subtracted."
+        if corrected
+        else "",
+        "Intervals are 95 % bootstrap percentiles.",
+    ]
+    return " ".join(filter(None, [*_signal(settings, summary), *_labels(settings, summary), *measures]))

@@ -1,0 +1,74 @@
+"""The parts that a page is made of, and its HTML. Every text is escaped here, and nowhere else."""
+
+import base64
+import io
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from html import escape
+from importlib.resources import files
+
+from matplotlib.figure import Figure
+
+from ...stream.text import printable
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"  # the page can neither run nor fetch anything
+
+
+@dataclass(frozen=True)
+class Html:
+    """Markup that is safe to include."""
+
+    text: str
+
+
+def _element(tag: str, content: object, attributes: str = "") -> str:
+    inner = content.text if isinstance(content, Html) else escape(printable(str(content)))
+    return f"<{tag}{attributes}>{inner}</{tag}>"
+
+
+def _joined(parts: Iterable[Html | str]) -> Html:
+    return Html("\n".join(part.text if isinstance(part, Html) else part for part in parts))
+
+
+def heading(level: int, text: str) -> Html:
+    return Html(_element(f"h{level}", text))
+
+
+def paragraph(text: str, note: bool = False) -> Html:
+    return Html(_element("p", text, ' class="note"' if note else ""))
+
+
+def bullets(items: Iterable[str], warning: bool = False) -> Html:
+    return Html(_element("ul", _joined(_element("li", item) for item in items), ' class="warnings"' if warning else ""))
+
+
+def table(names: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
+    lines = [
+        _joined(_element("th", name) for name in names),
+        *(_joined(_element("td", cell) for cell in row) for row in rows),
+    ]
+    return Html(_element("table", _joined(_element("tr", line) for line in lines)))
+
+
+def folded(title: str, parts: Iterable[Html]) -> Html:
+    return Html(_element("details", _joined([_element("summary", title), *parts])))
+
+
+def picture(figure: Figure, caption: str) -> Html:
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=110, metadata={"Software": None})
+    image = (
+        f'<img alt="{escape(printable(caption))}" '
+        f'src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
+    )
+    return Html(_element("figure", _joined([image, _element("figcaption", caption)])))
+
+
+def document(title: str, parts: Iterable[Html]) -> str:
+    style = files(__package__ or "").joinpath("style.css").read_text(encoding="utf-8")
+    return (
+        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n<link rel="icon" href="data:,">\n'
+        f"{_element('title', title)}\n<style>{style}</style>\n{_joined([heading(1, title), *parts]).text}\n</html>\n"
+    )

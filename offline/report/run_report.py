@@ -1,0 +1,270 @@
+"""The report of one run: which parts it has, and in which order."""
+
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from ...core.summary import ChannelSummary, ConditionSummary, Estimate, Split, Thirds
+from ...stream import run_folder
+from ...stream.phrases import enough_text, epsilon_text, figure, interval, p_text, percent, state_text, where_text
+from ..final_result import FinalResult
+from . import figures
+from .drawing import report_style
+from .findings import agreement, counted, findings
+from .methods_text import REFERENCES, methods_paragraph
+from .page import Html, bullets, document, folded, heading, paragraph, picture, table
+
+_MOST_DRAWN = 16  # conditions × channels × states with figures; the others get their tables
+_MOST_STRETCHES = 200
+
+
+def _thirds(thirds: Thirds) -> str:
+    return "n/a" if thirds.p is None else f"{thirds.low_rt_ms:.0f} / {thirds.high_rt_ms:.0f} ms, p {p_text(thirds.p)}"
+
+
+def _setting_text(value: object) -> str:
+    return "not set" if value in (None, ()) else ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
+
+
+def _variability_table(channel: ChannelSummary) -> Html:
+    def line(name: str, whole: Estimate, split: Split | None = None, thirds: Thirds | None = None) -> list[str]:
+        halves = (
+            ["n/a" if half.value is None else interval(half, 0) for half in (split.low, split.high)]
+            if split
+            else ["", ""]
+        )
+        chance = "" if whole.null_low is None else f"{whole.null_low:.0f} to {whole.null_high:.0f}"
+        return [name, interval(whole, 0), chance, *halves, _thirds(thirds) if thirds else ""]
+
+    v = channel.variability
+    rows = [
+        line("TTV", v.ttv, v.split, v.rt_thirds),
+        line("early (0–300 ms)", v.early),
+        line("late (300–600 ms)", v.late),
+    ]
+    rows.append(
+        ["deepest", "n/a" if v.deepest is None else f"{v.deepest:.0f} at {v.deepest_ms:.0f} ms", "", "", "", ""]
+    )
+    rows.append(line("cTTV", v.cttv, v.cttv_split))
+    rows += [
+        line(f"{b.name.replace('_', ' ')} ({b.low_hz:g}–{b.high_hz:g} Hz)", b.ttv, b.split, b.rt_thirds)
+        for b in v.bands
+    ]
+    return table(
+        [
+            "",
+            "% (95 % interval)",
+            "chance",
+            "low prestimulus SD",
+            "high prestimulus SD",
+            "reaction time, low / high third",
+        ],
+        rows,
+    )
+
+
+class _Report:
+    def __init__(self, final: FinalResult, folder: Path) -> None:
+        self._final, self._summary, self._settings = final, final.summary, final.settings
+        self._agreement = agreement(final, folder / run_folder.TRIALS)
+        channels = [c for condition in self._summary.conditions.values() for c in condition.channels if c.accepted]
+        self._drawn = {id(channel) for channel in sorted(channels, key=lambda c: -c.accepted)[:_MOST_DRAWN]}
+
+    def _where(self, channel: str, state: str | None) -> str:
+        return where_text(channel, state, self._summary, self._settings.split_by_state)
+
+    def _agreeing(self, *key: str) -> str:
+        agree, differ = (self._agreement[(*key, verdict)] for verdict in (True, False))  # pyright: ignore[reportArgumentType]
+        return f"{percent(agree / (agree + differ))} of {agree + differ}" if agree + differ else "n/a"
+
+    def _channel(self, name: str, condition: ConditionSummary, channel: ChannelSummary) -> Iterator[Html]:
+        components = [c for c in condition.components if (c.channel, c.state) == (channel.channel, channel.state)]
+        times_ms, drawn = self._summary.times_ms, id(channel) in self._drawn
+        yield heading(
+            3, f"{self._where(channel.channel, channel.state)}: {counted(channel.accepted, 'accepted trial')}"
+        )
+        if not channel.accepted:
+            return
+        if drawn:
+            caption = (
+                "Left: the mean with its 95 % band, and the components' windows in green. Middle: the bar "
+                "at the side is "
+                f"blue for trials that are efficient for {components[0].name}, orange for residual ones, grey "
+                "for unscored ones."
+            )
+            yield picture(figures.response_figure(times_ms, channel, components), caption)
+        names = [
+            "component",
+            "window (ms)",
+            "peak",
+            "p",
+            "threshold",
+            "efficient",
+            "by chance",
+            "mean amplitude",
+            "live and final agree",
+        ]
+        yield table(
+            names,
+            (
+                [
+                    c.name + (" (discovered)" if c.discovered else ""),
+                    f"{c.start_ms:.0f}–{c.end_ms:.0f}",
+                    "n/a" if c.peak_uv is None else f"{c.peak_uv:.1f} µV at {c.peak_ms:.0f} ms",
+                    p_text(c.p),
+                    figure(c.threshold, 2),
+                    percent(c.efficient_rate),
+                    percent(c.chance_rate),
+                    enough_text(c, self._summary.target_sme_uv) or "n/a",
+                    self._agreeing(name, c.channel, c.name),
+                ]
+                for c in components
+            ),
+        )
+        scored = [component for component in components if component.scored] if drawn else []
+        for component in scored:
+            caption = (
+                "Blue: efficient trials; orange: residual ones; pure: efficient for this component alone. "
+                "Trials are sorted by "
+                "their likeness to the mean, so the efficient mean resembles it even in noise. The evidence is "
+                "the rate over chance."
+            )
+            yield picture(
+                figures.component_figure(times_ms, component),
+                caption if component is scored[0] else f"The same for {component.name}.",
+            )
+        yield paragraph(f"Quality ε: {epsilon_text(channel.epsilon)}.")
+        if channel.accepted >= self._settings.rolling_min:
+            if drawn:
+                yield picture(
+                    figures.variability_figure(channel),
+                    "Below 0, variability is quenched. Shaded: the 95 % interval. Dashed: the range of chance.",
+                )
+            yield _variability_table(channel)
+
+    def _states(self, name: str, condition: ConditionSummary) -> Iterator[Html]:
+        first = condition.components[0]
+        yield heading(3, "Over time, and by state")
+        if any(id(channel) in self._drawn for channel in condition.channels):
+            rows = [
+                r
+                for r in self._final.rows
+                if (r.condition, r.channel, r.component) == (name, first.channel, first.name)
+            ]
+            caption = (
+                f"{first.name} on {first.channel}. The slow-wave index is the share of power in 0.5–4 Hz, and "
+                "is not a stage."
+            )
+            yield picture(figures.night_figure(rows, self._summary.states_model_scored), caption)
+        lines = []
+        for state, of in condition.states.items():
+            start = [state_text(None if state == "n/a" else state, self._summary), of.trials, of.rejected]
+            for r in of.components:
+                rates = percent(r.efficient_rate), percent(r.chance_rate)
+                lines.append(
+                    [
+                        *start,
+                        f"{r.name} on {r.channel}",
+                        *rates,
+                        figure(of.epsilon.get(r.channel)),
+                        figure(of.ttv.get(r.channel), 0),
+                    ]
+                )
+            lines += [] if of.components else [[*start, *["n/a"] * 5]]
+        if lines:
+            yield table(["state", "trials", "rejected", "component", "efficient", "by chance", "ε", "TTV (%)"], lines)
+
+    def _stretches(self, condition: ConditionSummary) -> Html:
+        rows = (
+            [
+                f"{s.component} on {s.channel}",
+                f"{s.start:.0f}",
+                f"{s.end:.0f}",
+                s.trials,
+                ", ".join(f"{k} ({n})" for k, n in s.states.items()),
+            ]
+            for s in condition.stretches[:_MOST_STRETCHES]
+        )
+        states = "states (model-scored)" if self._summary.states_model_scored else "states"
+        more = (
+            [paragraph(f"The rest are in {run_folder.FINAL_SUMMARY}.")]
+            if len(condition.stretches) > _MOST_STRETCHES
+            else []
+        )
+        return folded(
+            counted(len(condition.stretches), "responsive stretch"),
+            [table(["component", "start (s)", "end (s)", "trials", states], rows), *more],
+        )
+
+    def _condition(self, name: str, condition: ConditionSummary) -> Iterator[Html]:
+        yield heading(2, f"Condition: {name}")
+        reasons = ", ".join(f"{count} {reason}" for reason, count in Counter(condition.rejections).most_common())
+        answers = (
+            f" {condition.answered} were answered, after a median of {condition.median_rt_ms:.0f} ms."
+            if condition.answered
+            else ""
+        )
+        yield paragraph(
+            f"{counted(condition.trials, 'trial')}, of which {condition.rejected} "
+            f"rejected{f' ({reasons})' if reasons else ''}.{answers}"
+        )
+        if condition.states or self._settings.preset == "sleep":
+            yield from self._states(name, condition)
+        if condition.stretches:
+            yield self._stretches(condition)
+        for channel in condition.channels:
+            yield from self._channel(name, condition, channel)
+        if (scalp := condition.scalp).sum_epsilon is not None:
+            yield heading(3, "Over the scalp")
+            ratio = figure(scalp.front_back_ratio, 2) + (f" ({scalp.reason})" if scalp.reason else "")
+            yield paragraph(
+                f"Σε is {scalp.sum_epsilon:.1f}; N_m, the channels above half the largest ε, is {scalp.n_m}; the "
+                f"front/back ratio is {ratio}."
+            )
+            if any(id(channel) in self._drawn for channel in condition.channels):
+                yield picture(
+                    figures.quality_figure(condition),
+                    "ε is noisy, and each channel has a floor of its own: read the pattern, not single bars.",
+                )
+
+    def parts(self) -> Iterator[Html]:
+        summary = self._summary
+        length = (
+            f"{self._final.duration / 60:.1f} min, {len(summary.eeg_channels)} EEG channels at {summary.rate_hz:g} Hz"
+        )
+        yield paragraph(f"{length}. Labels here are made in hindsight, as in {run_folder.FINAL}.", note=True)
+        yield heading(2, "Findings")
+        yield bullets(findings(self._final))
+        if summary.warnings:
+            yield heading(2, "Warnings")
+            yield bullets(summary.warnings, warning=True)
+        if sum(bool(c.accepted) for condition in summary.conditions.values() for c in condition.channels) > _MOST_DRAWN:
+            yield paragraph(f"Figures are drawn for the {_MOST_DRAWN} sections with the most trials.", note=True)
+        for name, condition in summary.conditions.items():
+            yield from self._condition(name, condition)
+        for contrast in summary.contrasts:
+            yield heading(2, f"Contrast: {contrast.name} on {self._where(contrast.channel, contrast.state)}")
+            if contrast.reason:
+                yield paragraph(f"Unavailable: {contrast.reason}.")
+            else:
+                caption = "{} against {} accepted trials. Green: differences that chance doesn't explain.".format(
+                    *contrast.trials
+                )
+                yield picture(figures.contrast_figure(summary.times_ms, contrast), caption)
+        yield heading(2, "Settings")
+        defaults = type(self._settings).model_fields
+        every = [(name, _setting_text(value)) for name, value in self._settings]
+        yield table(
+            ["changed from the default", "value"],
+            [pair for pair in every if getattr(self._settings, pair[0]) != defaults[pair[0]].default],
+        )
+        yield folded("All settings", [table(["setting", "value"], every)])
+        yield heading(2, "Methods")
+        yield paragraph(methods_paragraph(self._settings, summary))
+        yield bullets(REFERENCES)
+
+
+def write_report(final: FinalResult, folder: Path) -> None:
+    with report_style():
+        text = document(f"erpwatch: {', '.join(final.summary.sources)}", _Report(final, folder).parts())
+    run_folder.replace_file(folder / run_folder.REPORT, text)

@@ -1,0 +1,116 @@
+"""The run's end of the window: starts its process, and feeds it as fast as it takes things."""
+
+import contextlib
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.results import TrialResult
+from ...core.summary import Summary
+from ..decoder import parse_edit
+from ..output import Output, RunInfo
+from .messages import CLOSED, READY, Eeg, Mark, Message, Setup
+
+_SEND_EVERY = 0.03
+_PATIENCE = 5.0  # seconds for the window to show the last results and close
+_QT_LIBRARIES = (
+    "On Debian or Ubuntu: apt install libegl1 libgl1 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 "
+    "libxcb-keysyms1 libxcb-shape0"
+)
+
+
+def has_display() -> bool:
+    names = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    return sys.platform in ("win32", "darwin") or any(os.environ.get(name) for name in names)
+
+
+class WindowLink(Output):
+    """A window that stalls misses EEG and summaries, and gets the latest labels when it wakes."""
+
+    def __init__(self) -> None:
+        self.wants_samples = has_display()
+        self._eeg: deque[Eeg] = deque(maxlen=200)
+        self._news: deque[Message] = deque(maxlen=20_000 if self.wants_samples else 0)
+        self._summary: deque[Summary] = deque(maxlen=1)
+        self._complaints: deque[str] = deque(maxlen=20)
+        self._closing = threading.Event()
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def open(self, run: RunInfo) -> None:
+        self._run = run
+        if not self.wants_samples:
+            run.tell("There is no display, so there is no window, only this view.")
+            return
+        # -P: a folder called erpwatch where the user stands must not shadow the package
+        command, pipe = [sys.executable, "-P", "-m", __package__ or ""], subprocess.PIPE
+        self._process = process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe)
+        for job in (self._send, self._listen):
+            threading.Thread(target=job, args=(process,), name="window link", daemon=True).start()
+
+    def trial(self, rows: Sequence[TrialResult]) -> None:
+        self._news.extend(rows)
+
+    def samples(self, first: int, data_uv: Array) -> None:
+        self._eeg.append(Eeg(first, data_uv.astype(np.float32)))
+
+    def marker(self, sample: int, code: str) -> None:
+        self._news.append(Mark(sample, code))
+
+    def summary(self, summary: Summary) -> None:
+        self._summary.append(summary)
+
+    def warning(self, message: str) -> None:
+        self._news.append(message)
+
+    def _send(self, process: subprocess.Popen[bytes]) -> None:
+        run = self._run
+        setup = Setup(
+            run.folder.resolve(), run.settings, run.sources, run.rate_hz, run.eeg_channels, run.labelled_channels
+        )
+        assert process.stdin
+        with contextlib.suppress(OSError), process.stdin as pipe:
+            pickle.dump(setup, pipe)
+            closing = False
+            while not closing:
+                closing = self._closing.wait(_SEND_EVERY)
+                if batch := [
+                    queue.popleft() for queue in (self._eeg, self._news, self._summary) for _ in range(len(queue))
+                ]:
+                    pickle.dump(batch, pipe)
+                pipe.flush()
+
+    def _listen(self, process: subprocess.Popen[bytes]) -> None:
+        assert process.stdout and process.stderr
+        lines = (line.decode(errors="replace").strip() for line in process.stderr)
+        errors = threading.Thread(target=self._complaints.extend, args=(filter(None, lines),), daemon=True)
+        errors.start()
+        opened = False
+        for line in map(bytes.strip, process.stdout):
+            if line == CLOSED:
+                self._run.stop()
+                return
+            opened |= line == READY
+            if line.startswith(b"["):
+                self._run.edit(parse_edit(line))
+        errors.join(1)
+        if not opened and (not self._closing.is_set() or self._complaints):
+            cause = next((c for c in self._complaints if "Error" in c or "qt.qpa" in c), "Qt did not start")
+            self._run.tell(f"There is no window, only this view: {cause[:200]} ({_QT_LIBRARIES}.)")
+        elif not self._closing.is_set():
+            self._run.warn(f"The window failed, and the run goes on without it. {''.join(list(self._complaints)[-1:])}")
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._process:
+            try:
+                self._process.wait(_PATIENCE)
+            except subprocess.TimeoutExpired:
+                self._process.kill()
+                self._process.wait()

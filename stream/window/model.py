@@ -1,0 +1,88 @@
+"""What the window knows of the run, and the part of it that is chosen."""
+
+from collections import defaultdict, deque
+from dataclasses import dataclass
+
+from ...core.results import TrialResult
+from ...core.summary import ChannelSummary, ComponentSummary, ConditionSummary, Estimate, Summary
+from .messages import Setup
+
+_RECENT = 500  # trials in the plots over trials
+_NIGHT_POINTS = 2000
+
+
+@dataclass(frozen=True)
+class View:
+    """One condition, channel and component; with --split-by-state, in the state of its latest trial."""
+
+    summary: Summary
+    condition: ConditionSummary
+    channel: ChannelSummary
+    component: ComponentSummary
+    rows: list[TrialResult]
+    night: list[TrialResult]
+    epsilons: list[tuple[int, Estimate]]  # the rolling ε at each summary, by trial
+
+
+class _Thinned:
+    """A whole night's rows in bounded memory."""
+
+    def __init__(self) -> None:
+        self.rows: list[TrialResult] = []
+        self._stride, self._seen = 1, 0
+
+    def add(self, row: TrialResult) -> None:
+        if self._seen % self._stride == 0:
+            self.rows.append(row)
+        self._seen += 1
+        if len(self.rows) >= 2 * _NIGHT_POINTS:
+            self.rows, self._stride = self.rows[::2], 2 * self._stride
+
+
+class Model:
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self.summary: Summary | None = None
+        self.latest: TrialResult | None = None
+        self._rows: dict[tuple[str, str, str], deque[TrialResult]] = defaultdict(lambda: deque(maxlen=_RECENT))
+        self._nights: dict[tuple[str, str, str], _Thinned] = defaultdict(_Thinned)
+        self._epsilons: dict[tuple[str, str, str | None], deque[tuple[int, Estimate]]] = defaultdict(
+            lambda: deque(maxlen=_RECENT)
+        )
+
+    def add_row(self, row: TrialResult) -> None:
+        key = row.condition, row.channel, row.component
+        self._rows[key].append(row)
+        self._nights[key].add(row)
+        self.latest = row
+
+    def add_summary(self, summary: Summary) -> None:
+        self.summary = summary
+        for name, condition in summary.conditions.items():
+            for channel in condition.channels:
+                history = self._epsilons[name, channel.channel, channel.state]
+                if channel.rolling_epsilon.value is not None and (
+                    not history or history[-1][0] != channel.trial_numbers[-1]
+                ):
+                    history.append((channel.trial_numbers[-1], channel.rolling_epsilon))
+
+    def conditions(self) -> list[str]:
+        return list(self.summary.conditions) if self.summary else []
+
+    def components(self, condition: str, channel: str) -> list[str]:
+        known = self.summary.conditions[condition].components if self.summary and condition in self.conditions() else ()
+        return list(dict.fromkeys(component.name for component in known if component.channel == channel))
+
+    def view(self, condition: str, channel: str, name: str) -> View | None:
+        if not self.summary or condition not in self.summary.conditions:
+            return None
+        whole, rows = self.summary.conditions[condition], list(self._rows[condition, channel, name])
+        components = [c for c in whole.components if (c.channel, c.name) == (channel, name)]
+        if not components:
+            return None
+        component = next((c for c in components if rows and c.state == rows[-1].state), components[0])
+        if self.setup.settings.split_by_state:
+            rows = [row for row in rows if row.state == component.state]
+        track = next(c for c in whole.channels if (c.channel, c.state) == (channel, component.state))
+        epsilons = list(self._epsilons[condition, channel, component.state])
+        return View(self.summary, whole, track, component, rows, self._nights[condition, channel, name].rows, epsilons)

@@ -1,0 +1,137 @@
+"""The panels over the epoch's time: template, trial image and TTV."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QRectF
+
+from ...core.results import EFFICIENT, RESIDUAL, WARMUP
+from ..colours import BLUE, DIVERGING, GREEN, GREY, INK, OF_LABEL, ORANGE, PALE, PURPLE, SKY
+from ..phrases import interval
+from ..text import printable
+from .model import View
+from .panel import Panel, key, pen, set_curve, tint
+
+_TIME = "time after stimulus (ms)"
+
+
+class TemplatePanel(Panel):
+    """The chosen component's window can be dragged; the others are bars along the top."""
+
+    def __init__(self, moved: Callable[[float, float], None]) -> None:
+        legend = [
+            key(INK, "template"),
+            key(PALE, "latest trial"),
+            key(BLUE, "efficient mean"),
+            key(ORANGE, "residual mean"),
+        ]
+        super().__init__("µV", _TIME, [*legend, key(SKY, "window: drag its edges", "▮")])
+        self.region = pg.LinearRegionItem(brush=tint(SKY, 0.18), pen=pen(SKY, 2), hoverPen=pen(BLUE, 4))
+        self.region.sigRegionChangeFinished.connect(lambda: moved(*self.region.getRegion()))  # pyright: ignore[reportArgumentType]
+        self.region.hide()
+        self.item.addItem(self.region, ignoreBounds=True)
+        self.item.addLine(y=0, pen=pen(PALE))
+        self.latest = self.curve("#AAAAAA")
+        self.residual, self.efficient, self.template = (
+            self.curve(ORANGE, 1.5),
+            self.curve(BLUE, 1.5),
+            self.curve(INK, 2.5),
+        )
+        self._bars: list[object] = []
+        self.shown_window: tuple[object, ...] | None = None
+        self.set_heading("Response")
+
+    def draw(self, view: View) -> None:
+        times_ms, component, channel = view.summary.times_ms, view.component, view.channel
+        latest = channel.trials_uv[-1] if channel.accepted else None
+        waves = channel.template_uv, latest, component.efficient_uv, component.residual_uv
+        for curve, wave in zip((self.template, self.latest, self.efficient, self.residual), waves, strict=True):
+            set_curve(curve, times_ms, wave)
+        reach = 1.1 * max([float(np.percentile(np.abs(channel.trials_uv[-20:]), 99.5))] if channel.accepted else [10.0])
+        self.item.setRange(xRange=(times_ms[0], times_ms[-1]), yRange=(-reach, 1.25 * reach), padding=0)
+        window = component.channel, component.name, component.start_ms, component.end_ms
+        if window != self.shown_window:  # never while the user's own drag is on its way to the engine
+            self.shown_window = window
+            self.region.blockSignals(True)
+            self.region.setBounds((times_ms[0], times_ms[-1]))
+            self.region.setRegion(window[2:])
+            self.region.blockSignals(False)
+            self.region.show()
+        self._draw_bars(view, reach)
+        row = component.rows[-1] if component.rows else None
+        verdict = f"; trial {row.trial} was {row.label}" if row else ""
+        self.set_heading(
+            f"{component.name} on {channel.channel}, {component.start_ms:.0f}–{component.end_ms:.0f} ms{verdict}"
+        )
+
+    def _draw_bars(self, view: View, reach: float) -> None:
+        for item in self._bars:
+            self.item.removeItem(item)
+        self._bars, chosen = [], view.component
+        others = [
+            c
+            for c in view.condition.components
+            if (c.channel, c.state) == (chosen.channel, chosen.state) and c is not chosen
+        ]
+        for index, other in enumerate(sorted(others, key=lambda c: c.start_ms)):
+            height = reach * (1.05 - 0.2 * (index % 2))
+            label = pg.TextItem(printable(other.name)[:12], GREEN, anchor=(0.5, 0.9))
+            label.setPos((other.start_ms + other.end_ms) / 2, height)
+            self._bars += [pg.PlotCurveItem([other.start_ms, other.end_ms], [height, height], pen=pen(GREEN, 3)), label]
+        for item in self._bars:
+            self.item.addItem(item, ignoreBounds=True)
+
+
+class ImagePanel(Panel):
+    def __init__(self) -> None:
+        legend = [key(OF_LABEL[label], label, "■") for label in (EFFICIENT, RESIDUAL, WARMUP)]
+        super().__init__("clean trials, in order", _TIME, legend)
+        self.image, self.side = pg.ImageItem(autoDownsample=True), pg.ImageItem()
+        for item in (self.image, self.side):
+            self.item.addItem(item)
+        colours = pg.ColorMap(None, DIVERGING)
+        self._scale = pg.ColorBarItem((-1, 1), width=8, colorMap=colours, label="µV", interactive=False)
+        self._scale.setImageItem(self.image, insert_in=self.item)
+        self.set_heading("Every trial")
+
+    def draw(self, view: View) -> None:
+        trials, times_ms = view.channel.trials_uv, view.summary.times_ms
+        for item in (self.image, self.side):
+            item.setVisible(bool(len(trials)))
+        if not len(trials):
+            return
+        first, span = view.channel.accepted - len(trials) + 0.5, times_ms[-1] - times_ms[0]
+        reach = float(np.percentile(np.abs(trials[-100:]), 98)) or 1.0
+        self.image.setImage(trials, autoLevels=False)
+        self.image.setRect(QRectF(times_ms[0], first, span, len(trials)))
+        self._scale.setLevels((-reach, reach))
+        sides = [pg.mkColor(OF_LABEL[row.label] if row else "#FFFFFF").getRgb() for row in view.component.rows]
+        self.side.setImage(np.array(sides, np.uint8)[:, None], autoLevels=False)
+        self.side.setRect(QRectF(times_ms[0] - 0.08 * span, first, 0.06 * span, len(trials)))
+        self.item.setRange(
+            xRange=(times_ms[0] - 0.08 * span, times_ms[-1]), yRange=(first, first + max(10, len(trials))), padding=0
+        )
+
+
+class TtvPanel(Panel):
+    def __init__(self) -> None:
+        super().__init__(
+            "SD change from onset (%)", _TIME, [key(PURPLE, "TTV, 95 % interval"), key(GREY, "chance", "┅")]
+        )
+        self.interval = self.band(PURPLE)
+        self.item.addLine(y=0, pen=pen(PALE))
+        self._null = self.curve(GREY, dashed=True), self.curve(GREY, dashed=True)
+        self.ttv = self.curve(PURPLE, 2)
+        self.item.setRange(xRange=(-500, 800), yRange=(-50, 50))
+        self.set_heading("Variability")
+
+    def draw(self, view: View) -> None:
+        curve, estimate = view.channel.variability.curve, view.channel.variability.ttv
+        lines = (curve.value, curve.low, curve.high, curve.null_low, curve.null_high) if curve else (None,) * 5
+        for item, line in zip((self.ttv, *self.interval, *self._null), lines, strict=True):
+            set_curve(item, curve.times_ms if curve else view.summary.times_ms, line)
+        self.item.setXRange(view.summary.times_ms[0], view.summary.times_ms[-1], padding=0)
+        if curve:
+            self.item.enableAutoRange(axis="y")
+        self.set_heading(f"TTV {interval(estimate, 0, ' %')}")
