@@ -4,7 +4,8 @@ import bisect
 import heapq
 import itertools
 import math
-from collections import Counter
+import statistics
+from collections import Counter, deque
 from dataclasses import dataclass, replace
 
 from . import limits
@@ -63,6 +64,8 @@ class Schedule:
         self._recent: list[_Seen] = []
         self._codes: Counter[str] = Counter()
         self._names: set[str] = set()
+        self._spacings: deque[float] = deque(maxlen=_BEFORE_DOUBT)
+        self._last_onset = -math.inf
         self._state_onsets: list[float] = []
         self._state_names: list[str | None] = []
         self._distinct_states: set[str | None] = {None}
@@ -123,12 +126,25 @@ class Schedule:
             due = max(placed.known, 0 if place.sample is None else place.sample + self._wait)
             reason = place.reason or self._fault(code, place.sample, at, placed.exact, due)
             cue = Cue(condition, place.onset, place.sample, placed.timestamp, due, reason)
+            self._watch_spacing(cue)
             heapq.heappush(self._due, (due, cue.onset, condition, next(self._order), cue))
         self._recent.insert(at, _Seen(placed.exact, place.sample, code, self.conditions.is_response(code), cue))
         if self._settings.response:
             self._pair_answers(at)
         if len(self._recent) > 2 * _RECENT:
             del self._recent[:_RECENT]
+
+    def _watch_spacing(self, cue: Cue) -> None:
+        self._spacings.append(cue.onset - self._last_onset)
+        self._last_onset = cue.onset
+        if len(self._spacings) == self._spacings.maxlen:
+            usual_ms = 1000 * statistics.median(self._spacings)
+            if 0 < usual_ms < self._settings.post_ms:
+                self._notices.add(
+                    f"Stimuli come about {usual_ms:.0f} ms apart, which is inside the epoch: waves later than that may "
+                    "belong to the next stimulus.",
+                    "spacing",
+                )
 
     def _count(self, code: str) -> None:
         if code in self._codes or len(self._codes) < 4 * limits.CONDITIONS:

@@ -81,7 +81,7 @@ class TtvSummarizer:
         self._curve_onset = grid.before // step
 
     def _resample(self, epochs: Array, onset: int = 0, minus: Array | None = None, size: int = 0) -> _Resampled:
-        """With `minus`, the same trials' pseudotrials, it is cTTV. The result stands for `size` trials."""
+        """With pseudotrials as `minus` it is cTTV. The result stands for `size` trials."""
         count = len(epochs)
         weights = np.r_[np.full((1, count), 1 / count), resampling_weights(self._rng, DRAWS, size or count, count)]
         curves = weighted_ttv(weights, epochs, onset) - (0 if minus is None else weighted_ttv(weights, minus, onset))
@@ -107,7 +107,7 @@ class TtvSummarizer:
         return self._obstacle(len(epochs), window_ms) or self._against_nulls(epochs, columns, size=size).estimate()
 
     def _whole_run(self) -> Estimate:
-        """The value comes from every trial; the interval's width from the kept ones, drawn as often as there are all."""
+        """The value comes from every trial, and the interval's width from as many draws of the kept ones."""
         kept = self._window_mean(self._epochs, self._settings.ttv_window_ms, self._track.group.count)
         value = float(self._track.whole.ttv[self._track.key.row])
         if kept.value is None or kept.low is None or kept.high is None:

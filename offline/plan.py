@@ -176,7 +176,7 @@ def make_plan(sources: Sequence[Any], *layers: Mapping[str, Any], as_it_was: boo
     paths = tuple(source for source in sources if isinstance(source, Path))
     return Plan(
         settings,
-        recordings,
+        tuple(recordings),
         paths,
         markers,
         tuple(states),

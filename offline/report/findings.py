@@ -76,7 +76,7 @@ def findings(final: FinalResult) -> Iterator[str]:
 
 
 def agreement(final: FinalResult, live_table: Path) -> Counter[tuple[str, str, str, bool]]:
-    """By condition, channel and component: how often the two labels agree (True) or not, where both scored the trial."""
+    """By condition, channel and component: how often live and final labels agree (True), where both are scored."""
     live = {}
     if live_table.is_file():
         with live_table.open(encoding="utf-8", errors="replace") as lines:

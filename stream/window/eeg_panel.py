@@ -4,6 +4,7 @@ from collections import deque
 
 import numpy as np
 import pyqtgraph as pg
+from PySide6.QtGui import QFont
 
 from ...core.arrays import block_means
 from ...core.buffer import Ring
@@ -15,7 +16,7 @@ from .panel import Panel, key, pen
 _SECONDS = 5.0
 _POINTS = 24_000  # on screen, over all channels
 _SPACINGS_UV = np.array([m * 10.0**e for e in range(-1, 6) for m in (1, 2, 5)])
-_MOST_NAMES, _MOST_MARKS = 20, 12
+_MOST_NAMES, _MOST_MARKS = 22, 12
 
 
 class EegPanel(Panel):
@@ -35,9 +36,9 @@ class EegPanel(Panel):
             pg.InfiniteLine(
                 pen=pen(VERMILION),
                 label=" ",
-                labelOpts={"color": VERMILION, "position": 0.97, "anchors": [(0, 0.5)] * 2},
+                labelOpts={"color": VERMILION, "position": 0.97 - 0.05 * (i % 2), "anchors": [(0, 0.5)] * 2},
             )
-            for _ in range(_MOST_MARKS)
+            for i in range(_MOST_MARKS)
         ]
         for item in (*self._traces, *self.mark_lines):
             self.item.addItem(item)
@@ -51,7 +52,8 @@ class EegPanel(Panel):
         }
         ticks = [(-i, printable(name)[:10]) for i, name in enumerate(names) if i in shown or self._labelled[i]]
         self.item.getAxis("left").setTicks([ticks])
-        self.item.setRange(xRange=(-_SECONDS, 0), yRange=(-len(names), 1 + len(names) / 14), padding=0)
+        self.item.getAxis("left").setTickFont(QFont(self.font().family(), 7))
+        self.item.setRange(xRange=(-_SECONDS, 0), yRange=(-len(names), 1 + len(names) / 9), padding=0)
         self._spacing_uv, self._dirty = 0.0, False
         self.set_heading("EEG: waiting for samples")
 
@@ -74,7 +76,8 @@ class EegPanel(Panel):
             ring.read(slice(None), max(0, stop - self._size // self._step * self._step), stop), self._step
         )
         traces = traces - traces.mean(axis=1, keepdims=True)
-        wanted = 5 * float(np.median(traces.std(axis=1)))
+        sds = traces.std(axis=1)
+        wanted = 4 * float(max(np.median(sds), np.median(sds[self._labelled])))
         if not self._spacing_uv / 3 < wanted < 1.5 * self._spacing_uv:
             self._spacing_uv = _SPACINGS_UV[min(int(_SPACINGS_UV.searchsorted(wanted)), len(_SPACINGS_UV) - 1)]
             self.set_heading(f"EEG, rows {self._spacing_uv:g} µV apart")

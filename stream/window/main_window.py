@@ -61,7 +61,7 @@ class MainWindow(QWidget):
         self.save.clicked.connect(self._save_picture)
         self.eeg, self.template, self.image = EegPanel(setup), TemplatePanel(self._window_moved), ImagePanel()
         self.similarity, self.rate, self.quality = SimilarityPanel(), RatePanel(), QualityPanel()
-        self.ttv, self.scalp, self.night = TtvPanel(), ScalpPanel(setup), NightPanel()
+        self.ttv, self.scalp, self.night = TtvPanel(setup.settings.ttv_window_ms), ScalpPanel(setup), NightPanel()
         _offer(self.channel, setup.labelled_channels)
         self._lay_out()
         self.resize(self.screen().availableSize().boundedTo(QSize(1360, 720)))
@@ -83,7 +83,7 @@ class MainWindow(QWidget):
         page.addWidget(self.details)
         page.addWidget(self.alarm)
         upper = ((self.eeg, 27), (self.template, 45), (self.image, 28))
-        lower = ((self.similarity, 24), (self.rate, 18), (self.quality, 21), (self.scalp, 17), (self.ttv, 20))
+        lower = ((self.similarity, 23), (self.rate, 21), (self.quality, 20), (self.scalp, 16), (self.ttv, 20))
         for panels, height in ((upper, 11), (lower, 9)):
             row = QHBoxLayout()
             for panel, width in panels:

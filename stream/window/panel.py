@@ -1,6 +1,7 @@
 """A plot with a title and units, and the pens that all panels share."""
 
 import html
+import textwrap
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,7 +10,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import Qt
 
 from ...core.arrays import Array
-from ..colours import INK
+from ..colours import GREY, INK
 from ..text import printable
 from .model import View
 
@@ -39,7 +40,7 @@ class Panel(pg.PlotWidget):
     def __init__(self, left: str, bottom: str, legend: Iterable[str] = ()) -> None:
         super().__init__()
         self.item: Any = self.getPlotItem()
-        self._legend = "&nbsp; ".join(legend)
+        self._legend = " ".join(legend)
         self.heading = ""
         self.item.setLabels(left=left, bottom=bottom)
         for side in ("left", "bottom"):
@@ -47,13 +48,16 @@ class Panel(pg.PlotWidget):
         self.item.setMouseEnabled(False, False)
         self.item.setMenuEnabled(False)
         self.item.hideButtons()
+        self.note = pg.TextItem("", GREY)
+        self.note.setParentItem(self.item.getViewBox())
+        self.note.setPos(12, 20)
         self.item.layout.setContentsMargins(2, 0, 10, 2)
 
     def set_heading(self, text: str) -> None:
         if text != self.heading:
             self.heading = text
             self.item.setTitle(
-                f"<b>{html.escape(printable(text))}</b><br>{self._legend or '&nbsp;'}", size="9pt", justify="left"
+                f"<b>{html.escape(printable(text))}</b><br>{self._legend or '&nbsp;'}", size="8.5pt", justify="left"
             )
             self.item.titleLabel.setMaximumHeight(36)
             self.item.layout.setRowFixedHeight(0, 36)
@@ -61,13 +65,18 @@ class Panel(pg.PlotWidget):
             self.item.titleLabel.setMinimumWidth(0)
             self.item.titleLabel._sizeHint = {}
 
+    def explain(self, reason: str | None) -> None:
+        """Say in the empty plot why it has no value."""
+        self.note.setText(textwrap.fill(f"No value: {reason}", 22) if reason else "")
+
     def curve(self, colour: str, width: float = 1, dashed: bool = False) -> Any:
         return self.item.plot(pen=pen(colour, width, dashed), connect="finite", antialias=True)
 
     def band(self, colour: str, opacity: float = 0.25) -> tuple[Any, Any]:
         """The lower and the upper edge of a filled band."""
-        edges = self.item.plot(pen=None), self.item.plot(pen=None)
-        self.item.addItem(pg.FillBetweenItem(*edges, brush=tint(colour, opacity)))
+        edges = pg.PlotCurveItem(), pg.PlotCurveItem()
+        self.fill = pg.FillBetweenItem(*edges, brush=tint(colour, opacity))
+        self.item.addItem(self.fill)
         return edges
 
     def draw(self, view: View) -> None:

@@ -28,7 +28,7 @@ class ScalpPanel(Panel):
         self._colours: Any = pg.colormap.get("viridis")
         self._size = float(np.clip(85 / np.sqrt(len(self._positions) or 1), 6, 20))
         self.dots = pg.ScatterPlotItem()
-        self._scale = pg.ColorBarItem((0, 1), width=8, colorMap=self._colours, label="ε", interactive=False)
+        self._scale = pg.ColorBarItem((0, 1), width=8, colorMap=self._colours, interactive=False)
         self._scale.hide()
         if self._positions:
             self.curve(GREY).setData(*head_outline())

@@ -4,6 +4,8 @@ from ...core.errors import listing
 from ..phrases import enough_text, p_text, rate_text, stands_out, state_text
 from .model import Model, View
 
+_LOOKS = 10  # p is looked at after every trial, so it must be that much smaller before it is announced
+
 
 def headline(model: Model, view: View | None) -> tuple[str, bool]:
     """Whether the response is there; and whether that is good news."""
@@ -13,17 +15,14 @@ def headline(model: Model, view: View | None) -> tuple[str, bool]:
     if channel.accepted < settings.warmup_trials:
         return f"Warming up: {channel.accepted} of {settings.warmup_trials} clean trials", False
     own = [c for c in view.condition.components if (c.channel, c.state) == (channel.channel, channel.state)]
-    found = [c for c in own if stands_out(c, view.condition, settings.alpha)]
+    found = [c for c in own if stands_out(c, view.condition, settings.alpha / _LOOKS)]
     if not found:
         return f"No response found yet (p {p_text(view.component.p)})", False
     text = f"{listing([c.name for c in found if c.discovered] or [c.name for c in found], 5)} found"
     now = next((row.responsive for row in reversed(view.rows) if row.responsive is not None), None)
     if now is None:
         return text, True
-    return (
-        f"{text}; {view.component.name} {'is there now' if now > 0.5 else 'is not showing in the latest trials'}",
-        now > 0.5,
-    )
+    return f"{text}; {'responding now' if now > 0.5 else 'no response in the latest trials'}", now > 0.5
 
 
 def details(model: Model, view: View | None) -> str:

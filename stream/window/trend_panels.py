@@ -1,11 +1,13 @@
 """The panels over trials: S, the efficient rate, ε, and the strip of the night."""
 
+from itertools import pairwise
+
 import numpy as np
 import pyqtgraph as pg
 
 from ...core.codes import STAGES
 from ...core.results import EFFICIENT, REJECTED, RESIDUAL, TrialResult
-from ..colours import BLUE, GREEN, GREY, INK, ORANGE, VERMILION
+from ..colours import BLUE, GREEN, GREY, INK, ORANGE, PALE, VERMILION
 from ..night import state_levels
 from ..phrases import figure, interval
 from ..text import printable
@@ -36,6 +38,7 @@ class SimilarityPanel(_OverTrials):
             key(INK, "threshold", "┅"),
         ]
         super().__init__("S (0 = like the template)", legend, "Shape distance of each trial", 1.06)
+        self.item.getAxis("left").setTicks([[(s / 5, f"{s / 5:g}") for s in range(6)]])
         self.threshold = self.curve(INK, dashed=True)
         styles = {EFFICIENT: ("o", BLUE), RESIDUAL: ("t1", ORANGE), REJECTED: ("x", GREY)}
         self.dots = {
@@ -58,14 +61,17 @@ class RatePanel(_OverTrials):
     def __init__(self) -> None:
         super().__init__(
             "% of trials",
-            [key(BLUE, "efficient"), key(GREY, "by chance", "┅")],
+            [key(BLUE, "efficient"), key(GREY, "chance", "┅"), key(PALE, "new threshold", "│")],
             f"Rate over the last {_RATE_TRIALS} trials",
             100,
         )
+        self._changes = pg.VTickGroup(pen=pen(PALE))  # a new threshold moves both rates, whatever the brain does
+        self.item.addItem(self._changes, ignoreBounds=True)
         self.chance, self.efficient = self.curve(GREY, 2, dashed=True), self.curve(BLUE, 2)
 
     def draw(self, view: View) -> None:
         rows = [row for row in view.rows if row.label in (EFFICIENT, RESIDUAL) and row.chance is not None]
+        self._changes.setXVals([b.trial for a, b in pairwise(rows) if a.threshold != b.threshold])
         shown = slice(_RATE_TRIALS // 2 - 1, len(rows))  # a rate of fewer trials says nothing
         counts = np.minimum(np.arange(len(rows)) + 1, _RATE_TRIALS)
         for curve, shares in (
@@ -81,7 +87,7 @@ class QualityPanel(_OverTrials):
     def __init__(self) -> None:
         super().__init__(
             "ε (higher = clearer)",
-            [key(GREEN, "rolling ε, 95 % interval"), key(GREY, "noise floor", "┅")],
+            [key(GREEN, "rolling, 95 % band"), key(GREY, "noise floor", "┅")],
             "Quality",
             10,
         )
@@ -99,7 +105,8 @@ class QualityPanel(_OverTrials):
         self.item.setYRange(0, max(tops, default=0) or 10)
         self.span(view.rows)
         now = view.channel.rolling_epsilon
-        self.set_heading(f"ε {interval(now)}" + ("" if now.value is None else f", floor {figure(now.null_high)}"))
+        self.set_heading("Quality (ε)" if now.value is None else f"ε {interval(now)}, floor {figure(now.null_high)}")
+        self.explain(now.reason)
 
 
 class NightPanel(Panel):

@@ -60,7 +60,7 @@ class TemplatePanel(Panel):
             self.region.show()
         self._draw_bars(view, reach)
         row = component.rows[-1] if component.rows else None
-        verdict = f"; trial {row.trial} was {row.label}" if row else ""
+        verdict = f"; trial {row.trial}: {row.label}" if row else ""
         self.set_heading(
             f"{component.name} on {channel.channel}, {component.start_ms:.0f}–{component.end_ms:.0f} ms{verdict}"
         )
@@ -91,9 +91,9 @@ class ImagePanel(Panel):
         for item in (self.image, self.side):
             self.item.addItem(item)
         colours = pg.ColorMap(None, DIVERGING)
-        self._scale = pg.ColorBarItem((-1, 1), width=8, colorMap=colours, label="µV", interactive=False)
+        self._scale = pg.ColorBarItem((-1, 1), width=8, colorMap=colours, interactive=False)
         self._scale.setImageItem(self.image, insert_in=self.item)
-        self.set_heading("Every trial")
+        self.set_heading("Every trial, in µV")
 
     def draw(self, view: View) -> None:
         trials, times_ms = view.channel.trials_uv, view.summary.times_ms
@@ -115,10 +115,11 @@ class ImagePanel(Panel):
 
 
 class TtvPanel(Panel):
-    def __init__(self) -> None:
+    def __init__(self, window_ms: tuple[float, float]) -> None:
         super().__init__(
-            "SD change from onset (%)", _TIME, [key(PURPLE, "TTV, 95 % interval"), key(GREY, "chance", "┅")]
+            "SD change from onset (%)", _TIME, [key(PURPLE, "all trials, 95 % band"), key(GREY, "chance", "┅")]
         )
+        self.item.addItem(pg.LinearRegionItem(window_ms, movable=False, brush=tint(SKY, 0.18), pen=pg.mkPen(None)))
         self.interval = self.band(PURPLE)
         self.item.addLine(y=0, pen=pen(PALE))
         self._null = self.curve(GREY, dashed=True), self.curve(GREY, dashed=True)
@@ -134,4 +135,5 @@ class TtvPanel(Panel):
         self.item.setXRange(view.summary.times_ms[0], view.summary.times_ms[-1], padding=0)
         if curve:
             self.item.enableAutoRange(axis="y")
-        self.set_heading(f"TTV {interval(estimate, 0, ' %')}")
+        self.set_heading("Variability (TTV)" if estimate.value is None else f"TTV {interval(estimate, 0, ' %')}")
+        self.explain(estimate.reason)
