@@ -17,7 +17,7 @@ class Notices:
     def add(self, message: str, kind: str | None = None) -> None:
         """Say this, unless it, or another message of this `kind`, was said before."""
         with self._lock:
-            if (kind or message) in self._messages:
+            if (kind or message) in self._messages or message in self._messages.values():
                 return
             if len(self._messages) >= _MOST:  # the first ones explain a run, and the latest ones matter now
                 del self._messages[list(self._messages)[_MOST // 2]]

@@ -6,7 +6,7 @@ from .text import MISSING
 
 
 def figure(value: float | None, digits: int = 1, unit: str = "") -> str:
-    return MISSING if value is None else f"{value:.{digits}f}{unit}"
+    return MISSING if value is None else f"{value:z.{digits}f}{unit}"
 
 
 def percent(share: float | None) -> str:

@@ -97,10 +97,11 @@ class WaveModel:
         return shape
 
     def largest_wave(self, start_ms: float, end_ms: float, sign: int = 0) -> int | None:
-        """Which wave of this sign (0: either) is largest inside the window, or None if none lies there."""
+        """Which wave of this sign (0: either) is largest inside the window; those that peak there come first."""
         window = between(self._times_ms, start_ms, end_ms)
         sizes = [np.abs(self._shape(w)[window]).max(initial=0) * (sign in (0, w.sign)) for w in self._waves]
-        return int(np.argmax(sizes)) if any(sizes) else None
+        peaking = [size * (window.start <= w.peak < window.stop) for size, w in zip(sizes, self._waves, strict=True)]
+        return int(np.argmax(peaking if any(peaking) else sizes)) if any(sizes) else None
 
     def mean_width_ms(self, wave: int) -> float | None:
         """The width of the mean's own wave."""

@@ -16,11 +16,12 @@ from ...stream.scalp import head_outline, scalp_positions
 from .drawing import TIME, legend, nothing_to_show, over_epoch, row_of_axes, short
 
 RATE_TRIALS = 20
+_FEWEST_PURE = 5  # a mean of fewer is noise that would dwarf the other shapes
 _IMAGE_ROWS = 1000  # more trials than this are averaged in groups
 
 
 def _window(axes: Axes, start_ms: float, end_ms: float, name: str, index: int = 0) -> None:
-    height = 0.02 + 0.09 * (index % 2)
+    height = 0.02 + 0.085 * index
     axes.plot(
         [start_ms, end_ms], [height] * 2, color=GREEN, lw=3, transform=axes.get_xaxis_transform(), solid_capstyle="butt"
     )
@@ -67,11 +68,9 @@ def response_figure(times_ms: Array, channel: ChannelSummary, components: Sequen
     mean.plot(times_ms, channel.mean_uv, color=INK)
     over_epoch(mean, f"Mean of {channel.accepted} trials" if channel.accepted > 1 else "The one trial", "µV")
     low, high = mean.get_ylim()
-    mean.set_ylim(low - 0.22 * (high - low), high)
+    mean.set_ylim(low - (0.05 + 0.13 * min(len(components), 4)) * (high - low), high)
     for index, component in enumerate(components):
-        _window(
-            mean, component.start_ms, component.end_ms, component.name, int(component.discovered) if index < 2 else 1
-        )
+        _window(mean, component.start_ms, component.end_ms, component.name, index and 1 + (index - 1) % 3)
     _trial_image(image, times_ms, channel, components[0])
     if channel.wavelet_mask is None:
         nothing_to_show(mask, "Wavelet mask", "The wavelet filter was not used.")
@@ -100,12 +99,16 @@ def component_figure(times_ms: Array, component: ComponentSummary) -> Figure:
         (component.residual_uv, ORANGE, "-", f"residual ({len(rows) - efficient})"),
     ]
     waves += (
-        [(component.pure_uv, INK, ":", f"pure ({component.pure_trials})")] if component.pure_trials != efficient else []
+        [(component.pure_uv, INK, ":", f"pure ({component.pure_trials})")]
+        if _FEWEST_PURE <= component.pure_trials < efficient
+        else []
     )
     for wave, colour, style, name in waves:
         if wave is not None:
             shapes.plot(times_ms, wave, style, color=colour, lw=1.2, label=name)
     over_epoch(shapes, f"{short(component.name)}: shapes", "µV")
+    low, high = shapes.get_ylim()
+    shapes.set_ylim(low, high + 0.35 * (high - low))
     legend(shapes)
     known, size = [row for row in rows if row.chance is not None], max(RATE_TRIALS, len(rows) // 100)
     if len(known) > size:

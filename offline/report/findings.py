@@ -15,12 +15,16 @@ def counted(count: int, thing: str) -> str:
     return f"{count} {thing}{'' if count == 1 else 'es' if thing.endswith('ch') else 's'}"
 
 
+def _rates(component: ComponentSummary) -> str:
+    return (
+        f"{percent(component.efficient_rate)} of trials were efficient, against "
+        f"{percent(component.chance_rate)} by chance"
+    )
+
+
 def _component(component: ComponentSummary) -> str:
     peak = f"{figure(component.peak_uv, 1, ' µV')} at {figure(component.peak_ms, 0, ' ms')}"
-    rates = (
-        f"{percent(component.efficient_rate)} of trials efficient, against {percent(component.chance_rate)} by chance"
-    )
-    return f"{component.name} ({peak}, p {p_text(component.p)}; {rates})"
+    return f'"{component.name}" peaks with {peak} (p {p_text(component.p)}), and {_rates(component)}'
 
 
 def _against_chance(epsilon: Estimate, ttv: Estimate) -> str:
@@ -35,7 +39,10 @@ def _against_chance(epsilon: Estimate, ttv: Estimate) -> str:
 
 
 def _channel(name: str, condition: ConditionSummary, channel: ChannelSummary, final: FinalResult) -> str:
-    where = f"{name} on {where_text(channel.channel, channel.state, final.summary, final.settings.split_by_state)}"
+    where = (
+        f"Condition {name} on "
+        f"{where_text(channel.channel, channel.state, final.summary, final.settings.split_by_state)}"
+    )
     own = [c for c in condition.components if (c.channel, c.state) == (channel.channel, channel.state)]
     if all(c.p is None and c.peak_uv is not None for c in own) or channel.accepted < final.settings.rolling_min:
         return (
@@ -47,11 +54,11 @@ def _channel(name: str, condition: ConditionSummary, channel: ChannelSummary, fi
         first, *others = found
         also = f" Also found: {', '.join(f'{c.name} ({figure(c.peak_uv)} µV)' for c in others)}." if others else ""
         return (
-            f"{where}: a response was found in {channel.accepted} accepted trials: {_component(first)}.{also} {trust}"
+            f"{where}: a response was found in {channel.accepted} accepted trials. {_component(first)}.{also} {trust}"
         )
     return (
         f"{where}: no response was found in {channel.accepted} accepted trials, so its labels should not be read as "
-        f"responses. For the record: {_component(own[0])}. {trust}"
+        f"responses. For {own[0].name}, p is {p_text(own[0].p)}, and {_rates(own[0])}. {trust}"
     )
 
 

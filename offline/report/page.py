@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from ...stream.text import printable
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"  # the page can neither run nor fetch anything
+_BRIEF = ' class="brief"'
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def bullets(items: Iterable[str], warning: bool = False) -> Html:
 def table(names: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
     lines = [
         _joined(_element("th", name) for name in names),
-        *(_joined(_element("td", cell) for cell in row) for row in rows),
+        *(_joined(_element("td", cell, _BRIEF * (len(str(cell)) < 28)) for cell in row) for row in rows),
     ]
     return Html(_element("table", _joined(_element("tr", line) for line in lines)))
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+from ...core.errors import listing
 from ...core.summary import ChannelSummary, ConditionSummary, Estimate, Split, Thirds
 from ...stream import run_folder
 from ...stream.phrases import enough_text, epsilon_text, figure, interval, p_text, percent, state_text, where_text
@@ -101,7 +102,7 @@ class _Report:
             "threshold",
             "efficient",
             "by chance",
-            "mean amplitude",
+            "measurement error",
             "live and final agree",
         ]
         yield table(
@@ -115,7 +116,7 @@ class _Report:
                     figure(c.threshold, 2),
                     percent(c.efficient_rate),
                     percent(c.chance_rate),
-                    enough_text(c, self._summary.target_sme_uv) or "n/a",
+                    enough_text(c, self._summary.target_sme_uv).removeprefix("error ") or "n/a",
                     self._agreeing(name, c.channel, c.name),
                 ]
                 for c in components
@@ -141,6 +142,13 @@ class _Report:
                     "Below 0, variability is quenched. Shaded: the 95 % interval. Dashed: the range of chance.",
                 )
             yield _variability_table(channel)
+            yield paragraph(
+                (
+                    "Trials picked for a low or a high SD drift back to the usual one even without a stimulus. Only "
+                    "cTTV's split allows for that."
+                ),
+                note=True,
+            )
 
     def _states(self, name: str, condition: ConditionSummary) -> Iterator[Html]:
         first = condition.components[0]
@@ -173,6 +181,11 @@ class _Report:
             lines += [] if of.components else [[*start, *["n/a"] * 5]]
         if lines:
             yield table(["state", "trials", "rejected", "component", "efficient", "by chance", "ε", "TTV (%)"], lines)
+        if lines and not self._settings.split_by_state:
+            yield paragraph(
+                "The template and the chance rate are the whole run's. --split-by-state gives each state its own.",
+                note=True,
+            )
 
     def _stretches(self, condition: ConditionSummary) -> Html:
         rows = (
@@ -254,9 +267,11 @@ class _Report:
         yield heading(2, "Settings")
         defaults = type(self._settings).model_fields
         every = [(name, _setting_text(value)) for name, value in self._settings]
-        yield table(
-            ["changed from the default", "value"],
-            [pair for pair in every if getattr(self._settings, pair[0]) != defaults[pair[0]].default],
+        changed = [pair for pair in every if getattr(self._settings, pair[0]) != defaults[pair[0]].default]
+        yield (
+            table(["changed from the default", "value"], changed)
+            if changed
+            else paragraph("All are at their defaults.")
         )
         yield folded("All settings", [table(["setting", "value"], every)])
         yield heading(2, "Methods")
@@ -266,5 +281,5 @@ class _Report:
 
 def write_report(final: FinalResult, folder: Path) -> None:
     with report_style():
-        text = document(f"erpwatch: {', '.join(final.summary.sources)}", _Report(final, folder).parts())
+        text = document(f"erpwatch: {listing(final.summary.sources, 2)}", _Report(final, folder).parts())
     run_folder.replace_file(folder / run_folder.REPORT, text)

@@ -94,7 +94,8 @@ class WindowLink(Output):
         opened = False
         for line in map(bytes.strip, process.stdout):
             if line == CLOSED:
-                self._run.stop()
+                if not self._closing.is_set():  # by the user, not at the run's own end
+                    self._run.stop()
                 return
             opened |= line == READY
             if line.startswith(b"["):
