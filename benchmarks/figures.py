@@ -6,7 +6,7 @@ from functools import cache
 import mne
 import numpy as np
 import pandas as pd
-from scipy.stats import mannwhitneyu
+from scipy.stats import mannwhitneyu, pearsonr
 
 from erpwatch.core import Monitor, Settings, find_heartbeats, measure_waves, slow_wave_index, wavelet_filter
 from erpwatch.core.events import Samples
@@ -103,50 +103,50 @@ def hu_waves(times_ms):
     return [uv * np.exp(-0.5 * ((times_ms - at) / sd) ** 2) for at, sd, uv in HU_WAVES]
 
 
-def hu_simulation(data, sets=12, silent=0):
-    """Truth and estimates, (sets, trials, waves, amplitude and latency), on EEG from between the stimuli.
+@cache
+def hu_noise(data, source):
+    """Real EEG at 1–30 Hz: its rate, the signal, and where 1.5 s epochs without a stimulus's response start."""
+    if source == "resting":  # as in the paper: resting EEG at Cz
+        raw = mne.io.read_raw(data / "sleep/awake_200hz_raw.fif", verbose="error")
+        rate_hz, signal, starts = 200, raw.get_data("CZ-A2")[0] * 1e6, np.arange(600, 71000, 300)
+    else:
+        names, rate_hz, samples_uv, squares = eeglab(data)
+        signal, starts = samples_uv[:, names.index("Cz")], squares[2:-1] + 160
+    return rate_hz, mne.filter.filter_data(signal, rate_hz, 1, 30, verbose="error"), starts
 
-    As in the paper: 30 trials, gain and compression 1.5 ± 0.5, 20 ms of jitter. `silent` trials have no response.
+
+def hu_simulation(data, source, sets=12, silent=0):
+    """Truth and estimates: (sets, trials, waves, amplitude and latency).
+
+    As in the paper: 30 trials, gain and compression 1.5 ± 0.5, 20 ms of jitter. `silent` more have no response.
     """
-    names, rate_hz, samples_uv, squares = eeglab(data)
-    noise = mne.filter.filter_data(samples_uv[:, names.index("Cz")], rate_hz, 1, 30, verbose="error")
-    times_ms, fine_ms = np.arange(-64, 129) * 1000 / rate_hz, np.arange(-500.0, 1000)
+    rate_hz, noise, starts = hu_noise(data, source)
+    times_ms, fine_ms = np.arange(-rate_hz // 2, rate_hz + 1) * 1000 / rate_hz, np.arange(-500.0, 1000)
     truths, estimates = [], []
     for seed in range(sets):
         rng, count = np.random.default_rng(seed), 30 + silent
         gains, compressions = np.maximum(0.5, rng.normal(1.5, 0.5, (2, count, 1)))
         gains[30:], jitters = 0, rng.normal(0, 20, (count, 1))
-
-        def response(at_ms, gains=gains, compressions=compressions, jitters=jitters):
-            return gains * sum(hu_waves(280 + compressions * (at_ms - 280 - jitters)))  # about the zero crossing
-
-        starts = rng.choice(squares[2:-1], count, replace=False) + rng.integers(130, 190, count)
-        trials = response(times_ms) + np.array([noise[start : start + 193] for start in starts])
-        clean = response(fine_ms)
-        truths.append(
-            np.stack([np.c_[clean.min(1), fine_ms[clean.argmin(1)]], np.c_[clean.max(1), fine_ms[clean.argmax(1)]]], 1)
+        trials, clean = (
+            gains * sum(hu_waves(280 + compressions * (at_ms - 280 - jitters)))  # compressed about the zero crossing
+            for at_ms in (times_ms, fine_ms)
         )
+        trials += [noise[start : start + len(times_ms)] for start in rng.choice(starts, count, replace=False)]
+        peaks = np.c_[clean.min(1), fine_ms[clean.argmin(1)]], np.c_[clean.max(1), fine_ms[clean.argmax(1)]]
+        truths.append(np.stack(peaks, 1))
         estimates.append(measure_waves(wavelet_filter(trials, times_ms)[0], times_ms, HU_WINDOWS)[..., :2])
     return np.array(truths), np.array(estimates)
 
 
-def hu_correlations(data):
+def hu_correlations(data, source):
     """(N2 and P2, amplitude and latency): r with the truth, averaged over the sets."""
-    truths, estimates = hu_simulation(data)
-    return np.array(
-        [
-            [
-                np.mean([np.corrcoef(t[:, w, k], e[:, w, k])[0, 1] for t, e in zip(truths, estimates, strict=True)])
-                for k in (0, 1)
-            ]
-            for w in (0, 1)
-        ]
-    )
+    truths, estimates = hu_simulation(data, source)
+    return pearsonr(truths, estimates, axis=1)[0].mean(axis=0)
 
 
 def hu_silent(data):
     """The mean amplitude of trials without a response, and its standard error over a set of 30, for N2 and P2."""
-    amplitudes = hu_simulation(data, silent=30)[1][:, 30:, :, 0]
+    amplitudes = hu_simulation(data, "resting", silent=30)[1][:, 30:, :, 0]
     return amplitudes.mean(axis=(0, 1)), amplitudes.std(axis=1, ddof=1).mean(axis=0) / np.sqrt(30)
 
 
@@ -177,7 +177,7 @@ def quenching(depth, seed=0):
     return label_simulation(participant, kept_trials=1000, component="wave:100:600")[1].channels[0].variability
 
 
-WEAK_NIGHT = Participant(3 * 3600, sleep=True, rate_hz=100, channels=1, amplitude=0.3, quench=0)
+WEAK_NIGHT = Participant(3 * 3600, sleep=True, rate_hz=100, channels=1, amplitude=0.33, quench=0)
 
 
 def night(duration, amplitude=WEAK_NIGHT.amplitude, seed=0):

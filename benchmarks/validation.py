@@ -38,7 +38,9 @@ def real_recordings(data):
         [figures.real_against_empty(data, highpass_hz=hz) for hz in (0.5, 1)],
     )
     show("wavelet: mask agreement, lowest r", figures.wavelet_agreement(data))
-    show("Hu: r of [amplitude, latency] for N2 and P2", figures.hu_correlations(data))
+    for source in ("resting", "EEGLAB"):
+        noise = f"{source} EEG of {figures.hu_noise(data, source)[1].std():.0f} µV"
+        show(f"Hu in {noise}: r of [amplitude, latency] for N2 and P2", figures.hu_correlations(data, source))
     show("Hu: silent trials' mean amplitudes, and their SEs", figures.hu_silent(data))
     show("slow_wave: N2, N3, awake", figures.slow_waves(data))
     show("heartbeats, upright and inverted: marked, found, false", [figures.heartbeats(data, sign) for sign in (1, -1)])

@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 
+import numpy as np
 import pylsl
 from pylsl.util import LostError
 from pylsl.util import TimeoutError as LslTimeout
@@ -15,10 +16,11 @@ from pylsl.util import TimeoutError as LslTimeout
 from ..core.errors import InputError
 from .choosing import Sighting
 from .discovery import Lookout
-from .packets import Chunk, Header, Offset, Packet, Role, parse_header
+from .packets import DTYPES, Chunk, Header, Offset, Packet, Role, parse_header
 
 _TIMEOUT = 5.0
 _WAKE = 0.2  # seconds after which a pull without samples returns, to see whether the run is over
+_MOST_SAMPLES = 512  # in one pull
 _SILENCE = 2.0
 _OFFSET_EVERY = 5.0
 _UNIX_WITHIN = 7 * 86_400.0
@@ -126,12 +128,13 @@ class Inlet:
     def _read(self, connection: Connection) -> None:
         inlet, number = connection.inlet, connection.header.stream
         self._deliver(connection.header)
-        most = max(64, min(4096, 2**18 // max(1, connection.stream.channels)))
+        most, channels = _MOST_SAMPLES, connection.stream.channels
+        room = None if connection.stream.text else np.empty((most, channels), DTYPES[connection.header.value_format])
         heard = checked = pylsl.local_clock()
         measured, unix, silent = -math.inf, False, False
         while True:
             stopping = self._stopping.is_set()
-            values, stamps = inlet.pull_chunk(0.0 if stopping else _WAKE, most, min_samples=1)
+            values, stamps = inlet.pull_chunk(0.0 if stopping else _WAKE, most, room, min_samples=1)
             now = pylsl.local_clock()
             if len(stamps):
                 if unix != (abs(stamps[-1] - time.time()) < _UNIX_WITHIN):
@@ -140,7 +143,7 @@ class Inlet:
                     measured = now
                     self._measure_offset(connection, unix)
                 self.skew = float(stamps[-1]) + connection.correction - now
-                self._deliver(Chunk(number, stamps.copy(), values.copy()))  # pyright: ignore  # copies free the pull's large buffers
+                self._deliver(Chunk(number, np.array(stamps), np.array(values)))
                 if silent:
                     self._say(f"sends again, after {now - heard:.1f} s.")
                 heard, silent = now, False

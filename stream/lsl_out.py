@@ -11,6 +11,7 @@ from .output import Output, RunInfo
 from .text import label_json
 
 _LINGER = 0.5  # a closed outlet drops what its listeners haven't fetched
+_GIVE_WAY = 0.001  # LSL sends from a thread of its own, which would often queue behind the rest of the trial's work
 
 
 class LslOutput(Output):
@@ -29,6 +30,8 @@ class LslOutput(Output):
         for row in rows:
             if self._outlet:
                 self._outlet.push_sample([label_json(row, self._run_name)], stamp or 0.0)
+        if self._start is None:
+            time.sleep(_GIVE_WAY)
 
     def close(self) -> None:
         if self._outlet and self._outlet.have_consumers():

@@ -1,9 +1,13 @@
 """What arrives from LSL, in the order in which it arrives. raw.xdf holds exactly these."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Literal
 from xml.etree import ElementTree
+
+import numpy as np
 
 from ..core.arrays import Array
 from ..core.events import Channel, Layout
@@ -45,6 +49,17 @@ class Chunk:
 
 
 Packet = Header | Offset | Chunk
+
+
+def merge_chunks(packets: Iterable[Packet]) -> Iterator[Packet]:
+    """The same in fewer packets: neighbouring chunks of one stream are joined."""
+    for _, same in groupby(packets, lambda packet: (type(packet), packet.stream)):
+        group = list(same)
+        chunks = [packet for packet in group if isinstance(packet, Chunk)]
+        if len(chunks) > 1:
+            stamps = np.concatenate([chunk.stamps for chunk in chunks])
+            group = [Chunk(chunks[0].stream, stamps, np.concatenate([chunk.values for chunk in chunks]))]
+        yield from group
 
 
 def parse_header(stream: int, xml: str, role: Role | None = None) -> Header:

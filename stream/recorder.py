@@ -3,14 +3,11 @@
 import threading
 from collections import deque
 from collections.abc import Callable
-from itertools import groupby
 from pathlib import Path
-
-import numpy as np
 
 from . import xdf
 from .appender import Appender
-from .packets import Chunk, Header, Packet
+from .packets import Chunk, Header, Packet, merge_chunks
 
 _FLUSH_EVERY = 0.25
 _FLUSHES_PER_SYNC = 8
@@ -39,16 +36,11 @@ class Recorder:
             self._file.flush(sync=flushes % _FLUSHES_PER_SYNC == 0)
 
     def _encode_waiting(self) -> None:
-        batch = [self._packets.popleft() for _ in range(len(self._packets))]
-        for _, same in groupby(batch, lambda packet: (type(packet), packet.stream)):
-            packets = list(same)
-            if chunks := [packet for packet in packets if isinstance(packet, Chunk)]:
-                stream, stamps = chunks[0].stream, np.concatenate([chunk.stamps for chunk in chunks])
-                first, _, count = self._extents.get(stream, (float(stamps[0]), 0.0, 0))
-                self._extents[stream] = first, float(stamps[-1]), count + len(stamps)
-                packets = [Chunk(stream, stamps, np.concatenate([chunk.values for chunk in chunks]))]
-            for packet in packets:
-                self._file.add(xdf.encode(packet), essential=isinstance(packet, Header))
+        for packet in merge_chunks([self._packets.popleft() for _ in range(len(self._packets))]):
+            if isinstance(packet, Chunk):
+                first, _, count = self._extents.get(packet.stream, (float(packet.stamps[0]), 0.0, 0))
+                self._extents[packet.stream] = first, float(packet.stamps[-1]), count + len(packet.stamps)
+            self._file.add(xdf.encode(packet), essential=isinstance(packet, Header))
 
     def close(self) -> bool:
         """Whether everything was written."""

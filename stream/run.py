@@ -18,7 +18,9 @@ from .run_folder import FolderWriter
 
 _QUIET = 0.25  # seconds without a trial due, in which a summary won't hold up a label
 # The shortest time between summaries, and how many times its own duration lies between one and the next.
-_PACE, _PACE_WITH_WINDOW = (2.0, 40), (0.5, 6)
+_PACE, _PACE_WITH_WINDOW = (2.0, 80), (0.5, 6)
+_PILE, _PILE_WITH_WINDOW = 0.1, 0.03  # seconds of EEG that a live run takes in at a time
+_LAST_STRETCH = 0.02  # of a trial, taken in as it comes so that only the last chunk stands before the label
 
 
 class Run:
@@ -102,6 +104,16 @@ class Run:
         if overdue > 2 or not cue or cue.due - self.samples > self._engine.epocher.grid.samples(_QUIET):
             self._summarized = self._trials
             self._summarizing = self._summarizer.submit(self._publish, self._engine.snapshot(self.sources))
+
+    def samples_wanted(self) -> int:
+        """How many more samples can pile up before they should be fed."""
+        grid, cue = self._engine.epocher.grid, self._engine.epocher.schedule.upcoming()
+        # A marker is placed by half-way through its epoch, so a quarter of one can't carry a trial past its end.
+        most = max(1, min(grid.samples(_PILE_WITH_WINDOW if self._watchers else _PILE), grid.after // 4))
+        if cue is None:
+            return most
+        left, last = cue.due - self.samples, grid.samples(_LAST_STRETCH)
+        return min(most, left - last) if left > last else 1
 
     def _publish(self, snapshot: Snapshot) -> None:
         started = time.thread_time()

@@ -45,7 +45,7 @@ def to_json(value: Any, indent: int | None = None) -> str:
 
 def label_json(row: TrialResult, run: str) -> str:
     """A label for other programs: a row of trials.tsv, and the run folder's name."""
-    return to_json({**{name: getattr(row, name) for name in COLUMNS}, "run": run})
+    return json.dumps({name: plain(getattr(row, name)) for name in COLUMNS} | {"run": run})
 
 
 def cell(value: Any) -> str:

@@ -9,7 +9,6 @@ import threading
 import time
 from queue import Queue
 
-_FRAME_MS = 33
 _LINGER = 1.5  # seconds for which the last results stay in view
 
 
@@ -27,7 +26,7 @@ def main() -> None:
     from PySide6.QtWidgets import QApplication
 
     from ..decoder import edit_text
-    from .main_window import MainWindow
+    from .main_window import FRAME_MS, MainWindow
     from .messages import CLOSED, READY
 
     app = QApplication(["erpwatch"])
@@ -51,7 +50,7 @@ def main() -> None:
     threading.Thread(target=read, daemon=True).start()
     timer = QTimer()
     timer.timeout.connect(frame)
-    timer.start(_FRAME_MS)
+    timer.start(FRAME_MS)
     window.show()
     _answer(READY)
     app.exec()

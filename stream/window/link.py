@@ -70,13 +70,9 @@ class WindowLink(Output):
         self._news.append(message)
 
     def _send(self, process: subprocess.Popen[bytes]) -> None:
-        run = self._run
-        setup = Setup(
-            run.folder.resolve(), run.settings, run.sources, run.rate_hz, run.eeg_channels, run.labelled_channels
-        )
         assert process.stdin
         with contextlib.suppress(OSError), process.stdin as pipe:
-            pickle.dump(setup, pipe)
+            pickle.dump(Setup.of(self._run), pipe)
             closing = False
             while not closing:
                 closing = self._closing.wait(_SEND_EVERY)

@@ -21,6 +21,7 @@ from .scalp_panel import ScalpPanel
 from .trend_panels import NightPanel, QualityPanel, RatePanel, SimilarityPanel
 from .wave_panels import ImagePanel, TemplatePanel, TtvPanel
 
+FRAME_MS = 33
 _ALARM = "background: #FFE9D6; color: #7A2E00; padding: 2px 6px"
 
 

@@ -7,6 +7,7 @@ from ...core.arrays import Array
 from ...core.results import TrialResult
 from ...core.settings import Settings
 from ...core.summary import Summary
+from ..output import RunInfo
 
 READY, CLOSED = b"ready", b"closed"  # any other line is an edit
 
@@ -19,6 +20,12 @@ class Setup:
     rate_hz: float
     eeg_channels: tuple[str, ...]
     labelled_channels: tuple[str, ...]
+
+    @classmethod
+    def of(cls, run: RunInfo) -> "Setup":
+        return cls(
+            run.folder.resolve(), run.settings, run.sources, run.rate_hz, run.eeg_channels, run.labelled_channels
+        )
 
 
 @dataclass(frozen=True)

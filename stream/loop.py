@@ -1,0 +1,131 @@
+"""The live loop: packets go to the recorder and to the engine alike, and neither waits for the other."""
+
+import contextlib
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+from queue import Empty, SimpleQueue
+
+import numpy as np
+import pylsl
+
+from ..core.events import Channel, Edit, Layout
+from ..core.settings import Settings
+from .decoder import Decoder, edit_text
+from .inlet import new_stream_number
+from .packets import Chunk, Header, Offset, Packet, make_header, merge_chunks
+from .recorder import Recorder
+from .run import Run
+from .run_folder import RAW
+
+_WAKE = 0.25  # seconds after which the loop looks round although nothing has called it
+_MOST_BACKLOG = 2**30  # bytes that wait for the analysis before it is given up
+_MOST_AT_ONCE = 200  # packets between two looks round
+
+
+class LiveLoop:
+    """Records and analyses the packets that it is given from any thread.
+
+    Waking the engine costs more than a chunk does, so EEG piles up until a trial needs it, or for a tenth of a second.
+    """
+
+    def __init__(self, run: Run, settings: Settings, folder: Path) -> None:
+        self._run, self._settings = run, settings
+        self._decoder = Decoder(settings, run.notices.add)
+        self._recorder = Recorder(folder / RAW, run.notices.add)
+        self._order = threading.RLock()
+        self._packets: deque[Packet] = deque()
+        self._calls: SimpleQueue[None] = SimpleQueue()  # unlike an Event, it may be used in a signal handler
+        self._piled_samples = self._wanted_samples = 0
+        self._edits: Header | None = None
+        self._eeg_streams: set[int] = set()
+        self._deadline = float("inf")
+        self._stopped = self._failed = False
+        self.backlog = 0  # bytes
+
+    def deliver(self, packet: Packet) -> None:
+        with self._order:  # raw.xdf and the engine see one order, so a replay gives the same labels
+            self._recorder.add(packet)
+            if isinstance(packet, Header) and packet.role == "eeg":
+                self._eeg_streams.add(packet.stream)
+            samples = self._samples_in(packet)
+            if samples and self._settings.duration:
+                self._deadline = min(self._deadline, time.monotonic() + self._settings.duration)
+            if self._failed:
+                return
+            self._packets.append(packet)
+            self._piled_samples += samples
+            self.backlog += packet.values.nbytes if isinstance(packet, Chunk) else 0
+            if self.backlog > _MOST_BACKLOG:
+                self._give_up("it can't keep up with the data")
+            elif (not samples or self._piled_samples >= self._wanted_samples) and self._calls.empty():
+                self._calls.put(None)
+
+    def _samples_in(self, packet: Packet) -> int:
+        return len(packet.stamps) if isinstance(packet, Chunk) and packet.stream in self._eeg_streams else 0
+
+    def edit(self, edit: Edit) -> None:
+        with self._order:
+            if self._edits is None:
+                layout = Layout((Channel("edit"),), 0)
+                self._edits = make_header(new_stream_number(), "edits", "erpwatch-edits", "string", layout)
+                self.deliver(self._edits)
+                self.deliver(Offset(self._edits.stream, pylsl.local_clock(), 0.0))
+            self.deliver(
+                Chunk(self._edits.stream, np.array([pylsl.local_clock()]), np.array([[edit_text(edit)]], object))
+            )
+
+    def stop(self) -> None:
+        self._stopped = True
+        self._calls.put(None)
+
+    def _give_up(self, why: str) -> None:
+        with self._order:
+            self._failed = True
+            self._packets.clear()
+        self._run.notices.add(f"The analysis has stopped: {why}. The recording goes on; replay the run folder later.")
+
+    def _guarded(self, step: Callable[[], None]) -> None:
+        if not self._failed:
+            try:
+                step()
+            except Exception as error:
+                self._give_up(f"it failed with {error!r}")
+
+    def _analyse(self) -> None:
+        with self._order:
+            batch = [self._packets.popleft() for _ in range(min(len(self._packets), _MOST_AT_ONCE))]
+            self._piled_samples -= sum(map(self._samples_in, batch))
+            self.backlog -= sum(packet.values.nbytes for packet in batch if isinstance(packet, Chunk))
+        for packet in merge_chunks(batch):
+            for event in self._decoder.decode(packet):
+                self._run.feed(event)
+            if isinstance(packet, Header) and packet.name not in self._run.sources and packet.role != "edits":
+                self._run.sources.append(packet.name)
+
+    def _step(self) -> None:
+        self._analyse()
+        self._run.rest()
+        self._wanted_samples = self._run.samples_wanted()
+
+    def loop(self, watch: Callable[[], None] = lambda: None) -> None:
+        """Until `stop` or the end of --duration."""
+        while not self._stopped and (left := self._deadline - time.monotonic()) > 0:
+            if self._failed or not self._packets or self._piled_samples < self._wanted_samples:
+                with contextlib.suppress(Empty):
+                    self._calls.get(timeout=min(_WAKE, left))
+            self._guarded(self._step)
+            watch()
+
+    def close(self) -> bool:
+        """Call when nothing more is delivered. The recording is made safe first. Returns whether all went well."""
+        recorded = self._recorder.close()
+        try:
+            while self._packets:
+                self._guarded(self._analyse)
+            self._guarded(self._run.finish)
+        finally:
+            written = self._run.close()
+        return recorded and written and not self._failed
