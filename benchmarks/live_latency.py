@@ -29,7 +29,8 @@ name, poll = sys.argv[1], float(sys.argv[2])
 events = StreamLSL(10, name=name + "-markers").connect(poll, processing_flags=["clocksync"], timeout=10)
 eeg = StreamLSL(4, name=name).connect(poll, processing_flags=["clocksync"], timeout=10).filter(0.1, 30)
 epochs = EpochsStream(
-    eeg, 10, event_id=None, event_channels=events.ch_names[0], event_stream=events, tmin=-0.5, tmax=0.8, baseline=(-0.2, 0)
+    eeg, 10, event_id=None, event_channels=events.ch_names[0], event_stream=events,
+    tmin=-0.5, tmax=0.8, baseline=(-0.2, 0)
 ).connect(None)
 while True:
     epochs.acquire()

@@ -1,5 +1,6 @@
 """The list of commands. Only the one that is called is imported, so that `--help` is quick."""
 
+import gc
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -73,6 +74,7 @@ def _status(called: str | None) -> int:
 
 
 def run() -> None:
+    gc.set_threshold(100_000)  # the default has the collector walk the imported libraries again and again
     called = next((word for word in sys.argv[1:2] if word in _COMMANDS), None)
     if hasattr(sys.stdout, "reconfigure"):
         getattr(sys.stdout, "reconfigure")(errors="replace")  # noqa: B009  # µ and ε in help, on any code page
@@ -80,4 +82,5 @@ def run() -> None:
         status = _status(called)
     finally:
         console.drain(_PATIENCE if called in ("live", "demo") else None)
+    gc.freeze()  # nor need it walk them on the way out
     sys.exit(status)

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import firwin
 
 from .arrays import Array, between
-from .filters import ZeroPhase
+from .filters import ZeroPhase, windowed_sinc
 from .methods.spectra import swamping_mains, welch_power
 from .notices import Notices
 from .settings import Settings
@@ -28,7 +27,7 @@ BANDS = (
     BandSpec("high_gamma", 70, 180, 50),
 )
 _CYCLES, _LONGEST = 6, 1.0  # a band's filter spans six cycles of its lower edge, and at most a second
-_HUM_EVERY = 10  # trials
+_HUM_EVERY, _HUM_SEGMENT = 10, 2.0  # trials between checks, and seconds of each that are looked at
 
 
 @dataclass(frozen=True)
@@ -49,32 +48,32 @@ class BandBank:
         taps = np.zeros((len(self.bands), 1, 2 * margin + 1))
         for row, band in zip(taps, self.bands, strict=True):
             half = min(margin, round(_CYCLES / band.low_hz / 2 * rate_hz))
-            edges = [band.low_hz, band.high_hz]
-            row[0, margin - half : margin + half + 1] = firwin(2 * half + 1, edges, pass_zero=False, fs=rate_hz)
+            row[0, margin - half : margin + half + 1] = windowed_sinc(half, band.low_hz, band.high_hz, rate_hz)
         self._filters = ZeroPhase(taps)
         lead, tail = round(BANDS[0].prestim_ms / 1000 * rate_hz), int(settings.ttv_window_ms[1] / 1000 * rate_hz) + 1
         self.before, self.after = lead + margin, tail + margin
         times_ms = np.arange(-lead, tail + 1) * 1000 / rate_hz
         self._columns = np.r_[lead, np.arange(len(times_ms))[between(times_ms, *settings.ttv_window_ms)]]
         self._prestim = [between(times_ms, -band.prestim_ms, 0) for band in self.bands]
-        self._power = np.zeros((len(channels), (self.before + self.after + 1) // 2 + 1))
+        self._hum_length = round(_HUM_SEGMENT * rate_hz)
+        self._power = np.zeros((len(channels), self._hum_length // 2 + 1))
         self._trials = 0
         self._hum: dict[tuple[str, str], int] = {}
 
     def measure(self, signal: Array, accepted: Array) -> list[BandTrial]:
         """signal: (labelled channels, before + 1 + after)."""
         self._watch_hum(signal, accepted)
-        filtered = self._filters.apply(signal - signal.mean(axis=1, keepdims=True))
+        filtered = self._filters.apply((signal - signal.mean(axis=1, keepdims=True)).astype(np.float32))
         sds = np.array([band[:, window].std(axis=1) for band, window in zip(filtered, self._prestim, strict=True)])
         values = filtered[..., self._columns]
-        return [BandTrial(values[:, row].astype(np.float32), sds[:, row]) for row in range(len(signal))]
+        return [BandTrial(values[:, row].copy(), sds[:, row]) for row in range(len(signal))]
 
     def _watch_hum(self, signal: Array, accepted: Array) -> None:
-        self._power[accepted] += welch_power(signal, signal.shape[1])[accepted]
+        self._power[accepted] += welch_power(signal[:, : self._hum_length], self._hum_length)[accepted]
         self._trials += 1
         if self._trials % _HUM_EVERY:
             return
-        frequencies_hz = np.fft.rfftfreq(signal.shape[1], 1 / self._rate_hz)
+        frequencies_hz = np.fft.rfftfreq(self._hum_length, 1 / self._rate_hz)
         self._hum = {
             (channel, band.name): mains
             for channel, power in zip(self._channels, self._power, strict=True)

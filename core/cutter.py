@@ -56,20 +56,28 @@ class Cutter:
     def epoch_fault(self, sample: int, known: int) -> str | None:
         return self.fault(sample - self._grid.before, sample + self._grid.after + 1, known)
 
-    def lowpassed(self, rows: slice, start: int, stop: int, known: int) -> Array:
-        """Where a break cuts the filter's margin short, the last value stands in for what is missing."""
+    def _padded(self, rows: slice, start: int, stop: int, known: int) -> Array:
+        """Where a break cuts the low-pass's margin short, the last value stands in for what is missing."""
         first, last = self._timeline.unbroken(start, known)
         low, high = start - self._lowpass.margin, stop + self._lowpass.margin
         padded = self._signal.read(rows, max(low, first), min(high, last))
         if low < first or high > last:
             padded = np.pad(padded, ((0, 0), (max(0, first - low), max(0, high - last))), "edge")
-        return self._lowpass.apply(padded)
+        return padded
+
+    def lowpassed(self, rows: slice, start: int, stop: int, known: int) -> Array:
+        return self._lowpass.apply(self._padded(rows, start, stop, known))
 
     def cut(self, rows: slice, sample: int, known: int, limits: AmplitudeLimits, blink: bool | None = None) -> Epoch:
         """Cut the `front` rows first: they tell whether there was a `blink`, which the other rows are told."""
         start, stop = sample - self._grid.before, sample + self._grid.after + 1
         rejecting = self._settings.reject != "off"
-        data = self.lowpassed(rows, start, stop, known)
+        padded, level = self._padded(rows, start, stop, known), 0.0
+        if rows == self._montage.rest and self._lowpass.margin:
+            # The many unlabelled channels are filtered in single precision, about their own level: a third of the time.
+            level = padded[:, :1]
+            padded = (padded - level).astype(np.float32)
+        data = self._lowpass.apply(padded)
         amplitudes = data.max(axis=1) - data.min(axis=1)
         flat = self._signal.dead(rows, start, stop, stuck=rejecting) | (amplitudes < _FLAT_UV)
         artifact = (amplitudes > limits.uv[rows]) & ~flat
@@ -78,7 +86,8 @@ class Cutter:
         if rejecting and self._settings.reject_step_uv:
             artifact |= has_pop(self._signal.read(rows, start, stop), self._settings.reject_step_uv)
         baseline = self._grid.baseline(data)
-        return Epoch(rows, data - baseline, baseline, amplitudes, flat, ~(flat | artifact | blink), blink)
+        data -= baseline
+        return Epoch(rows, data, baseline.astype(float) + level, amplitudes, flat, ~(flat | artifact | blink), blink)
 
     def scalp_pattern(self, front: Epoch, rest: Epoch) -> Array:
         """All EEG channels at the matched detector's rate, with zeros for those that were rejected."""

@@ -14,7 +14,10 @@ _STEP_FACTOR = 8.0  # times the mean step, so that steady hum or muscle tone is 
 
 def _medians(values: Array, counts: Array) -> Array:
     """Per row, the median of the `counts` finite values; the others are infinite."""
-    ordered, rows = np.sort(values, axis=1), np.arange(len(values))
+    ordered, size = np.sort(values, axis=1), values.shape[1]
+    if (counts == size).all():  # the usual case, in far fewer steps
+        return (ordered[:, (size - 1) // 2] + ordered[:, size // 2]) / 2
+    rows = np.arange(len(values))
     middle = (ordered[rows, np.maximum(counts - 1, 0) // 2] + ordered[rows, counts // 2]) / 2
     return np.where(counts > 0, middle, 0.0)
 

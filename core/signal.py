@@ -50,7 +50,8 @@ class Signal:
 
     def push(self, data: Array) -> None:
         """Append (samples, all the source's channels)."""
-        values = np.multiply(data.T[self._montage.columns], self._montage.to_microvolts, order="C")
+        values = np.ascontiguousarray(data.T[self._montage.columns], float)
+        values *= self._montage.to_microvolts
         missing = None
         if not np.vdot(values, values) < _LARGEST**2:  # one quick pass in the usual case
             missing = ~(np.abs(values) < _LARGEST)

@@ -143,8 +143,8 @@ class Track(Trials):
                 self._rechoose_threshold(name, row.s, record.data)
         if self.settings.discovers and (level := self._looks.level_if_due(self.count)):
             self.discover(level)
-        if self.count >= self._refit_at:  # each time the trials have grown by a tenth, and at least every 100
-            self._refit_at = self.count + min(max(5, self.count // 10), 100)
+        if self.count >= self._refit_at:  # each time the trials have grown by a fifth, and at least every 100
+            self._refit_at = self.count + min(max(5, self.count // 5), 100)
             self.waves.fit(self.template_uv, self.components)
 
     def _rechoose_threshold(self, name: str, s: float, trial: Array) -> None:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.stats import mannwhitneyu
 
 from .arrays import Array, between, covers
 from .bands import BANDS
@@ -62,6 +61,8 @@ def _thirds(prestim_sd: Array, records: Sequence[Record]) -> Thirds:
     usable = np.isfinite(rt_ms) & np.isfinite(prestim_sd)
     if usable.sum() < 3 * _FEWEST_PER_THIRD:
         return Thirds(trials=int(usable.sum()), reason=f"it needs {3 * _FEWEST_PER_THIRD} trials with a --response")
+    from scipy.stats import mannwhitneyu  # slow to import, and most runs have no answers
+
     low, high = (rt_ms[usable][third] for third in extremes(prestim_sd[usable], 3))
     return Thirds(float(low.mean()), float(high.mean()), float(mannwhitneyu(low, high)[1]), int(usable.sum()))
 

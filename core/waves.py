@@ -37,7 +37,7 @@ class WaveEstimator:
     def learn(self, trial: Array) -> None:
         if self._axis.wavelet:
             power = self._axis.wavelet.power(block_means(trial, self._axis.step))
-            self._power = power if self._power is None else np.add(self._power, power, out=self._power)
+            self._power = power.astype(float) if self._power is None else np.add(self._power, power, out=self._power)
 
     def fit(self, mean: Array, components: Sequence[Component]) -> None:
         axis = self._axis

@@ -1,5 +1,6 @@
 """A live run, from finding its streams to closing them."""
 
+import gc
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -67,6 +68,9 @@ def run_live(
             "No marker stream was in sight at the start. The EEG is recorded; the first one to appear is used."
         )
         inlets.insert(0, Inlet("markers", None, lookout, loop.deliver, run.notices.add))
+    if settings.response:
+        import scipy.stats  # noqa: F401  # now, and not in mid-run when the summary first needs it
+    gc.freeze()  # a collection that walked the imported libraries would hold a label up for tens of ms
     sys.setswitchinterval(_SWITCH_INTERVAL)
     with stopping_on_signals(loop.stop), threadpool_limits(1):
         run.start(folder, None, loop.edit, loop.stop)

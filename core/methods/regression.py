@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.linalg import eigh
 
 from ..arrays import Array, between
@@ -35,6 +34,13 @@ def _dispersion_regressors(shape: Array, times_ms: Array, peak_ms: float) -> Arr
     regressors = np.zeros((vectors.shape[1], len(times_ms)))
     regressors[:, used] = vectors.T
     return regressors
+
+
+def _cubic(rows: Array, times_ms: Array, at_ms: Array) -> Array:
+    """Catmull–Rom interpolation of evenly sampled rows, which finds peaks between the samples."""
+    left, u = np.divmod((at_ms - times_ms[0]) / (times_ms[1] - times_ms[0]), 1)
+    a, b, c, d = (rows.take(left.astype(int) + step, axis=1, mode="clip") for step in (-1, 0, 1, 2))
+    return b + u / 2 * (c - a + u * (2 * a - 5 * b + 4 * c - d + u * (3 * (b - c) + d - a)))
 
 
 def _half_width(curve: Array, peak: int, times_ms: Array) -> float | None:
@@ -89,7 +95,7 @@ class WaveModel:
             weights = wavelet.fold_into(weights, mask)
         for regressors, shape in zip(sets, shapes, strict=True):
             own, weights = weights[: len(regressors)], weights[len(regressors) :]
-            self._parts.append((own, CubicSpline(times_ms, regressors, axis=1)(self._fine_ms), regressors @ shape))
+            self._parts.append((own, _cubic(regressors, times_ms, self._fine_ms), regressors @ shape))
 
     def _shape(self, wave: Wave) -> Array:
         shape = np.zeros(len(self._mean))

@@ -1,11 +1,16 @@
 """Shape similarity of trials and a template, and its threshold. Fedorov et al. 2023."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Array
+
+
+@lru_cache(maxsize=64)
+def _toeplitz_indices(length: int, shifts: int) -> Array:
+    return np.arange(length + shifts - 1)[:, None] + np.arange(shifts)[::-1]
 
 
 def shifted_templates(template: Array, shifts: int) -> Array:
@@ -13,15 +18,15 @@ def shifted_templates(template: Array, shifts: int) -> Array:
     centred = template - template.mean()
     padding = np.zeros(shifts - 1)
     padded = np.concatenate([padding, centred / (np.linalg.norm(centred) or 1.0), padding])
-    return np.ascontiguousarray(sliding_window_view(padded, shifts)[:, ::-1])
+    return padded[_toeplitz_indices(len(template), shifts)]
 
 
 def window_norms(spans: Array, length: int) -> Array:
     """The norm of each centred window of `length` samples: (..., shifts). Infinite where flat, so that r is 0."""
-    centred = spans - spans.mean(axis=-1, keepdims=True, dtype=float)
     sums = np.zeros((2, *spans.shape[:-1], spans.shape[-1] + 1))
-    np.cumsum(centred, axis=-1, out=sums[0, ..., 1:])
-    np.cumsum(centred * centred, axis=-1, out=sums[1, ..., 1:])
+    level = np.subtract(spans, spans[..., :1], out=sums[0, ..., 1:])  # near 0, so that the sums keep their digits
+    np.multiply(level, level, out=sums[1, ..., 1:])
+    sums.cumsum(axis=-1, out=sums)
     total, squares = sums[..., length:] - sums[..., :-length]
     spread = squares - total * total / length
     return np.sqrt(np.where(spread > 1e-12 * sums[1, ..., -1:], spread, np.inf))

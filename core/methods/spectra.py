@@ -5,28 +5,31 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
-from scipy.signal import get_window
 
-from ..arrays import Array
+from ..arrays import Array, block_means
 
 MAINS_HZ = (50, 60)
 _SEGMENT = 4.0
+_FAST_ENOUGH_HZ = 250  # for 30 Hz; faster signals are averaged down to about this
 
 
 @lru_cache(maxsize=8)
 def _hann(length: int) -> Array:
-    return np.asarray(get_window("hann", length))
+    return np.hanning(length + 1)[:-1].astype(np.float32)
 
 
 def welch_power(signal: Array, length: int) -> Array:
     """Welch's spectrum, unscaled. scipy's takes several times as long, and this runs for every trial."""
-    segments = sliding_window_view(signal, length, axis=-1)[..., :: length - length // 2, :]
+    centred = (signal - signal[..., :1]).astype(np.float32)
+    segments = sliding_window_view(centred, length, axis=-1)[..., :: length - length // 2, :]
     spectra = np.asarray(fft.rfft((segments - segments.mean(axis=-1, keepdims=True)) * _hann(length)))
-    return np.square(np.abs(spectra)).mean(axis=-2)
+    return np.square(np.abs(spectra)).mean(axis=-2, dtype=float)
 
 
 def slow_wave_index(signal: Array, rate_hz: float) -> Array:
     """Power in 0.5–4 Hz over that in 0.5–30 Hz, of a (..., times) signal of at least 4 s. NaN if it is flat."""
+    step = max(1, int(rate_hz // _FAST_ENOUGH_HZ))
+    signal, rate_hz = block_means(signal, step), rate_hz / step
     length = round(_SEGMENT * rate_hz)
     power = welch_power(signal, length)
     low, slow, top = (round(hz * length / rate_hz) for hz in (0.5, 4, 30))

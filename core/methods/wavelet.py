@@ -31,13 +31,13 @@ class WaveletFilter:
         scaled = np.outer(frequencies_hz, lags)
         kernels = np.sqrt(frequencies_hz)[:, None] * np.interp(scaled, axis, wavelet, left=0, right=0)
         kernels[frequencies_hz >= 0.5 / step] = 0  # above the Nyquist frequency
-        self._spectra = np.asarray(fft.fft(kernels))
+        self._spectra = np.asarray(fft.fft(kernels), np.complex64)  # single precision halves the time
         # A real signal has half of its amplitude at the positive frequency, which is the half that the kernels pass.
         response = kernels @ np.exp(-2j * np.pi * np.outer(lags, _UNIT_GAIN_HZ))
         self._gain = float((np.abs(response) ** 2).sum(axis=0).mean() / 2)
 
     def _transform(self, trials: Array) -> Array:
-        spectrum = np.asarray(fft.fft(trials, self._spectra.shape[1]))
+        spectrum = np.asarray(fft.fft(trials.astype(np.float32), self._spectra.shape[1]))
         return np.asarray(fft.ifft(spectrum[..., None, :] * self._spectra))[..., : len(self._times_ms)]
 
     def power(self, trials: Array) -> Array:
