@@ -24,7 +24,7 @@ def matches(pattern: str, code: str) -> bool:
     if not others or not rest.startswith(first):
         return rest == first
     rest = rest[len(first) :]
-    for part in others[:-1]:
+    for part in filter(None, others[:-1]):
         if part not in rest:
             return False
         rest = rest.partition(part)[2]

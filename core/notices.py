@@ -1,18 +1,20 @@
 """Warnings for the user, each said once."""
 
-import threading
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 
 _MOST = 200
 
 
 class Notices:
-    """The warnings of one run, in order. Safe from any thread."""
+    """The warnings of one run, in order. `lock` makes it safe for several threads."""
 
-    def __init__(self, listener: Callable[[str], None] | None = None) -> None:
+    def __init__(
+        self, listener: Callable[[str], None] | None = None, lock: AbstractContextManager | None = None
+    ) -> None:
         self._listener = listener
         self._messages: dict[str, str] = {}
-        self._lock = threading.Lock()
+        self._lock = lock or nullcontext()
 
     def add(self, message: str, kind: str | None = None) -> None:
         """Say this, unless it, or another message of this `kind`, was said before."""

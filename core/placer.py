@@ -13,6 +13,7 @@ from .notices import Notices
 from .timeline import Era, Timeline
 
 _GRACE = 2.0  # seconds that a marker from the far past waits, in case the EEG's clock is about to reset as well
+_EARLY = 5.0  # seconds by which a marker may be ahead of the samples, and still be taken for the present clock
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Placer:
         timeline, stamp = self._timeline, event.time or 0.0
 
         def distance(era: Era) -> float:
-            end = min(era.end, timeline.latest)
+            end = min(era.end, timeline.latest + _EARLY)
             return max(0.0, stamp - era.offset - end, max(era.start, end - FIT) - (stamp - era.offset))
 
         era = min(reversed(timeline.eras), key=distance, default=None)

@@ -168,9 +168,11 @@ def find_table(path: Path, is_heading: Callable[[list[str]], bool], warn: Warn) 
                 next(_split(iter([line]), separator, path.name), None) if len(line) < csv.field_size_limit() else None
             )
             if heading and is_heading([column_key(cell) for cell in heading.cells]):
-                sample = list(_split(iter(lines), separator, path.name))
-                sample = [row for row in sample if row.line > number + 1]
+                sample = [row for row in _split(iter(lines), separator, path.name) if row.line > number + 1]
                 fitting = sum(len(row.cells) == len(heading.cells) for row in sample)
+                plausible = fitting if separator == " " else sum(len(row.cells) > 1 for row in sample)
+                if len(heading.cells) > 1 and plausible < len(sample) / 2:
+                    continue  # a title that happens to hold the words
                 rank = separator != " " and len(heading.cells) > 1, fitting, len(heading.cells)
                 found.append((rank, Table(path, separator, Row(number + 1, heading.cells), sample)))
                 break

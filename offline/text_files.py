@@ -49,13 +49,14 @@ def _encoding(path: Path, warn: Warn) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
+    if head.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path.name} is a spreadsheet or an archive. Save it as plain text, such as CSV.")
     head = head.rstrip(b"\0") if len(head.rstrip(b"\0")) < len(head) - 1 else head  # a crash can leave NULs at the end
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 16:
         return "utf-16-le" if odd > even else "utf-16-be"
     if even + odd:
-        kind = "a spreadsheet or an archive" if head.startswith(b"PK") else "not text"
-        raise InputError(f"{path.name} is {kind}. Save it as plain text, such as CSV.")
+        raise InputError(f"{path.name} is not text. Save it as plain text, such as CSV.")
     if _is_utf8(path):
         return "utf-8"
     warn(f"{path.name} is not UTF-8, and was read as Windows-1252. If its letters look wrong, save it as UTF-8.")

@@ -11,7 +11,7 @@ from .output import Output, RunInfo
 from .text import label_json
 
 _LINGER = 0.5  # a closed outlet drops what its listeners haven't fetched
-_GIVE_WAY = 0.001  # LSL sends from a thread of its own, which would often queue behind the rest of the trial's work
+_GIVE_WAY = 0.002  # LSL sends from a thread of its own, which would often queue behind the rest of the trial's work
 
 
 class LslOutput(Output):

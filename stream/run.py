@@ -1,5 +1,6 @@
 """One run, live or replayed: the engine, and the outputs that it tells."""
 
+import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -30,7 +31,7 @@ class Run:
         self._settings, self.sources = settings, list(sources)
         self._writer = FolderWriter()
         self._planned, self._outputs = [*outputs, self._writer], []
-        self.notices = Notices(self.tell)
+        self.notices = Notices(self.tell, threading.Lock())
         self._engine = Engine(layout, settings, self.notices, self._on_trial)
         self._watchers = [output for output in outputs if output.wants_samples]
         self._summarizer = ThreadPoolExecutor(1, "summary")

@@ -6,6 +6,7 @@ import pytest
 from erpwatch.stream.loopback import use_loopback
 
 use_loopback()  # before liblsl is loaded, here or in any child process
+os.environ["PYTHONIOENCODING"] = "utf-8"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests run side by side
 
 
@@ -16,6 +17,15 @@ def data():
     if not folder:
         pytest.skip("ERPWATCH_TEST_DATA does not name the folder of public recordings")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def rig(tmp_path):
+    from rig import Rig
+
+    made = Rig(tmp_path)
+    yield made
+    made.close()
 
 
 @pytest.hookimpl(wrapper=True)

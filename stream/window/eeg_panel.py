@@ -88,6 +88,6 @@ class EegPanel(Panel):
             joined[:, -1] = False
             item.setData(np.tile(seconds, len(rows)), rows.ravel(), connect=joined.ravel())
         for line, mark in zip(self.mark_lines, self._marks, strict=False):
+            line.show()  # first: a hidden line keeps its old label
             line.setPos((mark.sample - self._skipped - stop) / self._rate_hz)
             line.label.setFormat(printable(mark.code)[:12].replace("{", "{{").replace("}", "}}"))  # pyright: ignore[reportOptionalMemberAccess]
-            line.show()

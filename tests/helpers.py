@@ -1,0 +1,84 @@
+"""Running the command, and making small signals and files."""
+
+import json
+import socket
+import subprocess
+import sys
+import time
+
+import mne
+import numpy as np
+import pandas as pd
+
+from erpwatch.core import Monitor, Settings
+from erpwatch.replay_data import FOLDER
+
+COMMAND = [sys.executable, "-P", "-m", "erpwatch"]
+AWAKE, NOISE, NIGHT = (FOLDER / f"{name}.fif" for name in ("awake", "noise", "night"))
+RATE = 250
+
+
+def erpwatch(*words, status=0, **options):
+    done = subprocess.run([*COMMAND, *map(str, words)], capture_output=True, encoding="utf-8", timeout=200, **options)
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def refusal(*words):
+    """The message of a command that must exit with 2."""
+    message = erpwatch(*words, status=2).stderr
+    assert 1 <= len(message.splitlines()) <= 2
+    return message
+
+
+def table(path):
+    return pd.read_csv(path, sep="\t", dtype={"condition": str}, keep_default_na=False, na_values="n/a")
+
+
+def summary_of(folder, name="summary.json"):
+    def refuse(word):
+        raise AssertionError(f"{word} is not strict JSON")
+
+    return json.loads((folder / name).read_bytes(), parse_constant=refuse)
+
+
+def warnings_of(folder):
+    return "\n".join(summary_of(folder)["warnings"])
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return result
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def signal(seconds, onsets=(), channels=2, seed=0, rate_hz=RATE):
+    """(samples, channels) of white noise, 5 µV, with a wave of 20 µV at 300 ms after each onset."""
+    data = np.random.default_rng(seed).normal(0, 5, (round(seconds * rate_hz), channels))
+    wave = 20 * np.exp(-0.5 * ((np.arange(rate_hz) / rate_hz - 0.3) / 0.05) ** 2)
+    for onset in onsets:
+        data[onset : onset + rate_hz] += wave[: len(data) - onset, None]
+    return data
+
+
+def run(data, onsets, names=("Cz", "Pz"), **settings):
+    """One component's rows, and the summary, for markers at these samples."""
+    monitor = Monitor(names, RATE, Settings(**{"component": "P3:200:400", **settings}))
+    for onset in onsets:
+        monitor.add_marker("x", sample=onset)
+    return monitor.add_samples(data) + monitor.finish(), monitor.summary()
+
+
+def raw_of(data_uv, names, markers=(), rate_hz=RATE, kinds="eeg"):
+    """markers: (sample, code) pairs."""
+    raw = mne.io.RawArray(data_uv.T * 1e-6, mne.create_info(list(names), rate_hz, kinds), verbose="error")
+    return raw.set_annotations(mne.Annotations([s / rate_hz for s, _ in markers], 0, [code for _, code in markers]))

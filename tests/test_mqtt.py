@@ -1,0 +1,116 @@
+"""Labels over a real broker."""
+
+import json
+import os
+import time
+
+import numpy as np
+import psutil
+import pytest
+import trustme
+from brokers import Broker, Subscriber
+from helpers import NOISE, RATE, erpwatch, raw_of, refusal, signal, table, wait_until, warnings_of
+
+from erpwatch.core import InputError
+from erpwatch.offline import replay
+
+ONSETS = np.arange(2, 12, 2) * RATE
+PASSWORD = "s3cret-of-the-lab"
+
+
+@pytest.fixture
+def broker(tmp_path):
+    made = Broker(tmp_path)
+    yield made
+    made.stop()
+
+
+def test_a_subscriber_gets_every_row_in_order_and_a_late_one_the_summary(broker, tmp_path):
+    subscriber = Subscriber(broker.start())
+    replay(NOISE, out=tmp_path / "run", final=False, channel=["Cz", "Pz"], mqtt=broker.url)
+    wait_until(lambda: subscriber.on("status") == ["online", "offline"])
+    rows = table(tmp_path / "run/trials.tsv")
+    expected = [row | {"run": "run"} for row in rows.astype(object).where(rows.notna(), None).to_dict("records")]
+    assert subscriber.labels() == [pytest.approx(row) for row in expected]
+    late = Subscriber(broker)
+    wait_until(lambda: late.on("summary") and late.on("status") == ["offline"])
+    assert json.loads(late.on("summary")[0])["conditions"]["tone"]["trials"] == 98
+
+
+def test_markers_stay_text_and_never_reach_a_topic(broker):
+    subscriber, codes = Subscriber(broker.start()), ["a/b", "#", "+", "<b>x</b>", "\x1b[2J"]
+    replay(raw_of(signal(12), ["Cz", "Pz"], list(zip(ONSETS, codes, strict=True))), mqtt=broker.url)
+    wait_until(lambda: "offline" in subscriber.on("status"))
+    assert [label["condition"] for label in subscriber.labels()] == codes
+    assert {message.topic for message in subscriber.messages} == {
+        f"lab/rig1/{end}" for end in ("trial", "summary", "status")
+    }
+
+
+def bring_back(broker, rig):
+    """erpwatch is held meanwhile, so that the subscriber is there first."""
+    psutil.Process(rig.process.pid).suspend()
+    subscriber = Subscriber(broker.start())
+    psutil.Process(rig.process.pid).resume()
+    return subscriber
+
+
+def test_labels_wait_for_a_broker_that_is_away_and_a_kill_turns_the_status(broker, rig):
+    rig.begin("--mqtt", broker.url)
+    rig.send(signal(12), ONSETS)
+    rig.wait_for("Labels are queued")
+    rig.wait_for_rows(5)
+    first = bring_back(broker, rig)
+    wait_until(lambda: len(first.labels()) == 5)
+    time.sleep(0.3)  # for the last acknowledgement
+    broker.stop()
+    rig.send(signal(12), ONSETS + 12 * RATE, first=12 * RATE)
+    rig.wait_for_rows(10)
+    time.sleep(10)
+    second = bring_back(broker, rig)
+    wait_until(lambda: len(second.labels()) == 5)
+    assert [label["trial"] for label in first.labels() + second.labels()] == list(range(1, 11))
+    assert rig.said().count("is back, and gets the queued labels") == 2
+    rig.process.kill()
+    wait_until(lambda: second.on("status") == ["online", "offline"])
+
+
+def test_dropped_labels_are_counted_and_the_table_has_them_all(broker, tmp_path):
+    replay(NOISE, out=tmp_path / "run", final=False, mqtt=broker.url, mqtt_queue=10)
+    assert len(table(tmp_path / "run/trials.tsv")) == 98
+    assert "queue of 10 labels is full" in warnings_of(tmp_path / "run") and "98 labels were dropped" in warnings_of(
+        tmp_path / "run"
+    )
+
+
+@pytest.mark.parametrize("right", [False, True])
+def test_a_wrong_password_is_explained_and_no_password_is_written_anywhere(broker, tmp_path, right):
+    broker.start(login=("me", PASSWORD if right else "another"))
+    login = os.environ | {"ERPWATCH_MQTT_USERNAME": "me", "ERPWATCH_MQTT_PASSWORD": PASSWORD}
+    done = erpwatch("replay", NOISE, "--mqtt", broker.url, "--no-final", "--out", tmp_path / "run", env=login)
+    assert done.stderr == "" if right else "ERPWATCH_MQTT_PASSWORD" in done.stderr
+    assert PASSWORD not in done.stdout + done.stderr + "".join(
+        p.read_text("utf-8") for p in (tmp_path / "run").iterdir()
+    )
+
+
+def test_a_certificate_must_be_trusted(broker, tmp_path):
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(tmp_path / "broker.pem")
+    url = broker.start(certificate=tmp_path / "broker.pem").url.replace("mqtt:", "mqtts:")
+    assert "certificate is not trusted" in replay(NOISE, mqtt=url).summary["warnings"][0]
+    assert replay(NOISE, mqtt=url, mqtt_ca_file=tmp_path / "ca.pem").summary["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    "url", ["127.0.0.1:1883", "mqtt://", "mqtt://127.0.0.1:port", "mqtt://127.0.0.1/a/#", "mqtt://127.0.0.1/+", ""]
+)
+def test_a_malformed_url_is_refused(url):
+    with pytest.raises(InputError, match="mqtt://HOST:PORT/PREFIX"):
+        replay(NOISE, mqtt=url)
+
+
+def test_a_password_in_the_url_is_refused_without_being_repeated(tmp_path):
+    message = refusal("replay", NOISE, "--mqtt", f"mqtt://me:{PASSWORD}@127.0.0.1", "--out", tmp_path)
+    assert "ERPWATCH_MQTT_PASSWORD" in message and PASSWORD not in message
