@@ -39,6 +39,19 @@ while True:
         print(local_clock(), flush=True)
     time.sleep(poll)
 """
+# No work at all: what LSL and this machine's scheduler cost any listener.
+ECHO = """
+import sys, pylsl
+inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", sys.argv[1])[0], as_numpy=True)
+outlet = pylsl.StreamOutlet(pylsl.StreamInfo("erpwatch-labels", "Labels", 1, 0, "string", "echo"))
+rate, count = inlet.info().nominal_srate(), 0
+due = 2.905 * rate
+while True:
+    count += len(inlet.pull_chunk(1.0, 512, min_samples=1)[1])
+    if count > due:
+        outlet.push_sample(["label"])
+        due += rate
+"""
 
 
 def listen_for_labels(received):
@@ -72,7 +85,7 @@ def run_case(names, data, rate_hz, command, own):
     listener = threading.Thread(target=listen, daemon=True)
     listener.start()
     assert eeg.wait_for_consumers(60)
-    time.sleep(4)
+    time.sleep(1.5)  # for the listener to connect
     start, pushed = pylsl.local_clock(), []
     for index in range(len(data) // size):
         time.sleep(max(0, start + (index + 1) / 100 - pylsl.local_clock()))
@@ -120,6 +133,7 @@ def main(seconds):
                 for ms in (1, 10)
             }
             cases |= {
+                "bare pylsl echo": lambda name: [sys.executable, "-c", ECHO, name],
                 "erpwatch": ours("--no-window"),
                 "erpwatch, matched": ours("--no-window", "--detector", "matched"),
             }
@@ -127,10 +141,10 @@ def main(seconds):
                 cases["erpwatch, window open"] = ours()
             print(f"{channels} channels at {rate_hz} Hz: median, 99th percentile, median from the epoch's end; CPU")
             for title, command in cases.items():
-                latency, from_end, cpu = run_case(names, data, rate_hz, command, title.startswith("erpwatch"))
+                latency, from_end, cpu = run_case(names, data, rate_hz, command, not title.startswith("mne-lsl"))
                 figures = np.median(latency), np.percentile(latency, 99), np.median(from_end)
                 print(f"  {title:24}", *(f"{ms:7.2f} ms" for ms in figures), f"{cpu:5.1f} %", flush=True)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 120)
+    main(int(sys.argv[1]) if sys.argv[1:] else 75)

@@ -53,6 +53,11 @@ def state_name(text: str) -> str | None:
     return _STAGE_WORDS.get(rest, text) if word else None
 
 
+def announces_stage(code: str) -> bool:
+    """Whether a marker says in so many words that a sleep stage begins, and so is no stimulus."""
+    return code[:5].casefold() == "sleep" and state_name(code) in (*STAGES, None)
+
+
 def stage_codes(coding: str) -> dict[str, str | None]:
     """What numbers mean under the coding `aasm` or `rk`, or under pairs like `5=W,4=REM`."""
     named = _CODINGS.get(coding.strip().casefold())

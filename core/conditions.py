@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
-from .codes import marker_code
+from .codes import announces_stage, marker_code
 from .errors import InputError, listing
 from .settings import Settings
 
@@ -55,7 +55,7 @@ class Conditions:
         return any(matches(pattern, code) for pattern in self._settings.response)
 
     def _condition_of(self, code: str) -> str | None:
-        if self.is_response(code):
+        if self.is_response(code) or announces_stage(code):
             return None
         for event in self._settings.event:
             name, patterns = _pool(event)

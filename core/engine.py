@@ -52,13 +52,8 @@ class Engine:
 
     def prepare(self) -> None:
         """Do now what the next label needs of earlier trials, so that little is left when its last sample comes."""
-        cue = self.epocher.schedule.upcoming()
-        if (
-            cue
-            and cue.sample is not None
-            and not cue.reason
-            and cue.sample + self.epocher.grid.after <= (self.epocher.signal.count + self.epocher.grid.after // 4)
-        ):
+        cue, soon = self.epocher.schedule.upcoming(), self.epocher.signal.count + self.epocher.grid.after // 3
+        if cue and cue.sample is not None and not cue.reason and cue.due <= soon:
             self.epocher.context(cue)
             state = self._split(self.epocher.schedule.state_at(cue.onset))
             for row in range(len(self._channels)):

@@ -9,6 +9,7 @@ from collections import Counter, deque
 from dataclasses import dataclass, replace
 
 from . import limits
+from .codes import announces_stage, state_name
 from .conditions import Conditions
 from .errors import listing
 from .events import Marker, State
@@ -79,7 +80,7 @@ class Schedule:
         if marker.sample is None and not math.isfinite(marker.time or 0.0):
             self._notices.add("A marker has a timestamp that is not a number, and was left out.")
             return
-        if delay and delayed and not self.conditions.is_response(marker.code):
+        if delay and delayed and not self.conditions.is_response(marker.code) and not announces_stage(marker.code):
             if marker.sample is not None:
                 marker = replace(marker, sample=marker.sample + self._grid.samples(delay))
             else:
@@ -112,10 +113,12 @@ class Schedule:
         for placed in self._placer.ready(final):
             if isinstance(placed.event, State):
                 self._begin_state(placed.event.name, placed.place.onset)
-                continue
-            self._take(placed, placed.event.code)
-            if placed.place.sample is not None:
-                placed_markers.append((placed.place.sample, placed.event.code))
+            elif announces_stage(placed.event.code):
+                self._begin_state(state_name(placed.event.code), placed.place.onset)
+            else:
+                self._take(placed, placed.event.code)
+                if placed.place.sample is not None:
+                    placed_markers.append((placed.place.sample, placed.event.code))
         return placed_markers
 
     def _take(self, placed: Placed, code: str) -> None:

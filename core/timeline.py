@@ -12,6 +12,7 @@ from .buffer import Ring
 from .notices import Notices
 
 _LONGEST_GAP = 86_400.0  # a larger jump forwards is a change of clock
+_LARGEST_STAMP = 1e11  # seconds; beyond it a stamp is damage, and too coarse to count samples with
 
 
 @dataclass
@@ -32,7 +33,7 @@ class Timeline:
 
     def __init__(self, rate_hz: float, gap: float, capacity: int, notices: Notices) -> None:
         self.period = 1 / rate_hz
-        self._gap = max(gap, 1.5 * self.period)
+        self._gap = max(gap, 1.5 * self.period, 0.001)
         self._notices = notices
         self._times = Ring(2, capacity)  # as stamped, and their running maximum
         self._last = self.latest = -self.period
@@ -71,7 +72,7 @@ class Timeline:
         """Append `size` samples. Returns the positions among them at which the signal breaks."""
         first, breaks = self.count, []
         self.stamped |= stamps is not None
-        if stamps is None or not math.isfinite(stamps.sum()):
+        if stamps is None or not np.abs(stamps).max() < _LARGEST_STAMP:
             stamps = self._filled(stamps, size)
         if self._new_era:
             self._start_era(stamps[0])
@@ -96,7 +97,7 @@ class Timeline:
         if stamps is not None:
             filled, previous = stamps.copy(), offset + self._last
             for i, stamp in enumerate(stamps):
-                filled[i] = previous = stamp if math.isfinite(stamp) else previous + self.period
+                filled[i] = previous = stamp if abs(stamp) < _LARGEST_STAMP else previous + self.period
         return filled
 
     def _start_era(self, stamp: float) -> None:

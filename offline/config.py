@@ -1,5 +1,6 @@
 """Settings from a TOML file."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ def read_config(path: Path, warn: Warn) -> dict[str, Any]:
         text = file.read(_LARGEST + 1)
     if len(text) > _LARGEST:
         raise InputError(f"{path.name} has over {_LARGEST:,} characters, so it is no settings file.")
+    text = re.sub(r"(?m)^[^\"'\n]+", lambda match: match[0].replace("\u00a0", " "), text)  # pasted from a page
     try:
         written = tomllib.loads(text.rstrip("\x1a\0"))
     except (ValueError, RecursionError) as error:

@@ -10,7 +10,7 @@ from ..core.codes import STAGES, marker_code, stage_codes, state_name
 from ..core.errors import InputError, listing
 from ..core.events import State
 from ..core.settings import Settings
-from .tables import Table, find_table, first_lines, is_missing
+from .tables import Table, column_key, find_table, first_lines, is_missing
 from .text_files import Warn, open_text, require_file
 
 _STAGE_KEYS = ("stage", "stages", "sleepstage", "hypnogram", "hypno", "state", "score", "annotation", "description")
@@ -74,18 +74,21 @@ def _from_table(table: Table, epoch: float) -> list[Scored]:
     return entries
 
 
-def _from_list(path: Path, epoch: float) -> list[Scored]:
+def _from_list(path: Path, epoch: float, warn: Warn) -> list[Scored]:
     """One stage on each line, or all on one line, under any title."""
     rows: list[tuple[int, list[str]]] = []
     with open_text(path, lambda _: None) as file:
         for number, line in enumerate(file, 1):
             line = line.strip(" \t\n,;|\ufeff\u00a0\u200b\0\x1a")
-            if line and not line.lstrip('"').startswith(("#", "%", "*")):
-                whole = _token(line.strip("\"' "))
-                single = is_stage(whole) or _NUMBER.fullmatch(whole)
-                cells = [whole] if single else [_token(cell.strip("\"'")) for cell in re.split(r"[\s,;|]+", line)]
-                if cells and (rows or all(is_stage(c) or _is_number(c) for c in cells) or number > _MOST_TITLE_LINES):
-                    rows.append((number, cells))
+            if not line or (line == '""' and not rows) or re.match(r'"?(#(?![A-Z/0]+[!?]?$)|[%*])', line):
+                continue  # an empty row or a comment, but not a spreadsheet's #N/A
+            whole = _token(line.strip("\"' "))
+            single = is_stage(whole) or _NUMBER.fullmatch(whole)
+            cells = [whole] if single else [_token(cell.strip("\"'")) for cell in re.split(r"[\s,;|]+", line)]
+            if rows or all(is_stage(cell) or _is_number(cell) for cell in cells) or number > _MOST_TITLE_LINES:
+                rows.append((number, cells))
+            elif column_key(line) not in _STAGE_KEYS:
+                warn(f'{path.name}, line {number}: "{line[:40]}" was taken for a title, not for the first stage.')
     if len(rows) > 1 and (wide := next((row for row in rows if len(row[1]) > 1), None)):
         raise InputError(
             f'{path.name}, line {wide[0]}: "{" ".join(wide[1])[:40]}" is not one stage. If the file has several '
@@ -142,7 +145,9 @@ def read_hypnogram(path: Path, settings: Settings, warn: Warn) -> list[State]:
     else:
         head = first_lines(path, warn)[:_MOST_TITLE_LINES]
         table = find_table(path, _is_heading, warn)
-        entries = _from_table(table, settings.hypnogram_epoch) if table else _from_list(path, settings.hypnogram_epoch)
+        entries = (
+            _from_table(table, settings.hypnogram_epoch) if table else _from_list(path, settings.hypnogram_epoch, warn)
+        )
     numbers = {entry.text for entry in entries if _NUMBER.fullmatch(entry.text)}
     codes = _coding(path, numbers, head, settings, warn) if numbers else {}
     unknown = [entry for entry in entries if entry.text not in codes and not is_stage(entry.text)]
@@ -154,7 +159,7 @@ def read_hypnogram(path: Path, settings: Settings, warn: Warn) -> list[State]:
         )
     others = {entry.text for entry in unknown}
     entries = [entry for entry in entries if entry.text not in others]
-    if not entries:
+    if not any(codes.get(entry.text, state_name(entry.text)) for entry in entries):
         raise InputError(f"{path.name} holds no sleep stages. It has: {listing(sorted(others), 10)}.")
     if others:
         warn(f"{path.name} also has entries that are no stages, which are left out: {listing(sorted(others), 10)}.")

@@ -20,6 +20,7 @@ from .recording import Recording
 from .saved_run import open_run
 from .staging import score_stages
 
+_MARKER_SETTINGS = ("event", "events", "response", "contrast")
 _STAGE_SETTINGS = (*STATE_SOURCES, "hypnogram_offset", "hypnogram_epoch", "hypnogram_coding")
 
 
@@ -35,6 +36,7 @@ class Plan:
     edits: tuple[tuple[int, Edit], ...]  # made in a paced replay, each after so many samples
     sources: tuple[str, ...]
     warnings: tuple[str, ...]
+    proven: bool = False  # these markers were run with these settings before, so what didn't fit is only warned of
 
     @property
     def layout(self) -> Layout:
@@ -86,6 +88,8 @@ class Plan:
 
     def check_markers(self) -> None:
         """Refuse an --event, --response or --contrast that no marker answers, and markers past the limits."""
+        if self.proven:
+            return
         counts = Counter(marker.code for marker in self.markers or ())
         for recording in self.recordings if self.markers is None else ():
             counts.update(recording.marker_counts(self.settings))
@@ -183,4 +187,5 @@ def make_plan(sources: Sequence[Any], *layers: Mapping[str, Any], as_it_was: boo
         saved.edits if saved else (),
         names,
         tuple(dict.fromkeys(notes)),
+        proven=saved is not None and not any(name in layer for layer in layers for name in _MARKER_SETTINGS),
     )

@@ -18,8 +18,9 @@ _MISSING = frozenset({"", "n/a", "na", "nan", "null", "none", "#n/a", "-"})
 _PADDING = " \t\u00a0\u200b\ufeff\0\x1a"
 _GROUPERS = re.compile(r"(?<=\d)[ '’\u00a0\u202f](?=\d{3}(?!\d))")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_UNITS = re.compile(r"(?:[-()\[\]]|s(?:ec)?|[uµ]V)+")
 _PER_SECOND = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1000.0, "min": 1 / 60}
-_NUMERIC = re.compile(r"[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?")
+_NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?")
 
 
 def column_key(name: str) -> str:
@@ -83,10 +84,14 @@ class Table:
         return self.keys.index(key) if key else None
 
     def rows(self) -> Iterator[Row]:
-        """Without comments, and without the heading's repeats where files were joined."""
+        """Without comments, a row of units, and the heading's repeats where files were joined."""
+        first = len(self.names) > 1
         for row in read_rows(self._path, self._separator, lambda _: None):
             comment = row.cells[0].startswith("#") and not any(row.cells[1:]) and len(self.names) > 1
             if row.line <= self._heading.line or row.cells == self.names or comment:
+                continue
+            units, first = first and _UNITS.fullmatch("".join(row.cells)), False
+            if units:
                 continue
             if any(row.cells[len(self.names) :]):
                 raise self.fault(row, "it has more cells than the heading. Is the decimal mark also the separator?")
@@ -96,23 +101,29 @@ class Table:
         return InputError(f"{self._path.name}, line {row.line}: {what}")
 
     def _decimal_mark(self, column: int) -> str:
-        """By the numbers that can be read one way only: this column's, else those of the whole table."""
+        """By this column's numbers that can be read one way only. Without any, the table must not contradict it."""
         own = [row.get(column) for row in self._sample]
-        for cells in (own, [cell for row in self._sample for cell in row.cells]):
-            votes: Counter[str] = Counter()
-            for cell in map(_bare, cells):
-                if _NUMERIC.fullmatch(cell) and not _AMBIGUOUS.fullmatch(cell) and (marks := re.findall("[.,]", cell)):
-                    repeated = len(marks) > 1 and len(set(marks)) == 1
-                    votes[{".": ",", ",": "."}[marks[0]] if repeated else marks[-1]] += 1
-            if votes:
-                return votes.most_common(1)[0][0]
-        doubtful = next((row for row in self._sample if "," in row.get(column)), None)
-        if doubtful and self._separator != ";":
-            cell = doubtful.get(column)
-            raise self.fault(
-                doubtful, f'the comma in "{cell}" could mark decimals or thousands. Write a decimal point.'
-            )
-        return "," if doubtful else "."
+        if mark := _evident_mark(own):
+            return mark
+        usual = _evident_mark([cell for row in self._sample for cell in row.cells])
+        for row, cell in zip(self._sample, own, strict=True):
+            if _AMBIGUOUS.fullmatch(_bare(cell)):
+                mark, name = (",", "comma") if "," in cell else (".", "point")
+                if mark != (usual or ("," if mark == "," and self._separator == ";" else ".")):
+                    raise self.fault(
+                        row,
+                        (
+                            f'the {name} in "{cell}" could mark decimals or thousands. Use one decimal mark '
+                            "throughout, best a point."
+                        ),
+                    )
+                return mark
+        return usual or "."
+
+    def is_text(self, column: int) -> bool:
+        """Whether a column starts with words, and no number among them."""
+        cells = [cell for row in self._sample if not is_missing(cell := row.get(column))]
+        return bool(cells) and not any(character.isdigit() for cell in cells for character in cell[:2])
 
     def decimal_mark(self, column: int) -> str:
         if column not in self._marks:
@@ -151,6 +162,15 @@ class Table:
 
 def _bare(cell: str) -> str:
     return _GROUPERS.sub("", cell).replace("−", "-")
+
+
+def _evident_mark(cells: Sequence[str]) -> str | None:
+    votes: Counter[str] = Counter()
+    for cell in map(_bare, cells):
+        if _NUMERIC.fullmatch(cell) and not _AMBIGUOUS.fullmatch(cell) and (marks := re.findall("[.,]", cell)):
+            repeated = len(marks) > 1 and len(set(marks)) == 1
+            votes[{".": ",", ",": "."}[marks[0]] if repeated else marks[-1]] += 1
+    return votes.most_common(1)[0][0] if votes else None
 
 
 def first_lines(path: Path, warn: Warn) -> list[str]:

@@ -16,6 +16,15 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _BLOCK = 2**20
+_AS_WINDOWS = "erpwatch-windows"
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_AS_WINDOWS, _as_windows)
 
 
 def require_file(path: Path) -> None:
@@ -57,16 +66,15 @@ def _encoding(path: Path, warn: Warn) -> str:
         return "utf-16-le" if odd > even else "utf-16-be"
     if even + odd:
         raise InputError(f"{path.name} is not text. Save it as plain text, such as CSV.")
-    if _is_utf8(path):
-        return "utf-8"
-    warn(f"{path.name} is not UTF-8, and was read as Windows-1252. If its letters look wrong, save it as UTF-8.")
-    return "cp1252"
+    if not _is_utf8(path):
+        warn(f"{path.name} has bytes that aren't UTF-8, read as Windows-1252. If letters look wrong, save it as UTF-8.")
+    return "utf-8"
 
 
 def open_text(path: Path, warn: Warn) -> TextIO:
     """Any Unicode encoding, with or without a mark, or else Windows-1252; any kind of line break."""
     require_file(path)
     try:
-        return path.open(encoding=_encoding(path, warn), errors="replace")
+        return path.open(encoding=_encoding(path, warn), errors=_AS_WINDOWS)
     except OSError as error:
         raise InputError(f"Can't read {path}: {error.strerror}.") from None

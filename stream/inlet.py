@@ -159,10 +159,10 @@ class Inlet:
 
     def _replaced(self, connection: Connection, quiet: bool) -> bool:
         """A sender whose computer lost power closes nothing: it only vanishes from sight, and may start anew."""
-        uids = {stream.uid for stream in self._lookout.streams()}
-        if not quiet:
-            self._strangers |= uids
-        return quiet and connection.stream.uid not in uids and self._successor() is not None
+        own, streams = connection.stream, self._lookout.streams()
+        if not quiet:  # one with the same source id is a restart that overlaps this one's end
+            self._strangers |= {s.uid for s in streams if not own.source_id or s.source_id != own.source_id} | {own.uid}
+        return quiet and all(stream.uid != own.uid for stream in streams) and self._successor() is not None
 
     def _measure_offset(self, connection: Connection, unix: bool) -> None:
         now = pylsl.local_clock()

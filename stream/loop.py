@@ -22,6 +22,7 @@ from .run_folder import RAW
 
 _WAKE = 0.25  # seconds after which the loop looks round although nothing has called it
 _MOST_BACKLOG = 2**30  # bytes that wait for the analysis before it is given up
+_BEHIND = 30.0  # seconds without catching up, after which the user is told
 _MOST_AT_ONCE = 200  # packets between two looks round
 
 
@@ -41,7 +42,7 @@ class LiveLoop:
         self._piled_samples = self._wanted_samples = 0
         self._edits: Header | None = None
         self._eeg_streams: set[int] = set()
-        self._deadline = float("inf")
+        self._deadline, self._caught_up = float("inf"), time.monotonic()
         self._stopped = self._failed = False
         self.backlog = 0  # bytes
 
@@ -107,6 +108,12 @@ class LiveLoop:
 
     def _step(self) -> None:
         self._analyse()
+        if len(self._packets) < _MOST_AT_ONCE:
+            self._caught_up = time.monotonic()
+        elif time.monotonic() - self._caught_up > _BEHIND:
+            self._run.notices.add(
+                "The labels are falling behind the EEG, which is all recorded. Analyse fewer markers or channels."
+            )
         self._run.rest()
         self._wanted_samples = self._run.samples_wanted()
 

@@ -13,7 +13,7 @@ from helpers import RATE, erpwatch, signal, summary_of, table, wait_until, warni
 
 from erpwatch.offline import replay
 
-posix = pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX signals and limits")
+posix = pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX signals")
 ONSETS = np.arange(2, 12, 2) * RATE
 
 
@@ -103,8 +103,13 @@ def test_sigterm_leaves_a_complete_folder(rig):
     np.testing.assert_array_equal(recorded(rig.folder)[0], data.astype(np.float32))
 
 
+def test_a_run_without_any_sample_ends_complete(rig):
+    rig.begin("--final")
+    assert rig.end().empty and "There were no trials" in (rig.folder / "report.html").read_text(encoding="utf-8")
+
+
 def test_a_kill_costs_at_most_the_last_second(rig):
-    rig.begin()
+    rig.begin("--response", "never sent")
     rig.send(signal(12), ONSETS)
     time.sleep(1)
     rig.process.kill()
@@ -117,7 +122,7 @@ def test_a_kill_costs_at_most_the_last_second(rig):
     assert set(table(rig.folder / "final.tsv")["label"]) <= {"efficient", "residual"}
 
 
-@posix
+@pytest.mark.skipif(sys.platform != "linux", reason="it limits the size of another process's files")
 @pytest.mark.parametrize("freed", [False, True])
 def test_a_full_disk_is_announced_while_labelling_goes_on(rig, freed):
     import resource

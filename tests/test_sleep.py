@@ -101,6 +101,13 @@ def test_each_state_has_its_own_template_when_split():
     assert [np.sign(component.peak_uv) for component in monitor.summary().conditions["x"].components] == [1, -1]
 
 
+def test_a_marker_that_names_a_sleep_stage_is_a_state():
+    monitor = Monitor(["Cz", "Pz"], RATE)
+    for code, time in (("Sleep stage 2", 1), ("x", 2), ("Stage 1", 4)):
+        monitor.add_marker(code, time=time)
+    assert [(row.condition, row.state) for row in monitor.add_samples(signal(6))] == [("x", "N2"), ("Stage 1", "N2")]
+
+
 def test_a_stimulus_called_r_is_no_stage():
     raw = raw_of(signal(20), ["Cz", "Pz"], [(1000, "R"), (1700, "L"), (2500, "R")])
     assert list(replay(raw).trials["condition"]) == ["R", "L", "R"]

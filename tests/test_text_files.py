@@ -30,6 +30,7 @@ TABLES = {
     "padding": lambda text: separated(text, " , "),
     "quotes": lambda text: re.sub(r"[^,\t\n]+", r'"\g<0>"', text),
     "title": lambda text: "Study 7, second visit: stages\n\n" + text,
+    "quoted title": lambda text: 'A title\n""\n' + text,
     "separator hint": lambda text: "sep=;\n" + separated(text, ";"),
     "empty rows and columns": lambda text: separated(text, ",").replace("\n", ",,\n,,,,\n"),
 }
@@ -95,6 +96,7 @@ def test_units_in_a_heading_and_grouped_thousands_are_understood(tmp_path):
             "onset\ttrial_type\n1,250\ta\n",
             'line 2: the comma in "1,250" could mark decimals or thousands',
         ),
+        ("muse.csv", "timestamps;Cz\n1486223115.5;5,029\n", "could mark decimals or thousands"),
         ("events.tsv", "onset,trial_type\n1,25,a\n", "line 2: it has more cells"),
         ("events.tsv", "onset\n00:01:02\n", "not a number"),
         ("events.tsv", "time\tcode\n1\ta\n", "no heading with the columns onset"),

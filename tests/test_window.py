@@ -220,7 +220,7 @@ def test_a_frozen_or_crashed_window_changes_no_label_and_loses_no_sample(qt, rig
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can lack Qt's system libraries")
-def test_without_a_working_qt_the_terminal_view_runs_and_one_line_says_why(tmp_path):
+def test_without_a_working_qt_the_terminal_view_runs_and_one_line_says_why(qt, tmp_path):
     done = erpwatch(
         "replay", NOISE, "--speed", 40, "--no-final", "--out", tmp_path, env=os.environ | {"QT_QPA_PLATFORM": "absent"}
     )

@@ -85,7 +85,9 @@ def read_muse_csv(path: Path, settings: Settings) -> Recording:
         *marker_columns,
         *(i for i, key in enumerate(table.keys) if not key or key.startswith("unnamed")),
     }
-    columns = [i for i in range(len(table.keys)) if i not in ignored]
+    worded = [i for i in range(len(table.keys)) if i not in ignored and table.is_text(i)]
+    notes += [f'The column "{table.names[i]}" of {path.name} holds words, and is left out.' for i in worded[:8]]
+    columns = [i for i in range(len(table.keys)) if i not in ignored and i not in worded]
     if not 0 < len(columns) <= limits.CHANNELS:
         raise InputError(
             f"{path.name} has {len(columns)} channels beside its timestamps; 1 to {limits.CHANNELS} can be read."
@@ -106,7 +108,7 @@ def read_muse_csv(path: Path, settings: Settings) -> Recording:
     if not blocks:
         raise InputError(f"{path.name} has a heading, but no samples.")
     values = np.concatenate(blocks)
-    stamps = values[:, 0] / table.per_second(time_column)
+    stamps = values[:, 0] / (1000 if 1e12 < values[0, 0] < 1e13 else table.per_second(time_column))  # Unix time in ms
     rate_hz = estimate_rate(stamps)
     trusted = rate_hz > 0 and abs((settings.rate_hz or rate_hz) / rate_hz - 1) < 0.1
     trusted = trusted and np.mean(np.abs(np.diff(stamps)) > settings.gap) < 0.2 / rate_hz  # not rounded to seconds

@@ -85,7 +85,7 @@ def read_xdf(path: Path, settings: Settings) -> Recording:
         )
         for n, h in headers.items()
     ]
-    filled = [s for s in sightings if len(streams[int(s.uid)]["time_stamps"])]
+    filled = [s for s in sightings if len(streams.get(int(s.uid), {}).get("time_stamps", ()))]
     choice = choose(filled, settings, every_marker_stream=True)
     if isinstance(choice, str):
         held = listing(f"{s}{'' if s in filled else ' with no samples'}" for s in sightings)

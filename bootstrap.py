@@ -1,0 +1,45 @@
+"""Set erpwatch up in .venv beside this file, and run it: `python bootstrap.py demo`, `python bootstrap.py test`.
+
+Needs nothing but Python. Any words other than `test` go to the `erpwatch` command.
+"""
+
+import hashlib
+import os
+import signal
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+PYTHON = ROOT / ".venv" / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def set_up(extra: str) -> None:
+    """Does nothing if this was installed before, from the same pyproject.toml."""
+    digest = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()[:12]
+    done = ROOT / ".venv" / f"installed-{extra}-{digest}"
+    if done.exists():
+        return
+    print("Installing erpwatch into .venv. The first time, this takes a few minutes.", flush=True)
+    if not PYTHON.with_name("pip.exe" if os.name == "nt" else "pip").exists():
+        venv.create(ROOT / ".venv", with_pip=True)
+    if subprocess.call([PYTHON, "-m", "pip", "install", "--quiet", "--editable", f".{extra}"], cwd=ROOT):
+        sys.exit("The installation failed; pip says why above.")
+    done.touch()
+
+
+def main(words: list[str]) -> int:
+    if sys.hexversion < 0x030B0000:
+        sys.exit(f"erpwatch needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
+    testing = words[:1] == ["test"]
+    set_up("[test]" if testing else "")
+    command = ["pytest", "-q", "-n", "3", *words[1:]] if testing else ["erpwatch", *words]
+    process = subprocess.Popen([PYTHON, "-P", "-m", *command], cwd=ROOT if testing else None)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the command too, which must be left to finish
+    signal.signal(signal.SIGTERM, lambda *_: process.terminate())
+    return process.wait()
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

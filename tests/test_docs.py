@@ -1,0 +1,107 @@
+"""The docs' examples run, and the docs describe the product as it is."""
+
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import mne
+import numpy as np
+import pylsl
+import pytest
+from brokers import Broker
+from helpers import NIGHT, NOISE, RATE, erpwatch, signal
+
+from erpwatch.core.results import COLUMNS
+from erpwatch.offline import replay
+
+ROOT = Path(__file__).parent.parent
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def example(name, *words):
+    return subprocess.Popen(
+        [sys.executable, DOCS / "examples" / name, *map(str, words)], stdout=subprocess.PIPE, encoding="utf-8"
+    )
+
+
+@pytest.mark.parametrize("page", ["replay.md", "sleep.md", "settings.md"])
+def test_the_commands_and_the_code_of_a_page_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    night = mne.io.read_raw(NIGHT, verbose="error").crop(0, 299.99)
+    mne.export.export_raw(
+        "night.edf", night.set_annotations(night.annotations[night.annotations.description == "tone"]), verbose="error"
+    )
+    Path("night.txt").write_text("W\nW\n" + "N2\n" * 8, encoding="utf-8")
+    for name, text in (("study.csv", blocks(page, "csv")), ("lab.toml", blocks(page, "toml"))):
+        Path(name).write_text("".join(text), encoding="utf-8")
+    commands = [shlex.split(line) for block in blocks(page, "sh") for line in block.replace("\\\n", "").splitlines()]
+    assert commands and all(words[0] == "erpwatch" for words in commands)
+    for words in commands:
+        erpwatch(*words[1:])
+    exec("".join(blocks(page, "python")), {})
+
+
+def test_the_python_examples_run(capsys):
+    exec("".join(blocks("python.md", "python")), {})
+    assert "efficient" in capsys.readouterr().out
+
+
+def test_the_settings_table_is_the_models():
+    assert (
+        (DOCS / "settings.md")
+        .read_text(encoding="utf-8")
+        .endswith(runpy.run_path(DOCS / "make_settings_table.py")["table"]())
+    )
+
+
+def test_every_column_and_every_public_name_is_documented():
+    import erpwatch.core
+
+    for page, names in (("outputs.md", COLUMNS), ("python.md", erpwatch.core.__all__)):
+        assert [name for name in names if f"`{name}" not in (DOCS / page).read_text(encoding="utf-8")] == []
+
+
+def test_links_lead_somewhere_and_flags_exist():
+    commands = ("live", "replay", "demo", "play", "simulate", "cohort")
+    known = set(re.findall(r"--[a-z-]+", "".join(erpwatch(command, "--help").stdout for command in commands))) | {
+        "--version"
+    }
+    for page in PAGES:
+        text = page.read_text(encoding="utf-8")
+        assert [link for link in re.findall(r"\]\((?!http)([^)#]+)", text) if not (page.parent / link).exists()] == []
+        assert set(re.findall(r"--[a-z][a-z-]+", text)) <= known
+
+
+def test_the_mqtt_subscriber_prints_labels(tmp_path):
+    broker = Broker(tmp_path).start()
+    subscriber = example("mqtt_subscriber.py", "127.0.0.1", broker.port)
+    try:
+        assert subscriber.stdout.readline() == "listening\n"
+        replay(NOISE, mqtt=f"mqtt://127.0.0.1:{broker.port}")
+        assert subscriber.stdout.readline() == "1 response warmup\n"
+    finally:
+        subscriber.kill()
+        broker.stop()
+
+
+def test_the_marker_sender_and_the_lsl_subscriber_work_with_live(rig):
+    rig.open_eeg()
+    rig.launch("--markers", "stimuli", "--lsl-out", markers=())
+    sender, subscriber = example("send_markers.py", 1), example("lsl_subscriber.py")
+    try:
+        rig.connected(rig.eeg)
+        assert subscriber.stdout.readline() == "listening\n" and sender.wait(30) == 0
+        rig.send(signal(30), stamps=pylsl.local_clock() - 25 + np.arange(30 * RATE) / RATE)
+        assert subscriber.stdout.readline().startswith("1 response warmup")
+        assert rig.end()["condition"][0] in ("target", "standard")
+    finally:
+        subscriber.kill()
+        sender.kill()
