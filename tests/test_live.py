@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import sys
 import threading
 import time
 
@@ -46,7 +47,7 @@ def test_the_demo_ends_by_itself_and_says_why_it_has_no_window(tmp_path, night):
     done = erpwatch("demo", "--duration", 3, *words, "--out", tmp_path, env=bare)
     rows = table(tmp_path / "trials.tsv")
     assert {"efficient", "residual"} <= set(rows["label"]) and done.stderr.count("no display") == (
-        os.uname().sysname == "Linux"
+        sys.platform == "linux"
     )
     assert {"N2", "N3"} <= set(rows["state"]) if night else (tmp_path / "report.html").is_file()
 
