@@ -18,7 +18,7 @@ def p_text(p: float | None) -> str:
 
 
 def interval(estimate: Estimate, digits: int = 1, unit: str = "") -> str:
-    """ "12.6 (4.1 to 30.2)", or n/a with its reason."""
+    """Like 12.6 (4.1 to 30.2), or n/a with its reason."""
     if estimate.value is None:
         return f"{MISSING} ({estimate.reason})" if estimate.reason else MISSING
     return f"{figure(estimate.value, digits, unit)} ({figure(estimate.low, digits)} to {figure(estimate.high, digits)})"
@@ -62,7 +62,7 @@ def row_text(row: TrialResult, model_scored: bool) -> str:
     label = f"{row.label} ({row.reason})" if row.reason else row.label
     state = f"  {row.state}{' (model-scored)' if model_scored else ''}" if row.state else ""
     return (
-        f"trial {row.trial:>4}  {row.onset:8.2f} s  {row.condition}  {row.channel}  {row.component}  {label:<9}  "
+        f"trial {row.trial:>4}  {row.onset:6.1f} s  {row.condition}  {row.channel}  {row.component}  {label:<9}  "
         f"S {figure(row.s, 2)}  p {p_text(row.p)}  ε {figure(row.epsilon)}  TTV {figure(row.ttv, 0, ' %')}{state}"
     )
 
@@ -80,8 +80,10 @@ def summary_lines(summary: Summary, split: bool) -> list[str]:
             for c in condition.components:
                 if (c.channel, c.state) == (channel.channel, channel.state):
                     peak = f"{figure(c.peak_uv, 1, ' µV')} at {figure(c.peak_ms, 0, ' ms')}, p {p_text(c.p)}"
-                    parts = peak, rate_text(c.efficient_rate, c.chance_rate), enough_text(c, summary.target_sme_uv)
-                    lines.append(f"    {c.name}{' (found)' if c.discovered else ''}: {'; '.join(filter(None, parts))}")
+                    rates = rate_text(c.efficient_rate, c.chance_rate)
+                    lines.append(f"    {c.name}{' (found)' if c.discovered else ''}: {peak}; {rates}")
+                    if enough := enough_text(c, summary.target_sme_uv):
+                        lines.append(f"      {enough}")
     for contrast in summary.contrasts:
         found = ", ".join(f"{d.name} ({d.peak_uv:.1f} µV, t {d.t:.1f})" for d in contrast.components)
         where = where_text(contrast.channel, contrast.state, summary, split)

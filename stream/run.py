@@ -19,7 +19,7 @@ from .run_folder import FolderWriter
 
 _QUIET = 0.25  # seconds without a trial due, in which a summary won't hold up a label
 # The shortest time between summaries, and how many times its own duration lies between one and the next.
-_PACE, _PACE_WITH_WINDOW = (2.0, 80), (0.5, 6)
+_PACE, _PACE_WITH_WINDOW = (2.0, 120), (0.5, 6)
 _PILE, _PILE_WITH_WINDOW = 0.1, 0.03  # seconds of EEG that a live run takes in at a time
 _LAST_STRETCH = 0.02  # of a trial, taken in as it comes so that only the last chunk stands before the label
 
