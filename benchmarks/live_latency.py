@@ -1,4 +1,4 @@
-"""Live latency and CPU beside mne-lsl's EpochsStream: python benchmarks/live_latency.py [SECONDS for each case]
+"""Live latency and CPU beside mne-lsl's EpochsStream: python benchmarks/live_latency.py [SECONDS [64|256]]
 
 This process sends 10 ms chunks with a trial each second, and listens for the answers. Latency runs from pushing the
 chunk that completes a trial to receiving its first label; for the peer, to its having the epoch.
@@ -105,9 +105,11 @@ def run_case(names, data, rate_hz, command, own):
     return 1000 * (answers - completes), 1000 * (answers - ends), cpu
 
 
-def main(seconds):
+def main(seconds=60, only=None):
     use_loopback()
     for channels, rate_hz in ((64, 1000), (256, 2000)):
+        if only not in (None, channels):
+            continue
         names, _, blocks = simulated_blocks(seconds, channels, rate_hz, 1000)
         data = np.concatenate(list(blocks))
         after = np.arange(rate_hz) / rate_hz
@@ -147,4 +149,4 @@ def main(seconds):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 75)
+    main(*map(int, sys.argv[1:]))

@@ -27,7 +27,7 @@ BANDS = (
     BandSpec("high_gamma", 70, 180, 50),
 )
 _CYCLES, _LONGEST = 6, 1.0  # a band's filter spans six cycles of its lower edge, and at most a second
-_HUM_EVERY, _HUM_SEGMENT = 10, 2.0  # trials between checks, and seconds of each that are looked at
+_HUM_EVERY, _HUM_SEGMENT = 10, 1.0  # every so many trials one is looked at, in segments of so many seconds
 
 
 @dataclass(frozen=True)
@@ -69,10 +69,10 @@ class BandBank:
         return [BandTrial(values[:, row].copy(), sds[:, row]) for row in range(len(signal))]
 
     def _watch_hum(self, signal: Array, accepted: Array) -> None:
-        self._power[accepted] += welch_power(signal[:, : self._hum_length], self._hum_length)[accepted]
         self._trials += 1
         if self._trials % _HUM_EVERY:
             return
+        self._power[accepted] += welch_power(signal, self._hum_length)[accepted]
         frequencies_hz = np.fft.rfftfreq(self._hum_length, 1 / self._rate_hz)
         self._hum = {
             (channel, band.name): mains

@@ -75,8 +75,10 @@ class Cutter:
         padded, level = self._padded(rows, start, stop, known), 0.0
         if rows == self._montage.rest and self._lowpass.margin:
             # The many unlabelled channels are filtered in single precision, about their own level: a third of the time.
-            level = padded[:, :1]
-            padded = (padded - level).astype(np.float32)
+            if not self._settings.highpass_hz:  # else it is near 0 already
+                level = padded[:, :1]
+                padded = padded - level
+            padded = padded.astype(np.float32)
         data = self._lowpass.apply(padded)
         amplitudes = data.max(axis=1) - data.min(axis=1)
         flat = self._signal.dead(rows, start, stop, stuck=rejecting) | (amplitudes < _FLAT_UV)

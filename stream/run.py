@@ -21,7 +21,7 @@ _QUIET = 0.25  # seconds without a trial due, in which a summary won't hold up a
 # The shortest time between summaries, and how many times its own duration lies between one and the next.
 _PACE, _PACE_WITH_WINDOW = (2.0, 120), (0.5, 6)
 _PILE, _PILE_WITH_WINDOW = 0.1, 0.03  # seconds of EEG that a live run takes in at a time
-_LAST_STRETCH = 0.02  # of a trial, taken in as it comes so that only the last chunk stands before the label
+_LAST_STRETCH = 0.02  # of a trial; all before it is taken in first, so that little stands before the label
 
 
 class Run:
@@ -114,7 +114,7 @@ class Run:
         if cue is None:
             return most
         left, last = cue.due - self.samples, grid.samples(_LAST_STRETCH)
-        return min(most, left - last) if left > last else 1
+        return min(most, left - last) if left > last else max(1, left)
 
     def _publish(self, snapshot: Snapshot) -> None:
         started = time.thread_time()

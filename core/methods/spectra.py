@@ -41,7 +41,7 @@ def swamping_mains(power: Array, frequencies_hz: Array, low_hz: float, high_hz: 
     """The mains frequency whose harmonics hold over half of the power in this band, if there is one."""
     inside = (frequencies_hz >= low_hz) & (frequencies_hz <= high_hz)
     for mains in MAINS_HZ:
-        near = np.abs((frequencies_hz + mains / 2) % mains - mains / 2) <= 1.5
+        near = np.abs((frequencies_hz + mains / 2) % mains - mains / 2) <= 2
         if power[inside & near].sum() > power[inside].sum() / 2:
             return mains
     return None
