@@ -13,20 +13,24 @@ class Notices:
         self, listener: Callable[[str], None] | None = None, lock: AbstractContextManager | None = None
     ) -> None:
         self._listener = listener
-        self._messages: dict[str, str] = {}
+        self._messages: list[str] = []
+        self._kinds: set[str] = set()
         self._lock = lock or nullcontext()
 
     def add(self, message: str, kind: str | None = None) -> None:
         """Say this, unless it, or another message of this `kind`, was said before."""
         with self._lock:
-            if (kind or message) in self._messages or message in self._messages.values():
+            said = kind in self._kinds or message in self._messages
+            if kind:
+                self._kinds.add(kind)
+            if said:
                 return
             if len(self._messages) >= _MOST:  # the first ones explain a run, and the latest ones matter now
-                del self._messages[list(self._messages)[_MOST // 2]]
-            self._messages[kind or message] = message
+                del self._messages[_MOST // 2]
+            self._messages.append(message)
         if self._listener:
             self._listener(message)
 
     def all(self) -> tuple[str, ...]:
         with self._lock:
-            return tuple(self._messages.values())
+            return tuple(self._messages)

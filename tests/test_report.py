@@ -9,6 +9,7 @@ import shutil
 import subprocess
 
 import mne
+import numpy as np
 import pytest
 from helpers import NIGHT, NOISE, RATE, raw_of, signal, summary_of, table, warnings_of
 
@@ -84,6 +85,12 @@ def test_a_night_has_its_strip_its_states_and_no_export_past_the_limit(tmp_path)
     )
     assert not (tmp_path / "trials-epo.fif").exists() and "skipped" not in warnings_of(tmp_path)
     assert "estimated by multiple linear regression" in words(tmp_path)
+
+
+def test_the_final_pass_does_not_repeat_a_warning(tmp_path):
+    onsets = np.cumsum(np.random.default_rng(0).integers(100, 150, 60)) + 500
+    replay(raw_of(signal(36), ["Cz", "Pz"], [(onset, "x") for onset in onsets]), out=tmp_path)
+    assert words(tmp_path).count("Stimuli come about") == 1
 
 
 def test_the_export_can_be_turned_off(tmp_path):
