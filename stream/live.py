@@ -63,10 +63,11 @@ def run_live(
     del connections  # an inlet must be able to let go of a lost stream
     for message in warnings:
         run.notices.add(message)
-    if not choice.markers and not run.has_own_markers:
-        run.notices.add(
-            "No marker stream was in sight at the start. The EEG is recorded; the first one to appear is used."
-        )
+    if not choice.markers:
+        if not run.has_own_markers:
+            run.notices.add(
+                "No marker stream was in sight at the start. The EEG is recorded; the first one to appear is used."
+            )
         inlets.insert(0, Inlet("markers", None, lookout, loop.deliver, run.notices.add))
     if settings.response:
         import scipy.stats  # noqa: F401  # now, and not in mid-run when the summary first needs it

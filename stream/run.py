@@ -20,6 +20,7 @@ from .run_folder import FolderWriter
 _QUIET = 0.25  # seconds without a trial due, in which a summary won't hold up a label
 # The shortest time between summaries, and how many times its own duration lies between one and the next.
 _PACE, _PACE_WITH_WINDOW = (2.0, 120), (0.5, 6)
+_STALE = 15.0  # the longest, unless summaries are so large that they would take over a core
 _PILE, _PILE_WITH_WINDOW = 0.1, 0.03  # seconds of EEG that a live run takes in at a time
 _LAST_STRETCH = 0.02  # of a trial; all before it is taken in first, so that little stands before the label
 
@@ -123,7 +124,8 @@ class Run:
         except Exception as error:
             self.notices.add(f"The summary could not be brought up to date: {error!r}. Labelling goes on.")
         shortest, factor = _PACE_WITH_WINDOW if self._watchers else _PACE
-        self._next_summary = time.monotonic() + max(shortest, factor * (time.thread_time() - started))
+        took = time.thread_time() - started
+        self._next_summary = time.monotonic() + max(shortest, min(factor * took, _STALE), 3 * took)
 
     def finish(self) -> None:
         """No more events will come."""
