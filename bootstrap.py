@@ -3,6 +3,8 @@
 Needs nothing but Python. Any words other than `test` go to the `erpwatch` command.
 """
 
+from __future__ import annotations  # so that an old Python gets as far as the message
+
 import hashlib
 import os
 import signal

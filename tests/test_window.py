@@ -192,7 +192,7 @@ def test_a_drag_changes_later_labels_and_replay_repeats_it_and_closing_ends_the_
 
 def test_a_drag_in_a_paced_replay_is_kept_too(qt, tmp_path):
     user = as_user(tmp_path, DRAG_AFTER.format(""))
-    erpwatch("replay", NOISE, "--speed", 15, "--out", tmp_path / "run", env=user)
+    erpwatch("replay", NOISE, "--speed", 7, "--out", tmp_path / "run", env=user)
     rows = table(tmp_path / "run/trials.tsv")
     np.testing.assert_allclose(replay(tmp_path / "run").trials["s"], rows["s"], atol=1e-6)
     assert (
@@ -222,7 +222,7 @@ def test_a_frozen_or_crashed_window_changes_no_label_and_loses_no_sample(qt, rig
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can lack Qt's system libraries")
 def test_without_a_working_qt_the_terminal_view_runs_and_one_line_says_why(qt, tmp_path):
     done = erpwatch(
-        "replay", NOISE, "--speed", 40, "--no-final", "--out", tmp_path, env=os.environ | {"QT_QPA_PLATFORM": "absent"}
+        "replay", NOISE, "--speed", 25, "--no-final", "--out", tmp_path, env=os.environ | {"QT_QPA_PLATFORM": "absent"}
     )
     (line,) = done.stderr.splitlines()
     assert "no window" in line and "qt.qpa" in line and done.stdout.count("\ntrial ") == 98
