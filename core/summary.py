@@ -215,6 +215,10 @@ class ConditionSummary:
     states: dict[str, StateSummary]  # empty in a run without states; unscored is "n/a"
     stretches: tuple[Stretch, ...]
 
+    def components_on(self, channel: ChannelSummary) -> list[ComponentSummary]:
+        """The components of this channel, in its state."""
+        return [c for c in self.components if (c.channel, c.state) == (channel.channel, channel.state)]
+
 
 @dataclass(frozen=True)
 class Difference:

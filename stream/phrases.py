@@ -77,13 +77,12 @@ def summary_lines(summary: Summary, split: bool) -> list[str]:
             lines.append(
                 f"  {where}  ε {epsilon_text(channel.epsilon)}  TTV {interval(channel.variability.ttv, 0, ' %')}"
             )
-            for c in condition.components:
-                if (c.channel, c.state) == (channel.channel, channel.state):
-                    peak = f"{figure(c.peak_uv, 1, ' µV')} at {figure(c.peak_ms, 0, ' ms')}, p {p_text(c.p)}"
-                    rates = rate_text(c.efficient_rate, c.chance_rate)
-                    lines.append(f"    {c.name}{' (found)' if c.discovered else ''}: {peak}; {rates}")
-                    if enough := enough_text(c, summary.target_sme_uv):
-                        lines.append(f"      {enough}")
+            for c in condition.components_on(channel):
+                peak = f"{figure(c.peak_uv, 1, ' µV')} at {figure(c.peak_ms, 0, ' ms')}, p {p_text(c.p)}"
+                rates = rate_text(c.efficient_rate, c.chance_rate)
+                lines.append(f"    {c.name}{' (found)' if c.discovered else ''}: {peak}; {rates}")
+                if enough := enough_text(c, summary.target_sme_uv):
+                    lines.append(f"      {enough}")
     for contrast in summary.contrasts:
         found = ", ".join(f"{d.name} ({d.peak_uv:.1f} µV, t {d.t:.1f})" for d in contrast.components)
         where = where_text(contrast.channel, contrast.state, summary, split)

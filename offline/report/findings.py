@@ -43,7 +43,7 @@ def _channel(name: str, condition: ConditionSummary, channel: ChannelSummary, fi
         f"Condition {name} on "
         f"{where_text(channel.channel, channel.state, final.summary, final.settings.split_by_state)}"
     )
-    own = [c for c in condition.components if (c.channel, c.state) == (channel.channel, channel.state)]
+    own = condition.components_on(channel)
     if all(c.p is None and c.peak_uv is not None for c in own) or channel.accepted < final.settings.rolling_min:
         return (
             f"{where}: with {counted(channel.accepted, 'accepted trial')} it can't be said whether there is a "

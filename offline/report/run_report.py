@@ -79,7 +79,7 @@ class _Report:
         return f"{percent(agree / (agree + differ))} of {agree + differ}" if agree + differ else "n/a"
 
     def _channel(self, name: str, condition: ConditionSummary, channel: ChannelSummary) -> Iterator[Html]:
-        components = [c for c in condition.components if (c.channel, c.state) == (channel.channel, channel.state)]
+        components = condition.components_on(channel)
         times_ms, drawn = self._summary.times_ms, id(channel) in self._drawn
         yield heading(
             3, f"{self._where(channel.channel, channel.state)}: {counted(channel.accepted, 'accepted trial')}"

@@ -14,7 +14,7 @@ def headline(model: Model, view: View | None) -> tuple[str, bool]:
     settings, channel = model.setup.settings, view.channel
     if channel.accepted < settings.warmup_trials:
         return f"Warming up: {channel.accepted} of {settings.warmup_trials} clean trials", False
-    own = [c for c in view.condition.components if (c.channel, c.state) == (channel.channel, channel.state)]
+    own = view.condition.components_on(channel)
     found = [c for c in own if stands_out(c, view.condition, settings.alpha / _LOOKS)]
     if not found:
         return f"No response found yet (p {p_text(view.component.p)})", False

@@ -69,11 +69,7 @@ class TemplatePanel(Panel):
         for item in self._bars:
             self.item.removeItem(item)
         self._bars, chosen = [], view.component
-        others = [
-            c
-            for c in view.condition.components
-            if (c.channel, c.state) == (chosen.channel, chosen.state) and c is not chosen
-        ]
+        others = [c for c in view.condition.components_on(view.channel) if c is not chosen]
         for index, other in enumerate(sorted(others, key=lambda c: c.start_ms)):
             height = reach * (1.05 - 0.2 * (index % 2))
             label = pg.TextItem(printable(other.name)[:12], GREEN, anchor=(0.5, 0.9))
