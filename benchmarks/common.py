@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 
 from erpwatch.core.events import Samples
-from erpwatch.offline.simulator import Participant, Simulation
+from erpwatch.offline.simulation.simulator import Participant, Simulation
 
 ERPWATCH = [sys.executable, "-P", "-m", "erpwatch"]
 

@@ -12,7 +12,7 @@ from erpwatch.core import Monitor, Settings, find_heartbeats, measure_waves, slo
 from erpwatch.core.events import Samples
 from erpwatch.core.methods.wavelet import WaveletFilter
 from erpwatch.offline import replay
-from erpwatch.offline.simulator import Participant, Simulation
+from erpwatch.offline.simulation.simulator import Participant, Simulation
 
 
 def auc(truth, scores):

@@ -17,7 +17,7 @@ import psutil
 import pylsl
 from common import ERPWATCH, simulated_blocks
 
-from erpwatch.stream.loopback import use_loopback
+from erpwatch.stream.lsl.loopback import use_loopback
 
 SKIPPED = 15  # trials, so that the warm-up's cheap labels don't count
 PEER = """

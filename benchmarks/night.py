@@ -14,11 +14,11 @@ from threadpoolctl import threadpool_limits
 
 from erpwatch.core import Settings
 from erpwatch.core.events import Channel, Layout, Samples
-from erpwatch.offline.simulator import Participant, Simulation
+from erpwatch.offline.simulation.simulator import Participant, Simulation
 from erpwatch.stream.loop import LiveLoop
-from erpwatch.stream.packets import Chunk, make_header
+from erpwatch.stream.recording.packets import Chunk, make_header
+from erpwatch.stream.recording.run_folder import create_folder
 from erpwatch.stream.run import Run
-from erpwatch.stream.run_folder import create_folder
 
 HOURS, RATE_HZ, CHUNK = 8, 256, 64
 

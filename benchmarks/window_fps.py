@@ -13,8 +13,8 @@ from PySide6.QtWidgets import QApplication
 from erpwatch.core import Settings
 from erpwatch.offline.plan import Plan
 from erpwatch.offline.replaying import run_replay
-from erpwatch.offline.simulator import Participant, Simulation
-from erpwatch.stream.output import Output
+from erpwatch.offline.simulation.simulator import Participant, Simulation
+from erpwatch.stream.outputs.output import Output
 from erpwatch.stream.window.main_window import FRAME_MS, MainWindow
 from erpwatch.stream.window.messages import Eeg, Mark, Setup
 

@@ -1,4 +1,4 @@
-"""The `erpwatch` command. No public names."""
+"""The `erpwatch` command. Its words come in; calls, messages and an exit status go out. No public names."""
 
 
 def main() -> None:

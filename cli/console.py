@@ -7,7 +7,7 @@ from functools import cache
 from typing import IO, TYPE_CHECKING, cast
 
 if TYPE_CHECKING:
-    from ..stream.screen import Screen
+    from ..stream.outputs.screen import Screen
 
 FAILURE, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -15,7 +15,7 @@ FAILURE, BAD_INPUT, INTERRUPTED = 1, 2, 130
 @cache
 def screens() -> "tuple[Screen, Screen]":
     """Standard output and standard error."""
-    from ..stream.screen import Screen
+    from ..stream.outputs.screen import Screen
 
     return Screen(sys.stdout), Screen(sys.stderr)
 

@@ -53,7 +53,7 @@ def with_settings(command: str, without: tuple[str, ...] = (), only: tuple[str, 
 
 def layers(config: Path | None, flags: dict[str, Any]) -> list[dict[str, Any]]:
     """The settings of --config, then those of the flags that were given."""
-    from ..offline.config import read_config
+    from ..offline.tables.config import read_config
     from .console import warn
 
     return [

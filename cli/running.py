@@ -14,23 +14,23 @@ from . import console
 from .options import Config, Out, layers, with_settings
 
 if TYPE_CHECKING:
-    from ..stream.output import Output
+    from ..stream.outputs.output import Output
 
 _SOURCE_FLAGS = ("eeg", "markers", "states", "hypnogram", "hypnogram_offset", "unit", "rate_hz", "duration", "wait")
 _DEMO_AWAKE, _DEMO_ASLEEP = (120.0, 1.0), (90.0, 20.0)  # seconds to watch, and the speed
 
 
 def _outputs(settings: Settings, paced: bool) -> "Sequence[Output]":
-    from ..stream.outputs import publishers
-    from ..stream.terminal import terminal_view
+    from ..stream.outputs.terminal import terminal_view
+    from ..stream.publishers import publishers
 
     return [*publishers(settings, paced), terminal_view(*console.screens())]
 
 
 def _final_pass(folder: Path, *settings: dict[str, Any]) -> None:
-    from ..offline.finishing import finish_run
+    from ..offline.final_files import finish_run
     from ..offline.plan import make_plan
-    from ..stream.run_folder import REPORT
+    from ..stream.recording.run_folder import REPORT
 
     plan = make_plan([folder], *settings, as_it_was=True)
     with console.progress_bars() as progress:
@@ -54,9 +54,9 @@ def _conclude(folder: Path, complete: bool, final: bool) -> None:
 
 
 def _listen(settings: Settings, out: Path | None) -> None:
-    from ..offline.hypnogram import read_hypnogram
+    from ..offline.tables.hypnogram import read_hypnogram
     from ..stream.live import run_live
-    from ..stream.run_folder import choose_folder
+    from ..stream.recording.run_folder import choose_folder
 
     if settings.events or settings.stage:
         raise InputError("The settings events and stage are for replay only. Take them out of --config.")
@@ -85,11 +85,11 @@ def demo(
     config: Config = None,
     **flags: Any,
 ) -> None:
-    from ..stream.loopback import use_loopback
+    from ..stream.lsl.loopback import use_loopback
 
     use_loopback()
-    from ..offline.simulator import Participant, Simulation
-    from ..stream.player import Player
+    from ..offline.simulation.simulator import Participant, Simulation
+    from ..stream.lsl.player import Player
 
     usual = _DEMO_ASLEEP if sleep else _DEMO_AWAKE
     duration, speed, name = duration or usual[0], speed or usual[1], f"simulated-{uuid.uuid4().hex[:6]}"
@@ -127,7 +127,7 @@ def replay(
 ) -> None:
     from ..offline.plan import make_plan
     from ..offline.replaying import run_replay
-    from ..stream.run_folder import choose_folder
+    from ..stream.recording.run_folder import choose_folder
     from ..stream.signals import stopping_on_signals
 
     folder, plan, stopping = choose_folder(out), make_plan(files, *layers(config, flags)), threading.Event()

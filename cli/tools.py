@@ -12,13 +12,13 @@ from . import console
 from .options import layers, with_settings
 
 if TYPE_CHECKING:
-    from ..offline.recording import Recording
+    from ..offline.readers.recording import Recording
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A recording or a run folder.")]
 
 
 def _describe(recording: "Recording", settings: Settings) -> None:
-    from ..core.montage import settle_channels
+    from ..core.signal.montage import settle_channels
 
     rate_hz, channels = settings.rate_hz or recording.layout.rate_hz, settle_channels(recording.layout.channels)
     length = f", {recording.samples / rate_hz:.1f} s" if rate_hz else ""
@@ -56,7 +56,7 @@ def play(
     from dataclasses import replace
 
     from ..offline.plan import make_plan
-    from ..stream.player import Player
+    from ..stream.lsl.player import Player
     from ..stream.signals import stopping_on_signals
 
     plan, name = make_plan([file], *layers(None, flags)), name or file.resolve().stem
@@ -73,7 +73,7 @@ def play(
 def streams(wait: Annotated[float, typer.Option(metavar="S", min=1, max=600, help="How long to look.")] = 1.5) -> None:
     import time
 
-    from ..stream.discovery import Lookout
+    from ..stream.lsl.discovery import Lookout
 
     lookout = Lookout()
     time.sleep(wait)
@@ -105,8 +105,8 @@ def simulate(
         float, typer.Option(metavar="X", min=0, max=1, help="How much the background shrinks after a tone.")
     ] = 0.2,
 ) -> None:
-    from ..offline.simulated_files import write_simulation
-    from ..offline.simulator import Participant
+    from ..offline.simulation.files import write_simulation
+    from ..offline.simulation.simulator import Participant
 
     participant = Participant(
         duration or (3600 if sleep else 300), sleep, seed, rate, channels, interval, amplitude, quench

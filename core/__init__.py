@@ -1,4 +1,4 @@
-"""The engine and the methods. Only the names in `__all__` are public."""
+"""The engine. Samples and markers come in; rows and summaries go out. Only the names in `__all__` are public."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -5,22 +5,22 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from .contrasts import Contrasts
-from .epocher import Epocher
+from .epochs.epocher import Epocher
+from .epochs.trial import NullEpoch, Trial
 from .errors import InputError
 from .events import Edit, Event, Layout
-from .ledger import Ledger
 from .methods import responsive
 from .notices import Notices
-from .nulls import NullPool
 from .results import WARMUP, TrialResult
-from .rows import make_row
+from .scoring.null_pool import NullPool
+from .scoring.scorer import make_row
+from .scoring.shape import Verdict
+from .scoring.track import Track
+from .scoring.waves import WaveAxis
 from .settings import Settings
-from .snapshot import Snapshot, TrackKey, take_snapshot
-from .track import Track
-from .trial import NullEpoch, Trial
-from .waves import WaveAxis
-from .yardstick import Verdict
+from .summaries.contrasts import Contrasts
+from .summaries.snapshot import Snapshot, TrackKey, take_snapshot
+from .summaries.totals import Ledger
 
 OnTrial = Callable[[Sequence[TrialResult]], None]
 

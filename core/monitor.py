@@ -12,7 +12,7 @@ from .events import Channel, Layout, Marker, Samples, State
 from .notices import Notices
 from .results import TrialResult
 from .settings import Settings
-from .summarize import summarize
+from .summaries.estimates import summarize
 from .summary import Summary
 
 

@@ -1,4 +1,4 @@
-"""Recordings on disk. Only the names in `__all__` are public."""
+"""Replay. Recordings on disk come in; labels, reports and exports go out. Only the names in `__all__` are public."""
 
 from typing import TYPE_CHECKING, Any
 

@@ -15,14 +15,14 @@ from ..core.errors import InputError, listing
 from ..core.results import COLUMNS, TrialResult
 from ..core.settings import Settings
 from ..core.summary import Summary
-from ..stream.output import Output
-from ..stream.outputs import publishers
-from ..stream.run_folder import choose_folder
-from ..stream.text import plain, row_values
-from .export import to_epochs, to_evoked
-from .final_pass import final_pass
-from .final_result import FinalResult
-from .finishing import finish_run
+from ..stream.outputs.output import Output
+from ..stream.publishers import publishers
+from ..stream.recording.run_folder import choose_folder
+from ..stream.recording.text import plain, row_values
+from .final.export import to_epochs, to_evoked
+from .final.final_pass import final_pass
+from .final.result import FinalResult
+from .final_files import finish_run
 from .plan import Plan, make_plan
 from .replaying import run_replay
 

@@ -7,18 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from ..core import limits
-from ..core.conditions import Conditions
+from ..core.epochs.conditions import Conditions
 from ..core.errors import InputError, listing
 from ..core.events import Break, Edit, Event, Layout, Marker, Samples, State
-from ..core.montage import IGNORED, check_size, settle_channels
 from ..core.settings import STATE_SOURCES, Settings, layer_settings
-from .event_table import read_events
-from .hypnogram import check_fit, read_hypnogram
+from ..core.signal.montage import IGNORED, check_size, settle_channels
 from .readers import open_recording
 from .readers.mne_formats import from_raw
-from .recording import Recording
+from .readers.recording import Recording
 from .saved_run import open_run
 from .staging import score_stages
+from .tables.event_table import read_events
+from .tables.hypnogram import check_fit, read_hypnogram
 
 _MARKER_SETTINGS = ("event", "events", "response", "contrast")
 _STAGE_SETTINGS = (*STATE_SOURCES, "hypnogram_offset", "hypnogram_epoch", "hypnogram_coding")

@@ -9,10 +9,10 @@ from queue import SimpleQueue
 from threadpoolctl import threadpool_limits
 
 from ..core.events import Edit, Event, Samples
-from ..stream.output import Output
+from ..stream.outputs.output import Output
+from ..stream.recording.run_folder import EDITS, create_folder, replace_file
+from ..stream.recording.text import to_json
 from ..stream.run import Run
-from ..stream.run_folder import EDITS, create_folder, replace_file
-from ..stream.text import to_json
 from .plan import Plan
 
 _TICK = 0.02  # seconds of the wall clock in a paced piece

@@ -9,9 +9,9 @@ from ..core.errors import InputError
 from ..core.events import Edit, State
 from ..core.settings import PER_RUN
 from ..core.summary import FORMAT
-from ..stream import run_folder
-from .config import read_config
-from .tables import is_missing, require_table
+from ..stream.recording import run_folder
+from .tables.config import read_config
+from .tables.table import is_missing, require_table
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ import numpy as np
 from ..core.codes import state_name
 from ..core.errors import InputError
 from ..core.events import Samples, State
-from ..core.montage import find_channel, microvolts_per, settle_channels
 from ..core.settings import Settings
-from .hypnogram import to_states
-from .recording import Recording
-from .text_files import Warn
+from ..core.signal.montage import find_channel, microvolts_per, settle_channels
+from .readers.recording import Recording
+from .tables.hypnogram import to_states
+from .tables.text_files import Warn
 
 _EPOCH = 30.0
 _LEAST_DURATION, _LEAST_RATE_HZ = 300.0, 80.0

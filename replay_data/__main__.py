@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-from ..offline.simulated_files import write_simulation
-from ..offline.simulator import Participant
+from ..offline.simulation.files import write_simulation
+from ..offline.simulation.simulator import Participant
 from . import FOLDER
 
 PARTICIPANTS = {

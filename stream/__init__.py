@@ -1,1 +1,1 @@
-"""Everything that runs beside a recording: LSL, the run folder, MQTT and the views. No public names."""
+"""A run and its loop. LSL streams or replayed events come in; a run folder and views go out. No public names."""

@@ -10,14 +10,14 @@ from threadpoolctl import threadpool_limits
 
 from ..core.events import State
 from ..core.settings import Settings
-from .choosing import Sighting
-from .discovery import Lookout, wait_for_streams
-from .inlet import Inlet, connect
 from .loop import LiveLoop
-from .output import Output
-from .packets import Role
+from .lsl.choosing import Sighting
+from .lsl.discovery import Lookout, wait_for_streams
+from .lsl.inlet import Inlet, connect
+from .outputs.output import Output
+from .recording.packets import Role
+from .recording.run_folder import create_folder
 from .run import Run
-from .run_folder import create_folder
 from .signals import stopping_on_signals
 
 _OTHER_CLOCK = 30.0  # seconds between two streams' stamps at the same moment

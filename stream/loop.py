@@ -13,12 +13,12 @@ import pylsl
 
 from ..core.events import Channel, Edit, Layout
 from ..core.settings import Settings
-from .decoder import Decoder, edit_text
-from .inlet import new_stream_number
-from .packets import Chunk, Header, Offset, Packet, make_header, merge_chunks
-from .recorder import Recorder
+from .lsl.inlet import new_stream_number
+from .recording.decoder import Decoder, edit_text
+from .recording.packets import Chunk, Header, Offset, Packet, make_header, merge_chunks
+from .recording.recorder import Recorder
+from .recording.run_folder import RAW
 from .run import Run
-from .run_folder import RAW
 
 _WAKE = 0.25  # seconds after which the loop looks round although nothing has called it
 _MOST_BACKLOG = 2**30  # bytes that wait for the analysis before it is given up

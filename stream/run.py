@@ -12,10 +12,10 @@ from ..core.events import Edit, Event, Layout
 from ..core.notices import Notices
 from ..core.results import TrialResult
 from ..core.settings import Settings
-from ..core.snapshot import Snapshot
-from ..core.summarize import summarize
-from .output import Output, RunInfo
-from .run_folder import FolderWriter
+from ..core.summaries.estimates import summarize
+from ..core.summaries.snapshot import Snapshot
+from .outputs.folder_writer import FolderWriter
+from .outputs.output import Output, RunInfo
 
 _QUIET = 0.25  # seconds without a trial due, in which a summary won't hold up a label
 # The shortest time between summaries, and how many times its own duration lies between one and the next.

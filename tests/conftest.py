@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from erpwatch.stream.loopback import use_loopback
+from erpwatch.stream.lsl.loopback import use_loopback
 
 use_loopback()  # before liblsl is loaded, here or in any child process
 os.environ["PYTHONIOENCODING"] = "utf-8"

@@ -16,6 +16,7 @@ from erpwatch.replay_data import FOLDER
 COMMAND = [sys.executable, "-P", "-m", "erpwatch"]
 AWAKE, NOISE, NIGHT = (FOLDER / f"{name}.fif" for name in ("awake", "noise", "night"))
 RATE = 250
+ONSETS = np.arange(2, 62, 2) * RATE
 
 
 def erpwatch(*words, status=0, **options):
@@ -82,3 +83,7 @@ def raw_of(data_uv, names, markers=(), rate_hz=RATE, kinds="eeg"):
     """markers: (sample, code) pairs."""
     raw = mne.io.RawArray(data_uv.T * 1e-6, mne.create_info(list(names), rate_hz, kinds), verbose="error")
     return raw.set_annotations(mne.Annotations([s / rate_hz for s, _ in markers], 0, [code for _, code in markers]))
+
+
+def reasons(rows, channel="Cz"):
+    return {row.trial: row.reason for row in rows if row.reason and row.channel == channel}

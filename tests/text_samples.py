@@ -6,10 +6,10 @@ from erpwatch.core import Settings
 from erpwatch.core.events import Samples
 from erpwatch.core.settings import build_settings
 from erpwatch.offline.cohort.members import read_members
-from erpwatch.offline.config import read_config
-from erpwatch.offline.event_table import read_events
-from erpwatch.offline.hypnogram import read_hypnogram
 from erpwatch.offline.readers import open_recording
+from erpwatch.offline.tables.config import read_config
+from erpwatch.offline.tables.event_table import read_events
+from erpwatch.offline.tables.hypnogram import read_hypnogram
 
 
 def quiet(_):

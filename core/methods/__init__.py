@@ -1,1 +1,1 @@
-"""The methods, as functions on arrays. Time is always the last axis."""
+"""Formulas that know nothing of streams. Arrays come in, with time as the last axis, and arrays go out."""

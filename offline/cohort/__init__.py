@@ -1,4 +1,4 @@
-"""Many recordings through one analysis, and their groups compared."""
+"""Cohorts. A table of recordings comes in; a run folder for each person, and the groups compared, go out."""
 
 from .running import run_cohort
 

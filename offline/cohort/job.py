@@ -12,9 +12,9 @@ from typing import Any
 
 from ...core.errors import InputError
 from ...core.settings import PATH_SETTINGS
-from ...stream import run_folder
-from ...stream.text import to_json
-from ..finishing import finish_run
+from ...stream.recording import run_folder
+from ...stream.recording.text import to_json
+from ..final_files import finish_run
 from ..plan import make_plan
 from ..replaying import run_replay
 from .members import Member

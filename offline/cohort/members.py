@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...core.errors import InputError
-from ..tables import is_missing, require_table
-from ..text_files import Warn
+from ..tables.table import is_missing, require_table
+from ..tables.text_files import Warn
 
 _COLUMNS = {
     "recording": ("recording", "file", "path", "filename", "recordings"),

@@ -9,8 +9,8 @@ from typing import Any
 
 from ...core.errors import InputError
 from ...core.settings import PATH_SETTINGS, layer_settings
-from ...stream.run_folder import FINAL_SUMMARY, REPORT, choose_folder, replace_file
-from ...stream.text import table_line
+from ...stream.recording.run_folder import FINAL_SUMMARY, REPORT, choose_folder, replace_file
+from ...stream.recording.text import table_line
 from .comparison import Comparison, Measure, compare_groups, measures_of
 from .group_report import group_report
 from .job import PARTIAL, Failure, Job, do_job

@@ -1,14 +1,14 @@
-"""One reader for each kind of file. A new format is a new file here, and a line in `_READERS`."""
+"""A reader for each kind of file, listed in `_READERS`. A path comes in, and a `Recording` goes out."""
 
 from collections.abc import Callable
 from pathlib import Path
 
 from ...core.errors import InputError, listing
 from ...core.settings import Settings
-from ..recording import Recording
-from ..text_files import require_file
+from ..tables.text_files import require_file
 from .mne_formats import read_with_mne
 from .muse_csv import read_muse_csv
+from .recording import Recording
 from .xdf import read_xdf
 
 _READERS: dict[str, Callable[[Path, Settings], Recording]] = {

@@ -12,10 +12,10 @@ import numpy as np
 from ...core.codes import marker_code, state_name
 from ...core.errors import InputError
 from ...core.events import Break, Channel, Event, Layout, Marker, Samples
-from ...core.montage import microvolts_per
 from ...core.settings import Settings
-from ..hypnogram import is_stage, to_states
-from ..recording import Recording, piece_length
+from ...core.signal.montage import microvolts_per
+from ..tables.hypnogram import is_stage, to_states
+from .recording import Recording, piece_length
 
 _FORMATS = {".edf": "EDF", ".bdf": "BDF", ".vhdr": "BrainVision", ".set": "EEGLAB", ".fif": "FIF", ".gz": "FIF"}
 _BREAK = re.compile(r"^(new segment/?.*|boundary|(bad|edge) boundary|bad_acq_skip)$", re.IGNORECASE)

@@ -7,15 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core import dropouts, limits
+from ...core import limits
 from ...core.arrays import Array
 from ...core.codes import marker_code
 from ...core.errors import InputError
 from ...core.events import Channel, Event, Layout, Marker, Samples
 from ...core.settings import Settings
-from ..recording import Recording, piece_length
-from ..tables import Row, Table, is_missing, require_table
-from ..text_files import Warn
+from ...core.timing import dropouts
+from ..tables.table import Row, Table, is_missing, require_table
+from ..tables.text_files import Warn
+from .recording import Recording, piece_length
 
 _TIME_KEYS = ("timestamps", "timestamp", "time")
 _MARKER_KEY = re.compile(r"(markers?|triggers?|stim|events?)\d*")

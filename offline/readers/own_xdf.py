@@ -7,9 +7,9 @@ from ...core.errors import InputError
 from ...core.events import Event, Marker, Samples, State
 from ...core.notices import Notices
 from ...core.settings import Settings
-from ...stream.decoder import Decoder
-from ...stream.xdf import XdfReader
-from ..recording import Recording
+from ...stream.recording.decoder import Decoder
+from ...stream.recording.xdf import XdfReader
+from .recording import Recording
 
 
 def cut_off_note(name: str, reader: XdfReader) -> list[str]:

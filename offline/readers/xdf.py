@@ -14,12 +14,12 @@ from ...core.arrays import Array
 from ...core.errors import InputError, listing
 from ...core.events import Event, Marker, Samples, State
 from ...core.settings import Settings
-from ...stream import xdf
-from ...stream.choosing import Sighting, choose
-from ...stream.decoder import CodeReader, StateReader
-from ...stream.packets import Header, parse_header
-from ..recording import Recording, piece_length
+from ...stream.lsl.choosing import Sighting, choose
+from ...stream.recording import xdf
+from ...stream.recording.decoder import CodeReader, StateReader
+from ...stream.recording.packets import Header, parse_header
 from .own_xdf import cut_off_note, read_own_xdf
+from .recording import Recording, piece_length
 
 _OTHER_CLOCK = 60.0  # seconds between all of a stream's markers and the EEG
 

@@ -9,8 +9,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...stream.colours import GREY, PALE
-from ...stream.text import printable
+from ...stream.display.colours import GREY, PALE
+from ...stream.recording.text import printable
 
 TIME = "time after stimulus (ms)"
 

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from ...core.arrays import Array, block_means
 from ...core.results import EFFICIENT, RESIDUAL, TrialResult
 from ...core.summary import ChannelSummary, ComponentSummary, ConditionSummary, ContrastSummary, Curve
-from ...stream.colours import BLUE, DIVERGING, GREEN, GREY, INK, OF_LABEL, ORANGE, PURPLE, SKY, VERMILION
-from ...stream.night import state_levels
-from ...stream.scalp import head_outline, scalp_positions
+from ...stream.display.colours import BLUE, DIVERGING, GREEN, GREY, INK, OF_LABEL, ORANGE, PURPLE, SKY, VERMILION
+from ...stream.display.night import state_levels
+from ...stream.display.scalp import head_outline, scalp_positions
 from .drawing import TIME, legend, nothing_to_show, over_epoch, row_of_axes, short
 
 RATE_TRIALS = 20

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from ...core.results import EFFICIENT, RESIDUAL
 from ...core.summary import ChannelSummary, ComponentSummary, ConditionSummary, Estimate
-from ...stream.phrases import figure, interval, p_text, percent, stands_out, where_text
-from ...stream.text import cell
-from ..final_result import FinalResult
+from ...stream.display.phrases import figure, interval, p_text, percent, stands_out, where_text
+from ...stream.recording.text import cell
+from ..final.result import FinalResult
 
 
 def counted(count: int, thing: str) -> str:

@@ -6,9 +6,18 @@ from pathlib import Path
 
 from ...core.errors import listing
 from ...core.summary import ChannelSummary, ConditionSummary, Estimate, Split, Thirds
-from ...stream import run_folder
-from ...stream.phrases import enough_text, epsilon_text, figure, interval, p_text, percent, state_text, where_text
-from ..final_result import FinalResult
+from ...stream.display.phrases import (
+    enough_text,
+    epsilon_text,
+    figure,
+    interval,
+    p_text,
+    percent,
+    state_text,
+    where_text,
+)
+from ...stream.recording import run_folder
+from ..final.result import FinalResult
 from . import figures
 from .drawing import report_style
 from .findings import agreement, counted, findings

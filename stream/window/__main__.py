@@ -25,7 +25,7 @@ def main() -> None:
     from PySide6.QtCore import QTimer
     from PySide6.QtWidgets import QApplication
 
-    from ..decoder import edit_text
+    from ..recording.decoder import edit_text
     from .main_window import FRAME_MS, MainWindow
     from .messages import CLOSED, READY
 

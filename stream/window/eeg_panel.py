@@ -8,8 +8,8 @@ from PySide6.QtGui import QFont
 
 from ...core.arrays import block_means
 from ...core.buffer import Ring
-from ..colours import BLUE, GREY, VERMILION
-from ..text import printable
+from ..display.colours import BLUE, GREY, VERMILION
+from ..recording.text import printable
 from .messages import Eeg, Mark, Setup
 from .panel import Panel, key, pen
 

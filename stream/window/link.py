@@ -14,8 +14,8 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.results import TrialResult
 from ...core.summary import Summary
-from ..decoder import parse_edit
-from ..output import Output, RunInfo
+from ..outputs.output import Output, RunInfo
+from ..recording.decoder import parse_edit
 from .messages import CLOSED, READY, Eeg, Mark, Message, Setup
 
 _SEND_EVERY = 0.03

@@ -9,9 +9,9 @@ from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QPushButton, QSize
 from ...core.events import Edit
 from ...core.results import TrialResult
 from ...core.summary import Summary
-from ..colours import BLUE, INK
-from ..phrases import state_text
-from ..text import printable
+from ..display.colours import BLUE, INK
+from ..display.phrases import state_text
+from ..recording.text import printable
 from . import status
 from .eeg_panel import EegPanel
 from .messages import Message, Setup

@@ -7,7 +7,7 @@ from ...core.arrays import Array
 from ...core.results import TrialResult
 from ...core.settings import Settings
 from ...core.summary import Summary
-from ..output import RunInfo
+from ..outputs.output import RunInfo
 
 READY, CLOSED = b"ready", b"closed"  # any other line is an edit
 

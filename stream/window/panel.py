@@ -10,8 +10,8 @@ import pyqtgraph as pg
 from PySide6.QtCore import Qt
 
 from ...core.arrays import Array
-from ..colours import GREY, INK
-from ..text import printable
+from ..display.colours import GREY, INK
+from ..recording.text import printable
 from .model import View
 
 pg.setConfigOptions(background="w", foreground=INK, imageAxisOrder="row-major")

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 
-from ..colours import GREY, INK
-from ..scalp import head_outline, scalp_positions
+from ..display.colours import GREY, INK
+from ..display.scalp import head_outline, scalp_positions
 from .messages import Setup
 from .model import View
 from .panel import Panel, key, pen

@@ -1,7 +1,7 @@
 """The window's status, in plain words."""
 
 from ...core.errors import listing
-from ..phrases import enough_text, p_text, rate_text, stands_out, state_text
+from ..display.phrases import enough_text, p_text, rate_text, stands_out, state_text
 from .model import Model, View
 
 _LOOKS = 10  # p is looked at after every trial, so it must be that much smaller before it is announced

@@ -7,10 +7,10 @@ import pyqtgraph as pg
 
 from ...core.codes import STAGES
 from ...core.results import EFFICIENT, REJECTED, RESIDUAL, TrialResult
-from ..colours import BLUE, GREEN, GREY, INK, ORANGE, PALE, VERMILION
-from ..night import state_levels
-from ..phrases import figure, interval
-from ..text import printable
+from ..display.colours import BLUE, GREEN, GREY, INK, ORANGE, PALE, VERMILION
+from ..display.night import state_levels
+from ..display.phrases import figure, interval
+from ..recording.text import printable
 from .model import View
 from .panel import Panel, key, pen, set_curve, values
 

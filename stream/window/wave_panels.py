@@ -7,9 +7,9 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF
 
 from ...core.results import EFFICIENT, RESIDUAL, WARMUP
-from ..colours import BLUE, DIVERGING, GREEN, GREY, INK, OF_LABEL, ORANGE, PALE, PURPLE, SKY
-from ..phrases import interval
-from ..text import printable
+from ..display.colours import BLUE, DIVERGING, GREEN, GREY, INK, OF_LABEL, ORANGE, PALE, PURPLE, SKY
+from ..display.phrases import interval
+from ..recording.text import printable
 from .model import View
 from .panel import Panel, key, pen, set_curve, tint
 

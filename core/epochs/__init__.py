@@ -1,0 +1,1 @@
+"""From markers to trials. Samples and markers come in; cut and checked trials and null epochs go out."""

@@ -1,0 +1,95 @@
+"""Which markers are analysed, and under which names."""
+
+import re
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+
+from ..codes import announces_stage, marker_code
+from ..errors import InputError, listing
+from ..settings import Settings
+
+HEARTBEAT = "ecg:"
+_BRAINVISION_TYPE = re.compile(r"^(Stimulus|Response|Comment)/")
+
+
+def _key(code: str) -> str:
+    """Spacing doesn't count, so `S 4` is BrainVision's `S  4`; nor does the type that MNE puts before it."""
+    return " ".join(_BRAINVISION_TYPE.sub("", marker_code(code)).split())
+
+
+def matches(pattern: str, code: str) -> bool:
+    """Whether a marker fits a pattern in which `*`, and nothing else, is a wildcard."""
+    first, *others = _key(pattern).split("*")
+    rest = _key(code)
+    if not others or not rest.startswith(first):
+        return rest == first
+    rest = rest[len(first) :]
+    for part in filter(None, others[:-1]):
+        if part not in rest:
+            return False
+        rest = rest.partition(part)[2]
+    return rest.endswith(others[-1])
+
+
+def _pool(event: str) -> tuple[str | None, list[str]]:
+    """The name and the patterns of `NAME=A,B`, or None and the one pattern of anything else."""
+    name, equals, codes = event.partition("=")
+    return (name.strip(), codes.split(",")) if equals and name.strip() and codes.strip() else (None, [event])
+
+
+class Conditions:
+    """The rules of --event and --response. A marker belongs to the first --event that it fits."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        patterns = [pattern.strip() for event in settings.event for pattern in _pool(event)[1]]
+        self.heartbeat_codes = [pattern for pattern in dict.fromkeys(patterns) if pattern.startswith(HEARTBEAT)]
+        self.condition_of = lru_cache(maxsize=1024)(self._condition_of)
+        for pattern in patterns:
+            if patterns.count(pattern) > 1:
+                raise InputError(f'Marker "{pattern}" is in two --event flags, and can belong to one condition only.')
+            if "*" not in pattern and self.is_response(pattern):
+                raise InputError(f'Marker "{pattern}" is both an --event and the --response. Choose one.')
+
+    def is_response(self, code: str) -> bool:
+        return any(matches(pattern, code) for pattern in self._settings.response)
+
+    def _condition_of(self, code: str) -> str | None:
+        if self.is_response(code) or announces_stage(code):
+            return None
+        for event in self._settings.event:
+            name, patterns = _pool(event)
+            if matches(event, code):  # first as it stands, for markers that hold "=" themselves
+                return code if "*" in event else marker_code(event)
+            if name and any(matches(pattern, code) for pattern in patterns):
+                return name
+        return None if self._settings.event else code
+
+    def unmatched(self, codes: Iterable[str]) -> list[str]:
+        """The patterns of --event and --response that none of these markers fits."""
+        codes = [*codes, *self.heartbeat_codes]
+
+        def unseen(pattern: str) -> bool:
+            return not any(matches(pattern, code) for code in codes)
+
+        events = [pattern for event in self._settings.event if unseen(event) for pattern in _pool(event)[1]]
+        return [pattern for pattern in (*events, *self._settings.response) if unseen(pattern)]
+
+    def check_against(self, counts: Mapping[str, int]) -> None:
+        """Refuse, before a replay starts, what this recording's markers can't satisfy."""
+        if missing := self.unmatched(counts):
+            raise InputError(f'No marker matches "{missing[0]}". This recording has: {listing(counts)}.')
+        names = dict.fromkeys(filter(None, map(self.condition_of, [*counts, *self.heartbeat_codes])))
+        for contrast in self._settings.contrast:
+            if split_contrast(contrast, names) is None:
+                raise InputError(f'--contrast "{contrast}" is not A-B for two conditions. There are: {listing(names)}.')
+
+
+def split_contrast(contrast: str, conditions: Iterable[str]) -> tuple[str, str] | None:
+    """The two conditions of `A-B`, whose names may hold hyphens themselves."""
+    names = {_key(name): name for name in conditions}
+    for hyphen in re.finditer("-", contrast):
+        a, b = _key(contrast[: hyphen.start()]), _key(contrast[hyphen.end() :])
+        if a != b and a in names and b in names:
+            return names[a], names[b]
+    return None

@@ -1,0 +1,97 @@
+"""Cutting an epoch from the signal, and judging each of its channels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, block_means
+from ..settings import Settings
+from ..signal.continuous import Signal
+from ..signal.filters import ZeroPhase
+from ..signal.montage import Montage
+from ..timing.timeline import Timeline
+from .grid import Grid
+from .rejection import AmplitudeLimits, has_pop
+
+_FLAT_UV = 1e-9  # what is left of a channel that is its own reference
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """Some rows of one epoch, filtered."""
+
+    rows: slice
+    data: Array  # (rows, times), baseline-corrected
+    baseline: Array  # (rows, 1), what was subtracted
+    amplitudes: Array  # peak to peak
+    flat: Array
+    accepted: Array
+    blink: bool
+
+    def reason(self, row: int) -> str | None:
+        return None if self.accepted[row] else "flat" if self.flat[row] else "artifact"
+
+
+class Cutter:
+    """Filters only the rows and samples asked for. Nothing past the first `known` samples is ever looked at."""
+
+    def __init__(
+        self, signal: Signal, timeline: Timeline, montage: Montage, grid: Grid, lowpass: ZeroPhase, settings: Settings
+    ) -> None:
+        self._signal, self._timeline, self._montage, self._grid = signal, timeline, montage, grid
+        self._lowpass, self._settings = lowpass, settings
+        self._file_start = 0
+
+    def start_file(self) -> None:
+        self._file_start = self._signal.count
+
+    def fault(self, start: int, stop: int, known: int) -> str | None:
+        """Why these samples can't be used, if they can't: `edge`, `late` or `gap`."""
+        if start < self._file_start or stop > known:
+            return "edge"
+        if max(0, start - self._lowpass.margin) < self._signal.oldest:
+            return "late"
+        return "gap" if self._timeline.gaps(start, stop, known) else None
+
+    def epoch_fault(self, sample: int, known: int) -> str | None:
+        return self.fault(sample - self._grid.before, sample + self._grid.after + 1, known)
+
+    def _padded(self, rows: slice, start: int, stop: int, known: int) -> Array:
+        """Where a break cuts the low-pass's margin short, the last value stands in for what is missing."""
+        first, last = self._timeline.unbroken(start, known)
+        low, high = start - self._lowpass.margin, stop + self._lowpass.margin
+        padded = self._signal.read(rows, max(low, first), min(high, last))
+        if low < first or high > last:
+            padded = np.pad(padded, ((0, 0), (max(0, first - low), max(0, high - last))), "edge")
+        return padded
+
+    def lowpassed(self, rows: slice, start: int, stop: int, known: int) -> Array:
+        return self._lowpass.apply(self._padded(rows, start, stop, known))
+
+    def cut(self, rows: slice, sample: int, known: int, limits: AmplitudeLimits, blink: bool | None = None) -> Epoch:
+        """Cut the `front` rows first: they tell whether there was a `blink`, which the other rows are told."""
+        start, stop = sample - self._grid.before, sample + self._grid.after + 1
+        rejecting = self._settings.reject != "off"
+        padded, level = self._padded(rows, start, stop, known), 0.0
+        if rows == self._montage.rest and self._lowpass.margin:
+            # The many unlabelled channels are filtered in single precision, about their own level: a third of the time.
+            if not self._settings.highpass_hz:  # else it is near 0 already
+                level = padded[:, :1]
+                padded = padded - level
+            padded = padded.astype(np.float32)
+        data = self._lowpass.apply(padded)
+        amplitudes = data.max(axis=1) - data.min(axis=1)
+        flat = self._signal.dead(rows, start, stop, stuck=rejecting) | (amplitudes < _FLAT_UV)
+        artifact = (amplitudes > limits.uv[rows]) & ~flat
+        if blink is None:
+            blink = bool(artifact[self._montage.eog].any())
+        if rejecting and self._settings.reject_step_uv:
+            artifact |= has_pop(self._signal.read(rows, start, stop), self._settings.reject_step_uv)
+        baseline = self._grid.baseline(data)
+        data -= baseline
+        return Epoch(rows, data, baseline.astype(float) + level, amplitudes, flat, ~(flat | artifact | blink), blink)
+
+    def scalp_pattern(self, front: Epoch, rest: Epoch) -> Array:
+        """All EEG channels at the matched detector's rate, with zeros for those that were rejected."""
+        parts = [block_means(epoch.data, self._grid.matched_step) * epoch.accepted[:, None] for epoch in (front, rest)]
+        return np.concatenate(parts)[self._montage.eeg_rows]

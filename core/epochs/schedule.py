@@ -1,0 +1,216 @@
+"""From placed markers to trials that fall due: conditions, reaction times and states."""
+
+import bisect
+import heapq
+import itertools
+import math
+import statistics
+from collections import Counter, deque
+from dataclasses import dataclass, replace
+
+from .. import limits
+from ..codes import announces_stage, state_name
+from ..errors import listing
+from ..events import Marker, State
+from ..notices import Notices
+from ..settings import Settings
+from ..timing.placer import Placed, Placer
+from ..timing.timeline import Timeline
+from .conditions import Conditions
+from .grid import Grid
+
+PIECE = 1.0  # seconds of samples taken in at a time, so that no chunk can overrun the buffers
+_LOOKAHEAD = 0.4  # seconds of stamps past a marker that place it, well before its epoch ends
+_RECENT = 4096  # markers remembered, for reaction times, duplicates and pseudotrials
+_BEFORE_DOUBT = 20  # markers seen before an --event that fits none is reported
+_RATE_WINDOW = 10.0
+
+
+@dataclass
+class Cue:
+    """A stimulus to analyse. `rt_ms` is filled in when the answer comes."""
+
+    condition: str
+    onset: float
+    sample: int | None
+    timestamp: float
+    due: int  # how many samples complete its trial
+    reason: str | None
+    rt_ms: float | None = None
+
+
+@dataclass(frozen=True)
+class _Seen:
+    time: float
+    sample: int | None
+    code: str
+    is_response: bool
+    cue: Cue | None
+
+
+def _time(seen: _Seen) -> float:
+    return seen.time
+
+
+class Schedule:
+    """Takes markers and states in any order, and gives cues in the order in which their trials end."""
+
+    def __init__(self, settings: Settings, grid: Grid, timeline: Timeline, margin: int, notices: Notices) -> None:
+        self.conditions = Conditions(settings)
+        self._settings, self._grid, self._timeline, self._notices = settings, grid, timeline, notices
+        self._wait = grid.after + 1 + margin
+        self._placer = Placer(timeline, min(_LOOKAHEAD, settings.post_ms / 2000), notices)
+        self._due: list[tuple[int, float, str, int, Cue]] = []
+        self._order = itertools.count()
+        self._recent: list[_Seen] = []
+        self._codes: Counter[str] = Counter()
+        self._names: set[str] = set()
+        self._spacings: deque[float] = deque(maxlen=_BEFORE_DOUBT)
+        self._last_onset = -math.inf
+        self._state_onsets: list[float] = []
+        self._state_names: list[str | None] = []
+        self._distinct_states: set[str | None] = {None}
+
+    @property
+    def has_states(self) -> bool:
+        return bool(self._state_onsets)
+
+    def add_marker(self, marker: Marker, delayed: bool = True) -> None:
+        delay = self._settings.marker_delay_ms / 1000
+        if marker.sample is None and not math.isfinite(marker.time or 0.0):
+            self._notices.add("A marker has a timestamp that is not a number, and was left out.")
+            return
+        if delay and delayed and not self.conditions.is_response(marker.code) and not announces_stage(marker.code):
+            if marker.sample is not None:
+                marker = replace(marker, sample=marker.sample + self._grid.samples(delay))
+            else:
+                marker = replace(marker, time=(marker.time or 0.0) + delay)
+        self._placer.add(marker)
+
+    def add_state(self, state: State) -> None:
+        if state.onset is not None:
+            self._begin_state(state.name, state.onset)
+        elif math.isfinite(state.time or 0.0):
+            self._placer.add(state)
+
+    def _begin_state(self, name: str | None, onset: float) -> None:
+        if name not in self._distinct_states and len(self._distinct_states) > limits.STATES:
+            self._notices.add(f"There are over {limits.STATES} distinct states; further ones count as unscored.")
+            name = None
+        self._distinct_states.add(name)
+        at = bisect.bisect_right(self._state_onsets, onset)
+        self._state_onsets.insert(at, onset)
+        self._state_names.insert(at, name)
+
+    def state_at(self, onset: float) -> str | None:
+        """The state in force. One that starts on this very sample counts."""
+        at = bisect.bisect_right(self._state_onsets, onset + 0.499 / self._grid.rate_hz)
+        return self._state_names[at - 1] if at else None
+
+    def advance(self, final: bool = False) -> list[tuple[int, str]]:
+        """Place what can be placed. Returns the samples and codes of those markers."""
+        placed_markers = []
+        for placed in self._placer.ready(final):
+            if isinstance(placed.event, State):
+                self._begin_state(placed.event.name, placed.place.onset)
+            elif announces_stage(placed.event.code):
+                self._begin_state(state_name(placed.event.code), placed.place.onset)
+            else:
+                self._take(placed, placed.event.code)
+                if placed.place.sample is not None:
+                    placed_markers.append((placed.place.sample, placed.event.code))
+        return placed_markers
+
+    def _take(self, placed: Placed, code: str) -> None:
+        self._count(code)
+        place, at = placed.place, bisect.bisect_right(self._recent, placed.exact, key=_time)
+        cue = None
+        if condition := self._condition(code):
+            due = max(placed.known, 0 if place.sample is None else place.sample + self._wait)
+            reason = place.reason or self._fault(code, place.sample, at, placed.exact, due)
+            cue = Cue(condition, place.onset, place.sample, placed.timestamp, due, reason)
+            self._watch_spacing(cue)
+            heapq.heappush(self._due, (due, cue.onset, condition, next(self._order), cue))
+        self._recent.insert(at, _Seen(placed.exact, place.sample, code, self.conditions.is_response(code), cue))
+        if self._settings.response:
+            self._pair_answers(at)
+        if len(self._recent) > 2 * _RECENT:
+            del self._recent[:_RECENT]
+
+    def _watch_spacing(self, cue: Cue) -> None:
+        self._spacings.append(cue.onset - self._last_onset)
+        self._last_onset = cue.onset
+        if len(self._spacings) == self._spacings.maxlen:
+            usual_ms = 1000 * statistics.median(self._spacings)
+            if 0 < usual_ms < self._settings.post_ms:
+                self._notices.add(
+                    f"Stimuli come about {usual_ms:.0f} ms apart, which is inside the epoch: waves later than that may "
+                    "belong to the next stimulus.",
+                    "spacing",
+                )
+
+    def _count(self, code: str) -> None:
+        if code in self._codes or len(self._codes) < 4 * limits.CONDITIONS:
+            self._codes[code] += 1
+        if self._settings.event and self._codes.total() == _BEFORE_DOUBT and not self._names:
+            self.report_unmatched()
+
+    def report_unmatched(self) -> None:
+        for pattern in self.conditions.unmatched(self._codes):
+            self._notices.add(f'No marker has matched "{pattern}" so far. Seen: {listing(self._codes)}.', pattern)
+
+    def _condition(self, code: str) -> str | None:
+        name = self.conditions.condition_of(code)
+        if name and name not in self._names and len(self._names) >= limits.CONDITIONS:
+            self._notices.add(
+                f"There are over {limits.CONDITIONS} distinct markers; further ones are not analysed. "
+                "Choose or pool them with --event."
+            )
+            return None
+        if name:
+            self._names.add(name)
+        return name
+
+    def _fault(self, code: str, sample: int | None, at: int, time: float, due: int) -> str | None:
+        if self._timeline.count - due > self._grid.samples(self._settings.late + PIECE):
+            self._notices.add(
+                f"A marker came over {self._settings.late:g} s after its trial, and is rejected as `late`."
+            )
+            return "late"
+        if any(seen.code == code and seen.sample == sample for seen in self._recent[max(0, at - 16) : at + 16]):
+            return "duplicate"
+        first = bisect.bisect_left(self._recent, time - _RATE_WINDOW, key=_time)
+        most = limits.MARKERS_PER_SECOND * _RATE_WINDOW
+        if at - first > most and sum(seen.cue is not None for seen in self._recent[first:at]) > most:
+            self._notices.add(
+                f"Over {limits.MARKERS_PER_SECOND} markers a second can't be analysed in time, and are rejected as "
+                "`late`. Choose the stimuli with --event."
+            )
+            return "late"
+        return None
+
+    def _pair_answers(self, at: int) -> None:
+        """A stimulus's answer is the next marker, if that is a response. Several markers may share one moment."""
+        first = bisect.bisect_left(self._recent, self._recent[max(0, at - 1)].time, key=_time)
+        for seen in self._recent[first : at + 1]:
+            following = bisect.bisect_right(self._recent, seen.time, key=_time)
+            if seen.cue and following < len(self._recent):
+                answer = self._recent[following]
+                seen.cue.rt_ms = 1000 * (answer.time - seen.time) if answer.is_response else None
+
+    def stimulus_between(self, start: int, stop: int) -> bool:
+        """Whether any marker but a response falls on the samples start … stop − 1."""
+        for seen in reversed(self._recent):
+            if seen.sample is not None and not seen.is_response and seen.sample < stop:
+                return seen.sample >= start
+        return False
+
+    def upcoming(self) -> Cue | None:
+        return self._due[0][-1] if self._due else None
+
+    def pop(self) -> Cue:
+        return heapq.heappop(self._due)[-1]
+
+    def end_file(self) -> None:
+        """No answer belongs to a stimulus in an earlier file."""
+        self._recent.clear()

@@ -1,0 +1,103 @@
+"""The pool of null epochs: what the EEG looks like when the marker means nothing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..epochs.grid import Window
+from ..epochs.trial import NullEpoch
+from ..methods.matched import NoiseModel
+from ..methods.similarity import window_norms
+
+_CACHED_WINDOWS = 256
+
+
+@dataclass(frozen=True)
+class NullSample:
+    """A copy of one channel's accepted null epochs, for the summaries."""
+
+    data: Array  # (epochs, times), baseline-corrected
+    baselines: Array  # (epochs, 1)
+
+
+class NullPool:
+    """The last `size` null epochs, and `spare` more, so that a late marker finds the pool as it was at its time."""
+
+    def __init__(self, size: int, spare: int, channels: int, length: int) -> None:
+        self._size, self._capacity = size, size + spare
+        self._data = np.zeros((channels, self._capacity, length), np.float32)
+        self._baselines = np.zeros((channels, self._capacity))
+        self._accepted = np.zeros((channels, self._capacity), bool)
+        self._due = np.zeros(self._capacity, int)
+        self._patterns = np.zeros((0, 0, 0), np.float32)
+        self._norms: dict[tuple[int, ...], tuple[int, Array]] = {}
+        self._count = 0
+
+    def add(self, null: NullEpoch) -> None:
+        slot, channels = self._count % self._capacity, len(self._data)
+        self._data[:, slot] = null.front.data[:channels]
+        self._baselines[:, slot] = null.front.baseline[:channels, 0]
+        self._accepted[:, slot] = null.front.accepted[:channels]
+        self._due[slot] = null.due
+        if null.pattern is not None:
+            if not self._count:
+                self._patterns = np.zeros((self._capacity, *null.pattern.shape), np.float32)
+            self._patterns[slot] = null.pattern
+        self._count += 1
+
+    def _slots(self, since: int = 0) -> Array:
+        return np.arange(max(since, self._count - self._capacity), self._count) % self._capacity
+
+    def usable(self, row: int, until: float = np.inf) -> Array:
+        """The slots, oldest first, of this channel's accepted epochs among the last `size` complete by `until`."""
+        slots = self._slots()
+        slots = slots[self._due[slots] <= until][-self._size :]
+        return slots[self._accepted[row, slots]]
+
+    def sample(self, row: int) -> NullSample:
+        slots = self.usable(row)
+        return NullSample(self._data[row, slots], self._baselines[row, slots, None])
+
+    def best_correlations(self, row: int, slots: Array, window: Window, templates: Array) -> Array:
+        """Each epoch's largest r over the shifts, given `shifted_templates`. An epoch's norms are computed once."""
+        key = row, window.span.start, window.span.stop, window.length
+        done, norms = self._norms.pop(key, (0, np.ones((self._capacity, templates.shape[1]), np.float32)))
+        new = self._slots(done)
+        if len(new):
+            norms[new] = window_norms(self._data[row, new, window.span], window.length)
+        self._norms[key] = self._count, norms
+        if len(self._norms) > _CACHED_WINDOWS:
+            del self._norms[next(iter(self._norms))]
+        # Whole blocks, so that the product rounds alike however many later epochs are in the pool already.
+        filled = min(self._capacity, 64 * (int(slots.max()) // 64 + 1))
+        products = self._data[row, :filled, window.span] @ templates.astype(np.float32)
+        return (products / norms[:filled]).max(axis=1)[slots].astype(float)
+
+    def patterns(self, slots: Array, times: slice) -> Array:
+        return self._patterns[slots, :, times]
+
+
+class NullView:
+    """One channel's null epochs as of one moment."""
+
+    def __init__(self, pool: NullPool, row: int, until: float = np.inf) -> None:
+        self._pool, self._row = pool, row
+        self._slots = pool.usable(row, until)
+        self._noise: dict[tuple[int, int], tuple[Array, NoiseModel]] = {}
+
+    def __len__(self) -> int:
+        return len(self._slots)
+
+    def best_correlations(self, window: Window, templates: Array) -> Array:
+        return self._pool.best_correlations(self._row, self._slots, window, templates)
+
+    def matched(self, template: Array, times: slice, rank: int) -> tuple[Array, Array]:
+        """The matched filter for a (channels, times) template, and the null epochs' scores under it."""
+        key = times.start, times.stop
+        if key not in self._noise:
+            patterns = self._pool.patterns(self._slots, times)
+            self._noise[key] = patterns.reshape(len(patterns), -1), NoiseModel(patterns)
+        flat, noise = self._noise[key]
+        weights = noise.matched_filter(template, rank)
+        return weights, flat @ weights.ravel()

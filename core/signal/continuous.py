@@ -1,0 +1,124 @@
+"""The continuous signal: in µV, high-passed, re-referenced, and buffered with a note of dead samples."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..buffer import Ring
+from ..notices import Notices
+from ..settings import Settings
+from .filters import Highpass, Notch
+from .montage import Montage
+
+_REPEATED, _MISSING = 1, 2
+_LARGEST = 1e15  # beyond this a value is a glitch in any unit, and would ring in the high-pass for minutes
+_STUCK = 0.2  # seconds at exactly one value
+_UNIT_CHECK = 0.5  # seconds of signal to judge the unit by
+
+
+class Signal:
+    """The latest `capacity` samples of the montage's rows."""
+
+    def __init__(self, montage: Montage, settings: Settings, capacity: int, notices: Notices) -> None:
+        rows, rate = len(montage.columns), montage.rate_hz
+        self._montage, self._notices = montage, notices
+        self._values, self._flags = Ring(rows, capacity), Ring(rows, capacity, np.int8)
+        self._highpass = Highpass(settings.highpass_hz, rate, rows) if settings.highpass_hz else None
+        self._notch = Notch(settings.notch_hz, rate) if settings.notch_hz else None
+        self._previous = np.full((rows, 1), np.nan)
+        self._after_missing = True
+        self._stuck_samples = max(8, round(_STUCK * rate))
+        self._unit_given = settings.unit is not None
+        self._unit_block = round(_UNIT_CHECK * rate)
+        self._unit_due: int | None = self._unit_block
+        self.gain = 1.0  # corrects a unit that proves wrong
+
+    @property
+    def count(self) -> int:
+        return self._values.count
+
+    @property
+    def oldest(self) -> int:
+        return self._values.oldest
+
+    def restart(self) -> None:
+        """The next sample doesn't follow the last one."""
+        self._previous = np.full_like(self._previous, np.nan)
+        self._after_missing = True
+        for stage in (self._highpass, self._notch):
+            if stage:
+                stage.restart()
+
+    def push(self, data: Array) -> None:
+        """Append (samples, all the source's channels)."""
+        values = np.ascontiguousarray(data.T[self._montage.columns], float)
+        values *= self._montage.to_microvolts
+        missing = None
+        if not np.vdot(values, values) < _LARGEST**2:  # one quick pass in the usual case
+            missing = ~(np.abs(values) < _LARGEST)
+            values[missing] = np.nan
+        steps = np.empty_like(values)
+        np.subtract(values[:, :1], self._previous, out=steps[:, :1])
+        np.subtract(values[:, 1:], values[:, :-1], out=steps[:, 1:])
+        self._previous = values[:, -1:].copy()
+        flags = (steps == 0).view(np.int8)
+        if missing is not None or self._after_missing:
+            steps[np.isnan(steps)] = 0
+        self._after_missing = missing is not None
+        if missing is not None:
+            flags[missing], values[missing] = _MISSING, 0
+        if self._highpass:
+            values = self._highpass.push(steps)
+        if self._notch:
+            values = self._notch.push(values)
+        if len(self._montage.reference_rows):
+            self._rereference(values, flags, missing)
+        self._values.push(values)
+        self._flags.push(flags)
+        self._check_unit()
+
+    def _rereference(self, values: Array, flags: Array, missing: Array | None) -> None:
+        rows, eeg = self._montage.reference_rows, self._montage.eeg_rows
+        if missing is None:
+            values[eeg] -= values[rows].sum(axis=0) / len(rows)
+            return
+        present = ~missing[rows]
+        values[eeg] -= (values[rows] * present).sum(axis=0) / np.maximum(present.sum(axis=0), 1)
+        if not self._montage.average_reference:  # an average survives a dead channel; a named reference doesn't
+            flags[np.ix_(eeg, ~present.all(axis=0))] = _MISSING
+
+    def _check_unit(self) -> None:
+        while self._unit_due is not None and self._unit_due <= self.count:
+            start, stop = self._unit_due - self._unit_block, self._unit_due
+            self._unit_due += self._unit_block
+            alive = ~self.dead(slice(None), start, stop, stuck=True)
+            if alive.any():
+                self._unit_due = None
+                self._judge_unit(float(np.median(self.read(slice(None), start, stop)[alive].std(axis=1))))
+
+    def _judge_unit(self, sd_uv: float) -> None:
+        """EEG varies by a few to a few hundred µV. Only a factor of a million is unmistakable, and corrected."""
+        seen = f"Read as {'stated' if self._montage.unit_known else 'µV'}, the EEG varies by {sd_uv:.2g} µV"
+        if not self._unit_given and (1e-7 < sd_uv < 5e-4 or 5e5 < sd_uv < 5e8):
+            self.gain = 1e6 if sd_uv < 1 else 1e-6
+            self._notices.add(f"{seen}, so it was taken to be in {'V' if sd_uv < 1 else 'µV'}. --unit overrides this.")
+        elif not 0.2 < sd_uv < 3000:
+            self._notices.add(f"{seen}, which is implausible: amplitudes and ε may be mis-scaled. Check --unit.")
+        elif not self._montage.unit_known:
+            self._notices.add("The source states no unit of voltage, so µV is assumed. --unit overrides this.")
+
+    def read(self, rows: slice, start: int, stop: int) -> Array:
+        """(rows, samples) in µV. Don't write to it."""
+        values = self._values.read(rows, start, stop)
+        return values if self.gain == 1 else values * self.gain
+
+    def dead(self, rows: slice, start: int, stop: int, stuck: bool) -> Array:
+        """For each row, whether it is missing anywhere or flat throughout; with `stuck`, also flat for a while."""
+        flags = self._flags.read(rows, start, stop)
+        if not flags.any():
+            return np.zeros(len(flags), bool)
+        repeats = np.count_nonzero(flags[:, 1:], axis=1)
+        dead = (flags.max(axis=1) == _MISSING) | (repeats == stop - start - 1)
+        for row in np.flatnonzero(~dead & (repeats >= self._stuck_samples)) if stuck else ():
+            changes = np.flatnonzero(np.r_[True, flags[row, 1:] != _REPEATED, True])
+            dead[row] = np.diff(changes).max() > self._stuck_samples
+        return dead

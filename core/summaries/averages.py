@@ -1,0 +1,55 @@
+"""ε and TTV of every channel, over the whole run and over the last trials, from running sums."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..buffer import RunningMean
+from ..epochs.cutter import Epoch
+from ..epochs.grid import Grid
+from ..methods.variability import ttv_from_moments
+from ..settings import Settings
+
+
+@dataclass(frozen=True)
+class Figures:
+    """One value for each row; NaN where there are too few trials."""
+
+    epsilon: Array
+    ttv: Array
+
+
+class Averages:
+    """Some rows' accepted trials: all of them, or the `last` few, of which only what ε and TTV read is kept."""
+
+    def __init__(self, rows: int, grid: Grid, settings: Settings, last: int | None = None) -> None:
+        self._grid, self._fewest = grid, settings.rolling_min
+        self._kept = slice(0, grid.length) if last is None else grid.quality.span
+        self._span = grid.quality.span if last is None else slice(None)
+        self._waveform = RunningMean(rows, self._kept.stop - self._kept.start, last)
+        self._moments = RunningMean(rows, 2 * len(grid.ttv_columns), last)
+        self._figures: Figures | None = None
+
+    def add(self, epoch: Epoch) -> None:
+        uncorrected = epoch.data[:, self._grid.ttv_columns] + epoch.baseline
+        self._waveform.add(epoch.data[:, self._kept], epoch.accepted)
+        self._moments.add(np.concatenate([uncorrected, uncorrected * uncorrected], axis=1), epoch.accepted)
+        self._figures = None
+
+    @property
+    def means(self) -> Array:
+        """Baseline-corrected; NaN in rows without a trial."""
+        return np.where(self._waveform.counts[:, None] > 0, self._waveform.means, np.nan)
+
+    @property
+    def figures(self) -> Figures:
+        if self._figures is None:
+            known = np.where(self._waveform.counts >= self._fewest, 0, np.nan)
+            moments, columns = self._moments.means, len(self._grid.ttv_columns)
+            curves = ttv_from_moments(moments[:, :columns], moments[:, columns:])[:, 1:]
+            ttv = curves.mean(axis=1) if columns > 1 else np.nan
+            self._figures = Figures(
+                self._grid.quality.epsilon(self._waveform.means[:, self._span]) + known, ttv + known
+            )
+        return self._figures

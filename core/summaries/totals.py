@@ -1,0 +1,146 @@
+"""One condition's books, kept alike live and in the final pass: counts, rates, and ε and TTV of every channel."""
+
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, number
+from ..epochs.grid import Grid
+from ..epochs.schedule import Cue
+from ..epochs.trial import Trial
+from ..methods.quality import scalp_spread
+from ..results import EFFICIENT, RESIDUAL, TrialResult
+from ..settings import Settings
+from ..signal.montage import Montage, site_of
+from ..summary import ConditionSummary, Rate, StateSummary
+from .averages import Averages, Figures
+from .stretches import StretchList
+
+
+@dataclass
+class _Tally:
+    scored: int = 0
+    efficient: int = 0
+    with_chance: int = 0
+    chance: float = 0.0
+
+
+class _Pooled:
+    """Averages of all channels, in two parts so that the labelled ones can go first."""
+
+    def __init__(self, montage: Montage, grid: Grid, settings: Settings, last: int | None = None) -> None:
+        self._montage = montage
+        self.front = Averages(montage.front.stop, grid, settings, last)
+        self.rest = Averages(montage.rest.stop - montage.rest.start, grid, settings, last)
+
+    def by_channel(self, figure: str) -> dict[str, float | None]:
+        values = np.concatenate([getattr(part.figures, figure) for part in (self.front, self.rest)])
+        return dict(zip(self._montage.eeg_names, map(number, values[self._montage.eeg_rows]), strict=True))
+
+
+class Ledger:
+    """For each trial: `open`, make its rows, `close`; and `enter` the rows once their labels are settled."""
+
+    def __init__(self, montage: Montage, grid: Grid, settings: Settings, kept: int | None) -> None:
+        self._montage, self._settings = montage, settings
+        self._whole = _Pooled(montage, grid, settings)
+        self._rolling = _Pooled(montage, grid, settings, settings.rolling_trials)
+        self._by_state: dict[str | None, _Pooled] = defaultdict(lambda: _Pooled(montage, grid, settings))
+        self._rolling_by_state: dict[str | None, Averages] = defaultdict(
+            lambda: Averages(montage.front.stop, grid, settings, settings.rolling_trials)
+        )
+        self._trials: Counter[str | None] = Counter()
+        self._rejected: Counter[str | None] = Counter()
+        self._reasons: Counter[str] = Counter()
+        self._tallies: dict[tuple[str, str], dict[str | None, _Tally]] = defaultdict(lambda: defaultdict(_Tally))
+        self._stretches: dict[tuple[str, str], StretchList] = defaultdict(lambda: StretchList(settings.stretch_trials))
+        self._cues: deque[Cue] = deque(maxlen=kept)
+        self._answered_before = 0
+
+    def _rolling_front(self, state: str | None) -> Averages:
+        return self._rolling_by_state[state] if self._settings.split_by_state else self._rolling.front
+
+    def open(self, trial: Trial) -> Figures:
+        """The labelled channels' rolling ε and TTV, this trial included."""
+        if trial.front:
+            self._rolling_front(trial.state).add(trial.front)
+        return self._rolling_front(trial.state).figures
+
+    def close(self, trial: Trial) -> None:
+        split = self._settings.split_by_state
+        self._trials[trial.state] += 1
+        if reason := next(filter(None, trial.reasons), None):
+            self._rejected[trial.state] += 1
+            self._reasons[reason] += 1
+        if len(self._cues) == self._cues.maxlen:
+            self._answered_before += self._cues[0].rt_ms is not None
+        self._cues.append(trial.cue)
+        if trial.front and trial.rest:
+            for pooled in [self._whole, *([self._by_state[trial.state]] if split or trial.state else [])]:
+                pooled.front.add(trial.front)
+                pooled.rest.add(trial.rest)
+            self._rolling.rest.add(trial.rest)
+            if split:
+                self._rolling.front.add(trial.front)
+
+    def enter(self, rows: Iterable[TrialResult]) -> None:
+        for row in rows:
+            if row.label in (EFFICIENT, RESIDUAL):
+                tally = self._tallies[row.channel, row.component][row.state]
+                tally.scored += 1
+                tally.efficient += row.label == EFFICIENT
+                tally.with_chance += row.chance is not None
+                tally.chance += row.chance or 0.0
+                self._stretches[row.channel, row.component].add(row)
+
+    def forget(self, channel: str, name: str) -> None:
+        """A component's window has moved, so its rates start again."""
+        self._tallies.pop((channel, name), None)
+
+    def rate(self, channel: str, name: str, state: str | None, pooled: bool) -> Rate:
+        """In one state, or `pooled` over all."""
+        tallies = [tally for key, tally in self._tallies.get((channel, name), {}).items() if pooled or key == state]
+        scored, with_chance = sum(t.scored for t in tallies), sum(t.with_chance for t in tallies)
+        efficient_rate = sum(t.efficient for t in tallies) / scored if scored else None
+        return Rate(
+            channel, name, scored, efficient_rate, sum(t.chance for t in tallies) / with_chance if with_chance else None
+        )
+
+    def figures(self, state: str | None) -> tuple[Figures, Figures]:
+        """The labelled channels' whole-run and rolling figures; with --split-by-state, those of this state."""
+        whole = self._by_state[state] if self._settings.split_by_state else self._whole
+        return whole.front.figures, self._rolling_front(state).figures
+
+    def means_uv(self) -> Array:
+        """(EEG channels, times)."""
+        return np.concatenate([self._whole.front.means, self._whole.rest.means])[self._montage.eeg_rows]
+
+    def _state(self, state: str | None) -> StateSummary:
+        pooled = self._by_state.get(state)
+        epsilon, ttv = (pooled.by_channel(figure) if pooled else {} for figure in ("epsilon", "ttv"))
+        rates = [self.rate(*key, state, pooled=False) for key, by_state in self._tallies.items() if state in by_state]
+        return StateSummary(self._trials[state], self._rejected[state], epsilon, ttv, tuple(rates))
+
+    def summary(self, has_states: bool) -> ConditionSummary:
+        """All but the components and the labelled channels, which take longer."""
+        epsilon = self._whole.by_channel("epsilon")
+        sites = Counter(map(site_of, epsilon))
+        times_ms = [cue.rt_ms for cue in self._cues if cue.rt_ms is not None]
+        return ConditionSummary(
+            trials=self._trials.total(),
+            rejected=self._rejected.total(),
+            rejections=dict(self._reasons),
+            epsilon=epsilon,
+            ttv=self._whole.by_channel("ttv"),
+            rolling_epsilon=self._rolling.by_channel("epsilon"),
+            rolling_ttv=self._rolling.by_channel("ttv"),
+            scalp=scalp_spread({site_of(n) if sites[site_of(n)] == 1 else n: value for n, value in epsilon.items()}),
+            answered=self._answered_before + len(times_ms),
+            median_rt_ms=float(np.median(times_ms)) if times_ms else None,
+            components=(),
+            channels=(),
+            states={state or "n/a": self._state(state) for state in self._trials} if has_states else {},
+            stretches=tuple(stretch for found in self._stretches.values() for stretch in found.all()),
+        )

@@ -1,0 +1,202 @@
+"""The TTV part of a summary: curves, intervals, null ranges, splits, pseudotrials and bands."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, between, covers
+from ..epochs.bands import BANDS
+from ..epochs.grid import Grid
+from ..epochs.trial import Record
+from ..methods.chance import resampling_weights
+from ..methods.variability import extremes, weighted_ttv
+from ..settings import Settings
+from ..summary import Band, Curve, Estimate, Split, Thirds, Variability
+from .snapshot import TrackSnapshot
+
+DRAWS = 200
+_EARLY_MS, _LATE_MS = (0.0, 300.0), (300.0, 600.0)
+_CURVE_RATE_HZ = 125  # curves are drawn at about this rate
+_FEWEST_PER_THIRD = 5
+
+
+def too_few(settings: Settings, what: str = "accepted trials") -> str:
+    return f"it needs {settings.rolling_min} {what}"
+
+
+@dataclass(frozen=True)
+class _Resampled:
+    """TTV over some times: as observed, in bootstrap draws, and in draws of as many null epochs."""
+
+    observed: Array
+    draws: Array
+    nulls: Array | None
+    trials: int
+
+    def estimate(self, times: slice = slice(1, None)) -> Estimate:
+        """The mean over some of the times; by default all but the first, which is the onset."""
+        value, draws = self.observed[times].mean(), self.draws[:, times].mean(axis=1)
+        draws = draws[np.isfinite(draws)]
+        if not np.isfinite(value) or not len(draws):
+            return Estimate(trials=self.trials, reason="the trials don't differ at onset")
+        interval = np.percentile(draws, [2.5, 97.5]).tolist()
+        null = (
+            [None, None]
+            if self.nulls is None
+            else np.percentile(self.nulls[:, times].mean(axis=1), [2.5, 97.5]).tolist()
+        )
+        return Estimate(float(value), interval[0], interval[1], float(draws.std()), null[0], null[1], self.trials)
+
+    def curve(self, times_ms: Array) -> Curve | None:
+        if not np.isfinite(self.draws).all():
+            return None
+        null = (None, None) if self.nulls is None else np.percentile(self.nulls, [2.5, 97.5], axis=0)
+        low, high = np.percentile(self.draws, [2.5, 97.5], axis=0)
+        return Curve(times_ms, self.observed, low, high, null[0], null[1])
+
+
+def _thirds(prestim_sd: Array, records: Sequence[Record]) -> Thirds:
+    rt_ms = np.array([np.nan if record.cue.rt_ms is None else record.cue.rt_ms for record in records])
+    usable = np.isfinite(rt_ms) & np.isfinite(prestim_sd)
+    if usable.sum() < 3 * _FEWEST_PER_THIRD:
+        return Thirds(trials=int(usable.sum()), reason=f"it needs {3 * _FEWEST_PER_THIRD} trials with a --response")
+    from scipy.stats import mannwhitneyu  # slow to import, and most runs have no answers
+
+    low, high = (rt_ms[usable][third] for third in extremes(prestim_sd[usable], 3))
+    return Thirds(float(low.mean()), float(high.mean()), float(mannwhitneyu(low, high)[1]), int(usable.sum()))
+
+
+class TtvSummarizer:
+    """Works on the kept trials of one track, with their baselines put back."""
+
+    def __init__(
+        self, track: TrackSnapshot, trials: Array, grid: Grid, settings: Settings, rng: np.random.Generator
+    ) -> None:
+        self._track, self._grid, self._settings, self._rng = track, grid, settings, rng
+        self._records = track.group.records
+        self._epochs = trials + np.array([record.baseline for record in self._records]).reshape(-1, 1)
+        self._prestim_sd = np.array([record.prestim_sd_uv for record in self._records])
+        step = max(1, int(grid.rate_hz // _CURVE_RATE_HZ))
+        self._curve_columns = np.arange(grid.before % step, grid.length, step)
+        self._curve_onset = grid.before // step
+
+    def _resample(self, epochs: Array, onset: int = 0, minus: Array | None = None, size: int = 0) -> _Resampled:
+        """With pseudotrials as `minus` it is cTTV. The result stands for `size` trials."""
+        count = len(epochs)
+        weights = np.r_[np.full((1, count), 1 / count), resampling_weights(self._rng, DRAWS, size or count, count)]
+        curves = weighted_ttv(weights, epochs, onset) - (0 if minus is None else weighted_ttv(weights, minus, onset))
+        return _Resampled(curves[0], curves[1:], None, size or count)
+
+    def _against_nulls(self, epochs: Array, columns: Array, onset: int = 0, size: int = 0) -> _Resampled:
+        resampled, nulls = self._resample(epochs[:, columns], onset, size=size), self._track.nulls
+        if len(nulls.data) < self._settings.null_min:
+            return resampled
+        drawn = self._resample(nulls.data[:, columns] + nulls.baselines, onset, size=resampled.trials)
+        spread = drawn.draws - drawn.observed  # the pool's own TTV is sampling error: random times have no onset
+        return replace(resampled, nulls=spread if np.isfinite(spread).all() else None)
+
+    def _obstacle(self, count: int, window_ms: tuple[float, float], what: str = "accepted trials") -> Estimate | None:
+        if len(self._grid.onset_and(*window_ms)) < 2:
+            return Estimate(trials=count, reason="the epoch doesn't cover {:g} to {:g} ms".format(*window_ms))
+        return (
+            Estimate(trials=count, reason=too_few(self._settings, what)) if count < self._settings.rolling_min else None
+        )
+
+    def _window_mean(self, epochs: Array, window_ms: tuple[float, float], size: int = 0) -> Estimate:
+        columns = self._grid.onset_and(*window_ms)
+        return self._obstacle(len(epochs), window_ms) or self._against_nulls(epochs, columns, size=size).estimate()
+
+    def _whole_run(self) -> Estimate:
+        """The value comes from every trial, and the interval's width from as many draws of the kept ones."""
+        kept = self._window_mean(self._epochs, self._settings.ttv_window_ms, self._track.group.count)
+        value = float(self._track.whole.ttv[self._track.key.row])
+        if kept.value is None or kept.low is None or kept.high is None:
+            return kept
+        return replace(kept, value=value, low=kept.low + value - kept.value, high=kept.high + value - kept.value)
+
+    def _split(self, values: Array, sds: Array, pseudo: tuple[Array, Array] | None = None) -> Split:
+        """values: (trials, onset + window). Pseudotrials are split by their own prestimulus SD."""
+        known = np.isfinite(sds) & (True if pseudo is None else np.isfinite(pseudo[1]))
+        if blocked := self._obstacle(int(known.sum()) // 2, self._settings.ttv_window_ms, "trials in each half"):
+            return Split(blocked, blocked)
+        halves = [self._resample(values[known][half]) for half in extremes(sds[known], 2)]
+        if pseudo is not None:
+            others = [self._resample(pseudo[0][known][half]) for half in extremes(pseudo[1][known], 2)]
+            halves = [
+                replace(real, observed=real.observed - other.observed, draws=real.draws - other.draws)
+                for real, other in zip(halves, others, strict=True)
+            ]
+        return Split(halves[0].estimate(), halves[1].estimate())
+
+    def _corrected(self) -> tuple[Estimate, Curve | None, Split]:
+        grid, records, lead = self._grid, self._records, self._settings.pseudotrial_lead
+        paired = [i for i, record in enumerate(records) if record.pseudo is not None]
+        crowded = sum(record.crowded for record in records)
+        blocked = self._obstacle(len(paired), self._settings.ttv_window_ms, "trials with a pseudotrial")
+        if len(paired) < len(records) / 2:
+            cause = (
+                "would overlap an earlier stimulus's epoch" if crowded > len(records) / 4 else "are rejected or cut off"
+            )
+            reason = f"only {len(paired)} of {len(records)} trials have a pseudotrial: those {lead:g} s earlier {cause}"
+            blocked = Estimate(trials=len(paired), reason=reason)
+        elif lead * 1000 <= self._settings.ttv_window_ms[1]:
+            blocked = Estimate(reason="pseudotrial_lead is so short that a pseudotrial holds its own stimulus")
+        if blocked:
+            return blocked, None, Split(blocked, blocked)
+        real, pseudo = self._epochs[paired], np.array([records[i].pseudo for i in paired])
+        pseudo_sd = np.array([records[i].pseudo_sd_uv for i in paired])
+        columns = self._curve_columns[grid.times_ms[self._curve_columns] < lead * 1000]  # up to the real stimulus
+        curve = self._resample(real[:, columns], self._curve_onset, pseudo[:, columns]).curve(grid.times_ms[columns])
+        real, pseudo = real[:, grid.ttv_columns], pseudo[:, grid.ttv_columns]
+        split = self._split(real, self._prestim_sd[paired], (pseudo, pseudo_sd))
+        return self._resample(real, minus=pseudo).estimate(), curve, split
+
+    def _bands(self) -> tuple[Band, ...]:
+        measured = [(record, bands) for record in self._records if (bands := record.bands)]
+        result = []
+        for index, spec in enumerate(BANDS):
+            reason = self._track.band_obstacles.get(spec.name)
+            blocked = Estimate(reason=reason) if reason else self._obstacle(len(measured), self._settings.ttv_window_ms)
+            if blocked:
+                figures = blocked, Split(blocked, blocked), Thirds(reason=blocked.reason)
+            else:
+                values = np.array([bands.values[index] for _, bands in measured])
+                sds = np.array([bands.prestim_sd[index] for _, bands in measured])
+                thirds = _thirds(sds, [record for record, _ in measured])
+                figures = self._resample(values).estimate(), self._split(values, sds), thirds
+            result.append(Band(spec.name, spec.low_hz, spec.high_hz, *figures))
+        return tuple(result)
+
+    def variability(self) -> Variability:
+        settings, epochs = self._settings, self._epochs
+        times_ms = self._grid.times_ms[self._curve_columns]
+        curve = deepest = deepest_ms = None
+        halves = [self._obstacle(len(epochs), window_ms) for window_ms in (_EARLY_MS, _LATE_MS)]
+        if len(epochs) >= settings.rolling_min:
+            whole = self._against_nulls(epochs, self._curve_columns, self._curve_onset)
+            curve = whole.curve(times_ms)
+            halves = [
+                blocked or whole.estimate(between(times_ms, *window_ms))
+                for blocked, window_ms in zip(halves, (_EARLY_MS, _LATE_MS), strict=True)
+            ]
+            if curve and covers(self._grid.times_ms, 0, _LATE_MS[1]):
+                after = between(times_ms, 0, _LATE_MS[1])
+                at = after.start + int(curve.value[after].argmin())
+                deepest, deepest_ms = float(curve.value[at]), float(times_ms[at])
+        cttv, cttv_curve, cttv_split = self._corrected()
+        return Variability(
+            ttv=self._whole_run(),
+            rolling_ttv=self._window_mean(epochs[-settings.rolling_trials :], settings.ttv_window_ms),
+            early=halves[0] or Estimate(),
+            late=halves[1] or Estimate(),
+            deepest=deepest,
+            deepest_ms=deepest_ms,
+            curve=curve,
+            split=self._split(epochs[:, self._grid.ttv_columns], self._prestim_sd),
+            cttv=cttv,
+            cttv_curve=cttv_curve,
+            cttv_split=cttv_split,
+            rt_thirds=_thirds(self._prestim_sd, self._records),
+            bands=self._bands(),
+        )

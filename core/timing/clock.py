@@ -1,0 +1,153 @@
+"""The sample clock: a line fitted to jittery timestamps, by which markers are placed."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ..arrays import Array
+from ..notices import Notices
+from .timeline import Timeline
+
+FIT = 60.0  # seconds of stamps in the longest fit
+_SHORTER_FITS = (15.0, 4.0)
+_RATE_CHECK = 10.0
+_CATCH_UP = 0.1  # stamps that start this much later than they go on came from a backlog
+
+
+@dataclass(frozen=True)
+class _Line:
+    """time = level + slope · (sample − centre), for the samples from `start` to `stop`, which have no gap."""
+
+    start: int
+    stop: int
+    centre: float
+    level: float
+    slope: float
+    jitter: float
+
+    def time(self, sample: float) -> float:
+        return self.level + self.slope * (sample - self.centre)
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where a marker falls. `sample` is None outside the recording, and the first one after a gap inside that gap."""
+
+    sample: int | None
+    onset: float
+    time: float  # on the timeline
+    reason: str | None = None
+
+
+class Clock:
+    """Turns times into samples and back, from the first `known` stamps only."""
+
+    def __init__(self, timeline: Timeline, notices: Notices) -> None:
+        self._timeline, self._notices = timeline, notices
+        self._period = timeline.period
+        self._origin: float | None = None
+        self._next_check = self._samples(_RATE_CHECK)
+
+    def _samples(self, seconds: float) -> int:
+        return round(seconds / self._period)
+
+    def watch(self) -> None:
+        """Call after each push: fixes the origin once it is well known, and warns of a wrong rate."""
+        timeline = self._timeline
+        if self._origin is None and timeline.count >= self._samples(FIT):
+            self._origin = self._origin_at(timeline.count)
+        while self._next_check <= timeline.count:
+            known, self._next_check = self._next_check, self._next_check + self._samples(_RATE_CHECK)
+            if timeline.stamped:
+                self._check_rate(known)
+
+    def _check_rate(self, known: int) -> None:
+        line = self._fit(known - 1, known - self._samples(_RATE_CHECK), known, known)
+        if abs(self._period / line.slope - 1) > 0.01 and line.stop - line.start > self._samples(_RATE_CHECK / 2):
+            self._notices.add(
+                f"The EEG claims {1 / self._period:g} Hz but arrives at {1 / line.slope:.1f} Hz. Markers follow the "
+                f"real rate; latencies and frequencies assume the claimed one. --rate {1 / line.slope:.0f} "
+                "corrects them.",
+                "rate",
+            )
+
+    def _without_backlog(self, times: Array) -> int:
+        """How many stamps to skip after a stall, where the sender stamped its backlog all at once."""
+        head = times[: self._samples(_RATE_CHECK)]
+        lateness = head - np.arange(len(head)) * self._period
+        least = lateness.min()
+        return int((lateness < least + _CATCH_UP / 5).argmax()) if lateness[0] - least > _CATCH_UP else 0
+
+    def _fit(self, sample: int, start: int, stop: int, known: int) -> _Line:
+        """Least squares with one slope, and a level for each stretch between gaps. The line of `sample`'s stretch."""
+        start = max(min(start, sample), self._timeline.oldest)
+        cross = squares = 0.0
+        own = None
+        for first, last in pairwise([start, *self._timeline.gaps(start, stop, known), stop]):
+            times = self._timeline.times(first, last)
+            times = times[self._without_backlog(times) :]
+            level, steps = times.mean(), np.arange(len(times)) - (len(times) - 1) / 2
+            centred = times - level
+            cross, squares = cross + steps @ centred, squares + steps @ steps
+            if first <= sample or own is None:
+                own = first, last, float(level), steps, centred
+        assert own is not None
+        first, last, level, steps, centred = own
+        slope = float(cross / squares) if squares and cross > 0 else self._period
+        return _Line(first, last, last - 1 - steps[-1], level, slope, float((centred - slope * steps).std()))
+
+    def _line(self, sample: int, known: int) -> _Line:
+        """The longest fit that agrees with the shortest: long ones average jitter out, short ones follow drift."""
+        sample = min(sample, known - 1)
+        short = self._fit(sample, known - self._samples(_SHORTER_FITS[-1]), known, known)
+        if short.jitter < 1e-3 * self._period:
+            return short
+        for seconds in (FIT, *_SHORTER_FITS[:-1]):
+            line = self._fit(sample, known - self._samples(seconds), known, known)
+            if abs(line.time(sample) - short.time(sample)) <= max(short.jitter, self._period / 4):
+                return line
+        return short
+
+    def _origin_at(self, known: int) -> float:
+        """When the first sample really was; its own stamp, which is time 0, jitters like any other."""
+        if self._origin is not None and known >= self._samples(FIT):
+            return self._origin
+        if not self._timeline.stamped or self._timeline.oldest:
+            return self._origin or 0.0
+        known = min(known, self._samples(FIT))
+        short = self._fit(0, 0, min(known, self._samples(_SHORTER_FITS[-1])), known)
+        origin = self._fit(0, 0, known, known).time(0)
+        return origin if abs(origin - short.time(0)) <= short.jitter else short.time(0)
+
+    def _placed(self, sample: int | None, time: float, known: int, reason: str | None = None) -> Placement:
+        onset = round((time - self._origin_at(known)) / self._period) * self._period  # whole samples, like `sample`
+        return Placement(sample, onset, time, reason)
+
+    def place_time(self, time: float, known: int) -> Placement:
+        """The sample nearest to a time."""
+        timeline = self._timeline
+        near = timeline.first_reaching(time)
+        if near == timeline.oldest > 0:
+            return self._placed(None, time, timeline.count, "late" if time >= 0 else "edge")
+        if not known:
+            return Placement(None, time, time, "edge")
+        line = self._line(near, known)
+        sample = round(line.centre + (time - line.level) / line.slope)
+        if not 0 <= sample < known:
+            return self._placed(None, time, known, "edge")
+        if not line.start <= sample < line.stop:
+            return self._placed(min(max(sample, line.start), line.stop), time, known, "gap")
+        return self._placed(sample, line.time(sample), known)
+
+    def place_sample(self, sample: int, known: int) -> Placement:
+        """The time of a sample."""
+        timeline = self._timeline
+        inside = sample if 0 <= sample < known else None
+        reason = "edge" if inside is None else "late" if sample < timeline.oldest else None
+        if not timeline.stamped:
+            return Placement(inside, sample * self._period, sample * self._period, reason)
+        if reason:
+            time = timeline.latest + (sample - timeline.count + 1) * self._period
+            return self._placed(inside, time, timeline.count, reason)
+        return self._placed(sample, self._line(sample, known).time(sample), known)

@@ -1,0 +1,31 @@
+"""What the final pass gives to the report and the export."""
+
+from dataclasses import dataclass
+
+from ...core.arrays import Array
+from ...core.results import TrialResult
+from ...core.settings import Settings
+from ...core.summary import Summary
+
+
+@dataclass(frozen=True)
+class EpochData:
+    """Every complete epoch, rejected ones too, filtered and baseline-corrected."""
+
+    data_uv: Array  # (epochs, channels, times)
+    channels: tuple[str, ...]
+    kinds: tuple[str, ...]  # "eeg" or "eog"
+    trials: tuple[int, ...]  # each epoch's `trial`
+
+
+@dataclass(frozen=True)
+class FinalResult:
+    """Hindsight labels, and a summary in which every accepted trial is kept."""
+
+    settings: Settings
+    summary: Summary
+    rows: tuple[TrialResult, ...]
+    rt_ms: dict[int, float]  # by trial, where there was an answer
+    duration: float
+    epochs: EpochData | None  # None if the export is off or too large
+    means_uv: dict[str, Array]  # by condition: (eeg_channels, times), each channel over its accepted trials, or NaN

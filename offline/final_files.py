@@ -1,0 +1,31 @@
+"""What the final pass adds to a run folder. It leaves the live files as they are."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from ..core.results import COLUMNS
+from ..stream.recording import run_folder
+from ..stream.recording.text import row_values, table_line, to_json
+from .final.export import to_epochs
+from .final.final_pass import Progress, final_pass
+from .final.result import FinalResult
+from .plan import Plan
+from .report import write_report
+
+
+def finish_run(plan: Plan, folder: Path, progress: Progress = lambda *_: None) -> FinalResult:
+    """Write final.tsv, final.json, trials-epo.fif and report.html."""
+    final = final_pass(plan, progress)
+    lines = [(*COLUMNS, "rt_ms"), *((*row_values(row), final.rt_ms.get(row.trial)) for row in final.rows)]
+    run_folder.replace_file(folder / run_folder.FINAL, "".join(map(table_line, lines)))
+    run_folder.replace_file(folder / run_folder.FINAL_SUMMARY, to_json(final.summary, 1))
+    progress("Writing the report", 0.0)
+    write_report(final, folder)
+    progress("Writing the report", 1.0)
+    if (epochs := to_epochs(final)) is not None:
+        with tempfile.TemporaryDirectory(dir=folder) as partial:  # so that no half-written export is ever left
+            epochs.save(Path(partial, run_folder.EXPORT), verbose="error")
+            for part in Path(partial).iterdir():
+                os.replace(part, folder / part.name)
+    return final

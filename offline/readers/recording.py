@@ -1,0 +1,50 @@
+"""A recording on disk, as every reader gives it."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from ...core.epochs.triggers import TriggerEdges
+from ...core.events import Event, Layout, Marker, Samples, State
+from ...core.settings import Settings
+from ...core.signal.montage import settle_channels
+
+_PIECE = 4.0  # seconds of samples that a reader gives at a time
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What a file holds. Samples and onsets count from this file's first sample.
+
+    `events()` starts from the beginning each time it is called. It gives the samples in pieces of a few seconds
+    and the `Break`s between them, and each marker and state no later than the piece that it falls in.
+    Trigger channels stay among the samples, with the kind "stim": the engine finds their markers.
+    """
+
+    name: str  # the file's name, for people
+    format: str
+    layout: Layout  # with the source's own rate; 0 where it has none
+    samples: int
+    markers: tuple[Marker, ...]
+    states: tuple[State, ...]
+    warnings: tuple[str, ...]
+    events: Callable[[], Iterator[Event]]
+
+    def marker_counts(self, settings: Settings) -> Counter[str]:
+        """Of the markers, and of those in trigger channels, which takes a pass through the samples."""
+        counts = Counter(marker.code for marker in self.markers)
+        left_out = {name.casefold() for name in (*settings.bad, *settings.channel)}
+        triggers = {
+            column: TriggerEdges(settings.trigger_mask)
+            for column, channel in enumerate(settle_channels(self.layout.channels))
+            if channel.kind == "stim" and channel.name.casefold() not in left_out
+        }
+        for event in self.events() if triggers else ():
+            if isinstance(event, Samples):
+                for column, edges in triggers.items():
+                    counts.update(code for _, code in edges.push(event.data[:, column]))
+        return counts
+
+
+def piece_length(rate_hz: float) -> int:
+    return max(64, round(_PIECE * rate_hz))

@@ -1,0 +1,209 @@
+"""Tables as people save them: any separator, decimal mark and letter case, with titles and empty rows."""
+
+import csv
+import itertools
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...core.errors import InputError, listing
+from .text_files import Warn, open_text
+
+_SEPARATORS = "\t;,| "
+_SAMPLE_LINES = 200
+_LONGEST_LINE = 2**20
+_MISSING = frozenset({"", "n/a", "na", "nan", "null", "none", "#n/a", "-"})
+_PADDING = " \t\u00a0\u200b\ufeff\0\x1a"
+_GROUPERS = re.compile(r"(?<=\d)[ '’\u00a0\u202f](?=\d{3}(?!\d))")
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_UNITS = re.compile(r"(?:[-()\[\]]|s(?:ec)?|[uµ]V)+")
+_PER_SECOND = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1000.0, "min": 1 / 60}
+_NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?")
+
+
+def column_key(name: str) -> str:
+    """A heading without letter case, spacing, punctuation or a unit in brackets: "Trial Type" is trialtype."""
+    return re.sub(r"[\W_]", "", re.sub(r"[(\[].*", "", name.casefold()))
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: list[str]
+
+    def get(self, column: int | None) -> str:
+        return self.cells[column] if column is not None and column < len(self.cells) else ""
+
+
+def _lines(path: Path, warn: Warn) -> Iterator[str]:
+    with open_text(path, warn) as file:
+        while line := file.readline(_LONGEST_LINE):
+            if len(line) == _LONGEST_LINE:
+                raise InputError(f"{path.name} has a line of over {_LONGEST_LINE:,} characters, so it is no table.")
+            yield line
+
+
+def _split(lines: Iterator[str], separator: str, name: str) -> Iterator[Row]:
+    if separator == " ":
+        lines = (line.strip() for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            cells = [cell.strip(_PADDING) for cell in cells]
+            if any(cells):
+                yield Row(reader.line_num, cells)
+    except csv.Error as error:
+        raise InputError(f"{name}, line {reader.line_num}: {error}. Is a quotation mark left open?") from None
+
+
+def read_rows(path: Path, separator: str, warn: Warn) -> Iterator[Row]:
+    """The rows that aren't empty."""
+    return _split(_lines(path, warn), separator, path.name)
+
+
+class Table:
+    """The rows under a heading. Make it with `find_table`."""
+
+    def __init__(self, path: Path, separator: str, heading: Row, sample: Sequence[Row]) -> None:
+        self._path, self._separator, self._heading, self._sample = path, separator, heading, sample
+        self.names = heading.cells
+        self.keys = [column_key(name) for name in self.names]
+        self._marks: dict[int, str] = {}
+
+    def column(self, *keys: str) -> int | None:
+        """The column with the first of these keys that there is."""
+        key = next((key for key in keys if key in self.keys), None)
+        if key and self.keys.count(key) > 1:
+            raise InputError(f'{self._path.name} has two columns called "{key}". Rename or remove one.')
+        return self.keys.index(key) if key else None
+
+    def rows(self) -> Iterator[Row]:
+        """Without comments, a row of units, and the heading's repeats where files were joined."""
+        first = len(self.names) > 1
+        for row in read_rows(self._path, self._separator, lambda _: None):
+            comment = row.cells[0].startswith("#") and not any(row.cells[1:]) and len(self.names) > 1
+            if row.line <= self._heading.line or row.cells == self.names or comment:
+                continue
+            units, first = first and _UNITS.fullmatch("".join(row.cells)), False
+            if units:
+                continue
+            if any(row.cells[len(self.names) :]):
+                raise self.fault(row, "it has more cells than the heading. Is the decimal mark also the separator?")
+            yield row
+
+    def fault(self, row: Row, what: str) -> InputError:
+        return InputError(f"{self._path.name}, line {row.line}: {what}")
+
+    def _decimal_mark(self, column: int) -> str:
+        """By this column's numbers that can be read one way only. Without any, the table must not contradict it."""
+        own = [row.get(column) for row in self._sample]
+        if mark := _evident_mark(own):
+            return mark
+        usual = _evident_mark([cell for row in self._sample for cell in row.cells])
+        for row, cell in zip(self._sample, own, strict=True):
+            if _AMBIGUOUS.fullmatch(_bare(cell)):
+                mark, name = (",", "comma") if "," in cell else (".", "point")
+                if mark != (usual or ("," if mark == "," and self._separator == ";" else ".")):
+                    raise self.fault(
+                        row,
+                        (
+                            f'the {name} in "{cell}" could mark decimals or thousands. Use one decimal mark '
+                            "throughout, best a point."
+                        ),
+                    )
+                return mark
+        return usual or "."
+
+    def is_text(self, column: int) -> bool:
+        """Whether a column starts with words, and no number among them."""
+        cells = [cell for row in self._sample if not is_missing(cell := row.get(column))]
+        return bool(cells) and not any(character.isdigit() for cell in cells for character in cell[:2])
+
+    def decimal_mark(self, column: int) -> str:
+        if column not in self._marks:
+            self._marks[column] = self._decimal_mark(column)
+        return self._marks[column]
+
+    def per_second(self, column: int | None) -> float:
+        """How many of a time column's units make a second. Its heading may say, as in "Onset (ms)"."""
+        name = "" if column is None else self.names[column]
+        unit = re.sub(r"^[^(\[]*|[\W_]", "", name.casefold())
+        if unit not in _PER_SECOND:
+            raise self.fault(self._heading, f'the unit of "{name[:40]}" is not known. Give times in seconds.')
+        return _PER_SECOND[unit]
+
+    @staticmethod
+    def code(cell: str) -> str:
+        """A code that a spreadsheet has dressed up as a number, as in 2,00, is the plain one."""
+        return re.sub(r"^(-?\d+),0{1,2}$", r"\1", cell)
+
+    def number(self, row: Row, column: int | None) -> float | None:
+        """None for an empty cell, `n/a` and their like."""
+        cell = row.get(column)
+        if column is None or is_missing(cell):
+            return None
+        mark, text = self.decimal_mark(column), _bare(cell)
+        other = "," if mark == "." else "."
+        if other in text and re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{mark}\d*)?", text):
+            text = text.replace(other, "")
+        try:
+            if other not in text and "_" not in text:
+                return float(text.replace(mark, "."))
+        except ValueError:
+            pass
+        raise self.fault(row, f'"{cell[:40]}" under "{self.names[column][:40]}" is not a number like 12{mark}5.')
+
+
+def _bare(cell: str) -> str:
+    return _GROUPERS.sub("", cell).replace("−", "-")
+
+
+def _evident_mark(cells: Sequence[str]) -> str | None:
+    votes: Counter[str] = Counter()
+    for cell in map(_bare, cells):
+        if _NUMERIC.fullmatch(cell) and not _AMBIGUOUS.fullmatch(cell) and (marks := re.findall("[.,]", cell)):
+            repeated = len(marks) > 1 and len(set(marks)) == 1
+            votes[{".": ",", ",": "."}[marks[0]] if repeated else marks[-1]] += 1
+    return votes.most_common(1)[0][0] if votes else None
+
+
+def first_lines(path: Path, warn: Warn) -> list[str]:
+    lines = _lines(path, warn)
+    return list(itertools.islice(lines, _SAMPLE_LINES))
+
+
+def find_table(path: Path, is_heading: Callable[[list[str]], bool], warn: Warn) -> Table | None:
+    """The table under the first row whose keys `is_heading` accepts, with whichever separator gives one."""
+    lines = first_lines(path, warn)
+    found = []
+    for separator in _SEPARATORS:
+        for number, line in enumerate(lines[: _SAMPLE_LINES // 2]):
+            heading = (
+                next(_split(iter([line]), separator, path.name), None) if len(line) < csv.field_size_limit() else None
+            )
+            if heading and is_heading([column_key(cell) for cell in heading.cells]):
+                sample = [row for row in _split(iter(lines), separator, path.name) if row.line > number + 1]
+                fitting = sum(len(row.cells) == len(heading.cells) for row in sample)
+                plausible = fitting if separator == " " else sum(len(row.cells) > 1 for row in sample)
+                if len(heading.cells) > 1 and plausible < len(sample) / 2:
+                    continue  # a title that happens to hold the words
+                rank = separator != " " and len(heading.cells) > 1, fitting, len(heading.cells)
+                found.append((rank, Table(path, separator, Row(number + 1, heading.cells), sample)))
+                break
+    return max(found, key=lambda entry: entry[0])[1] if found else None
+
+
+def require_table(path: Path, columns: dict[str, Sequence[str]], warn: Warn) -> Table:
+    """`columns` gives, for each column that is needed, the keys that it may have."""
+    table = find_table(path, lambda keys: all(set(keys) & set(wanted) for wanted in columns.values()), warn)
+    if table is None:
+        start = next((line.strip() for line in first_lines(path, warn) if line.strip()), "")
+        found = f'It starts with "{start[:120]}".' if start else "It is empty."
+        raise InputError(f"{path.name} has no heading with the columns {listing(list(columns))}. {found}")
+    return table

@@ -1,0 +1,1 @@
+"""What the views and the reports share. Results come in; words, colours and positions go out."""

@@ -1,0 +1,52 @@
+"""Where electrodes lie on a map of the head."""
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.signal.montage import site_of
+
+
+@lru_cache(maxsize=1)
+def standard_montage() -> Any:
+    """MNE's 10–5 positions, which it has renamed between versions."""
+    from mne.channels import get_builtin_montages, make_standard_montage
+
+    name = next(name for name in ("colin27_1005", "standard_1005") if name in get_builtin_montages())
+    return make_standard_montage(name)
+
+
+@lru_cache(maxsize=1)
+def _standard_positions() -> dict[str, tuple[float, float]]:
+    sites = standard_montage().get_positions()["ch_pos"]
+    centre = (sites["Fpz"] + sites["Oz"] + sites["T7"] + sites["T8"]) / 4
+    axes = [sites["T8"] - sites["T7"], sites["Fpz"] - sites["Oz"], 2 * (sites["Cz"] - centre)]
+    to_sphere = np.linalg.inv(np.array(axes).T / 2)
+    flat = {}
+    for site, position in sites.items():
+        x, y, z = to_sphere @ (position - centre)
+        radius = 0.8 * math.atan2(math.hypot(x, y), z) / (math.pi / 2)  # the ring through Fpz and Oz lies at 0.8
+        angle = math.atan2(y, x)
+        flat[site.casefold()] = radius * math.cos(angle), radius * math.sin(angle)
+    return flat
+
+
+def scalp_positions(channels: Iterable[str]) -> dict[str, tuple[float, float]]:
+    """x to the right and y to the nose, with the head's outline at radius 1, for the channels with 10–5 names.
+
+    Empty unless most channels have one: BioSemi's A1, A2 and C3 are not the ears and the motor cortex.
+    """
+    known, names = _standard_positions(), list(channels)
+    found = {name: known[site_of(name).casefold()] for name in names if site_of(name).casefold() in known}
+    return found if 2 * len(found) > len(names) else {}
+
+
+def head_outline() -> tuple[Array, Array]:
+    """x and y of a circle with a nose."""
+    angles = np.linspace(0, 2 * np.pi, 121)
+    radius = 1 + np.maximum(0, 0.12 - np.abs(angles - np.pi / 2))
+    return radius * np.cos(angles), radius * np.sin(angles)

@@ -1,0 +1,118 @@
+"""Sends events over LSL as an amplifier and a stimulus program would."""
+
+import heapq
+import itertools
+import threading
+import time
+from collections.abc import Iterable
+
+import numpy as np
+import pylsl
+
+from ...core.arrays import Array
+from ...core.events import Break, Event, Layout, Marker, Samples, State
+from ...core.signal.montage import microvolts_per, settle_channels
+
+_CHUNK = 0.02  # seconds of the wall clock
+_PAUSE = 1.0  # what a break in a file becomes, so that a listener sees a gap
+_LINGER = 2.0  # a closed outlet drops what its listeners haven't fetched
+_LEAD, _MOST_LEAD = 0.2, 5.0  # when sped up, markers go ahead: a short hiccup would make them late by many seconds
+
+
+def _text_outlet(name: str, kind: str) -> pylsl.StreamOutlet:
+    return pylsl.StreamOutlet(
+        pylsl.StreamInfo(name, kind, 1, pylsl.IRREGULAR_RATE, pylsl.cf_string, f"erpwatch-{name}")
+    )
+
+
+def _smoothed(stamps: Array, at: int, period: float) -> float:
+    """A row's time without its jitter, unless the rows around it have a gap."""
+    if len(stamps) < 3 or np.ptp(stamps - np.arange(len(stamps)) * period) > 0.1:
+        return float(stamps[at])
+    return float(np.polyfit(np.arange(len(stamps)) - at, stamps - stamps[0], 1)[1] + stamps[0])
+
+
+class Player:
+    """The streams NAME, NAME-markers and, with `states`, NAME-states. Voltages are sent in µV."""
+
+    def __init__(self, name: str, layout: Layout, states: bool) -> None:
+        self._period = 1 / layout.rate_hz
+        channels = settle_channels(layout.channels)
+        scales = [None if channel.kind == "stim" else microvolts_per(channel.unit) for channel in channels]
+        self._scales = np.array([scale or 1.0 for scale in scales])
+        info = pylsl.StreamInfo(name, "EEG", len(channels), layout.rate_hz, pylsl.cf_double64, f"erpwatch-{name}")
+        described = info.desc().append_child("channels")
+        for channel, scale in zip(channels, scales, strict=True):
+            entry = described.append_child("channel").append_child_value("label", channel.name)
+            entry.append_child_value("type", channel.kind.upper())
+            entry.append_child_value("unit", "microvolts" if scale else "")
+        self._states = _text_outlet(f"{name}-states", "States") if states else None
+        self._markers = _text_outlet(f"{name}-markers", "Markers")
+        self._eeg = pylsl.StreamOutlet(info)
+        self._texts: list[tuple[float, int, pylsl.StreamOutlet, str]] = []
+        self._order = itertools.count()
+        self.stopping = threading.Event()
+
+    def wait_for_listeners(self) -> None:
+        for outlet in (self._markers, self._eeg):
+            while not outlet.wait_for_consumers(0.2) and not self.stopping.is_set():
+                pass
+
+    def play(self, events: Iterable[Event], speed: float) -> None:
+        """Stamps keep the recording's spacing at any speed."""
+        self._start, self._began, self._speed = pylsl.local_clock(), time.monotonic(), speed
+        self._elapsed = 0.0
+        waiting: list[Marker | State] = []
+        origin, count, paused = None, 0, 0.0
+        for event in events:
+            if self.stopping.is_set():
+                return
+            if isinstance(event, Marker | State):
+                waiting.append(event)
+            elif isinstance(event, Break):
+                paused += _PAUSE
+            elif isinstance(event, Samples) and len(event.data):
+                stamps = (count + np.arange(len(event.data))) * self._period if event.stamps is None else event.stamps
+                origin = float(stamps[0]) if origin is None else origin
+                times = stamps - origin + paused
+                waiting = [e for e in waiting if not self._queue(e, times, count, origin - paused, paused)]
+                self._send(event.data, times)
+                count += len(times)
+        for event in waiting:
+            self._queue(event, np.array([self._elapsed]), count - 1, (origin or 0.0) - paused, paused, beyond=True)
+        self._send_texts(np.inf)
+        self.stopping.wait(_LINGER)
+
+    def _queue(
+        self, event: Marker | State, times: Array, first: int, origin: float, paused: float, beyond: bool = False
+    ) -> bool:
+        """Whether the event's time could be told yet."""
+        if event.time is not None:
+            when = event.time - origin
+        elif isinstance(event, State):
+            when = (event.onset or 0.0) + paused
+        elif 0 <= (at := (event.sample or 0) - first) < len(times):
+            when = _smoothed(times, at, self._period)
+        elif at < 0 or beyond:
+            when = float(times[0]) + at * self._period
+        else:
+            return False
+        outlet, text = (self._states, event.name or "?") if isinstance(event, State) else (self._markers, event.code)
+        if outlet:
+            heapq.heappush(self._texts, (when, next(self._order), outlet, text))
+        return True
+
+    def _send_texts(self, until: float) -> None:
+        while self._texts and self._texts[0][0] <= until:
+            when, _, outlet, text = heapq.heappop(self._texts)
+            outlet.push_sample([text], self._start + when)
+
+    def _send(self, data: Array, times: Array) -> None:
+        size = max(1, round(_CHUNK * self._speed / self._period))
+        for first in range(0, len(data), size):
+            chunk = times[first : first + size]
+            self._elapsed = max(self._elapsed + len(chunk) * self._period / 2, float(chunk[-1]))
+            if self.stopping.wait(max(0.0, self._began + self._elapsed / self._speed - time.monotonic())):
+                return
+            self._send_texts(chunk.max() + min(_MOST_LEAD, _LEAD * max(0.0, self._speed - 1)))
+            self._eeg.push_chunk(data[first : first + size] * self._scales, (self._start + chunk).tolist())  # pyright: ignore[reportArgumentType]

@@ -1,0 +1,67 @@
+"""The live tables of the run folder."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Sequence
+from queue import Empty, SimpleQueue
+
+from ...core.results import COLUMNS, TrialResult
+from ...core.summary import Summary
+from ..recording.appender import Appender
+from ..recording.run_folder import SUMMARY, TRIALS, replace_file
+from ..recording.text import row_values, table_line, to_json
+from .output import Output, RunInfo
+
+
+class FolderWriter(Output):
+    """Appends to trials.tsv and replaces summary.json, off the thread that labels."""
+
+    def __init__(self) -> None:
+        self._queue: SimpleQueue[Sequence[TrialResult] | Summary | None] = SimpleQueue()
+        self.complete = True
+
+    def open(self, run: RunInfo) -> None:
+        self._run = run
+        self._table = Appender(run.folder / TRIALS, run.warn)
+        self._table.add(table_line(COLUMNS).encode(), essential=True)
+        self._table.flush()
+        self._thread = threading.Thread(target=self._write, name="run folder", daemon=True)
+        self._thread.start()
+
+    def trial(self, rows: Sequence[TrialResult]) -> None:
+        self._queue.put(rows)
+
+    def summary(self, summary: Summary) -> None:
+        self._queue.put(summary)
+
+    def _write(self) -> None:
+        while True:
+            with contextlib.suppress(Empty):
+                item = self._queue.get(timeout=1)  # the timeout retries a full disk
+                if item is None:
+                    return
+                if isinstance(item, Summary):
+                    self._write_summary(item)
+                else:
+                    self._table.add("".join(table_line(row_values(row)) for row in item).encode())
+            self._table.flush()
+
+    def _write_summary(self, summary: Summary) -> None:
+        text = to_json(summary, 1)
+        for wait in (0.1, 0.4, None):  # Windows refuses while another program has the file open
+            try:
+                replace_file(self._run.folder / SUMMARY, text)
+                self.complete = True
+                return
+            except OSError as error:
+                if wait is None or not isinstance(error, PermissionError):
+                    self.complete = False
+                    self._run.warn(f"Can't write {SUMMARY}: {error.strerror}. Is the disk full?")
+                    return
+                time.sleep(wait)
+
+    def close(self) -> None:
+        self._queue.put(None)
+        self._thread.join()
+        self.complete &= self._table.close()

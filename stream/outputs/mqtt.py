@@ -1,0 +1,192 @@
+"""Labels, the summary and a status over MQTT, from a thread that outlasts the broker."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import ssl
+import threading
+import time
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from urllib.parse import unquote, urlsplit
+
+import aiomqtt
+
+from ...core.errors import InputError
+from ...core.results import TrialResult
+from ...core.settings import Settings
+from ...core.summary import Summary
+from ..recording.text import label_json, printable, to_json
+from .output import Output, RunInfo
+
+_FIRST_RETRY, _LONGEST_RETRY = 0.25, 4.0
+_TIMEOUT = 5.0  # for an answer from the broker, and for progress at the end of a run
+_KEEPALIVE = 10
+_SILENT = logging.Logger("mqtt", logging.CRITICAL + 1)  # failures reach the user as warnings
+
+
+@dataclass(frozen=True)
+class Broker:
+    host: str
+    port: int
+    prefix: str
+    tls: bool
+
+    @classmethod
+    def from_url(cls, url: str) -> "Broker":
+        form = "Write it as mqtt://HOST:PORT/PREFIX or mqtts://HOST:PORT/PREFIX."
+        try:
+            parts = urlsplit(url)
+            port = parts.port
+            (parts.hostname or "").encode("idna")
+        except ValueError:
+            raise InputError(f"The --mqtt URL has a bad host or port. {form}") from None
+        if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname or " " in parts.hostname or port == 0:
+            raise InputError(f"The --mqtt URL has no mqtt:// or mqtts://, or no proper host and port. {form}")
+        prefix = unquote(parts.path).strip("/") or "erpwatch"
+        if set("#+?") & set(url + prefix) or prefix.startswith("$") or printable(prefix) != prefix:
+            raise InputError(f"The --mqtt URL's prefix can't hold #, + or ?, or start with $. {form}")
+        tls = parts.scheme == "mqtts"
+        return cls(parts.hostname, port or (8883 if tls else 1883), prefix, tls)
+
+
+def _explain(error: BaseException) -> str:
+    """Never the error's own text for a login, and never the password."""
+    text = str(error)
+    if isinstance(error, aiomqtt.MqttCodeError) and ("authorized" in text.lower() or "password" in text.lower()):
+        return (
+            "it refused the login. Check the user name and password in ERPWATCH_MQTT_USERNAME and "
+            "ERPWATCH_MQTT_PASSWORD"
+        )
+    if "CERTIFICATE_VERIFY_FAILED" in text:
+        cause = text.partition("failed: ")[2].partition(" (")[0]
+        return f"its certificate is not trusted ({cause}). If it is yours, name its CA in the setting mqtt_ca_file"
+    return text or type(error).__name__
+
+
+async def _until_dropped(client: aiomqtt.Client) -> None:
+    """No message ever comes, but waiting for one raises as soon as the connection drops."""
+    await anext(aiter(client.messages))
+
+
+class MqttOutput(Output):
+    """A label leaves the queue when the broker has acknowledged it, so an outage loses none and keeps their order."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._broker = Broker.from_url(settings.mqtt or "")
+        try:
+            self._tls = ssl.create_default_context(cafile=settings.mqtt_ca_file) if self._broker.tls else None
+        except OSError as error:
+            raise InputError(f"Can't read certificates from mqtt_ca_file {settings.mqtt_ca_file}: {error}.") from None
+        self._most = settings.mqtt_queue
+        self._labels: deque[TrialResult] = deque()
+        self._sending: TrialResult | None = None
+        self._summary: Summary | None = None
+        self._lock = threading.Lock()
+        self._dropped = self._sent = 0
+        self._closing = False
+        self._trouble: str | None = None
+        self._wake = asyncio.Event()
+
+    def open(self, run: RunInfo) -> None:
+        self._run, self._run_name = run, run.folder.resolve().name
+        self._loop = asyncio.SelectorEventLoop()  # Windows' default loop can't drive paho's socket
+        self._loop.set_exception_handler(lambda *_: None)
+        self._task = self._loop.create_task(self._keep_connected())
+        self._thread = threading.Thread(target=self._serve, name="mqtt", daemon=True)
+        self._thread.start()
+
+    def _serve(self) -> None:
+        with contextlib.suppress(asyncio.CancelledError):
+            self._loop.run_until_complete(self._task)
+
+    def trial(self, rows: Sequence[TrialResult]) -> None:
+        with self._lock:
+            self._labels.extend(rows)
+            over = max(0, len(self._labels) + (self._sending is not None) - self._most)
+            for _ in range(over):
+                self._labels.popleft()
+            self._dropped += over
+        if over:
+            self._run.warn(
+                f"MQTT's queue of {self._most} labels is full, so the oldest are dropped. trials.tsv has them all."
+            )
+        self._loop.call_soon_threadsafe(self._wake.set)
+
+    def summary(self, summary: Summary) -> None:
+        self._summary = summary
+        self._loop.call_soon_threadsafe(self._wake.set)
+
+    def _client(self) -> aiomqtt.Client:
+        return aiomqtt.Client(
+            self._broker.host,
+            self._broker.port,
+            username=os.environ.get("ERPWATCH_MQTT_USERNAME") or None,
+            password=os.environ.get("ERPWATCH_MQTT_PASSWORD") or None,
+            will=aiomqtt.Will(f"{self._broker.prefix}/status", "offline", qos=1, retain=True),
+            tls_context=self._tls,
+            keepalive=_KEEPALIVE,
+            timeout=_TIMEOUT,
+            logger=_SILENT,
+        )
+
+    async def _keep_connected(self) -> None:
+        where, retry = f"The MQTT broker at {self._broker.host}:{self._broker.port}", _FIRST_RETRY
+        while True:
+            try:
+                async with self._client() as client, asyncio.TaskGroup() as tasks:
+                    watcher = tasks.create_task(_until_dropped(client))
+                    await self._publish(client, "status", "online", retain=True)
+                    if self._trouble:
+                        self._run.warn(f"{time.strftime('%H:%M:%S')} {where} is back, and gets the queued labels.")
+                    self._trouble, retry = None, _FIRST_RETRY
+                    await self._send(client)
+                    await self._publish(client, "status", "offline", retain=True)
+                    watcher.cancel()
+                return
+            except Exception as error:
+                trouble = _explain(error.exceptions[0] if isinstance(error, ExceptionGroup) else error)
+            if trouble != self._trouble:
+                self._run.warn(
+                    f"{time.strftime('%H:%M:%S')} {where} can't be used: {trouble}. Labels are queued meanwhile."
+                )
+            self._trouble = trouble
+            await asyncio.sleep(retry)
+            retry = min(2 * retry, _LONGEST_RETRY)
+
+    async def _publish(self, client: aiomqtt.Client, topic: str, payload: str, retain: bool = False) -> None:
+        await client.publish(f"{self._broker.prefix}/{topic}", payload, qos=1, retain=retain)
+        self._sent += 1
+
+    async def _send(self, client: aiomqtt.Client) -> None:
+        published = None  # a broker that restarts has forgotten the summary, so each connection sends it anew
+        while True:
+            self._wake.clear()
+            closing = self._closing
+            with self._lock:
+                if self._sending is None and self._labels:
+                    self._sending = self._labels.popleft()
+            if self._sending:
+                await self._publish(client, "trial", label_json(self._sending, self._run_name))
+                self._sending = None
+            elif self._summary is not published:
+                published = self._summary
+                await self._publish(client, "summary", to_json(published), retain=True)
+            elif closing:
+                return
+            else:
+                await self._wake.wait()
+
+    def close(self) -> None:
+        self._closing = True
+        self._loop.call_soon_threadsafe(self._wake.set)
+        sent = None
+        while self._thread.is_alive() and sent != self._sent:
+            sent = self._sent
+            self._thread.join(_TIMEOUT)
+        self._loop.call_soon_threadsafe(self._task.cancel)
+        self._thread.join(1)
+        if missing := self._dropped + len(self._labels) + (self._sending is not None):
+            self._run.warn(f"{missing} labels were dropped and never reached the MQTT broker. trials.tsv has them all.")

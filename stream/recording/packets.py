@@ -1,0 +1,102 @@
+"""What arrives from LSL, in the order in which it arrives. raw.xdf holds exactly these."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Literal
+from xml.etree import ElementTree
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.events import Channel, Layout
+
+Role = Literal["eeg", "markers", "states", "edits"]
+DTYPES = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
+
+
+@dataclass(frozen=True)
+class Header:
+    """A stream opens. One that comes back gets a new `stream` number."""
+
+    stream: int
+    role: str
+    xml: str
+    name: str
+    kind: str
+    source_id: str
+    value_format: str
+    layout: Layout
+
+
+@dataclass(frozen=True)
+class Offset:
+    """From now on, add `offset` to this stream's stamps to get this machine's clock. Measured at its time `stamp`."""
+
+    stream: int
+    stamp: float
+    offset: float
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """values: (samples, channels) as sent; bytes for a string stream."""
+
+    stream: int
+    stamps: Array
+    values: Array
+
+
+Packet = Header | Offset | Chunk
+
+
+def merge_chunks(packets: Iterable[Packet]) -> Iterator[Packet]:
+    """The same in fewer packets: neighbouring chunks of one stream are joined."""
+    for _, same in groupby(packets, lambda packet: (type(packet), packet.stream)):
+        group = list(same)
+        chunks = [packet for packet in group if isinstance(packet, Chunk)]
+        if len(chunks) > 1:
+            stamps = np.concatenate([chunk.stamps for chunk in chunks])
+            group = [Chunk(chunks[0].stream, stamps, np.concatenate([chunk.values for chunk in chunks]))]
+        yield from group
+
+
+def parse_header(stream: int, xml: str, role: Role | None = None) -> Header:
+    """From a stream's XML description, into which `role` is written. Raises ValueError if it is none."""
+    try:
+        info = ElementTree.fromstring("".join(c for c in xml if c >= " " or c in "\t\n"))
+    except (ElementTree.ParseError, LookupError) as error:
+        raise ValueError(f"a stream's description is not XML: {error}") from None
+    if role:
+        ElementTree.SubElement(info, "erpwatch_role").text = role
+
+    def text(element: ElementTree.Element, *tags: str) -> str:
+        return next((found.strip() for tag in tags if (found := element.findtext(tag))), "")
+
+    count, rate_hz = int(text(info, "channel_count")), float(text(info, "nominal_srate"))
+    value_format = text(info, "channel_format")
+    if not 0 <= count <= 100_000 or not math.isfinite(rate_hz) or value_format not in (*DTYPES, "string"):
+        raise ValueError(f"a stream claims {count} channels of {value_format} at {rate_hz:g} Hz")
+    channels = [
+        Channel(text(entry, "label", "name"), text(entry, "type"), text(entry, "unit", "units"))
+        for entry in info.findall("desc/channels/channel")[:count]
+    ]
+    layout = Layout((*channels, *[Channel("")] * (count - len(channels))), rate_hz)
+    xml = '<?xml version="1.0"?>' + ElementTree.tostring(info, encoding="unicode")
+    names = text(info, "name"), text(info, "type"), text(info, "source_id")
+    return Header(stream, text(info, "erpwatch_role"), xml, *names, value_format, layout)
+
+
+def make_header(stream: int, role: Role, name: str, value_format: str, layout: Layout) -> Header:
+    """For a stream that doesn't come from LSL."""
+    info = ElementTree.Element("info")
+    fields = {"name": name, "type": {"eeg": "EEG"}.get(role, role.title()), "channel_count": len(layout.channels)}
+    for tag, value in (fields | {"nominal_srate": layout.rate_hz, "channel_format": value_format}).items():
+        ElementTree.SubElement(info, tag).text = str(value)
+    channels = ElementTree.SubElement(ElementTree.SubElement(info, "desc"), "channels")
+    for channel in layout.channels:
+        entry = ElementTree.SubElement(channels, "channel")
+        for tag, value in (("label", channel.name), ("type", channel.kind), ("unit", channel.unit)):
+            ElementTree.SubElement(entry, tag).text = value
+    return parse_header(stream, ElementTree.tostring(info, encoding="unicode"), role)

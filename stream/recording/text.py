@@ -1,0 +1,69 @@
+"""Results as text: table rows and strict JSON. Users' text stays text in terminals and spreadsheets."""
+
+import dataclasses
+import json
+import math
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ...core.results import COLUMNS, TrialResult
+
+MISSING = "n/a"
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_NUMBER = re.compile(r"-\d+(\.\d+)?")
+
+
+def printable(text: str) -> str:
+    """The text with control characters written out (`\\t`, `\\x1b`), so that it stays on one line and does nothing."""
+    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode("ascii"), text)
+
+
+def plain(value: Any) -> Any:
+    """Results as dictionaries, lists and numbers, with None for what isn't finite."""
+    if isinstance(value, float | np.floating):
+        if not math.isfinite(value):
+            return None
+        return (round(float(value), 7) if abs(value) >= 1 else float(f"{value:.7g}")) + 0.0  # + 0.0: no −0
+    if value is None or isinstance(value, str | int):
+        return value
+    if dataclasses.is_dataclass(value):
+        return {f.name: plain(getattr(value, f.name)) for f in dataclasses.fields(value) if f.metadata.get("json", 1)}
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray):
+        return plain(value.astype(float).round(2).tolist())
+    return value.item() if isinstance(value, np.generic) else [plain(item) for item in value]
+
+
+def to_json(value: Any, indent: int | None = None) -> str:
+    """Strict JSON, in ASCII."""
+    return json.dumps(plain(value), allow_nan=False, indent=indent)
+
+
+def label_json(row: TrialResult, run: str) -> str:
+    """A label for other programs: a row of trials.tsv, and the run folder's name."""
+    return json.dumps({name: plain(getattr(row, name)) for name in COLUMNS} | {"run": run})
+
+
+def cell(value: Any) -> str:
+    """One cell of a TSV. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    value = plain(value)
+    if not isinstance(value, str):
+        return MISSING if value is None else str(value)
+    text = printable(value)
+    if text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if '"' in text else text
+
+
+def table_line(values: Iterable[Any]) -> str:
+    """One line of a TSV, with its line break."""
+    return "\t".join(map(cell, values)) + "\n"
+
+
+def row_values(row: TrialResult) -> list[Any]:
+    """A label's values, in the order of COLUMNS."""
+    return [getattr(row, name) for name in COLUMNS]

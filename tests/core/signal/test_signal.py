@@ -1,0 +1,41 @@
+"""Channels, units, filters and references."""
+
+import pytest
+from helpers import ONSETS, run, signal
+
+from erpwatch.core.events import Channel
+from erpwatch.core.signal.montage import settle_channels
+
+
+def test_filters_leave_the_wave_in_place_on_a_headset_that_idles_high():
+    component = run(signal(64, ONSETS) + 4000, ONSETS)[1].conditions["x"].components[0]
+    assert abs(component.peak_ms - 300) <= 12 and component.peak_uv == pytest.approx(20, abs=2.5)
+
+
+@pytest.mark.parametrize(("reference", "share"), [("Pz", 1), ("pz,Fz", 1), ("average", 2 / 3)])
+def test_rereferencing_subtracts_the_reference(reference, share):
+    data = signal(64, channels=4) / 100 + signal(64, seed=1, channels=1)
+    data[:, 0] += signal(64, ONSETS, seed=2)[:, 0] - signal(64, seed=2)[:, 0]
+    data[:, 3] *= 1000
+    summary = run(data, ONSETS, ("Cz", "Pz", "Fz", "Oz"), reference=reference, bad="oz", highpass_hz=0)[1]
+    assert summary.conditions["x"].components[0].peak_uv == pytest.approx(20 * share, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("scale", "unit", "said"), [(1e-6, None, "taken to be in V"), (1e-3, "mV", ""), (1e-6, "V", "")]
+)
+def test_volts_are_recognised_or_declared(scale, unit, said):
+    summary = run(signal(64, ONSETS) * scale, ONSETS, unit=unit)[1]
+    assert summary.conditions["x"].components[0].peak_uv == pytest.approx(20, abs=2.5)
+    assert said in "".join(summary.warnings) and bool(said) == bool(summary.warnings)
+
+
+def test_an_implausible_scale_is_pointed_out_and_not_guessed():
+    assert "implausible" in run(signal(64, ONSETS) * 1e-3, ONSETS)[1].warnings[0]
+
+
+def test_channels_are_typed_by_name_and_get_names_of_their_own():
+    names = ["Cz", "cz", "", "EOG1", "Ekg2", "EMG chin", "Right AUX", "Status", "EEG Fpz-Cz", "E1"]
+    settled = settle_channels(tuple(Channel(name, "EEG") for name in names))
+    assert [c.name for c in settled[:3]] == ["Cz", "cz_2", "Ch3"]
+    assert [c.kind for c in settled] == ["eeg"] * 3 + ["eog", "ecg", "emg", "misc", "stim", "eeg", "eeg"]

@@ -1,0 +1,30 @@
+"""Input past the limits, or of the wrong shape."""
+
+import numpy as np
+import pytest
+from helpers import RATE, run, signal
+
+from erpwatch.core import InputError, Monitor, Settings
+
+
+@pytest.mark.parametrize(
+    ("channels", "rate_hz", "settings", "said"),
+    [(2000, 250, {}, "limit of 1024"), (2, 1e6, {}, "50000 Hz"), (256, 2000, {"post_ms": 20_000}, "Shorten")],
+)
+def test_sources_past_the_limits_are_refused(channels, rate_hz, settings, said):
+    with pytest.raises(InputError, match=said):
+        Monitor([f"E{n}" for n in range(channels)], rate_hz, Settings(**settings))
+
+
+def test_markers_past_the_limits_are_pointed_out_and_the_run_goes_on():
+    monitor = Monitor(["Cz", "Pz"], RATE)
+    for n in range(300):
+        monitor.add_marker(f"code {n}", sample=500 + n)
+    assert len(monitor.add_samples(signal(6))) == 256 and "distinct markers" in "".join(monitor.summary().warnings)
+    rows, summary = run(signal(8), range(250, 1400))
+    assert rows[-1].reason == "late" and "markers a second" in "".join(summary.warnings)
+
+
+def test_a_wrong_shape_is_named():
+    with pytest.raises(InputError, match=r"\(samples, 2\)"):
+        Monitor(["Cz", "Pz"], RATE).add_samples(np.zeros((2, 100)))

@@ -1,0 +1,95 @@
+"""Cohorts: serially, in processes, and on a real Dask cluster."""
+
+import os
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from helpers import COMMAND, erpwatch, free_port, table, wait_until
+
+from erpwatch.offline.cohort.comparison import Measure, compare_groups
+from erpwatch.offline.simulation.files import write_simulation
+from erpwatch.offline.simulation.simulator import Participant
+
+GROUPS = ("=strong", "<b>weak</b>")
+FLAGS = ("--component", "P3:250:450")
+TABLES = ("cohort.tsv", "groups.tsv")
+
+
+def simulate(folder, size):
+    lines = ["recording,participant,group"]
+    for n in range(size):
+        who = Participant(26, seed=n, rate_hz=100, channels=3, amplitude=0.3 if n % 2 else 3, blinks_per_minute=0)
+        lines.append(f"{write_simulation(who, folder / f'p{n}.fif')[0].name},p{n},{GROUPS[n % 2]}")
+    (folder / "study.csv").write_text("\n".join(lines), encoding="utf-8")
+    return folder / "study.csv"
+
+
+def test_the_comparison_gives_the_published_migraine_statistics(data):
+    rows = pd.read_csv(data / "reference/migraine_table.tsv", sep="\t").rename(columns={"channels_above_half": "n_m"})
+    names = ("front_back_ratio", "n_m")
+    ratio, n_m = compare_groups(
+        [Measure(r["patient"], r["group"], "c", None, None, None, m, r[m]) for m in names for _, r in rows.iterrows()]
+    )
+    assert (ratio.u, round(ratio.p, 4), n_m.u, round(n_m.p, 3)) == (122, 0.0013, 100.5, 0.051)
+    assert ratio.rank_biserial == pytest.approx(2 * 122 / (9 * 15) - 1)
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    port, dask = free_port(), [sys.executable, "-P", "-m", "dask"]
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": tmp_path}
+    worker = [*dask, "worker", f"tcp://127.0.0.1:{port}", *local, "--nthreads", "1", "--no-nanny"]
+    processes = [
+        subprocess.Popen(words, **options)
+        for words in ([*dask, "scheduler", *local, "--port", str(port)], worker, worker)
+    ]
+    yield f"tcp://127.0.0.1:{port}", processes[1]
+    for process in processes:
+        process.kill()
+        process.wait()
+
+
+def test_twenty_participants_give_the_same_tables_however_they_are_run(tmp_path, cluster):
+    study, (address, victim) = simulate(tmp_path, 20), cluster
+    erpwatch("cohort", study, *FLAGS, "--out", tmp_path / "serial")
+    erpwatch("cohort", study, *FLAGS, "--out", tmp_path / "local", "--jobs", 2)
+    words = ["cohort", study, *FLAGS, "--out", tmp_path / "dask", "--scheduler", address]
+    running = subprocess.Popen([*COMMAND, *words], stdout=subprocess.DEVNULL)
+    wait_until(
+        lambda: len(list(tmp_path.glob("dask/runs/p*"))) >= 4 and len(list(tmp_path.glob("dask/runs/.partial*"))) == 2,
+        120,
+    )
+    victim.kill()
+    assert running.wait(200) == 0 and not list(tmp_path.glob("dask/runs/.partial*"))
+    for name in (*TABLES, "runs/p7/final.tsv"):
+        assert len({(tmp_path / way / name).read_bytes() for way in ("serial", "local", "dask")}) == 1
+    groups = table(tmp_path / "serial/groups.tsv").set_index("measure")
+    assert {"sum_epsilon", "n_m", "front_back_ratio", "ttv", "efficient_over_chance"} <= set(groups.index)
+    assert (
+        groups.loc["efficient_over_chance", "p"] < 0.01 and groups.loc["efficient_over_chance", "rank_biserial"] > 0.7
+    )
+    report = (tmp_path / "serial/report.html").read_text(encoding="utf-8")
+    assert (
+        set(groups["group_a"]) == {"'=strong"}
+        and "<b>" not in report
+        and "higher in =strong than in &lt;b&gt;weak" in report
+    )
+
+
+def test_a_bad_recording_is_reported_and_a_second_run_does_only_what_is_missing_or_changed(tmp_path):
+    study, out = simulate(tmp_path, 3), tmp_path / "out"
+    study.write_text(study.read_text(encoding="utf-8").replace(",p2,", ",../p2,"), encoding="utf-8")
+    (tmp_path / "p1.fif").rename(tmp_path / "elsewhere.fif")
+    assert "p1 is left out: There is no file" in erpwatch("cohort", study, *FLAGS, "--out", out, status=2).stderr
+    assert set(table(out / "cohort.tsv")["participant"]) == {"p0", "../p2"} and not (out / "p2").exists()
+    (tmp_path / "elsewhere.fif").rename(tmp_path / "p1.fif")
+    os.utime(tmp_path / "p2.fif")
+    written = (out / "runs/p0/final.tsv").stat().st_mtime_ns
+    assert "1 are up to date, and 2 to do" in erpwatch("cohort", study, *FLAGS, "--out", out).stdout
+    assert (out / "runs/p0/final.tsv").stat().st_mtime_ns == written and table(out / "cohort.tsv")[
+        "participant"
+    ].nunique() == 3
+    assert "0 are up to date" in erpwatch("cohort", study, *FLAGS, "--lowpass", 20, "--out", out).stdout

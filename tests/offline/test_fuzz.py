@@ -1,0 +1,94 @@
+"""Seeded damage to what our own parsers read gives a result or an InputError, in bounded memory."""
+
+import contextlib
+import os
+import random
+import tracemalloc
+
+import pytest
+from text_samples import SAMPLES, recording
+
+from erpwatch.core import InputError
+from erpwatch.core.epochs.conditions import Conditions
+from erpwatch.core.settings import build_settings
+from erpwatch.offline import replay
+from erpwatch.offline.simulation.files import write_simulation
+from erpwatch.offline.simulation.simulator import Participant
+from erpwatch.stream.outputs.mqtt import Broker
+
+ROUNDS = int(os.environ.get("ERPWATCH_FUZZ_ROUNDS", 200))
+SPLINTERS = [
+    *(bytes([b]) for b in b"\0\xff\"',;\t\n\r -.*=:#[e9"),
+    b"1e999",
+    b"nan",
+    b"\xff\xfe",
+    b"9" * 400,
+    b"\x08" + b"\xff" * 8,
+]
+
+
+def damaged(content, rng):
+    content = bytearray(content)
+    for _ in range(rng.choice([1, 1, 2, 8])):
+        at, size = int(len(content) * rng.random() ** 2), rng.choice([0, 1, 1, 4, 50])
+        content[at : at + size] = rng.choice(
+            [rng.choice(SPLINTERS), rng.randbytes(size), b"", content[at : at + size] * 2]
+        )
+    return bytes(content[: rng.randrange(len(content) + 1)] if rng.random() < 0.2 else content)
+
+
+def survives(path, content, read, rounds):
+    rng, results = random.Random(0), 0
+    read(path.write_bytes(content) and path)
+    tracemalloc.start()
+    for _ in range(rounds):
+        path.write_bytes(damaged(content, rng))
+        with contextlib.suppress(InputError):
+            read(path)
+            results += 1
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return 0 < results < rounds and peak < 200e6
+
+
+@pytest.fixture
+def recorded(tmp_path):
+    participant = Participant(8, sleep=True, rate_hz=50, channels=1, interval=1)
+    return write_simulation(participant, tmp_path / "clean.xdf")[0].read_bytes()
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_text_readers(tmp_path, name):
+    text, read = SAMPLES[name]
+    assert survives(tmp_path / name, text.encode(), read, ROUNDS)
+
+
+@pytest.mark.parametrize("recorder", [b"erpwatch", b"somebody"])
+def test_xdf_readers(tmp_path, recorded, recorder):
+    content = recorded.replace(b">erpwatch<", b">" + recorder + b"<")
+    assert survives(tmp_path / "a.xdf", content, recording, ROUNDS)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_the_engine_on_a_damaged_recording(tmp_path, recorded):
+    assert survives(tmp_path / "a.xdf", recorded, replay, ROUNDS // 8)
+
+
+def test_flag_values():
+    rng, refused = random.Random(0), 0
+    seeds = {
+        "component": "P3:300:550",
+        "event": "odd=1,S*",
+        "reject": "100",
+        "hypnogram_coding": "0=W,4=REM",
+        "mqtt": "mqtts://[::1]:88/a",
+    }
+    for _ in range(5 * ROUNDS):
+        name = rng.choice(list(seeds))
+        try:
+            settings = build_settings({name: damaged(seeds[name].encode(), rng).decode("latin-1")})
+            Conditions(settings).condition_of("S" * 4000)
+            Broker.from_url(settings.mqtt or "mqtt://host")
+        except InputError:
+            refused += 1
+    assert 0 < refused < 5 * ROUNDS

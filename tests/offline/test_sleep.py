@@ -1,0 +1,175 @@
+"""Stages, responsive stretches and heartbeats."""
+
+from collections import Counter
+
+import figures
+import mne
+import numpy as np
+import pytest
+from helpers import NIGHT, RATE, erpwatch, raw_of, run, signal, summary_of, table
+
+from erpwatch.core import Monitor, Settings, find_heartbeats
+from erpwatch.core.methods.heartbeats import HeartbeatFinder
+from erpwatch.core.methods.responsive import smoothed_responsive
+from erpwatch.offline import replay
+from erpwatch.offline.tables.hypnogram import read_hypnogram
+
+
+def epochs_by_stage(states):
+    counts = Counter()
+    for state, following in zip(states, states[1:], strict=False):  # noqa: RUF007
+        counts[state.name] += round((following.onset - state.onset) / 30)
+    return counts
+
+
+@pytest.mark.parametrize(
+    ("name", "counts"),
+    [
+        ("hypnogram_numbers.txt", {"W": 43, "N1": 22, "N2": 318, "N3": 182, "REM": 155}),
+        ("hypnogram_letters.txt", {"W": 36, "N1": 9, "N2": 31, "N3": 22}),
+    ],
+)
+def test_text_hypnograms_load(data, name, counts):
+    assert epochs_by_stage(read_hypnogram(data / "sleep" / name, Settings(), pytest.fail)) == counts
+
+
+def test_an_edf_hypnogram_loads_with_stages_3_and_4_as_n3(data):
+    path, expected = data / "sleep/SC4001EC-Hypnogram.edf", Counter()
+    annotations = mne.read_annotations(path)
+    assert len(annotations) == 154
+    for text, duration in zip(annotations.description, annotations.duration, strict=True):
+        expected[{"W": "W", "1": "N1", "2": "N2", "3": "N3", "4": "N3", "R": "REM", "?": None}[text[-1]]] += (
+            duration / 30
+        )
+    del expected[None]
+    assert epochs_by_stage(read_hypnogram(path, Settings(), pytest.fail)) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "settings", "stages", "said"),
+    [
+        ("0\n2\n4\n", {}, ["W", "N2", "REM"], "4 = REM"),
+        ("0\n4\n5\n", {}, ["W", "N3", "REM"], "4 = N3"),
+        ("0\n2\n4\n", {"hypnogram_coding": "rk"}, ["W", "N2", "N3"], ""),
+        ("5\n4\n1\n", {"hypnogram_coding": "5=W,4=REM,1=N3"}, ["W", "REM", "N3"], ""),
+    ],
+)
+def test_an_assumed_coding_is_stated(tmp_path, text, settings, stages, said):
+    (tmp_path / "h.txt").write_text(text, encoding="utf-8")
+    warnings = []
+    assert [state.name for state in read_hypnogram(tmp_path / "h.txt", Settings(**settings), warnings.append)] == [
+        *stages,
+        None,
+    ]
+    assert said in "".join(warnings) and bool(said) == bool(warnings)
+
+
+def test_a_trial_on_a_boundary_gets_the_stage_that_starts_there(tmp_path):
+    (tmp_path / "h.txt").write_text("W\nN2\nREM\n", encoding="utf-8")
+    onsets = [2 * RATE, 10 * RATE, 40 * RATE - 1, 40 * RATE, 70 * RATE, 100 * RATE]
+    raw = raw_of(signal(200), ["Cz", "Pz"], [(onset, "x") for onset in onsets])
+    result = replay(raw, hypnogram=tmp_path / "h.txt", hypnogram_offset=10)
+    assert list(result.trials["state"].fillna("n/a")) == ["n/a", "W", "W", "N2", "REM", "n/a"]
+    assert "doesn't fit the recording's length" in "".join(result.summary["warnings"])
+
+
+def test_a_night_is_labelled_by_stage_with_its_stretches(tmp_path):
+    erpwatch("replay", NIGHT, "--preset", "sleep", "--component", "N550:300:1100", "--out", tmp_path)
+    truth, rows = table(NIGHT.with_name("night_truth.tsv")), table(tmp_path / "final.tsv")
+    assert list(rows["state"]) == list(truth["state"]) and set(rows["condition"]) == {"tone"}
+    assert np.mean((rows["responsive"] > 0.5) == truth["responded"]) > 0.9
+    tone = summary_of(tmp_path, "final.json")["conditions"]["tone"]
+    assert {state: of["trials"] for state, of in tone["states"].items()} == Counter(truth["state"])
+    assert all(
+        of["epsilon"]["Cz"] is not None and of["components"][0]["chance_rate"] < 0.4 for of in tone["states"].values()
+    )
+    starts = truth["onset"][truth["responded"].diff().fillna(1) == 1]
+    np.testing.assert_allclose([stretch["start"] for stretch in tone["stretches"]], starts, atol=15)
+    assert all(sum(stretch["states"].values()) == stretch["trials"] for stretch in tone["stretches"])
+
+
+def test_each_state_has_its_own_template_when_split():
+    onsets = np.arange(2, 118, 2) * RATE
+    data = signal(120, onsets)
+    data[60 * RATE - 100 :] *= -1
+    monitor = Monitor(["Cz", "Pz"], RATE, Settings(component="wave:200:400", split_by_state=True, reject="off"))
+    for onset in onsets:
+        monitor.add_marker("x", sample=onset)
+    monitor.add_state("Sleep stage 4", onset=60)
+    labels = Counter((row.state, row.label) for row in monitor.add_samples(data))
+    assert labels == {(None, "warmup"): 10, (None, "efficient"): 19, ("N3", "warmup"): 10, ("N3", "efficient"): 19}
+    assert [np.sign(component.peak_uv) for component in monitor.summary().conditions["x"].components] == [1, -1]
+
+
+def test_a_marker_that_names_a_sleep_stage_is_a_state():
+    monitor = Monitor(["Cz", "Pz"], RATE)
+    for code, time in (("Sleep stage 2", 1), ("x", 2), ("Stage 1", 4)):
+        monitor.add_marker(code, time=time)
+    assert [(row.condition, row.state) for row in monitor.add_samples(signal(6))] == [("x", "N2"), ("Stage 1", "N2")]
+
+
+def test_a_stimulus_called_r_is_no_stage():
+    raw = raw_of(signal(20), ["Cz", "Pz"], [(1000, "R"), (1700, "L"), (2500, "R")])
+    assert list(replay(raw).trials["condition"]) == ["R", "L", "R"]
+
+
+def test_stages_from_yasa_are_marked_as_model_scored(data, tmp_path):
+    (tmp_path / "events.tsv").write_text("onset\n" + "\n".join(map(str, range(5, 350, 10))), encoding="utf-8")
+    flags = ["--events", tmp_path / "events.tsv", "--stage", "CZ-A2", "--out", tmp_path / "run"]
+    done = erpwatch("replay", data / "sleep/awake_200hz_raw.fif", *flags)
+    assert (table(tmp_path / "run/trials.tsv")["state"] == "W").mean() > 0.8
+    assert "W (model-scored)" in done.stdout and summary_of(tmp_path / "run")["states_model_scored"]
+    assert "W (model-scored)" in (tmp_path / "run/report.html").read_text(encoding="utf-8")
+
+
+def test_slow_wave_is_high_asleep_and_low_awake(data):
+    n2, n3, awake = figures.slow_waves(data)
+    assert 0.84 <= n2 <= 0.89 and 0.84 <= n3 <= 0.89 and 0.25 <= awake <= 0.35
+    assert [row.slow_wave is None for row in run(signal(20), [9 * RATE, 11 * RATE])[0]] == [True, False]
+
+
+def test_responsive_finds_weak_stretches_and_stays_low_without_any():
+    single, responsive, _ = figures.night(3600)
+    assert 0.80 <= single <= 0.85 and responsive >= 0.9
+    assert figures.night(1800, amplitude=0)[2] < 0.1
+
+
+def test_smoothing_equals_the_sum_over_all_paths():
+    evidence = np.array([0.3, 2.0, 1.1, -0.8, 0.9, 1.6])
+    paths = (np.arange(64)[:, None] >> np.arange(6)) & 1
+    weights = np.exp(-0.5 * ((evidence - 1.3 * paths) ** 2).sum(1)) * np.where(np.diff(paths) != 0, 0.1, 0.9).prod(1)
+    np.testing.assert_allclose(smoothed_responsive(evidence, 1.3, 10), weights @ paths / weights.sum())
+
+
+def test_the_sleep_preset_keeps_a_k_complex_and_rejects_a_pop():
+    onsets, data, times = np.arange(3, 90, 4) * RATE, signal(95), np.arange(2 * RATE) / RATE
+    data[onsets[15] : onsets[15] + 2 * RATE, 0] += -200 * np.exp(-((times - 0.55) ** 2) / 0.016) + 100 * np.exp(
+        -((times - 0.95) ** 2) / 0.045
+    )
+    data[onsets[18] + 100 : onsets[18] + 100 + 2 * RATE, 0] += 200 * np.exp(-times / 0.2)
+    assert {row.trial: row.reason for row in run(data, onsets, preset="sleep")[0] if row.reason} == {19: "artifact"}
+    assert run(data, onsets, post_ms=2000)[0][15].reason == "artifact"
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_heartbeats_are_found_either_way_up_however_the_signal_is_chunked(data, sign):
+    marked, found, false = figures.heartbeats(data, sign)
+    assert marked == 371 and found >= 0.99 * marked and false <= 0.01 * marked
+    ecg, finder = sign * np.loadtxt(data / "ecg/ecg_360hz_mv.txt"), HeartbeatFinder(360)
+    chunks = np.split(ecg, np.unique(np.random.default_rng(0).integers(1, len(ecg), 4000)))
+    assert [beat for chunk in chunks for beat in finder.push(chunk)] + finder.finish() == list(
+        find_heartbeats(ecg, 360)
+    )
+
+
+def test_a_loose_lead_has_no_heartbeats():
+    assert len(find_heartbeats(np.random.default_rng(0).normal(size=60 * 360), 360)) <= 3
+    assert len(find_heartbeats(np.zeros(3600), 360)) == 0
+
+
+def test_heartbeats_are_events(data):
+    ecg, marked = np.loadtxt(data / "ecg/ecg_360hz_mv.txt")[:21_600], np.loadtxt(data / "ecg/beat_samples.txt")
+    trials = replay(
+        raw_of(np.c_[signal(60, rate_hz=360), 1000 * ecg], ["Cz", "Pz", "ECG"], rate_hz=360), event="ecg:ecg"
+    ).trials
+    np.testing.assert_allclose(trials["sample"].unique().astype(int), marked[marked < 21_600], atol=18)
