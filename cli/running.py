@@ -14,6 +14,7 @@ from . import console
 from .options import Config, Out, layers, with_settings
 
 if TYPE_CHECKING:
+    from ..offline.final.final_pass import FinalPass
     from ..stream.outputs.output import Output
 
 _SOURCE_FLAGS = ("eeg", "markers", "states", "hypnogram", "hypnogram_offset", "unit", "rate_hz", "duration", "wait")
@@ -27,28 +28,35 @@ def _outputs(settings: Settings, paced: bool) -> "Sequence[Output]":
     return [*publishers(settings, paced), terminal_view(*console.screens())]
 
 
-def _final_pass(folder: Path, *settings: dict[str, Any]) -> None:
-    from ..offline.final_files import finish_run
+def _final_pass(folder: Path, gathered: "FinalPass | None" = None) -> None:
+    """Reads the run folder's recordings, unless a replay has `gathered` their trials."""
+    from ..offline.final_files import write_final_files
     from ..offline.plan import make_plan
+    from ..offline.replaying import gather
     from ..stream.recording.run_folder import REPORT
 
-    plan = make_plan([folder], *settings, as_it_was=True)
     with console.progress_bars() as progress:
-        final = finish_run(plan, folder, progress)
+        if gathered:
+            said = gathered.warnings
+        else:
+            plan = make_plan([folder], as_it_was=True)
+            said, gathered = plan.warnings, gather(plan, progress)
+        final = gathered.result(progress)
+        write_final_files(final, folder, progress)
     for message in final.summary.warnings:
-        if message not in plan.warnings:
+        if message not in said:
             console.warn(message)
     console.say(f"Report: {folder / REPORT}")
 
 
-def _conclude(folder: Path, complete: bool, final: bool) -> None:
+def _conclude(folder: Path, complete: bool, final: bool, gathered: "FinalPass | None" = None) -> None:
     console.say(f"Run folder: {folder}")
     if not complete:
         console.complain(f"The run had a failure; see its warnings. Once that is mended, run: erpwatch replay {folder}")
         raise typer.Exit(console.FAILURE)
     if final:
         try:
-            _final_pass(folder)
+            _final_pass(folder, gathered)
         except KeyboardInterrupt:
             console.say(f"The final pass was skipped, and the run is safe. To make up for it: erpwatch report {folder}")
 
@@ -133,8 +141,8 @@ def replay(
     folder, plan, stopping = choose_folder(out), make_plan(files, *layers(config, flags)), threading.Event()
     outputs = _outputs(plan.settings, paced=plan.settings.speed is not None)
     with stopping_on_signals(stopping.set):
-        complete = run_replay(plan, folder, outputs, stopping)
-    _conclude(folder, complete, plan.settings.final and not stopping.is_set())
+        replayed = run_replay(plan, folder, outputs, stopping)
+    _conclude(folder, replayed.complete, replayed.final is not None, replayed.final)
 
 
 def report(

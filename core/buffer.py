@@ -1,9 +1,13 @@
-"""Preallocated storage: the latest samples, and running sums over trials."""
+"""Storage of a bounded size: the latest samples, running sums over trials, and an even sample of a whole run."""
+
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from .arrays import Array
+
+Item = TypeVar("Item")
 
 
 class Ring:
@@ -66,3 +70,23 @@ class RunningMean:
             self._sums[rows] -= self._kept[slots]
             self._kept[slots] = values[rows]
         self._added[rows] += 1
+
+
+class EvenSample(Generic[Item]):
+    """Items spread evenly over a run of any length: when there are twice `size`, every other one goes."""
+
+    def __init__(self, size: int) -> None:
+        self._size, self._stride, self._seen = size, 1, 0
+        self.items: list[Item] = []
+
+    def add(self, item: Item) -> None:
+        if self._seen % self._stride == 0:
+            self.items.append(item)
+        self._seen += 1
+        if len(self.items) >= 2 * self._size:
+            self.items, self._stride = self.items[::2], 2 * self._stride
+
+    def spread(self) -> list[Item]:
+        """At most `size` of them, from the first to the last."""
+        places = np.linspace(0, len(self.items) - 1, min(self._size, len(self.items)))
+        return [self.items[index] for index in places.round().astype(int)]

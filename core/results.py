@@ -1,6 +1,8 @@
-"""One label: a row of trials.tsv."""
+"""One label, which is a row of trials.tsv; and the rolling figures that go into it."""
 
 from dataclasses import dataclass, field, fields
+
+from .arrays import Array
 
 EFFICIENT, RESIDUAL, WARMUP, REJECTED = "efficient", "residual", "warmup", "rejected"
 
@@ -37,3 +39,11 @@ class TrialResult:
 
 
 COLUMNS = tuple(f.name for f in fields(TrialResult) if not f.kw_only)
+
+
+@dataclass(frozen=True)
+class Figures:
+    """ε and TTV of some channels; NaN where there are too few trials."""
+
+    epsilon: Array
+    ttv: Array

@@ -13,6 +13,11 @@ from .codes import stage_codes
 from .errors import InputError
 
 DEFAULT_COMPONENT = "response"
+# Each detector's name, and its class.
+DETECTORS = {
+    "shape": "erpwatch.core.scoring.shape:Shape",
+    "matched": "erpwatch.core.scoring.matched:Matched",
+}
 PRESETS: dict[str, dict[str, Any]] = {
     "sleep": {"pre_ms": 1000, "post_ms": 2000, "reject_floor_uv": 500, "reject_step_uv": 150, "wavelet": False},
 }
@@ -104,8 +109,8 @@ class Settings(BaseModel):
     component: Names = _setting(
         (), "A wave to label, in ms. Repeatable. Default: response:100:600, plus those discovered.",
         "--component", "NAME:START:END")
-    detector: Annotated[Literal["shape", "matched"], Lower] = _setting(
-        "shape", "How a trial is scored.", "--detector", "shape|matched")
+    detector: Annotated[str, Lower] = _setting(
+        "shape", "How a trial is scored.", "--detector", "|".join(DETECTORS))
     threshold: float | None = _setting(
         None, "A fixed threshold on S. Default: chosen from the data.", "--threshold", "X", gt=0, lt=1)
     target_sme_uv: float | None = _setting(
@@ -222,6 +227,13 @@ class Settings(BaseModel):
             raise ValueError(f'"{value}" is not auto, off, or a limit in µV above 0')
         return parsed
 
+    @field_validator("detector")
+    @classmethod
+    def _check_detector(cls, name: str) -> str:
+        if name not in DETECTORS:
+            raise ValueError(f"it should be {' or '.join(map(repr, DETECTORS))}, not {name[:60]}")
+        return name
+
     @field_validator("hypnogram_coding")
     @classmethod
     def _check_coding(cls, coding: str | None) -> str | None:
@@ -253,8 +265,8 @@ class Settings(BaseModel):
             raise ValueError(f"--notch {self.notch_hz:g} is no mains frequency. Use 50 or 60")
         if sum(getattr(self, name) is not None for name in STATE_SOURCES) > 1:
             raise ValueError("Give only one of --hypnogram, --states and --stage")
-        if self.detector == "matched" and self.threshold is not None:
-            raise ValueError("--threshold is for --detector shape; the matched detector labels by p")
+        if self.detector != "shape" and self.threshold is not None:
+            raise ValueError(f"--threshold is a limit on S, and so is for --detector shape, not {self.detector}")
         if not 0 <= self.ttv_window_ms[0] < self.ttv_window_ms[1]:
             raise ValueError("ttv_window_ms needs a start at or after 0 and a later end")
         if self.rolling_min > self.rolling_trials or self.null_min > self.null_pool:

@@ -113,7 +113,7 @@ class ComponentSummary:
     peak_uv: float | None
     p: float | None
     p_reason: str | None
-    threshold: float | None  # None for the matched detector
+    threshold: float | None  # None for a detector that has none
     scored: int
     efficient_rate: float | None
     chance_rate: float | None

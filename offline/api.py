@@ -20,11 +20,11 @@ from ..stream.publishers import publishers
 from ..stream.recording.run_folder import choose_folder
 from ..stream.recording.text import plain, row_values
 from .final.export import to_epochs, to_evoked
-from .final.final_pass import final_pass
+from .final.final_pass import FinalPass
 from .final.result import FinalResult
-from .final_files import finish_run
+from .final_files import write_final_files
 from .plan import Plan, make_plan
-from .replaying import run_replay
+from .replaying import gather, run_replay
 
 if TYPE_CHECKING:
     import mne
@@ -55,14 +55,15 @@ class Replay:
     The final pass runs when `final`, `epochs` or `evoked` is first used.
     """
 
-    def __init__(self, plan: Plan, collected: _Collector, final: FinalResult | None) -> None:
-        self._plan, self._known = plan, final
+    def __init__(self, plan: Plan, collected: _Collector, gathered: FinalPass | None) -> None:
+        self._plan, self._gathered = plan, gathered
         self.trials: pd.DataFrame = _frame(collected.rows)
         self.summary: dict[str, Any] = plain(collected.latest)
 
     @cached_property
     def _final(self) -> FinalResult:
-        return self._known or final_pass(self._plan)
+        gathered, self._gathered = self._gathered, None  # it can be used once
+        return (gathered or gather(self._plan)).result()
 
     @cached_property
     def final(self) -> pd.DataFrame:
@@ -101,6 +102,10 @@ def replay(
     with contextlib.ExitStack() as stack:
         folder = choose_folder(Path(out or stack.enter_context(tempfile.TemporaryDirectory())))
         outputs = [*publishers(plan.settings, paced=plan.settings.speed is not None), collected]
-        if not run_replay(plan, folder, outputs, threading.Event()) and out:
-            raise OSError(f"The run folder {folder} could not be written in full. Is the disk full?")
-        return Replay(plan, collected, finish_run(plan, folder) if out and plan.settings.final else None)
+        replayed = run_replay(plan, folder, outputs, threading.Event())
+    if out and not replayed.complete:
+        raise OSError(f"The run folder {folder} could not be written in full. Is the disk full?")
+    result = Replay(plan, collected, replayed.final)
+    if out and replayed.final:
+        write_final_files(result._final, folder)
+    return result

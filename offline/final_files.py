@@ -8,15 +8,13 @@ from ..core.results import COLUMNS
 from ..stream.recording import run_folder
 from ..stream.recording.text import row_values, table_line, to_json
 from .final.export import to_epochs
-from .final.final_pass import Progress, final_pass
+from .final.final_pass import Progress
 from .final.result import FinalResult
-from .plan import Plan
 from .report import write_report
 
 
-def finish_run(plan: Plan, folder: Path, progress: Progress = lambda *_: None) -> FinalResult:
+def write_final_files(final: FinalResult, folder: Path, progress: Progress = lambda *_: None) -> None:
     """Write final.tsv, final.json, trials-epo.fif and report.html."""
-    final = final_pass(plan, progress)
     lines = [(*COLUMNS, "rt_ms"), *((*row_values(row), final.rt_ms.get(row.trial)) for row in final.rows)]
     run_folder.replace_file(folder / run_folder.FINAL, "".join(map(table_line, lines)))
     run_folder.replace_file(folder / run_folder.FINAL_SUMMARY, to_json(final.summary, 1))
@@ -28,4 +26,3 @@ def finish_run(plan: Plan, folder: Path, progress: Progress = lambda *_: None) -
             epochs.save(Path(partial, run_folder.EXPORT), verbose="error")
             for part in Path(partial).iterdir():
                 os.replace(part, folder / part.name)
-    return final

@@ -1,18 +1,24 @@
-"""A plan through the engine, into a run folder."""
+"""A plan through the engine into a run folder, or through the epocher into the final pass."""
 
 import threading
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from queue import SimpleQueue
 
 from threadpoolctl import threadpool_limits
 
+from ..core.epochs.analysis import Analysis
+from ..core.epochs.epocher import Epocher
 from ..core.events import Edit, Event, Samples
+from ..core.notices import Notices
+from ..core.scoring.detector import extractors
 from ..stream.outputs.output import Output
 from ..stream.recording.run_folder import EDITS, create_folder, replace_file
 from ..stream.recording.text import to_json
 from ..stream.run import Run
+from .final.final_pass import FinalPass, Progress
 from .plan import Plan
 
 _TICK = 0.02  # seconds of the wall clock in a paced piece
@@ -37,10 +43,17 @@ def _save_edits(folder: Path, edits: Sequence[tuple[int, Edit]]) -> None:
         replace_file(folder / EDITS, to_json({"edits": sorted(edits, key=lambda entry: entry[0])}, 1))
 
 
-def run_replay(plan: Plan, folder: Path, outputs: Sequence[Output], stopping: threading.Event) -> bool:
-    """Label the plan's recordings, until `stopping` is set. Returns whether the run folder is complete."""
+@dataclass(frozen=True)
+class Replayed:
+    complete: bool  # whether the run folder is
+    final: FinalPass | None  # has every trial; None if the setting `final` is off, or the replay was stopped
+
+
+def run_replay(plan: Plan, folder: Path, outputs: Sequence[Output], stopping: threading.Event) -> Replayed:
+    """Label the plan's recordings, until `stopping` is set. They are read and cut once, for both passes."""
     settings = plan.settings
     run = Run(plan.layout, settings, plan.sources, outputs)
+    final = FinalPass(run.epocher, plan.sources) if settings.final else None
     plan.check_markers()
     create_folder(folder, settings, plan.paths, plan.states)
     for message in plan.warnings:
@@ -49,6 +62,12 @@ def run_replay(plan: Plan, folder: Path, outputs: Sequence[Output], stopping: th
     made = list(plan.edits)
     _save_edits(folder, made)
     events = _paced(plan.events(), plan.rate_hz, settings.speed, stopping) if settings.speed else plan.events()
+
+    def feed(event: Event) -> None:
+        run.feed(event)
+        if final and isinstance(event, Edit):
+            final.edit(event)
+
     with threadpool_limits(1):  # as live, so that sums round alike
         run.start(folder, plan.samples, edits.put, stopping.set)
         try:
@@ -60,14 +79,33 @@ def run_replay(plan: Plan, folder: Path, outputs: Sequence[Output], stopping: th
                     )
                     break
                 while not edits.empty():
-                    run.feed(edit := edits.get())
+                    feed(edit := edits.get())
                     made.append((run.samples, edit))
                     _save_edits(folder, made)
-                run.feed(event)
+                feed(event)
                 if isinstance(event, Samples):
-                    run.rest(prepare=False)
+                    run.idle(prepare=False)
             else:
                 run.finish()
         finally:
             complete = run.close()
-    return complete
+    return Replayed(complete, None if stopping.is_set() else final)
+
+
+def gather(plan: Plan, progress: Progress = lambda *_: None) -> FinalPass:
+    """Read the plan's recordings for the final pass alone, as after a live run."""
+    notices = Notices()
+    for message in plan.warnings:
+        notices.add(message)
+    analysis = Analysis.of(plan.layout, plan.settings, notices)
+    epocher = Epocher(analysis, extractors(analysis))
+    final = FinalPass(epocher, plan.sources)
+    with threadpool_limits(1):
+        for event in plan.events():
+            if isinstance(event, Edit):
+                final.edit(event)
+            else:
+                epocher.feed(event)
+                progress("Reading the run", epocher.signal.count / max(1, plan.samples))
+        epocher.finish()
+    return final

@@ -114,7 +114,7 @@ class LiveLoop:
             self._run.notices.add(
                 "The labels are falling behind the EEG, which is all recorded. Analyse fewer markers or channels."
             )
-        self._run.rest()
+        self._run.idle()
         self._wanted_samples = self._run.samples_wanted()
 
     def loop(self, watch: Callable[[], None] = lambda: None) -> None:

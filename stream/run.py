@@ -26,7 +26,7 @@ _LAST_STRETCH = 0.02  # of a trial; all before it is taken in first, so that lit
 
 
 class Run:
-    """Making one checks the settings against the layout. Then `start`, `feed` and `rest` in turn, and `close`."""
+    """Making one checks the settings against the layout. Then `start`, `feed` and `idle` in turn, and `close`."""
 
     def __init__(self, layout: Layout, settings: Settings, sources: Sequence[str], outputs: Sequence[Output]) -> None:
         self._settings, self.sources = settings, list(sources)
@@ -34,6 +34,7 @@ class Run:
         self._planned, self._outputs = [*outputs, self._writer], []
         self.notices = Notices(self.tell, threading.Lock())
         self._engine = Engine(layout, settings, self.notices, self._on_trial)
+        self.epocher = self._engine.epocher
         self._watchers = [output for output in outputs if output.wants_samples]
         self._summarizer = ThreadPoolExecutor(1, "summary")
         self._summarizing: Future[None] | None = None
@@ -43,18 +44,17 @@ class Run:
 
     @property
     def samples(self) -> int:
-        return self._engine.epocher.signal.count
+        return self.epocher.signal.count
 
     @property
     def has_own_markers(self) -> bool:
         """Whether markers come from the EEG stream itself."""
-        epocher = self._engine.epocher
-        return bool(epocher.montage.trigger_columns or epocher.schedule.conditions.heartbeat_codes)
+        return self.epocher.signal_markers.any
 
     def start(
         self, folder: Path, total_samples: int | None, edit: Callable[[Edit], None], stop: Callable[[], None]
     ) -> None:
-        epocher, montage = self._engine.epocher, self._engine.epocher.montage
+        epocher, montage = self.epocher, self._engine.analysis.montage
         channels = montage.eeg_names, montage.names[montage.labelled]
         ways_back = self.notices.add, self.tell, edit, stop
         info = RunInfo(
@@ -92,7 +92,7 @@ class Run:
         if isinstance(event, Edit):
             self._summarized, self._next_summary = -1, 0.0
 
-    def rest(self, prepare: bool = True) -> None:
+    def idle(self, prepare: bool = True) -> None:
         """Call when no event waits: gets ready for the next label, and now and then starts a summary."""
         if prepare:
             self._engine.prepare()
@@ -102,14 +102,14 @@ class Run:
             self._summarizing and not self._summarizing.done()
         ):
             return
-        cue = self._engine.epocher.schedule.upcoming()
-        if overdue > 2 or not cue or cue.due - self.samples > self._engine.epocher.grid.samples(_QUIET):
+        cue = self.epocher.schedule.upcoming()
+        if overdue > 2 or not cue or cue.due - self.samples > self._engine.analysis.grid.samples(_QUIET):
             self._summarized = self._trials
             self._summarizing = self._summarizer.submit(self._publish, self._engine.snapshot(self.sources))
 
     def samples_wanted(self) -> int:
         """How many more samples can pile up before they should be fed."""
-        grid, cue = self._engine.epocher.grid, self._engine.epocher.schedule.upcoming()
+        grid, cue = self._engine.analysis.grid, self.epocher.schedule.upcoming()
         # A marker is placed by half-way through its epoch, so a quarter of one can't carry a trial past its end.
         most = max(1, min(grid.samples(_PILE_WITH_WINDOW if self._watchers else _PILE), grid.after // 4))
         if cue is None:

@@ -2,12 +2,39 @@
 
 import ast
 import sys
+from collections import Counter
 from pathlib import Path
 
-import pytest
-
 ROOT = Path(__file__).parent.parent
-OWN = {"core": {"core"}, "stream": {"core", "stream"}, "offline": {"core", "stream", "offline"}}
+# Each stage imports only those before it. A name with a file's ending is that file alone.
+STAGES = [
+    "core",
+    "core/methods",
+    "core/timing",
+    "core/signal",
+    "core/epochs",
+    "core/scoring",
+    "core/summaries",
+    "core/engine.py",
+    "core/monitor.py",
+    "core/__init__.py",
+    "stream/recording",
+    "stream/lsl",
+    "stream/display",
+    "stream/outputs",
+    "stream/window",
+    "stream",
+    "offline/tables",
+    "offline/readers",
+    "offline/simulation",
+    "offline/final",
+    "offline/report",
+    "offline",
+    "offline/cohort",
+    "replay_data",
+    "cli",
+]
+MODULES = [path.relative_to(ROOT) for top in STAGES if "/" not in top for path in (ROOT / top).rglob("*.py")]
 NUMERICAL = {"numpy", "scipy", "pywt", "pydantic"}
 WORLDLY = {
     "time",
@@ -24,28 +51,38 @@ WORLDLY = {
 }
 
 
-def imports(folder):
-    """Ours as ".core", and others by their top name."""
-    found = set()
-    for path in (ROOT / folder).rglob("*.py"):
-        package = path.relative_to(ROOT).parts[:-1]
-        for node in ast.walk(ast.parse(path.read_bytes())):
-            if isinstance(node, ast.Import):
-                found |= {alias.name.split(".")[0] for alias in node.names}
-            elif isinstance(node, ast.ImportFrom):
-                parts = (*package[: len(package) - node.level + 1], *(node.module or "").split("."))
-                found.add(f".{parts[0]}" if node.level else node.module.split(".")[0])
-    return found
+def imports(module):
+    """Our modules that this one imports, and the top names of all others."""
+    own, others = set(), set()
+    for node in ast.walk(ast.parse((ROOT / module).read_bytes())):
+        if isinstance(node, ast.Import):
+            others |= {alias.name.split(".")[0] for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            others.add(node.module.split(".")[0])
+        elif isinstance(node, ast.ImportFrom):
+            source = module.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for alias in node.names:
+                places = [source / f"{alias.name}.py", source.with_suffix(".py"), source / "__init__.py"]
+                own.add(next(place for place in places if place in MODULES))
+    return own, others
 
 
-@pytest.mark.parametrize("folder", OWN)
-def test_folders_import_only_those_below_them(folder):
-    found = imports(folder)
-    assert {name[1:] for name in found if name.startswith(".")} == OWN[folder] and "erpwatch" not in found
+def stage(module):
+    return STAGES.index(module.as_posix() if module.as_posix() in STAGES else module.parent.as_posix())
+
+
+def test_each_stage_imports_only_those_before_it():
+    assert [(module, used) for module in MODULES for used in imports(module)[0] if stage(used) > stage(module)] == []
+    assert [module for module in MODULES if "erpwatch" in imports(module)[1]] == []
+
+
+def test_each_folder_is_small_and_says_what_it_is_for():
+    for folder, modules in Counter(module.parent for module in MODULES).items():
+        assert modules <= 15 and ast.get_docstring(ast.parse((ROOT / folder / "__init__.py").read_bytes())), folder
 
 
 def test_core_has_no_clock_thread_file_or_socket():
-    found = imports("core") - {".core"}
+    found = {name for module in MODULES if module.parts[0] == "core" for name in imports(module)[1]}
     assert found - sys.stdlib_module_names == NUMERICAL and not found & WORLDLY
 
 

@@ -1,16 +1,16 @@
 """Cutting an epoch from the signal, and judging each of its channels."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, block_means
-from ..settings import Settings
+from ..arrays import Array
 from ..signal.continuous import Signal
 from ..signal.filters import ZeroPhase
-from ..signal.montage import Montage
 from ..timing.timeline import Timeline
-from .grid import Grid
+from .analysis import Analysis
 from .rejection import AmplitudeLimits, has_pop
 
 _FLAT_UV = 1e-9  # what is left of a channel that is its own reference
@@ -36,31 +36,35 @@ class Cutter:
     """Filters only the rows and samples asked for. Nothing past the first `known` samples is ever looked at."""
 
     def __init__(
-        self, signal: Signal, timeline: Timeline, montage: Montage, grid: Grid, lowpass: ZeroPhase, settings: Settings
+        self,
+        analysis: Analysis,
+        signal: Signal,
+        timeline: Timeline,
+        lowpass: ZeroPhase,
+        extractors: Mapping[str, "Extractor"],
     ) -> None:
-        self._signal, self._timeline, self._montage, self._grid = signal, timeline, montage, grid
-        self._lowpass, self._settings = lowpass, settings
-        self._file_start = 0
-
-    def start_file(self) -> None:
-        self._file_start = self._signal.count
+        self.signal, self.timeline, self.extractors = signal, timeline, extractors
+        self.montage, self._grid, self._settings = analysis.montage, analysis.grid, analysis.settings
+        self._lowpass = lowpass
+        self.wait = self._grid.after + 1 + lowpass.margin  # the samples from an onset on that complete its epoch
+        self.file_start = 0
 
     def fault(self, start: int, stop: int, known: int) -> str | None:
         """Why these samples can't be used, if they can't: `edge`, `late` or `gap`."""
-        if start < self._file_start or stop > known:
+        if start < self.file_start or stop > known:
             return "edge"
-        if max(0, start - self._lowpass.margin) < self._signal.oldest:
+        if max(0, start - self._lowpass.margin) < self.signal.oldest:
             return "late"
-        return "gap" if self._timeline.gaps(start, stop, known) else None
+        return "gap" if self.timeline.gaps(start, stop, known) else None
 
     def epoch_fault(self, sample: int, known: int) -> str | None:
         return self.fault(sample - self._grid.before, sample + self._grid.after + 1, known)
 
     def _padded(self, rows: slice, start: int, stop: int, known: int) -> Array:
         """Where a break cuts the low-pass's margin short, the last value stands in for what is missing."""
-        first, last = self._timeline.unbroken(start, known)
+        first, last = self.timeline.unbroken(start, known)
         low, high = start - self._lowpass.margin, stop + self._lowpass.margin
-        padded = self._signal.read(rows, max(low, first), min(high, last))
+        padded = self.signal.read(rows, max(low, first), min(high, last))
         if low < first or high > last:
             padded = np.pad(padded, ((0, 0), (max(0, first - low), max(0, high - last))), "edge")
         return padded
@@ -69,11 +73,11 @@ class Cutter:
         return self._lowpass.apply(self._padded(rows, start, stop, known))
 
     def cut(self, rows: slice, sample: int, known: int, limits: AmplitudeLimits, blink: bool | None = None) -> Epoch:
-        """Cut the `front` rows first: they tell whether there was a `blink`, which the other rows are told."""
+        """Cut the `urgent` rows first: they tell whether there was a `blink`, which the other rows are told."""
         start, stop = sample - self._grid.before, sample + self._grid.after + 1
         rejecting = self._settings.reject != "off"
         padded, level = self._padded(rows, start, stop, known), 0.0
-        if rows == self._montage.rest and self._lowpass.margin:
+        if rows == self.montage.unlabelled and self._lowpass.margin:
             # The many unlabelled channels are filtered in single precision, about their own level: a third of the time.
             if not self._settings.highpass_hz:  # else it is near 0 already
                 level = padded[:, :1]
@@ -81,17 +85,37 @@ class Cutter:
             padded = padded.astype(np.float32)
         data = self._lowpass.apply(padded)
         amplitudes = data.max(axis=1) - data.min(axis=1)
-        flat = self._signal.dead(rows, start, stop, stuck=rejecting) | (amplitudes < _FLAT_UV)
+        flat = self.signal.dead(rows, start, stop, stuck=rejecting) | (amplitudes < _FLAT_UV)
         artifact = (amplitudes > limits.uv[rows]) & ~flat
         if blink is None:
-            blink = bool(artifact[self._montage.eog].any())
+            blink = bool(artifact[self.montage.eog].any())
         if rejecting and self._settings.reject_step_uv:
-            artifact |= has_pop(self._signal.read(rows, start, stop), self._settings.reject_step_uv)
+            artifact |= has_pop(self.signal.read(rows, start, stop), self._settings.reject_step_uv)
         baseline = self._grid.baseline(data)
         data -= baseline
         return Epoch(rows, data, baseline.astype(float) + level, amplitudes, flat, ~(flat | artifact | blink), blink)
 
-    def scalp_pattern(self, front: Epoch, rest: Epoch) -> Array:
-        """All EEG channels at the matched detector's rate, with zeros for those that were rejected."""
-        parts = [block_means(epoch.data, self._grid.matched_step) * epoch.accepted[:, None] for epoch in (front, rest)]
-        return np.concatenate(parts)[self._montage.eeg_rows]
+
+class Excerpt:
+    """The signal around one onset. Each part is cut when it is first asked for."""
+
+    def __init__(self, cutter: Cutter, sample: int, known: int, limits: AmplitudeLimits) -> None:
+        self._cutter, self._limits = cutter, limits
+        self.sample, self.known = sample, known
+
+    @cached_property
+    def urgent(self) -> Epoch:
+        return self._cutter.cut(self._cutter.montage.urgent, self.sample, self.known, self._limits)
+
+    @cached_property
+    def unlabelled(self) -> Epoch:
+        rows = self._cutter.montage.unlabelled
+        epoch = self._cutter.cut(rows, self.sample, self.known, self._limits, self.urgent.blink)
+        self._limits.learn(rows, epoch.amplitudes, ~epoch.flat)
+        return epoch
+
+    def features(self) -> dict[str, Array]:
+        return {name: extract(self) for name, extract in self._cutter.extractors.items()}
+
+
+Extractor = Callable[[Excerpt], Array]

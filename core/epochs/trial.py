@@ -1,20 +1,27 @@
-"""One trial and one null epoch, as the epocher hands them on."""
+"""Trials and null epochs, as the epocher hands them on."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 from ..arrays import Array
-from ..results import TrialResult
 from .bands import BandTrial
 from .cutter import Epoch
+from .prestimulus import Prestimulus
 from .schedule import Cue
 
 
 @dataclass(frozen=True)
-class Context:
-    """What came before a stimulus, for each labelled channel. NaN where it isn't known."""
+class Trial:
+    """An analysed marker, with all that its label needs. Without an `urgent` epoch it is rejected on every channel."""
 
-    prestim_sd_uv: Array
-    slow_wave: Array
+    number: int
+    cue: Cue
+    state: str | None
+    reasons: list[str | None]  # for each labelled channel
+    prestimulus: Prestimulus
+    urgent: Epoch | None
+    waveforms: Mapping[int, Array]  # by labelled row, where it is accepted: (times,), baseline-corrected
+    features: Mapping[str, Array]  # by detector, what it asked for
 
 
 @dataclass
@@ -30,24 +37,14 @@ class Record:
     pseudo: Array | None  # (times,), not baseline-corrected
     pseudo_sd_uv: float
     bands: BandTrial | None = None
-    rows: dict[str, TrialResult] = field(default_factory=dict)  # by component
 
 
-@dataclass
-class Trial:
-    """An analysed marker. Without a `front` it has no epoch, and is rejected on every channel."""
+@dataclass(frozen=True)
+class Remainder:
+    """The part of a trial that its label doesn't wait for."""
 
-    number: int
-    cue: Cue
-    state: str | None
-    reasons: list[str | None]  # for each labelled channel
-    known: int
-    context: Context
-    front: Epoch | None = None
-    pattern: Array | None = None  # for the matched detector
-    # From `Epocher.complete`:
-    rest: Epoch | None = None
-    records: dict[int, Record] = field(default_factory=dict)  # by labelled row
+    unlabelled: Epoch | None
+    records: Mapping[int, Record]  # by labelled row, where it is accepted
 
 
 @dataclass(frozen=True)
@@ -56,5 +53,5 @@ class NullEpoch:
 
     due: int
     state: str | None
-    front: Epoch
-    pattern: Array | None
+    urgent: Epoch
+    features: Mapping[str, Array]

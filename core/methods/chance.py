@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, number
 
 
 def fisher_score(r: Array) -> Array:
@@ -13,6 +13,12 @@ def fisher_score(r: Array) -> Array:
 def p_value(score: float, null_scores: Array) -> float:
     """(1 + null scores at least as large) / (1 + null scores)."""
     return (1 + int(np.count_nonzero(null_scores >= score))) / (1 + len(null_scores))
+
+
+def against_chance(score: float, null_scores: Array) -> tuple[float, float | None]:
+    """The score's p, and the score as a z value unless the null scores are all alike."""
+    sd = null_scores.std(ddof=1)
+    return p_value(score, null_scores), number((score - null_scores.mean()) / sd) if sd else None
 
 
 def resampling_weights(rng: np.random.Generator, draws: int, size: int, population: int) -> Array:

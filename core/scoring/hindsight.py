@@ -1,47 +1,106 @@
-"""Labels with the whole run known: each trial against the mean of all the others."""
+"""Scoring with the whole run known: each trial by all the others."""
+
+import contextlib
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..methods.similarity import ThresholdSearch
-from ..results import WARMUP
-from .null_pool import NullView
-from .shape import Shape, Verdict, Yardstick
-from .track import Followed, Trials
+from ..buffer import EvenSample
+from ..epochs.analysis import Analysis
+from ..epochs.trial import NullEpoch, Remainder, Trial
+from ..errors import InputError
+from ..events import Edit
+from ..methods.responsive import smoothed_responsive
+from ..results import Figures, TrialResult
+from ..settings import Component
+from .detector import Detector, Question, Verdict
+from .null_pool import NullPool, NullView
+from .scorer import Scorer
+from .track import Track, TrackKey
 
 
-class Hindsight:
-    """One track's trials, all of them. `patterns` are theirs for the matched detector, by trial number."""
+class HindsightScorer(Scorer):
+    """Gathers a run's trials and null epochs; `label` then gives all their rows, once."""
 
-    def __init__(self, track: Trials, nulls: NullView, patterns: dict[int, Array]) -> None:
-        self._track, self._nulls, self._patterns = track, nulls, patterns
-        self._total = track.template_uv * track.count
-        own = [patterns[record.number] for record in track.records if record.number in patterns]
-        self._pattern_total = sum(own, np.zeros(own[0].shape)) if own else None
-        if track.count >= 2:
-            track.waves.fit(track.template_uv, track.components)
-            if track.settings.threshold is None and track.count >= track.settings.threshold_after:
-                for followed in track.followed.values():
-                    self._choose_threshold(followed)
+    def __init__(self, analysis: Analysis) -> None:
+        super().__init__(analysis)
+        self.level = analysis.settings.alpha / len(analysis.channels)  # of the one look for components
+        self.trials: list[tuple[Trial, Figures]] = []
+        self._nulls = defaultdict[str | None, EvenSample[NullEpoch]](lambda: EvenSample(analysis.settings.null_pool))
+        self._settled: dict[TrackKey, dict[str, Question]] = {}
+        self._edits: list[Edit] = []
 
-    def _others(self, total: Array, own: Array) -> Array:
-        return (total - own) / (self._track.count - 1)
+    def _new_track(self, key: TrackKey) -> Track:
+        return Track(key, self.analysis, self._axis)
 
-    def _choose_threshold(self, followed: Followed) -> None:
-        track, window = self._track, self._track.grid.window(followed.component)
-        search = ThresholdSearch(track.settings.threshold_choices, window.length)
-        for record in track.records:
-            shape = Shape(followed.component, self._others(self._total, record.data), track.grid)
-            search.add(shape.s(record.data), record.data[window.samples])
-        followed.threshold = search.best(track.settings.threshold_side) or followed.threshold
+    def _questions(self, track: Track, sample: int) -> dict[str, Question]:
+        return self._settled.get(track.key, {})
 
-    def judge(self, number: int, data: Array, name: str) -> Verdict:
-        track, followed, pattern = self._track, self._track.followed[name], self._patterns.get(number)
-        if track.count < 2:
-            return Verdict(WARMUP)  # there is nothing to compare it with
-        others = None if pattern is None or self._pattern_total is None else self._others(self._pattern_total, pattern)
-        template = self._others(self._total, data)
-        yardstick = Yardstick(
-            followed.component, template, others, followed.threshold, self._nulls, track.grid, track.settings
-        )
-        return yardstick.judge(data, pattern)
+    def _ask(self, detector: Detector, trial: Trial, question: Question) -> Verdict:
+        return detector.score_left_out(trial, question)
+
+    def add_null(self, null: NullEpoch) -> None:
+        self._nulls[self.analysis.split(null.state)].add(null)
+
+    def add(self, trial: Trial, remainder: Remainder, rolling: Figures) -> None:
+        for track in self._tracks_of(trial):
+            if record := remainder.records.get(track.key.row):
+                track.add(record)
+        self.trials.append((replace(trial, urgent=None), rolling))
+
+    def edit(self, edit: Edit) -> None:
+        self._edits.append(edit)
+
+    def label(self, progress: Callable[[float], None]) -> list[TrialResult]:
+        """`progress` is told the share of the trials that is done."""
+        self._learn()
+        for track in self.tracks.values():
+            self._settle(track)
+        by_trial = []
+        for trial, rolling in self.trials:
+            progress(len(by_trial) / len(self.trials))
+            by_trial.append(self.rows(trial, rolling))
+        self._smooth(by_trial)
+        for (trial, _), rows in zip(self.trials, by_trial, strict=True):
+            self._keep_rows(trial, rows)
+        return [row for rows in by_trial for row in rows]
+
+    def _learn(self) -> None:
+        analysis = self.analysis
+        for state in dict.fromkeys(key.state for key in self.tracks):
+            self.pools[state] = NullPool(analysis.settings.null_pool, 0, len(analysis.channels), analysis.grid.length)
+            for null in self._nulls[state].spread():
+                self.pools[state].add(null)
+                for detector in self.detectors.values():
+                    detector.learn_null(null)
+        for trial, _ in self.trials:
+            for detector in self.detectors.values():
+                detector.learn(trial)
+
+    def _settle(self, track: Track) -> None:
+        """A window that was moved stands where it was left, for every trial. Then one look, at the whole run."""
+        key, settings = track.key, self.analysis.settings
+        for edit in self._edits:
+            if (edit.condition, edit.channel) == (key.condition, self.analysis.channels[key.row]):
+                with contextlib.suppress(InputError):  # it was refused live, too
+                    track.follow(Component(edit.component, edit.start_ms, edit.end_ms))
+        if settings.discovers and track.count >= settings.discover_first:
+            track.discover(self.level)
+        if track.count >= 2:  # a lone trial has nothing to be compared with
+            track.fit_waves()
+            nulls = NullView(self.pools[key.state], key.row)
+            self._settled[key] = {name: Question(track, followed, nulls) for name, followed in track.followed.items()}
+
+    def _smooth(self, by_trial: list[list[TrialResult]]) -> None:
+        chains = defaultdict(list)
+        for rows in by_trial:
+            for index, row in enumerate(rows):
+                if row.evidence is not None:
+                    chains[row.condition, row.channel, row.component].append((rows, index))
+        model = self.analysis.settings.responsive_evidence, self.analysis.settings.responsive_trials
+        for chain in chains.values():
+            smoothed = smoothed_responsive(np.array([rows[index].evidence for rows, index in chain]), *model)
+            for (rows, index), probability in zip(chain, smoothed.tolist(), strict=True):
+                rows[index] = replace(rows[index], responsive=probability)

@@ -7,7 +7,6 @@ import numpy as np
 from ..arrays import Array
 from ..epochs.grid import Window
 from ..epochs.trial import NullEpoch
-from ..methods.matched import NoiseModel
 from ..methods.similarity import window_norms
 
 _CACHED_WINDOWS = 256
@@ -30,20 +29,15 @@ class NullPool:
         self._baselines = np.zeros((channels, self._capacity))
         self._accepted = np.zeros((channels, self._capacity), bool)
         self._due = np.zeros(self._capacity, int)
-        self._patterns = np.zeros((0, 0, 0), np.float32)
         self._norms: dict[tuple[int, ...], tuple[int, Array]] = {}
         self._count = 0
 
     def add(self, null: NullEpoch) -> None:
         slot, channels = self._count % self._capacity, len(self._data)
-        self._data[:, slot] = null.front.data[:channels]
-        self._baselines[:, slot] = null.front.baseline[:channels, 0]
-        self._accepted[:, slot] = null.front.accepted[:channels]
+        self._data[:, slot] = null.urgent.data[:channels]
+        self._baselines[:, slot] = null.urgent.baseline[:channels, 0]
+        self._accepted[:, slot] = null.urgent.accepted[:channels]
         self._due[slot] = null.due
-        if null.pattern is not None:
-            if not self._count:
-                self._patterns = np.zeros((self._capacity, *null.pattern.shape), np.float32)
-            self._patterns[slot] = null.pattern
         self._count += 1
 
     def _slots(self, since: int = 0) -> Array:
@@ -74,30 +68,16 @@ class NullPool:
         products = self._data[row, :filled, window.span] @ templates.astype(np.float32)
         return (products / norms[:filled]).max(axis=1)[slots].astype(float)
 
-    def patterns(self, slots: Array, times: slice) -> Array:
-        return self._patterns[slots, :, times]
-
 
 class NullView:
     """One channel's null epochs as of one moment."""
 
     def __init__(self, pool: NullPool, row: int, until: float = np.inf) -> None:
-        self._pool, self._row = pool, row
+        self._pool, self._row, self.until = pool, row, until
         self._slots = pool.usable(row, until)
-        self._noise: dict[tuple[int, int], tuple[Array, NoiseModel]] = {}
 
     def __len__(self) -> int:
         return len(self._slots)
 
     def best_correlations(self, window: Window, templates: Array) -> Array:
         return self._pool.best_correlations(self._row, self._slots, window, templates)
-
-    def matched(self, template: Array, times: slice, rank: int) -> tuple[Array, Array]:
-        """The matched filter for a (channels, times) template, and the null epochs' scores under it."""
-        key = times.start, times.stop
-        if key not in self._noise:
-            patterns = self._pool.patterns(self._slots, times)
-            self._noise[key] = patterns.reshape(len(patterns), -1), NoiseModel(patterns)
-        flat, noise = self._noise[key]
-        weights = noise.matched_filter(template, rank)
-        return weights, flat @ weights.ravel()

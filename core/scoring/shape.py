@@ -1,32 +1,23 @@
-"""Everything that scoring a trial needs but the trial itself, so that it can be made before the trial ends."""
+"""The shape detector: does the trial, on this channel, have the template's shape? Fedorov et al. 2023."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..arrays import Array, between, number
+from ..arrays import Array
+from ..epochs.analysis import Analysis
 from ..epochs.grid import Grid
-from ..methods.chance import fisher_score, p_value
-from ..methods.similarity import shifted_templates, similarity_from_r, window_norms
-from ..results import EFFICIENT, RESIDUAL, WARMUP
+from ..epochs.trial import Trial
+from ..methods.chance import against_chance, fisher_score
+from ..methods.similarity import ThresholdSearch, shifted_templates, similarity_from_r, window_norms
+from ..results import EFFICIENT, RESIDUAL
 from ..settings import Component, Settings
-from .null_pool import NullView
+from .detector import Detector, Question, Verdict
+from .track import Followed
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """The scored columns of one row."""
-
-    label: str
-    s: float | None = None
-    threshold: float | None = None
-    shift_ms: float | None = None
-    p: float | None = None
-    evidence: float | None = None
-    chance: float | None = None
-
-
-class Shape:
+class _ShiftedTemplate:
     """One component's template at each of its shifts."""
 
     def __init__(self, component: Component, template: Array, grid: Grid) -> None:
@@ -35,65 +26,101 @@ class Shape:
         self._shifts_ms = shifts * 1000 / grid.rate_hz
         self.templates = shifted_templates(template[window.samples], len(shifts))
 
-    def best(self, trial: Array) -> tuple[float, float]:
-        """The largest r over the shifts, and that shift in ms."""
+    def best(self, trial: Array) -> tuple[float, float, float]:
+        """The largest r over the shifts, its S, and that shift in ms."""
         span = trial[self.window.span]
         r = span @ self.templates / window_norms(span, self.window.length)
         at = r.argmax()
-        return float(r[at]), float(self._shifts_ms[at])
-
-    def s(self, trial: Array) -> float:
-        return float(similarity_from_r(np.asarray(self.best(trial)[0])))
+        return float(r[at]), float(similarity_from_r(r[at])), float(self._shifts_ms[at])
 
 
-class Yardstick:
-    """Scores trials for one component against one template, threshold and set of null epochs.
+class _Comparison:
+    """All that scoring a trial needs but the trial itself, so that it can be made before the trial ends."""
 
-    With a `pattern`, the template over all channels, the score is the matched detector's; else it is the shape's.
-    """
+    def __init__(self, question: Question, template: Array, threshold: float, analysis: Analysis) -> None:
+        self.question, self._threshold = question, threshold
+        self.template = _ShiftedTemplate(question.followed.component, template, analysis.grid)
+        self._null_scores = self._chance = None
+        if len(question.nulls) >= analysis.settings.null_min:
+            r = question.nulls.best_correlations(self.template.window, self.template.templates)
+            self._null_scores, self._chance = fisher_score(r), float(np.mean(similarity_from_r(r) <= threshold))
 
-    def __init__(
-        self,
-        component: Component,
-        template: Array,
-        pattern: Array | None,
-        threshold: float,
-        nulls: NullView,
-        grid: Grid,
-        settings: Settings,
-    ) -> None:
-        self._shape = Shape(component, template, grid)
-        self._threshold, self._alpha = threshold, settings.alpha
-        self._null_scores: Array | None = None
-        self._chance: float | None = None
-        if len(nulls) < settings.null_min:
-            return
-        if pattern is None:
-            r = nulls.best_correlations(self._shape.window, self._shape.templates)
-            self._null_scores = fisher_score(r)
-            self._chance = float(np.mean(similarity_from_r(r) <= threshold))
-        else:
-            half_ms = 500 * grid.matched_step / grid.rate_hz  # a block counts if any of it is inside
-            last_ms = float(grid.matched_times_ms[-1])
-            self._times = between(
-                grid.matched_times_ms, min(component.start_ms - half_ms, last_ms), component.end_ms + half_ms
-            )
-            self._weights, self._null_scores = nulls.matched(
-                pattern[:, self._times], self._times, settings.matched_rank
-            )
-            self._chance = np.floor(settings.alpha * (len(nulls) + 1) + 1e-9) / (len(nulls) + 1)
-        self._null_mean, self._null_sd = self._null_scores.mean(), self._null_scores.std(ddof=1) or np.nan
-
-    def judge(self, trial: Array, pattern: Array | None) -> Verdict:
-        r, shift_ms = self._shape.best(trial)
-        s = float(similarity_from_r(np.asarray(r)))
+    def verdict(self, trial: Array) -> Verdict:
+        r, s, shift_ms = self.template.best(trial)
         p = evidence = None
         if self._null_scores is not None:
-            score = fisher_score(np.asarray(r)) if pattern is None else np.vdot(pattern[:, self._times], self._weights)
-            p = p_value(float(score), self._null_scores)
-            evidence = number((score - self._null_mean) / self._null_sd)
-        if pattern is None:
-            label = EFFICIENT if s <= self._threshold else RESIDUAL
-            return Verdict(label, s, self._threshold, shift_ms, p, evidence, self._chance)
-        label = WARMUP if p is None else EFFICIENT if p <= self._alpha else RESIDUAL
-        return Verdict(label, s, None, shift_ms, p, evidence, number(self._chance))
+            p, evidence = against_chance(float(fisher_score(np.asarray(r))), self._null_scores)
+        label = EFFICIENT if s <= self._threshold else RESIDUAL
+        return Verdict(label, s, self._threshold, shift_ms, p, evidence, self._chance)
+
+
+@dataclass
+class _Threshold:
+    value: float
+    search: ThresholdSearch
+
+
+class Shape(Detector):
+    def __init__(self, analysis: Analysis) -> None:
+        super().__init__(analysis)
+        self._settings = analysis.settings
+        self._thresholds = WeakKeyDictionary[Followed, _Threshold]()  # a window that is moved starts afresh
+        self._prepared: dict[Followed, _Comparison] = {}
+        self._scored: list[tuple[_Threshold, float, Array]] = []  # of the trial that is not learned yet
+
+    @classmethod
+    def method(cls, settings: Settings) -> str:
+        chosen = (
+            f"the threshold that left the residual mean flattest ({settings.threshold_start:g} with under "
+            f"{settings.threshold_after} trials)"
+        )
+        return (
+            f"It was labelled efficient if S was at most {f'{settings.threshold:g}' if settings.threshold else chosen}."
+        )
+
+    def threshold(self, followed: Followed) -> float:
+        return self._threshold(followed).value
+
+    def _threshold(self, followed: Followed) -> _Threshold:
+        if followed not in self._thresholds:
+            settings, length = self._settings, self.analysis.grid.window(followed.component).length
+            search = ThresholdSearch(settings.threshold_choices, length)
+            self._thresholds[followed] = _Threshold(settings.threshold or settings.threshold_start, search)
+        return self._thresholds[followed]
+
+    def _choose(self, threshold: _Threshold) -> None:
+        threshold.value = threshold.search.best(self._settings.threshold_side) or threshold.value
+
+    def prepare(self, question: Question) -> None:
+        known = self._prepared.get(question.followed)
+        if known is None or known.question is not question:
+            template, threshold = question.track.template_uv, self.threshold(question.followed)
+            self._prepared[question.followed] = _Comparison(question, template, threshold, self.analysis)
+
+    def score(self, trial: Trial, question: Question) -> Verdict:
+        self.prepare(question)
+        comparison, waveform = self._prepared[question.followed], trial.waveforms[question.track.key.row]
+        verdict = comparison.verdict(waveform)
+        if self._settings.threshold is None and verdict.s is not None:
+            window = waveform[comparison.template.window.samples]
+            self._scored.append((self._threshold(question.followed), verdict.s, window))
+        return verdict
+
+    def learn(self, trial: Trial) -> None:
+        for threshold, s, window in self._scored:
+            threshold.search.add(s, window)
+            beyond = threshold.search.count - self._settings.threshold_after
+            if beyond >= 0 and beyond % self._settings.threshold_every == 0:
+                self._choose(threshold)
+        self._scored, self._prepared = [], {}
+
+    def score_left_out(self, trial: Trial, question: Question) -> Verdict:
+        track, threshold = question.track, self._threshold(question.followed)
+        chosen = self._settings.threshold is not None or threshold.search.count
+        if not chosen and track.count >= self._settings.threshold_after:
+            for data in (record.data for record in track.records):
+                template = _ShiftedTemplate(question.followed.component, track.mean_without(data), self.analysis.grid)
+                threshold.search.add(template.best(data)[1], data[template.window.samples])
+            self._choose(threshold)
+        waveform = trial.waveforms[track.key.row]
+        return _Comparison(question, track.mean_without(waveform), threshold.value, self.analysis).verdict(waveform)

@@ -1,19 +1,18 @@
 """What is learned, trial by trial, about one condition on one channel (and in one state, if they are split)."""
 
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
 from ..buffer import RunningMean
-from ..epochs.grid import Grid
+from ..epochs.analysis import Analysis
 from ..epochs.trial import Record
-from ..methods.similarity import ThresholdSearch
+from ..results import TrialResult
 from ..settings import Component, Settings
 from .discovery import Group, Looks, find_components
-from .null_pool import NullPool, NullView
-from .shape import Yardstick
 from .waves import WaveAxis, WaveEstimator
 
 
@@ -36,27 +35,33 @@ class Template:
         return self._mean.means.reshape(self._shape)
 
 
-@dataclass
+@dataclass(frozen=True)
+class TrackKey:
+    """`state` is None unless the run is split by state; `row` indexes the labelled channels."""
+
+    condition: str
+    state: str | None
+    row: int
+
+
+@dataclass(frozen=True, eq=False)
 class Followed:
-    """A component, and its threshold."""
+    """A component that is being labelled. Moving its window makes a new one."""
 
     component: Component
-    threshold: float
     found_at: int | None = None
 
 
-class Trials:
-    """Accepted trials, and the waves in them. The part of a track that the final pass shares."""
+class Track:
+    """Accepted trials, their rows, and the waves in them. It holds the last `kept` trials singly, or all."""
 
-    def __init__(self, row: int, grid: Grid, axis: WaveAxis, settings: Settings, kept: int | None) -> None:
-        self.row = row
-        self.grid, self.settings = grid, settings
-        self.followed: dict[str, Followed] = {}
-        self.waves = WaveEstimator(axis, settings)
+    def __init__(self, key: TrackKey, analysis: Analysis, axis: WaveAxis, kept: int | None = None) -> None:
+        self.key, self._grid, self._settings = key, analysis.grid, analysis.settings
+        self.followed = {component.name: Followed(component) for component in self._settings.components}
+        self.waves = WaveEstimator(axis, self._settings)
         self.records: deque[Record] = deque(maxlen=kept)
-        self._moments = RunningMean(2, grid.length)
-        for component in settings.components:
-            self.follow(component)
+        self.rows: deque[Mapping[str, TrialResult]] = deque(maxlen=kept)  # for each record, by component
+        self._moments = RunningMean(2, self._grid.length)
 
     @property
     def count(self) -> int:
@@ -70,15 +75,22 @@ class Trials:
     def template_uv(self) -> Array:
         return self._moments.means[0]
 
+    def mean_without(self, waveform: Array) -> Array:
+        """The mean of all trials but this one of them."""
+        return (self._moments.means[0] * self.count - waveform) / (self.count - 1)
+
     def follow(self, component: Component, found_at: int | None = None) -> None:
-        """Label this component from now on, in place of any of the same name."""
-        threshold = self.settings.threshold or self.settings.threshold_start
-        self.followed[component.name] = Followed(component, threshold, found_at)
+        """Label this component from now on, in place of any of the same name. Raises if its window is too narrow."""
+        self._grid.window(component)
+        self.followed[component.name] = Followed(component, found_at)
 
     def add(self, record: Record) -> None:
         self.records.append(record)
         self._moments.add(np.array([record.data, record.data * record.data]))
         self.waves.learn(record.data)
+
+    def fit_waves(self) -> None:
+        self.waves.fit(self.template_uv, self.components)
 
     def group(self) -> Group:
         mean, mean_square = self._moments.means
@@ -86,20 +98,18 @@ class Trials:
         return Group(self.count, mean, squared_error, tuple(self.records))
 
     def discover(self, level: float) -> None:
-        for component in find_components(self.group(), self.components, level, self.grid, self.settings):
+        for component in find_components(self.group(), self.components, level, self._grid, self._settings):
             self.follow(component, found_at=self.count)
 
 
-class Track(Trials):
-    """The live track: it scores each trial by the earlier ones only."""
+class LiveTrack(Track):
+    """It renews its template, its components and its waves as the trials come."""
 
-    def __init__(self, row: int, channels: int, grid: Grid, axis: WaveAxis, settings: Settings) -> None:
-        self._searches: dict[str, ThresholdSearch] = {}
-        self._prepared: tuple[int, dict[str, Yardstick]] | None = None
-        super().__init__(row, grid, axis, settings, settings.kept_trials)
-        self._template = Template((grid.length,), settings)
-        self._pattern: Template | None = None
-        self._looks = Looks(settings, channels)
+    def __init__(self, key: TrackKey, analysis: Analysis, axis: WaveAxis) -> None:
+        settings = analysis.settings
+        super().__init__(key, analysis, axis, settings.kept_trials)
+        self._template = Template((analysis.grid.length,), settings)
+        self._looks = Looks(settings, len(analysis.channels))
         self._refit_at = settings.warmup_trials
 
     @property
@@ -108,48 +118,14 @@ class Track(Trials):
 
     def follow(self, component: Component, found_at: int | None = None) -> None:
         super().follow(component, found_at)
-        length = self.grid.window(component).length
-        self._searches[component.name] = ThresholdSearch(self.settings.threshold_choices, length)
-        self._prepared = None
-        if self.count >= self.settings.warmup_trials:
-            self.waves.fit(self.template_uv, self.components)
+        if self.count >= self._settings.warmup_trials:
+            self.fit_waves()
 
-    def yardsticks(self, pool: NullPool, sample: int) -> dict[str, Yardstick]:
-        """By component, for the trial at this sample; none during the warm-up. Kept until anything changes."""
-        if self.count < self.settings.warmup_trials:
-            return {}
-        if self._prepared is None or self._prepared[0] != sample:
-            nulls, template = NullView(pool, self.row, until=sample), self.template_uv
-            pattern = self._pattern.mean if self._pattern else None
-            self._prepared = (
-                sample,
-                {
-                    name: Yardstick(f.component, template, pattern, f.threshold, nulls, self.grid, self.settings)
-                    for name, f in self.followed.items()
-                },
-            )
-        return self._prepared[1]
-
-    def learn(self, record: Record, pattern: Array | None) -> None:
-        """Take in a trial whose rows are out."""
-        self._prepared = None
-        self.add(record)
+    def add(self, record: Record) -> None:
+        super().add(record)
         self._template.add(record.data)
-        if pattern is not None:
-            self._pattern = self._pattern or Template(pattern.shape, self.settings)
-            self._pattern.add(pattern)
-        for name, row in record.rows.items():
-            if row.s is not None and self.settings.threshold is None:
-                self._rechoose_threshold(name, row.s, record.data)
-        if self.settings.discovers and (level := self._looks.level_if_due(self.count)):
+        if self._settings.discovers and (level := self._looks.level_if_due(self.count)):
             self.discover(level)
         if self.count >= self._refit_at:  # each time the trials have grown by a fifth, and at least every 100
             self._refit_at = self.count + min(max(5, self.count // 5), 100)
-            self.waves.fit(self.template_uv, self.components)
-
-    def _rechoose_threshold(self, name: str, s: float, trial: Array) -> None:
-        settings, search, followed = self.settings, self._searches[name], self.followed[name]
-        search.add(s, trial[self.grid.window(followed.component).samples])
-        beyond = search.count - settings.threshold_after
-        if beyond >= 0 and beyond % settings.threshold_every == 0:
-            followed.threshold = search.best(settings.threshold_side) or followed.threshold
+            self.fit_waves()

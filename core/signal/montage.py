@@ -86,7 +86,7 @@ def check_size(channels: int, rate_hz: float) -> None:
 class Montage:
     """The analysed channels, as rows: first the labelled ones, then the EOG, then the other EEG.
 
-    A label needs only the `front` rows, so the `rest` can wait until it is out.
+    A label needs only the `urgent` rows, so the `unlabelled` ones can wait until it is out.
     """
 
     def __init__(self, layout: Layout, settings: Settings, notices: Notices) -> None:
@@ -116,8 +116,8 @@ class Montage:
         self.names = tuple(channels[i].name for i in self.columns)
         self.labelled = slice(0, len(labelled))
         self.eog = slice(len(labelled), len(labelled) + len(eog))
-        self.front = slice(0, self.eog.stop)
-        self.rest = slice(self.eog.stop, len(self.columns))
+        self.urgent = slice(0, self.eog.stop)
+        self.unlabelled = slice(self.eog.stop, len(self.columns))
         self.eeg_rows = np.array([row_of[i] for i in eeg])  # in the source's order
         self.eeg_names = tuple(channels[i].name for i in eeg)
         self.reference_rows = self.eeg_rows if self.average_reference else np.array([row_of[i] for i in reference], int)

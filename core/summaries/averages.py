@@ -1,7 +1,5 @@
 """ε and TTV of every channel, over the whole run and over the last trials, from running sums."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..arrays import Array
@@ -9,15 +7,8 @@ from ..buffer import RunningMean
 from ..epochs.cutter import Epoch
 from ..epochs.grid import Grid
 from ..methods.variability import ttv_from_moments
+from ..results import Figures
 from ..settings import Settings
-
-
-@dataclass(frozen=True)
-class Figures:
-    """One value for each row; NaN where there are too few trials."""
-
-    epsilon: Array
-    ttv: Array
 
 
 class Averages:

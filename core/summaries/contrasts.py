@@ -3,12 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
+from ..epochs.analysis import Analysis
 from ..epochs.conditions import split_contrast
-from ..epochs.epocher import Epocher
 from ..scoring.discovery import Looks, contrast_summary, find_waves
-from ..scoring.track import Trials
+from ..scoring.track import Track, TrackKey
 from ..summary import ContrastSummary, Difference
-from .snapshot import TrackKey
 
 _Key = tuple[str, TrackKey]  # the contrast, and the track of its first condition
 
@@ -16,13 +15,13 @@ _Key = tuple[str, TrackKey]  # the contrast, and the track of its first conditio
 class Contrasts:
     """Follows the differences between pairs of `tracks`, which their owner keeps up to date."""
 
-    def __init__(self, epocher: Epocher, tracks: Mapping[TrackKey, Trials]) -> None:
+    def __init__(self, analysis: Analysis, tracks: Mapping[TrackKey, Track]) -> None:
         self._tracks = tracks
-        self._grid, self._settings, self._names = epocher.grid, epocher.settings, epocher.montage.names
-        self._looks: dict[_Key, Looks] = defaultdict(lambda: Looks(self._settings, epocher.montage.labelled.stop))
+        self._grid, self._settings, self._names = analysis.grid, analysis.settings, analysis.channels
+        self._looks: dict[_Key, Looks] = defaultdict(lambda: Looks(self._settings, len(self._names)))
         self._found: dict[_Key, list[Difference]] = defaultdict(list)
 
-    def _pairs(self) -> Iterator[tuple[_Key, Trials, Trials]]:
+    def _pairs(self) -> Iterator[tuple[_Key, Track, Track]]:
         for name in self._settings.contrast:
             conditions = split_contrast(name, {key.condition for key in self._tracks})
             for key, first in self._tracks.items():

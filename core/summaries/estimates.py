@@ -62,15 +62,14 @@ class _TrackSummarizer:
             sme = standardized_error(self._trials[:, window].mean(axis=1, dtype=float), self._count)
             if settings.target_sme_uv:
                 needed = max(0, math.ceil(self._count * (sme / settings.target_sme_uv) ** 2) - self._count)
-        rows = tuple(record.rows.get(component.name) for record in self._records)
+        rows = tuple(rows.get(component.name) for rows in self._track.rows)
         labels = [row.label if row else None for row in rows]
         rivals = {c.followed.component.name for c in self._track.components} - {component.name}
         if not settings.component:
             rivals.discard(DEFAULT_COMPONENT)  # it spans the others, so hardly any trial is efficient without it
         pure = [
-            label == EFFICIENT
-            and not any(row.label == EFFICIENT for name, row in record.rows.items() if name in rivals)
-            for label, record in zip(labels, self._records, strict=True)
+            label == EFFICIENT and not any(row.label == EFFICIENT for name, row in others.items() if name in rivals)
+            for label, others in zip(labels, self._track.rows, strict=True)
         ]
         return ComponentSummary(
             channel=self._track.channel,
@@ -84,7 +83,7 @@ class _TrackSummarizer:
             peak_uv=None if peak is None else float(mean[peak]),
             p=p,
             p_reason=p_reason,
-            threshold=snapshot.followed.threshold if settings.detector == "shape" else None,
+            threshold=snapshot.threshold,
             scored=snapshot.rate.scored,
             efficient_rate=snapshot.rate.efficient_rate,
             chance_rate=snapshot.rate.chance_rate,

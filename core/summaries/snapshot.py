@@ -1,32 +1,26 @@
 """A quick, frozen copy of a run's state, from which the slow parts of the summary can be made on another thread."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..arrays import Array
 from ..epochs.epocher import Epocher
 from ..epochs.grid import Grid
+from ..results import Figures, TrialResult
 from ..scoring.discovery import Group
-from ..scoring.null_pool import NullPool, NullSample
-from ..scoring.track import Followed, Trials
+from ..scoring.null_pool import NullSample
+from ..scoring.scorer import Scorer
+from ..scoring.track import Followed, Track, TrackKey
 from ..settings import Settings
-from ..summary import FORMAT, ContrastSummary, Rate, Summary
-from .averages import Figures
-from .totals import Ledger
-
-
-@dataclass(frozen=True)
-class TrackKey:
-    """`state` is None unless the run is split by state; `row` indexes the labelled channels."""
-
-    condition: str
-    state: str | None
-    row: int
+from ..summary import FORMAT, Rate, Summary
+from .contrasts import Contrasts
+from .totals import ConditionTotals
 
 
 @dataclass(frozen=True)
 class ComponentSnapshot:
     followed: Followed
+    threshold: float | None
     rate: Rate
     mean_width_ms: float | None
 
@@ -36,6 +30,7 @@ class TrackSnapshot:
     key: TrackKey
     channel: str
     group: Group
+    rows: tuple[Mapping[str, TrialResult], ...]  # for each of the group's records, by component
     template_uv: Array
     nulls: NullSample
     whole: Figures
@@ -57,45 +52,46 @@ class Snapshot:
 
 def take_snapshot(
     epocher: Epocher,
+    scorer: Scorer,
+    totals: Mapping[str, ConditionTotals],
+    contrasts: Contrasts,
     sources: Sequence[str],
-    ledgers: Mapping[str, Ledger],
-    tracks: Mapping[TrackKey, Trials],
-    pools: Mapping[str | None, NullPool],
-    contrasts: Sequence[ContrastSummary],
 ) -> Snapshot:
-    montage, settings = epocher.montage, epocher.settings
+    analysis, tracks = epocher.analysis, scorer.tracks
+    montage, settings = analysis.montage, analysis.settings
     outline = Summary(
         format=FORMAT,
         sources=tuple(sources),
         rate_hz=montage.rate_hz,
         samples=epocher.signal.count,
-        warnings=epocher.notices.all(),
+        warnings=analysis.notices.all(),
         detector=settings.detector,
         eeg_channels=montage.eeg_names,
         labelled_channels=montage.names[montage.labelled],
-        flat_channels=epocher.flat_channels,
+        flat_channels=epocher.trials.flat_channels,
         states_model_scored=settings.stage is not None,
         target_sme_uv=settings.target_sme_uv,
-        conditions={name: ledger.summary(epocher.schedule.has_states) for name, ledger in ledgers.items()},
-        contrasts=tuple(contrasts),
-        times_ms=epocher.grid.times_ms,
+        conditions={name: condition.summary(epocher.schedule.has_states) for name, condition in totals.items()},
+        contrasts=tuple(contrasts.summaries()),
+        times_ms=analysis.grid.times_ms,
     )
-    nulls = {(state, row): pools[state].sample(row) for state, row in {(key.state, key.row) for key in tracks}}
+    nulls = {(state, row): scorer.pools[state].sample(row) for state, row in {(key.state, key.row) for key in tracks}}
 
-    def of_track(key: TrackKey, track: Trials) -> TrackSnapshot:
-        channel, ledger = montage.names[key.row], ledgers[key.condition]
+    def of_track(key: TrackKey, track: Track) -> TrackSnapshot:
+        channel, condition = montage.names[key.row], totals[key.condition]
         components = tuple(
             ComponentSnapshot(
-                replace(followed),
-                ledger.rate(channel, name, key.state, pooled=not settings.split_by_state),
+                followed,
+                scorer.labeller.threshold(followed),
+                condition.rate(channel, name, key.state, pooled=not settings.split_by_state),
                 track.waves.mean_width_ms(name),
             )
             for name, followed in track.followed.items()
         )
-        whole, rolling = ledger.figures(key.state)
-        obstacles = epocher.bands.obstacles(channel)
-        shape = track.group(), track.template_uv, nulls[key.state, key.row]
+        whole, rolling = condition.figures(key.state)
+        obstacles = epocher.trials.bands.obstacles(channel)
+        shape = track.group(), tuple(track.rows), track.template_uv, nulls[key.state, key.row]
         return TrackSnapshot(key, channel, *shape, whole, rolling, components, track.waves.mask, obstacles)
 
-    known = [of_track(key, track) for key, track in tracks.items() if key.condition in ledgers]
-    return Snapshot(outline, tuple(known), epocher.grid, settings)
+    known = [of_track(key, track) for key, track in tracks.items() if key.condition in totals]
+    return Snapshot(outline, tuple(known), analysis.grid, settings)

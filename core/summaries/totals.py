@@ -1,4 +1,4 @@
-"""One condition's books, kept alike live and in the final pass: counts, rates, and ε and TTV of every channel."""
+"""One condition's totals, kept alike live and in the final pass: counts, rates, and ε and TTV of every channel."""
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
@@ -7,15 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, number
+from ..epochs.analysis import Analysis
+from ..epochs.cutter import Epoch
 from ..epochs.grid import Grid
 from ..epochs.schedule import Cue
 from ..epochs.trial import Trial
 from ..methods.quality import scalp_spread
-from ..results import EFFICIENT, RESIDUAL, TrialResult
+from ..results import EFFICIENT, RESIDUAL, Figures, TrialResult
 from ..settings import Settings
 from ..signal.montage import Montage, site_of
 from ..summary import ConditionSummary, Rate, StateSummary
-from .averages import Averages, Figures
+from .averages import Averages
 from .stretches import StretchList
 
 
@@ -32,24 +34,25 @@ class _Pooled:
 
     def __init__(self, montage: Montage, grid: Grid, settings: Settings, last: int | None = None) -> None:
         self._montage = montage
-        self.front = Averages(montage.front.stop, grid, settings, last)
-        self.rest = Averages(montage.rest.stop - montage.rest.start, grid, settings, last)
+        self.urgent = Averages(montage.urgent.stop, grid, settings, last)
+        self.unlabelled = Averages(montage.unlabelled.stop - montage.unlabelled.start, grid, settings, last)
 
     def by_channel(self, figure: str) -> dict[str, float | None]:
-        values = np.concatenate([getattr(part.figures, figure) for part in (self.front, self.rest)])
+        values = np.concatenate([getattr(part.figures, figure) for part in (self.urgent, self.unlabelled)])
         return dict(zip(self._montage.eeg_names, map(number, values[self._montage.eeg_rows]), strict=True))
 
 
-class Ledger:
+class ConditionTotals:
     """For each trial: `open`, make its rows, `close`; and `enter` the rows once their labels are settled."""
 
-    def __init__(self, montage: Montage, grid: Grid, settings: Settings, kept: int | None) -> None:
+    def __init__(self, analysis: Analysis, kept: int | None) -> None:
+        montage, grid, settings = analysis.montage, analysis.grid, analysis.settings
         self._montage, self._settings = montage, settings
         self._whole = _Pooled(montage, grid, settings)
         self._rolling = _Pooled(montage, grid, settings, settings.rolling_trials)
         self._by_state: dict[str | None, _Pooled] = defaultdict(lambda: _Pooled(montage, grid, settings))
         self._rolling_by_state: dict[str | None, Averages] = defaultdict(
-            lambda: Averages(montage.front.stop, grid, settings, settings.rolling_trials)
+            lambda: Averages(montage.urgent.stop, grid, settings, settings.rolling_trials)
         )
         self._trials: Counter[str | None] = Counter()
         self._rejected: Counter[str | None] = Counter()
@@ -59,16 +62,16 @@ class Ledger:
         self._cues: deque[Cue] = deque(maxlen=kept)
         self._answered_before = 0
 
-    def _rolling_front(self, state: str | None) -> Averages:
-        return self._rolling_by_state[state] if self._settings.split_by_state else self._rolling.front
+    def _rolling_urgent(self, state: str | None) -> Averages:
+        return self._rolling_by_state[state] if self._settings.split_by_state else self._rolling.urgent
 
     def open(self, trial: Trial) -> Figures:
         """The labelled channels' rolling ε and TTV, this trial included."""
-        if trial.front:
-            self._rolling_front(trial.state).add(trial.front)
-        return self._rolling_front(trial.state).figures
+        if trial.urgent:
+            self._rolling_urgent(trial.state).add(trial.urgent)
+        return self._rolling_urgent(trial.state).figures
 
-    def close(self, trial: Trial) -> None:
+    def close(self, trial: Trial, unlabelled: Epoch | None) -> None:
         split = self._settings.split_by_state
         self._trials[trial.state] += 1
         if reason := next(filter(None, trial.reasons), None):
@@ -77,13 +80,13 @@ class Ledger:
         if len(self._cues) == self._cues.maxlen:
             self._answered_before += self._cues[0].rt_ms is not None
         self._cues.append(trial.cue)
-        if trial.front and trial.rest:
+        if trial.urgent and unlabelled:
             for pooled in [self._whole, *([self._by_state[trial.state]] if split or trial.state else [])]:
-                pooled.front.add(trial.front)
-                pooled.rest.add(trial.rest)
-            self._rolling.rest.add(trial.rest)
+                pooled.urgent.add(trial.urgent)
+                pooled.unlabelled.add(unlabelled)
+            self._rolling.unlabelled.add(unlabelled)
             if split:
-                self._rolling.front.add(trial.front)
+                self._rolling.urgent.add(trial.urgent)
 
     def enter(self, rows: Iterable[TrialResult]) -> None:
         for row in rows:
@@ -111,11 +114,11 @@ class Ledger:
     def figures(self, state: str | None) -> tuple[Figures, Figures]:
         """The labelled channels' whole-run and rolling figures; with --split-by-state, those of this state."""
         whole = self._by_state[state] if self._settings.split_by_state else self._whole
-        return whole.front.figures, self._rolling_front(state).figures
+        return whole.urgent.figures, self._rolling_urgent(state).figures
 
     def means_uv(self) -> Array:
         """(EEG channels, times)."""
-        return np.concatenate([self._whole.front.means, self._whole.rest.means])[self._montage.eeg_rows]
+        return np.concatenate([self._whole.urgent.means, self._whole.unlabelled.means])[self._montage.eeg_rows]
 
     def _state(self, state: str | None) -> StateSummary:
         pooled = self._by_state.get(state)

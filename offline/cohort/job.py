@@ -14,9 +14,9 @@ from ...core.errors import InputError
 from ...core.settings import PATH_SETTINGS
 from ...stream.recording import run_folder
 from ...stream.recording.text import to_json
-from ..final_files import finish_run
+from ..final_files import write_final_files
 from ..plan import make_plan
-from ..replaying import run_replay
+from ..replaying import gather, run_replay
 from .members import Member
 
 FINGERPRINT = "fingerprint.txt"
@@ -70,9 +70,10 @@ def do_job(job: Job) -> Failure | None:
         fingerprint = job.fingerprint()
         with _ONE_AT_A_TIME:
             plan = make_plan(job.member.recordings, *job.layers)
-            if not run_replay(plan, partial, [], threading.Event()):
+            replayed = run_replay(plan, partial, [], threading.Event())
+            if not replayed.complete:
                 raise OSError("its run folder could not be written in full")
-            finish_run(plan, partial)
+            write_final_files((replayed.final or gather(plan)).result(), partial)
         (partial / FINGERPRINT).write_bytes(fingerprint.encode())
         if job.folder.exists():
             job.folder.rename(old := partial.with_name(partial.name + "-old"))

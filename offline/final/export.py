@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.epochs.epocher import Epocher
+from ...core.epochs.analysis import Analysis
+from ...core.epochs.cutter import Epoch
 from ...core.epochs.trial import Trial
 from ...core.signal.montage import site_of
 from ...stream.display.scalp import scalp_positions, standard_montage
@@ -21,20 +22,21 @@ _PER_COMPONENT = ("label", "reason", "s", "p", "evidence", "responsive", "amplit
 class EpochStore:
     """Every complete epoch on all channels, for as long as they stay under the limit."""
 
-    def __init__(self, epocher: Epocher) -> None:
-        self._montage, self._settings, self._notices = epocher.montage, epocher.settings, epocher.notices
+    def __init__(self, analysis: Analysis) -> None:
+        self._montage, self._settings = analysis.montage, analysis.settings
+        self.warnings: list[str] = []  # of the final pass alone
         self._order = np.argsort(self._montage.columns)  # back to the source's order
         self._epochs: dict[int, Array] | None = {} if self._settings.export else None
 
-    def add(self, trial: Trial) -> None:
-        if self._epochs is None or not trial.front or not trial.rest:
+    def add(self, trial: Trial, unlabelled: Epoch | None) -> None:
+        if self._epochs is None or not trial.urgent or not unlabelled:
             return
-        epoch = self._epochs[trial.number] = np.concatenate([trial.front.data, trial.rest.data], dtype=np.float32)[
+        epoch = self._epochs[trial.number] = np.concatenate([trial.urgent.data, unlabelled.data], dtype=np.float32)[
             self._order
         ]
         if len(self._epochs) * epoch.nbytes > self._settings.export_limit_mb * 1e6:
             self._epochs = None
-            self._notices.add(
+            self.warnings.append(
                 f"trials-epo.fif is skipped: it would be over {self._settings.export_limit_mb:g} MB. The setting "
                 "export_limit_mb raises this; writing takes about four times the file's size in memory."
             )

@@ -1,177 +1,74 @@
-"""The final pass: through the recording once more to gather every trial, then labels in hindsight."""
+"""The final pass: gathers every trial of a run as it is cut, and then labels them in hindsight."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ...core.arrays import Array
 from ...core.epochs.epocher import Epocher
-from ...core.epochs.trial import NullEpoch, Trial
-from ...core.errors import InputError
+from ...core.epochs.trial import NullEpoch, Remainder, Trial
 from ...core.events import Edit
-from ...core.methods.responsive import smoothed_responsive
-from ...core.notices import Notices
-from ...core.results import TrialResult
-from ...core.scoring.hindsight import Hindsight
-from ...core.scoring.null_pool import NullPool, NullView
-from ...core.scoring.scorer import NOT_SCORED, make_row
-from ...core.scoring.track import Trials
-from ...core.scoring.waves import WaveAxis
-from ...core.settings import Component
-from ...core.summaries.averages import Figures
+from ...core.scoring.hindsight import HindsightScorer
 from ...core.summaries.contrasts import Contrasts
 from ...core.summaries.estimates import summarize
-from ...core.summaries.snapshot import TrackKey, take_snapshot
-from ...core.summaries.totals import Ledger
-from ..plan import Plan
+from ...core.summaries.snapshot import take_snapshot
+from ...core.summaries.totals import ConditionTotals
 from .export import EpochStore
 from .result import FinalResult
 
 Progress = Callable[[str, float], None]  # a step's name, and how much of it is done
 
 
-class _EvenSample:
-    """Null epochs spread evenly over a run of any length: when there are twice too many, every other one goes."""
+class FinalPass:
+    """Listens to an epocher, which may serve a replay's engine as well. Ask for the `result` once, after its end."""
 
-    def __init__(self, size: int) -> None:
-        self._size, self._stride, self._seen = size, 1, 0
-        self._kept: list[NullEpoch] = []
+    def __init__(self, epocher: Epocher, sources: Sequence[str]) -> None:
+        self._epocher, self._sources = epocher, sources
+        self._analysis = analysis = epocher.analysis
+        self._scorer = HindsightScorer(analysis)
+        self._totals = defaultdict[str, ConditionTotals](lambda: ConditionTotals(analysis, None))
+        self._store = EpochStore(analysis)
+        epocher.listeners.append(self)
 
-    def add(self, null: NullEpoch) -> None:
-        if self._seen % self._stride == 0:
-            self._kept.append(null)
-        self._seen += 1
-        if len(self._kept) >= 2 * self._size:
-            self._kept, self._stride = self._kept[::2], 2 * self._stride
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of the run so far."""
+        return self._analysis.notices.all()
 
-    def pool(self, channels: int, length: int) -> NullPool:
-        pool = NullPool(self._size, 0, channels, length)
-        for index in np.linspace(0, len(self._kept) - 1, min(self._size, len(self._kept))).round().astype(int):
-            pool.add(self._kept[index])
-        return pool
+    def edit(self, edit: Edit) -> None:
+        self._scorer.edit(edit)
 
+    def on_null(self, null: NullEpoch) -> None:
+        self._scorer.add_null(null)
 
-class _FinalPass:
-    def __init__(self, plan: Plan, progress: Progress) -> None:
-        self._plan, self._progress, self._settings = plan, progress, plan.settings
-        notices = Notices()
-        for message in plan.warnings:
-            notices.add(message)
-        self._epocher = epocher = Epocher(plan.layout, plan.settings, notices)
-        self._channels = epocher.montage.names[epocher.montage.labelled]
-        axis = WaveAxis(epocher.grid, plan.settings)
-        self._new_track = lambda row: Trials(row, epocher.grid, axis, plan.settings, kept=None)
-        self._ledgers: dict[str, Ledger] = defaultdict(
-            lambda: Ledger(epocher.montage, epocher.grid, plan.settings, None)
-        )
-        self._nulls: dict[str | None, _EvenSample] = defaultdict(lambda: _EvenSample(plan.settings.null_pool))
-        self._tracks: dict[TrackKey, Trials] = {}
-        self._trials: list[tuple[Trial, Figures]] = []
-        self._patterns: dict[int, Array] = {}
-        self._edits: list[Edit] = []
-        self._store = EpochStore(epocher)
+    def on_trial(self, trial: Trial) -> None:
+        """Nothing is urgent here."""
 
-    def _key(self, trial: Trial, row: int) -> TrackKey:
-        return TrackKey(trial.cue.condition, trial.state if self._settings.split_by_state else None, row)
+    def on_remainder(self, trial: Trial, remainder: Remainder) -> None:
+        totals = self._totals[trial.cue.condition]
+        self._scorer.add(trial, remainder, totals.open(trial))
+        totals.close(trial, remainder.unlabelled)
+        self._store.add(trial, remainder.unlabelled)
 
-    def _gather(self, epochs: Iterator[Trial | NullEpoch]) -> None:
-        for epoch in epochs:
-            if isinstance(epoch, NullEpoch):
-                self._nulls[epoch.state if self._settings.split_by_state else None].add(epoch)
-                continue
-            ledger = self._ledgers[epoch.cue.condition]
-            rolling = ledger.open(epoch)
-            self._epocher.complete(epoch)
-            ledger.close(epoch)
-            self._store.add(epoch)
-            for row in range(len(self._channels)):
-                if (key := self._key(epoch, row)) not in self._tracks:
-                    self._tracks[key] = self._new_track(row)
-                if row in epoch.records:
-                    self._tracks[key].add(epoch.records[row])
-            if epoch.pattern is not None:
-                self._patterns[epoch.number] = epoch.pattern.astype(np.float32)
-            self._trials.append((replace(epoch, front=None, rest=None, pattern=None), rolling))
+    def result(self, progress: Progress = lambda *_: None) -> FinalResult:
+        with threadpool_limits(1):
+            return self._result(progress)
 
-    def _settle_components(self, key: TrackKey, track: Trials, level: float) -> None:
-        """A window that was moved stands where it was left, for every trial. Then one look, at the whole run."""
-        for edit in self._edits:
-            if (edit.condition, edit.channel) == (key.condition, self._channels[key.row]):
-                try:
-                    track.grid.window(moved := Component(edit.component, edit.start_ms, edit.end_ms))
-                except InputError:
-                    continue  # refused live, too
-                track.follow(moved)
-        if self._settings.discovers and track.count >= self._settings.discover_first:
-            track.discover(level)
-
-    def _label(self, judges: dict[TrackKey, Hindsight]) -> list[TrialResult]:
-        rows = []
-        for done, (trial, rolling) in enumerate(self._trials):
-            self._progress("Labelling in hindsight", done / len(self._trials))
-            for row, channel in enumerate(self._channels):
-                key, record = self._key(trial, row), trial.records.get(row)
-                track = self._tracks[key]
-                for name in track.followed:
-                    verdict = judges[key].judge(trial.number, record.data, name) if record else NOT_SCORED
-                    wave = track.waves.measure(record.data, name) if record else None
-                    rows.append(make_row(trial, row, channel, name, rolling, verdict, wave))
-        return rows
-
-    def _smooth(self, rows: list[TrialResult]) -> None:
-        chains = defaultdict(list)
-        for index, row in enumerate(rows):
-            if row.evidence is not None:
-                chains[row.condition, row.channel, row.component].append(index)
-        model = self._settings.responsive_evidence, self._settings.responsive_trials
-        for indices in chains.values():
-            smoothed = smoothed_responsive(np.array([rows[index].evidence for index in indices]), *model)
-            for index, probability in zip(indices, smoothed.tolist(), strict=True):
-                rows[index] = replace(rows[index], responsive=probability)
-
-    def run(self) -> FinalResult:
-        epocher, plan = self._epocher, self._plan
-        for event in plan.events():
-            if isinstance(event, Edit):
-                self._edits.append(event)
-            else:
-                self._gather(epocher.feed(event))
-                self._progress("Reading the run", epocher.signal.count / max(1, plan.samples))
-        self._gather(epocher.finish())
-        states = {key.state for key in self._tracks}
-        pools = {state: self._nulls[state].pool(len(self._channels), epocher.grid.length) for state in states}
-        judges, level = {}, self._settings.alpha / len(self._channels)
-        for key, track in self._tracks.items():
-            self._settle_components(key, track, level)
-            judges[key] = Hindsight(track, NullView(pools[key.state], key.row), self._patterns)
-        rows = self._label(judges)
-        self._smooth(rows)
+    def _result(self, progress: Progress) -> FinalResult:
+        scorer, timeline = self._scorer, self._epocher.timeline
+        rows = scorer.label(lambda done: progress("Labelling in hindsight", done))
         for row in rows:
-            self._ledgers[row.condition].enter([row])
-            if record := self._trials[row.trial - 1][0].records.get(self._channels.index(row.channel)):
-                record.rows[row.component] = row
-        contrasts = Contrasts(epocher, self._tracks)
-        contrasts.look(level)
-        epochs = self._store.finished()
-        summary = summarize(
-            take_snapshot(epocher, plan.sources, self._ledgers, self._tracks, pools, contrasts.summaries())
-        )
-        rt_ms = {trial.number: trial.cue.rt_ms for trial, _ in self._trials if trial.cue.rt_ms is not None}
-        means = {name: ledger.means_uv() for name, ledger in self._ledgers.items()}
+            self._totals[row.condition].enter([row])
+        contrasts = Contrasts(self._analysis, scorer.tracks)
+        contrasts.look(scorer.level)
+        summary = summarize(take_snapshot(self._epocher, scorer, self._totals, contrasts, self._sources))
         return FinalResult(
-            self._settings,
-            summary,
+            self._analysis.settings,
+            replace(summary, warnings=(*summary.warnings, *self._store.warnings)),
             tuple(rows),
-            rt_ms,
-            epocher.timeline.latest + epocher.timeline.period,
-            epochs,
-            means,
+            {trial.number: trial.cue.rt_ms for trial, _ in scorer.trials if trial.cue.rt_ms is not None},
+            timeline.latest + timeline.period,
+            self._store.finished(),
+            {name: totals.means_uv() for name, totals in self._totals.items()},
         )
-
-
-def final_pass(plan: Plan, progress: Progress = lambda *_: None) -> FinalResult:
-    with threadpool_limits(1):
-        return _FinalPass(plan, progress).run()

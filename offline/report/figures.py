@@ -12,10 +12,10 @@ from ...core.results import EFFICIENT, RESIDUAL, TrialResult
 from ...core.summary import ChannelSummary, ComponentSummary, ConditionSummary, ContrastSummary, Curve
 from ...stream.display.colours import BLUE, DIVERGING, GREEN, GREY, INK, OF_LABEL, ORANGE, PURPLE, SKY, VERMILION
 from ...stream.display.night import state_levels
+from ...stream.display.rates import RATE_TRIALS, rated, rolling_rates
 from ...stream.display.scalp import head_outline, scalp_positions
 from .drawing import TIME, legend, nothing_to_show, over_epoch, row_of_axes, short
 
-RATE_TRIALS = 20
 _FEWEST_PURE = 5  # a mean of fewer is noise that would dwarf the other shapes
 _IMAGE_ROWS = 1000  # more trials than this are averaged in groups
 
@@ -110,18 +110,11 @@ def component_figure(times_ms: Array, component: ComponentSummary) -> Figure:
     low, high = shapes.get_ylim()
     shapes.set_ylim(low, high + 0.35 * (high - low))
     legend(shapes)
-    known, size = [row for row in rows if row.chance is not None], max(RATE_TRIALS, len(rows) // 100)
+    known, size = rated(rows), max(RATE_TRIALS, len(rows) // 100)
     if len(known) > size:
-        for shares, colour, style in (
-            ([row.label == EFFICIENT for row in known], BLUE, "-"),
-            ([row.chance for row in known], GREY, "--"),
-        ):
-            rate.plot(
-                [row.trial for row in known[size - 1 :]],
-                np.convolve(np.array(shares, float), np.full(size, 100 / size), "valid"),
-                style,
-                color=colour,
-            )
+        rates = rolling_rates(known, size, size)
+        rate.plot(rates.trials, rates.efficient, "-", color=BLUE)
+        rate.plot(rates.trials, rates.chance, "--", color=GREY)
         rate.set(title="Efficient; chance dashed", xlabel="trial", ylabel=f"% of the last {size}", ylim=(-2, 102))
     else:
         nothing_to_show(rate, "Efficient rate", "Too few trials.")

@@ -2,6 +2,7 @@
 
 from importlib.metadata import version
 
+from ...core.scoring.detector import detector_class
 from ...core.settings import Settings
 from ...core.summary import Summary
 
@@ -65,27 +66,14 @@ def _signal(settings: Settings, summary: Summary) -> list[str]:
 
 def _labels(settings: Settings, summary: Summary) -> list[str]:
     s = settings
-    threshold = (
-        f"{s.threshold:g}"
-        if s.threshold
-        else (
-            f"the threshold that left the residual mean flattest ({s.threshold_start:g} with under "
-            f"{s.threshold_after} trials)"
-        )
-    )
-    shape = (
+    compared = (
         f"Each trial on {', '.join(summary.labelled_channels)} was compared with the mean of all other accepted "
-        "trials by sine "
-        f"similarity S, over shifts of up to {s.max_shift_ms:g} ms (Fedorov et al. 2023)"
-    )
-    matched = (
-        f"{shape}. It was labelled by its projection on that mean over all channels, whitened over channels and "
-        "time and reduced "
-        f"to rank {s.matched_rank}: efficient at p ≤ {s.alpha:g}."
+        f"trials by sine similarity S, over shifts of up to {s.max_shift_ms:g} ms (Fedorov et al. 2023)."
     )
     staged = any(condition.states for condition in summary.conditions.values())
     return [
-        matched if s.detector == "matched" else f"{shape}, and labelled efficient if S was at most {threshold}.",
+        compared,
+        detector_class(s.detector).method(s),
         (
             f"Chance rates, p values and noise floors came from up to {s.null_pool} epochs at random times, "
             "treated like trials."

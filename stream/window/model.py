@@ -3,6 +3,7 @@
 from collections import defaultdict, deque
 from dataclasses import dataclass
 
+from ...core.buffer import EvenSample
 from ...core.results import TrialResult
 from ...core.summary import ChannelSummary, ComponentSummary, ConditionSummary, Estimate, Summary
 from .messages import Setup
@@ -24,28 +25,15 @@ class View:
     epsilons: list[tuple[int, Estimate]]  # the rolling ε at each summary, by trial
 
 
-class _Thinned:
-    """A whole night's rows in bounded memory."""
-
-    def __init__(self) -> None:
-        self.rows: list[TrialResult] = []
-        self._stride, self._seen = 1, 0
-
-    def add(self, row: TrialResult) -> None:
-        if self._seen % self._stride == 0:
-            self.rows.append(row)
-        self._seen += 1
-        if len(self.rows) >= 2 * _NIGHT_POINTS:
-            self.rows, self._stride = self.rows[::2], 2 * self._stride
-
-
 class Model:
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.summary: Summary | None = None
         self.latest: TrialResult | None = None
         self._rows: dict[tuple[str, str, str], deque[TrialResult]] = defaultdict(lambda: deque(maxlen=_RECENT))
-        self._nights: dict[tuple[str, str, str], _Thinned] = defaultdict(_Thinned)
+        self._nights: dict[tuple[str, str, str], EvenSample[TrialResult]] = defaultdict(
+            lambda: EvenSample(_NIGHT_POINTS)
+        )
         self._epsilons: dict[tuple[str, str, str | None], deque[tuple[int, Estimate]]] = defaultdict(
             lambda: deque(maxlen=_RECENT)
         )
@@ -85,4 +73,4 @@ class Model:
             rows = [row for row in rows if row.state == component.state]
         track = next(c for c in whole.channels if (c.channel, c.state) == (channel, component.state))
         epsilons = list(self._epsilons[condition, channel, component.state])
-        return View(self.summary, whole, track, component, rows, self._nights[condition, channel, name].rows, epsilons)
+        return View(self.summary, whole, track, component, rows, self._nights[condition, channel, name].items, epsilons)

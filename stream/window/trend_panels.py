@@ -10,11 +10,10 @@ from ...core.results import EFFICIENT, REJECTED, RESIDUAL, TrialResult
 from ..display.colours import BLUE, GREEN, GREY, INK, ORANGE, PALE, VERMILION
 from ..display.night import state_levels
 from ..display.phrases import figure, interval
+from ..display.rates import RATE_TRIALS, rated, rolling_rates
 from ..recording.text import printable
 from .model import View
 from .panel import Panel, key, pen, set_curve, values
-
-_RATE_TRIALS = 20
 
 
 class _OverTrials(Panel):
@@ -62,7 +61,7 @@ class RatePanel(_OverTrials):
         super().__init__(
             "% of trials",
             [key(BLUE, "efficient"), key(GREY, "chance", "┅"), key(PALE, "new threshold", "│")],
-            f"Rate over the last {_RATE_TRIALS} trials",
+            f"Rate over the last {RATE_TRIALS} trials",
             100,
         )
         self._changes = pg.VTickGroup(pen=pen(PALE))  # a new threshold moves both rates, whatever the brain does
@@ -70,16 +69,11 @@ class RatePanel(_OverTrials):
         self.chance, self.efficient = self.curve(GREY, 2, dashed=True), self.curve(BLUE, 2)
 
     def draw(self, view: View) -> None:
-        rows = [row for row in view.rows if row.label in (EFFICIENT, RESIDUAL) and row.chance is not None]
+        rows = rated(view.rows)
         self._changes.setXVals([b.trial for a, b in pairwise(rows) if a.threshold != b.threshold])
-        shown = slice(_RATE_TRIALS // 2 - 1, len(rows))  # a rate of fewer trials says nothing
-        counts = np.minimum(np.arange(len(rows)) + 1, _RATE_TRIALS)
-        for curve, shares in (
-            (self.efficient, [row.label == EFFICIENT for row in rows]),
-            (self.chance, [row.chance for row in rows]),
-        ):
-            sums = np.convolve(values(shares), np.ones(_RATE_TRIALS))[: len(rows)] if rows else counts
-            set_curve(curve, values(row.trial for row in rows)[shown], (100 * sums / counts)[shown])
+        rates = rolling_rates(rows, RATE_TRIALS, RATE_TRIALS // 2)  # a rate of fewer trials says nothing
+        set_curve(self.efficient, rates.trials, rates.efficient)
+        set_curve(self.chance, rates.trials, rates.chance)
         self.span(view.rows)
 
 

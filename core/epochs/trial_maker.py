@@ -1,0 +1,96 @@
+"""From a cue that has fallen due to its trial: first what the label needs, then the remainder."""
+
+from collections import deque
+
+import numpy as np
+
+from ..arrays import Array
+from .analysis import Analysis
+from .bands import BandBank
+from .cutter import Cutter, Excerpt
+from .prestimulus import PrestimulusMeter
+from .rejection import AmplitudeLimits
+from .schedule import Cue, Schedule
+from .trial import Record, Remainder, Trial
+
+
+class TrialMaker:
+    def __init__(self, analysis: Analysis, cutter: Cutter, schedule: Schedule) -> None:
+        self._analysis, self._cutter, self._schedule = analysis, cutter, schedule
+        self._limits = AmplitudeLimits(len(analysis.montage.columns), analysis.settings)
+        self.prestimulus = PrestimulusMeter(analysis, cutter)
+        self.bands = BandBank(analysis.settings, analysis.grid.rate_hz, analysis.channels, analysis.notices)
+        self._awaiting_bands: deque[tuple[int, dict[int, Record]]] = deque()
+        self._trials = 0
+        self.flat_channels: tuple[str, ...] = ()
+
+    def begin(self, cue: Cue) -> tuple[Trial, Excerpt | None]:
+        """The trial, and the excerpt that `remainder` goes on with."""
+        self._trials += 1
+        rows, known = range(len(self._analysis.channels)), min(cue.due, self._cutter.signal.count)
+        about, prestimulus = (self._trials, cue, self._schedule.state_at(cue.onset)), self.prestimulus.measure(cue)
+        fault = cue.reason or (None if cue.sample is None else self._cutter.epoch_fault(cue.sample, known))
+        if fault or cue.sample is None:
+            return Trial(*about, [fault for _ in rows], prestimulus, None, {}, {}), None
+        excerpt = Excerpt(self._cutter, cue.sample, known, self._limits)
+        urgent = excerpt.urgent
+        waveforms = {row: urgent.data[row].copy() for row in rows if urgent.accepted[row]}
+        reasons = [urgent.reason(row) for row in rows]
+        return Trial(*about, reasons, prestimulus, urgent, waveforms, excerpt.features()), excerpt
+
+    def remainder(self, trial: Trial, excerpt: Excerpt | None) -> Remainder:
+        """The other channels and the pseudotrial. The bands follow in `measure_bands`."""
+        if excerpt is None:
+            return Remainder(None, {})
+        urgent = excerpt.urgent
+        self._note_flat(np.concatenate([urgent.flat, excerpt.unlabelled.flat]))
+        records = self._records(trial, excerpt)
+        self._limits.learn(urgent.rows, urgent.amplitudes, ~urgent.flat)
+        if records and self.bands.bands:
+            self._awaiting_bands.append((excerpt.sample, records))
+        return Remainder(excerpt.unlabelled, records)
+
+    def _records(self, trial: Trial, excerpt: Excerpt) -> dict[int, Record]:
+        grid = self._analysis.grid
+        earlier = excerpt.sample - grid.samples(self._analysis.settings.pseudotrial_lead)
+        crowded = self._schedule.stimulus_between(earlier - grid.length + 1, excerpt.sample)
+        usable = not crowded and not self._cutter.epoch_fault(earlier, excerpt.known)
+        pseudo = Excerpt(self._cutter, earlier, excerpt.known, self._limits).urgent if usable else None
+        pseudo_sd = self.prestimulus.sd(earlier if usable else None)
+        return {
+            row: Record(
+                trial.number,
+                trial.cue,
+                waveform,
+                float(excerpt.urgent.baseline[row, 0]),
+                float(trial.prestimulus.sd_uv[row]),
+                crowded,
+                (pseudo.data[row] + pseudo.baseline[row]).astype(np.float32)
+                if pseudo and pseudo.accepted[row]
+                else None,
+                float(pseudo_sd[row]),
+            )
+            for row, waveform in trial.waveforms.items()
+        }
+
+    def _note_flat(self, flat: Array) -> None:
+        montage, notices = self._analysis.montage, self._analysis.notices
+        self.flat_channels = tuple(montage.names[row] for row in montage.eeg_rows if flat[row])
+        for name in self.flat_channels[:8]:
+            notices.add(f"{name} is flat, stuck or not a number in at least one trial, which is rejected there.")
+
+    def measure_bands(self) -> None:
+        """Fill in the records whose band filters have their samples by now."""
+        signal, rows = self._cutter.signal, self._analysis.montage.labelled
+        while self._awaiting_bands and self._awaiting_bands[0][0] + self.bands.after < signal.count:
+            sample, records = self._awaiting_bands.popleft()
+            start, stop = sample - self.bands.before, sample + self.bands.after + 1
+            if self._cutter.fault(start, stop, stop):
+                continue
+            usable = ~signal.dead(rows, start, stop, stuck=False) & [row in records for row in range(rows.stop)]
+            for row, bands in enumerate(self.bands.measure(signal.read(rows, start, stop), usable)):
+                if usable[row]:
+                    records[row].bands = bands
+
+    def end_file(self) -> None:
+        self._awaiting_bands.clear()

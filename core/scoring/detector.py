@@ -1,0 +1,88 @@
+"""What a detector is. Each one is a file beside this, and a line of `DETECTORS` in core/settings.py."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from pkgutil import resolve_name
+
+from ..epochs.analysis import Analysis
+from ..epochs.cutter import Extractor
+from ..epochs.trial import NullEpoch, Trial
+from ..settings import DETECTORS, Settings
+from .null_pool import NullView
+from .track import Followed, Track
+
+SHAPE = "shape"  # it always runs, because every row has S
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What a detector says of one trial. docs/outputs.md explains the columns of these names."""
+
+    label: str
+    s: float | None = None
+    threshold: float | None = None
+    shift_ms: float | None = None
+    p: float | None = None
+    evidence: float | None = None
+    chance: float | None = None
+
+
+@dataclass(frozen=True)
+class Question:
+    """Does a trial have this component? `track` has the trials to go by, and `nulls` that channel's null epochs."""
+
+    track: Track
+    followed: Followed
+    nulls: NullView
+
+
+class Detector(ABC):
+    """Live, it is told of each trial after scoring it. In hindsight it is told of all trials, and then scores them."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis = analysis
+
+    @classmethod
+    def extractor(cls, analysis: Analysis) -> Extractor | None:
+        """What it needs of an epoch beyond the labelled channels. That comes back in `features`, under its name."""
+        return None
+
+    @classmethod
+    def method(cls, settings: Settings) -> str:
+        """How it labels a trial, as a sentence for the report's methods."""
+        return f'Trials were labelled by the detector "{settings.detector}".'
+
+    def learn_null(self, null: NullEpoch) -> None:  # noqa: B027
+        """Take in a null epoch."""
+
+    def learn(self, trial: Trial) -> None:  # noqa: B027
+        """Take in a trial."""
+
+    def prepare(self, question: Question) -> None:  # noqa: B027
+        """This is about to be asked live: do now what needs no sample of the trial."""
+
+    @abstractmethod
+    def score(self, trial: Trial, question: Question) -> Verdict:
+        """Live: by the earlier trials."""
+
+    @abstractmethod
+    def score_left_out(self, trial: Trial, question: Question) -> Verdict:
+        """In hindsight: by all trials but this one."""
+
+    def threshold(self, followed: Followed) -> float | None:
+        """The threshold in force, if it labels by one."""
+        return None
+
+
+def detector_class(name: str) -> type[Detector]:
+    return resolve_name(DETECTORS[name])
+
+
+def running_detectors(settings: Settings) -> dict[str, type[Detector]]:
+    return {name: detector_class(name) for name in (SHAPE, settings.detector)}
+
+
+def extractors(analysis: Analysis) -> dict[str, Extractor]:
+    """For the epocher."""
+    running = running_detectors(analysis.settings)
+    return {name: extract for name, kind in running.items() if (extract := kind.extractor(analysis))}
