@@ -9,7 +9,7 @@ from .epochs.trial import NullEpoch, Remainder, Trial
 from .errors import InputError
 from .events import Edit, Event, Layout
 from .notices import Notices
-from .results import TrialResult
+from .results import ContrastResult, TrialResult
 from .scoring.detector import extractors
 from .scoring.live import LiveScorer
 from .settings import Settings
@@ -22,7 +22,12 @@ class Engine:
     """Cut, score, tell, learn. `tell` gets each trial's rows before anything is learned from it."""
 
     def __init__(
-        self, layout: Layout, settings: Settings, notices: Notices, tell: Callable[[Sequence[TrialResult]], None]
+        self,
+        layout: Layout,
+        settings: Settings,
+        notices: Notices,
+        tell: Callable[[Sequence[TrialResult]], None],
+        tell_contrasts: Callable[[Sequence[ContrastResult]], None] = lambda _: None,
     ) -> None:
         self.analysis = analysis = Analysis.of(layout, settings, notices)
         self.epocher = Epocher(analysis, extractors(analysis))
@@ -30,7 +35,7 @@ class Engine:
         self._scorer = LiveScorer(analysis, self.epocher.reach)
         self._totals = defaultdict[str, ConditionTotals](lambda: ConditionTotals(analysis, settings.kept_trials))
         self._contrasts = Contrasts(analysis, self._scorer.tracks)
-        self._tell, self._rows = tell, []
+        self._tell, self._tell_contrasts, self._rows = tell, tell_contrasts, []
 
     def feed(self, event: Event) -> None:
         if isinstance(event, Edit):

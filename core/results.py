@@ -42,6 +42,23 @@ COLUMNS = tuple(f.name for f in fields(TrialResult) if not f.kw_only)
 
 
 @dataclass(frozen=True)
+class ContrastResult:
+    """A row of contrasts.tsv: how much more a trial of A or B is like A's trials than B's are."""
+
+    onset: float
+    sample: int | None
+    trial: int
+    condition: str
+    contrast: str
+    component: str
+    evidence: float | None
+    p: float | None
+
+
+CONTRAST_COLUMNS = tuple(f.name for f in fields(ContrastResult))
+
+
+@dataclass(frozen=True)
 class Figures:
     """ε and TTV of some channels; NaN where there are too few trials."""
 

@@ -100,7 +100,7 @@ class Settings(BaseModel):
     events: str | None = _setting(
         None, "Take the markers from this BIDS events.tsv, in place of the file's own.", "--events", "FILE", "replay")
     contrast: Names = _setting(
-        (), "Also follow the difference between two conditions. Repeatable.", "--contrast", "A-B")
+        (), "Tell two conditions apart, in the mean and trial by trial. Repeatable.", "--contrast", "A-B")
     channel: Names = _setting(
         (), "A channel whose trials are labelled. Repeatable. Default: Cz, else the first EEG channel.",
         "--channel", "NAME")
@@ -110,7 +110,7 @@ class Settings(BaseModel):
         (), "A wave to label, in ms. Repeatable. Default: response:100:600, plus those discovered.",
         "--component", "NAME:START:END")
     detector: Annotated[str, Lower] = _setting(
-        "shape", "How a trial is scored.", "--detector", "|".join(DETECTORS))
+        "shape", "Which detector makes `label`.", "--detector", "|".join(DETECTORS))
     threshold: float | None = _setting(
         None, "A fixed threshold on S. Default: chosen from the data.", "--threshold", "X", gt=0, lt=1)
     target_sme_uv: float | None = _setting(
@@ -172,17 +172,17 @@ class Settings(BaseModel):
     null_pool: int = _setting(500, "How many null epochs are kept.", ge=20, le=5000)
     null_rate_hz: float = _setting(2.0, "Null epochs cut per second.", gt=0, le=20)
     null_min: int = _setting(20, "With fewer null epochs there is no `p`.", ge=2)
-    alpha: float = _setting(0.05, "The error rate of discovery and of the matched detector.", ge=0.001, le=0.5)
+    alpha: float = _setting(0.05, "The error rate of `response_found`, and of a `matched` label.", ge=0.001, le=0.5)
     discover: bool | None = _setting(None, "Look for components. Default: when none is given.")
     discover_first: int = _setting(20, "Trials at the first look; each later look has twice as many.", ge=10)
     matched_rate_hz: float = _setting(40.0, "The rate at which the matched detector works.", ge=10, le=250)
-    matched_rank: int = _setting(2, "Singular components of the template that it keeps.", ge=1)
-    responsive_evidence: float = _setting(1.3, "The mean `evidence` of a responding stretch.", gt=0, le=10)
+    matched_rank: int = _setting(2, "Has no effect; it is accepted for the sake of older run folders.", ge=1)
+    responsive_evidence: float = _setting(1.3, "The usual `matched_evidence` while responding.", gt=0, le=10)
     responsive_trials: float = _setting(50.0, "The expected length of a stretch, in trials.", ge=2)
     stretch_trials: int = _setting(10, "The shortest responsive stretch that is listed.", ge=1)
     rolling_trials: int = _setting(50, "Accepted trials in the rolling ε and TTV.", ge=2, le=1000)
     rolling_min: int = _setting(10, "With fewer accepted trials there is no ε or TTV.", ge=2)
-    kept_trials: int = _setting(500, "Single trials kept live, for splits and intervals.", ge=50, le=10_000)
+    kept_trials: int = _setting(500, "Single trials kept live, for intervals and detectors.", ge=50, le=10_000)
     epsilon_table: tuple[tuple[str, float, float, float], ...] = _setting(
         EPSILON_TABLE, "ε's components: name (P… or N…), mean latency in ms, spread in ms, rank.", min_length=1)
     ttv_window_ms: tuple[float, float] = _setting((450.0, 550.0), "The window whose mean is `ttv`.")

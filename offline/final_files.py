@@ -2,9 +2,10 @@
 
 import os
 import tempfile
+from dataclasses import astuple
 from pathlib import Path
 
-from ..core.results import COLUMNS
+from ..core.results import COLUMNS, CONTRAST_COLUMNS
 from ..stream.recording import run_folder
 from ..stream.recording.text import row_values, table_line, to_json
 from .final.export import to_epochs
@@ -14,9 +15,12 @@ from .report import write_report
 
 
 def write_final_files(final: FinalResult, folder: Path, progress: Progress = lambda *_: None) -> None:
-    """Write final.tsv, final.json, trials-epo.fif and report.html."""
+    """Write final.tsv, final.json, final_contrasts.tsv, trials-epo.fif and report.html."""
     lines = [(*COLUMNS, "rt_ms"), *((*row_values(row), final.rt_ms.get(row.trial)) for row in final.rows)]
     run_folder.replace_file(folder / run_folder.FINAL, "".join(map(table_line, lines)))
+    if final.settings.contrast:
+        lines = [CONTRAST_COLUMNS, *(astuple(row) for row in final.contrast_rows)]
+        run_folder.replace_file(folder / run_folder.FINAL_CONTRASTS, "".join(map(table_line, lines)))
     run_folder.replace_file(folder / run_folder.FINAL_SUMMARY, to_json(final.summary, 1))
     progress("Writing the report", 0.0)
     write_report(final, folder)

@@ -10,7 +10,7 @@ from pathlib import Path
 from ..core.engine import Engine
 from ..core.events import Edit, Event, Layout
 from ..core.notices import Notices
-from ..core.results import TrialResult
+from ..core.results import ContrastResult, TrialResult
 from ..core.settings import Settings
 from ..core.summaries.estimates import summarize
 from ..core.summaries.snapshot import Snapshot
@@ -33,7 +33,7 @@ class Run:
         self._writer = FolderWriter()
         self._planned, self._outputs = [*outputs, self._writer], []
         self.notices = Notices(self.tell, threading.Lock())
-        self._engine = Engine(layout, settings, self.notices, self._on_trial)
+        self._engine = Engine(layout, settings, self.notices, self._on_trial, self._on_contrasts)
         self.epocher = self._engine.epocher
         self._watchers = [output for output in outputs if output.wants_samples]
         self._summarizer = ThreadPoolExecutor(1, "summary")
@@ -86,6 +86,9 @@ class Run:
     def _on_trial(self, rows: Sequence[TrialResult]) -> None:
         self._call(self._outputs, "trial", rows)
         self._trials += 1
+
+    def _on_contrasts(self, rows: Sequence[ContrastResult]) -> None:
+        self._call(self._outputs, "contrasts", rows)
 
     def feed(self, event: Event) -> None:
         self._engine.feed(event)

@@ -88,7 +88,7 @@ class Cutter:
         flat = self.signal.dead(rows, start, stop, stuck=rejecting) | (amplitudes < _FLAT_UV)
         artifact = (amplitudes > limits.uv[rows]) & ~flat
         if blink is None:
-            blink = bool(artifact[self.montage.eog].any())
+            blink = bool(artifact[self.montage.eog_rows].any())
         if rejecting and self._settings.reject_step_uv:
             artifact |= has_pop(self.signal.read(rows, start, stop), self._settings.reject_step_uv)
         baseline = self._grid.baseline(data)

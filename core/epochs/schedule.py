@@ -24,11 +24,12 @@ _LOOKAHEAD = 0.4  # seconds of stamps past a marker that place it, well before i
 _RECENT = 4096  # markers remembered, for reaction times, duplicates and pseudotrials
 _BEFORE_DOUBT = 20  # markers seen before an --event that fits none is reported
 _RATE_WINDOW = 10.0
+_SAME_MOMENT_MS = 20.0  # markers this close describe one stimulus
 
 
 @dataclass
 class Cue:
-    """A stimulus to analyse. `rt_ms` is filled in when the answer comes."""
+    """A stimulus to analyse. `rt_ms` is filled in when the answer comes, and `next_ms` when the next stimulus does."""
 
     condition: str
     onset: float
@@ -37,6 +38,7 @@ class Cue:
     due: int  # how many samples complete its trial
     reason: str | None
     rt_ms: float | None = None
+    next_ms: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -134,6 +136,7 @@ class Schedule:
         self._recent.insert(at, _Seen(placed.exact, place.sample, code, self.conditions.is_response(code), cue))
         if self._settings.response:
             self._pair_answers(at)
+        self._note_next(at)
         if len(self._recent) > 2 * _RECENT:
             del self._recent[:_RECENT]
 
@@ -197,6 +200,13 @@ class Schedule:
             if seen.cue and following < len(self._recent):
                 answer = self._recent[following]
                 seen.cue.rt_ms = 1000 * (answer.time - seen.time) if answer.is_response else None
+
+    def _note_next(self, at: int) -> None:
+        """Any marker but a response is the next stimulus of those just before it."""
+        new = self._recent[at]
+        for seen in () if new.is_response else self._recent[max(0, at - 16) : at]:
+            if seen.cue and (gap_ms := 1000 * (new.time - seen.time)) > _SAME_MOMENT_MS:
+                seen.cue.next_ms = min(seen.cue.next_ms, gap_ms)
 
     def stimulus_between(self, start: int, stop: int) -> bool:
         """Whether any marker but a response falls on the samples start … stop − 1."""

@@ -21,6 +21,7 @@ _KINDS = {  # tried in this order, on a source's type and on a channel's name
     "misc": r"aux|^misc|^acc|gyro|^resp|^temp|^gsr|^eda\b|ppg|pleth|sp?a?o2|pulse|battery|counter|^time|^packet|"
     r"^sample|^exg\d|^erg\d|photo|flow|thor|abdo|snor|^position|^validation|^interpolated|^dc\d|^bip\d",
 }
+_OVER_THE_EYES = ("fp1", "fp2", "fpz")
 _MICROVOLTS = {"v": 1e6, "volt": 1e6, "mv": 1e3, "millivolt": 1e3, "uv": 1.0, "microvolt": 1.0, "nv": 1e-3}
 _MICROVOLTS |= {"nanovolt": 1e-3, "0": 1e6, "-3": 1e3, "-6": 1.0, "-9": 1e-3}  # mne-lsl gives a power of ten
 
@@ -84,7 +85,7 @@ def check_size(channels: int, rate_hz: float) -> None:
 
 
 class Montage:
-    """The analysed channels, as rows: first the labelled ones, then the EOG, then the other EEG.
+    """The analysed channels, as rows: first the labelled ones, then those that show blinks, then the other EEG.
 
     A label needs only the `urgent` rows, so the `unlabelled` ones can wait until it is out.
     """
@@ -111,13 +112,18 @@ class Montage:
             raise InputError(f"There is no EEG channel among: {kinds}. Name one with --channel.")
         labelled = labelled or [next((i for i in eeg if site_of(channels[i].name).casefold() == "cz"), eeg[0])]
         eog = [i for i in of_kind("eog") if i not in eeg]
-        self.columns = np.array(labelled + eog + [i for i in eeg if i not in labelled])
+        eyes = eog
+        if not eog and settings.preset != "sleep":  # asleep, K-complexes are large on the forehead
+            eyes = [i for i in eeg if site_of(channels[i].name).casefold() in _OVER_THE_EYES]
+        urgent = list(dict.fromkeys(labelled + eyes))
+        self.columns = np.array(urgent + [i for i in eeg if i not in urgent])
         row_of = {int(column): row for row, column in enumerate(self.columns)}
         self.names = tuple(channels[i].name for i in self.columns)
         self.labelled = slice(0, len(labelled))
-        self.eog = slice(len(labelled), len(labelled) + len(eog))
-        self.urgent = slice(0, self.eog.stop)
-        self.unlabelled = slice(self.eog.stop, len(self.columns))
+        self.eye_rows = np.array([row_of[i] for i in eyes], int)  # the EOG, or the EEG that stands in for it
+        self.eog_rows = self.eye_rows[: len(eog)]
+        self.urgent = slice(0, len(urgent))
+        self.unlabelled = slice(len(urgent), len(self.columns))
         self.eeg_rows = np.array([row_of[i] for i in eeg])  # in the source's order
         self.eeg_names = tuple(channels[i].name for i in eeg)
         self.reference_rows = self.eeg_rows if self.average_reference else np.array([row_of[i] for i in reference], int)

@@ -67,6 +67,7 @@ class FinalPass:
             self._analysis.settings,
             replace(summary, warnings=(*summary.warnings, *self._store.warnings)),
             tuple(rows),
+            (),
             {trial.number: trial.cue.rt_ms for trial, _ in scorer.trials if trial.cue.rt_ms is not None},
             timeline.latest + timeline.period,
             self._store.finished(),

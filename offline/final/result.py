@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ...core.arrays import Array
-from ...core.results import TrialResult
+from ...core.results import ContrastResult, TrialResult
 from ...core.settings import Settings
 from ...core.summary import Summary
 
@@ -25,6 +25,7 @@ class FinalResult:
     settings: Settings
     summary: Summary
     rows: tuple[TrialResult, ...]
+    contrast_rows: tuple[ContrastResult, ...]
     rt_ms: dict[int, float]  # by trial, where there was an answer
     duration: float
     epochs: EpochData | None  # None if the export is off or too large

@@ -3,34 +3,40 @@
 import contextlib
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple
 from queue import Empty, SimpleQueue
 
-from ...core.results import COLUMNS, TrialResult
+from ...core.results import COLUMNS, CONTRAST_COLUMNS, ContrastResult, TrialResult
 from ...core.summary import Summary
 from ..recording.appender import Appender
-from ..recording.run_folder import SUMMARY, TRIALS, replace_file
+from ..recording.run_folder import CONTRASTS, SUMMARY, TRIALS, replace_file
 from ..recording.text import row_values, table_line, to_json
 from .output import Output, RunInfo
 
 
 class FolderWriter(Output):
-    """Appends to trials.tsv and replaces summary.json, off the thread that labels."""
+    """Appends to trials.tsv and contrasts.tsv, and replaces summary.json, off the thread that labels."""
 
     def __init__(self) -> None:
-        self._queue: SimpleQueue[Sequence[TrialResult] | Summary | None] = SimpleQueue()
+        self._queue: SimpleQueue[tuple[str, Iterable[Sequence[object]]] | Summary | None] = SimpleQueue()
         self.complete = True
 
     def open(self, run: RunInfo) -> None:
         self._run = run
-        self._table = Appender(run.folder / TRIALS, run.warn)
-        self._table.add(table_line(COLUMNS).encode(), essential=True)
-        self._table.flush()
+        headings = {TRIALS: COLUMNS} | ({CONTRASTS: CONTRAST_COLUMNS} if run.settings.contrast else {})
+        self._tables = {name: Appender(run.folder / name, run.warn) for name in headings}
+        for name, table in self._tables.items():
+            table.add(table_line(headings[name]).encode(), essential=True)
+            table.flush()
         self._thread = threading.Thread(target=self._write, name="run folder", daemon=True)
         self._thread.start()
 
     def trial(self, rows: Sequence[TrialResult]) -> None:
-        self._queue.put(rows)
+        self._queue.put((TRIALS, map(row_values, rows)))
+
+    def contrasts(self, rows: Sequence[ContrastResult]) -> None:
+        self._queue.put((CONTRASTS, (astuple(row) for row in rows)))
 
     def summary(self, summary: Summary) -> None:
         self._queue.put(summary)
@@ -44,8 +50,9 @@ class FolderWriter(Output):
                 if isinstance(item, Summary):
                     self._write_summary(item)
                 else:
-                    self._table.add("".join(table_line(row_values(row)) for row in item).encode())
-            self._table.flush()
+                    self._tables[item[0]].add("".join(map(table_line, item[1])).encode())
+            for table in self._tables.values():
+                table.flush()
 
     def _write_summary(self, summary: Summary) -> None:
         text = to_json(summary, 1)
@@ -64,4 +71,5 @@ class FolderWriter(Output):
     def close(self) -> None:
         self._queue.put(None)
         self._thread.join()
-        self.complete &= self._table.close()
+        for table in self._tables.values():
+            self.complete &= table.close()

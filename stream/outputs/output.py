@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...core.arrays import Array
 from ...core.events import Edit
-from ...core.results import TrialResult
+from ...core.results import ContrastResult, TrialResult
 from ...core.settings import Settings
 from ...core.summary import Summary
 
@@ -32,7 +32,8 @@ class Output:
     """A place where results go. Override what you need.
 
     Between `open` and `close` no method may block or take long: hand the work to a thread or a process.
-    `trial`, `samples`, `marker` and `progress` come from the thread that labels; `summary` and `warning` from any.
+    `trial`, `contrasts`, `samples`, `marker` and `progress` come from the thread that labels;
+    `summary` and `warning` from any.
     """
 
     wants_samples = False  # whether to call `samples` and `marker`, and to refresh the summary after every trial
@@ -42,6 +43,9 @@ class Output:
 
     def trial(self, rows: Sequence[TrialResult]) -> None:
         """All rows of one trial."""
+
+    def contrasts(self, rows: Sequence[ContrastResult]) -> None:
+        """Its rows for contrasts.tsv, if it has any."""
 
     def samples(self, first: int, data_uv: Array) -> None:
         """New EEG from sample `first` on: (eeg_channels, samples), high-passed and re-referenced. Yours to keep."""

@@ -16,6 +16,7 @@ from .text import table_line, to_json
 
 SETTINGS, MANIFEST, RAW, STATES = "settings.toml", "run.json", "raw.xdf", "states.tsv"
 TRIALS, SUMMARY, EDITS = "trials.tsv", "summary.json", "edits.json"
+CONTRASTS, FINAL_CONTRASTS = "contrasts.tsv", "final_contrasts.tsv"
 FINAL, FINAL_SUMMARY, EXPORT, REPORT = "final.tsv", "final.json", "trials-epo.fif", "report.html"
 
 

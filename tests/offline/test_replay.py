@@ -1,6 +1,5 @@
 """Both passes of a replay."""
 
-
 import pytest
 from helpers import NOISE, erpwatch, summary_of
 
