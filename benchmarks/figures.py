@@ -11,7 +11,6 @@ from scipy.stats import mannwhitneyu, pearsonr
 from erpwatch.core import Monitor, Settings, find_heartbeats, measure_waves, slow_wave_index, wavelet_filter
 from erpwatch.core.events import Samples
 from erpwatch.core.methods.wavelet import WaveletFilter
-from erpwatch.offline import replay
 from erpwatch.offline.simulation.simulator import Participant, Simulation
 
 
@@ -52,13 +51,13 @@ def label_simulation(participant, **settings):
     return *label(names, participant.rate_hz, data, onsets, **settings), dict(enumerate(simulation.truth, 1))
 
 
-def random_markers(data, source, detector, seeds):
+def random_markers(data, source, seeds):
     """Shares of trials with p ≤ 0.05, of efficient ones and of chance; and of runs that announce a component."""
     rows, announced = [], 0
     for seed in range(seeds):
         names, rate_hz, samples_uv, _ = eeglab(data) if source == "EEGLAB" else muse(data, 1 + seed % 6)
         onsets = np.sort(np.random.default_rng([seed, 99]).choice(len(samples_uv), 100, replace=False))
-        found, condition = label(names, rate_hz, samples_uv, onsets, detector=detector, seed=seed)
+        found, condition = label(names, rate_hz, samples_uv, onsets, seed=seed)
         rows += [row for row in found if row.component == "response" and row.p is not None]
         announced += any(component.discovered for component in condition.components)
     shares = np.mean([(row.p <= 0.05, row.label == "efficient", row.chance) for row in rows], axis=0)
@@ -73,16 +72,6 @@ def real_against_empty(data, **settings):
     )
     rows = [row for row in rows if row.evidence is not None]
     return auc([row.sample in squares for row in rows], [row.evidence for row in rows])
-
-
-def muse_targets(data, detector):
-    """The AUC of `evidence` for targets against non-targets under one name, at TP9 in 250–450 ms."""
-    files = [data / f"muse/oddball_block{block}.csv" for block in range(1, 7)]
-    trials = replay(files, event="any=1,2", component="wave:250:450", detector=detector).trials.dropna(
-        subset="evidence"
-    )
-    codes = np.concatenate([muse(data, block)[3] for block in range(1, 7)])
-    return auc(codes[trials["sample"].to_numpy(int)] == 2, trials["evidence"])
 
 
 def wavelet_agreement(data):
@@ -181,14 +170,14 @@ WEAK_NIGHT = Participant(3 * 3600, sleep=True, rate_hz=100, channels=1, amplitud
 
 
 def night(duration, amplitude=WEAK_NIGHT.amplitude, seed=0):
-    """The AUCs of `evidence` and of `responsive` (None without a response), and the share of `responsive` over 0.5."""
+    """The AUCs of `matched_evidence` and `responsive` (None without a response), and the latter's share over 0.5."""
     participant = replace(WEAK_NIGHT, duration=duration, amplitude=amplitude, seed=seed)
     rows, _, truth = label_simulation(participant, preset="sleep", component="N550:300:1100")
-    rows = [row for row in rows if row.evidence is not None]
+    rows = [row for row in rows if row.responsive is not None]
     responded = [truth[row.trial].responded for row in rows]
     aucs = [
         auc(responded, [getattr(row, name) for row in rows]) if amplitude else None
-        for name in ("evidence", "responsive")
+        for name in ("matched_evidence", "responsive")
     ]
     return *aucs, np.mean([row.responsive > 0.5 for row in rows])
 

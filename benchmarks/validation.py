@@ -25,14 +25,10 @@ def real_recordings(data):
         f"Muse contrast, {contrast['components'][0]['name']}: largest t and its ms",
         [contrast["peak_t"], contrast["peak_ms"]],
     )
-    for detector in ("shape", "matched"):
-        for source in ("EEGLAB", "Muse"):
-            show(
-                f"random markers, {source}, {detector}: p ≤ 0.05, efficient, chance, runs announcing",
-                figures.random_markers(data, source, detector, 60),
-            )
-        show(f"real against empty, {detector}: AUC", figures.real_against_empty(data, detector=detector))
-        show(f"Muse targets against non-targets, {detector}: AUC", figures.muse_targets(data, detector))
+    for source in ("EEGLAB", "Muse"):
+        name = f"random markers, {source}, shape: p ≤ 0.05, efficient, chance, runs announcing"
+        show(name, figures.random_markers(data, source, 30))
+    show("real against empty, shape: AUC", figures.real_against_empty(data))
     show(
         "real against empty, shape, --highpass 0.5 and 1: AUC",
         [figures.real_against_empty(data, highpass_hz=hz) for hz in (0.5, 1)],
@@ -54,7 +50,7 @@ def simulations():
         v = figures.quenching(depth)
         show(f"quenching by {depth}: TTV, its SE, cTTV, its SE", [v.ttv.value, v.ttv.se, v.cttv.value, v.cttv.se])
     for seed in range(3):
-        show(f"weak night {seed}: AUC of evidence, of responsive", figures.night(3 * 3600, seed=seed)[:2])
+        show(f"weak night {seed}: AUC of matched_evidence, of responsive", figures.night(3 * 3600, seed=seed)[:2])
         show(f"silent night {seed}: responsive over 0.5", figures.night(3 * 3600, amplitude=0, seed=seed)[2])
 
 

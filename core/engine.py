@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 from .epochs.analysis import Analysis
 from .epochs.epocher import Epocher
+from .epochs.schedule import Cue
 from .epochs.trial import NullEpoch, Remainder, Trial
 from .errors import InputError
 from .events import Edit, Event, Layout
@@ -32,9 +33,9 @@ class Engine:
         self.analysis = analysis = Analysis.of(layout, settings, notices)
         self.epocher = Epocher(analysis, extractors(analysis))
         self.epocher.listeners.append(self)
-        self._scorer = LiveScorer(analysis, self.epocher.reach)
+        self._scorer = LiveScorer(analysis)
         self._totals = defaultdict[str, ConditionTotals](lambda: ConditionTotals(analysis, settings.kept_trials))
-        self._contrasts = Contrasts(analysis, self._scorer.tracks)
+        self._contrasts = Contrasts(self._scorer)
         self._tell, self._tell_contrasts, self._rows = tell, tell_contrasts, []
 
     def feed(self, event: Event) -> None:
@@ -46,10 +47,16 @@ class Engine:
     def on_null(self, null: NullEpoch) -> None:
         self._scorer.learn_null(null)
 
+    def on_upcoming(self, cue: Cue, state: str | None) -> None:
+        self._scorer.prepare(cue.condition, state)
+        self._contrasts.prepare(cue.condition, state)
+
     def on_trial(self, trial: Trial) -> None:
         rolling = self._totals[trial.cue.condition].open(trial)
         self._rows = self._scorer.rows(trial, rolling)
         self._tell(self._rows)
+        if contrasted := self._contrasts.rows(trial):
+            self._tell_contrasts(contrasted)
 
     def on_remainder(self, trial: Trial, remainder: Remainder) -> None:
         totals = self._totals[trial.cue.condition]
@@ -59,9 +66,8 @@ class Engine:
         self._contrasts.look()
 
     def prepare(self) -> None:
-        """Do now what the next label needs of earlier trials, so that little is left when its last sample comes."""
-        if cue := self.epocher.prepare():
-            self._scorer.prepare(cue.condition, self.epocher.schedule.state_at(cue.onset), cue.sample or 0)
+        """Use a free moment on the next trial, so that little is left when its last sample comes."""
+        self.epocher.prepare()
 
     def finish(self) -> None:
         self.epocher.finish()

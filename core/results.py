@@ -33,12 +33,20 @@ class TrialResult:
     ttv: float | None = None
     state: str | None = None
     slow_wave: float | None = None
-    # No columns: the onset on the source's clock, and the share of null epochs that would have been efficient.
+    matched_p: float | None = None
+    matched_evidence: float | None = None
+    mean_uv: float | None = None
+    # No columns: the onset on the source's clock, the share of null epochs that would have been efficient, and the
+    # smallest `p` and `matched_p` that there were null epochs for.
     timestamp: float | None = field(default=None, compare=False, kw_only=True)
     chance: float | None = field(default=None, kw_only=True)
+    least_p: float | None = field(default=None, kw_only=True)
+    least_matched_p: float | None = field(default=None, kw_only=True)
 
 
 COLUMNS = tuple(f.name for f in fields(TrialResult) if not f.kw_only)
+_AT_RT = COLUMNS.index("matched_p")  # columns that came later go after it, so that none has moved
+FINAL_COLUMNS = (*COLUMNS[:_AT_RT], "rt_ms", *COLUMNS[_AT_RT:])
 
 
 @dataclass(frozen=True)

@@ -121,6 +121,15 @@ class ComponentSummary:
     trials_needed: int | None  # further accepted trials to reach target_sme_uv; 0 when there are enough
     mean_width_ms: float | None  # of the mean's wave; over a trial's width_ms it is that trial's distortion
     pure_trials: int
+    found: bool  # on this channel, or over the scalp in this window
+    found_on_channel: bool
+    scalp_p: float | None  # of the matched evidence; for a window that was set
+    mean_uv: float | None
+    matched_auc: float | None
+    responded_share: float | None
+    responded_share_low: float | None
+    residual_share_low: float | None  # the same bound, among the residual trials
+    weakened_since_trial: int | None  # the latest trials are significantly below the earlier ones
     # Means over the kept trials, on Summary.times_ms.
     efficient_uv: Array | None = field(compare=False, metadata=_DRAWN)
     residual_uv: Array | None = field(compare=False, metadata=_DRAWN)
@@ -141,6 +150,7 @@ class ChannelSummary:
     rolling_epsilon: Estimate
     epsilon_peaks: tuple[Peak, ...]
     variability: Variability
+    prestim_sd_uv: float | None  # the kept trials' median: how noisy the EEG is
     # On Summary.times_ms, baseline-corrected.
     mean_uv: Array | None = field(compare=False, metadata=_DRAWN)
     sem_uv: Array | None = field(compare=False, metadata=_DRAWN)
@@ -164,13 +174,16 @@ class Scalp:
 
 @dataclass(frozen=True)
 class Rate:
-    """How many of a component's scored trials were efficient, and how many would be by chance."""
+    """How many of a component's scored trials were efficient, how many would be by chance, and how many responded."""
 
     channel: str
     name: str
     scored: int
     efficient_rate: float | None
     chance_rate: float | None
+    matched_auc: float | None
+    responded_share: float | None
+    responded_share_low: float | None
 
 
 @dataclass(frozen=True)
@@ -214,6 +227,7 @@ class ConditionSummary:
     channels: tuple[ChannelSummary, ...]
     states: dict[str, StateSummary]  # empty in a run without states; unscored is "n/a"
     stretches: tuple[Stretch, ...]
+    response_found: bool
 
     def components_on(self, channel: ChannelSummary) -> list[ComponentSummary]:
         """The components of this channel, in its state."""
@@ -246,7 +260,12 @@ class ContrastSummary:
     peak_t: float | None
     reason: str | None
     components: tuple[Difference, ...]
+    auc: float | None  # of the trials' evidence for the first component, with its 95 % interval
+    auc_low: float | None
+    auc_high: float | None
+    conditions: tuple[str, str] = field(metadata=_DRAWN)
     difference_uv: Array | None = field(compare=False, metadata=_DRAWN)
+    error_uv: Array | None = field(compare=False, metadata=_DRAWN)
     t: Array | None = field(compare=False, metadata=_DRAWN)
 
 

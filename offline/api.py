@@ -4,7 +4,8 @@ import contextlib
 import os
 import tempfile
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..core.errors import InputError, listing
-from ..core.results import COLUMNS, TrialResult
+from ..core.results import COLUMNS, CONTRAST_COLUMNS, FINAL_COLUMNS, ContrastResult, TrialResult
 from ..core.settings import Settings
 from ..core.summary import Summary
 from ..stream.outputs.output import Output
@@ -29,35 +30,40 @@ from .replaying import gather, run_replay
 if TYPE_CHECKING:
     import mne
 
-_TEXT_COLUMNS = ("condition", "channel", "component", "label", "reason", "state")
+_TEXT_COLUMNS = ("condition", "channel", "component", "label", "reason", "state", "contrast")
 
 
 class _Collector(Output):
     def __init__(self) -> None:
         self.rows: list[TrialResult] = []
+        self.contrast_rows: list[ContrastResult] = []
         self.latest: Summary | None = None
 
     def trial(self, rows: Sequence[TrialResult]) -> None:
         self.rows += rows
 
+    def contrasts(self, rows: Sequence[ContrastResult]) -> None:
+        self.contrast_rows += rows
+
     def summary(self, summary: Summary) -> None:
         self.latest = summary
 
 
-def _frame(rows: Sequence[TrialResult]) -> pd.DataFrame:
-    types = {name: float for name in COLUMNS if name not in _TEXT_COLUMNS} | {"trial": int, "sample": "Int64"}
-    return pd.DataFrame([row_values(row) for row in rows], columns=list(COLUMNS)).astype(types)
+def _frame(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> pd.DataFrame:
+    types = {name: float for name in columns if name not in _TEXT_COLUMNS} | {"trial": int, "sample": "Int64"}
+    return pd.DataFrame(list(rows), columns=list(columns)).astype(types)
 
 
 class Replay:
-    """What `replay` gives: `trials` as in trials.tsv, and `summary` as in summary.json.
+    """What `replay` gives: `trials`, `contrasts` and `summary`, as in the live files of these names.
 
-    The final pass runs when `final`, `epochs` or `evoked` is first used.
+    The final pass runs when anything else is first used.
     """
 
     def __init__(self, plan: Plan, collected: _Collector, gathered: FinalPass | None) -> None:
         self._plan, self._gathered = plan, gathered
-        self.trials: pd.DataFrame = _frame(collected.rows)
+        self.trials: pd.DataFrame = _frame(COLUMNS, map(row_values, collected.rows))
+        self.contrasts: pd.DataFrame = _frame(CONTRAST_COLUMNS, (astuple(row) for row in collected.contrast_rows))
         self.summary: dict[str, Any] = plain(collected.latest)
 
     @cached_property
@@ -68,8 +74,17 @@ class Replay:
     @cached_property
     def final(self) -> pd.DataFrame:
         """The hindsight labels, as in final.tsv."""
-        rows = self._final.rows
-        return _frame(rows).assign(rt_ms=[self._final.rt_ms.get(row.trial, float("nan")) for row in rows])
+        return _frame(FINAL_COLUMNS, map(self._final.values, self._final.rows))
+
+    @cached_property
+    def final_contrasts(self) -> pd.DataFrame:
+        """As in final_contrasts.tsv."""
+        return _frame(CONTRAST_COLUMNS, (astuple(row) for row in self._final.contrast_rows))
+
+    @cached_property
+    def final_summary(self) -> dict[str, Any]:
+        """As in final.json."""
+        return plain(self._final.summary)
 
     def epochs(self) -> "mne.EpochsArray":
         """As in trials-epo.fif."""

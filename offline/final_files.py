@@ -5,9 +5,9 @@ import tempfile
 from dataclasses import astuple
 from pathlib import Path
 
-from ..core.results import COLUMNS, CONTRAST_COLUMNS
+from ..core.results import CONTRAST_COLUMNS, FINAL_COLUMNS
 from ..stream.recording import run_folder
-from ..stream.recording.text import row_values, table_line, to_json
+from ..stream.recording.text import table_line, to_json
 from .final.export import to_epochs
 from .final.final_pass import Progress
 from .final.result import FinalResult
@@ -16,7 +16,7 @@ from .report import write_report
 
 def write_final_files(final: FinalResult, folder: Path, progress: Progress = lambda *_: None) -> None:
     """Write final.tsv, final.json, final_contrasts.tsv, trials-epo.fif and report.html."""
-    lines = [(*COLUMNS, "rt_ms"), *((*row_values(row), final.rt_ms.get(row.trial)) for row in final.rows)]
+    lines = [FINAL_COLUMNS, *map(final.values, final.rows)]
     run_folder.replace_file(folder / run_folder.FINAL, "".join(map(table_line, lines)))
     if final.settings.contrast:
         lines = [CONTRAST_COLUMNS, *(astuple(row) for row in final.contrast_rows)]

@@ -9,6 +9,7 @@ import time
 import mne
 import numpy as np
 import pandas as pd
+from detection import Eeg, both_passes
 
 from erpwatch.core import Monitor, Settings
 from erpwatch.replay_data import FOLDER
@@ -87,3 +88,25 @@ def raw_of(data_uv, names, markers=(), rate_hz=RATE, kinds="eeg"):
 
 def reasons(rows, channel="Cz"):
     return {row.trial: row.reason for row in rows if row.reason and row.channel == channel}
+
+
+def pink(seconds, channels=1, seed=0, sd=10, rate_hz=100):
+    """(samples, channels) of noise whose power falls as 1/f, like EEG's."""
+    size = round(seconds * rate_hz)
+    hz = np.maximum(np.fft.rfftfreq(size, 1 / rate_hz), 0.3)
+    spectrum = np.random.default_rng(seed).normal(size=(channels, len(hz), 2)) @ [1, 1j] / np.sqrt(hz)
+    noise = np.fft.irfft(spectrum, size).T
+    return sd * noise / noise.std()
+
+
+def with_waves(data, onsets, uv, at=0.35, sd=0.06, weights=1.0, rate_hz=100):
+    """A copy with a Gaussian wave after each onset, all in seconds."""
+    times = np.arange(len(data)) / rate_hz
+    wave = sum(np.exp(-0.5 * np.minimum(np.abs(times - onset - at) / sd, 9) ** 2) for onset in onsets)
+    return data + uv * np.outer(wave, weights)
+
+
+def passes(data, onsets, names=("Cz",), codes=None, rate_hz=100, **settings):
+    """Live and in hindsight, for markers at these times."""
+    markers = tuple(zip(np.round(np.multiply(onsets, rate_hz)).astype(int), codes or "x" * len(onsets), strict=True))
+    return both_passes(Eeg(names, rate_hz, (data,), markers), **settings)

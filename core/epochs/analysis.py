@@ -8,6 +8,8 @@ from ..settings import Settings
 from ..signal.montage import Montage
 from .grid import Grid
 
+_BLOCK = 2.0  # seconds
+
 
 @dataclass(frozen=True)
 class Analysis:
@@ -27,6 +29,11 @@ class Analysis:
     def channels(self) -> tuple[str, ...]:
         """The labelled ones, by row."""
         return self.montage.names[self.montage.labelled]
+
+    @property
+    def block(self) -> int:
+        """How many samples of trials count as one block, because they are too close to be independent."""
+        return max(self.grid.samples(_BLOCK), self.grid.after)
 
     def split(self, state: str | None) -> str | None:
         """The state under which an epoch is learned and scored: None unless the run is split by state."""

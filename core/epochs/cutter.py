@@ -1,5 +1,6 @@
 """Cutting an epoch from the signal, and judging each of its channels."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,9 +12,10 @@ from ..signal.continuous import Signal
 from ..signal.filters import ZeroPhase
 from ..timing.timeline import Timeline
 from .analysis import Analysis
-from .rejection import AmplitudeLimits, has_pop
+from .rejection import AmplitudeLimits, has_pop, swings_of
 
 _FLAT_UV = 1e-9  # what is left of a channel that is its own reference
+_BLINK_RISE = 0.15  # seconds
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Epoch:
     data: Array  # (rows, times), baseline-corrected
     baseline: Array  # (rows, 1), what was subtracted
     amplitudes: Array  # peak to peak
+    eye_swings: Array  # (eye rows, parts): the same within parts of the epoch; of the urgent rows only
     flat: Array
     accepted: Array
     blink: bool
@@ -49,6 +52,9 @@ class Cutter:
         self.wait = self._grid.after + 1 + lowpass.margin  # the samples from an onset on that complete its epoch
         self.file_start = 0
 
+    def new_limits(self) -> AmplitudeLimits:
+        return AmplitudeLimits(len(self.montage.columns), len(self.montage.eye_rows), self._settings)
+
     def fault(self, start: int, stop: int, known: int) -> str | None:
         """Why these samples can't be used, if they can't: `edge`, `late` or `gap`."""
         if start < self.file_start or stop > known:
@@ -61,9 +67,11 @@ class Cutter:
         return self.fault(sample - self._grid.before, sample + self._grid.after + 1, known)
 
     def _padded(self, rows: slice, start: int, stop: int, known: int) -> Array:
-        """Where a break cuts the low-pass's margin short, the last value stands in for what is missing."""
-        first, last = self.timeline.unbroken(start, known)
-        low, high = start - self._lowpass.margin, stop + self._lowpass.margin
+        return self._read_padded(rows, start, start - self._lowpass.margin, stop + self._lowpass.margin, known)
+
+    def _read_padded(self, rows: slice, inside: int, low: int, high: int, known: int) -> Array:
+        """Where a break cuts the stretch around sample `inside` short, the last value stands in for what is missing."""
+        first, last = self.timeline.unbroken(inside, known)
         padded = self.signal.read(rows, max(low, first), min(high, last))
         if low < first or high > last:
             padded = np.pad(padded, ((0, 0), (max(0, first - low), max(0, high - last))), "edge")
@@ -87,13 +95,27 @@ class Cutter:
         amplitudes = data.max(axis=1) - data.min(axis=1)
         flat = self.signal.dead(rows, start, stop, stuck=rejecting) | (amplitudes < _FLAT_UV)
         artifact = (amplitudes > limits.uv[rows]) & ~flat
+        eye_swings = np.zeros((0, 1))
         if blink is None:
-            blink = bool(artifact[self.montage.eog_rows].any())
+            eye_swings = swings_of(data[self.montage.eye_rows], max(1, self._grid.samples(_BLINK_RISE)))
+            blink = self._is_blink(artifact, flat, eye_swings, limits)
         if rejecting and self._settings.reject_step_uv:
             artifact |= has_pop(self.signal.read(rows, start, stop), self._settings.reject_step_uv)
         baseline = self._grid.baseline(data)
         data -= baseline
-        return Epoch(rows, data, baseline.astype(float) + level, amplitudes, flat, ~(flat | artifact | blink), blink)
+        accepted = ~(flat | artifact | blink)
+        return Epoch(rows, data, baseline.astype(float) + level, amplitudes, eye_swings, flat, accepted, blink)
+
+    def _is_blink(self, artifact: Array, flat: Array, eye_swings: Array, limits: AmplitudeLimits) -> bool:
+        """Under `auto`, a channel that stands in for the EOG rejects the others by a quick swing only."""
+        eyes = self.montage.eye_rows
+        if self._settings.reject != "auto":
+            return bool(artifact[eyes].any())
+        return bool(artifact[self.montage.eog_rows].any() or (limits.blinks.exceeded(eye_swings) & ~flat[eyes]).any())
+
+    def continuous(self, sample: int, start: int, stop: int, known: int) -> Array:
+        """All rows before the low-pass, from `start` to `stop` samples after this one."""
+        return self._read_padded(slice(None), sample, sample + start, sample + stop, known)
 
 
 class Excerpt:
@@ -114,8 +136,26 @@ class Excerpt:
         self._limits.learn(rows, epoch.amplitudes, ~epoch.flat)
         return epoch
 
-    def features(self) -> dict[str, Array]:
-        return {name: extract(self) for name, extract in self._cutter.extractors.items()}
+    def continuous(self, start: int, stop: int) -> Array:
+        """All rows before the low-pass, from `start` to `stop` samples after the onset. Don't write to it."""
+        return self._cutter.continuous(self.sample, start, stop, self.known)
+
+    def features(self, given: Mapping[str, Array] | None = None) -> dict[str, Array]:
+        """What each detector asked for, but for what is `given` already."""
+        given = given or {}
+        return {name: given[name] if name in given else e.extract(self) for name, e in self._cutter.extractors.items()}
+
+    def teach_limits(self) -> None:
+        """Let the urgent rows' limits learn from this epoch."""
+        urgent = self.urgent
+        self._limits.learn(urgent.rows, urgent.amplitudes, ~urgent.flat)
+        if len(eyes := self._cutter.montage.eye_rows):
+            self._limits.blinks.learn(urgent.eye_swings, ~urgent.flat[eyes])
 
 
-Extractor = Callable[[Excerpt], Array]
+@dataclass(frozen=True)
+class Extractor:
+    """What a detector needs of an epoch. If `continuous` up to `after` is all that it reads, it can be run early."""
+
+    extract: Callable[[Excerpt], Array]
+    after: float = math.inf

@@ -12,7 +12,7 @@ from ..timing.clock import FIT
 from ..timing.timeline import Timeline
 from .analysis import Analysis
 from .cutter import Cutter, Extractor
-from .null_epochs import NullDrawer
+from .null_epochs import NEAR, NullDrawer
 from .prestimulus import SLOW_WAVE
 from .schedule import PIECE, Cue, Schedule
 from .signal_markers import SignalMarkers
@@ -22,7 +22,10 @@ from .trial_maker import TrialMaker
 
 class Listener(Protocol):
     def on_null(self, null: NullEpoch) -> None:
-        """A null epoch. Those that were complete by a trial's onset come before that trial."""
+        """A null epoch from just before the next trial."""
+
+    def on_upcoming(self, cue: Cue, state: str | None) -> None:
+        """That trial is about to fall due."""
 
     def on_trial(self, trial: Trial) -> None:
         """A trial, as soon as it can be labelled."""
@@ -39,15 +42,17 @@ class Epocher:
         settings, grid, notices = analysis.settings, analysis.grid, analysis.notices
         lowpass = design_lowpass(settings, grid.rate_hz)
         # How old a trial's onset can be.
-        self.reach = grid.samples(settings.late + 2 * PIECE) + grid.after + 1 + lowpass.margin
-        history = max(grid.samples(SLOW_WAVE), grid.samples(settings.pseudotrial_lead + 6) + grid.before)
-        self.signal = Signal(analysis.montage, settings, self.reach + history, notices)
-        self.timeline = Timeline(grid.rate_hz, settings.gap, self.reach + grid.samples(FIT) + grid.before, notices)
+        reach = grid.samples(settings.late + 2 * PIECE) + grid.after + 1 + lowpass.margin
+        earliest = grid.samples(max(settings.pseudotrial_lead + 6, NEAR + 2)) + grid.length + 2 * lowpass.margin
+        history = max(grid.samples(SLOW_WAVE), earliest)
+        self.signal = Signal(analysis.montage, settings, reach + history, notices)
+        self.timeline = Timeline(grid.rate_hz, settings.gap, reach + grid.samples(FIT) + grid.before, notices)
         self.schedule = Schedule(settings, grid, self.timeline, lowpass.margin, notices)
         self._cutter = Cutter(analysis, self.signal, self.timeline, lowpass, extractors)
         self.trials = TrialMaker(analysis, self._cutter, self.schedule)
         self._nulls = NullDrawer(analysis, self._cutter, self.schedule)
         self.signal_markers = SignalMarkers(analysis, self.schedule, 0)
+        self._announced: Cue | None = None
         self.listeners: list[Listener] = []
         self.on_marker: Callable[[int, str], None] | None = None
         self.on_signal: Callable[[int, Array], None] | None = None
@@ -72,13 +77,11 @@ class Epocher:
         self._advance(final=True)
         self.trials.end_file()
 
-    def prepare(self) -> Cue | None:
-        """The trial that is about to fall due, if any. What precedes its stimulus is measured now."""
-        cue = self.schedule.upcoming()
-        if not cue or cue.sample is None or cue.reason or cue.due > self.signal.count + self.analysis.grid.after // 3:
-            return None
-        self.trials.prestimulus.measure(cue)
-        return cue
+    def prepare(self) -> None:
+        """Use a free moment on the trial that is about to fall due. It changes no result."""
+        if self._announced and self._announced is self.schedule.upcoming():
+            self.trials.prestimulus.measure(self._announced)
+            self.trials.extract_early(self._announced)
 
     def _break(self, new_file: bool) -> None:
         if new_file:
@@ -106,16 +109,22 @@ class Epocher:
         for sample, code in self.schedule.advance(final):
             if self.on_marker:
                 self.on_marker(sample, code)
-        while (cue := self.schedule.upcoming()) and (final or cue.due <= count):
-            self._tell_nulls(min(cue.sample or 0, count))
+        while (cue := self.schedule.upcoming()) and (final or cue.due <= count + self.analysis.grid.after // 3):
+            self._announce(cue)
+            if not final and cue.due > count:
+                break
             self._tell_trial(self.schedule.pop())
-        self._tell_nulls(count)
         self.trials.measure_bands()
 
-    def _tell_nulls(self, until: int) -> None:
-        for null in self._nulls.complete_by(until):
+    def _announce(self, cue: Cue) -> None:
+        if cue is self._announced or cue.sample is None or cue.reason:
+            return
+        self._announced = cue
+        for null in self._nulls.before(cue.sample):
             for listener in self.listeners:
                 listener.on_null(null)
+        for listener in self.listeners:
+            listener.on_upcoming(cue, self.schedule.state_at(cue.onset))
 
     def _tell_trial(self, cue: Cue) -> None:
         trial, excerpt = self.trials.begin(cue)

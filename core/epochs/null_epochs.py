@@ -6,17 +6,18 @@ import numpy as np
 
 from .analysis import Analysis
 from .cutter import Cutter, Excerpt
-from .rejection import AmplitudeLimits
 from .schedule import Schedule
 from .trial import NullEpoch
 
+NEAR = 10.0  # seconds before a stimulus; the EEG of a break says nothing about the trials
+
 
 class NullDrawer:
-    """Cuts an epoch at one seeded random time in each stretch of 1 / null_rate_hz seconds."""
+    """Cuts an epoch at one seeded random time in each stretch of 1 / null_rate_hz seconds, where stimuli are near."""
 
     def __init__(self, analysis: Analysis, cutter: Cutter, schedule: Schedule) -> None:
         self._analysis, self._cutter, self._schedule = analysis, cutter, schedule
-        self._limits = AmplitudeLimits(len(analysis.montage.columns), analysis.settings)
+        self._limits = cutter.new_limits()
         self._samples = self._random_samples()
         self._next = next(self._samples)
 
@@ -27,13 +28,14 @@ class NullDrawer:
             yield self._analysis.grid.samples((slot + rng.random()) / settings.null_rate_hz)
             slot += 1
 
-    def complete_by(self, until: int) -> Iterator[NullEpoch]:
-        """Those not given yet that the first `until` samples complete."""
-        cutter = self._cutter
-        while (due := self._next + cutter.wait) <= until:
+    def before(self, onset: int) -> Iterator[NullEpoch]:
+        """Those that end shortly before this stimulus, and were not given for an earlier one."""
+        cutter, earliest = self._cutter, onset - self._analysis.grid.samples(NEAR)
+        while (due := self._next + cutter.wait) <= onset:
             sample, self._next = self._next, next(self._samples)
-            if not cutter.epoch_fault(sample, due):
+            if due >= earliest and not cutter.epoch_fault(sample, due):
                 excerpt = Excerpt(cutter, sample, due, self._limits)
-                self._limits.learn(excerpt.urgent.rows, excerpt.urgent.amplitudes, ~excerpt.urgent.flat)
                 state = self._schedule.state_at(float(cutter.timeline.times(sample, sample + 1)[0]))
-                yield NullEpoch(due, state, excerpt.urgent, excerpt.features())
+                null = NullEpoch(sample, state, excerpt.urgent, excerpt.features())
+                excerpt.teach_limits()
+                yield null

@@ -49,9 +49,9 @@ class Remainder:
 
 @dataclass(frozen=True)
 class NullEpoch:
-    """An epoch at a random time, complete once `due` samples had come."""
+    """An epoch at a random time."""
 
-    due: int
+    sample: int
     state: str | None
     urgent: Epoch
     features: Mapping[str, Array]

@@ -8,8 +8,8 @@ from ..arrays import Array
 from .analysis import Analysis
 from .bands import BandBank
 from .cutter import Cutter, Excerpt
+from .eyes import EyeWatch
 from .prestimulus import PrestimulusMeter
-from .rejection import AmplitudeLimits
 from .schedule import Cue, Schedule
 from .trial import Record, Remainder, Trial
 
@@ -17,12 +17,23 @@ from .trial import Record, Remainder, Trial
 class TrialMaker:
     def __init__(self, analysis: Analysis, cutter: Cutter, schedule: Schedule) -> None:
         self._analysis, self._cutter, self._schedule = analysis, cutter, schedule
-        self._limits = AmplitudeLimits(len(analysis.montage.columns), analysis.settings)
+        self._limits = cutter.new_limits()
+        self._eyes = EyeWatch(analysis)
+        self._early: tuple[Cue | None, dict[str, Array]] = None, {}
         self.prestimulus = PrestimulusMeter(analysis, cutter)
         self.bands = BandBank(analysis.settings, analysis.grid.rate_hz, analysis.channels, analysis.notices)
         self._awaiting_bands: deque[tuple[int, dict[int, Record]]] = deque()
         self._trials = 0
         self.flat_channels: tuple[str, ...] = ()
+
+    def extract_early(self, cue: Cue) -> None:
+        """Take from this trial what has its samples already, so that its label need not wait for that."""
+        if self._early[0] is not cue:
+            self._early = cue, {}
+        count, features = self._cutter.signal.count, self._early[1]
+        for name, extractor in self._cutter.extractors.items():
+            if cue.sample is not None and name not in features and cue.sample + extractor.after <= count:
+                features[name] = extractor.extract(Excerpt(self._cutter, cue.sample, count, self._limits))
 
     def begin(self, cue: Cue) -> tuple[Trial, Excerpt | None]:
         """The trial, and the excerpt that `remainder` goes on with."""
@@ -36,7 +47,8 @@ class TrialMaker:
         urgent = excerpt.urgent
         waveforms = {row: urgent.data[row].copy() for row in rows if urgent.accepted[row]}
         reasons = [urgent.reason(row) for row in rows]
-        return Trial(*about, reasons, prestimulus, urgent, waveforms, excerpt.features()), excerpt
+        features = excerpt.features(self._early[1] if self._early[0] is cue else None)
+        return Trial(*about, reasons, prestimulus, urgent, waveforms, features), excerpt
 
     def remainder(self, trial: Trial, excerpt: Excerpt | None) -> Remainder:
         """The other channels and the pseudotrial. The bands follow in `measure_bands`."""
@@ -45,7 +57,8 @@ class TrialMaker:
         urgent = excerpt.urgent
         self._note_flat(np.concatenate([urgent.flat, excerpt.unlabelled.flat]))
         records = self._records(trial, excerpt)
-        self._limits.learn(urgent.rows, urgent.amplitudes, ~urgent.flat)
+        excerpt.teach_limits()
+        self._eyes.add(trial.cue.condition, excerpt.sample, urgent)
         if records and self.bands.bands:
             self._awaiting_bands.append((excerpt.sample, records))
         return Remainder(excerpt.unlabelled, records)

@@ -1,6 +1,7 @@
 """Scores against those of null epochs, and the resampling behind every interval."""
 
 import numpy as np
+from scipy.special import betaincinv
 
 from ..arrays import Array, number
 
@@ -19,6 +20,25 @@ def against_chance(score: float, null_scores: Array) -> tuple[float, float | Non
     """The score's p, and the score as a z value unless the null scores are all alike."""
     sd = null_scores.std(ddof=1)
     return p_value(score, null_scores), number((score - null_scores.mean()) / sd) if sd else None
+
+
+def responded_share(above_half: int, trials: int) -> tuple[float, float]:
+    """The share of trials with a response, and its 95 % lower bound. Half of the silent ones have a p above 0.5."""
+    most = betaincinv(above_half + 1, trials - above_half, 0.95) if above_half < trials else 1.0  # Clopper–Pearson
+    return max(0.0, 1 - 2 * above_half / trials), max(0.0, 1 - 2 * float(most))
+
+
+def auc_interval(first: Array, second: Array, inflation: float = 1.0) -> tuple[float, float, float]:
+    """The chance that a score of `first` is above one of `second`, and its 95 % interval.
+
+    The interval holds every AUC under which this one is no surprise, by Hanley and McNeil's variance times `inflation`.
+    """
+    ordered, pairs = np.sort(second), len(first) * len(second)
+    auc = float((ordered.searchsorted(first, "left") + ordered.searchsorted(first, "right")).sum() / 2 / pairs)
+    tried = np.r_[auc, np.linspace(0, 1, 2001)]
+    spread = ((len(first) + len(second)) / 2 - 1) * ((1 - tried) / (2 - tried) + tried / (1 + tried))
+    inside = tried[np.square(tried - auc) <= 1.96**2 * inflation * tried * (1 - tried) * (1 + spread) / pairs]
+    return auc, float(inside.min()), float(inside.max())
 
 
 def resampling_weights(rng: np.random.Generator, draws: int, size: int, population: int) -> Array:

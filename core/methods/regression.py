@@ -1,18 +1,20 @@
 """Each trial's amplitude, latency and width by multiple linear regression (MLR, MLRd). Hu et al. 2011."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 from scipy.linalg import eigh
 
 from ..arrays import Array, between
+from .chance import peak_index
 from .discovery import Wave, split_waves
 from .wavelet import WaveletFilter
 
-_SHIFTS_MS = np.arange(-50, 51, 5)
+_SHIFTS = np.linspace(-1, 1, 21)  # of a wave's reach
 _COMPRESSIONS = np.linspace(1, 2, 21)
-_SEARCH_MS = 50.0
+_MOST_REACH_MS, _REACH = 50.0, 0.6  # how far a wave may move: the paper's limit, and a share of its own width
+_GAINS = (0.25, 4.0)  # a fit that needs scaling by more than this has not caught the mean's wave
 
 
 @dataclass(frozen=True)
@@ -24,9 +26,19 @@ class WaveMeasure:
     width_ms: float | None
 
 
-def _dispersion_regressors(shape: Array, times_ms: Array, peak_ms: float) -> Array:
+@dataclass(frozen=True)
+class ScaledWave:
+    """One of a model's waves: where a trial's peak is looked for, and the gain with which the mean gives its own."""
+
+    index: int
+    peak_ms: float
+    reach_ms: float
+    gain: float
+
+
+def _dispersion_regressors(shape: Array, times_ms: Array, peak_ms: float, reach_ms: float) -> Array:
     """The first three uncentred principal components of a wave's 441 shifted and compressed variants."""
-    sources = peak_ms + _COMPRESSIONS[:, None, None] * (times_ms - peak_ms - _SHIFTS_MS[:, None])
+    sources = peak_ms + _COMPRESSIONS[:, None, None] * (times_ms - peak_ms - reach_ms * _SHIFTS[:, None])
     variants = np.interp(sources.reshape(-1, len(times_ms)), times_ms, shape, left=0, right=0)
     used = np.flatnonzero(variants.any(axis=0))
     variants = variants[:, used]
@@ -70,7 +82,7 @@ class WaveModel:
         wavelet: WaveletFilter | None = None,
         mask: Array | None = None,
     ) -> None:
-        self._times_ms = times_ms
+        self._times_ms, self._unfiltered = times_ms, mean_uv
         self._mean = wavelet.apply(mean_uv, mask) if wavelet and mask is not None else mean_uv
         onset = int(times_ms.searchsorted(0))
         self._waves = [
@@ -84,7 +96,7 @@ class WaveModel:
             return
         shapes = [self._shape(wave) for wave in self._waves]
         sets = [
-            _dispersion_regressors(shape, times_ms, times_ms[wave.peak])
+            _dispersion_regressors(shape, times_ms, times_ms[wave.peak], self._reach_ms(wave))
             if dispersion
             else np.array([shape, np.gradient(shape)])
             for wave, shape in zip(self._waves, shapes, strict=True)
@@ -102,41 +114,67 @@ class WaveModel:
         shape[wave.start : wave.stop] = self._mean[wave.start : wave.stop]
         return shape
 
-    def largest_wave(self, start_ms: float, end_ms: float, sign: int = 0) -> int | None:
-        """Which wave of this sign (0: either) is largest inside the window; those that peak there come first."""
-        window = between(self._times_ms, start_ms, end_ms)
-        sizes = [np.abs(self._shape(w)[window]).max(initial=0) * (sign in (0, w.sign)) for w in self._waves]
-        peaking = [size * (window.start <= w.peak < window.stop) for size, w in zip(sizes, self._waves, strict=True)]
-        return int(np.argmax(peaking if any(peaking) else sizes)) if any(sizes) else None
+    def _reach_ms(self, wave: Wave) -> float:
+        """Shifts that suit a wide wave would make a narrow one's regressors fit its neighbours as well."""
+        width_ms = _half_width(self._shape(wave) * wave.sign, wave.peak, self._times_ms)
+        return min(_MOST_REACH_MS, max(_REACH * (width_ms or np.inf), self._times_ms[1] - self._times_ms[0]))
 
-    def mean_width_ms(self, wave: int) -> float | None:
+    def wave_at_peak(
+        self, start_ms: float, end_ms: float, sign: int = 0, noise: Array | None = None
+    ) -> ScaledWave | None:
+        """The wave at the mean's peak of this sign (0: either) in a window, if the fit can give that peak back.
+
+        A peak picked in noise is too high. With (epochs, times) of `noise`, the gain allows for that.
+        """
+        like_the_mean = self._unfiltered[None] if noise is None else self._unfiltered + np.r_[noise, -noise]
+        window = between(self._times_ms, start_ms, end_ms)
+        if window.stop <= window.start or (peak := peak_index(self._unfiltered[window], sign)) is None:
+            return None
+        at, peak_uv = window.start + peak, float(self._unfiltered[window.start + peak])
+        for index, wave in enumerate(self._waves):
+            if wave.start <= at < wave.stop and wave.sign * peak_uv > 0:
+                inside = window.start <= wave.peak < window.stop
+                scaled = ScaledWave(
+                    index, float(self._times_ms[wave.peak if inside else at]), self._reach_ms(wave), 1.0
+                )
+                gain = peak_uv / (float(self._peaks(like_the_mean, scaled)[0].mean()) or np.inf)
+                return replace(scaled, gain=gain) if _GAINS[0] <= gain <= _GAINS[1] else None
+        return None
+
+    def mean_width_ms(self, wave: ScaledWave) -> float | None:
         """The width of the mean's own wave."""
-        found = self._waves[wave]
+        found = self._waves[wave.index]
         return _half_width(self._shape(found) * found.sign, found.peak, self._times_ms)
 
-    def measure(self, trial_uv: Array, wave: int) -> WaveMeasure:
+    def _peaks(self, trials_uv: Array, wave: ScaledWave) -> tuple[Array, Array, Array]:
+        """For each of (trials, times): the amplitude, its index, and the wave's fitted part turned upright."""
+        weights, regressors, overlap = self._parts[wave.index]
+        coefficients = trials_uv @ weights.T
+        signs = self._waves[wave.index].sign * np.where(coefficients @ overlap >= 0, 1, -1)
+        fitted = (signs[:, None] * coefficients) @ regressors
+        search = between(self._fine_ms, wave.peak_ms - wave.reach_ms, wave.peak_ms + wave.reach_ms)
+        return (
+            wave.gain * signs * fitted[:, search].max(axis=1),
+            search.start + fitted[:, search].argmax(axis=1),
+            fitted,
+        )
+
+    def measure(self, trial_uv: Array, wave: ScaledWave) -> WaveMeasure:
         """The peak of a wave's fitted part. An inverted fit gives an inverted amplitude, so noise averages to zero."""
-        weights, regressors, overlap = self._parts[wave]
-        coefficients = weights @ trial_uv
-        sign = self._waves[wave].sign * (1 if coefficients @ overlap >= 0 else -1)
-        fitted = sign * coefficients @ regressors
-        mean_ms = self._times_ms[self._waves[wave].peak]
-        search = between(self._fine_ms, mean_ms - _SEARCH_MS, mean_ms + _SEARCH_MS)
-        peak = search.start + int(fitted[search].argmax())
-        width_ms = _half_width(fitted, peak, self._fine_ms)
-        return WaveMeasure(float(sign * fitted[peak]), float(self._fine_ms[peak]), width_ms)
+        amplitude, peak, fitted = (values[0] for values in self._peaks(trial_uv[None], wave))
+        return WaveMeasure(float(amplitude), float(self._fine_ms[peak]), _half_width(fitted, peak, self._fine_ms))
 
 
 def measure_waves(
     trials_uv: Array, times_ms: Array, windows_ms: Sequence[tuple[float, float]], dispersion: bool = True
 ) -> Array:
-    """Each trial's amplitude in µV, latency and width in ms, for the mean's largest wave in each window.
+    """Each trial's amplitude in µV, latency and width in ms, for the wave at the mean's peak in each window.
 
     trials_uv: (trials, times). Returns (trials, windows, 3), with NaN where there is no value.
     """
     model = WaveModel(trials_uv.mean(axis=0), times_ms, windows_ms, dispersion)
     measures = np.full((len(trials_uv), len(windows_ms), 3), np.nan)
     for column, window in enumerate(windows_ms):
-        if (wave := model.largest_wave(*window)) is not None:
+        if (wave := model.wave_at_peak(*window)) is not None:
             measures[:, column] = np.array([astuple(model.measure(trial, wave)) for trial in trials_uv], float)
     return measures

@@ -11,7 +11,7 @@ from ..settings import DETECTORS, Settings
 from .null_pool import NullView
 from .track import Followed, Track
 
-SHAPE = "shape"  # it always runs, because every row has S
+SHAPE, MATCHED = "shape", "matched"  # these always run, because every row has their columns
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Verdict:
     p: float | None = None
     evidence: float | None = None
     chance: float | None = None
+    least_p: float | None = None  # the smallest that this many null epochs can give
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,8 @@ class Question:
 class Detector(ABC):
     """Live, it is told of each trial after scoring it. In hindsight it is told of all trials, and then scores them."""
 
-    def __init__(self, analysis: Analysis) -> None:
-        self.analysis = analysis
+    def __init__(self, analysis: Analysis, live: bool) -> None:
+        self.analysis, self.live = analysis, live
 
     @classmethod
     def extractor(cls, analysis: Analysis) -> Extractor | None:
@@ -79,7 +80,7 @@ def detector_class(name: str) -> type[Detector]:
 
 
 def running_detectors(settings: Settings) -> dict[str, type[Detector]]:
-    return {name: detector_class(name) for name in (SHAPE, settings.detector)}
+    return {name: detector_class(name) for name in (SHAPE, MATCHED, settings.detector)}
 
 
 def extractors(analysis: Analysis) -> dict[str, Extractor]:

@@ -1,4 +1,4 @@
-"""Discovery applied to trials: new components of one condition, and the differences between two."""
+"""Which waves chance does not explain: in a window that was set, anywhere in a mean, or between two means."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,13 +8,16 @@ import numpy as np
 from ..arrays import Array
 from ..epochs.grid import MIN_WINDOW, Grid
 from ..epochs.trial import Record
-from ..methods.discovery import largest_null_t, significant_waves, t_values
-from ..settings import Component, Settings
-from ..summary import ContrastSummary, Difference
+from ..methods.chance import peak_index
+from ..methods.discovery import Wave, split_waves, t_values
+from ..methods.significance import BlockSums, TCurve, welch_curve
+from ..settings import Component
+from ..summary import Difference
 
-_TEST_RATE_HZ = 125  # t is tested about this often a second; neighbouring samples say the same
 _NARROWEST_MS = 15.0
-_MOST_TRIALS = 2000  # in the sign flips; the null distribution of t hardly changes with more
+_MOST_TRIALS = 500  # that show how smooth the noise is
+_SOONEST_MS = 50.0  # no stimulus gives a wave of any size before this
+_OFFSET = 0.25  # a wave with this share of its height there at onset must also rise from it
 
 
 @dataclass(frozen=True)
@@ -25,76 +28,84 @@ class Group:
     mean: Array
     squared_error: Array
     records: tuple[Record, ...]
+    blocks: BlockSums | None  # None while there are too few null epochs
+
+    def t_curve(self) -> TCurve | None:
+        return self.blocks.t_curve() if self.blocks else None
 
 
-def _effect(groups: Sequence[Group]) -> tuple[Array, Array]:
-    """The mean and its t, or the difference of two means and Welch's t."""
-    effect = groups[0].mean - groups[1].mean if len(groups) == 2 else groups[0].mean
-    return effect, t_values(effect, np.sum([group.squared_error for group in groups], axis=0))
+def _after_onset(grid: Grid) -> slice:
+    return slice(grid.before + 1, grid.length)
 
 
-def find_waves(
-    groups: Sequence[Group], known: Sequence[Component | Difference], level: float, grid: Grid, settings: Settings
+def _largest_t(curve: TCurve, wave: Wave) -> float:
+    return float((wave.sign * curve.t[wave.start : wave.stop]).max())
+
+
+def peak_p(mean: Array, curve: TCurve, component: Component, picked: bool, grid: Grid) -> float | None:
+    """Of the wave at the component's peak, if it has one. A `picked` window stands for the whole epoch."""
+    window = grid.window(component).samples
+    if (peak := peak_index(mean[window], component.sign)) is None:
+        return None
+    wave = next(w for w in split_waves(mean[: window.stop], window.start) if w.start <= window.start + peak < w.stop)
+    searched = slice(min(window.start, grid.before + 1), grid.length) if picked else window
+    return curve.p(_largest_t(curve, wave), searched, 1 if component.sign and not picked else 2)
+
+
+def _named(
+    waves: Sequence[Wave],
+    effect: Array,
+    curve: TCurve,
+    known: Sequence[Component | Difference],
+    level: float,
+    grid: Grid,
 ) -> list[Difference]:
-    """The waves after onset that are significant at `level`, but for those found before."""
-    effect, t = _effect(groups)
-    tested = np.arange(grid.before + 1, grid.length, max(1, int(grid.rate_hz // _TEST_RATE_HZ)))
-    rng = np.random.default_rng([settings.seed, *(group.count for group in groups)])
-    trials = [np.array([record.data[tested] for record in group.records[-_MOST_TRIALS:]]) for group in groups]
-    t_tested = np.zeros_like(t)
-    t_tested[tested] = t[tested]
+    """Those that are significant at `level`, but for slivers and those found before."""
     found = []
-    for wave, p in significant_waves(effect, t_tested, grid.before + 1, largest_null_t(rng, trials, level), level):
+    for wave in waves:
         start_ms, end_ms, peak_ms = (float(grid.times_ms[i]) for i in (wave.start, wave.stop - 1, wave.peak))
-        letter = "P" if wave.sign > 0 else "N"
-        if wave.stop - wave.start < MIN_WINDOW or end_ms - start_ms < _NARROWEST_MS:
+        letter, t = "P" if wave.sign > 0 else "N", _largest_t(curve, wave)
+        name, p = f"{letter}{peak_ms:.0f}", curve.p(t, _after_onset(grid), 2)
+        if p > level or wave.stop - wave.start < MIN_WINDOW or end_ms - start_ms < _NARROWEST_MS:
             continue
-        if any(k.name[0].upper() == letter and k.start_ms <= end_ms and start_ms <= k.end_ms for k in known):
+        if any(
+            k.name == name or (k.name[0].upper() == letter and k.start_ms <= end_ms and start_ms <= k.end_ms)
+            for k in known
+        ):
             continue
-        name = f"{letter}{peak_ms:.0f}"
-        if all(k.name != name for k in known):
-            inside = t[wave.start : wave.stop]
-            largest = float(inside[np.abs(inside).argmax()])
-            window_ms = float(np.floor(start_ms)), float(min(np.ceil(end_ms), grid.times_ms[-1]))
-            found.append(Difference(name, *window_ms, peak_ms, float(effect[wave.peak]), largest, p))
+        window_ms = float(np.floor(start_ms)), float(min(np.ceil(end_ms), grid.times_ms[-1]))
+        found.append(Difference(name, *window_ms, peak_ms, float(effect[wave.peak]), wave.sign * t, p))
     return found
 
 
-def find_components(
-    group: Group, known: Sequence[Component], level: float, grid: Grid, settings: Settings
-) -> list[Component]:
-    waves = find_waves([group], known, level, grid, settings)
-    return [Component(wave.name, wave.start_ms, wave.end_ms, discovered=True) for wave in waves]
+def find_components(group: Group, known: Sequence[Component], level: float, grid: Grid) -> list[Component]:
+    """Leaves out a wave that may be the next stimulus's, and one that is only an offset from the baseline."""
+    curve, rise = group.t_curve(), group.blocks.t_curve(relative_to=grid.before) if group.blocks else None
+    if not curve or not rise:
+        return []
+    spacings_ms = sorted(record.cue.next_ms for record in group.records[:-1])  # the last one's may not have come yet
+    latest_ms = spacings_ms[len(spacings_ms) // 2] + _SOONEST_MS
+
+    def is_own(wave: Wave) -> bool:
+        offset = group.mean[grid.before] / group.mean[wave.peak] >= _OFFSET
+        rises = not offset or rise.p(_largest_t(rise, wave), _after_onset(grid), 2) <= level
+        return rises and grid.times_ms[wave.peak] <= latest_ms
+
+    waves = list(filter(is_own, split_waves(group.mean, grid.before + 1)))
+    found = _named(waves, group.mean, curve, known, level, grid)
+    return [Component(wave.name, wave.start_ms, wave.end_ms, discovered=True) for wave in found]
 
 
-class Looks:
-    """When discovery looks: at 20, 40, 80 … trials, each time with a smaller share of the error rate."""
-
-    def __init__(self, settings: Settings, channels: int) -> None:
-        self._first, self._alpha = settings.discover_first, settings.alpha / channels
-        self._taken = 0
-
-    def level_if_due(self, trials: int) -> float | None:
-        if trials < self._first * 2**self._taken:
-            return None
-        self._taken += 1
-        return self._alpha / (self._taken * (self._taken + 1))  # over all looks these sum to alpha
+def difference(first: Group, second: Group) -> tuple[Array, Array, Array]:
+    """The difference of two means, its standard error, and Welch's t."""
+    effect, squared_error = first.mean - second.mean, first.squared_error + second.squared_error
+    return effect, np.sqrt(squared_error), t_values(effect, squared_error)
 
 
-def contrast_summary(
-    name: str,
-    channel: str,
-    state: str | None,
-    groups: tuple[Group, Group],
-    found: Sequence[Difference],
-    grid: Grid,
-    settings: Settings,
-) -> ContrastSummary:
-    counts = groups[0].count, groups[1].count
-    if min(counts) < settings.rolling_min:
-        reason = f"it needs {settings.rolling_min} accepted trials in each condition"
-        return ContrastSummary(name, channel, state, counts, None, None, None, reason, (), None, None)
-    effect, t = _effect(groups)
-    at = grid.before + int(np.abs(t[grid.before :]).argmax())
-    peak = float(grid.times_ms[at]), float(effect[at]), float(t[at])
-    return ContrastSummary(name, channel, state, counts, *peak, None, tuple(found), effect, t)
+def find_differences(
+    first: Group, second: Group, known: Sequence[Difference], level: float, grid: Grid
+) -> list[Difference]:
+    effect = first.mean - second.mean
+    trials = [np.array([record.data for record in group.records[-_MOST_TRIALS:]]) for group in (first, second)]
+    curve = welch_curve(effect, (first.squared_error, second.squared_error), (trials[0], trials[1]))
+    return _named(split_waves(effect, grid.before + 1), effect, curve, known, level, grid)

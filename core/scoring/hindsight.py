@@ -12,11 +12,10 @@ from ..epochs.analysis import Analysis
 from ..epochs.trial import NullEpoch, Remainder, Trial
 from ..errors import InputError
 from ..events import Edit
-from ..methods.responsive import smoothed_responsive
 from ..results import Figures, TrialResult
 from ..settings import Component
 from .detector import Detector, Question, Verdict
-from .null_pool import NullPool, NullView
+from .null_pool import NullView
 from .scorer import Scorer
 from .track import Track, TrackKey
 
@@ -25,17 +24,16 @@ class HindsightScorer(Scorer):
     """Gathers a run's trials and null epochs; `label` then gives all their rows, once."""
 
     def __init__(self, analysis: Analysis) -> None:
-        super().__init__(analysis)
-        self.level = analysis.settings.alpha / len(analysis.channels)  # of the one look for components
+        super().__init__(analysis, live=False)
         self.trials: list[tuple[Trial, Figures]] = []
         self._nulls = defaultdict[str | None, EvenSample[NullEpoch]](lambda: EvenSample(analysis.settings.null_pool))
         self._settled: dict[TrackKey, dict[str, Question]] = {}
         self._edits: list[Edit] = []
 
     def _new_track(self, key: TrackKey) -> Track:
-        return Track(key, self.analysis, self._axis)
+        return Track(key, self.analysis, self._axis, self.pools[key.state], self._drifts[key.state])
 
-    def _questions(self, track: Track, sample: int) -> dict[str, Question]:
+    def _questions(self, track: Track) -> dict[str, Question]:
         return self._settled.get(track.key, {})
 
     def _ask(self, detector: Detector, trial: Trial, question: Question) -> Verdict:
@@ -43,11 +41,10 @@ class HindsightScorer(Scorer):
 
     def add_null(self, null: NullEpoch) -> None:
         self._nulls[self.analysis.split(null.state)].add(null)
+        self._drifts[self.analysis.split(null.state)].add(null)
 
     def add(self, trial: Trial, remainder: Remainder, rolling: Figures) -> None:
-        for track in self._tracks_of(trial):
-            if record := remainder.records.get(track.key.row):
-                track.add(record)
+        self._add_records(trial, remainder)
         self.trials.append((replace(trial, urgent=None), rolling))
 
     def edit(self, edit: Edit) -> None:
@@ -56,6 +53,9 @@ class HindsightScorer(Scorer):
     def label(self, progress: Callable[[float], None]) -> list[TrialResult]:
         """`progress` is told the share of the trials that is done."""
         self._learn()
+        for track in self.tracks.values():
+            self._apply_edits(track)
+        self.tests.conclude(list(self.tracks.values()))
         for track in self.tracks.values():
             self._settle(track)
         by_trial = []
@@ -68,39 +68,38 @@ class HindsightScorer(Scorer):
         return [row for rows in by_trial for row in rows]
 
     def _learn(self) -> None:
-        analysis = self.analysis
-        for state in dict.fromkeys(key.state for key in self.tracks):
-            self.pools[state] = NullPool(analysis.settings.null_pool, 0, len(analysis.channels), analysis.grid.length)
-            for null in self._nulls[state].spread():
-                self.pools[state].add(null)
-                for detector in self.detectors.values():
-                    detector.learn_null(null)
+        for nulls in self._nulls.values():
+            for null in nulls.spread():
+                self._learn_null(null)
         for trial, _ in self.trials:
             for detector in self.detectors.values():
                 detector.learn(trial)
 
-    def _settle(self, track: Track) -> None:
-        """A window that was moved stands where it was left, for every trial. Then one look, at the whole run."""
-        key, settings = track.key, self.analysis.settings
+    def _apply_edits(self, track: Track) -> None:
+        """A window that was moved stands where it was left, for every trial."""
+        key = track.key
         for edit in self._edits:
             if (edit.condition, edit.channel) == (key.condition, self.analysis.channels[key.row]):
                 with contextlib.suppress(InputError):  # it was refused live, too
                     track.follow(Component(edit.component, edit.start_ms, edit.end_ms))
-        if settings.discovers and track.count >= settings.discover_first:
-            track.discover(self.level)
+
+    def _settle(self, track: Track) -> None:
         if track.count >= 2:  # a lone trial has nothing to be compared with
             track.fit_waves()
-            nulls = NullView(self.pools[key.state], key.row)
-            self._settled[key] = {name: Question(track, followed, nulls) for name, followed in track.followed.items()}
+            nulls = NullView(self.pools[track.key.state], track.key.row)
+            self._settled[track.key] = {
+                name: Question(track, followed, nulls) for name, followed in track.followed.items()
+            }
 
     def _smooth(self, by_trial: list[list[TrialResult]]) -> None:
         chains = defaultdict(list)
         for rows in by_trial:
             for index, row in enumerate(rows):
-                if row.evidence is not None:
+                if row.matched_evidence is not None:
                     chains[row.condition, row.channel, row.component].append((rows, index))
-        model = self.analysis.settings.responsive_evidence, self.analysis.settings.responsive_trials
         for chain in chains.values():
-            smoothed = smoothed_responsive(np.array([rows[index].evidence for rows, index in chain]), *model)
+            smoothed = self._responsive_model.smoothed(
+                np.array([rows[index].matched_evidence for rows, index in chain])
+            )
             for (rows, index), probability in zip(chain, smoothed.tolist(), strict=True):
                 rows[index] = replace(rows[index], responsive=probability)

@@ -1,93 +1,133 @@
-"""The matched detector: the trial's projection on the template over all channels, with the noise whitened."""
+"""The matched detector: did the brain respond? It uses all EEG channels, and nothing past a window's end."""
 
-from collections import deque
+from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, between, block_means
+from ..arrays import Array
 from ..epochs.analysis import Analysis
-from ..epochs.cutter import Excerpt, Extractor
+from ..epochs.cutter import Extractor
 from ..epochs.trial import NullEpoch, Trial
 from ..methods.chance import against_chance
-from ..methods.matched import NoiseModel
+from ..methods.significance import BlockSums
 from ..results import EFFICIENT, RESIDUAL, WARMUP
-from ..settings import Settings
-from .detector import Detector, Question, Verdict
-from .track import Template, TrackKey
+from ..settings import Component, Settings
+from .detector import MATCHED, Detector, Question, Verdict
+from .matched_filter import Background, MatchedFilter
+from .patterns import PatternAxis, Patterns
+
+_Key = tuple[
+    str | None, str, str | None, tuple[int, int]
+]  # state, condition, the one that it is contrasted with, window
 
 
 class Matched(Detector):
-    def __init__(self, analysis: Analysis) -> None:
-        super().__init__(analysis)
-        self._nulls: dict[str | None, deque[NullEpoch]] = {}
-        self._templates: dict[TrackKey, Template] = {}
-        self._totals: dict[TrackKey, Array] = {}
-        self._noise: dict[tuple[TrackKey, int, int], tuple[object, Array, NoiseModel]] = {}
+    """Its scores are the same on every labelled channel. It learns from the trials that any of them accepts."""
+
+    def __init__(self, analysis: Analysis, live: bool) -> None:
+        super().__init__(analysis, live)
+        settings = analysis.settings
+        self._axis = PatternAxis(analysis)
+        self._backgrounds = defaultdict[str | None, Background](lambda: Background(analysis))
+        self._chosen = settings.template_trials if live and settings.template != "all" else None
+        kept = settings.kept_trials if live else None
+        self._trials = defaultdict[tuple[str | None, str], Patterns](lambda: Patterns(kept))
+        self._templates = defaultdict(lambda: Patterns(self._chosen)) if self._chosen else self._trials
+        self._fewest = min(settings.warmup_trials, self._chosen or settings.warmup_trials) if live else 2
+        self._filters: dict[_Key, MatchedFilter] = {}
+        self._scores: dict[_Key, dict[int, float]] = defaultdict(dict)  # by onset: live, of the trial at hand
+        self._forward = defaultdict[_Key, BlockSums](lambda: BlockSums(analysis.block))
 
     @classmethod
     def extractor(cls, analysis: Analysis) -> Extractor:
-        def pattern(excerpt: Excerpt) -> Array:
-            """All EEG channels at the detector's rate, with zeros for those that were rejected."""
-            epochs = excerpt.urgent, excerpt.unlabelled
-            parts = [block_means(epoch.data, analysis.grid.matched_step) * epoch.accepted[:, None] for epoch in epochs]
-            return np.concatenate(parts)[analysis.montage.eeg_rows]
-
-        return pattern
+        axis = PatternAxis(analysis)
+        return Extractor(axis, axis.after)
 
     @classmethod
     def method(cls, settings: Settings) -> str:
-        return (
-            "It was labelled by its projection on that mean over all channels, whitened over channels and time and "
-            f"reduced to rank {settings.matched_rank}: efficient at p ≤ {settings.alpha:g}."
-        )
+        return f"It was labelled efficient if the matched detector gave it p ≤ {settings.alpha:g}."
+
+    def _key(self, state: str | None, condition: str, component: Component, other: str | None = None) -> _Key:
+        return self.analysis.split(state), condition, other, self._axis.window(component)
+
+    def _filter(self, key: _Key) -> MatchedFilter | None:
+        """None while it has too little to go by."""
+        state, condition, other, window = key
+        if key not in self._filters:
+            trials = (self._templates if other is None else self._trials)[state, condition]
+            others = None if other is None else self._trials[state, other]
+            self._filters[key] = MatchedFilter(
+                self._backgrounds[state], trials, others, window, self._axis, self.analysis
+            )
+        fewest = self._fewest if other is None else self.analysis.settings.warmup_trials
+        return self._filters[key] if self._filters[key].update(fewest) else None
+
+    def _score(self, trial: Trial, key: _Key) -> tuple[float, Array] | None:
+        """The trial's score, and the reference's."""
+        sample, scores = trial.cue.sample, self._scores[key]
+        if sample is None or MATCHED not in trial.features or not (matched := self._filter(key)):
+            return None
+        if sample not in scores and self.live:
+            scores[sample] = float(matched.score(trial.features[MATCHED][None], np.array([sample]), True)[0])
+        elif sample not in scores:
+            own = self._trials[key[0], trial.cue.condition]
+            scores.update(zip(own.samples.tolist(), matched.score_kept(own, False).tolist(), strict=True))
+        return (scores[sample], matched.reference_scores) if np.isfinite(scores[sample]) else None
 
     def learn_null(self, null: NullEpoch) -> None:
-        settings = self.analysis.settings
-        kept = settings.null_pool + round((settings.late + 25) * settings.null_rate_hz)
-        self._nulls.setdefault(self.analysis.split(null.state), deque(maxlen=kept)).append(null)
+        accepted = bool(null.urgent.accepted[self.analysis.montage.labelled].any())
+        self._backgrounds[self.analysis.split(null.state)].nulls.add(null.features[MATCHED], null.sample, accepted)
 
     def learn(self, trial: Trial) -> None:
-        for row in trial.waveforms:
-            key, pattern = (
-                TrackKey(trial.cue.condition, self.analysis.split(trial.state), row),
-                trial.features["matched"],
-            )
-            if key not in self._templates:
-                self._templates[key] = Template(pattern.shape, self.analysis.settings)
-            self._templates[key].add(pattern)
-            self._totals[key] = self._totals.get(key, np.zeros(1)) + pattern.astype(np.float32)
-
-    def _noise_model(self, question: Question) -> tuple[slice, Array, NoiseModel]:
-        grid, component, key = self.analysis.grid, question.followed.component, question.track.key
-        half_ms = 500 * grid.matched_step / grid.rate_hz  # a block counts if any of it is inside
-        start_ms = min(component.start_ms - half_ms, float(grid.matched_times_ms[-1]))
-        times = between(grid.matched_times_ms, start_ms, component.end_ms + half_ms)
-        known = self._noise.get((key, times.start, times.stop))
-        if known is None or known[0] is not question.nulls:
-            nulls = [null for null in self._nulls[key.state] if null.due <= question.nulls.until]
-            accepted = [null for null in nulls[-self.analysis.settings.null_pool :] if null.urgent.accepted[key.row]]
-            patterns = np.array([null.features["matched"][:, times] for null in accepted], np.float32)
-            known = question.nulls, patterns.reshape(len(patterns), -1), NoiseModel(patterns)
-            self._noise[key, times.start, times.stop] = known
-        return times, known[1], known[2]
+        sample, group = trial.cue.sample, (self.analysis.split(trial.state), trial.cue.condition)
+        if sample is None or MATCHED not in trial.features:
+            return
+        if self.live and trial.waveforms:
+            for key in {self._key(*group, component) for component in self.analysis.settings.components}:
+                if scored := self._score(trial, key):
+                    self._forward[key].add(sample, np.array(scored[:1]))
+        self._scores.clear()
+        self._trials[group].add(trial.features[MATCHED], sample, bool(trial.waveforms))
+        if self._chosen and trial.waveforms:
+            template = self._templates[group]
+            if self.analysis.settings.template == "last" or len(template) < self._chosen:
+                template.add(trial.features[MATCHED], sample, True)
 
     def prepare(self, question: Question) -> None:
-        if len(question.nulls) >= self.analysis.settings.null_min:
-            self._noise_model(question)
-
-    def _verdict(self, pattern: Array, template: Array, question: Question) -> Verdict:
-        settings, count = self.analysis.settings, len(question.nulls)
-        if count < settings.null_min:
-            return Verdict(WARMUP)
-        times, nulls, noise = self._noise_model(question)
-        weights = noise.matched_filter(template[:, times], settings.matched_rank)
-        p, evidence = against_chance(float(np.vdot(pattern[:, times], weights)), nulls @ weights.ravel())
-        chance = float(np.floor(settings.alpha * (count + 1) + 1e-9) / (count + 1))
-        return Verdict(EFFICIENT if p <= settings.alpha else RESIDUAL, p=p, evidence=evidence, chance=chance)
+        self._filter(self._key(question.track.key.state, question.track.key.condition, question.followed.component))
 
     def score(self, trial: Trial, question: Question) -> Verdict:
-        return self._verdict(trial.features["matched"], self._templates[question.track.key].mean, question)
+        scored = self._score(trial, self._key(trial.state, trial.cue.condition, question.followed.component))
+        if scored is None:
+            return Verdict(WARMUP)
+        alpha, ranks = self.analysis.settings.alpha, len(scored[1]) + 1
+        p, evidence = against_chance(*scored)
+        chance = float(np.floor(alpha * ranks + 1e-9) / ranks)
+        return Verdict(EFFICIENT if p <= alpha else RESIDUAL, p=p, evidence=evidence, chance=chance, least_p=1 / ranks)
 
-    def score_left_out(self, trial: Trial, question: Question) -> Verdict:
-        pattern, track = trial.features["matched"].astype(np.float32), question.track
-        return self._verdict(pattern, (self._totals[track.key] - pattern) / (track.count - 1), question)
+    score_left_out = score  # `_score` leaves the trial out of what has been learned, however much that is
+
+    def prepare_contrast(self, state: str | None, pair: Sequence[str], component: Component) -> None:
+        self._filter(self._key(state, pair[0], component, pair[1]))
+
+    def score_contrast(
+        self, trial: Trial, pair: Sequence[str], component: Component
+    ) -> tuple[float | None, float | None]:
+        """p and evidence that a trial of either condition is like the first's, against the second's trials."""
+        scored = self._score(trial, self._key(trial.state, pair[0], component, pair[1]))
+        return against_chance(*scored) if scored else (None, None)
+
+    def scalp_p(self, state: str | None, condition: str, component: Component) -> float | None:
+        """Whether the trials resemble the ones before them, in a window that was set.
+
+        Scores that leave one out would not do: each pair of trials is in them twice, so they err together.
+        """
+        key = self._key(state, condition, component)
+        if not self.live and key not in self._forward and (matched := self._filter(key)):
+            trials = self._trials[key[0], condition]
+            for sample, score in zip(trials.samples, matched.score_kept(trials, True), strict=True):
+                if np.isfinite(score):
+                    self._forward[key].add(sample, np.array([score]))
+        curve = self._forward[key].t_curve() if key in self._forward else None
+        return curve.p(float(curve.t[0]), slice(0, 1), sides=1) if curve else None

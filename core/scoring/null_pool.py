@@ -1,4 +1,4 @@
-"""The pool of null epochs: what the EEG looks like when the marker means nothing."""
+"""The pool of null epochs that trials are compared with."""
 
 from dataclasses import dataclass
 
@@ -21,14 +21,13 @@ class NullSample:
 
 
 class NullPool:
-    """The last `size` null epochs, and `spare` more, so that a late marker finds the pool as it was at its time."""
+    """The last `size` null epochs, on the labelled channels."""
 
-    def __init__(self, size: int, spare: int, channels: int, length: int) -> None:
-        self._size, self._capacity = size, size + spare
-        self._data = np.zeros((channels, self._capacity, length), np.float32)
-        self._baselines = np.zeros((channels, self._capacity))
-        self._accepted = np.zeros((channels, self._capacity), bool)
-        self._due = np.zeros(self._capacity, int)
+    def __init__(self, size: int, channels: int, length: int) -> None:
+        self._capacity = size
+        self._data = np.zeros((channels, size, length), np.float32)
+        self._baselines = np.zeros((channels, size))
+        self._accepted = np.zeros((channels, size), bool)
         self._norms: dict[tuple[int, ...], tuple[int, Array]] = {}
         self._count = 0
 
@@ -37,16 +36,14 @@ class NullPool:
         self._data[:, slot] = null.urgent.data[:channels]
         self._baselines[:, slot] = null.urgent.baseline[:channels, 0]
         self._accepted[:, slot] = null.urgent.accepted[:channels]
-        self._due[slot] = null.due
         self._count += 1
 
     def _slots(self, since: int = 0) -> Array:
         return np.arange(max(since, self._count - self._capacity), self._count) % self._capacity
 
-    def usable(self, row: int, until: float = np.inf) -> Array:
-        """The slots, oldest first, of this channel's accepted epochs among the last `size` complete by `until`."""
+    def usable(self, row: int) -> Array:
+        """The slots of this channel's accepted epochs, oldest first."""
         slots = self._slots()
-        slots = slots[self._due[slots] <= until][-self._size :]
         return slots[self._accepted[row, slots]]
 
     def sample(self, row: int) -> NullSample:
@@ -63,18 +60,17 @@ class NullPool:
         self._norms[key] = self._count, norms
         if len(self._norms) > _CACHED_WINDOWS:
             del self._norms[next(iter(self._norms))]
-        # Whole blocks, so that the product rounds alike however many later epochs are in the pool already.
-        filled = min(self._capacity, 64 * (int(slots.max()) // 64 + 1))
+        filled = min(self._capacity, self._count)
         products = self._data[row, :filled, window.span] @ templates.astype(np.float32)
         return (products / norms[:filled]).max(axis=1)[slots].astype(float)
 
 
 class NullView:
-    """One channel's null epochs as of one moment."""
+    """One channel's null epochs, until the next one is added."""
 
-    def __init__(self, pool: NullPool, row: int, until: float = np.inf) -> None:
-        self._pool, self._row, self.until = pool, row, until
-        self._slots = pool.usable(row, until)
+    def __init__(self, pool: NullPool, row: int) -> None:
+        self._pool, self._row = pool, row
+        self._slots = pool.usable(row)
 
     def __len__(self) -> int:
         return len(self._slots)

@@ -1,14 +1,20 @@
 """The one place where a trial's rows are made, live and in hindsight."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Sequence
+from typing import cast
 
 from ..arrays import number
 from ..epochs.analysis import Analysis
-from ..epochs.trial import Trial
+from ..epochs.trial import NullEpoch, Remainder, Trial
+from ..methods.responsive import ResponsiveModel
 from ..results import REJECTED, WARMUP, Figures, TrialResult
-from .detector import SHAPE, Detector, Question, Verdict, running_detectors
+from .detector import MATCHED, SHAPE, Detector, Question, Verdict, running_detectors
+from .drift import Drift
+from .matched import Matched
 from .null_pool import NullPool
+from .response import ResponseTests
 from .track import Track, TrackKey
 from .waves import WaveAxis
 
@@ -16,20 +22,25 @@ from .waves import WaveAxis
 class Scorer(ABC):
     """Holds the tracks, the null epochs and the detectors. Its two kinds differ in which trials they go by."""
 
-    def __init__(self, analysis: Analysis) -> None:
-        self.analysis = analysis
+    def __init__(self, analysis: Analysis, live: bool) -> None:
+        self.analysis, settings = analysis, analysis.settings
         self.tracks: dict[TrackKey, Track] = {}
-        self.pools: dict[str | None, NullPool] = {}
-        self.detectors = {name: kind(analysis) for name, kind in running_detectors(analysis.settings).items()}
-        self.labeller = self.detectors[analysis.settings.detector]
-        self._axis = WaveAxis(analysis.grid, analysis.settings)
+        self.pools = defaultdict[str | None, NullPool](
+            lambda: NullPool(settings.null_pool, len(analysis.channels), analysis.grid.length)
+        )
+        self.detectors = {name: kind(analysis, live) for name, kind in running_detectors(settings).items()}
+        self.labeller, self.matched = self.detectors[settings.detector], cast(Matched, self.detectors[MATCHED])
+        self.tests = ResponseTests(analysis, self.matched)
+        self._axis = WaveAxis(analysis.grid, settings)
+        self._drifts = defaultdict[str | None, Drift](lambda: Drift(analysis))
+        self._responsive_model = ResponsiveModel(settings.responsive_evidence, settings.responsive_trials)
 
     @abstractmethod
     def _new_track(self, key: TrackKey) -> Track: ...
 
     @abstractmethod
-    def _questions(self, track: Track, sample: int) -> dict[str, Question]:
-        """By component, for a trial at this sample; none while the track has too few trials to go by."""
+    def _questions(self, track: Track) -> dict[str, Question]:
+        """By component; none while the track has too few trials to go by."""
 
     @abstractmethod
     def _ask(self, detector: Detector, trial: Trial, question: Question) -> Verdict: ...
@@ -44,6 +55,16 @@ class Scorer(ABC):
         self.tracks.update({key: self._new_track(key) for key in keys if key not in self.tracks})
         return [self.tracks[key] for key in keys]
 
+    def _learn_null(self, null: NullEpoch) -> None:
+        self.pools[self.analysis.split(null.state)].add(null)
+        for detector in self.detectors.values():
+            detector.learn_null(null)
+
+    def _add_records(self, trial: Trial, remainder: Remainder) -> None:
+        for track in self._tracks_of(trial):
+            if record := remainder.records.get(track.key.row):
+                track.add(record)
+
     def _keep_rows(self, trial: Trial, rows: Sequence[TrialResult]) -> None:
         for track, channel in zip(self._tracks_of(trial), self.analysis.channels, strict=True):
             if track.key.row in trial.waveforms:
@@ -53,7 +74,7 @@ class Scorer(ABC):
         """One for each labelled channel and component."""
         rows = []
         for track in self._tracks_of(trial):
-            questions = self._questions(track, trial.cue.sample or 0) if track.key.row in trial.waveforms else {}
+            questions = self._questions(track) if track.key.row in trial.waveforms else {}
             rows += [self._row(trial, rolling, track, name, questions.get(name)) for name in track.followed]
         return rows
 
@@ -65,7 +86,8 @@ class Scorer(ABC):
             kind: self._ask(detector, trial, question) if question else unscored
             for kind, detector in self.detectors.items()
         }
-        verdict, shape = verdicts[self.analysis.settings.detector], verdicts[SHAPE]
+        verdict, shape, matched = (verdicts[kind] for kind in (self.analysis.settings.detector, SHAPE, MATCHED))
+        window = self.analysis.grid.window(track.followed[name].component).samples
         wave = None if waveform is None else track.waves.measure(waveform, name)
         return TrialResult(
             onset=cue.onset,
@@ -81,7 +103,7 @@ class Scorer(ABC):
             shift_ms=shape.shift_ms,
             p=verdict.p,
             evidence=verdict.evidence,
-            responsive=None if verdict.evidence is None else self._responsive(track, name, verdict.evidence),
+            responsive=None if matched.evidence is None else self._responsive(track, name, matched.evidence),
             amplitude_uv=wave.amplitude_uv if wave else None,
             latency_ms=wave.latency_ms if wave else None,
             width_ms=wave.width_ms if wave else None,
@@ -90,6 +112,11 @@ class Scorer(ABC):
             ttv=number(rolling.ttv[row]),
             state=trial.state,
             slow_wave=number(trial.prestimulus.slow_wave[row]),
+            matched_p=matched.p,
+            matched_evidence=matched.evidence,
+            mean_uv=None if waveform is None else float(waveform[window].mean()),
             timestamp=cue.timestamp,
             chance=verdict.chance,
+            least_p=verdict.least_p,
+            least_matched_p=matched.least_p,
         )

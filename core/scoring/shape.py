@@ -47,11 +47,12 @@ class _Comparison:
 
     def verdict(self, trial: Array) -> Verdict:
         r, s, shift_ms = self.template.best(trial)
-        p = evidence = None
+        p = evidence = least_p = None
         if self._null_scores is not None:
             p, evidence = against_chance(float(fisher_score(np.asarray(r))), self._null_scores)
+            least_p = 1 / (1 + len(self._null_scores))
         label = EFFICIENT if s <= self._threshold else RESIDUAL
-        return Verdict(label, s, self._threshold, shift_ms, p, evidence, self._chance)
+        return Verdict(label, s, self._threshold, shift_ms, p, evidence, self._chance, least_p)
 
 
 @dataclass
@@ -61,8 +62,8 @@ class _Threshold:
 
 
 class Shape(Detector):
-    def __init__(self, analysis: Analysis) -> None:
-        super().__init__(analysis)
+    def __init__(self, analysis: Analysis, live: bool) -> None:
+        super().__init__(analysis, live)
         self._settings = analysis.settings
         self._thresholds = WeakKeyDictionary[Followed, _Threshold]()  # a window that is moved starts afresh
         self._prepared: dict[Followed, _Comparison] = {}

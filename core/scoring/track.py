@@ -10,9 +10,12 @@ from ..arrays import Array
 from ..buffer import RunningMean
 from ..epochs.analysis import Analysis
 from ..epochs.trial import Record
+from ..methods.significance import BlockSums
 from ..results import TrialResult
 from ..settings import Component, Settings
-from .discovery import Group, Looks, find_components
+from .discovery import Group, find_components
+from .drift import Drift
+from .null_pool import NullPool
 from .waves import WaveAxis, WaveEstimator
 
 
@@ -50,18 +53,24 @@ class Followed:
 
     component: Component
     found_at: int | None = None
+    picked: bool = False  # its window was discovered or moved, so it came from these very data
 
 
 class Track:
     """Accepted trials, their rows, and the waves in them. It holds the last `kept` trials singly, or all."""
 
-    def __init__(self, key: TrackKey, analysis: Analysis, axis: WaveAxis, kept: int | None = None) -> None:
+    def __init__(
+        self, key: TrackKey, analysis: Analysis, axis: WaveAxis, nulls: NullPool, drift: Drift, kept: int | None = None
+    ) -> None:
+        self._pool, self._drift = nulls, drift
         self.key, self._grid, self._settings = key, analysis.grid, analysis.settings
         self.followed = {component.name: Followed(component) for component in self._settings.components}
         self.waves = WaveEstimator(axis, self._settings)
         self.records: deque[Record] = deque(maxlen=kept)
         self.rows: deque[Mapping[str, TrialResult]] = deque(maxlen=kept)  # for each record, by component
         self._moments = RunningMean(2, self._grid.length)
+        self._blocks = BlockSums(analysis.block)
+        self._nulls, self._last_null = 0, -1
 
     @property
     def count(self) -> int:
@@ -82,34 +91,45 @@ class Track:
     def follow(self, component: Component, found_at: int | None = None) -> None:
         """Label this component from now on, in place of any of the same name. Raises if its window is too narrow."""
         self._grid.window(component)
-        self.followed[component.name] = Followed(component, found_at)
+        self.followed[component.name] = Followed(component, found_at, picked=True)
 
     def add(self, record: Record) -> None:
         self.records.append(record)
+        sample = record.cue.sample or 0
+        nulls, null_sum, self._last_null = self._drift.between(self._last_null, sample, self.key.row)
+        self._blocks.add(sample, record.data, nulls, null_sum)
+        self._nulls += nulls
         self._moments.add(np.array([record.data, record.data * record.data]))
         self.waves.learn(record.data)
 
     def fit_waves(self) -> None:
-        self.waves.fit(self.template_uv, self.components)
+        self.waves.fit(self.template_uv, self.components, self._pool.sample(self.key.row).data)
 
     def group(self) -> Group:
         mean, mean_square = self._moments.means
         squared_error = np.maximum(mean_square - mean * mean, 0) / max(self.count - 1, 1)
-        return Group(self.count, mean, squared_error, tuple(self.records))
+        blocks = self._blocks.copy() if self._nulls >= self._settings.null_min else None
+        return Group(self.count, mean, squared_error, tuple(self.records), blocks)
 
-    def discover(self, level: float) -> None:
-        for component in find_components(self.group(), self.components, level, self._grid, self._settings):
+    @property
+    def is_testable(self) -> bool:
+        return self._nulls >= self._settings.null_min and self._blocks.is_testable
+
+    def discover(self, level: float) -> list[Followed]:
+        """Follow the new waves that are significant at this level."""
+        found = find_components(self.group(), self.components, level, self._grid)
+        for component in found:
             self.follow(component, found_at=self.count)
+        return [self.followed[component.name] for component in found]
 
 
 class LiveTrack(Track):
-    """It renews its template, its components and its waves as the trials come."""
+    """It renews its template and its waves as the trials come."""
 
-    def __init__(self, key: TrackKey, analysis: Analysis, axis: WaveAxis) -> None:
+    def __init__(self, key: TrackKey, analysis: Analysis, axis: WaveAxis, nulls: NullPool, drift: Drift) -> None:
         settings = analysis.settings
-        super().__init__(key, analysis, axis, settings.kept_trials)
+        super().__init__(key, analysis, axis, nulls, drift, settings.kept_trials)
         self._template = Template((analysis.grid.length,), settings)
-        self._looks = Looks(settings, len(analysis.channels))
         self._refit_at = settings.warmup_trials
 
     @property
@@ -124,8 +144,6 @@ class LiveTrack(Track):
     def add(self, record: Record) -> None:
         super().add(record)
         self._template.add(record.data)
-        if self._settings.discovers and (level := self._looks.level_if_due(self.count)):
-            self.discover(level)
         if self.count >= self._refit_at:  # each time the trials have grown by a fifth, and at least every 100
             self._refit_at = self.count + min(max(5, self.count // 5), 100)
             self.fit_waves()

@@ -6,12 +6,13 @@ import numpy as np
 
 from ..arrays import Array, block_means
 from ..epochs.grid import Grid
-from ..methods.regression import WaveMeasure, WaveModel
+from ..methods.regression import ScaledWave, WaveMeasure, WaveModel
 from ..methods.wavelet import WaveletFilter
 from ..settings import Component, Settings
 
 _RATE_HZ = 200  # at least; the method stops at 30 Hz, so faster recordings are averaged down to about this
 _LEAST_BASELINE_MS = 50.0
+_NOISE_EPOCHS = 200
 
 
 class WaveAxis:
@@ -31,7 +32,7 @@ class WaveEstimator:
         self._axis, self._settings = axis, settings
         self._power: Array | None = None
         self._model: WaveModel | None = None
-        self._wave_of: dict[str, int | None] = {}
+        self._wave_of: dict[str, ScaledWave | None] = {}
         self.mask: Array | None = None
 
     def learn(self, trial: Array) -> None:
@@ -39,8 +40,9 @@ class WaveEstimator:
             power = self._axis.wavelet.power(block_means(trial, self._axis.step))
             self._power = power.astype(float) if self._power is None else np.add(self._power, power, out=self._power)
 
-    def fit(self, mean: Array, components: Sequence[Component]) -> None:
+    def fit(self, mean: Array, components: Sequence[Component], null_epochs: Array) -> None:
         axis = self._axis
+        noise = block_means(null_epochs[-_NOISE_EPOCHS:], axis.step) if len(null_epochs) else None
         if axis.wavelet and self._power is not None:
             self.mask = axis.wavelet.mask(self._power, self._settings.wavelet_keep)
         windows = [(c.start_ms, c.end_ms) for c in components]
@@ -48,10 +50,10 @@ class WaveEstimator:
         self._model = WaveModel(
             block_means(mean, axis.step), axis.times_ms, windows, dispersion, axis.wavelet, self.mask
         )
-        self._wave_of = {c.name: self._model.largest_wave(c.start_ms, c.end_ms, c.sign) for c in components}
+        self._wave_of = {c.name: self._model.wave_at_peak(c.start_ms, c.end_ms, c.sign, noise) for c in components}
 
     def measure(self, trial: Array, name: str) -> WaveMeasure | None:
-        """None if the mean has no wave for this component."""
+        """None if the mean has no wave for this component that can be measured soundly."""
         wave = self._wave_of.get(name)
         return (
             None if wave is None or not self._model else self._model.measure(block_means(trial, self._axis.step), wave)

@@ -29,6 +29,10 @@ class Averages:
         self._figures = None
 
     @property
+    def counts(self) -> Array:
+        return self._waveform.counts
+
+    @property
     def means(self) -> Array:
         """Baseline-corrected; NaN in rows without a trial."""
         return np.where(self._waveform.counts[:, None] > 0, self._waveform.means, np.nan)

@@ -1,58 +1,130 @@
-"""The contrasts of a run, on each labelled channel."""
+"""The contrasts of a run: trial by trial, and as a difference wave on each labelled channel."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections import defaultdict, deque
+from collections.abc import Iterator
 
-from ..epochs.analysis import Analysis
+import numpy as np
+
 from ..epochs.conditions import split_contrast
-from ..scoring.discovery import Looks, contrast_summary, find_waves
+from ..epochs.trial import Trial
+from ..methods.chance import auc_interval
+from ..methods.significance import Looks
+from ..results import ContrastResult
+from ..scoring.discovery import difference, find_differences
+from ..scoring.response import StateShares, discovery_looks
+from ..scoring.scorer import Scorer
 from ..scoring.track import Track, TrackKey
 from ..summary import ContrastSummary, Difference
 
 _Key = tuple[str, TrackKey]  # the contrast, and the track of its first condition
+_MOST_SCORES = 20_000  # of each condition, for the live AUC
+_LEFT_OUT_INFLATION = 2.0  # each trial is in every other one's template, which doubles the variance of a chance AUC
 
 
 class Contrasts:
-    """Follows the differences between pairs of `tracks`, which their owner keeps up to date."""
+    """Follows pairs of the scorer's tracks. Ask for a trial's `rows` before the scorer learns from it."""
 
-    def __init__(self, analysis: Analysis, tracks: Mapping[TrackKey, Track]) -> None:
-        self._tracks = tracks
-        self._grid, self._settings, self._names = analysis.grid, analysis.settings, analysis.channels
-        self._looks: dict[_Key, Looks] = defaultdict(lambda: Looks(self._settings, len(self._names)))
-        self._found: dict[_Key, list[Difference]] = defaultdict(list)
+    def __init__(self, scorer: Scorer) -> None:
+        self._scorer, self._analysis, self._settings = scorer, scorer.analysis, scorer.analysis.settings
+        self._states = StateShares(scorer.analysis)
+        self._looks = defaultdict[_Key, Looks](lambda: discovery_looks(scorer.analysis))
+        self._found = defaultdict[_Key, list[Difference]](list)
+        kept = _MOST_SCORES if scorer.matched.live else None
+        self._scores = defaultdict[tuple[str, str | None, str], deque[float]](lambda: deque(maxlen=kept))
+        self._named: dict[str, tuple[str, str] | None] = {}
+        self._named_at = -1
+
+    def _conditions(self) -> dict[str, tuple[str, str]]:
+        """The contrasts whose two conditions have had trials."""
+        if self._named_at != len(self._scorer.tracks):
+            self._named_at, seen = len(self._scorer.tracks), {key.condition for key in self._scorer.tracks}
+            self._named = {name: split_contrast(name, seen) for name in self._settings.contrast}
+        return {name: pair for name, pair in self._named.items() if pair}
+
+    @staticmethod
+    def _names(contrast: str, condition: str) -> bool:
+        """Whether this is one side of a contrast whose other side has had no trial yet."""
+        cuts = [at for at, letter in enumerate(contrast) if letter == "-"]
+        sides = [side for at in cuts for side in (contrast[:at], contrast[at + 1 :])]
+        return condition in (split_contrast(contrast, [*sides, condition]) or ())
 
     def _pairs(self) -> Iterator[tuple[_Key, Track, Track]]:
-        for name in self._settings.contrast:
-            conditions = split_contrast(name, {key.condition for key in self._tracks})
-            for key, first in self._tracks.items():
-                if conditions and key.condition == conditions[0]:
-                    second = self._tracks.get(TrackKey(conditions[1], key.state, key.row))
-                    if second:
-                        yield (name, key), first, second
+        for name, (a, b) in self._conditions().items():
+            for key, first in self._scorer.tracks.items():
+                if key.condition == a and (second := self._scorer.tracks.get(TrackKey(b, key.state, key.row))):
+                    yield (name, key), first, second
 
     def unmatched(self) -> list[str]:
         """The contrasts that name a condition which has no trial."""
         matched = {name for (name, _), _, _ in self._pairs()}
         return [name for name in self._settings.contrast if name not in matched]
 
-    def look(self, level: float | None = None) -> None:
-        """Look where the smaller condition has enough trials: at this `level`, or at the next of the live looks."""
+    def prepare(self, condition: str, state: str | None) -> None:
+        for pair in self._conditions().values():
+            for component in self._settings.components if condition in pair else ():
+                self._scorer.matched.prepare_contrast(state, pair, component)
+
+    def rows(self, trial: Trial) -> list[ContrastResult]:
+        """One for each contrast that the trial is in, and each component that was set."""
+        cue, pairs, rows = trial.cue, self._conditions(), []
+        for name in self._settings.contrast:
+            pair = pairs.get(name)
+            if not (cue.condition in pair if pair else self._names(name, cue.condition)):
+                continue
+            for index, component in enumerate(self._settings.components):
+                p, evidence = self._scorer.matched.score_contrast(trial, pair, component) if pair else (None, None)
+                about = cue.onset, cue.sample, trial.number, cue.condition, name, component.name
+                rows.append(ContrastResult(*about, evidence, p))
+                if not index and evidence is not None:
+                    self._scores[name, self._analysis.split(trial.state), cue.condition].append(evidence)
+        return rows
+
+    def _find(self, key: _Key, first: Track, second: Track, share: float) -> None:
+        level = share * self._settings.alpha / len(self._analysis.channels)
+        self._found[key] += find_differences(
+            first.group(), second.group(), self._found[key], level, self._analysis.grid
+        )
+
+    def look(self) -> None:
+        """Live: look for differences where the smaller condition has grown enough."""
         for key, first, second in self._pairs():
-            trials = min(first.count, second.count)
-            if trials >= self._settings.discover_first and (due := level or self._looks[key].level_if_due(trials)):
-                groups = first.group(), second.group()
-                self._found[key] += find_waves(groups, self._found[key], due, self._grid, self._settings)
+            if self._looks[key].is_due(trials := min(first.count, second.count)):
+                self._find(key, first, second, self._looks[key].take(trials) * self._states.of(key[0], key[1].state))
+
+    def conclude(self) -> None:
+        """In hindsight: one look."""
+        tested = [pair for pair in self._pairs() if min(pair[1].count, pair[2].count) >= self._settings.discover_first]
+        for key, first, second in tested:
+            self._find(key, first, second, 1 / len({other.state for (name, other), _, _ in tested if name == key[0]}))
+
+    def _summary(self, name: str, first: Track, second: Track) -> ContrastSummary:
+        grid, fewest, key = self._analysis.grid, self._settings.rolling_min, first.key
+        scores = [np.array(self._scores[name, key.state, track.key.condition]) for track in (first, second)]
+        inflation = 1.0 if self._scorer.matched.live else _LEFT_OUT_INFLATION
+        auc, low, high = auc_interval(*scores, inflation=inflation) if min(map(len, scores)) >= fewest else (None,) * 3
+        effect = error = t = peak_ms = peak_uv = peak_t = None
+        if enough := min(first.count, second.count) >= fewest:
+            effect, error, t = difference(first.group(), second.group())
+            at = grid.before + int(np.abs(t[grid.before :]).argmax())
+            peak_ms, peak_uv, peak_t = float(grid.times_ms[at]), float(effect[at]), float(t[at])
+        return ContrastSummary(
+            name=name,
+            channel=self._analysis.channels[key.row],
+            state=key.state,
+            trials=(first.count, second.count),
+            peak_ms=peak_ms,
+            peak_uv=peak_uv,
+            peak_t=peak_t,
+            reason=None if enough else f"it needs {fewest} accepted trials in each condition",
+            components=tuple(self._found[name, key]),
+            auc=auc,
+            auc_low=low,
+            auc_high=high,
+            conditions=(key.condition, second.key.condition),
+            difference_uv=effect,
+            error_uv=error,
+            t=t,
+        )
 
     def summaries(self) -> list[ContrastSummary]:
-        return [
-            contrast_summary(
-                name,
-                self._names[key.row],
-                key.state,
-                (first.group(), second.group()),
-                self._found[name, key],
-                self._grid,
-                self._settings,
-            )
-            for (name, key), first, second in self._pairs()
-        ]
+        return [self._summary(name, first, second) for (name, _), first, second in self._pairs()]

@@ -1,20 +1,21 @@
 """From a snapshot to a summary: component tests, measurement errors, and ε's interval and floor."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array, number
 from ..epochs.grid import Grid
-from ..methods.chance import p_value, peak_index, random_means, resampling_weights, standardized_error
-from ..results import EFFICIENT, RESIDUAL
+from ..methods.chance import peak_index, random_means, resampling_weights, responded_share, standardized_error
+from ..methods.responsive import fall_since
+from ..results import EFFICIENT, RESIDUAL, TrialResult
+from ..scoring.discovery import peak_p
 from ..settings import DEFAULT_COMPONENT, Settings
 from ..summary import ChannelSummary, ComponentSummary, Estimate, Peak, Summary
 from .snapshot import ComponentSnapshot, Snapshot, TrackSnapshot
 from .variability import DRAWS, TtvSummarizer, too_few
-
-_NULL_MEANS = 500
 
 
 def summarize(snapshot: Snapshot) -> Summary:
@@ -30,6 +31,17 @@ def summarize(snapshot: Snapshot) -> Summary:
     return replace(snapshot.outline, conditions=conditions)
 
 
+def _residual_share_low(rows: Sequence[TrialResult | None], settings: Settings) -> float | None:
+    p = [row.matched_p for row in rows if row and row.label == RESIDUAL and row.matched_p is not None]
+    return responded_share(sum(value > 0.5 for value in p), len(p))[1] if len(p) >= settings.rolling_min else None
+
+
+def _weakened_since(rows: Sequence[TrialResult | None]) -> int | None:
+    scored = [row for row in rows if row and row.matched_evidence is not None]
+    start = fall_since(np.array([row.matched_evidence for row in scored]))
+    return None if start is None else scored[start].trial
+
+
 class _TrackSummarizer:
     def __init__(self, track: TrackSnapshot, grid: Grid, settings: Settings) -> None:
         self._track, self._grid, self._settings = track, grid, settings
@@ -37,9 +49,7 @@ class _TrackSummarizer:
         self._rng = np.random.default_rng([settings.seed, self._count])
         self._trials = np.array([record.data for record in self._records], np.float32).reshape(-1, grid.length)
         self._has_nulls = len(track.nulls.data) >= settings.null_min
-        self._null_means = None
-        if self._has_nulls and self._count >= settings.rolling_min:
-            self._null_means = random_means(self._rng, track.nulls.data, self._count, _NULL_MEANS)
+        self._curve = track.group.t_curve()
 
     def _mean_of(self, chosen: list[bool]) -> Array | None:
         return self._trials[chosen].mean(axis=0) if any(chosen) else None
@@ -52,12 +62,13 @@ class _TrackSummarizer:
         p = sme = needed = None
         if self._count < settings.rolling_min:
             p_reason = too_few(settings)
-        elif self._null_means is None:
+        elif self._track.group.blocks is None:
             p_reason = f"there are fewer than {settings.null_min} null epochs"
-        elif peak is None:
-            p_reason = "the mean has no peak of this sign in the window"
+        elif self._curve is None:
+            p_reason = "the trials cover too short a time"
         else:
-            p, p_reason = p_value(abs(mean[peak]), np.abs(self._null_means[:, window]).max(axis=1)), None
+            p = peak_p(self._track.group.mean, self._curve, component, snapshot.followed.picked, self._grid)
+            p_reason = "the mean has no peak of this sign in the window" if p is None else None
         if self._count >= settings.rolling_min:
             sme = standardized_error(self._trials[:, window].mean(axis=1, dtype=float), self._count)
             if settings.target_sme_uv:
@@ -71,6 +82,7 @@ class _TrackSummarizer:
             label == EFFICIENT and not any(row.label == EFFICIENT for name, row in others.items() if name in rivals)
             for label, others in zip(labels, self._track.rows, strict=True)
         ]
+        found = snapshot.on_channel or snapshot.over_scalp
         return ComponentSummary(
             channel=self._track.channel,
             name=component.name,
@@ -91,6 +103,15 @@ class _TrackSummarizer:
             trials_needed=needed,
             mean_width_ms=snapshot.mean_width_ms,
             pure_trials=sum(pure),
+            found=found,
+            found_on_channel=snapshot.on_channel,
+            scalp_p=snapshot.scalp_p,
+            mean_uv=float(mean.mean()) if self._count else None,
+            matched_auc=snapshot.rate.matched_auc,
+            responded_share=snapshot.rate.responded_share,
+            responded_share_low=snapshot.rate.responded_share_low,
+            residual_share_low=_residual_share_low(rows, settings) if found else None,
+            weakened_since_trial=_weakened_since(rows) if found else None,
             efficient_uv=self._mean_of([label == EFFICIENT for label in labels]),
             residual_uv=self._mean_of([label == RESIDUAL for label in labels]),
             pure_uv=self._mean_of(pure),
@@ -122,6 +143,7 @@ class _TrackSummarizer:
             Peak(name, number(latency), None if np.isnan(latency) else float(amplitude))
             for name, amplitude, latency in zip(scale.names, *scale.peaks(mean[scale.span]), strict=True)
         ]
+        sds = [record.prestim_sd_uv for record in self._records if math.isfinite(record.prestim_sd_uv)]
         return ChannelSummary(
             channel=track.channel,
             state=track.key.state,
@@ -130,6 +152,7 @@ class _TrackSummarizer:
             rolling_epsilon=self._epsilon(float(track.rolling.epsilon[row]), recent, len(recent)),
             epsilon_peaks=() if epsilon.value is None else tuple(peaks),
             variability=TtvSummarizer(track, self._trials, self._grid, self._settings, self._rng).variability(),
+            prestim_sd_uv=float(np.median(sds)) if sds else None,
             mean_uv=mean if self._count else None,
             sem_uv=np.sqrt(track.group.squared_error) if self._count > 1 else None,
             template_uv=track.template_uv if self._count else None,

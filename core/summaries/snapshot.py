@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 from ..arrays import Array
 from ..epochs.epocher import Epocher
@@ -21,6 +22,9 @@ from .totals import ConditionTotals
 class ComponentSnapshot:
     followed: Followed
     threshold: float | None
+    on_channel: bool
+    over_scalp: bool
+    scalp_p: float | None
     rate: Rate
     mean_width_ms: float | None
 
@@ -71,11 +75,16 @@ def take_snapshot(
         flat_channels=epocher.trials.flat_channels,
         states_model_scored=settings.stage is not None,
         target_sme_uv=settings.target_sme_uv,
-        conditions={name: condition.summary(epocher.schedule.has_states) for name, condition in totals.items()},
+        conditions={
+            name: condition.summary(epocher.schedule.has_states, name in scorer.tests.conditions)
+            for name, condition in totals.items()
+        },
         contrasts=tuple(contrasts.summaries()),
         times_ms=analysis.grid.times_ms,
     )
     nulls = {(state, row): scorer.pools[state].sample(row) for state, row in {(key.state, key.row) for key in tracks}}
+
+    scalp_p = cache(scorer.matched.scalp_p)
 
     def of_track(key: TrackKey, track: Track) -> TrackSnapshot:
         channel, condition = montage.names[key.row], totals[key.condition]
@@ -83,6 +92,9 @@ def take_snapshot(
             ComponentSnapshot(
                 followed,
                 scorer.labeller.threshold(followed),
+                scorer.tests.on_channel(followed),
+                scorer.tests.over_scalp(key, followed),
+                None if followed.picked else scalp_p(key.state, key.condition, followed.component),
                 condition.rate(channel, name, key.state, pooled=not settings.split_by_state),
                 track.waves.mean_width_ms(name),
             )

@@ -1,8 +1,8 @@
 """One condition's totals, kept alike live and in the final pass: counts, rates, and ε and TTV of every channel."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from ..epochs.cutter import Epoch
 from ..epochs.grid import Grid
 from ..epochs.schedule import Cue
 from ..epochs.trial import Trial
+from ..methods.chance import responded_share
 from ..methods.quality import scalp_spread
 from ..results import EFFICIENT, RESIDUAL, Figures, TrialResult
 from ..settings import Settings
 from ..signal.montage import Montage, site_of
-from ..summary import ConditionSummary, Rate, StateSummary
+from ..summary import ConditionSummary, Rate, Scalp, StateSummary
 from .averages import Averages
 from .stretches import StretchList
 
@@ -27,15 +28,31 @@ class _Tally:
     efficient: int = 0
     with_chance: int = 0
     chance: float = 0.0
+    matched: int = 0
+    above_half: int = 0
+    p_sum: float = 0.0
 
 
-class _Pooled:
+def scalp_of(epsilon: Mapping[str, float | None]) -> Scalp:
+    """From ε by channel. Two channels on one electrode keep their full names."""
+    sites = Counter(map(site_of, epsilon))
+    return scalp_spread(
+        {site_of(name) if sites[site_of(name)] == 1 else name: value for name, value in epsilon.items()}
+    )
+
+
+class Pooled:
     """Averages of all channels, in two parts so that the labelled ones can go first."""
 
     def __init__(self, montage: Montage, grid: Grid, settings: Settings, last: int | None = None) -> None:
         self._montage = montage
         self.urgent = Averages(montage.urgent.stop, grid, settings, last)
         self.unlabelled = Averages(montage.unlabelled.stop - montage.unlabelled.start, grid, settings, last)
+
+    @property
+    def counts(self) -> Array:
+        """The accepted trials of each EEG channel."""
+        return np.concatenate([self.urgent.counts, self.unlabelled.counts])[self._montage.eeg_rows]
 
     def by_channel(self, figure: str) -> dict[str, float | None]:
         values = np.concatenate([getattr(part.figures, figure) for part in (self.urgent, self.unlabelled)])
@@ -48,9 +65,9 @@ class ConditionTotals:
     def __init__(self, analysis: Analysis, kept: int | None) -> None:
         montage, grid, settings = analysis.montage, analysis.grid, analysis.settings
         self._montage, self._settings = montage, settings
-        self._whole = _Pooled(montage, grid, settings)
-        self._rolling = _Pooled(montage, grid, settings, settings.rolling_trials)
-        self._by_state: dict[str | None, _Pooled] = defaultdict(lambda: _Pooled(montage, grid, settings))
+        self._whole = Pooled(montage, grid, settings)
+        self._rolling = Pooled(montage, grid, settings, settings.rolling_trials)
+        self._by_state: dict[str | None, Pooled] = defaultdict(lambda: Pooled(montage, grid, settings))
         self._rolling_by_state: dict[str | None, Averages] = defaultdict(
             lambda: Averages(montage.urgent.stop, grid, settings, settings.rolling_trials)
         )
@@ -96,6 +113,10 @@ class ConditionTotals:
                 tally.efficient += row.label == EFFICIENT
                 tally.with_chance += row.chance is not None
                 tally.chance += row.chance or 0.0
+                if row.matched_p is not None:
+                    tally.matched += 1
+                    tally.above_half += row.matched_p > 0.5
+                    tally.p_sum += row.matched_p
                 self._stretches[row.channel, row.component].add(row)
 
     def forget(self, channel: str, name: str) -> None:
@@ -105,16 +126,21 @@ class ConditionTotals:
     def rate(self, channel: str, name: str, state: str | None, pooled: bool) -> Rate:
         """In one state, or `pooled` over all."""
         tallies = [tally for key, tally in self._tallies.get((channel, name), {}).items() if pooled or key == state]
-        scored, with_chance = sum(t.scored for t in tallies), sum(t.with_chance for t in tallies)
-        efficient_rate = sum(t.efficient for t in tallies) / scored if scored else None
-        return Rate(
-            channel, name, scored, efficient_rate, sum(t.chance for t in tallies) / with_chance if with_chance else None
-        )
+        total = _Tally(*map(sum, zip(*(astuple(tally) for tally in tallies), strict=True)))
+        efficient_rate = total.efficient / total.scored if total.scored else None
+        chance_rate = total.chance / total.with_chance if total.with_chance else None
+        responding = None, None, None
+        if total.matched >= self._settings.rolling_min:
+            responding = 1 - total.p_sum / total.matched, *responded_share(total.above_half, total.matched)
+        return Rate(channel, name, total.scored, efficient_rate, chance_rate, *responding)
 
     def figures(self, state: str | None) -> tuple[Figures, Figures]:
         """The labelled channels' whole-run and rolling figures; with --split-by-state, those of this state."""
-        whole = self._by_state[state] if self._settings.split_by_state else self._whole
-        return whole.urgent.figures, self._rolling_urgent(state).figures
+        return self.averages(self._settings.split_by_state, state).urgent.figures, self._rolling_urgent(state).figures
+
+    def averages(self, split: bool, state: str | None = None) -> Pooled:
+        """Of the whole run, or `split` of one state."""
+        return self._by_state[state] if split else self._whole
 
     def means_uv(self) -> Array:
         """(EEG channels, times)."""
@@ -126,10 +152,9 @@ class ConditionTotals:
         rates = [self.rate(*key, state, pooled=False) for key, by_state in self._tallies.items() if state in by_state]
         return StateSummary(self._trials[state], self._rejected[state], epsilon, ttv, tuple(rates))
 
-    def summary(self, has_states: bool) -> ConditionSummary:
+    def summary(self, has_states: bool, response_found: bool) -> ConditionSummary:
         """All but the components and the labelled channels, which take longer."""
         epsilon = self._whole.by_channel("epsilon")
-        sites = Counter(map(site_of, epsilon))
         times_ms = [cue.rt_ms for cue in self._cues if cue.rt_ms is not None]
         return ConditionSummary(
             trials=self._trials.total(),
@@ -139,11 +164,12 @@ class ConditionTotals:
             ttv=self._whole.by_channel("ttv"),
             rolling_epsilon=self._rolling.by_channel("epsilon"),
             rolling_ttv=self._rolling.by_channel("ttv"),
-            scalp=scalp_spread({site_of(n) if sites[site_of(n)] == 1 else n: value for n, value in epsilon.items()}),
+            scalp=scalp_of(epsilon),
             answered=self._answered_before + len(times_ms),
             median_rt_ms=float(np.median(times_ms)) if times_ms else None,
             components=(),
             channels=(),
             states={state or "n/a": self._state(state) for state in self._trials} if has_states else {},
             stretches=tuple(stretch for found in self._stretches.values() for stretch in found.all()),
+            response_found=response_found,
         )

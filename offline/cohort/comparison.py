@@ -52,7 +52,7 @@ class Comparison:
     rank_biserial: float | None
 
 
-_NOT_COMPARED = ("trials", "rejected", "efficient_rate", "chance_rate")
+_NOT_COMPARED = ("trials", "rejected", "efficient_rate", "chance_rate", "accepted", "epsilon_trials", "prestim_sd_uv")
 
 
 def measures_of(participant: str, group: str, summary: dict[str, Any]) -> Iterator[Measure]:
@@ -63,8 +63,11 @@ def measures_of(participant: str, group: str, summary: dict[str, Any]) -> Iterat
         whole |= {key: condition["scalp"][key] for key in ("sum_epsilon", "n_m", "front_back_ratio")}
         yield from (Measure(*who, None, None, None, key, value) for key, value in whole.items())
         for channel in condition["channels"]:
-            for key, estimate in (("epsilon", channel["epsilon"]), ("ttv", channel["variability"]["ttv"])):
-                yield Measure(*who, channel["state"], channel["channel"], None, key, estimate["value"])
+            own = {"epsilon": channel["epsilon"]["value"], "ttv": channel["variability"]["ttv"]["value"]}
+            own |= {"epsilon_trials": channel["epsilon"]["trials"]} | {
+                key: channel[key] for key in ("accepted", "prestim_sd_uv")
+            }
+            yield from (Measure(*who, channel["state"], channel["channel"], None, *pair) for pair in own.items())
         for component in (c for c in condition["components"] if not c["discovered"]):
             efficient, chance = component["efficient_rate"], component["chance_rate"]
             over = None if efficient is None or chance is None else efficient - chance

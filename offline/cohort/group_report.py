@@ -7,10 +7,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...stream.display.colours import BLUE, INK
-from ...stream.display.phrases import figure, p_text
+from ...stream.display.phrases import figure, p_clause, p_text
 from ..report.drawing import report_style, row_of_axes, short
 from ..report.page import Html, bullets, document, heading, paragraph, picture, table
 from .comparison import Comparison, Measure
+from .fairness import too_small
 from .members import Member
 
 _TITLES = {
@@ -59,9 +60,11 @@ def _parts(
         holds = "also" if c.p is not None and c.p <= 0.05 / len(tested) else "but not"
         higher, lower = (c.group_a, c.group_b) if (c.rank_biserial or 0) > 0 else (c.group_b, c.group_a)
         lines.append(
-            f"{c.condition}: {_title(c)} is higher in {higher} than in {lower} (p {p_text(c.p)}), {holds} after "
+            f"{c.condition}: {_title(c)} is higher in {higher} than in {lower} ({p_clause(c.p)}), {holds} after "
             f"Bonferroni's correction for {len(tested)} tests."
         )
+    if len(lines) == 1:
+        lines += too_small(sizes)
     if len(lines) == 1:
         lines.append(
             "No measure differs between the groups at p ≤ 0.05." if tested else "There are no two groups to compare."
@@ -104,7 +107,8 @@ def _parts(
         "effect size is the "
         "rank-biserial correlation, 2U / (n_A · n_B) − 1. Σε and N_m are comparable only between recordings "
         "with the same "
-        "channels, and ε's noise floor rises as trials get fewer."
+        "channels. Noise raises the ε of few trials, so each channel's ε is that of its first accepted trials, as many "
+        "as every participant has (epsilon_trials in cohort.tsv)."
     )
 
 

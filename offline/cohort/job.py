@@ -19,9 +19,9 @@ from ..plan import make_plan
 from ..replaying import gather, run_replay
 from .members import Member
 
-FINGERPRINT = "fingerprint.txt"
+FINGERPRINT, EPSILON_GROWTH = "fingerprint.txt", "epsilon_by_trials.json"
 PARTIAL = ".partial-"
-_OUTPUTS = (run_folder.TRIALS, run_folder.FINAL, run_folder.FINAL_SUMMARY, run_folder.REPORT)
+_OUTPUTS = (run_folder.TRIALS, run_folder.FINAL, run_folder.FINAL_SUMMARY, run_folder.REPORT, EPSILON_GROWTH)
 _SIDECARS = (".fdt", ".eeg", ".dat", ".vmrk")
 _ONE_AT_A_TIME = threading.Lock()  # a Dask worker may have threads, and matplotlib's settings are global
 
@@ -73,7 +73,8 @@ def do_job(job: Job) -> Failure | None:
             replayed = run_replay(plan, partial, [], threading.Event())
             if not replayed.complete:
                 raise OSError("its run folder could not be written in full")
-            write_final_files((replayed.final or gather(plan)).result(), partial)
+            write_final_files(final := (replayed.final or gather(plan)).result(), partial)
+        run_folder.replace_file(partial / EPSILON_GROWTH, to_json(final.epsilon_growth))
         (partial / FINGERPRINT).write_bytes(fingerprint.encode())
         if job.folder.exists():
             job.folder.rename(old := partial.with_name(partial.name + "-old"))

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import astuple, fields
 from pathlib import Path
@@ -12,8 +13,9 @@ from ...core.settings import PATH_SETTINGS, layer_settings
 from ...stream.recording.run_folder import FINAL_SUMMARY, REPORT, choose_folder, replace_file
 from ...stream.recording.text import table_line
 from .comparison import Comparison, Measure, compare_groups, measures_of
+from .fairness import confounds, equalize_epsilon, too_small
 from .group_report import group_report
-from .job import PARTIAL, Failure, Job, do_job
+from .job import EPSILON_GROWTH, PARTIAL, Failure, Job, do_job
 from .members import read_members
 from .workers import Outcomes, in_processes, on_cluster
 
@@ -30,19 +32,25 @@ def _outcomes(jobs: Sequence[Job], processes: int, scheduler: str | None) -> Out
     return in_processes(jobs, processes) if processes > 1 and jobs else ((job, do_job(job)) for job in jobs)
 
 
-def _gather(title: str, folder: Path, jobs: Sequence[Job], failures: dict[str, Failure]) -> None:
+def _gather(title: str, folder: Path, jobs: Sequence[Job], failures: dict[str, Failure]) -> list[str]:
+    """Write the tables and the report. Returns the warnings about the comparison itself."""
     done = [job for job in jobs if job.member.participant not in failures]
     summaries = [json.loads((job.folder / FINAL_SUMMARY).read_bytes()) for job in done]
+    equalize_epsilon(summaries, [json.loads((job.folder / EPSILON_GROWTH).read_bytes()) for job in done])
     measures, warnings = [], [f"{name} is left out: {failures[name].message}" for name in sorted(failures)]
     for job, summary in zip(done, summaries, strict=True):
         measures += measures_of(job.member.participant, job.member.group, summary)
         warnings += [f"{job.member.participant}: {message}" for message in summary["warnings"]]
+    unfair = [*too_small(Counter(job.member.group for job in done)), *confounds(measures)]
     if len({frozenset(summary["eeg_channels"]) for summary in summaries}) > 1:
-        warnings.insert(0, "The recordings have different EEG channels, so Σε and N_m are not comparable between them.")
+        unfair.append("The recordings have different EEG channels, so Σε and N_m are not comparable between them.")
     comparisons = compare_groups(measures)
     _write_table(folder / MEASURES, Measure, measures)
     _write_table(folder / GROUPS, Comparison, comparisons)
-    replace_file(folder / REPORT, group_report(title, [job.member for job in done], measures, comparisons, warnings))
+    replace_file(
+        folder / REPORT, group_report(title, [job.member for job in done], measures, comparisons, unfair + warnings)
+    )
+    return unfair
 
 
 def run_cohort(
@@ -83,5 +91,6 @@ def run_cohort(
             say(f"{count}/{len(due)} {job.member.participant}")
     for leftover in runs.glob(f"{PARTIAL}*"):  # of workers that were killed
         shutil.rmtree(leftover, ignore_errors=True)
-    _gather(table.name, folder, jobs, failures)
+    for message in _gather(table.name, folder, jobs, failures):
+        warn(message)
     return {name: failure.input_fault for name, failure in failures.items()}

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import mne
 
 _PER_COMPONENT = ("label", "reason", "s", "p", "evidence", "responsive", "amplitude_uv", "latency_ms", "width_ms")
+_ADDED_LATER = ("matched_p", "matched_evidence", "mean_uv")  # they follow all the others, so that no column has moved
 
 
 class EpochStore:
@@ -76,6 +77,8 @@ def to_epochs(final: FinalResult) -> "mne.EpochsArray | None":
         about |= {name: getattr(row, name) for name in ("trial", "onset", "sample", "condition", "state")}
         about["rt_ms"] = final.rt_ms.get(row.trial, np.nan)
         about |= {f"{name}_{row.channel}_{row.component}": getattr(row, name) for name in _PER_COMPONENT}
+    for row in final.rows:
+        described[row.trial] |= {f"{name}_{row.channel}_{row.component}": getattr(row, name) for name in _ADDED_LATER}
     metadata = pd.DataFrame([described[trial] for trial in final.epochs.trials])
     codes = {name: code for code, name in enumerate(dict.fromkeys(metadata["condition"]), 1)}
     samples, taken = [], set()

@@ -7,6 +7,7 @@ from dataclasses import replace
 from threadpoolctl import threadpool_limits
 
 from ...core.epochs.epocher import Epocher
+from ...core.epochs.schedule import Cue
 from ...core.epochs.trial import NullEpoch, Remainder, Trial
 from ...core.events import Edit
 from ...core.scoring.hindsight import HindsightScorer
@@ -14,6 +15,7 @@ from ...core.summaries.contrasts import Contrasts
 from ...core.summaries.estimates import summarize
 from ...core.summaries.snapshot import take_snapshot
 from ...core.summaries.totals import ConditionTotals
+from .epsilon_growth import EpsilonGrowth
 from .export import EpochStore
 from .result import FinalResult
 
@@ -29,6 +31,7 @@ class FinalPass:
         self._scorer = HindsightScorer(analysis)
         self._totals = defaultdict[str, ConditionTotals](lambda: ConditionTotals(analysis, None))
         self._store = EpochStore(analysis)
+        self._growths: dict[tuple[str, bool, str | None], EpsilonGrowth] = {}
         epocher.listeners.append(self)
 
     @property
@@ -42,6 +45,9 @@ class FinalPass:
     def on_null(self, null: NullEpoch) -> None:
         self._scorer.add_null(null)
 
+    def on_upcoming(self, cue: Cue, state: str | None) -> None:
+        """Nothing needs preparing here."""
+
     def on_trial(self, trial: Trial) -> None:
         """Nothing is urgent here."""
 
@@ -50,6 +56,9 @@ class FinalPass:
         self._scorer.add(trial, remainder, totals.open(trial))
         totals.close(trial, remainder.unlabelled)
         self._store.add(trial, remainder.unlabelled)
+        for split in (False, True) if self._analysis.settings.split_by_state else (False,):
+            key = trial.cue.condition, split, trial.state if split else None
+            self._growths.setdefault(key, EpsilonGrowth(*key)).note(totals.averages(split, key[2]))
 
     def result(self, progress: Progress = lambda *_: None) -> FinalResult:
         with threadpool_limits(1):
@@ -60,16 +69,20 @@ class FinalPass:
         rows = scorer.label(lambda done: progress("Labelling in hindsight", done))
         for row in rows:
             self._totals[row.condition].enter([row])
-        contrasts = Contrasts(self._analysis, scorer.tracks)
-        contrasts.look(scorer.level)
+        contrasts = Contrasts(scorer)
+        contrast_rows = tuple(row for trial, _ in scorer.trials for row in contrasts.rows(trial))
+        contrasts.conclude()
         summary = summarize(take_snapshot(self._epocher, scorer, self._totals, contrasts, self._sources))
+        for growth in self._growths.values():
+            growth.note(self._totals[growth.condition].averages(growth.split, growth.state), last=True)
         return FinalResult(
             self._analysis.settings,
             replace(summary, warnings=(*summary.warnings, *self._store.warnings)),
             tuple(rows),
-            (),
+            contrast_rows,
             {trial.number: trial.cue.rt_ms for trial, _ in scorer.trials if trial.cue.rt_ms is not None},
             timeline.latest + timeline.period,
             self._store.finished(),
             {name: totals.means_uv() for name, totals in self._totals.items()},
+            tuple(self._growths.values()),
         )

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from ...core.arrays import Array
-from ...core.results import ContrastResult, TrialResult
+from ...core.results import FINAL_COLUMNS, ContrastResult, TrialResult
 from ...core.settings import Settings
 from ...core.summary import Summary
+from .epsilon_growth import EpsilonGrowth
 
 
 @dataclass(frozen=True)
@@ -30,3 +31,8 @@ class FinalResult:
     duration: float
     epochs: EpochData | None  # None if the export is off or too large
     means_uv: dict[str, Array]  # by condition: (eeg_channels, times), each channel over its accepted trials, or NaN
+    epsilon_growth: tuple[EpsilonGrowth, ...]
+
+    def values(self, row: TrialResult) -> list[object]:
+        """A row of final.tsv."""
+        return [self.rt_ms.get(row.trial) if name == "rt_ms" else getattr(row, name) for name in FINAL_COLUMNS]

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ...core.arrays import Array, block_means
 from ...core.results import EFFICIENT, RESIDUAL, TrialResult
-from ...core.summary import ChannelSummary, ComponentSummary, ConditionSummary, ContrastSummary, Curve
+from ...core.summary import ChannelSummary, ComponentSummary, ConditionSummary, ContrastSummary, Curve, Summary
 from ...stream.display.colours import BLUE, DIVERGING, GREEN, GREY, INK, OF_LABEL, ORANGE, PURPLE, SKY, VERMILION
 from ...stream.display.night import state_levels
 from ...stream.display.rates import RATE_TRIALS, rated, rolling_rates
@@ -37,6 +37,15 @@ def _window(axes: Axes, start_ms: float, end_ms: float, name: str, index: int = 
     )
 
 
+def _with_band(
+    axes: Axes, times_ms: Array, mean: Array | None, error: Array | None, colour: str, name: str = ""
+) -> None:
+    assert mean is not None
+    if error is not None:
+        axes.fill_between(times_ms, mean - 1.96 * error, mean + 1.96 * error, color=colour, alpha=0.18, lw=0)
+    axes.plot(times_ms, mean, color=colour, label=f" {name}" if name else None)  # a leading _ would hide the name
+
+
 def _trial_image(axes: Axes, times_ms: Array, channel: ChannelSummary, component: ComponentSummary) -> None:
     trials, span = channel.trials_uv, times_ms[-1] - times_ms[0]
     step = -(-len(trials) // _IMAGE_ROWS)
@@ -55,17 +64,7 @@ def _trial_image(axes: Axes, times_ms: Array, channel: ChannelSummary, component
 
 def response_figure(times_ms: Array, channel: ChannelSummary, components: Sequence[ComponentSummary]) -> Figure:
     figure, (mean, image, mask) = row_of_axes([1.25, 1.15, 0.8], 3.1)
-    assert channel.mean_uv is not None
-    if channel.sem_uv is not None:
-        mean.fill_between(
-            times_ms,
-            channel.mean_uv - 1.96 * channel.sem_uv,
-            channel.mean_uv + 1.96 * channel.sem_uv,
-            color=GREY,
-            alpha=0.3,
-            lw=0,
-        )
-    mean.plot(times_ms, channel.mean_uv, color=INK)
+    _with_band(mean, times_ms, channel.mean_uv, channel.sem_uv, INK)
     over_epoch(mean, f"Mean of {channel.accepted} trials" if channel.accepted > 1 else "The one trial", "µV")
     low, high = mean.get_ylim()
     mean.set_ylim(low - (0.05 + 0.13 * min(len(components), 4)) * (high - low), high)
@@ -188,17 +187,22 @@ def quality_figure(condition: ConditionSummary) -> Figure:
     return figure
 
 
-def contrast_figure(times_ms: Array, contrast: ContrastSummary) -> Figure:
-    figure, both = row_of_axes([1, 1], 2.6)
-    for axes, wave, title, unit in zip(
-        both, (contrast.difference_uv, contrast.t), ("Difference of the means", "Welch's t"), ("µV", "t"), strict=True
-    ):
-        axes.plot(times_ms, np.asarray(wave), color=INK)
-        over_epoch(axes, title, unit)
-        low, high = axes.get_ylim()
-        axes.set_ylim(low - 0.15 * (high - low), high)
-        for found in contrast.components:
-            _window(axes, found.start_ms, found.end_ms, found.name)
+def contrast_figure(summary: Summary, contrast: ContrastSummary) -> Figure:
+    figure, (means, difference) = row_of_axes([1, 1], 3.0)
+    for name, colour, count in zip(contrast.conditions, (VERMILION, INK), contrast.trials, strict=True):
+        own = next(
+            c for c in summary.conditions[name].channels if (c.channel, c.state) == (contrast.channel, contrast.state)
+        )
+        _with_band(means, summary.times_ms, own.mean_uv, own.sem_uv, colour, f"{short(name)} ({count} trials)")
+    over_epoch(means, "The two means", "µV")
+    means.margins(y=0.2)
+    legend(means)
+    _with_band(difference, summary.times_ms, contrast.difference_uv, contrast.error_uv, PURPLE)
+    over_epoch(difference, "{} less {}".format(*map(short, contrast.conditions)), "µV")
+    low, high = difference.get_ylim()
+    difference.set_ylim(low - 0.15 * (high - low), high)
+    for found in contrast.components:
+        _window(difference, found.start_ms, found.end_ms, found.name)
     return figure
 
 

@@ -31,9 +31,6 @@ def _signal(settings: Settings, summary: Summary) -> list[str]:
         f"low-passed at {s.lowpass_hz:g} Hz (linear-phase FIR, delay removed)"
         if 0 < s.lowpass_hz < summary.rate_hz / 2
         else "",
-        f"re-referenced to {'the average' if s.reference.casefold() == 'average' else s.reference}"
-        if s.reference
-        else "",
     ]
     baseline = (
         f"the mean of {-min(s.baseline_ms, s.pre_ms):g} to 0 ms subtracted, except for TTV"
@@ -47,9 +44,12 @@ def _signal(settings: Settings, summary: Summary) -> list[str]:
         else f"{s.reject} µV"
     )
     step = f", or the signal jumped by over {s.reject_step_uv:g} µV between samples" if s.reject_step_uv else ""
+    named = "the average of the EEG channels" if (s.reference or "").casefold() == "average" else s.reference
+    reference = f"It was re-referenced to {named}." if named else "The reference was left as recorded."
+    eyes = "an EOG channel" if s.preset == "sleep" else "an EOG channel (without one: Fp1, Fp2 or Fpz)"
     rejection = (
-        f"A channel's epoch was rejected if its peak-to-peak amplitude exceeded {limit}{step}; such an amplitude on "
-        "an EOG channel, where there was one, rejected all channels."
+        f"A channel's epoch was rejected if its peak-to-peak amplitude exceeded {limit}{step}; a blink on {eyes}, "
+        "where there was one, rejected all channels."
     )
     return [
         (
@@ -57,6 +57,8 @@ def _signal(settings: Settings, summary: Summary) -> list[str]:
             f"{version('erpwatch')}."
         ),
         f"It was {', '.join(filter(None, steps)) or 'not filtered'}.",
+        reference,
+        f"{', '.join(s.bad)} {'was' if len(s.bad) == 1 else 'were'} left out." if s.bad else "",
         f"Markers were delayed by {s.marker_delay_ms:g} ms." if s.marker_delay_ms else "",
         "Heartbeats were taken as the R peaks of the ECG." if any("ecg:" in event for event in s.event) else "",
         f"Epochs ran from {-s.pre_ms:g} to {s.post_ms:g} ms, with {baseline}.",
@@ -75,21 +77,28 @@ def _labels(settings: Settings, summary: Summary) -> list[str]:
         compared,
         detector_class(s.detector).method(s),
         (
-            f"Chance rates, p values and noise floors came from up to {s.null_pool} epochs at random times, "
-            "treated like trials."
+            "Whether it responded was judged by a matched detector: its projection, over all EEG channels, on the mean "
+            "of the trials that did not overlap it, after whitening by a vector autoregression."
         ),
         (
-            "Components were looked for once, by the largest t over the epoch against random sign flips (α = "
-            f"{s.alpha:g} for each condition)."
+            f"Single trials' p values, chance rates and noise floors came from up to {s.null_pool} epochs at random "
+            "times near the stimuli, treated like trials. The share that responded is the one-sided 95 % lower bound "
+            "of 1 − 2k/n, where k of n trials had a matched p above 0.5."
+        ),
+        (
+            "A mean was tested against the null epochs' drift by the largest t over blocks of trials, corrected for "
+            f"the times searched by Rice's formula{'; components were discovered alike' if s.discovers else ''}. "
+            f"These tests and that of the matched scores shared α = {s.alpha:g} for each condition (Bonferroni)."
+        ),
+        (
+            "Conditions were contrasted by Welch's t, corrected in the same way, and trial by trial by the matched "
+            "detector, leaving each trial out."
         )
-        if s.discovers
-        else "",
-        "Conditions were contrasted by Welch's t, with its largest value tested against random sign flips."
         if summary.contrasts
         else "",
         f"Sleep stages were model-scored by YASA from {s.stage}." if s.stage else "",
         "Each state had a template and statistics of its own." if s.split_by_state and staged else "",
-        "Responsive stretches came from a two-state hidden Markov model over the trials' scores." if staged else "",
+        "Responsive stretches came from a hidden Markov model over the matched scores." if staged else "",
     ]
 
 
@@ -102,7 +111,7 @@ def methods_paragraph(settings: Settings, summary: Summary) -> str:
     measures = [
         (
             f"Single-trial amplitude, latency and width were estimated by {filtered}multiple linear regression "
-            f"{model} (Hu et al. 2011)."
+            f"{model} (Hu et al. 2011), scaled to the mean's own peak."
         ),
         "The quality ε of each mean followed Zhuravlev et al. (2023).",
         (

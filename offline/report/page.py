@@ -43,6 +43,17 @@ def bullets(items: Iterable[str], warning: bool = False) -> Html:
     return Html(_element("ul", _joined(_element("li", item) for item in items), ' class="warnings"' if warning else ""))
 
 
+def led_bullets(items: Iterable[tuple[str, str]]) -> Html:
+    """Each with a lead in bold, and a second paragraph."""
+    return Html(
+        _element(
+            "ul",
+            _joined(_element("li", _joined([_element("strong", lead), _element("p", rest)])) for lead, rest in items),
+            ' class="findings"',
+        )
+    )
+
+
 def table(names: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
     lines = [
         _joined(_element("th", name) for name in names),

@@ -5,8 +5,20 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...core.errors import listing
-from ...core.summary import ChannelSummary, ConditionSummary, Estimate, Split, Thirds
+from ...core.summary import (
+    ChannelSummary,
+    ComponentSummary,
+    ConditionSummary,
+    ContrastSummary,
+    Estimate,
+    Rate,
+    Split,
+    Thirds,
+)
+from ...stream.display.findings import findings
 from ...stream.display.phrases import (
+    at_least,
+    counted,
     enough_text,
     epsilon_text,
     figure,
@@ -19,10 +31,10 @@ from ...stream.display.phrases import (
 from ...stream.recording import run_folder
 from ..final.result import FinalResult
 from . import figures
+from .agreement import agreement
 from .drawing import report_style
-from .findings import agreement, counted, findings
 from .methods_text import REFERENCES, methods_paragraph
-from .page import Html, bullets, document, folded, heading, paragraph, picture, table
+from .page import Html, bullets, document, folded, heading, led_bullets, paragraph, picture, table
 
 _MOST_DRAWN = 16  # conditions × channels × states with figures; the others get their tables
 _MOST_STRETCHES = 200
@@ -30,6 +42,10 @@ _MOST_STRETCHES = 200
 
 def _thirds(thirds: Thirds) -> str:
     return "n/a" if thirds.p is None else f"{thirds.low_rt_ms:.0f} / {thirds.high_rt_ms:.0f} ms, p {p_text(thirds.p)}"
+
+
+def _responded(rate: ComponentSummary | Rate) -> str:
+    return "n/a" if rate.responded_share_low is None else f"≥ {at_least(rate.responded_share_low)}"
 
 
 def _setting_text(value: object) -> str:
@@ -108,6 +124,8 @@ class _Report:
             "window (ms)",
             "peak",
             "p",
+            "found",
+            "responded",
             "threshold",
             "efficient",
             "by chance",
@@ -122,6 +140,8 @@ class _Report:
                     f"{c.start_ms:.0f}–{c.end_ms:.0f}",
                     "n/a" if c.peak_uv is None else f"{c.peak_uv:.1f} µV at {c.peak_ms:.0f} ms",
                     p_text(c.p),
+                    "here" if c.found_on_channel else "over the scalp" if c.found else "no",
+                    _responded(c) if c.found else "",
                     figure(c.threshold, 2),
                     percent(c.efficient_rate),
                     percent(c.chance_rate),
@@ -136,8 +156,8 @@ class _Report:
             caption = (
                 "Blue: efficient trials; orange: residual ones; pure: efficient for this component alone. "
                 "Trials are sorted by "
-                "their likeness to the mean, so the efficient mean resembles it even in noise. The evidence is "
-                "the rate over chance."
+                "their likeness to the mean, so the efficient mean resembles it even in noise. A residual "
+                "trial may still have responded."
             )
             yield picture(
                 figures.component_figure(times_ms, component),
@@ -177,7 +197,11 @@ class _Report:
         for state, of in condition.states.items():
             start = [state_text(None if state == "n/a" else state, self._summary), of.trials, of.rejected]
             for r in of.components:
-                rates = percent(r.efficient_rate), percent(r.chance_rate)
+                rates = (
+                    _responded(r) if condition.response_found else "",
+                    percent(r.efficient_rate),
+                    percent(r.chance_rate),
+                )
                 lines.append(
                     [
                         *start,
@@ -187,9 +211,12 @@ class _Report:
                         figure(of.ttv.get(r.channel), 0),
                     ]
                 )
-            lines += [] if of.components else [[*start, *["n/a"] * 5]]
+            lines += [] if of.components else [[*start, *["n/a"] * 6]]
         if lines:
-            yield table(["state", "trials", "rejected", "component", "efficient", "by chance", "ε", "TTV (%)"], lines)
+            yield table(
+                ["state", "trials", "rejected", "component", "responded", "efficient", "by chance", "ε", "TTV (%)"],
+                lines,
+            )
         if lines and not self._settings.split_by_state:
             yield paragraph(
                 "The template and the chance rate are the whole run's. --split-by-state gives each state its own.",
@@ -232,7 +259,7 @@ class _Report:
         )
         if condition.states or self._settings.preset == "sleep":
             yield from self._states(name, condition)
-        if condition.stretches:
+        if condition.stretches and condition.response_found:
             yield self._stretches(condition)
         for channel in condition.channels:
             yield from self._channel(name, condition, channel)
@@ -249,6 +276,14 @@ class _Report:
                     "ε is noisy, and each channel has a floor of its own: read the pattern, not single bars.",
                 )
 
+    def _contrast(self, contrast: ContrastSummary, drawn: bool) -> Iterator[Html]:
+        yield heading(2, f"Contrast: {contrast.name} on {self._where(contrast.channel, contrast.state)}")
+        if contrast.reason:
+            yield paragraph(f"Unavailable: {contrast.reason}.")
+        elif drawn:
+            caption = "Shaded: the 95 % band at each moment. Green: differences that chance doesn't explain."
+            yield picture(figures.contrast_figure(self._summary, contrast), caption)
+
     def parts(self) -> Iterator[Html]:
         summary = self._summary
         length = (
@@ -256,23 +291,21 @@ class _Report:
         )
         yield paragraph(f"{length}. Labels here are made in hindsight, as in {run_folder.FINAL}.", note=True)
         yield heading(2, "Findings")
-        yield bullets(findings(self._final))
+        if not summary.conditions:
+            yield paragraph("There were no trials, so no response could be looked for.")
+        found = findings(summary, self._settings)
+        yield led_bullets(
+            (f"{finding.about}: {' '.join(finding.answer)}", " ".join(finding.details)) for finding in found
+        )
         if summary.warnings:
             yield heading(2, "Warnings")
             yield bullets(summary.warnings, warning=True)
         if sum(bool(c.accepted) for condition in summary.conditions.values() for c in condition.channels) > _MOST_DRAWN:
             yield paragraph(f"Figures are drawn for the {_MOST_DRAWN} sections with the most trials.", note=True)
+        for index, contrast in enumerate(summary.contrasts):
+            yield from self._contrast(contrast, drawn=index < _MOST_DRAWN)
         for name, condition in summary.conditions.items():
             yield from self._condition(name, condition)
-        for contrast in summary.contrasts:
-            yield heading(2, f"Contrast: {contrast.name} on {self._where(contrast.channel, contrast.state)}")
-            if contrast.reason:
-                yield paragraph(f"Unavailable: {contrast.reason}.")
-            else:
-                caption = "{} against {} accepted trials. Green: differences that chance doesn't explain.".format(
-                    *contrast.trials
-                )
-                yield picture(figures.contrast_figure(summary.times_ms, contrast), caption)
         yield heading(2, "Settings")
         defaults = type(self._settings).model_fields
         every = [(name, _setting_text(value)) for name, value in self._settings]

@@ -1,7 +1,9 @@
-"""Results in plain words, alike in the terminal, the window and the report."""
+"""Numbers as text, alike in the terminal, the window and the report."""
+
+import math
 
 from ...core.results import TrialResult
-from ...core.summary import ComponentSummary, ConditionSummary, Estimate, Summary
+from ...core.summary import ComponentSummary, Estimate, Summary
 from ..recording.text import MISSING
 
 
@@ -13,8 +15,26 @@ def percent(share: float | None) -> str:
     return figure(None if share is None else 100 * share, 0, " %")
 
 
-def p_text(p: float | None) -> str:
-    return MISSING if p is None else "< 0.001" if p < 0.001 else f"{p:.3f}"
+def p_text(p: float | None, least: float | None = None) -> str:
+    """`least` is the smallest that the test could give: the true p may be anywhere below it."""
+    if p is None:
+        return MISSING
+    if least is not None and p <= least:
+        return f"< {math.floor(1000 * least + 1) / 1000:.3f}"
+    return "< 0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def p_clause(p: float | None) -> str:
+    return f"p {p_text(p)}" if p is None or p < 0.001 else f"p = {p_text(p)}"
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count} {thing}{'' if count == 1 else 'es' if thing.endswith('ch') else 's'}"
+
+
+def at_least(share: float) -> str:
+    """Rounded down, as a lower bound must be."""
+    return f"{math.floor(100 * share + 1e-9)} %"
 
 
 def interval(estimate: Estimate, digits: int = 1, unit: str = "") -> str:
@@ -51,40 +71,13 @@ def where_text(channel: str, state: str | None, summary: Summary, split: bool) -
     return f"{channel} in {state_text(state, summary)}" if split else channel
 
 
-def stands_out(component: ComponentSummary, condition: ConditionSummary, alpha: float) -> bool:
-    """Discovered, or significant once the other windows that were set for this condition are allowed for."""
-    tested = sum(not other.discovered for other in condition.components)
-    return component.discovered or (component.p is not None and component.p <= alpha / tested)
-
-
 def row_text(row: TrialResult, model_scored: bool) -> str:
     """One label on one line."""
     label = f"{row.label} ({row.reason})" if row.reason else row.label
     state = f"  {row.state}{' (model-scored)' if model_scored else ''}" if row.state else ""
     return (
         f"trial {row.trial:>4}  {row.onset:6.1f} s  {row.condition}  {row.channel}  {row.component}  {label:<9}  "
-        f"S {figure(row.s, 2)}  p {p_text(row.p)}  ε {figure(row.epsilon)}  TTV {figure(row.ttv, 0, ' %')}{state}"
+        f"S {figure(row.s, 2)}  p {p_text(row.p, row.least_p)}  "
+        f"matched p {p_text(row.matched_p, row.least_matched_p)}  "
+        f"ε {figure(row.epsilon)}  TTV {figure(row.ttv, 0, ' %')}{state}"
     )
-
-
-def summary_lines(summary: Summary, split: bool) -> list[str]:
-    """The whole run: counts, components, ε and TTV."""
-    lines = []
-    for name, condition in summary.conditions.items():
-        lines.append(f"{name}: {condition.trials} trials, {condition.rejected} rejected")
-        for channel in condition.channels:
-            where = where_text(channel.channel, channel.state, summary, split)
-            lines.append(
-                f"  {where}  ε {epsilon_text(channel.epsilon)}  TTV {interval(channel.variability.ttv, 0, ' %')}"
-            )
-            for c in condition.components_on(channel):
-                peak = f"{figure(c.peak_uv, 1, ' µV')} at {figure(c.peak_ms, 0, ' ms')}, p {p_text(c.p)}"
-                rates = rate_text(c.efficient_rate, c.chance_rate)
-                lines.append(f"    {c.name}{' (found)' if c.discovered else ''}: {peak}; {rates}")
-                if enough := enough_text(c, summary.target_sme_uv):
-                    lines.append(f"      {enough}")
-    for contrast in summary.contrasts:
-        found = ", ".join(f"{d.name} ({d.peak_uv:.1f} µV, t {d.t:.1f})" for d in contrast.components)
-        where = where_text(contrast.channel, contrast.state, summary, split)
-        lines.append(f"{contrast.name} on {where}: {found or contrast.reason or 'no difference found'}")
-    return lines

@@ -11,7 +11,8 @@ from rich.text import Text
 
 from ...core.results import EFFICIENT, REJECTED, WARMUP, TrialResult
 from ...core.summary import Summary
-from ..display.phrases import row_text, summary_lines
+from ..display.findings import summary_lines
+from ..display.phrases import row_text
 from ..recording.text import printable
 from .output import Output, RunInfo
 from .screen import Screen
@@ -44,8 +45,8 @@ class PlainView(Output):
     def warning(self, message: str) -> None:
         self._errors.say(f"warning: {message}")
 
-    def _summary_lines(self) -> list[str]:
-        return summary_lines(self._summary, self._run.settings.split_by_state) if self._summary else []
+    def _summary_lines(self, details: bool = True) -> list[str]:
+        return summary_lines(self._summary, self._run.settings, details) if self._summary else []
 
     def close(self) -> None:
         for line in self._summary_lines():
@@ -96,7 +97,8 @@ class RefreshingView(PlainView):
         ]
         if run.total_samples:
             parts += [ProgressBar(run.total_samples, self._samples, width=min(60, self._console.width)), line("")]
-        summary = self._summary_lines()[: max(3, self._console.height - 11)]
+        most = max(3, self._console.height - 11)
+        summary = self._summary_lines(details=len(self._summary_lines()) <= most)[:most]
         room = max(3, self._console.height - len(summary) - 7)
         parts += [line(self._line(row), _STYLES.get(row.label, "")) for row in rows[-room:]]
         return Group(*parts, line(""), *map(line, summary))

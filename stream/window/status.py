@@ -1,10 +1,8 @@
 """The window's status, in plain words."""
 
 from ...core.errors import listing
-from ..display.phrases import enough_text, p_text, rate_text, stands_out, state_text
+from ..display.phrases import at_least, enough_text, rate_text, state_text
 from .model import Model, View
-
-_LOOKS = 10  # p is looked at after every trial, so it must be that much smaller before it is announced
 
 
 def headline(model: Model, view: View | None) -> tuple[str, bool]:
@@ -14,15 +12,19 @@ def headline(model: Model, view: View | None) -> tuple[str, bool]:
     settings, channel = model.setup.settings, view.channel
     if channel.accepted < settings.warmup_trials:
         return f"Warming up: {channel.accepted} of {settings.warmup_trials} clean trials", False
+    if not view.condition.response_found:
+        return "No response found yet", False
     own = view.condition.components_on(channel)
-    found = [c for c in own if stands_out(c, view.condition, settings.alpha / _LOOKS)]
-    if not found:
-        return f"No response found yet (p {p_text(view.component.p)})", False
-    text = f"{listing([c.name for c in found if c.discovered] or [c.name for c in found], 5)} found"
-    now = next((row.responsive for row in reversed(view.rows) if row.responsive is not None), None)
-    if now is None:
-        return text, True
-    return f"{text}; {'responding now' if now > 0.5 else 'no response in the latest trials'}", now > 0.5
+    if here := [c for c in own if c.found_on_channel]:
+        text = f"{listing([c.name for c in here if c.discovered] or [c.name for c in here], 5)} found"
+    elif any(c.found for c in own):
+        text = "Response found over the scalp"
+    else:
+        return "Response found, but not here", False
+    if (since := view.component.weakened_since_trial) is not None:
+        return f"{text}; weaker or gone since trial {since}", False
+    now = next((row.responsive for row in reversed(view.rows) if row.responsive is not None), 0.0)
+    return f"{text}; responding now" if now > 0.5 and view.component.found else text, True
 
 
 def details(model: Model, view: View | None) -> str:
@@ -34,6 +36,8 @@ def details(model: Model, view: View | None) -> str:
         )
         if view.condition.states and model.latest:
             parts.append(f"now {state_text(model.latest.state, view.summary)}")
+        if component.found and component.responded_share_low:
+            parts.append(f"at least {at_least(component.responded_share_low)} responded")
         if component.scored:
             parts.append(rate_text(component.efficient_rate, component.chance_rate))
         parts.append(enough_text(component, view.summary.target_sme_uv))

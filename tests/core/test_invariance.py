@@ -1,4 +1,4 @@
-"""Chunks and arrival times change nothing, and no label peeks ahead. Every column and the summary are compared."""
+"""Chunks and arrival times change nothing, and no label peeks ahead. Every column of both tables is compared."""
 
 from functools import cache
 
@@ -7,14 +7,20 @@ import pytest
 
 from erpwatch.core import Monitor, Settings
 from erpwatch.core.events import Samples
-from erpwatch.core.results import COLUMNS
+from erpwatch.core.results import COLUMNS, CONTRAST_COLUMNS
 from erpwatch.offline.simulation.simulator import Participant, Simulation
 from erpwatch.stream.recording.text import plain
 
 RATE = 125
 CASES = {
     "default": {"channel": ["Cz", "Fz"], "contrast": "a-b", "response": "press"},
-    "matched": {"detector": "matched", "reference": "average", "notch_hz": 50, "split_by_state": True},
+    "matched": {
+        "detector": "matched",
+        "reference": "average",
+        "notch_hz": 50,
+        "split_by_state": True,
+        "contrast": "b-a",
+    },
 }
 
 
@@ -39,6 +45,8 @@ def play(case, edges, arrivals, data=None):
     original, stamps, markers = recording()
     data = original if data is None else data
     monitor = Monitor(["Cz", "Fz", "Pz", "EOG"], RATE, Settings(**CASES[case]))
+    monitor.contrast_rows = []
+    monitor._engine._tell_contrasts = monitor.contrast_rows.extend
     for onset, stage in ((0, "W"), (35, "N2")):
         monitor.add_state(stage, onset=onset)
     waiting, rows, came = list(zip(arrivals, markers, strict=True)), [], []
@@ -51,15 +59,21 @@ def play(case, edges, arrivals, data=None):
     return rows + monitor.finish(), came, monitor
 
 
+def results(rows, monitor):
+    summary = monitor.summary()
+    return plain([rows, monitor.contrast_rows, summary.conditions, summary.contrasts])
+
+
 @cache
 def all_at_once(case):
     rows, _, monitor = play(case, [], np.zeros(len(recording()[2])))
-    return plain(rows), plain(monitor.summary().conditions), plain(monitor.summary().contrasts)
+    return results(rows, monitor)
 
 
 def test_the_recording_exercises_every_column():
     rows = all_at_once("default")[0]
     assert all(any(row[column] is not None for row in rows) for column in COLUMNS)
+    assert all(any(row[column] is not None for row in all_at_once("default")[1]) for column in CONTRAST_COLUMNS)
     assert {row["reason"] for row in rows} == {None, "artifact", "flat", "gap"}
     assert len({row["component"] for row in rows}) > 1
 
@@ -71,7 +85,7 @@ def test_chunks_and_arrival_times_change_nothing(case, seed):
     edges = np.unique(rng.integers(1, len(data), (3000, 300, 40)[seed]))
     arrivals = np.maximum.accumulate([time + rng.uniform(-5, 10) for time, _ in markers])
     rows, _, monitor = play(case, edges, arrivals)
-    assert (plain(rows), plain(monitor.summary().conditions), plain(monitor.summary().contrasts)) == all_at_once(case)
+    assert results(rows, monitor) == all_at_once(case)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -82,9 +96,10 @@ def test_samples_after_a_trials_end_never_change_its_label(case, seed):
     data = recording()[0].copy()
     end = last["sample"] + 100 + 12 + 1  # the epoch, and the low-pass's delay
     data[end:] = rng.normal(0, 300, data[end:].shape)
-    changed = plain(play(case, [], np.zeros(len(recording()[2])), data)[0])
-    before = [row for row in rows if row["trial"] <= last["trial"]]
-    assert changed[: len(before)] == before and changed != rows
+    changed = results(*play(case, [], np.zeros(len(recording()[2])), data)[::2])
+    for original, other in zip(all_at_once(case)[:2], changed[:2], strict=True):
+        before = [row for row in original if row["trial"] <= last["trial"]]
+        assert other[: len(before)] == before and other != original
 
 
 def test_a_label_comes_with_the_very_sample_that_ends_its_trial():

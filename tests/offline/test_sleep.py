@@ -10,7 +10,6 @@ from helpers import NIGHT, RATE, erpwatch, raw_of, run, signal, summary_of, tabl
 
 from erpwatch.core import Monitor, Settings, find_heartbeats
 from erpwatch.core.methods.heartbeats import HeartbeatFinder
-from erpwatch.core.methods.responsive import smoothed_responsive
 from erpwatch.offline import replay
 from erpwatch.offline.tables.hypnogram import read_hypnogram
 
@@ -132,13 +131,6 @@ def test_responsive_finds_weak_stretches_and_stays_low_without_any():
     single, responsive, _ = figures.night(3600)
     assert 0.80 <= single <= 0.85 and responsive >= 0.9
     assert figures.night(1800, amplitude=0)[2] < 0.1
-
-
-def test_smoothing_equals_the_sum_over_all_paths():
-    evidence = np.array([0.3, 2.0, 1.1, -0.8, 0.9, 1.6])
-    paths = (np.arange(64)[:, None] >> np.arange(6)) & 1
-    weights = np.exp(-0.5 * ((evidence - 1.3 * paths) ** 2).sum(1)) * np.where(np.diff(paths) != 0, 0.1, 0.9).prod(1)
-    np.testing.assert_allclose(smoothed_responsive(evidence, 1.3, 10), weights @ paths / weights.sum())
 
 
 def test_the_sleep_preset_keeps_a_k_complex_and_rejects_a_pop():

@@ -5,6 +5,7 @@ import pytest
 from helpers import ONSETS, raw_of, signal
 
 from erpwatch.core import Settings
+from erpwatch.core.epochs.cutter import Extractor
 from erpwatch.core.scoring.detector import Detector, Verdict
 from erpwatch.core.settings import DETECTORS
 from erpwatch.offline import replay
@@ -13,13 +14,13 @@ from erpwatch.offline import replay
 class Tall(Detector):
     """Efficient if the trial's tallest point on any other channel is over half of the other trials' mean one."""
 
-    def __init__(self, analysis):
-        super().__init__(analysis)
+    def __init__(self, analysis, live):
+        super().__init__(analysis, live)
         self.heights = []
 
     @classmethod
     def extractor(cls, analysis):
-        return lambda excerpt: excerpt.unlabelled.data.max()
+        return Extractor(lambda excerpt: excerpt.unlabelled.data.max())
 
     def learn(self, trial):
         self.heights.append(trial.features["tall"])

@@ -7,10 +7,9 @@ import pytest
 from erpwatch.offline import replay
 
 
-@pytest.mark.parametrize("detector", ["shape", "matched"])
 @pytest.mark.parametrize("source", ["EEGLAB", "Muse"])
-def test_random_markers_do_as_chance_says(data, source, detector):
-    significant, efficient, chance, announcing = figures.random_markers(data, source, detector, seeds=12)
+def test_random_markers_do_as_chance_says(data, source):
+    significant, efficient, chance, announcing = figures.random_markers(data, source, seeds=12)
     assert 0.02 <= significant <= 0.08
     assert abs(efficient - chance) <= 0.07
     assert announcing <= 0.1

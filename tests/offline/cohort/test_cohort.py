@@ -6,9 +6,10 @@ import sys
 
 import pandas as pd
 import pytest
-from helpers import COMMAND, erpwatch, free_port, table, wait_until
+from helpers import COMMAND, erpwatch, free_port, pink, raw_of, summary_of, table, wait_until
 
 from erpwatch.offline.cohort.comparison import Measure, compare_groups
+from erpwatch.offline.cohort.fairness import too_small
 from erpwatch.offline.simulation.files import write_simulation
 from erpwatch.offline.simulation.simulator import Participant
 
@@ -93,3 +94,22 @@ def test_a_bad_recording_is_reported_and_a_second_run_does_only_what_is_missing_
         "participant"
     ].nunique() == 3
     assert "0 are up to date" in erpwatch("cohort", study, *FLAGS, "--lowpass", 20, "--out", out).stdout
+
+
+def test_epsilon_is_compared_at_equal_trial_counts_and_unfair_groups_are_warned_of(tmp_path):
+    """The two have the same first 14 trials; the second has 30 more, in three times the noise."""
+    data = pink(95, 2)
+    data[3100:] *= 3
+    for name, trials in (("few", 14), ("many", 44)):
+        markers = [(200 + 200 * n, "x") for n in range(trials)]
+        raw_of(data, ["Cz", "Pz"], markers, 100).save(tmp_path / f"{name}_raw.fif", verbose="error")
+    (tmp_path / "study.csv").write_text("recording,participant,group\nfew_raw.fif,a,few\nmany_raw.fif,b,many", "utf-8")
+    said = erpwatch("cohort", tmp_path / "study.csv", *FLAGS, "--reject", "off", "--out", tmp_path / "out").stderr
+    values = table(tmp_path / "out/cohort.tsv").pivot(index="measure", columns="group", values="value")
+    own = summary_of(tmp_path / "out/runs/a", "final.json")["conditions"]["x"]
+    assert list(values.loc["epsilon_trials"]) == [14, 14] and list(values.loc["accepted"]) == [14, 44]
+    assert list(values.loc["sum_epsilon"]) == pytest.approx([own["scalp"]["sum_epsilon"]] * 2)
+    assert list(values.loc["epsilon"]) == pytest.approx([own["epsilon"]["Cz"]] * 2)
+    warnings = ("differ in accepted trials", "differ in noise", "too small for any p to reach 0.05")
+    assert all(w in said and w in (tmp_path / "out/report.html").read_text(encoding="utf-8") for w in warnings)
+    assert not list(too_small({"a": 4, "b": 4})) and list(too_small({"a": 3, "b": 4}))

@@ -13,7 +13,10 @@ import numpy as np
 import pytest
 from helpers import NIGHT, NOISE, RATE, raw_of, signal, summary_of, table, warnings_of
 
+from erpwatch.core.summary import Estimate
 from erpwatch.offline import replay
+from erpwatch.stream.display.findings import _quality
+from erpwatch.stream.display.phrases import at_least, p_text
 from erpwatch.stream.recording.text import cell
 
 NASTY = ["<script>alert(1)</script>", "=SUM(A1)", "+1+1", "-2+3", "@x", 'two\tcells\n"lines"', "$\\frac{$;a:b", "-1"]
@@ -40,7 +43,7 @@ def test_a_real_report_has_every_part(data, tmp_path):
     replay(data / "eeglab/eeglab_data.set", out=tmp_path, event="square", response="rt", notch_hz=60)
     text = words(tmp_path)
     assert (
-        text.index("a response was found in 71")
+        text.index("square: Cz has a response of 28 µV at 414 ms (p < 0.001). At least ")
         < text.index("Condition: square")
         < text.index("Settings")
         < text.index("Methods")
@@ -55,6 +58,8 @@ def test_a_real_report_has_every_part(data, tmp_path):
         "front/back",
         "notch-filtered at 60 Hz",
         "doi:",
+        "The reference was left as recorded",
+        "still carry the wave",
     )
     assert [part for part in parts if part not in text] == [] and page(tmp_path).count("data:image/png") == 5
     live, final = (
@@ -65,9 +70,29 @@ def test_a_real_report_has_every_part(data, tmp_path):
     assert f"{100 * (live == final)[both].mean():.0f} % of {both.sum()}" in text
 
 
+def test_a_contrast_comes_first(tmp_path):
+    markers = [((2 + n) * RATE, "ab"[n % 2]) for n in range(44)]
+    replay(raw_of(signal(48, [at for at, _ in markers[::2]]), ["Cz", "Pz"], markers), out=tmp_path, contrast="a-b")
+    text = words(tmp_path)
+    assert (
+        text.index("a-b: On Cz the conditions differ by 19 µV at 3")
+        < text.index("single trials can be told")
+        < text.index("a: Cz has")
+    )
+    assert (
+        text.index("Contrast: a-b") < text.index("Condition: a") and "b: On Cz and over the scalp, no response" in text
+    )
+
+
+def test_figures_are_not_worded_beyond_what_they_show():
+    assert _quality(Estimate(1.24, 1, 2, null_high=1.21)).endswith("level with what noise reaches.")
+    assert [p_text(1 / 501, 1 / 501), p_text(2 / 501, 1 / 501), p_text(0.04, 0.04)] == ["< 0.002", "0.004", "< 0.041"]
+    assert at_least(0.889) == "88 %"
+
+
 def test_noise_is_reported_as_no_response(tmp_path):
     replay(NOISE, out=tmp_path, detector="matched")
-    assert "no response was found" in words(tmp_path) and "whitened" in words(tmp_path)
+    assert "no response was found" in words(tmp_path) and "whitening" in words(tmp_path)
 
 
 def test_one_trial_is_reported_as_too_few(tmp_path):

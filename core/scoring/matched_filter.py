@@ -1,0 +1,144 @@
+"""One template of the matched detector, in one window, and the reference that its scores are compared with."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..epochs.analysis import Analysis
+from ..methods.matched import Projector, Whitener
+from .patterns import PatternAxis, Patterns
+
+_GROWTH, _RAREST_REFIT = 1.2, 250  # the whitener is fitted again when the null epochs have grown by this, or this many
+_HELD_OUT = 5  # the newest null epochs, so that they are as new to the whitener as a trial is when they are scored
+_BATCH = 128
+
+
+class Background:
+    """The null epochs of one state, and the whitener that they give."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self.nulls = Patterns(analysis.settings.null_pool)
+        self._labelled = np.flatnonzero(analysis.montage.eeg_rows < len(analysis.channels))
+        self._refit_at: float = analysis.settings.null_min
+        self._whitener: Whitener | None = None
+
+    def whitener(self) -> Whitener | None:
+        if (added := self.nulls.added) >= self._refit_at:
+            self._refit_at = min(added * _GROWTH, added + _RAREST_REFIT)
+            fitted = len(self.nulls) - min(_HELD_OUT, len(self.nulls) // 4)
+            self._whitener = Whitener(np.array(self.nulls.raw)[:fitted], self._labelled)
+        return self._whitener
+
+
+@dataclass(frozen=True)
+class Epochs:
+    """Some whitened epochs, in the window."""
+
+    white: Array  # (epochs, times, components)
+    samples: Array
+    weights: Array
+
+    def __getitem__(self, chosen: slice | Array) -> "Epochs":
+        return Epochs(self.white[chosen], self.samples[chosen], self.weights[chosen])
+
+    def sums_apart_from(self, samples: Array, span: int, earlier_only: bool) -> tuple[Array, Array]:
+        """For each of these onsets, the weighted sum and the weight of the epochs that share no sample with it."""
+        flat = self.white.reshape(len(self.white), -1)
+        early, late = self.samples <= samples.min() - span, self.samples >= samples.max() + span
+        weights = self.weights * (early if earlier_only else early | late)
+        near = np.flatnonzero(~early & ~late)
+        distances = samples[:, None] - self.samples[near]
+        own = self.weights[near] * ((distances if earlier_only else np.abs(distances)) >= span)
+        return weights @ flat + own @ flat[near], weights.sum() + own.sum(axis=1, keepdims=True)
+
+
+class MatchedFilter:
+    """Scores epochs by their likeness to `trials`, against the null epochs or, in a contrast, against `others`.
+
+    No score comes from a mean that the same epoch, or one that overlaps it, helped to make.
+    """
+
+    def __init__(
+        self,
+        background: Background,
+        trials: Patterns,
+        others: Patterns | None,
+        window: tuple[int, int],
+        axis: PatternAxis,
+        analysis: Analysis,
+    ) -> None:
+        self._background, self._trials, self._others = background, trials, others
+        self._reference = background.nulls if others is None else others
+        self._window, self._span, self._settings = slice(*window), axis.span, analysis.settings
+        self._rate_hz = analysis.grid.rate_hz / axis.step
+        self._whitener: Whitener | None = None
+        self._projector: Projector  # made with the whitener
+        self._scores: deque[float] = deque()  # one for each epoch of the reference
+        self._scored = 0
+        self._known = -1, -1, -1
+        self._sides: list[Epochs] = []
+        self.reference_scores = np.zeros(0)
+
+    def _epochs(self, white: Array, samples: Array, counted: Array | bool = True) -> Epochs:
+        white = white[:, self._window]
+        return Epochs(white, samples, self._projector.weights(white) * counted)
+
+    def _of(self, patterns: Patterns, newest: int | None = None) -> Epochs:
+        """A contrast has all its trials; otherwise a rejected epoch has no weight."""
+        assert self._whitener
+        chosen = slice(0 if newest is None else len(patterns) - newest, None)
+        counted = patterns.accepted[chosen] if self._others is None else True
+        return self._epochs(patterns.white(self._whitener)[chosen], patterns.samples[chosen], counted)
+
+    def update(self, fewest: int) -> bool:
+        """Catch up with what has been learned. Returns whether it can score, which takes `fewest` trials a side."""
+        known = self._background.nulls.added, self._trials.added, self._reference.added
+        if known != self._known:
+            self._known, self.reference_scores = known, np.zeros(0)
+            counts = [self._trials.accepted.sum()] if self._others is None else [len(self._trials), len(self._others)]
+            if min(counts) >= fewest and (whitener := self._background.whitener()):
+                self._score_reference(whitener)
+        return len(self.reference_scores) >= (self._settings.null_min if self._others is None else max(fewest, 2))
+
+    def _score_reference(self, whitener: Whitener) -> None:
+        """Each of its epochs is scored once, as a trial is. Scored again later, it would flatter the whitener."""
+        if whitener is not self._whitener:
+            self._whitener = whitener
+            self._projector = Projector(self._background.nulls.white(whitener)[:, self._window], self._rate_hz)
+        self._sides = [self._of(side) for side in (self._trials, self._others) if side is not None]
+        new = min(len(self._reference), self._reference.added - self._scored)
+        self._scores.extend(self._score(self._of(self._reference, new)).tolist())
+        self._scored = self._reference.added
+        while len(self._scores) > len(self._reference):
+            self._scores.popleft()
+        scores = np.array(self._scores)
+        self.reference_scores = scores[np.isfinite(scores)]
+
+    def _score(self, epochs: Epochs, earlier_only: bool = False) -> Array:
+        """NaN for an epoch without weight, or without a template."""
+        scores = np.full(len(epochs.samples), np.nan)
+        for start in range(0, len(scores), _BATCH):
+            part = epochs[start : start + _BATCH]
+            sums, weights = zip(
+                *(s.sums_apart_from(part.samples, self._span, earlier_only) for s in self._sides), strict=True
+            )
+            usable = (np.min(weights, axis=0)[:, 0] > 0) & (part.weights > 0)
+            weights, white = [np.maximum(weight, 1e-20) for weight in weights], part.white
+            templates = sums[0] / weights[0]
+            if self._others is not None:  # about the mean of both, whose error is independent of the template's
+                templates -= sums[1] / weights[1]
+                white = white - ((sums[0] + sums[1]) / (weights[0] + weights[1])).reshape(white.shape)
+            found = self._projector.scores(white, part.weights, templates.reshape(white.shape))
+            scores[start : start + _BATCH] = np.where(usable, found, np.nan)
+        return scores
+
+    def score(self, patterns: Array, samples: Array, earlier_only: bool) -> Array:
+        """Of (epochs, times, channels) patterns with these onsets. Call `update` first."""
+        assert self._whitener
+        return self._score(self._epochs(self._whitener.apply(patterns), samples), earlier_only)
+
+    def score_kept(self, patterns: Patterns, earlier_only: bool) -> Array:
+        """The same for all of `trials`, or of `others`."""
+        return self._score(self._of(patterns), earlier_only)

@@ -1,0 +1,178 @@
+"""A run's findings in sentences, for a reader who has never heard of ε. Every verdict in them is the summary's."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ...core.settings import DEFAULT_COMPONENT, Settings
+from ...core.summary import ChannelSummary, ComponentSummary, ConditionSummary, ContrastSummary, Estimate, Summary
+from .phrases import at_least, counted, enough_text, figure, interval, p_clause, percent, where_text
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The answer comes first, and then the figures behind it."""
+
+    about: str
+    answer: tuple[str, ...]
+    details: tuple[str, ...] = ()
+
+
+def _microvolts(value: float | None) -> str:
+    return figure(value, 0 if abs(value or 0) >= 9.95 else 1, " µV")
+
+
+def _wave(component: ComponentSummary) -> str:
+    name = component.name
+    kind = "a response" if name == DEFAULT_COMPONENT else f"{'an' if name[0] in 'AEFHILMNORSXaeio' else 'a'} {name}"
+    return (
+        f"{kind} of {_microvolts(component.peak_uv)} at {figure(component.peak_ms, 0, ' ms')} ({p_clause(component.p)})"
+    )
+
+
+def _window(component: ComponentSummary) -> str:
+    return f"{component.start_ms:.0f}–{component.end_ms:.0f} ms"
+
+
+def _carried(component: ComponentSummary) -> Iterator[str]:
+    """The share is the matched detector's, so in the wide default window it may be of any wave."""
+    if (low := component.responded_share_low) is not None:
+        it = (
+            f"a response in {_window(component)}"
+            if component.name == DEFAULT_COMPONENT and component.found_on_channel
+            else "it"
+        )
+        yield (
+            f"At least {at_least(low)} of trials carried {it}."
+            if low >= 0.01
+            else "It is too weak, or the trials too few, to say how many of them carried it."
+        )
+    if component.weakened_since_trial is not None:
+        yield f"It has weakened or stopped since about trial {component.weakened_since_trial}."
+
+
+def _answer(where: str, condition: ConditionSummary, own: list[ComponentSummary], accepted: int) -> Iterator[str]:
+    """`own` has the component to lead with first."""
+    lead = own[0]
+    if lead.found_on_channel and lead.peak_uv is not None:
+        yield f"{where} has {_wave(lead)}."
+        yield from _carried(lead)
+    elif lead.found:
+        yield (
+            f"There is a response over the scalp in {_window(lead)} ({p_clause(lead.scalp_p)}), although {where} alone "
+            "is not enough to show it."
+        )
+        yield from _carried(lead)
+    elif all(c.p is None and c.scalp_p is None for c in own):
+        reason = f" ({lead.p_reason})" if lead.p_reason else ""
+        trials = counted(accepted, "accepted trial")
+        yield f"On {where}, with {trials} it can't be said whether there is a response{reason}."
+    elif condition.response_found:
+        yield f"This condition has a response, but none was found on {where}."
+    else:
+        yield f"On {where} and over the scalp, no response was found in the mean of {accepted} accepted trials."
+
+
+def _others(own: list[ComponentSummary]) -> Iterator[str]:
+    peaks = {own[0].peak_ms}
+    for component in own[1:]:
+        if component.found_on_channel and component.peak_ms not in peaks and component.peak_uv is not None:
+            peaks.add(component.peak_ms)
+            yield f"It also has {_wave(component)}."
+        elif not component.found_on_channel and not component.discovered and component.name != DEFAULT_COMPONENT:
+            scalp = ", but there is a response over the scalp in its window" if component.found else ""
+            yield f"{component.name} was not found on this channel ({p_clause(component.p)}){scalp}."
+
+
+def _labels(component: ComponentSummary) -> Iterator[str]:
+    if not component.scored:
+        return
+    meaning = "stood out from chance" if component.threshold is None else "had the mean's shape on this channel"
+    yield (
+        f"{percent(component.efficient_rate)} of trials {meaning} in {_window(component)} (efficient), against "
+        f"{percent(component.chance_rate)} by chance."
+    )
+    if not component.found:
+        yield "Without a response, that label should not be read as one."
+    elif (low := component.residual_share_low) is not None and low >= 0.01:
+        yield f"The others (residual) are not silent: at least {at_least(low)} of them still carry the wave."
+
+
+def _quality(epsilon: Estimate) -> str:
+    start = "Quality ε, how clearly the mean has the usual waves,"
+    if epsilon.value is None:
+        return f"{start} is unavailable: {epsilon.reason}."
+    if epsilon.null_high is None:
+        return f"{start} is {interval(epsilon)}."
+    if figure(epsilon.value) == figure(epsilon.null_high):
+        return f"{start} is {interval(epsilon)}: level with what noise reaches."
+    side = "above" if epsilon.value > epsilon.null_high else "below"
+    return f"{start} is {interval(epsilon)}: {side} the {figure(epsilon.null_high)} that noise reaches."
+
+
+def _variability(ttv: Estimate) -> str:
+    start = "TTV, the change in trial-to-trial variability after the stimulus,"
+    if ttv.value is None:
+        return f"{start} is unavailable: {ttv.reason}."
+    if ttv.null_low is None or ttv.null_high is None:
+        return f"{start} is {interval(ttv, 0, ' %')}."
+    verdict = (
+        "a fall beyond" if ttv.value < ttv.null_low else "a rise beyond" if ttv.value > ttv.null_high else "within"
+    )
+    return f"{start} is {interval(ttv, 0, ' %')}: {verdict} the range of chance."
+
+
+def _of_channel(name: str, channel: ChannelSummary, summary: Summary, settings: Settings) -> Finding:
+    condition = summary.conditions[name]
+    own = sorted(condition.components_on(channel), key=lambda c: (not c.found_on_channel, not c.found))
+    where = where_text(channel.channel, channel.state, summary, settings.split_by_state)
+    details = [*_others(own), *_labels(own[0])]
+    if channel.accepted >= settings.rolling_min:
+        details += [_quality(channel.epsilon), _variability(channel.variability.ttv)]
+    if enough := enough_text(own[0], summary.target_sme_uv):
+        details.append(f"The mean amplitude in {_window(own[0])} is {figure(own[0].mean_uv, 1, ' µV')}, {enough}.")
+    return Finding(name, tuple(_answer(where, condition, own, channel.accepted)), tuple(details))
+
+
+def auc_text(contrast: ContrastSummary) -> str:
+    return f"{figure(contrast.auc, 2)} ({figure(contrast.auc_low, 2)} to {figure(contrast.auc_high, 2)})"
+
+
+def _of_contrast(contrast: ContrastSummary, summary: Summary, settings: Settings) -> Finding:
+    where = where_text(contrast.channel, contrast.state, summary, settings.split_by_state)
+    waves = [
+        f"by {_microvolts(wave.peak_uv)} at {wave.peak_ms:.0f} ms ({p_clause(wave.p)})"
+        for wave in sorted(contrast.components, key=lambda wave: wave.p)
+    ]
+    if waves:
+        answer = [f"On {where} the conditions differ {', and '.join(waves)}."]
+    elif min(contrast.trials) < settings.discover_first:
+        answer = [f"A difference on {where} needs {settings.discover_first} accepted trials in each condition."]
+    else:
+        answer = [f"No difference was found between the means on {where}."]
+    if contrast.auc_low is None:
+        return Finding(contrast.name, tuple(answer))
+    told = "can be" if contrast.auc_low > 0.5 else "could not be"
+    answer.append(f"Over the scalp, single trials {told} told apart: the AUC is {auc_text(contrast)}.")
+    return Finding(contrast.name, tuple(answer), ("An AUC of 0.5 is guessing, and 1 is never wrong.",))
+
+
+def findings(summary: Summary, settings: Settings) -> list[Finding]:
+    """The contrasts, and then each condition on each labelled channel."""
+    found = [_of_contrast(contrast, summary, settings) for contrast in summary.contrasts]
+    for name, condition in summary.conditions.items():
+        found += [_of_channel(name, channel, summary, settings) for channel in condition.channels]
+    return found
+
+
+def summary_lines(summary: Summary, settings: Settings, details: bool = True) -> list[str]:
+    """The findings for a terminal, a sentence to a line."""
+    lines, about = [], None
+    for finding in findings(summary, settings):
+        if finding.about != about:
+            about, condition = finding.about, summary.conditions.get(finding.about)
+            lines.append(
+                f"{about}: {condition.trials} trials, {condition.rejected} rejected" if condition else f"{about}:"
+            )
+        lines += [f"  {sentence}" for sentence in finding.answer]
+        lines += [f"    {sentence}" for sentence in finding.details if details]
+    return lines
