@@ -18,9 +18,11 @@ File = Annotated[Path, typer.Argument(metavar="FILE", help="A recording or a run
 
 
 def _describe(recording: "Recording", settings: Settings) -> None:
-    from ..core.signal.montage import settle_channels
+    from ..core.signal.montage import typed_channels
+    from ..core.signal.opening import judged
 
-    rate_hz, channels = settings.rate_hz or recording.layout.rate_hz, settle_channels(recording.layout.channels)
+    rate_hz = settings.rate_hz or recording.layout.rate_hz
+    channels = typed_channels(judged(recording.layout, rate_hz, recording.events()), settings)
     length = f", {recording.samples / rate_hz:.1f} s" if rate_hz else ""
     console.say(f"{recording.name}: {recording.format}, {rate_hz:g} Hz, {recording.samples} samples{length}")
     for kind, unit in dict.fromkeys((channel.kind, channel.unit) for channel in channels):
@@ -34,7 +36,7 @@ def _describe(recording: "Recording", settings: Settings) -> None:
         console.warn(message)
 
 
-@with_settings("replay", only=("eeg", "markers", "states", "rate_hz"))
+@with_settings("replay", only=("eeg", "markers", "states", "rate_hz", "channel_type"))
 def inspect(file: File, **flags: Any) -> None:
     from ..offline.readers import open_recording
     from ..offline.saved_run import open_run

@@ -41,6 +41,19 @@ def row_code(values: Iterable[object]) -> str:
     return "/".join(code for code in map(marker_code, values) if code)[: limits.MARKER_CHARACTERS]
 
 
+def fits(pattern: str, text: str) -> bool:
+    """Whether a text fits a pattern in which `*`, and nothing else, is a wildcard."""
+    first, *others = pattern.split("*")
+    if not others or not text.startswith(first):
+        return text == first
+    rest = text[len(first) :]
+    for part in filter(None, others[:-1]):
+        if part not in rest:
+            return False
+        rest = rest.partition(part)[2]
+    return rest.endswith(others[-1])
+
+
 def state_name(text: str) -> str | None:
     """A sleep stage in its standard spelling, None if unscored, and any other state as it is.
 

@@ -1,6 +1,6 @@
 """What a source, live or on disk, gives to the engine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .arrays import Array
 
@@ -20,6 +20,7 @@ class Layout:
 
     channels: tuple[Channel, ...]
     rate_hz: float
+    verdicts: tuple[str, ...] | None = None  # what each channel's first values showed, once they have been judged
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Marker:
     code: str
     time: float | None = None
     sample: int | None = None
+    source: str = field(default="", compare=False)  # its stream or its channel, where there can be several
 
 
 @dataclass(frozen=True)

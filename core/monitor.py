@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 from .codes import marker_code, state_name
 from .engine import Engine
 from .errors import InputError
-from .events import Channel, Layout, Marker, Samples, State
+from .events import Channel, Event, Layout, Marker, Samples, State
 from .notices import Notices
 from .results import TrialResult
 from .settings import Settings
+from .signal.opening import Opening
 from .summaries.estimates import summarize
 from .summary import Summary
 
@@ -19,14 +20,34 @@ from .summary import Summary
 class Monitor:
     """Labels trials from the samples and markers that you feed it, in any chunks.
 
-    Channels are typed by their names, and samples are in µV unless `settings.unit` says otherwise.
+    Channels are typed by their names and their first second, and samples are in µV unless `settings.unit` says otherwise.
     """
 
     def __init__(self, channels: Sequence[str], rate_hz: float, settings: Settings | None = None) -> None:
         self._width = len(channels)
         self._rows: list[TrialResult] = []
         layout = Layout(tuple(Channel(name, unit="uV") for name in channels), rate_hz)
-        self._engine = Engine(layout, settings or Settings(), Notices(), self._rows.extend)
+        self._settings = settings or Settings()
+        self._engine = self._engine_for(layout)  # which checks the settings at once
+        self._opening: Opening | None = Opening(layout, self._settings.rate_hz)
+
+    def _engine_for(self, layout: Layout) -> Engine:
+        return Engine(layout, self._settings, Notices(), self._rows.extend)
+
+    def _feed(self, event: Event) -> None:
+        if self._opening is None:
+            self._engine.feed(event)
+            return
+        self._opening.add(event)
+        if self._opening.judged:
+            self._begin(self._opening)
+
+    def _begin(self, opening: Opening) -> None:
+        self._opening = None
+        if any(opening.layout.verdicts or ()):
+            self._engine = self._engine_for(opening.layout)
+        for event in opening.events:
+            self._engine.feed(event)
 
     def _drained(self) -> list[TrialResult]:
         rows = self._rows.copy()
@@ -40,7 +61,7 @@ class Monitor:
             raise InputError(f"data has the shape {data.shape}, and must be (samples, {self._width}).")
         if stamps is not None and stamps.shape != (len(data),):
             raise InputError(f"timestamps has the shape {stamps.shape}, and must be ({len(data)},).")
-        self._engine.feed(Samples(data, stamps))
+        self._feed(Samples(data, stamps))
         self._engine.prepare()
         return self._drained()
 
@@ -54,15 +75,17 @@ class Monitor:
         if (time is None) == (sample is None):
             raise InputError("Give a marker either a time or a sample.")
         if text := marker_code(code):
-            self._engine.feed(Marker(text, time, None if sample is None else int(sample)))
+            self._feed(Marker(text, time, None if sample is None else int(sample)))
         return self._drained()
 
     def add_state(self, name: str, *, onset: float) -> None:
         """A sleep stage, or any other state, begins `onset` seconds after the first sample."""
-        self._engine.feed(State(state_name(name), onset=onset))
+        self._feed(State(state_name(name), onset=onset))
 
     def finish(self) -> list[TrialResult]:
         """No more samples will come. Returns the rows of the markers that were still waiting."""
+        if self._opening:
+            self._begin(self._opening)
         self._engine.finish()
         return self._drained()
 

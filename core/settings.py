@@ -33,6 +33,7 @@ EPSILON_TABLE = (
 # These say how one run is carried out, not what it computes, so a replay of its folder does not inherit them.
 PER_RUN = frozenset({"mqtt", "lsl_out", "window", "final", "duration", "speed"})
 PATH_SETTINGS = ("events", "hypnogram", "mqtt_ca_file")
+CHANNEL_KINDS = ("eeg", "eog", "ecg", "emg", "stim", "misc")
 STATE_SOURCES = ("hypnogram", "states", "stage")
 
 
@@ -106,6 +107,9 @@ class Settings(BaseModel):
         "--channel", "NAME")
     bad: Names = _setting(
         (), "A channel to leave out of everything but the recording. Repeatable.", "--bad", "NAME")
+    channel_type: Names = _setting(
+        (), f"What a channel is, where erpwatch takes it for something else: {', '.join(CHANNEL_KINDS)}. Repeatable. "
+        "NAME can be A,B or hold *.", "--channel-type", "NAME=TYPE")
     component: Names = _setting(
         (), "A wave to label, in ms. Repeatable. Default: response:100:600, plus those discovered.",
         "--component", "NAME:START:END")
@@ -154,6 +158,15 @@ class Settings(BaseModel):
     late: float = _setting(15.0, "A marker that comes this long after its trial's end is `late`.", ge=0, le=120)
     gap: float = _setting(0.25, "A jump in the timestamps beyond this is a gap at once.", gt=0)
     trigger_mask: int = _setting(0xFFFF, "The bits of a trigger channel that carry the code.", gt=0, lt=2**53)
+    triggers: Annotated[Literal["auto", "plain"], Lower] = _setting(
+        "auto", "`plain` takes every level of a trigger as it is: unsettled bits, a button over a code, a return to 0.")
+    marker_samples: Annotated[Literal["auto", "events", "levels"], Lower] = _setting(
+        "auto", "Whether a marker stream that states a rate sends single `events`, or `levels` that are held.")
+    marker_labels: bool = _setting(True, "Use the labels of a marker stream's channels to make its markers.")
+    same_trigger_ms: float = _setting(
+        50.0, "One code from two sources within this time is one marker; 0 for never.", ge=0, le=200)
+    timestamps: Annotated[Literal["auto", "late", "centred"], Lower] = _setting(
+        "auto", "Whether the EEG's stamps can only be `late`, or are `centred` on the truth. `auto`: late in bursts.")
     reject_sd: float = _setting(4.0, "Robust SDs above the median amplitude at which `auto` rejects.", gt=0)
     reject_trials: int = _setting(50, "How many earlier trials set that limit.", ge=10, le=1000)
     reject_floor_uv: float = _setting(0.0, "`auto` never rejects below this amplitude.", ge=0)
@@ -196,6 +209,7 @@ class Settings(BaseModel):
         None, "What a hypnogram's numbers mean: `aasm` (4 is REM), `rk` (4 is N3, 5 is REM), or pairs like "
         "`5=W,4=REM,3=N1`. Default: inferred, with a warning.")
     mqtt_queue: int = _setting(10_000, "Labels kept for a broker that is away.", ge=1)
+    mqtt_summary_kb: float = _setting(120.0, "A larger summary goes to the broker without its curves.", gt=0)
     mqtt_ca_file: str | None = _setting(None, "A PEM file of certificates to trust for mqtts. Default: the system's.")
     export: bool = _setting(True, "Write trials-epo.fif in the final pass.")
     export_limit_mb: float = _setting(2000.0, "Past this size of file the export is skipped.", gt=0)
@@ -233,6 +247,14 @@ class Settings(BaseModel):
         if name not in DETECTORS:
             raise ValueError(f"it should be {' or '.join(map(repr, DETECTORS))}, not {name[:60]}")
         return name
+
+    @field_validator("channel_type")
+    @classmethod
+    def _check_channel_types(cls, choices: tuple[str, ...]) -> tuple[str, ...]:
+        for names, _, kind in (choice.rpartition("=") for choice in choices):
+            if not names.strip() or _lower(kind) not in CHANNEL_KINDS:
+                raise ValueError(f"it should be NAME=TYPE, as in EX1=eog. The types are {', '.join(CHANNEL_KINDS)}")
+        return choices
 
     @field_validator("hypnogram_coding")
     @classmethod

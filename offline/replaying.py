@@ -11,9 +11,10 @@ from threadpoolctl import threadpool_limits
 
 from ..core.epochs.analysis import Analysis
 from ..core.epochs.epocher import Epocher
-from ..core.events import Edit, Event, Samples
+from ..core.events import Edit, Event, Layout, Samples
 from ..core.notices import Notices
 from ..core.scoring.detector import extractors
+from ..core.signal.opening import judged
 from ..stream.outputs.output import Output
 from ..stream.recording.run_folder import EDITS, create_folder, replace_file
 from ..stream.recording.text import to_json
@@ -22,6 +23,10 @@ from .final.final_pass import FinalPass, Progress
 from .plan import Plan
 
 _TICK = 0.02  # seconds of the wall clock in a paced piece
+
+
+def _judged(plan: Plan) -> Layout:
+    return judged(plan.layout, plan.rate_hz, plan.events())
 
 
 def _paced(events: Iterator[Event], rate_hz: float, speed: float, stopping: threading.Event) -> Iterator[Event]:
@@ -52,7 +57,7 @@ class Replayed:
 def run_replay(plan: Plan, folder: Path, outputs: Sequence[Output], stopping: threading.Event) -> Replayed:
     """Label the plan's recordings, until `stopping` is set. They are read and cut once, for both passes."""
     settings = plan.settings
-    run = Run(plan.layout, settings, plan.sources, outputs)
+    run = Run(_judged(plan), settings, plan.sources, outputs)
     final = FinalPass(run.epocher, plan.sources) if settings.final else None
     plan.check_markers()
     create_folder(folder, settings, plan.paths, plan.states)
@@ -97,7 +102,7 @@ def gather(plan: Plan, progress: Progress = lambda *_: None) -> FinalPass:
     notices = Notices()
     for message in plan.warnings:
         notices.add(message)
-    analysis = Analysis.of(plan.layout, plan.settings, notices)
+    analysis = Analysis.of(_judged(plan), plan.settings, notices)
     epocher = Epocher(analysis, extractors(analysis))
     final = FinalPass(epocher, plan.sources)
     with threadpool_limits(1):

@@ -4,9 +4,12 @@ import re
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
-from ..codes import announces_stage, marker_code
+from .. import limits
+from ..codes import announces_stage, fits, marker_code
 from ..errors import InputError, listing
+from ..markers.pooling import pooling_advice, unpunctuated
 from ..settings import Settings
+from ..signal.makers import without_count
 
 HEARTBEAT = "ecg:"
 _BRAINVISION_TYPE = re.compile(r"^(Stimulus|Response|Comment)/")
@@ -18,23 +21,24 @@ def _key(code: str) -> str:
 
 
 def matches(pattern: str, code: str) -> bool:
-    """Whether a marker fits a pattern in which `*`, and nothing else, is a wildcard."""
-    first, *others = _key(pattern).split("*")
-    rest = _key(code)
-    if not others or not rest.startswith(first):
-        return rest == first
-    rest = rest[len(first) :]
-    for part in filter(None, others[:-1]):
-        if part not in rest:
-            return False
-        rest = rest.partition(part)[2]
-    return rest.endswith(others[-1])
+    """Whether a marker fits a pattern, with or without its sender's count.
+
+    Beside a wildcard the marker's quotes and commas may be left out, since shells and NAME=A,B have uses for them.
+    """
+    forms = {code, without_count(code), *([unpunctuated(code)] if "*" in pattern else [])}
+    return any(fits(_key(pattern), _key(form)) for form in forms)
 
 
 def _pool(event: str) -> tuple[str | None, list[str]]:
     """The name and the patterns of `NAME=A,B`, or None and the one pattern of anything else."""
     name, equals, codes = event.partition("=")
     return (name.strip(), codes.split(",")) if equals and name.strip() and codes.strip() else (None, [event])
+
+
+def named_codes(settings: Settings) -> frozenset[str]:
+    """The markers that --event and --response spell out."""
+    patterns = [*(pattern for event in settings.event for pattern in _pool(event)[1]), *settings.response]
+    return frozenset(marker_code(pattern) for pattern in patterns if "*" not in pattern)
 
 
 class Conditions:
@@ -60,10 +64,10 @@ class Conditions:
         for event in self._settings.event:
             name, patterns = _pool(event)
             if matches(event, code):  # first as it stands, for markers that hold "=" themselves
-                return code if "*" in event else marker_code(event)
+                return without_count(code) if "*" in event else marker_code(event)
             if name and any(matches(pattern, code) for pattern in patterns):
                 return name
-        return None if self._settings.event else code
+        return None if self._settings.event else without_count(code)
 
     def unmatched(self, codes: Iterable[str]) -> list[str]:
         """The patterns of --event and --response that none of these markers fits."""
@@ -80,6 +84,10 @@ class Conditions:
         if missing := self.unmatched(counts):
             raise InputError(f'No marker matches "{missing[0]}". This recording has: {listing(counts)}.')
         names = dict.fromkeys(filter(None, map(self.condition_of, [*counts, *self.heartbeat_codes])))
+        if len(names) > limits.CONDITIONS and (advice := pooling_advice([name for name in names if counts.get(name)])):
+            raise InputError(
+                f"There are {len(names)} distinct markers, past the limit of {limits.CONDITIONS} conditions. {advice}"
+            )
         for contrast in self._settings.contrast:
             if split_contrast(contrast, names) is None:
                 raise InputError(f'--contrast "{contrast}" is not A-B for two conditions. There are: {listing(names)}.')

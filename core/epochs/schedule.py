@@ -12,11 +12,14 @@ from .. import limits
 from ..codes import announces_stage, state_name
 from ..errors import listing
 from ..events import Marker, State
+from ..markers.doubles import HardwareTriggers, same_number
+from ..markers.pooling import NewMarkers
+from ..markers.returns import PortReturns
 from ..notices import Notices
 from ..settings import Settings
 from ..timing.placer import Placed, Placer
 from ..timing.timeline import Timeline
-from .conditions import Conditions
+from .conditions import Conditions, named_codes
 from .grid import Grid
 
 PIECE = 1.0  # seconds of samples taken in at a time, so that no chunk can overrun the buffers
@@ -48,6 +51,7 @@ class _Seen:
     code: str
     is_response: bool
     cue: Cue | None
+    source: str
 
 
 def _time(seen: _Seen) -> float:
@@ -61,7 +65,12 @@ class Schedule:
         self.conditions = Conditions(settings)
         self._settings, self._grid, self._timeline, self._notices = settings, grid, timeline, notices
         self._wait = grid.after + 1 + margin
-        self._placer = Placer(timeline, min(_LOOKAHEAD, settings.post_ms / 2000), notices)
+        lookahead = min(_LOOKAHEAD, settings.post_ms / 2000)
+        self._placer = Placer(timeline, lookahead, notices)
+        self._same_trigger = min(settings.same_trigger_ms / 1000, lookahead / 2)  # the channel's must be in by then
+        self._hardware = HardwareTriggers(grid.samples(self._same_trigger))
+        self._keeps_zero = settings.triggers == "plain" or "0" in named_codes(settings)
+        self._returns, self._new_markers = PortReturns(notices), NewMarkers(notices)
         self._due: list[tuple[int, float, str, int, Cue]] = []
         self._order = itertools.count()
         self._recent: list[_Seen] = []
@@ -77,7 +86,8 @@ class Schedule:
     def has_states(self) -> bool:
         return bool(self._state_onsets)
 
-    def add_marker(self, marker: Marker, delayed: bool = True) -> None:
+    def add_marker(self, marker: Marker, delayed: bool = True, hardware: bool = False) -> None:
+        """`hardware` is for a trigger channel's, whose sample is exact."""
         delay = self._settings.marker_delay_ms / 1000
         if marker.sample is None and not math.isfinite(marker.time or 0.0):
             self._notices.add("A marker has a timestamp that is not a number, and was left out.")
@@ -87,6 +97,8 @@ class Schedule:
                 marker = replace(marker, sample=marker.sample + self._grid.samples(delay))
             else:
                 marker = replace(marker, time=(marker.time or 0.0) + delay)
+        if hardware:
+            self._hardware.add(marker)
         self._placer.add(marker)
 
     def add_state(self, state: State) -> None:
@@ -117,14 +129,50 @@ class Schedule:
                 self._begin_state(placed.event.name, placed.place.onset)
             elif announces_stage(placed.event.code):
                 self._begin_state(state_name(placed.event.code), placed.place.onset)
-            else:
-                self._take(placed, placed.event.code)
-                if placed.place.sample is not None:
-                    placed_markers.append((placed.place.sample, placed.event.code))
+            elif self._keeps_zero or not self._returns.is_return(placed.event, placed.exact):
+                marker = placed.event
+                self._count(marker.code)
+                if single := self._single(placed, marker):
+                    self._take(single, marker.code, marker.source)
+                    if single.place.sample is not None:
+                        placed_markers.append((single.place.sample, marker.code))
         return placed_markers
 
-    def _take(self, placed: Placed, code: str) -> None:
-        self._count(code)
+    def _stands_for(self, kept: str, code: str) -> bool:
+        """Whether a marker from another source, at the same moment, says all that this one does."""
+        conditions = self.conditions
+        own, other = conditions.condition_of(code), conditions.condition_of(kept)
+        if conditions.is_response(code):
+            return conditions.is_response(kept) and same_number(kept, code)
+        if own is not None and own == other:
+            return True
+        return same_number(kept, code) and (own is None or (other is not None and not self._settings.event))
+
+    def _single(self, placed: Placed, marker: Marker) -> Placed | None:
+        """None if another source has this marker too. Where a trigger channel has its number, that gives the sample."""
+        sample = placed.place.sample
+        if not self._same_trigger or sample is None:
+            return placed
+        triggers = self._hardware.beside(marker, sample)
+        others = [trigger.code for trigger in triggers]
+        first = bisect.bisect_left(self._recent, placed.exact - self._same_trigger, key=_time)
+        for seen in self._recent[first : first + 16] if not self._hardware.has(marker) else ():
+            if seen.source != marker.source and seen.time <= placed.exact + self._same_trigger:
+                others.append(seen.code)
+        if any(self._stands_for(other, marker.code) for other in others):
+            self._notices.add(
+                "Markers come from two sources at once. Each pair counts once, at the trigger channel's sample if "
+                "there is one. The setting same_trigger_ms = 0 keeps both."
+            )
+            return None
+        exact = next((trigger.sample for trigger in triggers if same_number(trigger.code, marker.code)), None)
+        if exact is None or placed.place.reason:
+            return placed
+        by = (exact - sample) / self._grid.rate_hz
+        place = replace(placed.place, sample=exact, onset=placed.place.onset + by, time=placed.place.time + by)
+        return replace(placed, place=place, timestamp=placed.timestamp + by, exact=place.time)
+
+    def _take(self, placed: Placed, code: str, source: str) -> None:
         place, at = placed.place, bisect.bisect_right(self._recent, placed.exact, key=_time)
         cue = None
         if condition := self._condition(code):
@@ -132,8 +180,10 @@ class Schedule:
             reason = place.reason or self._fault(code, place.sample, at, placed.exact, due)
             cue = Cue(condition, place.onset, place.sample, placed.timestamp, due, reason)
             self._watch_spacing(cue)
+            if condition == code:
+                self._new_markers.watch(code)
             heapq.heappush(self._due, (due, cue.onset, condition, next(self._order), cue))
-        self._recent.insert(at, _Seen(placed.exact, place.sample, code, self.conditions.is_response(code), cue))
+        self._recent.insert(at, _Seen(placed.exact, place.sample, code, self.conditions.is_response(code), cue, source))
         if self._settings.response:
             self._pair_answers(at)
         self._note_next(at)
@@ -194,12 +244,18 @@ class Schedule:
 
     def _pair_answers(self, at: int) -> None:
         """A stimulus's answer is the next marker, if that is a response. Several markers may share one moment."""
-        first = bisect.bisect_left(self._recent, self._recent[max(0, at - 1)].time, key=_time)
+        first = bisect.bisect_left(self._recent, self._recent[max(0, at - 1)].time - self._same_trigger, key=_time)
         for seen in self._recent[first : at + 1]:
             following = bisect.bisect_right(self._recent, seen.time, key=_time)
+            while following < len(self._recent) and self._accompanies(self._recent[following], seen):
+                following += 1
             if seen.cue and following < len(self._recent):
                 answer = self._recent[following]
                 seen.cue.rt_ms = 1000 * (answer.time - seen.time) if answer.is_response else None
+
+    def _accompanies(self, later: _Seen, seen: _Seen) -> bool:
+        """Whether it is another source's word for the same stimulus."""
+        return later.source != seen.source and not later.is_response and later.time - seen.time <= self._same_trigger
 
     def _note_next(self, at: int) -> None:
         """Any marker but a response is the next stimulus of those just before it."""
@@ -224,3 +280,4 @@ class Schedule:
     def end_file(self) -> None:
         """No answer belongs to a stimulus in an earlier file."""
         self._recent.clear()
+        self._hardware.clear()

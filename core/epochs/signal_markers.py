@@ -1,5 +1,7 @@
 """Markers that lie in the samples themselves: trigger levels and heartbeats."""
 
+from collections import Counter
+
 from ..arrays import Array
 from ..events import Marker
 from ..methods.heartbeats import HeartbeatFinder
@@ -9,13 +11,21 @@ from .conditions import HEARTBEAT
 from .schedule import Schedule
 from .triggers import TriggerEdges
 
+_PULSES = 3
+
 
 class SignalMarkers:
     """Gives the schedule the markers of one file, whose first sample is the run's sample `start`."""
 
     def __init__(self, analysis: Analysis, schedule: Schedule, start: int) -> None:
         montage, self._schedule, self._start = analysis.montage, schedule, start
-        self._triggers = {column: TriggerEdges(analysis.settings.trigger_mask) for column in montage.trigger_columns}
+        settings, self._notices, self._channels = analysis.settings, analysis.notices, montage.channels
+        self._triggers = {
+            column: TriggerEdges.of(settings, montage.rate_hz, self._notices.add) for column in montage.trigger_columns
+        }
+        self._suspects = {column: TriggerEdges.of(settings, montage.rate_hz) for column in montage.still_columns}
+        self._pulses: Counter[int] = Counter()
+        self._end = start
         self._hearts = [
             (code, find_channel(montage.channels, code.removeprefix(HEARTBEAT), code), HeartbeatFinder(montage.rate_hz))
             for code in schedule.conditions.heartbeat_codes
@@ -28,12 +38,28 @@ class SignalMarkers:
     def push(self, data: Array, first: int) -> None:
         """data: (samples, all the source's channels), from the run's sample `first` on."""
         for column, edges in self._triggers.items():
-            for at, code in edges.push(data[:, column]):
-                self._schedule.add_marker(Marker(code, sample=first + at))
+            self._add_triggers(column, first, edges.push(data[:, column]))
+        self._end = first + len(data)
+        self._watch_suspects(data)
         for code, column, finder in self._hearts:
             self._add_beats(code, finder.push(data[:, column]))
 
+    def _add_triggers(self, column: int, first: int, found: list[tuple[int, str]]) -> None:
+        for at, code in found:
+            self._schedule.add_marker(Marker(code, sample=first + at, source=f"channel {column}"), hardware=True)
+
+    def _watch_suspects(self, data: Array) -> None:
+        """A nameless channel with pulses may as well be a button or a flag, so the user is asked."""
+        for column, edges in list(self._suspects.items()):
+            self._pulses[column] += sum(code.isdecimal() for _, code in edges.push(data[:, column]))
+            if self._pulses[column] >= _PULSES:
+                del self._suspects[column]
+                name = self._channels[column].name
+                self._notices.add(f'{name} has pulses. If they are the triggers, give --channel-type "{name}=stim".')
+
     def finish(self) -> None:
+        for column, edges in self._triggers.items():
+            self._add_triggers(column, self._end, edges.finish())
         for code, _, finder in self._hearts:
             self._add_beats(code, finder.finish())
 

@@ -1,7 +1,6 @@
 """Which channels are what: names, types and units, settled from a source's description and the settings."""
 
-import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -11,63 +10,21 @@ from ..errors import InputError, listing
 from ..events import Channel, Layout
 from ..notices import Notices
 from ..settings import Settings
+from .channels import IGNORED, chosen_kinds, find_channel, kind_in, microvolts_per, settle_channels, site_of
+from .opening import DEAD, STILL
 
-IGNORED = "ignored"  # a type that no name overrules
-_KINDS = {  # tried in this order, on a source's type and on a channel's name
-    "stim": r"^(status|sti ?\d+|stim\w*|trig\w*|trg|markers?\d*|events?( marker)?)$",
-    "eog": r"eog|^(loc|roc|[lr]?eye)\b|^e[12][-:][am][12]$",
-    "ecg": r"ecg|ekg",
-    "emg": r"emg|^chin",
-    "misc": r"aux|^misc|^acc|gyro|^resp|^temp|^gsr|^eda\b|ppg|pleth|sp?a?o2|pulse|battery|counter|^time|^packet|"
-    r"^sample|^exg\d|^erg\d|photo|flow|thor|abdo|snor|^position|^validation|^interpolated|^dc\d|^bip\d",
-}
+__all__ = ["IGNORED", "Montage", "check_size", "find_channel", "microvolts_per", "settle_channels", "site_of"]
+
 _OVER_THE_EYES = ("fp1", "fp2", "fpz")
-_MICROVOLTS = {"v": 1e6, "volt": 1e6, "mv": 1e3, "millivolt": 1e3, "uv": 1.0, "microvolt": 1.0, "nv": 1e-3}
-_MICROVOLTS |= {"nanovolt": 1e-3, "0": 1e6, "-3": 1e3, "-6": 1.0, "-9": 1e-3}  # mne-lsl gives a power of ten
+_OVERRULE = "--channel-type NAME=TYPE overrules this."
 
 
-def microvolts_per(unit: str) -> float | None:
-    """How many µV one of this unit is, or None if it isn't a voltage."""
-    return _MICROVOLTS.get(unit.strip().casefold().replace("μ", "u").removesuffix("s"))
-
-
-def site_of(name: str) -> str:
-    """The electrode in a channel's name: Cz for "EEG Cz-A2" and for "Cz.."."""
-    return re.split(r"[-:]", re.sub(r"(?i)^eeg[ _-]+", "", name))[0].strip(" .")
-
-
-def _kind_in(text: str) -> str | None:
-    return next((kind for kind, pattern in _KINDS.items() if re.search(pattern, text.casefold())), None)
-
-
-def settle_channels(channels: tuple[Channel, ...]) -> tuple[Channel, ...]:
-    """The channels with a name of their own each, and a kind: eeg, eog, ecg, emg, stim or misc."""
-    settled, taken = [], set()
-    for index, channel in enumerate(channels):
-        name = base = channel.name.strip() or f"Ch{index + 1}"
-        for repeat in range(2, len(channels) + 2):
-            if name.casefold() not in taken:
-                break
-            name = f"{base}_{repeat}"
-        taken.add(name.casefold())
-        given = channel.kind.strip().casefold()
-        if given in ("", "eeg", "seeg", "ecog", "dbs", "lfp", "exg", "unknown"):
-            kind = _kind_in(base) or "eeg"
-        else:
-            kind = _kind_in(given) or "misc"
-        if kind == "misc" and given != IGNORED:
-            kind = _kind_in(base) or kind
-        settled.append(replace(channel, name=name, kind=kind))
-    return tuple(settled)
-
-
-def find_channel(channels: tuple[Channel, ...], name: str, flag: str) -> int:
-    """The index of a channel, in any letter case, by its full name or by its electrode."""
-    for key in (str, site_of):
-        found = [i for i, channel in enumerate(channels) if key(channel.name).casefold() == name.strip().casefold()]
-        if len(found) == 1:
-            return found[0]
-    raise InputError(f'No channel is called "{name}" ({flag}). There are: {listing((c.name for c in channels), 70)}.')
+def typed_channels(layout: Layout, settings: Settings) -> tuple[Channel, ...]:
+    """The settled channels, with what their first values showed, and above all what the user said."""
+    channels = settle_channels(layout.channels)
+    kinds = {i: "misc" for i, verdict in enumerate(layout.verdicts or ()) if verdict not in ("", DEAD)}
+    kinds |= chosen_kinds(channels, settings.channel_type)
+    return tuple(replace(channel, kind=kinds.get(i, channel.kind)) for i, channel in enumerate(channels))
 
 
 def check_size(channels: int, rate_hz: float) -> None:
@@ -93,7 +50,7 @@ class Montage:
     def __init__(self, layout: Layout, settings: Settings, notices: Notices) -> None:
         self.rate_hz = settings.rate_hz or layout.rate_hz
         check_size(len(layout.channels), self.rate_hz)
-        self.channels = channels = settle_channels(layout.channels)
+        self.channels = channels = typed_channels(layout, settings)
         self._note_names(layout.channels, notices)
         bad = {find_channel(channels, name, "--bad") for name in settings.bad}
         labelled = list(dict.fromkeys(find_channel(channels, name, "--channel") for name in settings.channel))
@@ -109,8 +66,14 @@ class Montage:
         eeg = sorted({*of_kind("eeg"), *labelled, *reference})  # naming a channel makes it EEG
         if not eeg:
             kinds = listing(f"{c.name} ({c.kind})" for c in channels)
-            raise InputError(f"There is no EEG channel among: {kinds}. Name one with --channel.")
-        labelled = labelled or [next((i for i in eeg if site_of(channels[i].name).casefold() == "cz"), eeg[0])]
+            raise InputError(
+                f"There is no EEG channel among: {kinds}. Name one with --channel, or give --channel-type NAME=eeg."
+            )
+        verdicts = layout.verdicts or ("",) * len(channels)
+        self._note_kinds(layout, {*bad, *labelled, *reference, *chosen_kinds(channels, settings.channel_type)}, notices)
+        own_reference = set(reference) if len(reference) == 1 else set()  # which leaves nothing of it
+        dead = {i for i in eeg if verdicts[i] in (DEAD, STILL)} | own_reference
+        labelled = labelled or [self._default_channel(eeg, dead, notices)]
         eog = [i for i in of_kind("eog") if i not in eeg]
         eyes = eog
         if not eog and settings.preset != "sleep":  # asleep, K-complexes are large on the forehead
@@ -128,9 +91,39 @@ class Montage:
         self.eeg_names = tuple(channels[i].name for i in eeg)
         self.reference_rows = self.eeg_rows if self.average_reference else np.array([row_of[i] for i in reference], int)
         self.trigger_columns = [i for i in of_kind("stim") if i not in eeg]
+        # Nameless channels that were constant at the start, as a trigger channel is before its first trigger.
+        self.still_columns = [i for i in of_kind("misc") if verdicts[i] == STILL and i not in eeg]
         scales = [microvolts_per(settings.unit or channels[i].unit) for i in self.columns]
         self.unit_known = None not in scales
         self.to_microvolts = np.array([[scale or 1.0] for scale in scales])
+
+    def _default_channel(self, eeg: list[int], dead: set[int], notices: Notices) -> int:
+        """Cz, else the first, but not a dead one."""
+        ranked = sorted(eeg, key=lambda i: site_of(self.channels[i].name).casefold() != "cz")
+        chosen = next((i for i in ranked if i not in dead), ranked[0])
+        if chosen != ranked[0]:
+            usual, instead = self.channels[ranked[0]].name, self.channels[chosen].name
+            notices.add(f"{usual} is flat at the start, so {instead} is labelled. --channel overrules this.")
+        return chosen
+
+    def _note_kinds(self, layout: Layout, chosen: set[int], notices: Notices) -> None:
+        """Say what was decided against the source's word or without it, unless the name makes it plain."""
+        by_name, by_values = defaultdict(list), defaultdict(list)
+        for i, (given, settled) in enumerate(zip(layout.channels, settle_channels(layout.channels), strict=True)):
+            stated = given.kind.strip().casefold()
+            if i in chosen or stated == IGNORED:
+                continue
+            if self.channels[i].kind != settled.kind and layout.verdicts:
+                by_values[layout.verdicts[i]].append(settled.name)
+            elif settled.kind not in (stated or "eeg", kind_in(stated)) and settled.kind not in settled.name.casefold():
+                by_name[settled.kind].append(settled.name)
+        words = {"eeg": "EEG", "stim": "triggers", "misc": "not used", "eog": "eyes", "ecg": "heart", "emg": "muscles"}
+        if by_name:
+            groups = "; ".join(f"{words[kind]}: {listing(names, 12)}" for kind, names in by_name.items())
+            notices.add(f"Channels were typed by their names ({groups}). {_OVERRULE}")
+        if by_values:
+            groups = "; ".join(f"{verdict}: {listing(names, 12)}" for verdict, names in by_values.items())
+            notices.add(f"Channels were left out for their values ({groups}). {_OVERRULE}")
 
     def _note_names(self, given: tuple[Channel, ...], notices: Notices) -> None:
         counts = Counter(channel.name.strip().casefold() for channel in given)

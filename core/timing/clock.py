@@ -12,6 +12,7 @@ from .timeline import Timeline
 FIT = 60.0  # seconds of stamps in the longest fit
 _SHORTER_FITS = (15.0, 4.0)
 _RATE_CHECK = 10.0
+_EARLY_EDGE = 0.02  # where stamps can only be late, this share of them lies before the line
 _CATCH_UP = 0.1  # stamps that start this much later than they go on came from a backlog
 
 
@@ -95,7 +96,10 @@ class Clock:
         assert own is not None
         first, last, level, steps, centred = own
         slope = float(cross / squares) if squares and cross > 0 else self._period
-        return _Line(first, last, last - 1 - steps[-1], level, slope, float((centred - slope * steps).std()))
+        errors = centred - slope * steps
+        if known > self._timeline.late_from:
+            level += float(np.quantile(errors, _EARLY_EDGE))
+        return _Line(first, last, last - 1 - steps[-1], level, slope, float(errors.std()))
 
     def _line(self, sample: int, known: int) -> _Line:
         """The longest fit that agrees with the shortest: long ones average jitter out, short ones follow drift."""

@@ -43,6 +43,7 @@ class Timeline:
         self._new_era = True
         self.eras: deque[Era] = deque(maxlen=16)
         self.stamped = False
+        self.late_from = math.inf  # the sample from which stamps are known to err only by being late
 
     @property
     def count(self) -> int:

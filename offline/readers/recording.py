@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from ...core.epochs.triggers import TriggerEdges
 from ...core.events import Event, Layout, Marker, Samples, State
 from ...core.settings import Settings
-from ...core.signal.montage import settle_channels
+from ...core.signal.montage import typed_channels
+from ...core.signal.opening import judged
 
 _PIECE = 4.0  # seconds of samples that a reader gives at a time
 
@@ -34,15 +35,17 @@ class Recording:
         """Of the markers, and of those in trigger channels, which takes a pass through the samples."""
         counts = Counter(marker.code for marker in self.markers)
         left_out = {name.casefold() for name in (*settings.bad, *settings.channel)}
+        layout = judged(self.layout, settings.rate_hz, self.events())
         triggers = {
-            column: TriggerEdges(settings.trigger_mask)
-            for column, channel in enumerate(settle_channels(self.layout.channels))
+            column: TriggerEdges.of(settings, settings.rate_hz or layout.rate_hz)
+            for column, channel in enumerate(typed_channels(layout, settings))
             if channel.kind == "stim" and channel.name.casefold() not in left_out
         }
         for event in self.events() if triggers else ():
             if isinstance(event, Samples):
                 for column, edges in triggers.items():
                     counts.update(code for _, code in edges.push(event.data[:, column]))
+        counts.update(code for edges in triggers.values() for _, code in edges.finish())
         return counts
 
 

@@ -50,4 +50,4 @@ def test_a_trigger_counts_once_however_long_it_is_held_and_whatever_its_status_b
     whole = TriggerEdges(0xFFFF).push(levels)
     assert whole == [(20, "3"), (50, "7"), (60, "2"), (80, "7")]
     edges = TriggerEdges(0xFFFF)
-    assert [(i, code) for i in range(len(levels)) for _, code in edges.push(levels[i : i + 1])] == whole
+    assert [(i + at, code) for i in range(len(levels)) for at, code in edges.push(levels[i : i + 1])] == whole

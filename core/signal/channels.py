@@ -1,0 +1,101 @@
+"""What each channel is, by the name, the type and the unit that its source gives it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..codes import fits
+from ..errors import InputError, listing
+from ..events import Channel
+from .makers import kinds_by_maker
+
+IGNORED = "ignored"  # a type that no name overrules
+_KINDS = {  # tried in this order, on a source's type and on a channel's name
+    "stim": r"^(status|sti ?\d+|stim\w*|trig\w*|trg|markers?\d*|events?( marker)?)$",
+    "eog": r"eog|^(loc|roc|[lr]?eye)\b|^e[12][-:]([am][12]|fpz|cz|ref|e[12])$",
+    "ecg": r"ecg|ekg",
+    "emg": r"emg|^chin|^([lr]|left|right)?[ _-]?(legs?|arm|tib\w*)(\b|\d|_|[lr]$)|^[lr]at\d?\b",
+    "misc": r"aux|^misc|^acc|gyro|^mag(n|[ _]?[xyz]$)|battery|counter|^time|^packet|^sample|^index$|^imped|^dc ?\d|"
+    r"photo|resp|^temp|^gsr|^eda\b|ppg|pleth|sp?a?o2|co2|pulse|^(hr|rr|bpm|pr)\b|^heart|^ox|flow|thor|abd|chest|"
+    r"effort|nasal|cannula|therm|pressure|^c?pap\b|snor|^(mic|sound|audio|light|lux)|^(body|pos\b|position)|^activity",
+}
+_EEG_TYPES = ("", "eeg", "seeg", "ecog", "dbs", "lfp", "unknown")
+_OTHER_TYPES = r"^(meg|mag|grad|ref_meg|bio|chpi|exci|ias|syst|dipole|gof|csd|hb[or]|pupil|other)$|nirs|gaze|motion"
+_OTHER_UNITS = ("%", "bpm", "g", "mg", "deg/s", "m/s^2", "s", "seconds", "ms", "ohm", "kohm", "kohms", "mmhg", "cmh2o")
+_ELECTRODE = re.compile(r"(n|fp|af|f|ft|fc|c|t|tp|cp|p|po|o|i|[aft]?f[fct]|[fct]c[cp]|[ct]pp|p?poo?)(z|\d\d?h?)")
+_MICROVOLTS = {"v": 1e6, "volt": 1e6, "mv": 1e3, "millivolt": 1e3, "uv": 1.0, "microvolt": 1.0, "nv": 1e-3}
+_MICROVOLTS |= {"nanovolt": 1e-3, "0": 1e6, "-3": 1e3, "-6": 1.0, "-9": 1e-3}  # mne-lsl gives a power of ten
+
+
+def microvolts_per(unit: str) -> float | None:
+    """How many µV one of this unit is, or None if it isn't a voltage."""
+    return _MICROVOLTS.get(unit.strip().casefold().replace("μ", "u").removesuffix("s"))
+
+
+def site_of(name: str) -> str:
+    """The electrode in a channel's name: Cz for "EEG Cz-A2" and for "Cz.."."""
+    return re.split(r"[-:]", re.sub(r"(?i)^eeg[ ._-]+", "", name))[0].strip(" .")
+
+
+def is_electrode(name: str) -> bool:
+    """Whether it is a place on the scalp, as the 10-20 system and its finer grids name them."""
+    return bool(_ELECTRODE.fullmatch(site_of(name).casefold()))
+
+
+def kind_in(text: str) -> str | None:
+    """The kind, other than EEG, that a name or a type speaks of."""
+    return next((kind for kind, pattern in _KINDS.items() if re.search(pattern, text.casefold())), None)
+
+
+def _kind(channel: Channel, by_maker: str | None, others_typed_eeg: bool) -> str:
+    given = channel.kind.strip().casefold()
+    if given == IGNORED:
+        return "misc"
+    by_type = kind_in(given) or ("misc" if re.search(_OTHER_TYPES, given) else None)
+    if by_type in ("eog", "ecg", "emg"):
+        return by_type
+    if by_type == "stim":
+        return by_maker or by_type
+    if kind := by_maker or kind_in(channel.name) or by_type:
+        return kind
+    if is_electrode(channel.name):
+        return "eeg"
+    # A type that we don't know is the source's word for EEG, unless it calls other channels EEG.
+    stands_apart = given not in _EEG_TYPES and others_typed_eeg
+    return "misc" if stands_apart or channel.unit.strip().casefold() in _OTHER_UNITS else "eeg"
+
+
+def settle_channels(channels: tuple[Channel, ...]) -> tuple[Channel, ...]:
+    """The channels with a name of their own each, and a kind: eeg, eog, ecg, emg, stim or misc."""
+    named = [replace(channel, name=channel.name.strip() or f"Ch{index + 1}") for index, channel in enumerate(channels)]
+    typed_eeg = any(channel.kind.strip().casefold() == "eeg" for channel in channels)
+    settled, taken = [], set()
+    for channel, by_maker in zip(named, kinds_by_maker([channel.name for channel in named]), strict=True):
+        name = channel.name
+        for repeat in range(2, len(channels) + 2):
+            if name.casefold() not in taken:
+                break
+            name = f"{channel.name}_{repeat}"
+        taken.add(name.casefold())
+        settled.append(replace(channel, name=name, kind=_kind(channel, by_maker, typed_eeg)))
+    return tuple(settled)
+
+
+def chosen_kinds(channels: tuple[Channel, ...], choices: Sequence[str]) -> dict[int, str]:
+    """The kinds that --channel-type gives to settled channels, by index. A later choice wins."""
+    kinds = {}
+    for choice in choices:
+        names, _, kind = choice.rpartition("=")
+        for name in map(str.strip, names.split(",")):
+            found = [i for i, channel in enumerate(channels) if fits(name.casefold(), channel.name.casefold())]
+            kinds |= dict.fromkeys(found or [find_channel(channels, name, "--channel-type")], kind.strip().casefold())
+    return kinds
+
+
+def find_channel(channels: tuple[Channel, ...], name: str, flag: str) -> int:
+    """The index of a channel, in any letter case, by its full name or by its electrode."""
+    for key in (str, site_of):
+        found = [i for i, channel in enumerate(channels) if key(channel.name).casefold() == name.strip().casefold()]
+        if len(found) == 1:
+            return found[0]
+    raise InputError(f'No channel is called "{name}" ({flag}). There are: {listing((c.name for c in channels), 70)}.')
