@@ -1,6 +1,7 @@
 """The list of commands. Only the one that is called is imported, so that `--help` is quick."""
 
 import gc
+import os
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -21,6 +22,7 @@ _COMMANDS = {
     "inspect": ("tools", "Show a recording's channels, rate, length and markers."),
     "simulate": ("tools", "Write a simulated recording and its true labels."),
 }
+_LSL_CURES = {"win32": "lsl.dll needs the Visual C++ runtime: install Microsoft's Visual C++ Redistributable (x64)."}
 _PATIENCE = 3.0  # seconds for which a live run's end waits on a pipe that nobody reads
 
 
@@ -53,7 +55,9 @@ def _status(called: str | None) -> int:
     from ..core.errors import InputError
 
     try:
-        return _build(called)(prog_name="erpwatch", standalone_mode=False) or 0
+        # On Windows typer would match every word against file names, the `tone*` of --event too.
+        words = [os.path.expanduser(word) if word[:2] in ("~/", "~\\") else word for word in sys.argv[1:]]
+        return _build(called)(words, prog_name="erpwatch", standalone_mode=False) or 0
     except InputError as error:
         console.complain(str(error))
         return console.BAD_INPUT
@@ -63,6 +67,10 @@ def _status(called: str | None) -> int:
         console.complain(f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}")
         return console.FAILURE
     except Exception as error:
+        if isinstance(error, RuntimeError) and "liblsl" in str(error).casefold():
+            cure = _LSL_CURES.get(sys.platform, "Install liblsl, and name its file in PYLSL_LIB.")
+            console.complain(f"LSL's library can't be loaded: {' '.join(str(error).split())[:200]}\n{cure}")
+            return console.FAILURE
         if not hasattr(error, "format_message"):  # typer's usage errors have no public class
             raise
         message = getattr(error, "format_message")()  # noqa: B009
@@ -76,8 +84,7 @@ def _status(called: str | None) -> int:
 def run() -> None:
     gc.set_threshold(100_000)  # the default has the collector walk the imported libraries again and again
     called = next((word for word in sys.argv[1:2] if word in _COMMANDS), None)
-    if hasattr(sys.stdout, "reconfigure"):
-        getattr(sys.stdout, "reconfigure")(errors="replace")  # noqa: B009  # µ and ε in help, on any code page
+    console.set_up()
     try:
         status = _status(called)
     finally:

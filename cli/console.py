@@ -1,15 +1,35 @@
 """What the commands print on, and how an error becomes an exit status."""
 
 import contextlib
+import io
+import os
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from functools import cache
-from typing import IO, TYPE_CHECKING, cast
+from typing import IO, TYPE_CHECKING, Any, cast
 
 if TYPE_CHECKING:
     from ..stream.outputs.screen import Screen
 
 FAILURE, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def set_up() -> None:
+    """Piped text is UTF-8 unless the user says otherwise: Windows' code pages have no ε."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding=stream.encoding if chosen else "utf-8", errors="replace")
+    usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if category.__module__.startswith("erpwatch."):
+            warn(str(message))
+        else:
+            usual(message, category, *where, **more)
+
+    warnings.showwarning = show
 
 
 @cache

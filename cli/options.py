@@ -1,12 +1,14 @@
 """Flags made from the Settings model."""
 
+import glob
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, get_origin
 
 import typer
 
+from ..core.errors import InputError, listing
 from ..core.settings import Settings, flag_of
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder. Default: runs/<date-time>.")]
@@ -49,6 +51,19 @@ def with_settings(command: str, without: tuple[str, ...] = (), only: tuple[str, 
         return function
 
     return decorate
+
+
+def expanded(paths: Sequence[Path]) -> list[Path]:
+    """The files that `*`, `?` and `[…]` stand for, in order. Windows' shells leave that to the program."""
+    found = [[] if path.exists() else sorted(glob.glob(str(path))) for path in paths]
+    return [Path(name) for path, names in zip(paths, found, strict=True) for name in names or [path]]
+
+
+def one_file(path: Path) -> Path:
+    first, *others = expanded([path])
+    if others:
+        raise InputError(f"{path} fits several files, and one is needed: {listing(map(str, [first, *others]), 6)}.")
+    return first
 
 
 def layers(config: Path | None, flags: dict[str, Any]) -> list[dict[str, Any]]:

@@ -11,7 +11,7 @@ import typer
 from ..core.errors import InputError
 from ..core.settings import Settings, layer_settings
 from . import console
-from .options import Config, Out, layers, with_settings
+from .options import Config, Out, expanded, layers, one_file, with_settings
 
 if TYPE_CHECKING:
     from ..offline.final.final_pass import FinalPass
@@ -138,7 +138,7 @@ def replay(
     from ..stream.recording.run_folder import choose_folder
     from ..stream.signals import stopping_on_signals
 
-    folder, plan, stopping = choose_folder(out), make_plan(files, *layers(config, flags)), threading.Event()
+    folder, plan, stopping = choose_folder(out), make_plan(expanded(files), *layers(config, flags)), threading.Event()
     outputs = _outputs(plan.settings, paced=plan.settings.speed is not None)
     with stopping_on_signals(stopping.set):
         replayed = run_replay(plan, folder, outputs, stopping)
@@ -148,7 +148,7 @@ def replay(
 def report(
     run: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder, also of a run that was killed.")],
 ) -> None:
-    if not run.is_dir():
+    if not (run := one_file(run)).is_dir():
         raise InputError(f"There is no run folder {run}. For a recording, use: erpwatch replay {run}")
     _final_pass(run)
 
@@ -166,6 +166,7 @@ def cohort(
 ) -> None:
     from ..offline.cohort import run_cohort
 
+    table = one_file(table)
     folder = out or Path("runs", table.stem)
     failures = run_cohort(table, folder, layers(config, flags), jobs, scheduler, console.say, console.warn)
     console.say(f"Tables and report: {folder}")

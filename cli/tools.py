@@ -9,7 +9,7 @@ import typer
 from ..core.errors import listing
 from ..core.settings import Settings, layer_settings
 from . import console
-from .options import layers, with_settings
+from .options import expanded, layers, one_file, with_settings
 
 if TYPE_CHECKING:
     from ..offline.readers.recording import Recording
@@ -42,8 +42,9 @@ def inspect(file: File, **flags: Any) -> None:
     from ..offline.saved_run import open_run
 
     settings = layer_settings(*layers(None, flags))
-    for path in open_run(file).recordings if file.is_dir() else [file]:
-        _describe(open_recording(path, settings), settings)
+    for given in expanded([file]):
+        for path in open_run(given).recordings if given.is_dir() else [given]:
+            _describe(open_recording(path, settings), settings)
 
 
 @with_settings("replay", only=("eeg", "markers", "states", "events", "hypnogram", "rate_hz"))
@@ -61,6 +62,7 @@ def play(
     from ..stream.lsl.player import Player
     from ..stream.signals import stopping_on_signals
 
+    file = one_file(file)
     plan, name = make_plan([file], *layers(None, flags)), name or file.resolve().stem
     for message in plan.warnings:
         console.warn(message)

@@ -20,7 +20,7 @@ from .summary import Summary
 class Monitor:
     """Labels trials from the samples and markers that you feed it, in any chunks.
 
-    Channels are typed by their names and their first second, and samples are in µV unless `settings.unit` says otherwise.
+    Channels are typed by their names and first values. Samples are in µV unless `settings.unit` says otherwise.
     """
 
     def __init__(self, channels: Sequence[str], rate_hz: float, settings: Settings | None = None) -> None:

@@ -1,7 +1,7 @@
 """What the final pass adds to a run folder. It leaves the live files as they are."""
 
-import os
-import tempfile
+import shutil
+import uuid
 from dataclasses import astuple
 from pathlib import Path
 
@@ -26,7 +26,11 @@ def write_final_files(final: FinalResult, folder: Path, progress: Progress = lam
     write_report(final, folder)
     progress("Writing the report", 1.0)
     if (epochs := to_epochs(final)) is not None:
-        with tempfile.TemporaryDirectory(dir=folder) as partial:  # so that no half-written export is ever left
-            epochs.save(Path(partial, run_folder.EXPORT), verbose="error")
-            for part in Path(partial).iterdir():
-                os.replace(part, folder / part.name)
+        # So that no half-written export is left. On Windows a file would keep tempfile's owner-only permissions.
+        (partial := folder / f".partial-{uuid.uuid4().hex}").mkdir()
+        try:
+            epochs.save(partial / run_folder.EXPORT, verbose="error")
+            for part in partial.iterdir():
+                run_folder.put_in_place(part, folder / part.name)
+        finally:
+            shutil.rmtree(partial, ignore_errors=True)

@@ -70,7 +70,8 @@ def _read_edits(path: Path) -> tuple[tuple[int, Edit], ...]:
 def open_run(folder: Path) -> SavedRun:
     if not folder.is_dir():
         raise InputError(f"There is no run folder {folder}.")
-    manifest, summary = _read_json(folder / run_folder.MANIFEST), _read_json(folder / run_folder.SUMMARY)
+    manifest, latest = _read_json(folder / run_folder.MANIFEST), folder / run_folder.SUMMARY
+    summary = _read_json(run_folder.stand_in(latest)) or _read_json(latest)
     for version in (manifest.get("format", FORMAT), summary.get("format", FORMAT)):
         if version != FORMAT:
             raise InputError(

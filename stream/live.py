@@ -5,15 +5,20 @@ import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Literal
 
 from threadpoolctl import threadpool_limits
 
 from ..core.events import State
 from ..core.settings import Settings
+from .awake import kept_awake
 from .loop import LiveLoop
 from .lsl.choosing import Sighting
+from .lsl.connection import connect
 from .lsl.discovery import Lookout, wait_for_streams
-from .lsl.inlet import Inlet, connect
+from .lsl.eeg_inlet import EegInlet
+from .lsl.inlet import Inlet
+from .lsl.marker_inlet import MarkerInlet
 from .outputs.output import Output
 from .recording.packets import Role
 from .recording.run_folder import create_folder
@@ -36,6 +41,11 @@ def _watch_clocks(eeg: Inlet, others: Sequence[Inlet], run: Run) -> None:
             )
 
 
+def _chosen_by(stream: Sighting, settings: Settings) -> Literal["", "source id", "uid"]:
+    given = {*settings.markers, settings.states} - {stream.name}
+    return "uid" if stream.uid in given else "source id" if stream.source_id in given else ""
+
+
 def run_live(
     settings: Settings,
     folder: Path,
@@ -56,31 +66,36 @@ def run_live(
     run = Run(connections[-1].header.layout, settings, [choice.eeg.name], outputs)
     create_folder(folder, settings, (), states)
     loop = LiveLoop(run, settings, folder)
-    inlets = [
-        Inlet(role, c, lookout, loop.deliver, run.notices.add) for (role, _), c in zip(wanted, connections, strict=True)
+    shared = lookout, loop.deliver, run.notices.add
+    inlets: list[Inlet] = [
+        MarkerInlet(role, connection, *shared, exact=_chosen_by(stream, settings))
+        for (role, stream), connection in zip(wanted[:-1], connections, strict=False)
     ]
+    inlets.append(EegInlet("eeg", connections[-1], *shared))
     run.sources += [stream.name for _, stream in wanted[:-1]]
     del connections  # an inlet must be able to let go of a lost stream
-    for message in warnings:
+    for message in (*warnings, *choice.notes):
         run.notices.add(message)
-    if not choice.markers:
-        if not run.has_own_markers:
-            run.notices.add(
-                "No marker stream was in sight at the start. The EEG is recorded; the first one to appear is used."
-            )
-        inlets.insert(0, Inlet("markers", None, lookout, loop.deliver, run.notices.add))
+    if not choice.markers and not run.has_own_markers:
+        run.notices.add(
+            "No marker stream was in sight at the start. The EEG is recorded; the first one to appear is used."
+        )
+    if not choice.markers or choice.guessed:
+        inlets.insert(0, MarkerInlet("markers", None, *shared))
     if settings.response:
         import scipy.stats  # noqa: F401  # now, and not in mid-run when the summary first needs it
     gc.freeze()  # a collection that walked the imported libraries would hold a label up for tens of ms
     sys.setswitchinterval(_SWITCH_INTERVAL)
     with stopping_on_signals(loop.stop), threadpool_limits(1):
-        run.start(folder, None, loop.edit, loop.stop)
         try:
             for state in states:
                 run.feed(state)
             for inlet in inlets:
                 inlet.start()
-            loop.loop(lambda: _watch_clocks(inlets[-1], inlets[:-1], run))
+            loop.await_opening()
+            run.start(folder, None, loop.edit, loop.stop)
+            with kept_awake(run.tell):
+                loop.loop(lambda: _watch_clocks(inlets[-1], inlets[:-1], run))
         finally:
             for step in (Inlet.stop, Inlet.join):
                 for inlet in inlets:

@@ -23,6 +23,7 @@ from .run import Run
 _WAKE = 0.25  # seconds after which the loop looks round although nothing has called it
 _MOST_BACKLOG = 2**30  # bytes that wait for the analysis before it is given up
 _BEHIND = 30.0  # seconds without catching up, after which the user is told
+_FIRST_SAMPLE = 0.7  # seconds of silence after which the run starts without having seen the EEG
 _MOST_AT_ONCE = 200  # packets between two looks round
 
 
@@ -106,7 +107,17 @@ class LiveLoop:
             if isinstance(packet, Header) and packet.name not in self._run.sources and packet.role != "edits":
                 self._run.sources.append(packet.name)
 
+    def await_opening(self) -> None:
+        """Before the run starts: give the EEG a moment to show its channels, so that the first words are right."""
+        deadline = time.monotonic() + _FIRST_SAMPLE
+        while not (self._stopped or self._failed or self._run.channels_judged) and time.monotonic() < deadline:
+            time.sleep(0.02)
+            if self._piled_samples:
+                deadline = max(deadline, min(time.monotonic() + _FIRST_SAMPLE, self._deadline))
+            self._guarded(self._analyse)
+
     def _step(self) -> None:
+        self._run.catch_up()
         self._analyse()
         if len(self._packets) < _MOST_AT_ONCE:
             self._caught_up = time.monotonic()
@@ -126,13 +137,18 @@ class LiveLoop:
             self._guarded(self._step)
             watch()
 
+    def _finish(self) -> None:
+        for event in self._decoder.finish():
+            self._run.feed(event)
+        self._run.finish()
+
     def close(self) -> bool:
         """Call when nothing more is delivered. The recording is made safe first. Returns whether all went well."""
         recorded = self._recorder.close()
         try:
             while self._packets:
                 self._guarded(self._analyse)
-            self._guarded(self._run.finish)
+            self._guarded(self._finish)
         finally:
             written = self._run.close()
         return recorded and written and not self._failed

@@ -12,6 +12,7 @@ from ..core.events import Edit, Event, Layout
 from ..core.notices import Notices
 from ..core.results import ContrastResult, TrialResult
 from ..core.settings import Settings
+from ..core.signal.opening import Opening
 from ..core.summaries.estimates import summarize
 from ..core.summaries.snapshot import Snapshot
 from .outputs.folder_writer import FolderWriter
@@ -33,14 +34,24 @@ class Run:
         self._writer = FolderWriter()
         self._planned, self._outputs = [*outputs, self._writer], []
         self.notices = Notices(self.tell, threading.Lock())
-        self._engine = Engine(layout, settings, self.notices, self._on_trial, self._on_contrasts)
-        self.epocher = self._engine.epocher
+        self._build(layout)
+        # Live, the first events wait here until the channels have shown what they are.
+        self._opening = Opening(layout, settings.rate_hz) if layout.verdicts is None else None
+        self._info: RunInfo | None = None
         self._watchers = [output for output in outputs if output.wants_samples]
         self._summarizer = ThreadPoolExecutor(1, "summary")
         self._summarizing: Future[None] | None = None
         self._next_summary = 0.0
         self._trials, self._summarized = 0, -1
         self._broken: set[Output] = set()
+
+    def _build(self, layout: Layout) -> None:
+        self._engine = Engine(layout, self._settings, self.notices, self._on_trial, self._on_contrasts)
+        self.epocher = self._engine.epocher
+
+    @property
+    def channels_judged(self) -> bool:
+        return self._opening is None or self._opening.judged
 
     @property
     def samples(self) -> int:
@@ -54,21 +65,41 @@ class Run:
     def start(
         self, folder: Path, total_samples: int | None, edit: Callable[[Edit], None], stop: Callable[[], None]
     ) -> None:
-        epocher, montage = self.epocher, self._engine.analysis.montage
+        montage = self._engine.analysis.montage
         channels = montage.eeg_names, montage.names[montage.labelled]
         ways_back = self.notices.add, self.tell, edit, stop
-        info = RunInfo(
+        self._info = info = RunInfo(
             folder, self._settings, tuple(self.sources), montage.rate_hz, *channels, total_samples, *ways_back
         )
-        early = self.notices.all()
         self._outputs = self._planned  # `warning` may come before `open`
+        early = self.notices.all()
         for output in self._outputs:
             output.open(info)
         for message in early:
             self.tell(message)
+        self._show_signal()
+
+    def catch_up(self) -> None:
+        """Feed what came before `start`, if the channels have been judged."""
+        if self.channels_judged:
+            self._begin()
+
+    def _show_signal(self) -> None:
         if self._watchers:
-            epocher.on_signal = lambda first, data: self._call(self._watchers, "samples", first, data)
-            epocher.on_marker = lambda sample, code: self._call(self._watchers, "marker", sample, code)
+            self.epocher.on_signal = lambda first, data: self._call(self._watchers, "samples", first, data)
+            self.epocher.on_marker = lambda sample, code: self._call(self._watchers, "marker", sample, code)
+
+    def _begin(self) -> None:
+        """Feed the events that waited. Outputs that were opened on the description alone learn what has changed."""
+        opening, self._opening, montage = self._opening, None, self._engine.analysis.montage
+        if opening is None or self._info is None:
+            return
+        info = replace(self._info, eeg_channels=montage.eeg_names, labelled_channels=montage.names[montage.labelled])
+        if info != self._info:
+            self._call(self._outputs, "channels", info)
+        self._show_signal()
+        for event in opening.events:
+            self.feed(event)
 
     def _call(self, outputs: Sequence[Output], method: str, *arguments: object) -> None:
         """An output that fails is left out from then on; the others and the labelling go on."""
@@ -91,6 +122,14 @@ class Run:
         self._call(self._outputs, "contrasts", rows)
 
     def feed(self, event: Event) -> None:
+        if opening := self._opening:
+            was_judged = opening.judged
+            opening.add(event)
+            if opening.judged and not was_judged and any(opening.layout.verdicts or ()):
+                self._build(opening.layout)
+            if opening.judged and self._info:
+                self._begin()
+            return
         self._engine.feed(event)
         if isinstance(event, Edit):
             self._summarized, self._next_summary = -1, 0.0
@@ -132,6 +171,7 @@ class Run:
 
     def finish(self) -> None:
         """No more events will come."""
+        self._begin()
         self._engine.finish()
 
     def close(self) -> bool:

@@ -1,10 +1,37 @@
 """Ending a run in good order when the user or the system asks."""
 
 import contextlib
+import ctypes
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+
+_CLOSE_EVENTS = (2, 5, 6)  # Windows: the console is closed, the user logs off, the computer shuts down
+
+
+@contextlib.contextmanager
+def _outlasting_the_console(stop: Callable[[], None]) -> Iterator[None]:
+    """Windows ends a process as soon as its handler returns, or after five seconds. So the handler waits."""
+    if sys.platform != "win32":
+        yield
+        return
+    closed = threading.Event()
+
+    def handle(event: int) -> bool:
+        if event in _CLOSE_EVENTS:
+            stop()
+            closed.wait()
+        return event in _CLOSE_EVENTS
+
+    handler = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(handle)
+    ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, True)
+    try:
+        yield
+    finally:
+        closed.set()
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, False)
 
 
 @contextlib.contextmanager
@@ -26,7 +53,8 @@ def stopping_on_signals(stop: Callable[[], None]) -> Iterator[None]:
         if number == signal.SIGINT or handler != signal.SIG_IGN:  # nohup stays in force
             signal.signal(number, handle)
     try:
-        yield
+        with _outlasting_the_console(stop):
+            yield
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

@@ -77,7 +77,10 @@ def do_job(job: Job) -> Failure | None:
         run_folder.replace_file(partial / EPSILON_GROWTH, to_json(final.epsilon_growth))
         (partial / FINGERPRINT).write_bytes(fingerprint.encode())
         if job.folder.exists():
-            job.folder.rename(old := partial.with_name(partial.name + "-old"))
+            try:
+                job.folder.rename(old := partial.with_name(partial.name + "-old"))
+            except PermissionError:
+                raise InputError(f"Another program holds a file in {job.folder} open. Close it.") from None
             shutil.rmtree(old)
         partial.rename(job.folder)
     except Exception as error:

@@ -1,6 +1,7 @@
 """Jobs done here, in local processes, or on a Dask cluster."""
 
 import multiprocessing
+import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
@@ -10,12 +11,13 @@ from .job import Failure, Job, do_job
 
 Outcomes = Iterator[tuple[Job, Failure | None]]
 _CONNECT_TIMEOUT = 10
+_MOST_PROCESSES = 61 if sys.platform == "win32" else sys.maxsize  # Windows can wait for no more at once
 
 
 def in_processes(jobs: Sequence[Job], count: int) -> Outcomes:
     """A process that dies breaks its whole pool, so what is left is tried once more, each job alone."""
     left = []
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"))
+    pool = ProcessPoolExecutor(max(1, min(count, len(jobs), _MOST_PROCESSES)), multiprocessing.get_context("spawn"))
     try:
         futures = {pool.submit(do_job, job): job for job in jobs}
         for future in as_completed(futures):

@@ -12,14 +12,28 @@ from ...stream.recording.xdf import XdfReader
 from .recording import Recording
 
 
-def cut_off_note(name: str, reader: XdfReader) -> list[str]:
+def damage_notes(name: str, reader: XdfReader) -> list[str]:
     """For a reader that has been through its file."""
-    lost = reader.size - reader.end
-    return (
-        [f"{name} is cut off or damaged: its last {lost:,} bytes can't be read. What is before them is used."]
-        if lost
-        else []
-    )
+    notes = []
+    if reader.skipped:
+        notes.append(
+            f"{name} is damaged in {len(reader.skipped)} place{'s' * (len(reader.skipped) > 1)}: "
+            f"{sum(reader.skipped):,} bytes are skipped, with the samples and markers in them. The rest is used."
+        )
+    if reader.orphans:
+        notes.append(f"The description of a stream in {name} is lost, so that stream can't be read.")
+    if reader.cut_off:
+        notes.append(
+            f"{name} is cut off or damaged: its last {reader.cut_off:,} bytes can't be read. What is before them is "
+            "used."
+        )
+    return notes
+
+
+def _events(reader: XdfReader, decoder: Decoder) -> Iterator[Event]:
+    for packet in reader.packets():
+        yield from decoder.decode(packet)
+    yield from decoder.finish()
 
 
 def read_own_xdf(path: Path, settings: Settings) -> Recording:
@@ -28,7 +42,7 @@ def read_own_xdf(path: Path, settings: Settings) -> Recording:
     markers, states, samples = [], [], 0
     with path.open("rb") as file:
         reader = XdfReader(file)
-        for event in (event for packet in reader.packets() for event in decoder.decode(packet)):
+        for event in _events(reader, decoder):
             if isinstance(event, Samples):
                 samples += len(event.data)
             elif isinstance(event, Marker):
@@ -36,13 +50,12 @@ def read_own_xdf(path: Path, settings: Settings) -> Recording:
             elif isinstance(event, State):
                 states.append(event)
     if decoder.layout is None:
-        raise InputError(f"{path} holds no EEG: the run ended before any was written.")
+        cause = "the description of its EEG is damaged" if reader.orphans else "the run ended before any was written"
+        raise InputError(f"{path} holds no EEG that can be read: {cause}.")
 
     def events() -> Iterator[Event]:
-        again = Decoder(settings, lambda _: None)
         with path.open("rb") as file:
-            for packet in XdfReader(file).packets():
-                yield from again.decode(packet)
+            yield from _events(XdfReader(file), Decoder(settings, lambda _: None))
 
-    notes = (*notices.all(), *cut_off_note(path.name, reader))
+    notes = (*notices.all(), *damage_notes(path.name, reader))
     return Recording(path.name, "XDF", decoder.layout, samples, tuple(markers), tuple(states), notes, events)

@@ -26,11 +26,25 @@ class Sighting:
     host: str = ""
     uid: str = ""
     info: Any = field(default=None, compare=False)
+    created: float = 0.0  # on its computer's clock
 
     @property
     def is_markers(self) -> bool:
         return bool(_MARKER_TYPE.search(self.kind)) or (
             self.text and not self.rate_hz and self.kind not in (LABELS_TYPE, "States")
+        )
+
+    @property
+    def is_typed_eeg(self) -> bool:
+        return self.kind.casefold() in ("eeg", "exg")
+
+    def is_twin_of(self, other: "Sighting") -> bool:
+        """Whether the two are one program's, as when an earlier run of it has left its outlet open."""
+        return (self.name, self.text, self.host, self.source_id) == (
+            other.name,
+            other.text,
+            other.host,
+            other.source_id,
         )
 
     def answers_to(self, wanted: str) -> bool:
@@ -41,11 +55,27 @@ class Sighting:
         return f'"{self.name}" ({self.kind or "no type"}, {self.channels} ch, {rate})'
 
 
+def _rides_along(stream: Sighting, eeg: Sighting) -> bool:
+    """Whether a stream that is typed EEG is rather the markers of this one."""
+    if not stream.is_typed_eeg or stream == eeg or (stream.channels > 1 and not stream.text):
+        return False
+    one_sender = stream.source_id and (stream.source_id, stream.host) == (eeg.source_id, eeg.host)
+    return bool(eeg.rate_hz and (stream.text or not stream.rate_hz or (one_sender and eeg.channels > 1)))
+
+
 def eeg_candidates(streams: Sequence[Sighting]) -> list[Sighting]:
     """The streams of type EEG, or else those that could be."""
     numeric = [stream for stream in streams if not stream.text and not stream.is_markers]
-    typed = [stream for stream in numeric if stream.kind.casefold() in ("eeg", "exg")]
+    typed = [s for s in numeric if s.is_typed_eeg and not any(_rides_along(s, eeg) for eeg in numeric)]
     return typed or [stream for stream in numeric if stream.rate_hz >= limits.MIN_RATE_HZ]
+
+
+def newest_twins(streams: Sequence[Sighting], by_source_id: bool = False) -> list[Sighting]:
+    """Of the streams of one name on one computer, only the newest."""
+    newest = {}
+    for s in sorted(streams, key=lambda stream: stream.created):
+        newest[s.name, s.text, s.host, s.source_id if by_source_id else None] = s
+    return [stream for stream in streams if stream in newest.values()]
 
 
 def only_one(candidates: Sequence[Sighting], flag: str) -> Sighting | None:
@@ -60,35 +90,68 @@ def only_one(candidates: Sequence[Sighting], flag: str) -> Sighting | None:
     raise InputError(f"{len(candidates)} streams fit, and nothing tells them apart: {listing(map(str, candidates))}.")
 
 
-def named(streams: Sequence[Sighting], wanted: str, flag: str) -> Sighting | None:
-    return only_one([stream for stream in streams if stream.answers_to(wanted)], flag)
-
-
 @dataclass(frozen=True)
 class Choice:
     eeg: Sighting
     markers: tuple[Sighting, ...]
     states: Sighting | None
+    notes: tuple[str, ...]  # what was assumed
+    guessed: bool  # whether the markers are a stream that doesn't say so
 
 
-def choose(streams: Sequence[Sighting], settings: Settings, every_marker_stream: bool = False) -> Choice | str:
-    """The streams that the settings mean, or a phrase for the first one that is missing."""
+def _mistyped_markers(others: Sequence[Sighting], eeg: Sighting, needed: bool) -> tuple[list[Sighting], list[str]]:
+    """The stream to take for the markers although it is typed EEG, if there is just one; and what to say of them."""
+    suspects = [s for s in others if s.name != eeg.name and s.is_typed_eeg and (s.channels == 1 or s.text)]
+    suspects = newest_twins([s for s in suspects if not s.is_markers])
+    if needed and len(suspects) == 1 and _rides_along(suspects[0], eeg):
+        return suspects, [f"{suspects[0]} is typed EEG, but is taken for the markers. --markers overrules this."]
+    return [], [f'{s} is not used. If it has the markers, give --markers "{s.name}".' for s in suspects[:3]]
+
+
+def choose(streams: Sequence[Sighting], settings: Settings, in_file: bool = False) -> Choice | str:
+    """The streams that the settings mean, or a phrase for the first one that is missing.
+
+    Of a file all marker streams are taken. Live, the newest twin stands for all, and its inlet finds the others.
+    """
+
+    def answering(name: str) -> list[Sighting]:
+        return [stream for stream in streams if stream.answers_to(name)]
+
+    def events(candidates: list[Sighting], flag: str, several: bool) -> list[Sighting]:
+        if not several:
+            only_one(newest_twins(candidates), flag)
+        return candidates if in_file else newest_twins(candidates)
+
     wanted = [
         ("--eeg", settings.eeg),
         *(("--markers", name) for name in settings.markers),
         ("--states", settings.states),
     ]
-    found = {name: named(streams, name, flag) for flag, name in wanted if name}
     for flag, name in wanted:
-        if name and not found[name]:
+        if name and not answering(name):
             return f'stream called "{name}" ({flag})'
-    others = [stream for stream in streams if stream not in found.values()]
-    eeg = found[settings.eeg] if settings.eeg else only_one(eeg_candidates(others), "--eeg")
+    others = [stream for stream in streams if not any(name and stream.answers_to(name) for _, name in wanted)]
+    fitting = answering(settings.eeg) if settings.eeg else eeg_candidates(others)
+    if len(fitting) > 1:  # a source id can be that of a sender's markers too
+        fitting = eeg_candidates(fitting) or fitting
+    eeg = only_one(fitting if in_file else newest_twins(fitting, by_source_id=True), "--eeg")
     if not eeg:
         return "EEG stream"
     if eeg.text:
         raise InputError(f"{eeg} carries text, so it can't be the EEG. There are: {listing(map(str, streams))}.")
-    markers = [stream for name in settings.markers if (stream := found[name])] or [s for s in others if s.is_markers]
-    if not settings.markers and not every_marker_stream:
-        only_one(markers, "--markers")
-    return Choice(eeg, tuple(markers), found[settings.states] if settings.states else None)
+    notes = [
+        f'{eeg} has a twin, as an earlier run can leave behind. The newer is used while it sends; --eeg "{twin.uid}" '
+        "takes the other."
+        for twin in fitting
+        if twin != eeg
+    ]
+    guessed: list[Sighting] = []
+    if settings.markers:
+        markers = [s for name in settings.markers for s in events(answering(name), "--markers", several=False)]
+    else:
+        markers = events([stream for stream in others if stream.is_markers], "--markers", several=in_file)
+        guessed, said = _mistyped_markers(others, eeg, needed=not markers)
+        notes += said
+    states = answering(settings.states) if settings.states else []
+    only = only_one(states if in_file else newest_twins(states), "--states")
+    return Choice(eeg, tuple(dict.fromkeys(markers + guessed)), only, tuple(notes), bool(guessed))

@@ -2,15 +2,19 @@
 
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import pylsl
 
 from ...core.errors import InputError, listing
 from ...core.settings import Settings
-from .choosing import Choice, Sighting, choose
+from .choosing import Choice, Sighting, choose, eeg_candidates, newest_twins
+from .connection import sends
 
 _SETTLE = 1.0  # seconds for every stream to answer, so that a twin isn't overlooked
 _LOOK_EVERY = 0.1
+_PROBE = 1.5  # seconds for an EEG stream to show that it sends
 
 
 class Lookout:
@@ -25,15 +29,32 @@ class Lookout:
         found = []
         for info in self._resolver.results():
             shape = info.channel_count(), info.nominal_srate(), info.channel_format() == pylsl.cf_string
-            found.append(
-                Sighting(info.name(), info.type(), *shape, info.source_id(), info.hostname(), info.uid(), info)
-            )
+            origin = info.source_id(), info.hostname(), info.uid()
+            found.append(Sighting(info.name(), info.type(), *shape, *origin, info, info.created_at()))
         return sorted(found, key=lambda stream: (stream.name, stream.uid))
+
+
+def _choose(streams: list[Sighting], settings: Settings) -> Choice | str:
+    """Where EEG streams of one name on one computer differ in source id, the one that sends is meant."""
+    try:
+        return choose(streams, settings)
+    except InputError:
+        fitting = [s for s in streams if s.answers_to(settings.eeg)] if settings.eeg else eeg_candidates(streams)
+        if len(fitting) < 2 or len(newest_twins(fitting)) > 1:
+            raise
+        with ThreadPoolExecutor(len(fitting)) as pool:
+            sending = list(pool.map(lambda stream: sends(stream, _PROBE), fitting))
+        if sum(sending) != 1:
+            raise
+    silent = [stream for stream, heard in zip(fitting, sending, strict=True) if not heard]
+    choice = choose([stream for stream in streams if stream not in silent], settings)
+    note = f'{silent[0]} has a silent twin, which is not used. --eeg "{silent[0].uid}" takes that one.'
+    return choice if isinstance(choice, str) else replace(choice, notes=(*choice.notes, note))
 
 
 def wait_for_streams(lookout: Lookout, settings: Settings, say: Callable[[str], None]) -> Choice:
     deadline, said = time.monotonic() + settings.wait, None
-    while isinstance(choice := choose(streams := lookout.streams(), settings), str):
+    while isinstance(choice := _choose(streams := lookout.streams(), settings), str):
         if time.monotonic() > deadline:
             raise InputError(
                 f"Found no {choice} in {settings.wait:g} s. In sight: {listing(map(str, streams))}.\n"
@@ -45,6 +66,6 @@ def wait_for_streams(lookout: Lookout, settings: Settings, say: Callable[[str], 
         time.sleep(_LOOK_EVERY)
     if said:  # a sender opens its streams one after another
         time.sleep(_SETTLE / 2)
-        again = choose(lookout.streams(), settings)
+        again = _choose(lookout.streams(), settings)
         return choice if isinstance(again, str) else again
     return choice

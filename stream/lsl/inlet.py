@@ -1,29 +1,24 @@
-"""One LSL stream, read on a thread of its own, and found again when it comes back."""
+"""What the inlets share: one stream's packets are delivered, while a thread keeps finding it again."""
 
-import contextlib
 import itertools
 import math
-import socket
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
-import numpy as np
 import pylsl
-from pylsl.util import LostError
-from pylsl.util import TimeoutError as LslTimeout
 
-from ...core.errors import InputError
-from ..recording.packets import DTYPES, Chunk, Header, Offset, Packet, Role, parse_header
+from ...core.arrays import Array
+from ..recording.packets import Chunk, Offset, Packet, Role
 from .choosing import Sighting
+from .connection import NO_ANSWER, Connection, Subscription
 from .discovery import Lookout
 
-_TIMEOUT = 5.0
-_WAKE = 0.2  # seconds after which a pull without samples returns, to see whether the run is over
-_MOST_SAMPLES = 512  # in one pull
-_SILENCE = 2.0
+_LOOK_EVERY = 0.2
 _OFFSET_EVERY = 5.0
 _UNIX_WITHIN = 7 * 86_400.0
+_BACKLOG = 150.0  # seconds after an outage in which old samples may still arrive
 _STREAM_NUMBERS = itertools.count(1)
 
 
@@ -31,30 +26,8 @@ def new_stream_number() -> int:
     return next(_STREAM_NUMBERS)
 
 
-class Connection:
-    """A stream whose description and clock have been asked for. Raises LostError or LslTimeout.
-
-    LSL's own recovery is off: it would hide the outage, and could join a stream whose channels have changed.
-    """
-
-    def __init__(self, stream: Sighting, role: Role, subscribe: bool) -> None:
-        self.stream = stream
-        self.inlet = pylsl.StreamInlet(stream.info, recover=False, as_numpy=True)
-        if subscribe:
-            self.inlet.open_stream(_TIMEOUT)
-        self.header: Header = parse_header(new_stream_number(), self.inlet.info(_TIMEOUT).as_xml(), role)
-        self.correction: float = self.inlet.time_correction(_TIMEOUT)
-
-
-def connect(stream: Sighting, role: Role) -> Connection:
-    try:
-        return Connection(stream, role, subscribe=False)
-    except (LostError, LslTimeout, ValueError) as error:
-        raise InputError(f"{stream} is in sight but doesn't answer properly ({error}). Check the firewall.") from None
-
-
 class Inlet:
-    """Delivers one stream's packets until `stop`. Without a connection it waits for any marker stream."""
+    """Delivers one stream's packets from `start` to `join`. A subclass says how it is kept connected."""
 
     def __init__(
         self,
@@ -65,113 +38,123 @@ class Inlet:
         warn: Callable[[str], None],
     ) -> None:
         self._role: Role = role
-        self._connection, self._lookout, self._deliver, self._warn = connection, lookout, deliver, warn
-        self._stream = connection.stream if connection else None
-        self._strangers = {stream.uid for stream in lookout.streams()} if connection else set()
+        self._first, self._lookout, self._deliver, self._warn = connection, lookout, deliver, warn
+        self._stream = own = connection.stream if connection else None
+        # Those that were there beside it, and so are somebody else's.
+        self._strangers = {s.uid for s in lookout.streams() if own and not s.is_twin_of(own)}
+        self._lock = threading.RLock()
+        self._numbers: dict[tuple[object, ...], int] = {}
+        self._measured: tuple[Connection | None, bool, float] = None, False, -math.inf  # whose clock, if Unix, when
+        self._away_at = -math.inf
+        self._is_lost = self._closed = False
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"{role} inlet", daemon=True)
         self.skew: float | None = None  # the latest stamp, corrected, less the time at which it arrived
 
+    def _begin(self, connection: Connection) -> None:
+        """Subscribe to the stream that was chosen."""
+        raise NotImplementedError
+
+    def _tend(self, streams: list[Sighting]) -> None:
+        """Drop what has ended, and subscribe to what is needed of the streams in sight."""
+        raise NotImplementedError
+
+    def _subscriptions(self) -> list[Subscription]:
+        raise NotImplementedError
+
+    def _finish(self) -> None:
+        """Deliver what was held back."""
+
     def start(self) -> None:
-        if self._connection:
+        if connection := self._first:
+            self._first = None  # an inlet must be able to let go of a lost stream
+            self._announce(connection)
             try:
-                self._connection.inlet.open_stream(_TIMEOUT)
-            except (LostError, LslTimeout):
+                self._begin(connection)
+            except NO_ANSWER:
                 self._lost()
         self._thread.start()
 
     def stop(self) -> None:
-        self._stopping.set()
+        with self._lock:
+            self._stopping.set()
+            for subscription in self._subscriptions():
+                subscription.stopping.set()
 
     def join(self) -> None:
+        with self._lock:
+            subscriptions = self._subscriptions()
+        for subscription in subscriptions:
+            subscription.join()
+        with self._lock:
+            self._finish()
+            self._closed = True
         if self._thread.is_alive():
-            self._thread.join(_TIMEOUT)
+            self._thread.join(1.0)  # it may be waiting for a computer that is gone
+
+    def _run(self) -> None:
+        while not self._stopping.is_set():
+            try:
+                self._tend(self._lookout.streams())
+            except NO_ANSWER:
+                pass
+            except Exception as error:
+                self._failed(error)
+            self._stopping.wait(_LOOK_EVERY)
 
     def _say(self, what: str) -> None:
         self._warn(f'{time.strftime("%H:%M:%S")} The stream "{self._stream.name if self._stream else ""}" {what}')
 
     def _lost(self) -> None:
-        self._connection = None
-        self._say("was lost. The run goes on, and waits for it to come back.")
+        if not self._is_lost and not self._stopping.is_set():
+            self._is_lost = True
+            self._say("was lost. The run goes on, and waits for it to come back.")
 
-    def _run(self) -> None:
-        while not self._stopping.is_set():
-            try:
-                if self._connection:
-                    self._read(self._connection)
-                elif not self._stopping.wait(_WAKE) and (stream := self._successor()):
-                    self._join(stream)
-            except (LostError, LslTimeout, ValueError):
-                if self._connection:
-                    self._lost()
-        self._connection = None
+    def _back(self) -> None:
+        if self._is_lost:
+            self._is_lost = False
+            self._say("is back.")
 
-    def _join(self, stream: Sighting) -> None:
-        self._connection, known = Connection(stream, self._role, subscribe=True), self._stream
-        self._stream = stream
-        self._strangers.add(stream.uid)
-        self._say("is back." if known else "has appeared, and its markers are used.")
+    def _failed(self, error: Exception) -> None:
+        name = self._stream.name if self._stream else self._role
+        self._warn(
+            f'Reading the stream "{name}" failed with {error!r}. It is tried again; until then its data is LOST.'
+        )
 
-    def _successor(self) -> Sighting | None:
-        """The same stream again, or its restart: never a namesake that was there beside it."""
-        own, streams = self._stream, self._lookout.streams()
-        if own is None:
-            found = [stream for stream in streams if stream.is_markers]
-            if len(found) > 1:
-                self._warn("Several marker streams have appeared, and none is used. Start again, and give --markers.")
-        else:
-            alike = [s for s in streams if (s.name, s.text) == (own.name, own.text) and s.uid not in self._strangers]
-            found = [s for s in alike if own.source_id and s.source_id == own.source_id]
-            found = found or [s for s in alike if s.host == own.host] or [s for s in streams if s.uid == own.uid]
-        return found[0] if len(found) == 1 else None
+    def _announce(self, connection: Connection, beside: bool = False) -> None:
+        """A stream that comes back unchanged keeps its number, and so stays one stream in raw.xdf.
 
-    def _read(self, connection: Connection) -> None:
-        inlet, number = connection.inlet, connection.header.stream
-        self._deliver(connection.header)
-        most, channels = _MOST_SAMPLES, connection.stream.channels
-        room = None if connection.stream.text else np.empty((most, channels), DTYPES[connection.header.value_format])
-        heard = checked = pylsl.local_clock()
-        measured, unix, silent = -math.inf, False, False
-        while True:
-            stopping = self._stopping.is_set()
-            values, stamps = inlet.pull_chunk(0.0 if stopping else _WAKE, most, room, min_samples=1)
-            now = pylsl.local_clock()
-            if len(stamps):
-                if unix != (abs(stamps[-1] - time.time()) < _UNIX_WITHIN):
-                    unix, measured = not unix, -math.inf
-                if now - measured > _OFFSET_EVERY:
-                    measured = now
-                    self._measure_offset(connection, unix)
-                self.skew = float(stamps[-1]) + connection.correction - now
-                self._deliver(Chunk(number, np.array(stamps), np.array(values)))
-                if silent:
-                    self._say(f"sends again, after {now - heard:.1f} s.")
-                heard, silent = now, False
-            elif self._role == "eeg" and not silent and not stopping and now - heard > _SILENCE:
-                silent = True
-                self._say(f"has sent nothing for {_SILENCE:g} s. Check the amplifier and its program.")
-            if stopping and len(stamps) < most:
-                return
-            if now - checked > _SILENCE:
-                checked = now
-                if self._replaced(connection, quiet=now - heard > _SILENCE):
-                    raise LostError
+        One that sends `beside` the old one under another source id is another.
+        """
+        header, stream = connection.header, connection.stream
+        key = (header.kind, header.value_format, header.layout, stream.host, stream.source_id if beside else None)
+        with self._lock:
+            known = key in self._numbers
+            number = self._numbers[key] = self._numbers[key] if known else new_stream_number()
+            connection.header = replace(header, stream=number)
+            if not known and not self._closed:
+                self._deliver(connection.header)
 
-    def _replaced(self, connection: Connection, quiet: bool) -> bool:
-        """A sender whose computer lost power closes nothing: it only vanishes from sight, and may start anew."""
-        own, streams = connection.stream, self._lookout.streams()
-        if not quiet:  # one with the same source id is a restart that overlaps this one's end
-            self._strangers |= {s.uid for s in streams if not own.source_id or s.source_id != own.source_id} | {own.uid}
-        return quiet and all(stream.uid != own.uid for stream in streams) and self._successor() is not None
+    def _forward(self, connection: Connection, stamps: Array, values: Array) -> None:
+        """Call with the lock held."""
+        if self._closed:
+            return
+        now, unix = pylsl.local_clock(), bool(abs(stamps[-1] - time.time()) < _UNIX_WITHIN)
+        if self._measured[:2] != (connection, unix) or now - self._measured[2] > _OFFSET_EVERY:
+            self._measured = connection, unix, now
+            self._measure_offset(connection, unix)
+        settled = time.monotonic() - self._away_at > _BACKLOG
+        self.skew = float(stamps[-1]) + connection.correction - now if settled else None
+        self._deliver(Chunk(connection.header.stream, stamps, values))
 
     def _measure_offset(self, connection: Connection, unix: bool) -> None:
         now = pylsl.local_clock()
         if unix:
             connection.correction = now - time.time()
-            elsewhere = connection.stream.host != socket.gethostname()
-            caveat = " That is only as good as the agreement of the two computers' clocks." if elsewhere else ""
+            caveat = (
+                "" if connection.is_local else " That is only as good as the agreement of the two computers' clocks."
+            )
             self._warn(f'"{connection.stream.name}" is stamped in Unix time, and was aligned to LSL\'s clock.{caveat}')
         else:
-            with contextlib.suppress(LslTimeout):
-                connection.correction = connection.inlet.time_correction(0.0)
+            connection.measure_clock()
         self._deliver(Offset(connection.header.stream, now - connection.correction, connection.correction))

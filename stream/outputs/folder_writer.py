@@ -2,7 +2,6 @@
 
 import contextlib
 import threading
-import time
 from collections.abc import Iterable, Sequence
 from dataclasses import astuple
 from queue import Empty, SimpleQueue
@@ -20,6 +19,7 @@ class FolderWriter(Output):
 
     def __init__(self) -> None:
         self._queue: SimpleQueue[tuple[str, Iterable[Sequence[object]]] | Summary | None] = SimpleQueue()
+        self._thread: threading.Thread | None = None
         self.complete = True
 
     def open(self, run: RunInfo) -> None:
@@ -55,20 +55,18 @@ class FolderWriter(Output):
                 table.flush()
 
     def _write_summary(self, summary: Summary) -> None:
-        text = to_json(summary, 1)
-        for wait in (0.1, 0.4, None):  # Windows refuses while another program has the file open
-            try:
-                replace_file(self._run.folder / SUMMARY, text)
-                self.complete = True
-                return
-            except OSError as error:
-                if wait is None or not isinstance(error, PermissionError):
-                    self.complete = False
-                    self._run.warn(f"Can't write {SUMMARY}: {error.strerror}. Is the disk full?")
-                    return
-                time.sleep(wait)
+        try:
+            replace_file(self._run.folder / SUMMARY, to_json(summary, 1), self._run.tell)
+            self.complete = True
+        except OSError as error:
+            self.complete = False
+            cause = "Is the folder read-only?" if isinstance(error, PermissionError) else "Is the disk full?"
+            self._run.warn(f"Can't write {SUMMARY}: {error.strerror}. {cause}")
 
     def close(self) -> None:
+        if self._thread is None:  # it could not be opened
+            self.complete = False
+            return
         self._queue.put(None)
         self._thread.join()
         for table in self._tables.values():

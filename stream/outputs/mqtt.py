@@ -7,7 +7,7 @@ import os
 import ssl
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from urllib.parse import unquote, urlsplit
@@ -18,12 +18,16 @@ from ...core.errors import InputError
 from ...core.results import TrialResult
 from ...core.settings import Settings
 from ...core.summary import Summary
-from ..recording.text import label_json, printable, to_json
+from ..recording.text import label_json, printable
 from .output import Output, RunInfo
+from .summary_sizer import SummarySizer
 
 _FIRST_RETRY, _LONGEST_RETRY = 0.25, 4.0
 _TIMEOUT = 5.0  # for an answer from the broker, and for progress at the end of a run
 _KEEPALIVE = 10
+_LARGE_LABEL = 2000  # bytes; a usual one is never given up
+_LIVE_DEADLINE, _REPLAY_DEADLINE = 20.0, 300.0  # seconds for closing; a replay can be far ahead of its broker
+_REFUSALS = 2  # of one message, with a good connection before each, after which the message itself is at fault
 _SILENT = logging.Logger("mqtt", logging.CRITICAL + 1)  # failures reach the user as warnings
 
 
@@ -85,7 +89,10 @@ class MqttOutput(Output):
         self._sending: TrialResult | None = None
         self._summary: Summary | None = None
         self._lock = threading.Lock()
-        self._dropped = self._sent = 0
+        self._dropped = self._progress = 0
+        self._refusals: Counter[str] = Counter()
+        self._in_flight: str | None = None  # the topic of a message that may be too large
+        self._sizer = SummarySizer(round(1000 * settings.mqtt_summary_kb))
         self._closing = False
         self._trouble: str | None = None
         self._wake = asyncio.Event()
@@ -148,6 +155,13 @@ class MqttOutput(Output):
                 return
             except Exception as error:
                 trouble = _explain(error.exceptions[0] if isinstance(error, ExceptionGroup) else error)
+            topic, self._in_flight = self._in_flight, None
+            if topic:  # a broker says that a message is too large only by hanging up
+                self._refusals[topic] += 1
+                if self._refusals[topic] >= _REFUSALS:
+                    self._give_way(topic)
+                continue
+            self._refusals.clear()
             if trouble != self._trouble:
                 self._run.warn(
                     f"{time.strftime('%H:%M:%S')} {where} can't be used: {trouble}. Labels are queued meanwhile."
@@ -156,9 +170,22 @@ class MqttOutput(Output):
             await asyncio.sleep(retry)
             retry = min(2 * retry, _LONGEST_RETRY)
 
+    def _give_way(self, topic: str) -> None:
+        self._refusals[topic], self._progress = 0, self._progress + 1
+        if topic == "summary":
+            self._run.warn(
+                f"The MQTT broker refuses a summary of {self._sizer.refuse() / 1000:.1f} kB, so it gets a shorter one, "
+                "or none. Labels go on, and summary.json is whole."
+            )
+        else:
+            with self._lock:
+                self._sending, self._dropped = None, self._dropped + 1
+
     async def _publish(self, client: aiomqtt.Client, topic: str, payload: str, retain: bool = False) -> None:
+        self._in_flight = topic if topic == "summary" or len(payload) > _LARGE_LABEL else None
         await client.publish(f"{self._broker.prefix}/{topic}", payload, qos=1, retain=retain)
-        self._sent += 1
+        if topic != "status":
+            self._in_flight, self._refusals[topic], self._progress = None, 0, self._progress + 1
 
     async def _send(self, client: aiomqtt.Client) -> None:
         published = None  # a broker that restarts has forgotten the summary, so each connection sends it anew
@@ -173,7 +200,8 @@ class MqttOutput(Output):
                 self._sending = None
             elif self._summary is not published:
                 published = self._summary
-                await self._publish(client, "summary", to_json(published), retain=True)
+                if payload := self._sizer.payload(published, self._run.tell):
+                    await self._publish(client, "summary", payload, retain=True)
             elif closing:
                 return
             else:
@@ -182,10 +210,11 @@ class MqttOutput(Output):
     def close(self) -> None:
         self._closing = True
         self._loop.call_soon_threadsafe(self._wake.set)
-        sent = None
-        while self._thread.is_alive() and sent != self._sent:
-            sent = self._sent
-            self._thread.join(_TIMEOUT)
+        deadline = time.monotonic() + (_LIVE_DEADLINE if self._run.total_samples is None else _REPLAY_DEADLINE)
+        progress = None
+        while self._thread.is_alive() and progress != self._progress and (left := deadline - time.monotonic()) > 0:
+            progress = self._progress
+            self._thread.join(min(_TIMEOUT, left))
         self._loop.call_soon_threadsafe(self._task.cancel)
         self._thread.join(1)
         if missing := self._dropped + len(self._labels) + (self._sending is not None):

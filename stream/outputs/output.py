@@ -41,6 +41,9 @@ class Output:
     def open(self, run: RunInfo) -> None:
         """The run starts."""
 
+    def channels(self, run: RunInfo) -> None:
+        """The first samples came after `open`, and have changed which channels are EEG or labelled."""
+
     def trial(self, rows: Sequence[TrialResult]) -> None:
         """All rows of one trial."""
 

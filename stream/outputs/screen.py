@@ -22,6 +22,11 @@ class Screen:
         threading.Thread(target=self._drain, name="screen", daemon=True).start()
 
     def isatty(self) -> bool:
+        """Whether it can be drawn on. Windows' legacy console moves its cursor at once, ahead of the queued text."""
+        if sys.platform == "win32" and self._stream.isatty():
+            from rich.console import detect_legacy_windows
+
+            return not detect_legacy_windows()
         return self._stream.isatty()
 
     def fileno(self) -> int:

@@ -9,10 +9,10 @@ import numpy as np
 from ...core import limits
 from ...core.arrays import Array
 from ...core.codes import row_code, stage_codes, state_name
-from ...core.epochs.triggers import TriggerEdges
 from ...core.events import Break, Edit, Event, Layout, Marker, Samples, State
 from ...core.settings import Settings
 from ...core.signal.montage import settle_channels
+from .marker_reader import MarkerReader
 from .packets import Chunk, Header, Offset, Packet
 
 _LONG_MARKER = f"A marker is over {limits.MARKER_CHARACTERS} characters long, and is cut to that in the tables."
@@ -26,24 +26,6 @@ def edit_text(edit: Edit) -> bytes:
 def parse_edit(text: bytes) -> Edit:
     condition, channel, component, start_ms, end_ms = json.loads(text)
     return Edit(str(condition), str(channel), str(component), float(start_ms), float(end_ms))
-
-
-class CodeReader:
-    """The codes in one marker stream: each sample of an irregular one, and each change of level in a regular one."""
-
-    def __init__(self, header: Header, settings: Settings) -> None:
-        self._regular = header.layout.rate_hz > 0
-        held = self._regular and header.value_format != "string"
-        self._edges = [TriggerEdges(settings.trigger_mask) for _ in header.layout.channels] if held else []
-
-    def codes(self, values: Array) -> list[tuple[int, str]]:
-        """Positions and codes."""
-        if self._edges:
-            return sorted(
-                found for edges, column in zip(self._edges, values.T, strict=True) for found in edges.push(column)
-            )
-        nothing = ("", "0") if self._regular else ("",)
-        return [(at, code) for at, code in enumerate(map(row_code, values)) if code not in nothing]
 
 
 class StateReader:
@@ -67,7 +49,7 @@ class Decoder:
         self._settings, self._warn = settings, warn
         self._roles: dict[int, str] = {}
         self._offsets: dict[int, float] = {}
-        self._codes: dict[int, CodeReader] = {}
+        self._codes: dict[int, MarkerReader] = {}
         self._columns: dict[int, Array | slice] = {}
         self._states = StateReader(settings)
         self.layout: Layout | None = None
@@ -80,10 +62,20 @@ class Decoder:
         else:
             yield from self._read(packet)
 
+    def finish(self) -> Iterator[Event]:
+        """No more packets will come."""
+        for reader in self._codes.values():
+            yield from self._checked(reader.finish())
+
+    def _checked(self, markers: list[Marker]) -> list[Marker]:
+        if any(len(marker.code) >= limits.MARKER_CHARACTERS for marker in markers):
+            self._warn(_LONG_MARKER)
+        return markers
+
     def _open(self, header: Header) -> Iterator[Event]:
         self._roles[header.stream] = header.role
         if header.role == "markers":
-            self._codes[header.stream] = CodeReader(header, self._settings)
+            self._codes[header.stream] = MarkerReader(header, self._settings, self._warn)
         elif header.role == "eeg" and self.layout is None:
             self.layout, self._columns[header.stream] = header.layout, slice(None)
         elif header.role == "eeg" and self.layout:
@@ -100,12 +92,11 @@ class Decoder:
     def _read(self, chunk: Chunk) -> Iterator[Event]:
         role, stamps = self._roles[chunk.stream], chunk.stamps + self._offsets.get(chunk.stream, 0.0)
         if chunk.stream in self._columns:
+            for reader in self._codes.values() if len(stamps) else ():
+                yield from self._checked(reader.reached(float(stamps[-1])))
             yield Samples(chunk.values[:, self._columns[chunk.stream]], stamps)
         elif role == "markers":
-            for at, code in self._codes[chunk.stream].codes(chunk.values):
-                if len(code) >= limits.MARKER_CHARACTERS:
-                    self._warn(_LONG_MARKER)
-                yield Marker(code, time=float(stamps[at]))
+            yield from self._checked(self._codes[chunk.stream].push(stamps, chunk.values))
         elif role == "states":
             yield from self._states.states(stamps, chunk.values)
         elif role == "edits":

@@ -18,7 +18,7 @@ DTYPES = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "in
 
 @dataclass(frozen=True)
 class Header:
-    """A stream opens. One that comes back gets a new `stream` number."""
+    """A stream opens. One that comes back changed gets a new `stream` number."""
 
     stream: int
     role: str

@@ -36,11 +36,14 @@ class Recorder:
             self._file.flush(sync=flushes % _FLUSHES_PER_SYNC == 0)
 
     def _encode_waiting(self) -> None:
-        for packet in merge_chunks([self._packets.popleft() for _ in range(len(self._packets))]):
+        packets = [self._packets.popleft() for _ in range(len(self._packets))]
+        for packet in merge_chunks(packets):
             if isinstance(packet, Chunk):
                 first, _, count = self._extents.get(packet.stream, (float(packet.stamps[0]), 0.0, 0))
                 self._extents[packet.stream] = first, float(packet.stamps[-1]), count + len(packet.stamps)
             self._file.add(xdf.encode(packet), essential=isinstance(packet, Header))
+        if packets:
+            self._file.add(xdf.boundary())
 
     def close(self) -> bool:
         """Whether everything was written."""

@@ -1,8 +1,10 @@
 """The run folder: its names and its making."""
 
+import contextlib
 import os
 import time
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
@@ -18,6 +20,7 @@ SETTINGS, MANIFEST, RAW, STATES = "settings.toml", "run.json", "raw.xdf", "state
 TRIALS, SUMMARY, EDITS = "trials.tsv", "summary.json", "edits.json"
 CONTRASTS, FINAL_CONTRASTS = "contrasts.tsv", "final_contrasts.tsv"
 FINAL, FINAL_SUMMARY, EXPORT, REPORT = "final.tsv", "final.json", "trials-epo.fif", "report.html"
+_STAND_INS = 3
 
 
 def choose_folder(out: Path | None) -> Path:
@@ -33,12 +36,45 @@ def choose_folder(out: Path | None) -> Path:
     return out
 
 
-def replace_file(path: Path, text: str) -> None:
+def stand_in(path: Path, number: int = 1) -> Path:
+    """Where a file goes while another program holds the old one: new-final.tsv, then new2-final.tsv."""
+    return path.with_name(f"new{number if number > 1 else ''}-{path.name}")
+
+
+class HeldOpenWarning(UserWarning):
+    """A file was written under another name."""
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, HeldOpenWarning, stacklevel=1)
+
+
+def put_in_place(made: Path, path: Path, tell: Callable[[str], None] | None = None) -> None:
+    """Windows refuses to replace a file that another program has open. Then the new one goes beside it."""
+    places = [path, *(stand_in(path, number) for number in range(1, _STAND_INS + 1))]
+    for place, wait in [(path, 0.1), (path, 0.3), *((place, 0.0) for place in places)]:
+        try:
+            os.replace(made, place)
+            break
+        except PermissionError:
+            if place == places[-1]:
+                raise
+            time.sleep(wait)
+    else:
+        return
+    if place != path:
+        (tell or _warn)(f"Another program holds {path.name} open, so it is out of date. The new one is {place.name}.")
+    for older in places[places.index(place) + 1 :]:
+        with contextlib.suppress(OSError):
+            older.unlink()
+
+
+def replace_file(path: Path, text: str, tell: Callable[[str], None] | None = None) -> None:
     """A reader sees the old file or the new one, never a part."""
     partial = path.with_name(path.name + ".partial")
     try:
         partial.write_bytes(text.encode("utf-8", "replace"))
-        os.replace(partial, path)
+        put_in_place(partial, path, tell)
     finally:
         partial.unlink(missing_ok=True)
 

@@ -10,7 +10,9 @@ import numpy as np
 from .packets import DTYPES, Chunk, Header, Offset, Packet, parse_header
 
 MAGIC = b"XDF:"
-FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, FOOTER = 1, 2, 3, 4, 6
+FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, BOUNDARY, FOOTER = 1, 2, 3, 4, 5, 6
+_SIGNATURE = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")  # of a boundary, fixed by the format
+_SCAN = 2**20  # bytes
 _RECORDER = b"<recorder>erpwatch</recorder>"
 
 
@@ -18,7 +20,7 @@ def _length(number: int) -> bytes:
     return struct.pack("<BI", 4, number) if number < 2**32 else struct.pack("<BQ", 8, number)
 
 
-def _chunk(tag: int, content: bytes) -> bytes:
+def chunk_of(tag: int, content: bytes) -> bytes:
     return _length(len(content) + 2) + struct.pack("<H", tag) + content
 
 
@@ -27,15 +29,20 @@ def _sample_type(dtype: np.dtype | str, channels: int) -> np.dtype:
 
 
 def file_start() -> bytes:
-    return MAGIC + _chunk(FILE_HEADER, b'<?xml version="1.0"?><info><version>1.0</version>' + _RECORDER + b"</info>")
+    return MAGIC + chunk_of(FILE_HEADER, b'<?xml version="1.0"?><info><version>1.0</version>' + _RECORDER + b"</info>")
+
+
+def boundary() -> bytes:
+    """A reader that meets damage goes on after the next of these."""
+    return chunk_of(BOUNDARY, _SIGNATURE)
 
 
 def encode(packet: Packet) -> bytes:
     stream = struct.pack("<I", packet.stream)
     if isinstance(packet, Header):
-        return _chunk(STREAM_HEADER, stream + packet.xml.encode())
+        return chunk_of(STREAM_HEADER, stream + packet.xml.encode())
     if isinstance(packet, Offset):
-        return _chunk(CLOCK_OFFSET, stream + struct.pack("<dd", packet.stamp, packet.offset))
+        return chunk_of(CLOCK_OFFSET, stream + struct.pack("<dd", packet.stamp, packet.offset))
     if packet.values.dtype == object:
         body = b"".join(
             struct.pack("<Bd", 8, stamp) + b"".join(_length(len(value)) + value for value in values)
@@ -47,13 +54,13 @@ def encode(packet: Packet) -> bytes:
         )
         samples["stamp_bytes"], samples["stamp"], samples["values"] = 8, packet.stamps, packet.values
         body = samples.tobytes()
-    return _chunk(SAMPLES, stream + _length(len(packet.stamps)) + body)
+    return chunk_of(SAMPLES, stream + _length(len(packet.stamps)) + body)
 
 
 def footer(stream: int, first: float, last: float, count: int) -> bytes:
     fields = f"<first_timestamp>{first}</first_timestamp><last_timestamp>{last}</last_timestamp>"
     xml = f'<?xml version="1.0"?><info>{fields}<sample_count>{count}</sample_count></info>'
-    return _chunk(FOOTER, struct.pack("<I", stream) + xml.encode())
+    return chunk_of(FOOTER, struct.pack("<I", stream) + xml.encode())
 
 
 def _read_length(file: BinaryIO) -> int:
@@ -69,24 +76,57 @@ def claimed_samples(content: bytes) -> int:
 
 
 class XdfReader:
-    """Goes through the whole chunks of an open file. Afterwards `end` is where they end, and `size` the file's."""
+    """Goes through the whole chunks of an open file, and past damage to the next boundary.
+
+    Afterwards `skipped` holds the sizes of the damaged stretches, and `cut_off` that of an end that can't be read.
+    """
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
-        self.size = file.seek(0, io.SEEK_END)
-        self.end = len(MAGIC)
+        self._size = file.seek(0, io.SEEK_END)
+        self._rejected = False
+        self.skipped: list[int] = []
+        self.cut_off = 0
+        self.orphans = 0  # chunks of streams whose description was lost
 
     def chunks(self) -> Iterator[tuple[int, bytes]]:
-        self.end = self._file.seek(len(MAGIC))
-        while self.end < self.size:
-            try:
-                length = _read_length(self._file)
-            except ValueError:
+        start, self.skipped, self.cut_off = len(MAGIC), [], 0
+        while start < self._size:
+            self._file.seek(start)
+            self._rejected = False
+            if chunk := self._next_chunk():
+                yield chunk
+            if chunk and not self._rejected:
+                start = self._file.tell()
+            elif (resumed := self._after_boundary(start)) is None:
+                self.cut_off = self._size - start
                 return
-            if not 2 <= length <= self.size - self._file.tell():
-                return
-            yield int.from_bytes(self._file.read(2), "little"), self._file.read(length - 2)
-            self.end = self._file.tell()
+            else:
+                self.skipped.append(resumed - start)
+                start = resumed
+
+    def reject(self) -> None:
+        """The chunk just given is damaged, so its length can't be trusted either."""
+        self._rejected = True
+
+    def _next_chunk(self) -> tuple[int, bytes] | None:
+        try:
+            length = _read_length(self._file)
+        except ValueError:
+            return None
+        tag = int.from_bytes(self._file.read(2), "little")
+        if not 2 <= length <= self._size - self._file.tell() + 2 or not 0 < tag < 256:
+            return None
+        content = self._file.read(length - 2)
+        sound = content == _SIGNATURE if tag == BOUNDARY else _SIGNATURE not in content
+        return (tag, content) if sound else None
+
+    def _after_boundary(self, start: int) -> int | None:
+        for first in range(start, self._size, _SCAN):
+            self._file.seek(first)
+            if (at := self._file.read(_SCAN + len(_SIGNATURE)).find(_SIGNATURE)) >= 0:
+                return first + at + len(_SIGNATURE)
+        return None
 
     def is_own(self) -> bool:
         """Whether erpwatch recorded it."""
@@ -94,7 +134,7 @@ class XdfReader:
         return tag == FILE_HEADER and _RECORDER in content
 
     def packets(self) -> Iterator[Packet]:
-        """Of a file that erpwatch recorded, up to the first damage."""
+        """Of a file that erpwatch recorded."""
         headers: dict[int, Header] = {}
         for tag, content in self.chunks():
             stream = int.from_bytes(content[:4], "little")
@@ -103,13 +143,17 @@ class XdfReader:
                     packet = headers[stream] = parse_header(stream, content[4:].decode())
                 elif tag == CLOCK_OFFSET:
                     packet = Offset(stream, *struct.unpack("<dd", content[4:]))
+                elif tag == SAMPLES and stream not in headers and self.skipped:
+                    self.orphans += 1
+                    continue
                 elif tag == SAMPLES:
                     packet = _decode_samples(headers[stream], content[4:])
                 else:
                     continue
             except (ValueError, KeyError, struct.error):
-                return
-            yield packet
+                self.reject()
+            else:
+                yield packet
 
 
 def _decode_samples(header: Header, content: bytes) -> Chunk:
@@ -117,11 +161,13 @@ def _decode_samples(header: Header, content: bytes) -> Chunk:
     count = _read_length(body)
     if header.value_format != "string":
         samples = np.frombuffer(content, _sample_type(DTYPES[header.value_format], channels), offset=body.tell())
-        if len(samples) != count:
+        if len(samples) != count or (samples["stamp_bytes"] != 8).any():
             raise ValueError("a chunk's count is damaged")
         return Chunk(header.stream, samples["stamp"].copy(), samples["values"])
     stamps, rows = [], []
     for _ in range(count):
         stamps.append(struct.unpack("<Bd", body.read(9))[1])
         rows.append([body.read(min(_read_length(body), len(content))) for _ in range(channels)])
+    if body.tell() != len(content):
+        raise ValueError("a chunk's length is damaged")
     return Chunk(header.stream, np.array(stamps), np.array(rows, object).reshape(count, channels))

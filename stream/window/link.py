@@ -24,6 +24,11 @@ _QT_LIBRARIES = (
     "On Debian or Ubuntu: apt install libegl1 libgl1 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 "
     "libxcb-keysyms1 libxcb-shape0"
 )
+_QT_AGAIN = "pip install --force-reinstall PySide6-Essentials"
+_CURES = {
+    "win32": f"Install Microsoft's Visual C++ Redistributable, or run: {_QT_AGAIN}",
+    "darwin": f"Run: {_QT_AGAIN}",
+}
 
 
 def has_display() -> bool:
@@ -54,6 +59,15 @@ class WindowLink(Output):
         for job in (self._send, self._listen):
             threading.Thread(target=job, args=(process,), name="window link", daemon=True).start()
 
+    def channels(self, run: RunInfo) -> None:
+        """A window is laid out for its channels, so it starts again. It has shown no EEG yet."""
+        if old := self._process:
+            self._process = None
+            old.kill()
+            old.wait()
+            self._summary.clear()
+            self.open(run)
+
     def trial(self, rows: Sequence[TrialResult]) -> None:
         self._news.extend(rows)
 
@@ -76,6 +90,8 @@ class WindowLink(Output):
             closing = False
             while not closing:
                 closing = self._closing.wait(_SEND_EVERY)
+                if process is not self._process:
+                    return
                 if batch := [
                     queue.popleft() for queue in (self._eeg, self._news, self._summary) for _ in range(len(queue))
                 ]:
@@ -97,9 +113,13 @@ class WindowLink(Output):
             if line.startswith(b"["):
                 self._run.edit(parse_edit(line))
         errors.join(1)
+        if process is not self._process:
+            return
         if not opened and (not self._closing.is_set() or self._complaints):
             cause = next((c for c in self._complaints if "Error" in c or "qt.qpa" in c), "Qt did not start")
-            self._run.tell(f"There is no window, only this view: {cause[:200]} ({_QT_LIBRARIES}.)")
+            self._run.tell(
+                f"There is no window, only this view: {cause[:200]} ({_CURES.get(sys.platform, _QT_LIBRARIES)}.)"
+            )
         elif not self._closing.is_set():
             self._run.warn(f"The window failed, and the run goes on without it. {''.join(list(self._complaints)[-1:])}")
 

@@ -1,0 +1,155 @@
+"""One outlet's description and clock, and the subscriptions through which its samples come."""
+
+import contextlib
+import ctypes
+import socket
+import threading
+import time
+from collections.abc import Callable
+
+import numpy as np
+import pylsl
+from pylsl.lib import lib
+from pylsl.util import LostError
+from pylsl.util import TimeoutError as LslTimeout
+
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ..recording.packets import Header, Role, parse_header
+from .choosing import Sighting
+
+NO_ANSWER = (LostError, LslTimeout, ValueError)
+_TIMEOUT = 5.0
+_WAKE = 0.2  # seconds after which a pull without samples returns, to see whether the run is over
+_MOST_SAMPLES = 512  # in one pull
+SPARE_SECONDS = 2  # that a spare keeps; to LSL, a second of an irregular stream is 100 samples
+_LAST_WORDS = 0.1  # seconds for a spare to get what a closing outlet sent
+
+
+def _lsl_inlet(info: pylsl.StreamInfo, recover: bool = False, seconds: int = 360) -> pylsl.StreamInlet:
+    """LSL's own recovery is off: it would hide an outage, and could join a stream whose channels have changed."""
+    inlet = pylsl.StreamInlet(info, seconds, recover=recover, as_numpy=True)
+    if info.channel_format() == pylsl.cf_int64:  # pylsl refuses these on Windows, though liblsl has the function
+        inlet.do_pull_chunk = lib.lsl_pull_chunk_l
+        inlet.do_pull_chunk.restype = ctypes.c_ulong
+    return inlet
+
+
+def _pull(inlet: pylsl.StreamInlet, timeout: float, most: int) -> tuple[Array, Array]:
+    values, stamps = inlet.pull_chunk(timeout, most)
+    return np.array(stamps), np.array(values)
+
+
+class Connection:
+    """A stream whose description and clock have been asked for. Raises one of NO_ANSWER."""
+
+    def __init__(self, stream: Sighting, role: Role) -> None:
+        self.stream = stream
+        self._inlet = _lsl_inlet(stream.info)
+        self.header: Header = parse_header(0, self._inlet.info(_TIMEOUT).as_xml(), role)
+        self.correction: float = self._inlet.time_correction(_TIMEOUT)
+
+    @property
+    def is_local(self) -> bool:
+        return self.stream.host == socket.gethostname()
+
+    def measure_clock(self) -> None:
+        with contextlib.suppress(LslTimeout, LostError):
+            self.correction = self._inlet.time_correction(0.0)
+
+
+def connect(stream: Sighting, role: Role) -> Connection:
+    try:
+        return Connection(stream, role)
+    except NO_ANSWER as error:
+        raise InputError(f"{stream} is in sight but doesn't answer properly ({error}). Check the firewall.") from None
+
+
+def sends(stream: Sighting, within: float) -> bool:
+    try:
+        return len(_pull(_lsl_inlet(stream.info), within, 1)[0]) > 0
+    except NO_ANSWER:
+        return False
+
+
+class Spare:
+    """A second subscription that keeps an outlet's latest samples, for when the outlet closes.
+
+    Without recovery, liblsl gives nothing more once it sees the end, not even what it has queued. With recovery it
+    does, so a spare has it on. It is used up long before that recovery, which takes over a second, could join another.
+    """
+
+    def __init__(self, stream: Sighting) -> None:
+        info = stream.info
+        if not stream.source_id:  # liblsl recovers such a stream only if it has to find it by itself
+            info = pylsl.StreamInfo(
+                stream.name, stream.kind, stream.channels, stream.rate_hz, info.channel_format(), ""
+            )
+        self._inlet = _lsl_inlet(info, recover=True, seconds=SPARE_SECONDS)
+        with contextlib.suppress(LslTimeout):
+            self._inlet.open_stream(0.0)
+
+    def latest(self) -> list[tuple[Array, Array]]:
+        time.sleep(_LAST_WORDS)
+        chunks = []
+        while len((chunk := _pull(self._inlet, 0.0, _MOST_SAMPLES))[0]):
+            chunks.append(chunk)
+        return chunks
+
+
+class Subscription:
+    """Samples queue up from the moment it is made, and after `start` a thread hands them on.
+
+    Making one raises one of NO_ANSWER. One that has died without a word looks just like one that is silent.
+    """
+
+    connection: Connection
+
+    def __init__(self, stream: Sighting) -> None:
+        self.stream, self._inlet = stream, _lsl_inlet(stream.info)
+        self._inlet.open_stream(_TIMEOUT)
+        self.opened = time.monotonic()
+        self.heard = 0.0
+        self.ended = False
+        self.failure: Exception | None = None  # other than the stream's end
+        self.stopping = threading.Event()
+
+    def start(
+        self,
+        connection: Connection,
+        receive: Callable[["Subscription", Array, Array], None],
+        on_loss: Callable[["Subscription"], None] = lambda _: None,
+    ) -> None:
+        self.connection = connection
+        self._thread = threading.Thread(target=self._run, args=(receive, on_loss), name="subscription", daemon=True)
+        self._thread.start()
+
+    def join(self) -> None:
+        self._thread.join(_TIMEOUT)
+
+    def _run(
+        self, receive: Callable[["Subscription", Array, Array], None], on_loss: Callable[["Subscription"], None]
+    ) -> None:
+        try:
+            try:
+                self._read(receive)
+            except LostError:
+                on_loss(self)
+        except Exception as error:
+            self.failure = error
+        finally:
+            self.ended = True
+            del self._inlet
+
+    def _read(self, receive: Callable[["Subscription", Array, Array], None]) -> None:
+        while True:
+            stopping = self.stopping.is_set()
+            stamps, values = _pull(self._inlet, 0.0 if stopping else _WAKE, 1)
+            if len(stamps):
+                with contextlib.suppress(LostError):  # the next pull raises it again, once this sample is safe
+                    more = _pull(self._inlet, 0.0, _MOST_SAMPLES - 1)
+                    stamps, values = np.concatenate([stamps, more[0]]), np.concatenate([values, more[1]])
+                self.heard = time.monotonic()
+                receive(self, stamps, values)
+            if stopping and len(stamps) < _MOST_SAMPLES:
+                return

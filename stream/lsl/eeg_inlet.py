@@ -1,0 +1,146 @@
+"""The EEG's inlet: one subscription at a time, and another standing by whenever that one is silent."""
+
+import math
+import time
+from typing import Any
+
+from ...core.arrays import Array
+from .choosing import Sighting
+from .connection import Connection, Subscription
+from .inlet import Inlet
+
+_SILENCE = 2.0
+_LEAST_RETRY, _MOST_RETRY = 0.5, 30.0
+_LEAST_GRACE, _MOST_GRACE = 1.0, 20.0
+
+
+class EegInlet(Inlet):
+    """After an outage the old subscription may yet bring all that was missed, which a new one never does.
+
+    TCP retries after about as long as it has been failing. For that long the standby's samples wait, and none is lost.
+    """
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._main: Subscription | None = None
+        self._standby: Subscription | None = None
+        self._held: list[tuple[Array, Array]] = []
+        self._held_until = math.inf
+        self._heard, self._last_stamp = time.monotonic(), -math.inf
+        self._silent = self._away = False
+        self._next_try, self._retry = 0.0, _LEAST_RETRY
+
+    def _subscriptions(self) -> list[Subscription]:
+        return [subscription for subscription in (self._main, self._standby) if subscription]
+
+    def _begin(self, connection: Connection) -> None:
+        self._heard, self._main = time.monotonic(), Subscription(connection.stream)
+        self._main.start(connection, self._receive)
+
+    def _receive(self, subscription: Subscription, stamps: Array, values: Array) -> None:
+        with self._lock:
+            now = time.monotonic()
+            if subscription is self._main:
+                self._back()
+                if self._silent:
+                    self._say(f"sends again, after {now - self._heard:.1f} s.")
+                self._heard, self._last_stamp, self._silent = now, stamps[-1], False
+                self._retry = _LEAST_RETRY
+                self._forward(subscription.connection, stamps, values)
+            elif subscription is self._standby:
+                if not self._held:
+                    self._held_until = now + min(_MOST_GRACE, max(_LEAST_GRACE, now - self._heard))
+                self._held.append((stamps, values))
+
+    def _drop_standby(self) -> None:
+        if self._standby:
+            self._standby.stopping.set()
+        self._standby, self._held, self._held_until = None, [], math.inf
+
+    def _promote(self, standby: Subscription) -> None:
+        if self._main:
+            self._main.stopping.set()
+        same, held = self._stream is not None and standby.stream.uid == self._stream.uid, self._held
+        overlap = self._last_stamp if same and self._heard > standby.opened else -math.inf
+        self._main, self._standby, self._stream = standby, None, standby.stream
+        self._drop_standby()
+        self._announce(standby.connection)
+        self._back()
+        for stamps, values in held:
+            if (new := stamps > overlap).any():
+                self._receive(standby, stamps[new], values[new])
+
+    def _finish(self) -> None:
+        if self._standby and self._held and self._heard < self._standby.opened:
+            self._promote(self._standby)
+
+    def _tend(self, streams: list[Sighting]) -> None:
+        assert self._stream
+        now, own = time.monotonic(), next((s for s in streams if s.uid == self._stream.uid), None)
+        with self._lock:
+            if self._stopping.is_set():
+                return
+            self._weigh(now, in_sight=own is not None)
+            if self._main and now - self._heard < _SILENCE:
+                if now - self._heard < _SILENCE / 2:  # one with the same source id is a restart that overlaps this one
+                    self._strangers |= {s.uid for s in streams if not s.is_twin_of(self._stream)}
+                return
+            if self._main and not self._silent:
+                self._silent = True
+                self._say(f"has sent nothing for {_SILENCE:g} s. Check the amplifier and its program.")
+            returned, self._away = self._away and own is not None, own is None
+            if self._away:
+                self._away_at = now
+            candidates = [*self._successors(streams, gone=not (own and self._main)), *filter(None, [own])]
+            waiting = self._standby.stream if self._standby else None
+            if self._held or not candidates:
+                return
+            # A silent twin must not keep the stream itself from being tried, so they take turns.
+            is_news = returned or (candidates[0] is not own and waiting in (None, own) and not self._main)
+            if now < self._next_try and not is_news:
+                return
+            stream = next((s for s in candidates if s != waiting), candidates[0])
+            self._next_try = now + self._retry
+            self._retry = min(2 * self._retry, _MOST_RETRY if self._main and len(candidates) == 1 else 2.0)
+        self._stand_by(stream)
+
+    def _weigh(self, now: float, in_sight: bool) -> None:
+        """Choose between the subscription in use and the one that stands by."""
+        if self._main and self._main.ended:
+            if self._main.failure:
+                self._failed(self._main.failure)
+                self._next_try = now + _SILENCE
+            else:
+                self._lost()
+                self._next_try = 0.0
+            self._main, self._silent = None, False
+        if not (standby := self._standby):
+            return
+        is_other = self._stream is not None and standby.stream.uid != self._stream.uid
+        if (self._main and self._heard > standby.opened) or (standby.ended and not self._held):
+            self._drop_standby()
+        elif not self._main or now > self._held_until or (is_other and (self._held or not in_sight)):
+            self._promote(standby)
+
+    def _successors(self, streams: list[Sighting], gone: bool) -> list[Sighting]:
+        """Its restart, if there is just one: never a namesake that was there beside it."""
+        own = self._stream
+        assert own
+        alike = [s for s in streams if (s.name, s.text) == (own.name, own.text) and s.uid != own.uid]
+        alike = [s for s in alike if s.uid not in self._strangers]
+        if twins := [s for s in alike if s.is_twin_of(own)]:
+            return sorted(twins, key=lambda s: -s.created)
+        found = [s for s in alike if own.source_id and s.source_id == own.source_id]
+        found = found or [s for s in alike if s.host == own.host]
+        return found if gone and len(found) == 1 else []
+
+    def _stand_by(self, stream: Sighting) -> None:
+        subscription = Subscription(stream)  # first, since measuring the clock takes most of a second
+        connection = Connection(stream, self._role)
+        with self._lock:
+            if not self._stopping.is_set() and not self._held:
+                self._drop_standby()
+                self._standby = subscription
+                subscription.start(connection, self._receive)
+                if not self._main:
+                    self._promote(subscription)

@@ -1,0 +1,185 @@
+"""The inlet of a marker or state stream, whose silence is normal and so can hide a connection that has died."""
+
+import math
+import time
+from collections import Counter, OrderedDict
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any, Literal
+
+import numpy as np
+
+from ...core.arrays import Array
+from .choosing import Sighting, newest_twins
+from .connection import NO_ANSWER, SPARE_SECONDS, Connection, Spare, Subscription
+from .inlet import Inlet
+
+_FIRST_RENEWAL, _LAST_RENEWAL = 4.0, 60.0  # seconds of silence; each costs the sender a thread until its next marker
+_RETRY = 1.0
+_LINGER = 130.0  # for which an old subscription may still bring what an outage held up
+_REMEMBERED = 4096
+
+
+class _Sieve:
+    """Lets each sample through once, however many subscriptions bring it. One that was sent twice passes twice."""
+
+    def __init__(self) -> None:
+        self._brought: OrderedDict[tuple[bytes, object], Counter[object]] = OrderedDict()
+
+    def new(self, bringer: object, stamps: Array, values: Array, remembered: int) -> Array:
+        new = np.zeros(len(stamps), bool)
+        for at, (stamp, row) in enumerate(zip(stamps, values, strict=True)):
+            key = stamp.tobytes(), tuple(row) if row.dtype == object else row.tobytes()
+            counts = self._brought.setdefault(key, Counter())
+            new[at] = counts[bringer] == max(counts.values(), default=0)
+            counts[bringer] += 1
+        while len(self._brought) > remembered:
+            self._brought.popitem(last=False)
+        return new
+
+
+@dataclass
+class _Outlet:
+    """One outlet that is listened to. Its subscriptions are in the order in which they were made."""
+
+    connection: Connection
+    subscriptions: list[Subscription] = field(default_factory=list)
+    spare: Spare | None = None
+    away: bool = False
+    patience: float = _FIRST_RENEWAL
+    renew_at: float = math.inf
+
+
+class MarkerInlet(Inlet):
+    """Subscribes anew after a silence, and keeps the old subscription until one of the two has proved itself.
+
+    It listens to all twins, since a silent one can't be told from the real one. Without a connection it waits for
+    any marker stream. `exact`: the user chose it by that, so a namesake that differs in it is somebody else's.
+    """
+
+    def __init__(self, *arguments: Any, exact: Literal["", "source id", "uid"] = "") -> None:
+        super().__init__(*arguments)
+        self._exact = exact
+        self._outlets: dict[str, _Outlet] = {}
+        self._sieve = _Sieve()
+        self._next_try: dict[str, float] = {}
+
+    def _subscriptions(self) -> list[Subscription]:
+        return [subscription for outlet in self._outlets.values() for subscription in outlet.subscriptions]
+
+    def _begin(self, connection: Connection) -> None:
+        self._add(Subscription(connection.stream), connection, self._lookout.streams())
+
+    def _add(self, subscription: Subscription, connection: Connection, streams: list[Sighting]) -> None:
+        stream = connection.stream
+        with self._lock:
+            if self._stopping.is_set():
+                return
+            outlet = self._outlets.setdefault(stream.uid, _Outlet(connection))
+            outlet.connection, outlet.away = connection, False
+            outlet.renew_at = time.monotonic() + outlet.patience
+            outlet.subscriptions.append(subscription)
+            subscription.start(connection, self._receive, self._rescue)
+            # liblsl finds a spare's stream by a query, which a quote would break and a namesake would answer too.
+            findable = stream.source_id or sum(s.name == stream.name for s in streams) == 1
+            if not outlet.spare and findable and "'" not in stream.name + stream.kind + stream.source_id:
+                outlet.spare = Spare(stream)
+
+    def _pass_on(self, bringer: object, connection: Connection, stamps: Array, values: Array) -> bool:
+        """Returns whether they were all new."""
+        remembered = _REMEMBERED + round(2 * SPARE_SECONDS * connection.stream.rate_hz)
+        new = self._sieve.new(bringer, stamps, values, remembered)
+        if new.any():
+            self._forward(connection, stamps[new], values[new])
+        return bool(new.all())
+
+    def _receive(self, subscription: Subscription, stamps: Array, values: Array) -> None:
+        with self._lock:
+            all_new = self._pass_on(subscription.opened, subscription.connection, stamps, values)
+            if outlet := self._outlets.get(subscription.stream.uid):
+                outlet.patience, outlet.renew_at = _FIRST_RENEWAL, time.monotonic() + _FIRST_RENEWAL
+                others = [s for s in outlet.subscriptions if s is not subscription and not s.stopping.is_set()]
+                if not all_new and any(other.heard > subscription.opened and not other.ended for other in others):
+                    subscription.stopping.set()  # it has caught up with one that works
+
+    def _rescue(self, subscription: Subscription) -> None:
+        with self._lock:
+            outlet = self._outlets.get(subscription.stream.uid)
+            if not outlet or not (spare := outlet.spare):
+                return
+            outlet.spare = None
+        latest, bringer = spare.latest(), object()
+        with self._lock:
+            for stamps, values in latest:
+                self._pass_on(bringer, subscription.connection, stamps, values)
+
+    def _tend(self, streams: list[Sighting]) -> None:
+        now = time.monotonic()
+        with self._lock:
+            self._clear_out(now, {stream.uid for stream in streams})
+            wanted = self._wanted(streams)
+        for stream in wanted:
+            outlet = self._outlets.get(stream.uid)
+            if (not outlet or outlet.away or now > outlet.renew_at) and now > self._next_try.get(stream.uid, 0.0):
+                try:
+                    self._subscribe(stream, outlet, streams)
+                except NO_ANSWER:
+                    self._next_try[stream.uid] = time.monotonic() + _RETRY
+
+    def _clear_out(self, now: float, in_sight: set[str]) -> None:
+        failed = False
+        for uid, outlet in list(self._outlets.items()):
+            for subscription in [s for s in outlet.subscriptions if s.ended]:
+                outlet.subscriptions.remove(subscription)
+                if subscription.failure:
+                    self._failed(subscription.failure)
+                    self._next_try[uid], failed = now + _RETRY, True
+                elif not subscription.stopping.is_set():
+                    outlet.renew_at = now
+            for old, new in pairwise(s for s in outlet.subscriptions if not s.stopping.is_set()):
+                if now - new.opened > _LINGER:
+                    old.stopping.set()
+            if uid not in in_sight:
+                outlet.away, self._away_at = True, now
+            if not outlet.subscriptions:
+                del self._outlets[uid]
+        if self._stream and not failed and all(outlet.away for outlet in self._outlets.values()):
+            self._lost()
+
+    def _wanted(self, streams: list[Sighting]) -> list[Sighting]:
+        """The outlets in sight that are this stream."""
+        own = self._stream
+        if own is None:
+            found = newest_twins([stream for stream in streams if stream.is_markers])
+            if len(found) > 1:
+                self._warn("Several marker streams have appeared, and none is used. Start again, and give --markers.")
+            return found if len(found) == 1 else []
+        alike = [s for s in streams if (s.name, s.text) == (own.name, own.text)]
+        here = [s for s in alike if s.uid == own.uid or (s.host == own.host and not self._exact)]
+        here += [s for s in alike if s not in here and s.is_twin_of(own) and self._exact != "uid"]
+        if not self._is_lost:
+            self._strangers |= {s.uid for s in alike if s not in here}
+            return here
+        unknown = [s for s in alike if s.uid not in self._strangers and s not in here]
+        moved = [s for s in unknown if s.host == own.host or (own.source_id and s.source_id == own.source_id)]
+        return here + (moved if len(moved) == 1 else [])
+
+    def _subscribe(self, stream: Sighting, outlet: _Outlet | None, streams: list[Sighting]) -> None:
+        subscription = Subscription(stream)  # first, since measuring the clock takes most of a second
+        if outlet and not outlet.away:
+            outlet.patience = min(2 * outlet.patience, _LAST_RENEWAL)
+            self._add(subscription, outlet.connection, streams)
+            return
+        connection, own = Connection(stream, self._role), self._stream
+        if outlet:
+            connection.header = outlet.connection.header
+        else:
+            self._announce(connection, beside=own is not None and not self._is_lost and not stream.is_twin_of(own))
+        if own is None or self._is_lost:
+            self._stream = stream
+        self._add(subscription, connection, streams)
+        if own is None:
+            self._say("has appeared, and its markers are used.")
+        elif not self._is_lost and not outlet and stream.uid != own.uid:
+            self._say("has a twin on its computer, as an earlier run can leave behind. Both are listened to.")
+        self._back()
