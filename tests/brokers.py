@@ -31,6 +31,7 @@ asyncio.run(main())
 class Broker:
     def __init__(self, folder):
         self.folder, self.port, self.process = folder, free_port(), None
+        self.most_bytes = None  # of a packet; Mosquitto only
         self.url = f"mqtt://127.0.0.1:{self.port}/lab/rig1"
 
     def _mosquitto(self, login, certificate):
@@ -40,6 +41,7 @@ class Broker:
             "max_queued_messages 0",
         ]
         lines += ["user root"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+        lines += [f"max_packet_size {self.most_bytes}"] if self.most_bytes else []
         lines += [f"certfile {certificate}", f"keyfile {certificate}"] if certificate else []
         if login:
             subprocess.run(["mosquitto_passwd", "-b", "-c", self.folder / "logins", *login], check=True)

@@ -27,6 +27,10 @@ def typed_channels(layout: Layout, settings: Settings) -> tuple[Channel, ...]:
     return tuple(replace(channel, kind=kinds.get(i, channel.kind)) for i, channel in enumerate(channels))
 
 
+def _speaks_for_itself(channel: Channel) -> bool:
+    return channel.kind in channel.name.casefold() or channel.kind == kind_in(channel.name) == "stim"
+
+
 def check_size(channels: int, rate_hz: float) -> None:
     """Refuse a source that is past the limits."""
     if not limits.MIN_RATE_HZ <= rate_hz <= limits.MAX_RATE_HZ:
@@ -115,7 +119,7 @@ class Montage:
                 continue
             if self.channels[i].kind != settled.kind and layout.verdicts:
                 by_values[layout.verdicts[i]].append(settled.name)
-            elif settled.kind not in (stated or "eeg", kind_in(stated)) and settled.kind not in settled.name.casefold():
+            elif settled.kind not in (stated or "eeg", kind_in(stated)) and not _speaks_for_itself(settled):
                 by_name[settled.kind].append(settled.name)
         words = {"eeg": "EEG", "stim": "triggers", "misc": "not used", "eog": "eyes", "ecg": "heart", "emg": "muscles"}
         if by_name:

@@ -35,7 +35,8 @@ def _motion(data: Array, alive: list[int]) -> set[int]:
     """Among these nameless columns, the accelerometers and gyroscopes. data is in µV where it is EEG."""
     sd = data.std(axis=0)
     tiny = [i for i in alive if sd[i] < _MOST_IN_VOLTS]
-    if 2 * len(tiny) > len(alive):  # EEG in volts, beside which any sensor is huge
+    # EEG in volts, beside which any sensor is huge. An accelerometer at rest is as still, but feels gravity.
+    if 3 * len(tiny) > len(alive) and np.abs(data[:, tiny].mean(axis=0)).max() < _GRAVITY[0] / 2:
         return {i for i in alive if sd[i] > 200 * np.median(sd[tiny]) and _has_neighbours(i, alive, sd > 1e-3)}
     loud = [i for i in alive if sd[i] >= _LEAST_EEG_UV]
     if not loud:

@@ -12,7 +12,9 @@ from .timeline import Timeline
 FIT = 60.0  # seconds of stamps in the longest fit
 _SHORTER_FITS = (15.0, 4.0)
 _RATE_CHECK = 10.0
-_EARLY_EDGE = 0.02  # where stamps can only be late, this share of them lies before the line
+_EDGE_POINTS = 4000
+_EDGE_SLOPES = np.linspace(0, 1.5, 25)  # 0 is the nominal rate's, and 1 that of least squares
+_EDGE_DOUBT = 0.6  # a true drift raises the line's middle by all that it tilts its end; chance, by less
 _CATCH_UP = 0.1  # stamps that start this much later than they go on came from a backlog
 
 
@@ -96,15 +98,25 @@ class Clock:
         assert own is not None
         first, last, level, steps, centred = own
         slope = float(cross / squares) if squares and cross > 0 else self._period
-        errors = centred - slope * steps
+        jitter = float((centred - slope * steps).std())
         if known > self._timeline.late_from:
-            level += float(np.quantile(errors, _EARLY_EDGE))
-        return _Line(first, last, last - 1 - steps[-1], level, slope, float(errors.std()))
+            earlier, slope = self._early_edge(steps, centred, slope)
+            level += earlier
+        return _Line(first, last, last - 1 - steps[-1], level, slope, jitter)
+
+    def _early_edge(self, steps: Array, centred: Array, fitted: float) -> tuple[float, float]:
+        """The level and slope of the highest line that no stamp precedes, leaning towards the nominal rate."""
+        stride = 1 + len(steps) // _EDGE_POINTS
+        slopes = self._period + (fitted - self._period) * _EDGE_SLOPES
+        levels = (centred[::stride] - slopes[:, None] * steps[::stride]).min(axis=1)
+        best = np.argmax(levels - _EDGE_DOUBT * np.abs(slopes - self._period) * steps[-1])
+        return float(levels[best]), float(slopes[best])
 
     def _line(self, sample: int, known: int) -> _Line:
         """The longest fit that agrees with the shortest: long ones average jitter out, short ones follow drift."""
         sample = min(sample, known - 1)
-        short = self._fit(sample, known - self._samples(_SHORTER_FITS[-1]), known, known)
+        shortest = _SHORTER_FITS[0 if known > self._timeline.late_from else -1]  # a burst has only one telling stamp
+        short = self._fit(sample, known - self._samples(shortest), known, known)
         if short.jitter < 1e-3 * self._period:
             return short
         for seconds in (FIT, *_SHORTER_FITS[:-1]):

@@ -123,7 +123,7 @@ class MarkerReader:
         if joined in self._named:
             return [joined]
         if self._labels:
-            active = {i: code for i in self._columns if (code := marker_code(row[i])) not in ("", "0")}
+            active = {i: code for i in self._columns if row[i] and (code := marker_code(row[i]))}
             if len(active) <= 1 or self._durations:
                 return [self._labelled(column, code) for column, code in active.items()]
         code = joined if len(self._columns) == len(row) else row_code(row[self._columns])

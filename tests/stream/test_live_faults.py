@@ -55,6 +55,7 @@ def test_streams_that_die_and_come_back_are_joined_by_channel_name(rig, source_i
         12 * RATE + ONSETS
     )
     np.testing.assert_allclose(replay(rig.folder).trials["prestim_sd_uv"], rows["prestim_sd_uv"], atol=1e-6)
+    assert [len(samples) // RATE for samples in recorded(rig.folder)] == ([24] if len(names) == 2 else [12, 12])
 
 
 def test_another_layout_is_recorded_and_never_mixed_in(rig):

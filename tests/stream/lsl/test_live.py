@@ -115,6 +115,19 @@ def test_a_bare_stream_in_volts_with_an_odd_name_is_found_unaided(rig):
     assert "Ch1, Ch2" in warnings_of(rig.folder) and "taken to be in V" in warnings_of(rig.folder)
 
 
+def test_a_headset_that_names_nothing_starts_late_and_stamps_bursts_gives_trials_that_replay_alike(rig):
+    size, rng = 12 * RATE, np.random.default_rng(0)
+    data = np.c_[np.zeros(size), signal(12, ONSETS), rng.normal([0, 1, 0], 0.003, (size, 3)), np.arange(size)]
+    rig.open_eeg([""] * 7)
+    rig.begin("--window", env=os.environ | {"QT_QPA_PLATFORM": "offscreen"})
+    rig.wait_for("labelling Ch1")
+    rig.send(data, ONSETS, stamps=rig.start + (np.arange(size) // 100 * 100 + 99) / RATE)
+    rows, again = rig.end(), replay(rig.folder).trials
+    assert list(rows["sample"]) == list(again["sample"]) == list(ONSETS) and rows["reason"].count() == 0
+    assert set(rows["channel"]) == set(again["channel"]) == {"Ch2"} and "window failed" not in rig.said()
+    assert "3 EEG channels at 250 Hz; labelling Ch2" in rig.said()
+
+
 def test_namesakes_are_asked_about_and_told_apart_by_source_id(rig):
     rig.open_eeg(source_id="left")
     twin = rig.eeg

@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 import pytest
 import trustme
-from brokers import Broker, Subscriber
+from brokers import MOSQUITTO, Broker, Subscriber
 from helpers import NOISE, RATE, erpwatch, raw_of, refusal, signal, table, wait_until, warnings_of
 
 from erpwatch.core import InputError
@@ -45,6 +45,28 @@ def test_markers_stay_text_and_never_reach_a_topic(broker):
     assert {message.topic for message in subscriber.messages} == {
         f"lab/rig1/{end}" for end in ("trial", "summary", "status")
     }
+
+
+def test_a_summary_that_is_too_large_is_cut_down_and_costs_no_label(broker):
+    broker.most_bytes = 3000
+    subscriber = Subscriber(broker.start())
+    result = replay(NOISE, final=False, mqtt=broker.url, **({} if MOSQUITTO else {"mqtt_summary_kb": 3}))
+    summary = json.loads(wait_until(lambda: subscriber.on("summary"))[-1])
+    assert {label["trial"] for label in subscriber.labels()} == set(range(1, 99))
+    assert summary["omitted"] and summary["conditions"]["tone"]["trials"] == 98
+    assert ("refuses a summary" in "".join(result.summary["warnings"])) == bool(MOSQUITTO)
+
+
+def test_a_summary_of_many_conditions_fits_the_usual_limit_and_keeps_its_figures(broker):
+    subscriber, onsets = Subscriber(broker.start()), np.arange(2, 50) * RATE
+    raw = raw_of(signal(52, onsets, 19), [f"E{n}" for n in range(19)], [(o, f"c{o // RATE % 12}") for o in onsets])
+    whole = replay(raw, final=False, mqtt=broker.url).summary
+    wait_until(lambda: "offline" in subscriber.on("status"))
+    sent = subscriber.on("summary")[-1]
+    assert len(sent) < 128_000 < len(json.dumps(whole))
+    assert json.loads(sent)["conditions"]["c3"]["components"][0]["peak_uv"] == pytest.approx(
+        whole["conditions"]["c3"]["components"][0]["peak_uv"]
+    )
 
 
 def bring_back(broker, rig):

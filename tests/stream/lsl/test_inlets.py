@@ -1,0 +1,166 @@
+"""Inlets on real LSL streams whose connections die without a word, and whose outlets close, restart or have twins."""
+
+import threading
+import time
+import uuid
+
+import numpy as np
+import pylsl
+import pytest
+from helpers import RATE, wait_until
+
+from erpwatch.core import Settings
+from erpwatch.stream.lsl import connection, marker_inlet
+from erpwatch.stream.lsl.connection import connect
+from erpwatch.stream.lsl.discovery import Lookout, wait_for_streams
+from erpwatch.stream.lsl.eeg_inlet import EegInlet
+from erpwatch.stream.lsl.marker_inlet import MarkerInlet
+from erpwatch.stream.recording.packets import Chunk, Header
+
+
+@pytest.fixture(scope="module")
+def lookout():
+    return Lookout()
+
+
+class Bench:
+    """One inlet, and what it delivers and says."""
+
+    def __init__(self, lookout):
+        self.lookout, self.name, self.packets, self.said, self.inlet = lookout, uuid.uuid4().hex, [], [], None
+
+    def outlet(self, source_id="id", rate_hz=0, value_format="int32"):
+        kind = "EEG" if rate_hz else "Markers"
+        return pylsl.StreamOutlet(pylsl.StreamInfo(self.name, kind, 1, rate_hz, value_format, source_id))
+
+    def in_sight(self, count):
+        return wait_until(lambda: len(s := [s for s in self.lookout.streams() if s.name == self.name]) == count and s)
+
+    def listen(self, count=1):
+        stream = max(self.in_sight(count), key=lambda stream: stream.created)
+        kind, role = (EegInlet, "eeg") if stream.rate_hz else (MarkerInlet, "markers")
+        self.inlet = kind(role, connect(stream, role), self.lookout, self.packets.append, self.said.append)
+        self.inlet.start()
+
+    def subscribed(self, count):
+        wait_until(lambda: len(self.inlet._subscriptions()) == count)
+
+    def stall(self):
+        """The first subscription gives nothing, as in an outage, until the event that is returned is set."""
+        lsl, resume = self.inlet._subscriptions()[0]._inlet, threading.Event()
+        pull = lsl.do_pull_chunk
+        lsl.do_pull_chunk = lambda *arguments: pull(*arguments) if resume.wait(0.05) else 0
+        time.sleep(0.3)  # for the pull that had begun
+        return resume
+
+    def values(self):
+        return [value for packet in self.packets if isinstance(packet, Chunk) for value in packet.values[:, 0].tolist()]
+
+    def end(self):
+        self.inlet.stop()
+        self.inlet.join()
+        assert sum(isinstance(packet, Header) for packet in self.packets) == 1
+        return self.values()
+
+
+@pytest.fixture
+def bench(lookout, monkeypatch):
+    monkeypatch.setattr(marker_inlet, "_FIRST_RENEWAL", 0.5)
+    made = Bench(lookout)
+    yield made
+    if made.inlet:
+        made.inlet.stop()
+
+
+def push(outlet, *values, stamp=0.0):
+    for value in values:
+        outlet.push_sample([value], stamp)
+
+
+def test_a_marker_stream_whose_connection_stalls_loses_no_marker_and_doubles_none(bench):
+    outlet = bench.outlet(value_format="int64")
+    bench.listen()
+    resume = bench.stall()
+    push(outlet, 2**60 + 1)
+    wait_until(
+        lambda: any(subscription.opened > time.monotonic() - 0.3 for subscription in bench.inlet._subscriptions())
+    )
+    push(outlet, 2, 2, stamp=pylsl.local_clock())  # sent twice on purpose
+    wait_until(lambda: bench.values().count(2) == 2)
+    resume.set()
+    push(outlet, 3)
+    wait_until(lambda: {3, 2**60 + 1} <= set(bench.values()))
+    assert sorted(bench.end()) == [2, 2, 3, 2**60 + 1]
+
+
+@pytest.mark.parametrize("recovers", [False, True])
+def test_silent_eeg_is_subscribed_to_anew_and_a_backlog_is_not_thrown_away(bench, recovers):
+    outlet = bench.outlet(rate_hz=RATE)
+    bench.listen()
+    resume = bench.stall()
+    push(outlet, 1, 2)
+    bench.subscribed(2)
+    push(outlet, 3, 4)
+    if recovers:
+        resume.set()
+    wait_until(lambda: 4 in bench.values())
+    push(outlet, 5)
+    wait_until(lambda: 5 in bench.values())
+    assert bench.end() == [1, 2, 3, 4, 5][0 if recovers else 2 :] and "sends again" in str(bench.said)
+
+
+@pytest.mark.parametrize("source_id", ["id", ""])
+def test_markers_pushed_just_before_their_outlet_closes_arrive(bench, source_id, monkeypatch):
+    monkeypatch.setattr(marker_inlet, "_FIRST_RENEWAL", 60)
+    outlet = bench.outlet(source_id)
+    bench.listen()
+    next(iter(bench.inlet._outlets.values())).spare._inlet.open_stream(20)
+    resume = bench.stall()  # so that liblsl sees the end while they are still in its queue
+    push(outlet, 1, 2, 3)
+    time.sleep(0.1)
+    del outlet
+    time.sleep(0.2)
+    resume.set()
+    wait_until(lambda: "was lost" in str(bench.said))
+    assert bench.end() == [1, 2, 3]
+
+
+def test_marker_twins_are_all_listened_to_whether_older_or_newer(bench):
+    older, stale = bench.outlet(), bench.outlet()
+    bench.listen(2)
+    newer = bench.outlet()
+    for value, outlet in enumerate((older, newer)):
+        assert outlet.wait_for_consumers(20)
+        push(outlet, value)
+    wait_until(lambda: len(bench.values()) == 2)
+    assert sorted(bench.end()) == [0, 1] and stale and "twin" in str(bench.said)
+
+
+def test_of_eeg_twins_the_one_that_sends_is_taken(bench):
+    sending, silent, over = bench.outlet("first", RATE), bench.outlet("second", RATE), threading.Event()
+
+    def send():
+        while not over.wait(0.05):
+            push(sending, 7)
+
+    threading.Thread(target=send, daemon=True).start()
+    try:
+        bench.in_sight(2)
+        choice = wait_for_streams(bench.lookout, Settings(eeg=bench.name), print)
+        assert choice.eeg.source_id == "first" and "silent twin" in choice.notes[-1]
+        silent = bench.outlet("first", RATE), silent  # newer, and with nothing to tell it by
+        bench.listen(3)
+        wait_until(bench.values)
+    finally:
+        over.set()
+    assert set(bench.end()) == {7}
+
+
+def test_an_inlet_that_fails_says_so_and_goes_on(bench, monkeypatch):
+    outlet, pull = bench.outlet(), connection._pull
+    bench.listen()
+    monkeypatch.setattr(connection, "_pull", lambda *_: np.no_such_thing)
+    wait_until(lambda: "failed with AttributeError" in str(bench.said))
+    monkeypatch.setattr(connection, "_pull", pull)
+    wait_until(lambda: push(outlet, 1) or bench.values())
+    assert set(bench.end()) == {1}
