@@ -29,9 +29,9 @@ _LAST_WORDS = 0.1  # seconds for a spare to get what a closing outlet sent
 def _lsl_inlet(info: pylsl.StreamInfo, recover: bool = False, seconds: int = 360) -> pylsl.StreamInlet:
     """LSL's own recovery is off: it would hide an outage, and could join a stream whose channels have changed."""
     inlet = pylsl.StreamInlet(info, seconds, recover=recover, as_numpy=True)
-    if info.channel_format() == pylsl.cf_int64:  # pylsl refuses these on Windows, though liblsl has the function
-        inlet.do_pull_chunk = lib.lsl_pull_chunk_l
-        inlet.do_pull_chunk.restype = ctypes.c_ulong
+    if info.channel_format() == pylsl.cf_int64:  # pylsl refuses these on Windows, though liblsl has the functions
+        inlet.do_pull_chunk, inlet.do_pull_sample = lib.lsl_pull_chunk_l, lib.lsl_pull_sample_l
+        inlet.do_pull_chunk.restype, inlet.do_pull_sample.restype = ctypes.c_ulong, ctypes.c_double
     return inlet
 
 
@@ -67,7 +67,7 @@ def connect(stream: Sighting, role: Role) -> Connection:
 
 def sends(stream: Sighting, within: float) -> bool:
     try:
-        return len(_pull(_lsl_inlet(stream.info), within, 1)[0]) > 0
+        return bool(_lsl_inlet(stream.info).pull_sample(within)[1])
     except NO_ANSWER:
         return False
 
@@ -92,8 +92,8 @@ class Spare:
     def latest(self) -> list[tuple[Array, Array]]:
         time.sleep(_LAST_WORDS)
         chunks = []
-        while len((chunk := _pull(self._inlet, 0.0, _MOST_SAMPLES))[0]):
-            chunks.append(chunk)
+        while (sample := self._inlet.pull_sample(0.0))[1]:  # pull_chunk would wait for the closed outlet's description
+            chunks.append((np.array([sample[1]]), np.array([sample[0]])))
         return chunks
 
 

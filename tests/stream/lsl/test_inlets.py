@@ -10,7 +10,7 @@ import pytest
 from helpers import RATE, wait_until
 
 from erpwatch.core import Settings
-from erpwatch.stream.lsl import connection, marker_inlet
+from erpwatch.stream.lsl import connection, eeg_inlet, marker_inlet
 from erpwatch.stream.lsl.connection import connect
 from erpwatch.stream.lsl.discovery import Lookout, wait_for_streams
 from erpwatch.stream.lsl.eeg_inlet import EegInlet
@@ -66,6 +66,8 @@ class Bench:
 @pytest.fixture
 def bench(lookout, monkeypatch):
     monkeypatch.setattr(marker_inlet, "_FIRST_RENEWAL", 0.5)
+    monkeypatch.setattr(eeg_inlet, "_SILENCE", 0.5)
+    monkeypatch.setattr(eeg_inlet, "_MOST_GRACE", 1.0)
     made = Bench(lookout)
     yield made
     if made.inlet:

@@ -58,9 +58,9 @@ def test_a_summary_that_is_too_large_is_cut_down_and_costs_no_label(broker):
 
 
 def test_a_summary_of_many_conditions_fits_the_usual_limit_and_keeps_its_figures(broker):
-    subscriber, onsets = Subscriber(broker.start()), np.arange(2, 50) * RATE
-    raw = raw_of(signal(52, onsets, 19), [f"E{n}" for n in range(19)], [(o, f"c{o // RATE % 12}") for o in onsets])
-    whole = replay(raw, final=False, mqtt=broker.url).summary
+    subscriber, onsets = Subscriber(broker.start()), np.arange(2, 62) * RATE
+    raw = raw_of(signal(64, onsets, 3), ["Fz", "Cz", "Pz"], [(o, f"c{o // RATE % 4}") for o in onsets])
+    whole = replay(raw, final=False, mqtt=broker.url, channel=raw.ch_names).summary
     wait_until(lambda: "offline" in subscriber.on("status"))
     sent = subscriber.on("summary")[-1]
     assert len(sent) < 128_000 < len(json.dumps(whole))
