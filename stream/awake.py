@@ -52,6 +52,7 @@ def _inhibitor(fail: Callable[[str], None]) -> Iterator[None]:
         assert process.stderr
         with process.stderr as errors:
             said = errors.read().decode(errors="replace").strip()
+        process.wait()
         if not over.is_set():
             fail(f"{command[0]}: {said.splitlines()[-1][:200] if said else 'it ended'}")
 

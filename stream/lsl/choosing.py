@@ -130,7 +130,7 @@ def choose(streams: Sequence[Sighting], settings: Settings, in_file: bool = Fals
     for flag, name in wanted:
         if name and not answering(name):
             return f'stream called "{name}" ({flag})'
-    others = [stream for stream in streams if not any(name and stream.answers_to(name) for _, name in wanted)]
+    others = [stream for stream in streams if not any(name and stream.answers_to(name) for _, name in wanted[1:])]
     fitting = answering(settings.eeg) if settings.eeg else eeg_candidates(others)
     if len(fitting) > 1:  # a source id can be that of a sender's markers too
         fitting = eeg_candidates(fitting) or fitting
@@ -145,6 +145,7 @@ def choose(streams: Sequence[Sighting], settings: Settings, in_file: bool = Fals
         for twin in fitting
         if twin != eeg
     ]
+    others = [stream for stream in others if stream not in fitting]
     guessed: list[Sighting] = []
     if settings.markers:
         markers = [s for name in settings.markers for s in events(answering(name), "--markers", several=False)]

@@ -56,7 +56,7 @@ class FolderWriter(Output):
 
     def _write_summary(self, summary: Summary) -> None:
         try:
-            replace_file(self._run.folder / SUMMARY, to_json(summary, 1), self._run.tell)
+            replace_file(self._run.folder / SUMMARY, to_json(summary, 1), self._run.warn)
             self.complete = True
         except OSError as error:
             self.complete = False

@@ -128,6 +128,12 @@ def test_a_marker_stream_that_is_typed_eeg_is_taken_for_the_markers(changes):
     assert (choice.eeg, choice.markers) == (AMP, (stream,)) and "taken for the markers" in choice.notes[0]
 
 
+def test_a_source_id_that_a_senders_streams_share_still_finds_both():
+    markers = replace(AMP, name="notes", kind="annotations", rate_hz=0, uid="b")
+    choice = choose([AMP, markers], Settings(eeg=AMP.source_id))
+    assert (choice.eeg, choice.markers) == (AMP, (markers,))
+
+
 def test_one_that_may_be_another_amplifier_is_only_pointed_out():
     choice = choose([AMP, replace(AMP, name="other", channels=1, source_id="", uid="b")], Settings(eeg=AMP.name))
     assert not choice.markers and '--markers "other"' in choice.notes[0]
