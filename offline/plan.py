@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ..core import limits
-from ..core.epochs.conditions import Conditions
 from ..core.errors import InputError, listing
 from ..core.events import Break, Edit, Event, Layout, Marker, Samples, State
+from ..core.markers.conditions import Conditions
 from ..core.settings import STATE_SOURCES, Settings, layer_settings
 from ..core.signal.montage import IGNORED, check_size, settle_channels
 from .readers import open_recording

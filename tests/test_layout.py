@@ -12,6 +12,7 @@ STAGES = [
     "core/methods",
     "core/timing",
     "core/signal",
+    "core/markers",
     "core/epochs",
     "core/scoring",
     "core/summaries",

@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..events import Break, Marker, Samples, State
 from ..signal.continuous import Signal
 from ..signal.filters import design_lowpass
+from ..timing.bursts import Bursts
 from ..timing.clock import FIT
 from ..timing.timeline import Timeline
 from .analysis import Analysis
@@ -47,6 +48,7 @@ class Epocher:
         history = max(grid.samples(SLOW_WAVE), earliest)
         self.signal = Signal(analysis.montage, settings, reach + history, notices)
         self.timeline = Timeline(grid.rate_hz, settings.gap, reach + grid.samples(FIT) + grid.before, notices)
+        self._bursts = Bursts(self.timeline, settings.timestamps, notices)
         self.schedule = Schedule(settings, grid, self.timeline, lowpass.margin, notices)
         self._cutter = Cutter(analysis, self.signal, self.timeline, lowpass, extractors)
         self.trials = TrialMaker(analysis, self._cutter, self.schedule)
@@ -59,9 +61,7 @@ class Epocher:
 
     def feed(self, event: Samples | Marker | State | Break) -> None:
         if isinstance(event, Samples):
-            step = self.analysis.grid.samples(PIECE)
-            for start in range(0, len(event.data), step):
-                self._take(event.part(slice(start, start + step)))
+            self._take_in_pieces(self._bursts.push(event))
         elif isinstance(event, Marker):
             self.schedule.add_marker(event)
             if self.signal.count > self._cutter.file_start:
@@ -73,6 +73,7 @@ class Epocher:
 
     def finish(self) -> None:
         """No more samples will come: every marker that still waits gets its trial."""
+        self._take_in_pieces(self._bursts.flush())
         self.signal_markers.finish()
         self._advance(final=True)
         self.trials.end_file()
@@ -83,7 +84,14 @@ class Epocher:
             self.trials.prestimulus.measure(self._announced)
             self.trials.extract_early(self._announced)
 
+    def _take_in_pieces(self, stretches: list[Samples]) -> None:
+        step = self.analysis.grid.samples(PIECE)
+        for samples in stretches:
+            for start in range(0, len(samples.data), step):
+                self._take(samples.part(slice(start, start + step)))
+
     def _break(self, new_file: bool) -> None:
+        self._take_in_pieces(self._bursts.flush())
         if new_file:
             self.finish()
             self.schedule.end_file()

@@ -12,6 +12,7 @@ from .. import limits
 from ..codes import announces_stage, state_name
 from ..errors import listing
 from ..events import Marker, State
+from ..markers.conditions import Conditions, named_codes
 from ..markers.doubles import HardwareTriggers, same_number
 from ..markers.pooling import NewMarkers
 from ..markers.returns import PortReturns
@@ -19,7 +20,6 @@ from ..notices import Notices
 from ..settings import Settings
 from ..timing.placer import Placed, Placer
 from ..timing.timeline import Timeline
-from .conditions import Conditions, named_codes
 from .grid import Grid
 
 PIECE = 1.0  # seconds of samples taken in at a time, so that no chunk can overrun the buffers

@@ -4,12 +4,12 @@ from collections import Counter
 
 from ..arrays import Array
 from ..events import Marker
+from ..markers.conditions import HEARTBEAT
+from ..markers.triggers import TriggerEdges
 from ..methods.heartbeats import HeartbeatFinder
 from ..signal.montage import find_channel
 from .analysis import Analysis
-from .conditions import HEARTBEAT
 from .schedule import Schedule
-from .triggers import TriggerEdges
 
 _PULSES = 3
 

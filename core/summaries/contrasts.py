@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..epochs.conditions import split_contrast
 from ..epochs.trial import Trial
+from ..markers.conditions import split_contrast
 from ..methods.chance import auc_interval
 from ..methods.significance import Looks
 from ..results import ContrastResult

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from ...core.epochs.triggers import TriggerEdges
 from ...core.events import Event, Layout, Marker, Samples, State
+from ...core.markers.triggers import TriggerEdges
 from ...core.settings import Settings
 from ...core.signal.montage import typed_channels
 from ...core.signal.opening import judged

@@ -33,6 +33,9 @@ class PlainView(Output):
         channels = f"{len(run.eeg_channels)} EEG channels at {run.rate_hz:g} Hz"
         self._out.say(f"{', '.join(run.sources)}: {channels}; labelling {', '.join(run.labelled_channels)}")
 
+    def channels(self, run: RunInfo) -> None:
+        PlainView.open(self, run)
+
     def _line(self, row: TrialResult) -> str:
         return row_text(row, self._run.settings.stage is not None)
 

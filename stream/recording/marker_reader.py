@@ -9,9 +9,9 @@ import numpy as np
 from ...core import limits
 from ...core.arrays import Array
 from ...core.codes import marker_code, row_code
-from ...core.epochs.conditions import named_codes
-from ...core.epochs.triggers import TriggerEdges
 from ...core.events import Marker
+from ...core.markers.conditions import named_codes
+from ...core.markers.triggers import TriggerEdges
 from ...core.settings import Settings
 from ...core.signal.makers import names_markers_by_channel
 from .packets import Header

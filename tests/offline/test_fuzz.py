@@ -9,7 +9,7 @@ import pytest
 from text_samples import SAMPLES, recording
 
 from erpwatch.core import InputError
-from erpwatch.core.epochs.conditions import Conditions
+from erpwatch.core.markers.conditions import Conditions
 from erpwatch.core.settings import build_settings
 from erpwatch.offline import replay
 from erpwatch.offline.simulation.files import write_simulation

@@ -6,8 +6,8 @@ from helpers import RATE, signal
 
 from erpwatch.core import Monitor, Settings
 from erpwatch.core.codes import marker_code
-from erpwatch.core.epochs.conditions import Conditions
-from erpwatch.core.epochs.triggers import TriggerEdges
+from erpwatch.core.markers.conditions import Conditions
+from erpwatch.core.markers.triggers import TriggerEdges
 
 
 def test_every_marker_gets_its_row_whenever_it_comes():

@@ -40,4 +40,4 @@ def test_missing_and_stuck_samples_reject_as_flat(value):
 def test_a_channel_that_comes_alive_is_labelled_at_once():
     data = signal(64, ONSETS) + 4000
     data[: ONSETS[15] + RATE, 0] = np.nan
-    assert reasons(run(data, ONSETS, reject_sd=8)[0]) == dict.fromkeys(range(1, 17), "flat")
+    assert reasons(run(data, ONSETS, reject_sd=8, channel="Cz")[0]) == dict.fromkeys(range(1, 17), "flat")

@@ -5,7 +5,7 @@ import pytest
 from helpers import RATE, signal
 
 from erpwatch.core import Monitor, Settings
-from erpwatch.core.epochs.triggers import TriggerEdges
+from erpwatch.core.markers.triggers import TriggerEdges
 
 
 def markers(*stretches, rate_hz=RATE, **settings):

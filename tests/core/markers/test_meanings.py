@@ -10,7 +10,7 @@ import pytest
 from helpers import RATE, signal
 
 from erpwatch.core import InputError, Monitor, Settings
-from erpwatch.core.epochs.conditions import Conditions
+from erpwatch.core.markers.conditions import Conditions
 
 KINDS = [1, 1, 2, 1, 1, 1, 2, 1, 12, 1]
 ONSETS = np.arange(2, 12) * RATE

@@ -204,7 +204,7 @@ def test_a_drag_in_a_paced_replay_is_kept_too(qt, tmp_path):
 def test_a_frozen_or_crashed_window_changes_no_label_and_loses_no_sample(qt, rig, tmp_path):
     rig.begin(window=True, env=as_user(tmp_path, f"open({str(tmp_path / 'up')!r}, 'w').close()"))
     wait_until((tmp_path / "up").exists)
-    (window,) = psutil.Process(rig.process.pid).children()
+    (window,) = [child for child in psutil.Process(rig.process.pid).children() if "-m" in child.cmdline()]
     window.suspend()
     frozen, data = time.monotonic(), signal(42, ONSETS).astype(np.float32)
     rig.send(data, ONSETS)

@@ -7,9 +7,9 @@ from functools import lru_cache
 from .. import limits
 from ..codes import announces_stage, fits, marker_code
 from ..errors import InputError, listing
-from ..markers.pooling import pooling_advice, unpunctuated
 from ..settings import Settings
 from ..signal.makers import without_count
+from .pooling import pooling_advice, unpunctuated
 
 HEARTBEAT = "ecg:"
 _BRAINVISION_TYPE = re.compile(r"^(Stimulus|Response|Comment)/")
