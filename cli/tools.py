@@ -38,12 +38,12 @@ def _describe(recording: "Recording", settings: Settings) -> None:
 
 @with_settings("replay", only=("eeg", "markers", "states", "rate_hz", "channel_type"))
 def inspect(file: File, **flags: Any) -> None:
-    from ..offline.readers import open_recording
+    from ..offline.readers import is_recording_folder, open_recording
     from ..offline.saved_run import open_run
 
     settings = layer_settings(*layers(None, flags))
     for given in expanded([file]):
-        for path in open_run(given).recordings if given.is_dir() else [given]:
+        for path in open_run(given).recordings if given.is_dir() and not is_recording_folder(given) else [given]:
             _describe(open_recording(path, settings), settings)
 
 

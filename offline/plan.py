@@ -11,14 +11,15 @@ from ..core.errors import InputError, listing
 from ..core.events import Break, Edit, Event, Layout, Marker, Samples, State
 from ..core.markers.conditions import Conditions
 from ..core.settings import STATE_SOURCES, Settings, layer_settings
-from ..core.signal.montage import IGNORED, check_size, settle_channels
-from .readers import open_recording
-from .readers.mne_formats import from_raw
+from ..core.signal.montage import check_size
+from .blocks import Elapsed, Sidecars, duration_of, hypnogram_states, with_channel_table, with_events
+from .readers import is_recording_folder, open_recording
+from .readers.binary.mne_raw import from_raw
 from .readers.recording import Recording
-from .saved_run import open_run
+from .saved_run import SavedRun, open_run
 from .staging import score_stages
-from .tables.event_table import read_events
-from .tables.hypnogram import check_fit, read_hypnogram
+from .tables.hypnogram import check_fit
+from .tables.text_files import Warn
 
 _MARKER_SETTINGS = ("event", "events", "response", "contrast")
 _STAGE_SETTINGS = (*STATE_SOURCES, "hypnogram_offset", "hypnogram_epoch", "hypnogram_coding")
@@ -26,12 +27,12 @@ _STAGE_SETTINGS = (*STATE_SOURCES, "hypnogram_offset", "hypnogram_epoch", "hypno
 
 @dataclass(frozen=True)
 class Plan:
-    """`markers` and `states`, where there are any, take the place of the recordings' own."""
+    """`states`, where there are any, take the place of the recordings' own."""
 
     settings: Settings
     recordings: tuple[Recording, ...]
     paths: tuple[Path, ...]
-    markers: tuple[Marker, ...] | None
+    sidecars: tuple[Sidecars, ...] | None  # of each block, where they have their own
     states: tuple[State, ...]
     edits: tuple[tuple[int, Edit], ...]  # made in a paced replay, each after so many samples
     sources: tuple[str, ...]
@@ -40,11 +41,7 @@ class Plan:
 
     @property
     def layout(self) -> Layout:
-        layout = self.recordings[0].layout
-        if self.markers is None:
-            return layout
-        channels = settle_channels(layout.channels)  # --events replaces the trigger channels' markers too
-        return replace(layout, channels=tuple(replace(c, kind=IGNORED) if c.kind == "stim" else c for c in channels))
+        return self.recordings[0].layout
 
     @property
     def rate_hz(self) -> float:
@@ -68,30 +65,30 @@ class Plan:
 
     def _joined(self) -> Iterator[Event]:
         yield from self.states
-        yield from self.markers or ()
-        first = 0
+        first, start = 0, 0.0
         for index, recording in enumerate(self.recordings):
             if index:
                 yield Break(new_file=True)
                 if not self.states and self.recordings[index - 1].states:
-                    yield State(None, onset=first / self.rate_hz)
+                    yield State(None, onset=start)
+            elapsed = Elapsed(self.rate_hz)
             for event in recording.events():
                 if isinstance(event, Marker):
-                    if self.markers is None:
-                        yield event if event.sample is None else replace(event, sample=first + event.sample)
-                elif isinstance(event, State):
-                    if not self.states:
-                        yield event if event.onset is None else replace(event, onset=first / self.rate_hz + event.onset)
-                else:
+                    yield event if event.sample is None else replace(event, sample=first + event.sample)
+                elif not isinstance(event, State):
+                    if isinstance(event, Samples) and index + 1 < len(self.recordings):
+                        elapsed.add(event)
                     yield event
-            first += recording.samples
+                elif not self.states:
+                    yield event if event.onset is None else replace(event, onset=start + event.onset)
+            first, start = first + recording.samples, start + elapsed.seconds
 
     def check_markers(self) -> None:
         """Refuse an --event, --response or --contrast that no marker answers, and markers past the limits."""
         if self.proven:
             return
-        counts = Counter(marker.code for marker in self.markers or ())
-        for recording in self.recordings if self.markers is None else ():
+        counts = Counter[str]()
+        for recording in self.recordings:
             counts.update(recording.marker_counts(self.settings))
         conditions = Conditions(self.settings)
         conditions.check_against(counts)
@@ -133,45 +130,74 @@ def _check_alike(recordings: Sequence[Recording], settings: Settings) -> None:
             )
 
 
-def make_plan(sources: Sequence[Any], *layers: Mapping[str, Any], as_it_was: bool = False) -> Plan:
+def _saved_layer(saved: SavedRun | None) -> dict[str, Any]:
+    """A run folder spells out every default, but an offset of 0 that was never asked for must not override a clock."""
+    return {
+        name: value for name, value in (saved.settings if saved else {}).items() if name != "hypnogram_offset" or value
+    }
+
+
+def _still_wanted(sidecars: Sequence[Sidecars], layers: Sequence[Mapping[str, Any]]) -> list[Sidecars]:
+    """A run folder's, without those that the flags replace."""
+    given = {name for layer in layers for name, value in layer.items() if value}
+    replaced = (given & {"events"}) | ({"hypnogram"} if given & set(STATE_SOURCES) else set())
+    return [{key: path for key, path in own.items() if key not in replaced} for own in sidecars]
+
+
+def _open_blocks(
+    sources: Sequence[Any], sidecars: Sequence[Sidecars], settings: Settings, warn: Warn
+) -> list[Recording]:
+    recordings = [open_recording(s, settings) if isinstance(s, Path) else from_raw(s, settings) for s in sources]
+    _check_alike(recordings, settings)
+    if settings.events and len(recordings) > 1 and not all("events" in own for own in sidecars):
+        raise InputError(
+            "--events belongs to one recording. Replay the files one at a time, or give each its events in a cohort's "
+            "table."
+        )
+    tables = [own.get("events", settings.events) for own in sidecars]
+    for index, (own, table) in enumerate(zip(sidecars, tables, strict=True)):
+        if "channels" in own:
+            recordings[index] = with_channel_table(recordings[index], Path(own["channels"]), settings, warn)
+        if table:
+            recordings[index] = with_events(recordings[index], Path(table), settings, warn, alone=all(tables))
+    return recordings
+
+
+def make_plan(
+    sources: Sequence[Any], *layers: Mapping[str, Any], as_it_was: bool = False, sidecars: Sequence[Sidecars] = ()
+) -> Plan:
     """`sources` are files, MNE Raw objects, or one run folder, whose settings lie under `layers`.
 
-    `as_it_was` keeps a run folder's own names and warnings, for its final pass.
+    `as_it_was` keeps a run folder's own names and warnings, for its final pass. `sidecars` has each source's own
+    tables, which win over the settings.
     """
     saved = None
-    if any(isinstance(source, Path) and source.is_dir() for source in sources):
+    if any(isinstance(source, Path) and source.is_dir() and not is_recording_folder(source) for source in sources):
         if len(sources) > 1:
             raise InputError("A run folder is replayed alone. To join live runs as blocks, give their raw.xdf files.")
         saved = open_run(sources[0])
-        sources = saved.recordings
-    settings = layer_settings(saved.settings if saved else {}, *layers)
-    recordings = [open_recording(s, settings) if isinstance(s, Path) else from_raw(s, settings) for s in sources]
-    _check_alike(recordings, settings)
-    notes = [*(saved.warnings if saved and as_it_was else ()), *(note for r in recordings for note in r.warnings)]
-    rate_hz = settings.rate_hz or recordings[0].layout.rate_hz
-    markers = None
-    if settings.events:
-        if len(recordings) > 1:
-            raise InputError("--events belongs to one recording. Replay the files one at a time.")
-        markers = tuple(
-            Marker(code, sample=round(onset * rate_hz))
-            for onset, code in read_events(Path(settings.events), notes.append)
-        )
+        sources, sidecars = saved.recordings, sidecars if any(sidecars) else _still_wanted(saved.sidecars, layers)
+    settings, sidecars = layer_settings(_saved_layer(saved), *layers), sidecars or [{}] * len(sources)
+    notes = list(saved.warnings if saved and as_it_was else ())
+    recordings = _open_blocks(sources, sidecars, settings, notes.append)
+    notes += [note for recording in recordings for note in recording.warnings]
+    hypnograms = [own.get("hypnogram") for own in sidecars]
     states: Sequence[State] = ()
     if saved and saved.states and not any(name in layer for layer in layers for name in _STAGE_SETTINGS):
         states = saved.states
+        if settings.hypnogram:
+            rate_hz = settings.rate_hz or recordings[0].layout.rate_hz
+            duration = sum(duration_of(recording, rate_hz) for recording in recordings)
+            check_fit(states, duration, Path(settings.hypnogram).name, settings.hypnogram_epoch, notes.append)
     elif settings.stage:
         states = score_stages(recordings, settings, notes.append)
-    elif settings.hypnogram:
-        states = read_hypnogram(Path(settings.hypnogram), settings, notes.append)
+    elif settings.hypnogram or any(hypnograms):
+        states = hypnogram_states(recordings, hypnograms, settings, notes.append)
     elif settings.states and not any(recording.states for recording in recordings) and not saved:
         raise InputError(
             f'{recordings[0].name} has no stream called "{settings.states}" (--states). For a file of stages, '
             "give --hypnogram."
         )
-    if settings.hypnogram:
-        duration = sum(recording.samples for recording in recordings) / rate_hz
-        check_fit(states, duration, Path(settings.hypnogram).name, settings.hypnogram_epoch, notes.append)
     if settings.split_by_state and not states and not any(recording.states for recording in recordings):
         notes.append("--split-by-state has no states to split by. Give --hypnogram, --states or --stage.")
     names = (
@@ -182,7 +208,7 @@ def make_plan(sources: Sequence[Any], *layers: Mapping[str, Any], as_it_was: boo
         settings,
         tuple(recordings),
         paths,
-        markers,
+        tuple(sidecars) if any(sidecars) else None,
         tuple(states),
         saved.edits if saved else (),
         names,

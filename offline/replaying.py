@@ -60,7 +60,7 @@ def run_replay(plan: Plan, folder: Path, outputs: Sequence[Output], stopping: th
     run = Run(_judged(plan), settings, plan.sources, outputs)
     final = FinalPass(run.epocher, plan.sources) if settings.final else None
     plan.check_markers()
-    create_folder(folder, settings, plan.paths, plan.states)
+    create_folder(folder, settings, plan.paths, plan.states, plan.sidecars or ())
     for message in plan.warnings:
         run.notices.add(message)
     edits: SimpleQueue[Edit] = SimpleQueue()

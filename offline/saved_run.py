@@ -24,6 +24,7 @@ class SavedRun:
     edits: tuple[tuple[int, Edit], ...]
     sources: tuple[str, ...]
     warnings: tuple[str, ...]
+    sidecars: tuple[dict[str, str], ...]
 
 
 def _read_json(path: Path) -> dict[str, Any]:
@@ -39,16 +40,21 @@ def _recording(folder: Path, entry: Any) -> Path:
     """A replay's file: where it was, or else where it lies from the run folder, for a study that was moved whole."""
     try:
         places = [Path(entry["path"]), folder / entry.get("relative", entry["path"])]
-        path, size = next(filter(Path.is_file, places), None), entry["bytes"]
+        path, size = next(filter(Path.exists, places), None), entry["bytes"]
     except (KeyError, TypeError, AttributeError):
         raise InputError(f"{folder / run_folder.MANIFEST} is damaged.") from None
     if path is None:
         raise InputError(
             f"This run replayed {places[0]}, which is gone. Put it back, or correct {run_folder.MANIFEST}."
         )
-    if path.stat().st_size != size:
+    if run_folder.size_of(path) != size:
         raise InputError(f"{path} has changed since this run replayed it. Replay the file itself.")
     return path
+
+
+def _sidecars(folder: Path, entry: dict[str, Any]) -> dict[str, str]:
+    own = entry.get("sidecars")
+    return {key: str(_recording(folder, file)) for key, file in own.items()} if isinstance(own, dict) else {}
 
 
 def _read_states(path: Path) -> tuple[State, ...]:
@@ -99,4 +105,5 @@ def open_run(folder: Path) -> SavedRun:
         _read_edits(folder / run_folder.EDITS),
         sources,
         warnings,
+        () if raw.is_file() else tuple(_sidecars(folder, entry) for entry in entries or ()),
     )

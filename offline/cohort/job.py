@@ -16,13 +16,14 @@ from ...stream.recording import run_folder
 from ...stream.recording.text import to_json
 from ..final_files import write_final_files
 from ..plan import make_plan
+from ..readers import is_recording_folder
 from ..replaying import gather, run_replay
 from .members import Member
 
 FINGERPRINT, EPSILON_GROWTH = "fingerprint.txt", "epsilon_by_trials.json"
 PARTIAL = ".partial-"
 _OUTPUTS = (run_folder.TRIALS, run_folder.FINAL, run_folder.FINAL_SUMMARY, run_folder.REPORT, EPSILON_GROWTH)
-_SIDECARS = (".fdt", ".eeg", ".dat", ".vmrk")
+_SIDECARS = (".fdt", ".eeg", ".dat", ".vmrk", ".amrk", ".evt", ".21E", ".LOG", ".dap", ".cef")
 _ONE_AT_A_TIME = threading.Lock()  # a Dask worker may have threads, and matplotlib's settings are global
 
 
@@ -41,15 +42,21 @@ class Job:
     def fingerprint(self) -> str:
         """Changes with the settings, the version, and the size or time of any file that is read."""
         paths = [Path(layer[name]) for layer in self.layers for name in PATH_SETTINGS if layer.get(name)]
+        paths += [Path(path) for own in self.member.sidecars for path in own.values()]
         for path in self.member.recordings:
             beside = (
-                [path / run_folder.RAW, path / run_folder.SETTINGS]
+                (
+                    sorted(path.iterdir())
+                    if is_recording_folder(path)
+                    else [path / run_folder.RAW, path / run_folder.SETTINGS]
+                )
                 if path.is_dir()
                 else [path.parent / (path.stem + s) for s in _SIDECARS]
             )
             paths += [path, *beside]
         files = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in paths if path.is_file()]
         layers = [sorted((name, str(value)) for name, value in layer.items()) for layer in self.layers]
+        layers += [sorted(own.items()) for own in self.member.sidecars if any(self.member.sidecars)]
         return hashlib.sha256(
             to_json([version("erpwatch"), layers, files, list(map(str, self.member.recordings))]).encode()
         ).hexdigest()
@@ -69,7 +76,7 @@ def do_job(job: Job) -> Failure | None:
             raise InputError(f"{job.folder} holds files that no cohort run wrote. Move them, or choose another --out.")
         fingerprint = job.fingerprint()
         with _ONE_AT_A_TIME:
-            plan = make_plan(job.member.recordings, *job.layers)
+            plan = make_plan(job.member.recordings, *job.layers, sidecars=job.member.sidecars)
             replayed = run_replay(plan, partial, [], threading.Event())
             if not replayed.complete:
                 raise OSError("its run folder could not be written in full")

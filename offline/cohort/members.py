@@ -2,12 +2,16 @@
 
 import hashlib
 import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...core.errors import InputError
+from ...core.settings import STATE_SOURCES
+from ..blocks import Sidecars
 from ..tables.table import is_missing, require_table
 from ..tables.text_files import Warn
+from .bids import Entry, read_bids
 
 _COLUMNS = {
     "recording": ("recording", "file", "path", "filename", "recordings"),
@@ -24,7 +28,8 @@ class Member:
     participant: str
     group: str
     recordings: tuple[Path, ...]
-    files: tuple[tuple[str, str], ...]  # the settings `hypnogram` and `events`, where the table gives them
+    files: tuple[tuple[str, str | None], ...]  # the settings `hypnogram` and `events`, where they are the whole run's
+    sidecars: tuple[Sidecars, ...] = ()  # each block's own files
 
     @property
     def folder_name(self) -> str:
@@ -35,12 +40,28 @@ class Member:
         return f"{safe}-{hashlib.sha256(self.participant.encode()).hexdigest()[:8]}"
 
 
-def read_members(path: Path, warn: Warn) -> list[Member]:
+def _member(blocks: Sequence[Entry]) -> Member:
+    """One hypnogram that stands on the first row alone, or on every row, is that of all the blocks together."""
+    first, hypnograms = blocks[0], [block.sidecars.get("hypnogram") for block in blocks]
+    shared: dict[str, str | None] = {}
+    if hypnograms[0] and set(hypnograms[1:]) in (set(), {None}, {hypnograms[0]}):
+        shared["hypnogram"] = hypnograms[0]
+    elif any(hypnograms):
+        shared |= dict.fromkeys(STATE_SOURCES)  # the table's hypnograms win over the flags
+    if len(blocks) == 1 and "events" in first.sidecars:
+        shared["events"] = first.sidecars["events"]
+    own = tuple({key: path for key, path in block.sidecars.items() if not shared.get(key)} for block in blocks)
+    return Member(
+        first.participant, first.group, tuple(block.recording for block in blocks), tuple(shared.items()), own
+    )
+
+
+def _table_entries(path: Path, warn: Warn) -> Iterator[Entry]:
     """Paths are relative to the table."""
     table = require_table(path, dict(_COLUMNS), warn)
     columns = [table.column(*keys) for keys in _COLUMNS.values()]
-    members: dict[str, Member] = {}
     groups: dict[str, str] = {}
+    seen: set[tuple[str, Path]] = set()
 
     def located(cell: str) -> Path:
         return (path.parent / cell.replace("\\", "/").replace("\0", "")).absolute()
@@ -49,22 +70,25 @@ def read_members(path: Path, warn: Warn) -> list[Member]:
         recording, participant, group = cells = [row.get(column) for column in columns]
         if not all(cells):
             raise table.fault(row, f"it has no {list(_COLUMNS)[cells.index('')]}.")
-        group = groups.setdefault(group.casefold(), group)  # "Control" and "control" are one group
-        files = tuple(
-            (key, str(located(cell)))
-            for key in ("hypnogram", "events")
-            if not is_missing(cell := row.get(table.column(key)))
-        )
-        known = members.get(participant.casefold(), Member(participant, group, (), files))
-        if known.group != group:
+        if groups.setdefault(participant.casefold(), group.casefold()) != group.casefold():
             raise table.fault(
                 row, f'"{participant}" is in two groups. The test compares independent groups, so each needs one.'
             )
-        if located(recording) in known.recordings:
+        if (participant.casefold(), located(recording)) in seen:
             raise table.fault(row, f'{recording} is listed twice for "{participant}".')
-        members[participant.casefold()] = replace(
-            known, recordings=(*known.recordings, located(recording)), files=known.files or files
-        )
-    if not members:
+        seen.add((participant.casefold(), located(recording)))
+        cells = {key: row.get(table.column(key)) for key in ("hypnogram", "events")}
+        sidecars = {key: str(located(cell)) for key, cell in cells.items() if not is_missing(cell)}
+        yield Entry(participant, group, located(recording), sidecars)
+
+
+def read_members(path: Path, warn: Warn) -> list[Member]:
+    """From a table of recordings, or from a BIDS folder."""
+    blocks: dict[str, list[Entry]] = {}
+    groups: dict[str, str] = {}
+    for entry in read_bids(path, warn) if path.is_dir() else _table_entries(path, warn):
+        group = groups.setdefault(entry.group.casefold(), entry.group)  # "Control" and "control" are one group
+        blocks.setdefault(entry.participant.casefold(), []).append(replace(entry, group=group))
+    if not blocks:
         raise InputError(f"{path.name} has a heading, but lists no recordings.")
-    return list(members.values())
+    return [_member(entries) for entries in blocks.values()]

@@ -1,36 +1,110 @@
-"""A reader for each kind of file, listed in `_READERS`. A path comes in, and a `Recording` goes out."""
+"""A reader for each kind of file, listed in `_FORMATS`. A path comes in, and a `Recording` goes out."""
 
+import contextlib
+import gzip
+import re
+import zlib
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 from ...core.errors import InputError, listing
 from ...core.settings import Settings
+from ..tables import edf_file
 from ..tables.text_files import require_file
-from .mne_formats import read_with_mne
-from .muse_csv import read_muse_csv
+from .binary import brainvision, cnt, curry, edf, eeglab, fif, gdf, mff, nihon_kohden
 from .recording import Recording
 from .xdf import read_xdf
 
-_READERS: dict[str, Callable[[Path, Settings], Recording]] = {
-    **dict.fromkeys((".edf", ".bdf", ".vhdr", ".set", ".fif", ".fif.gz"), read_with_mne),
-    **dict.fromkeys((".csv", ".tsv", ".txt"), read_muse_csv),
-    ".xdf": read_xdf,
+Reader = Callable[[Path, Settings], Recording]
+
+
+@dataclass(frozen=True)
+class _Format:
+    """A file is told by how it starts, and only failing that by its name's ending."""
+
+    endings: tuple[str, ...]
+    start: bytes | None
+    read: Reader
+
+
+def _read_text(path: Path, settings: Settings) -> Recording:
+    from .text import read_text  # many small modules, which no other format should wait for
+
+    return read_text(path, settings)
+
+
+_FORMATS = (
+    _Format((".xdf",), rb"XDF:", read_xdf),
+    _Format((".edf", ".bdf"), edf_file.SIGNATURE, edf.read_edf),
+    _Format((".vhdr", ".ahdr"), brainvision.SIGNATURE, brainvision.read_brainvision),
+    _Format((".set",), rb"MATLAB \d", eeglab.read_eeglab),
+    _Format((".fif", ".fif.gz"), rb"\0\0\0d\0\0\0\x1f", fif.read_fif),
+    _Format((".gdf",), rb"GDF \d", gdf.read_gdf),
+    _Format((".cnt",), cnt.SIGNATURE, cnt.read_cnt),
+    _Format((".mff",), None, mff.read_mff),
+    _Format((".cdt",), None, curry.read_curry),
+    _Format((), nihon_kohden.SIGNATURE, nihon_kohden.read_nihon_kohden),
+    _Format((".csv", ".tsv", ".txt"), rb"%OpenBCI", _read_text),
+)
+_HEADERS = {  # of the files that are only a part of a recording
+    **dict.fromkeys((".eeg", ".dat", ".vmrk", ".amrk"), (".vhdr", ".ahdr")),
+    **dict.fromkeys((".21e", ".pnt", ".log"), (".EEG",)),
+    ".fdt": (".set",),
+    ".evt": (".cnt",),
 }
-_SIDECARS = {".fdt": ".set", ".eeg": ".vhdr", ".dat": ".vhdr", ".vmrk": ".vhdr"}
+_NO_RECORDINGS = {
+    rb"version https://git-lfs|[./]*(git/)?annex/objects": (
+        "is only a pointer of Git LFS or git-annex. Fetch the file itself, with git lfs pull or datalad get."
+    ),
+    rb"(?i)\s*<(!doctype )?html": "is a web page, as a failed download leaves it. Download the file again.",
+    rb"PK\x03\x04|\xd0\xcf\x11\xe0": "is an archive or a spreadsheet. Unpack it, or save it as CSV.",
+    rb"\x1f\x8b": "is compressed with gzip. Unpack it first.",
+}
+
+
+def is_recording_folder(path: Path) -> bool:
+    """Whether this folder is itself a recording, as EGI's are."""
+    return mff.is_mff(path)
+
+
+def _reader_for(path: Path) -> Reader:
+    with path.open("rb") as file:
+        head = file.read(256)
+    name = path.name.casefold()
+    if name.endswith(".fif.gz"):
+        with contextlib.suppress(OSError, EOFError, zlib.error), gzip.open(path) as packed:
+            head = packed.read(256)
+    found = next((known for known in _FORMATS if known.start and re.match(known.start, head)), None)
+    if found and not (name.endswith((".log", ".pnt")) and re.match(nihon_kohden.SIGNATURE, head)):  # they start alike
+        return found.read
+    if curry.is_curry(path):
+        return curry.read_curry
+    if cause := next((cause for start, cause in _NO_RECORDINGS.items() if re.match(start, head)), None):
+        raise InputError(f"{path.name} {cause}")
+    if found := next((known for known in _FORMATS if name.endswith(known.endings)), None):
+        return found.read
+    if endings := _HEADERS.get(path.suffix.casefold()):
+        header = next((path.stem + ending for ending in endings if path.with_suffix(ending).is_file()), None)
+        if header or path.suffix.casefold() in (".fdt", ".eeg", ".dat", ".vmrk", ".amrk"):
+            raise InputError(
+                f"{path.name} is only a part of a recording. Give its header, {header or path.stem + endings[0]}"
+                f"{'' if header else ', which is not beside it'}."
+            )
+    known_endings = listing([ending for known in _FORMATS for ending in known.endings])
+    raise InputError(
+        f"{path.name} is of no known format. These can be read: {known_endings}, Curry's .dat, Nihon Kohden's .eeg, "
+        "and run folders."
+    )
 
 
 def open_recording(path: Path, settings: Settings) -> Recording:
-    require_file(path)
-    reader = next((reader for ending, reader in _READERS.items() if path.name.casefold().endswith(ending)), None)
-    if reader is None and (header := _SIDECARS.get(path.suffix.casefold())):
-        raise InputError(f"{path.name} is only a part of a recording. Give its header, {path.stem}{header}.")
-    if reader is None:
-        raise InputError(
-            f"{path.name} is of no known format. These can be read: {listing(list(_READERS))}, run folders."
-        )
-    if not path.stat().st_size:
-        raise InputError(f"{path.name} is empty.")
     try:
-        return reader(path, settings)
+        if is_recording_folder(path):
+            return mff.read_mff(path, settings)
+        require_file(path)
+        if not path.stat().st_size:
+            raise InputError(f"{path.name} is empty.")
+        return _reader_for(path)(path, settings)
     except OSError as error:
         raise InputError(f"Can't read {path}: {error.strerror or error}.") from None

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ...core.events import Event, Layout, Marker, Samples, State
 from ...core.markers.triggers import TriggerEdges
 from ...core.settings import Settings
 from ...core.signal.montage import typed_channels
 from ...core.signal.opening import judged
+from .facts import FileFacts
 
 _PIECE = 4.0  # seconds of samples that a reader gives at a time
 
@@ -30,6 +31,7 @@ class Recording:
     states: tuple[State, ...]
     warnings: tuple[str, ...]
     events: Callable[[], Iterator[Event]]
+    facts: FileFacts = field(default_factory=FileFacts)
 
     def marker_counts(self, settings: Settings) -> Counter[str]:
         """Of the markers, and of those in trigger channels, which takes a pass through the samples."""

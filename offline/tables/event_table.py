@@ -1,27 +1,77 @@
-"""Markers from a BIDS events.tsv."""
+"""Annotations from a BIDS events.tsv."""
 
 import math
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 from ...core.codes import marker_code
-from .table import is_missing, require_table
+from ...core.errors import InputError, listing
+from ...core.markers.conditions import Conditions
+from ...core.settings import Settings
+from .annotations import Annotation, is_structure
+from .stages import is_stage
+from .table import Row, Table, column_key, is_missing, require_table
 from .text_files import Warn
 
+_ONSETS = ("onset", "onsets", "onsetsec")
 _CODES = ("trialtype", "value", "marker", "event", "code", "description", "type", "condition")
 
 
-def read_events(path: Path, warn: Warn) -> list[tuple[float, str]]:
-    """Onsets in seconds since the first sample, with their codes: `trial_type`, else `value`, else "event"."""
-    table = require_table(path, {"onset": ("onset", "onsets", "onsetsec")}, warn)
-    onset_column = table.column("onset", "onsets", "onsetsec")
-    per_second = table.per_second(onset_column)
-    code_columns = [column for key in _CODES if (column := table.column(key)) is not None]
+def _code(row: Row, columns: Sequence[int]) -> str:
+    return marker_code(Table.code(next((cell for at in columns if not is_missing(cell := row.get(at))), "event")))
+
+
+def _fitting_column(
+    table: Table, rows: Sequence[Row], usual: Sequence[int], settings: Settings, name: str, warn: Warn
+) -> int | None:
+    """Another column than the first, if only that one has what --event asks for."""
+    conditions = Conditions(settings)
+    first, *others = [Counter(_code(row, [at, *usual]) for row in rows) for at in usual] or [Counter()]
+    for at, codes in zip(usual[1:], others, strict=True):
+        if conditions.unmatched(first) and not conditions.unmatched(codes):
+            warn(f'The markers of {name} come from its column "{table.names[at]}", which has what --event names.')
+            return at
+    richer = [(at, codes) for at, codes in zip(usual[1:], others, strict=True) if len(codes) > 1]
+    if len(first) == 1 and richer and not settings.event:
+        warn(
+            f'Every row of {name} is "{next(iter(first))[:40]}". Its column "{table.names[richer[0][0]]}" tells them '
+            f"apart: {listing(richer[0][1], 6)}. To use those, name them with --event."
+        )
+    return None
+
+
+def _duration(table: Table, row: Row, column: int | None, code: str) -> float:
+    try:
+        seconds = (table.number(row, column) or 0.0) / table.per_second(column)
+    except InputError:
+        if is_structure(code) or is_stage(code):
+            raise
+        return 0.0  # a marker's duration is of no use, however it is written
+    return seconds if 0 < seconds < 1e9 else 0.0
+
+
+def read_events(path: Path, settings: Settings, warn: Warn, column: str | None = None) -> list[Annotation]:
+    """The rows, named by `column`; where that is not given or is empty, by `trial_type`, else `value`, else "event"."""
+    table = require_table(path, {"onset": _ONSETS}, warn)
+    onset_column = table.column(*_ONSETS)
+    duration_column = next((at for at, key in enumerate(table.keys) if key in ("duration", "durationsec")), None)
+    per_second, rows = table.per_second(onset_column), list(table.rows())
+    usual = [at for key in _CODES if (at := table.column(key)) is not None]
+    if column is None:
+        chosen = _fitting_column(table, rows, usual, settings, path.name, warn)
+    elif (chosen := table.column(column_key(column))) is None:
+        raise InputError(f'{path.name} has no column "{column}". It has: {listing(table.names)}.')
     events = []
-    for row in table.rows():
+    for row in rows:
         onset = table.number(row, onset_column)
         if onset is None or not math.isfinite(onset):
             warn(f"{path.name} has rows without an onset, which are left out.")
             continue
-        code = next((row.get(column) for column in code_columns if not is_missing(row.get(column))), "event")
-        events.append((onset / per_second, marker_code(table.code(code))))
-    return sorted(events, key=lambda event: event[0])
+        if abs(onset) > 1e13:
+            raise table.fault(row, f"{onset:g} is too large for an onset.")
+        code = _code(row, usual)
+        if chosen is not None and not is_structure(code):
+            code = _code(row, [chosen, *usual])
+        events.append(Annotation(onset / per_second, _duration(table, row, duration_column, code), code))
+    return sorted(events, key=lambda event: event.onset)

@@ -1,187 +1,206 @@
-"""Sleep stages from a file: a stage for each epoch, a table with onsets, or EDF+ annotations."""
+"""Sleep stages from a file of any form: what its entries mean, and where they lie in the recording."""
 
+import bisect
+import itertools
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 
-from ...core.codes import STAGES, marker_code, stage_codes, state_name
+from ...core.codes import STAGES, stage_codes, state_name
 from ...core.errors import InputError, listing
 from ...core.events import State
 from ...core.settings import Settings
-from .table import Table, column_key, find_table, first_lines, is_missing
-from .text_files import Warn, open_text, require_file
+from .clock_times import DAY, ClockTime
+from .edf_file import SIGNATURE, open_edf, read_edf_text
+from .stages import SHORTEST_EPOCH, Scored, Scoring, is_stage, on_grid, says_stage, stage_name, to_states
+from .text_files import Warn, require_file
 
-_STAGE_KEYS = ("stage", "stages", "sleepstage", "hypnogram", "hypno", "state", "score", "annotation", "description")
-_STAGE_KEYS += ("trialtype", "label", "event", "value")
-_ONSET_KEYS = ("onset", "onsetsec", "start", "starttime", "time", "seconds")
-_LEGEND = re.compile(r"(-?\d)\s*[:=]\s*([A-Za-z]\w*)")
 _NUMBER = re.compile(r"-?\d+")
-_MOST_TITLE_LINES = 20
+_LIKE_A_STAGE = re.compile(r"stage|sleep|n?rem\b|^[ns]\d$", re.IGNORECASE)
+_AN_EVENT = re.compile(r"arous|lights?.?o[fu]|pn(o?ea|oe)|desat|spindle|complex|snor|limb|leg|plm|stim|tone", re.I)
 
 
-@dataclass(frozen=True)
-class Scored:
-    """One entry, before its stage is understood. Without a duration it lasts until the next."""
+def _read(path: Path, epoch: float, warn: Warn) -> tuple[Scoring, datetime | None]:
+    """With the start that an EDF+ file's own onsets count from."""
+    from .hypnogram_list import read_list
+    from .hypnogram_table import read_table
+    from .hypnogram_xml import is_xml, read_xml
 
-    onset: float
-    duration: float | None
-    text: str
-    line: int = 0
-
-
-def is_stage(text: str) -> bool:
-    """Whether this is a stage's name, or says that an epoch is unscored."""
-    return state_name(text) in (*STAGES, None)
-
-
-def to_states(entries: Sequence[tuple[float, float | None, str | None]]) -> list[State]:
-    """(onset, duration, stage) as changes of state. What no entry covers is unscored."""
-    ordered = sorted(entries, key=lambda entry: entry[0])
-    states: list[State] = []
-    for (onset, duration, name), following in zip(ordered, [*ordered[1:], None], strict=False):
-        if not states or states[-1].name != name:
-            states.append(State(name, onset=onset))
-        if duration and name and (following is None or following[0] > onset + duration + 0.01):
-            states.append(State(None, onset=onset + duration))
-    return states
-
-
-def _token(cell: str) -> str:
-    return "?" if is_missing(cell) else marker_code(Table.code(cell))
-
-
-def _from_table(table: Table, epoch: float) -> list[Scored]:
-    stage, onset, duration = (
-        table.column(*_STAGE_KEYS),
-        table.column(*_ONSET_KEYS),
-        table.column("duration", "durationsec"),
-    )
-    index = table.column("epoch", "epochs", "epochnumber") if onset is None else None
-    entries, clock, first_index = [], 0.0, None
-    for row in table.rows():
-        length = table.number(row, duration)
-        length = length / table.per_second(duration) if length else None
-        if onset is not None or index is not None:
-            value = table.number(row, index if onset is None else onset)
-            if value is None or not math.isfinite(value):
-                raise table.fault(row, "it has a stage, but no time.")
-            first_index = min(value, 1) if first_index is None else first_index  # epochs count from 0 or from 1
-            clock = (value - first_index) * epoch if onset is None else value / table.per_second(onset)
-        entries.append(Scored(clock, length or (epoch if onset is None else None), _token(row.get(stage)), row.line))
-        clock += length or epoch
-    return entries
-
-
-def _from_list(path: Path, epoch: float, warn: Warn) -> list[Scored]:
-    """One stage on each line, or all on one line, under any title."""
-    rows: list[tuple[int, list[str]]] = []
-    with open_text(path, lambda _: None) as file:
-        for number, line in enumerate(file, 1):
-            line = line.strip(" \t\n,;|\ufeff\u00a0\u200b\0\x1a")
-            if not line or (line == '""' and not rows) or re.match(r'"?(#(?![A-Z/0]+[!?]?$)|[%*])', line):
-                continue  # an empty row or a comment, but not a spreadsheet's #N/A
-            whole = _token(line.strip("\"' "))
-            single = is_stage(whole) or _NUMBER.fullmatch(whole)
-            cells = [whole] if single else [_token(cell.strip("\"'")) for cell in re.split(r"[\s,;|]+", line)]
-            if rows or all(is_stage(cell) or _is_number(cell) for cell in cells) or number > _MOST_TITLE_LINES:
-                rows.append((number, cells))
-            elif column_key(line) not in _STAGE_KEYS:
-                warn(f'{path.name}, line {number}: "{line[:40]}" was taken for a title, not for the first stage.')
-    if len(rows) > 1 and (wide := next((row for row in rows if len(row[1]) > 1), None)):
-        raise InputError(
-            f'{path.name}, line {wide[0]}: "{" ".join(wide[1])[:40]}" is not one stage. If the file has several '
-            "columns, give them a heading: onset, duration, stage."
-        )
-    stages = [(number, cell) for number, cells in rows for cell in cells]
-    return [Scored(i * epoch, epoch, _whole(cell), number) for i, (number, cell) in enumerate(stages)]
-
-
-def _is_number(text: str) -> bool:
-    return bool(re.fullmatch(r"-?\d+(\.\d*)?([eE][+-]?\d{1,2})?", text))
-
-
-def _whole(text: str) -> str:
-    """2.000000e+00, as numpy saves it, is 2."""
-    return marker_code(float(text)) if _is_number(text) else text
-
-
-def _from_annotations(path: Path) -> list[Scored]:
-    import mne
-
+    require_file(path)
     try:
-        found = mne.read_annotations(path)
-    except Exception as error:
-        raise InputError(f"{path.name} has no EDF+ annotations that can be read: {error}") from None
-    texts = map(marker_code, found.description)
-    return [
-        Scored(float(o), float(d) or None, text) for o, d, text in zip(found.onset, found.duration, texts, strict=True)
-    ]
+        with path.open("rb") as file:
+            if re.match(SIGNATURE, file.read(256)) or path.suffix.casefold() in (".edf", ".bdf"):
+                text = read_edf_text(open_edf(path))
+                entries = [Scored(entry.onset, entry.duration or None, entry.text) for entry in text.annotations]
+                return Scoring(entries, epoch), text.start
+    except OSError as error:
+        raise InputError(f"Can't read {path}: {error.strerror}.") from None
+    if is_xml(path):
+        return read_xml(path, epoch, warn), None
+    return read_table(path, epoch, warn) or read_list(path, epoch, warn), None
 
 
-def _coding(
-    path: Path, numbers: set[str], head: Sequence[str], settings: Settings, warn: Warn
-) -> dict[str, str | None]:
+def _number_codes(name: str, scoring: Scoring, settings: Settings, warn: Warn) -> dict[str, str | None] | None:
+    """What the numbers mean. None where they are a task's codes, among stages that are spelled out."""
+    texts = {entry.text for entry in scoring.entries}
+    numbers, words = set(filter(_NUMBER.fullmatch, texts)), set(map(stage_name, filter(is_stage, texts)))
     if settings.hypnogram_coding:
         return stage_codes(settings.hypnogram_coding)
-    legend = {n: state_name(name) for line in head for n, name in _LEGEND.findall(line) if is_stage(name)}
-    if numbers <= set(legend):
-        return legend
-    codes = stage_codes("rk" if "5" in numbers else "aasm")
+    if numbers <= set(scoring.codes):
+        return scoring.codes
+    if scoring.timed and not scoring.only_stages and (any(map(says_stage, texts)) or words & {"N1", "N2", "N3"}):
+        return None
+    codes = stage_codes("rk" if "5" in numbers or "REM" in words else "aasm")
     assumed = ", ".join(f"{n} = {codes[n] or 'unscored'}" for n in sorted(numbers & set(codes)))
-    warn(
-        f"{path.name} doesn't say what its numbers mean, so this was assumed: {assumed}. If not, set hypnogram_coding."
-    )
+    warn(f"{name} doesn't say what its numbers mean, so this was assumed: {assumed}. If not, set hypnogram_coding.")
     return codes
 
 
-def read_hypnogram(path: Path, settings: Settings, warn: Warn) -> list[State]:
-    """The changes of stage, in seconds since the recording's first sample."""
-    require_file(path)
-    head, table = [], None
-    if annotated := path.suffix.casefold() in (".edf", ".bdf"):
-        entries = _from_annotations(path)
-    else:
-        head = first_lines(path, warn)[:_MOST_TITLE_LINES]
-        table = find_table(path, _is_heading, warn)
-        entries = (
-            _from_table(table, settings.hypnogram_epoch) if table else _from_list(path, settings.hypnogram_epoch, warn)
-        )
-    numbers = {entry.text for entry in entries if _NUMBER.fullmatch(entry.text)}
-    codes = _coding(path, numbers, head, settings, warn) if numbers else {}
-    unknown = [entry for entry in entries if entry.text not in codes and not is_stage(entry.text)]
-    timed = annotated or (table is not None and table.column(*_ONSET_KEYS) is not None)
-    if misfit := next((entry for entry in unknown if not timed or entry.text in numbers), None):
+def _inside_others(stages: Sequence[Scored], epoch: float) -> set[Scored]:
+    """The brief entries that lie within a lasting one, as a few seconds of W do within N2."""
+    lasting = sorted((e.onset, e.onset + e.duration) for e in stages if e.duration and e.duration >= epoch / 2)
+    onsets, reach = [onset for onset, _ in lasting], list(itertools.accumulate((end for _, end in lasting), max))
+    return {
+        entry
+        for entry in stages
+        if (entry.duration or 0) < epoch / 2
+        and (at := bisect.bisect_right(onsets, entry.onset))
+        and entry.onset + max(entry.duration or 0, 0.02) <= reach[at - 1] + 0.01
+    }
+
+
+def _task_markers(stages: Sequence[Scored], epoch: float) -> set[Scored]:
+    """In a table of all kinds of events: the instants called R, S1 or Movement that are no stages."""
+    names = {entry.text for entry in stages}
+    said = set(filter(says_stage, names))
+    sure = said | {name for name in names if name.isdigit() or (len(name) > 1 and state_name(name) in STAGES)}
+    origin = next((entry.onset for entry in stages if entry.text in sure), stages[0].onset)
+    regular = all(on_grid(entry.onset, origin, epoch) for entry in stages if entry.text in sure)
+    instants = (entry for entry in stages if entry.text not in sure and (entry.duration or 0) < SHORTEST_EPOCH)
+    return {
+        entry
+        for entry in instants
+        if (said and stage_name(entry.text)) or (sure and regular and not on_grid(entry.onset, origin, epoch))
+    }
+
+
+def _unknown_stages(others: Sequence[Scored], stages: Sequence[Scored], scoring: Scoring) -> set[str]:
+    """The names that may be stages which are not understood. The rest are events, which end no stage."""
+    origin, counts = stages[0].onset, Counter(entry.text for entry in others)
+    regular = all(on_grid(entry.onset, origin, scoring.epoch) for entry in stages)
+    astray = {entry.text for entry in others if not on_grid(entry.onset, origin, scoring.epoch)}
+    brief = {entry.text for entry in others if entry.duration and entry.duration < scoring.epoch / 2}
+    possible = {text for text in counts if text not in brief and not _AN_EVENT.search(text)}
+    if all(entry.duration for entry in stages):  # each ends by itself
+        return {text for text in possible if says_stage(text) or (scoring.only_stages and text not in astray)}
+    placed_like_stages = possible - astray if regular else {text for text in possible if counts[text] <= len(stages)}
+    return possible if scoring.only_stages else placed_like_stages | set(filter(_LIKE_A_STAGE.search, possible))
+
+
+def _understand(name: str, scoring: Scoring, settings: Settings, warn: Warn) -> list[State]:
+    codes = _number_codes(name, scoring, settings, warn)
+    known = {text for text in {entry.text for entry in scoring.entries} if text in (codes or {}) or is_stage(text)}
+    stages, others = ([e for e in scoring.entries if (e.text in known) == wanted] for wanted in (True, False))
+    if misfit := next((e for e in others if not scoring.timed or (codes and _NUMBER.fullmatch(e.text))), None):
         raise InputError(
-            f'{path.name}, line {misfit.line}: "{misfit.text[:40]}" is not a stage. Write W, N1, N2, N3, REM or ?, '
-            "or say what the numbers mean in the setting hypnogram_coding."
+            f'{name}{f", line {misfit.line}" if misfit.line else ""}: "{misfit.text[:40]}" is not a stage. Write W, '
+            "N1, N2, N3, REM or ?, or say what the numbers mean in the setting hypnogram_coding."
         )
-    others = {entry.text for entry in unknown}
-    entries = [entry for entry in entries if entry.text not in others]
-    if not any(codes.get(entry.text, state_name(entry.text)) for entry in entries):
-        raise InputError(f"{path.name} holds no sleep stages. It has: {listing(sorted(others), 10)}.")
-    if others:
-        warn(f"{path.name} also has entries that are no stages, which are left out: {listing(sorted(others), 10)}.")
-    last, offset = max(entries, key=lambda entry: entry.onset), settings.hypnogram_offset
+    meaning = {text: (codes or {}).get(text, stage_name(text)) for text in known}
+    passing = _inside_others(stages, scoring.epoch) if scoring.timed else set()
+    if stages and scoring.timed and not scoring.only_stages:
+        passing |= _task_markers(stages, scoring.epoch)
+    stages = [entry for entry in stages if entry not in passing]
+    if not any(meaning[entry.text] for entry in stages):
+        raise InputError(f"{name} holds no sleep stages. It has: {listing(sorted({e.text for e in others}), 10)}.")
+    onsets = sorted({entry.onset for entry in stages})
+    if len(onsets) > 2 and onsets[-1] - onsets[0] < len(onsets) / 2:
+        raise InputError(f"The stages of {name} last under a second each, so its times are no seconds. Give seconds.")
+    if unknown := _unknown_stages(others, stages, scoring):
+        warn(f"{name} has names that are no known stage, and count as unscored: {listing(sorted(unknown), 10)}.")
+    if events := {entry.text for entry in others} - unknown:
+        warn(f"{name} also has entries that are no stages, which are left out: {listing(sorted(events), 10)}.")
+    if passing:
+        warn(
+            f"{name} has entries that are named like stages but are too brief for one, which are left out: "
+            f"{listing(Counter(sorted(entry.text for entry in passing)), 10)}."
+        )
+    stages += [entry for entry in others if entry.text in unknown]
+    last = max(stages, key=lambda entry: entry.onset)
     return to_states(
-        [
-            (
-                e.onset + offset,
-                e.duration or (settings.hypnogram_epoch if e is last else None),
-                codes.get(e.text, state_name(e.text)),
+        [(e.onset, e.duration or (scoring.epoch if e is last else None), meaning.get(e.text)) for e in stages]
+    )
+
+
+class Hypnogram:
+    """A file's changes of stage, to be set against one recording or against each block of a night."""
+
+    def __init__(self, path: Path, settings: Settings, warn: Warn) -> None:
+        self._name, self._warn = path.name, warn
+        scoring, self._own_start = _read(path, settings.hypnogram_epoch, warn)
+        self._states, self._clock = _understand(path.name, scoring, settings, warn), scoring.clock
+        self._offset = settings.hypnogram_offset if "hypnogram_offset" in settings.model_fields_set else None
+
+    @property
+    def follows_clock(self) -> bool:
+        return self._clock is not None and self._offset is None
+
+    def _overlap(self, offset: float, duration: float) -> float:
+        first, last = self._states[0].onset or 0.0, self._states[-1].onset or 0.0
+        return min(duration, last + offset) - max(0.0, first + offset)
+
+    def _say(self, clock: ClockTime, offset: float, start: datetime, aside: str = "") -> float:
+        where = f"{abs(offset):g} s {'before' if offset < 0 else 'after'}" if offset else "together with"
+        self._warn(
+            f"{self._name} starts at {clock}, {where} the recording ({start:%H:%M:%S}), and is placed so{aside}. "
+            "--hypnogram-offset overrides this."
+        )
+        return offset
+
+    def _by_header(self, start: datetime | None, duration: float) -> float:
+        if self._offset is not None or not start or not self._own_start or start == self._own_start:
+            return self._offset or 0.0
+        if self._overlap(offset := (self._own_start - start).total_seconds(), duration) > 0:
+            return self._say(ClockTime.of(self._own_start), offset, start)
+        self._warn(
+            f"{self._name} is dated {self._own_start:%Y-%m-%d %H:%M:%S} and the recording {start:%Y-%m-%d %H:%M:%S}. "
+            "They were taken to start together. Check that they belong together."
+        )
+        return 0.0
+
+    def _by_clock(self, clock: ClockTime, start: datetime | None, duration: float) -> float:
+        if self._offset is not None or start is None:
+            reason = "the recording has no start time to set them against"
+            self._warn(
+                f"{self._name} has clock times, but {reason if self._offset is None else 'they are overridden'}. Its "
+                f"first, {clock}, is placed at {self._offset or 0:g} s (--hypnogram-offset)."
             )
-            for e in entries
-        ]
-    )
+            return self._offset or 0.0
+        if clock.day and self._overlap(offset := clock.since(ClockTime.of(start)), duration) > 0:
+            return self._say(clock, offset, start)
+        later = ClockTime(clock.seconds).since(ClockTime.of(start))
+        offset = max(later, later - DAY, key=lambda it: (round(self._overlap(it, duration), 3), -abs(it)))
+        if self._overlap(offset, duration) <= 0:
+            raise InputError(
+                f"{self._name} starts at {clock}, and has no stage within the recording, which starts at "
+                f"{start:%H:%M:%S} and lasts {duration:.0f} s. If they belong together, give --hypnogram-offset."
+            )
+        aside = f", although it is dated {clock.day} and the recording {start.date()}" if clock.day else ""
+        return self._say(clock, offset, start, aside)
+
+    def states(self, start: datetime | None = None, duration: float = math.inf) -> list[State]:
+        """In seconds since the first sample of a recording with this start on the clock, and this duration."""
+        offset = self._by_clock(self._clock, start, duration) if self._clock else self._by_header(start, duration)
+        return [replace(state, onset=(state.onset or 0.0) + offset) for state in self._states]
 
 
-def _is_heading(keys: list[str]) -> bool:
-    """A stage column beside a time or an epoch number; or any heading with a column that is plainly the stage."""
-    timed = bool(set(keys) & {*_ONSET_KEYS, "epoch", "epochs", "epochnumber", "duration"})
-    return len(list(filter(None, keys))) + (not keys[0]) > 1 and bool(
-        set(keys) & set(_STAGE_KEYS if timed else _STAGE_KEYS[:3])
-    )
+def read_hypnogram(path: Path, settings: Settings, warn: Warn) -> list[State]:
+    """The changes of stage, in seconds since the first sample of a recording whose start is not known."""
+    return Hypnogram(path, settings, warn).states()
 
 
 def check_fit(states: Sequence[State], duration: float, name: str, epoch: float, warn: Warn) -> None:

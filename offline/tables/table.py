@@ -18,14 +18,28 @@ _MISSING = frozenset({"", "n/a", "na", "nan", "null", "none", "#n/a", "-"})
 _PADDING = " \t\u00a0\u200b\ufeff\0\x1a"
 _GROUPERS = re.compile(r"(?<=\d)[ '’\u00a0\u202f](?=\d{3}(?!\d))")
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_UNITS = re.compile(r"(?:[-()\[\]]|s(?:ec)?|[uµ]V)+")
-_PER_SECOND = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1000.0, "min": 1 / 60}
+_UNITS = re.compile(r"(?:[-()\[\]]|m?s(?:ec)?|[uµμmn]?V)+")
+_PER_SECOND = {
+    **dict.fromkeys(("", "s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e3),
+    **dict.fromkeys(("us", "μs", "microseconds"), 1e6),
+    **dict.fromkeys(("min", "mins", "minutes"), 1 / 60),
+}
+# A bare V is left alone, since EOG_V is the vertical one.
+_UNIT_ENDING = re.compile(rf"(?i)(?<=\w)[_ /]+(?:in[_ ])?({'|'.join(filter(None, _PER_SECOND))}|[uµmn]V|\w*volts?)$")
+_LETTER = re.compile(r"[^\W\deE]")  # e may be an exponent
 _NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?")
 
 
+def split_unit(name: str) -> tuple[str, str]:
+    """A heading and its unit, as in "Onset (ms)" or "Cz_uV". The unit may be empty."""
+    found = re.search(r"[(\[（](.*)", name, re.DOTALL) or _UNIT_ENDING.search(name[:200])
+    return (name[: found.start()].strip(), found[1].strip(" )]）")) if found else (name, "")
+
+
 def column_key(name: str) -> str:
-    """A heading without letter case, spacing, punctuation or a unit in brackets: "Trial Type" is trialtype."""
-    return re.sub(r"[\W_]", "", re.sub(r"[(\[].*", "", name.casefold()))
+    """A heading without letter case, spacing, punctuation or unit: "Trial Type" is trialtype."""
+    return re.sub(r"[\W_]", "", split_unit(name)[0].casefold())
 
 
 def is_missing(cell: str) -> bool:
@@ -74,6 +88,8 @@ class Table:
         self._path, self._separator, self._heading, self._sample = path, separator, heading, sample
         self.names = heading.cells
         self.keys = [column_key(name) for name in self.names]
+        first = sample[0] if sample and len(self.names) > 1 else Row(0, [])
+        self._units = first if _UNITS.fullmatch("".join(first.cells)) else Row(0, [])
         self._marks: dict[int, str] = {}
 
     def column(self, *keys: str) -> int | None:
@@ -85,13 +101,9 @@ class Table:
 
     def rows(self) -> Iterator[Row]:
         """Without comments, a row of units, and the heading's repeats where files were joined."""
-        first = len(self.names) > 1
         for row in read_rows(self._path, self._separator, lambda _: None):
             comment = row.cells[0].startswith("#") and not any(row.cells[1:]) and len(self.names) > 1
-            if row.line <= self._heading.line or row.cells == self.names or comment:
-                continue
-            units, first = first and _UNITS.fullmatch("".join(row.cells)), False
-            if units:
+            if row.line <= self._heading.line or row.cells in (self.names, self._units.cells) or comment:
                 continue
             if any(row.cells[len(self.names) :]):
                 raise self.fault(row, "it has more cells than the heading. Is the decimal mark also the separator?")
@@ -120,9 +132,17 @@ class Table:
                 return mark
         return usual or "."
 
+    @property
+    def first_line(self) -> int:
+        """The number of the line under the heading."""
+        return self._heading.line + 1
+
+    def first_cell(self, column: int | None) -> str:
+        return next((row.get(column) for row in self._sample if row is not self._units), "")
+
     def is_text(self, column: int) -> bool:
         """Whether a column starts with words, and no number among them."""
-        cells = [cell for row in self._sample if not is_missing(cell := row.get(column))]
+        cells = [cell for row in self._sample if row is not self._units and not is_missing(cell := row.get(column))]
         return bool(cells) and not any(character.isdigit() for cell in cells for character in cell[:2])
 
     def decimal_mark(self, column: int) -> str:
@@ -130,12 +150,17 @@ class Table:
             self._marks[column] = self._decimal_mark(column)
         return self._marks[column]
 
+    def unit(self, column: int) -> str:
+        """From the heading, or from a row of units under it."""
+        return split_unit(self.names[column])[1] or self._units.get(column).strip("-()[]")
+
     def per_second(self, column: int | None) -> float:
         """How many of a time column's units make a second. Its heading may say, as in "Onset (ms)"."""
-        name = "" if column is None else self.names[column]
-        unit = re.sub(r"^[^(\[]*|[\W_]", "", name.casefold())
-        if unit not in _PER_SECOND:
-            raise self.fault(self._heading, f'the unit of "{name[:40]}" is not known. Give times in seconds.')
+        if column is None:
+            return 1.0
+        if (unit := re.sub(r"[\W_]", "", self.unit(column).casefold())) not in _PER_SECOND:
+            name = self.names[column][:40]
+            raise self.fault(self._heading, f'the unit of "{name}" is not known. Give times in seconds.')
         return _PER_SECOND[unit]
 
     @staticmethod
@@ -184,9 +209,9 @@ def find_table(path: Path, is_heading: Callable[[list[str]], bool], warn: Warn) 
     found = []
     for separator in _SEPARATORS:
         for number, line in enumerate(lines[: _SAMPLE_LINES // 2]):
-            heading = (
-                next(_split(iter([line]), separator, path.name), None) if len(line) < csv.field_size_limit() else None
-            )
+            if len(line) >= csv.field_size_limit() or not _LETTER.search(line):
+                continue
+            heading = next(_split(iter([line]), separator, path.name), None)
             if heading and is_heading([column_key(cell) for cell in heading.cells]):
                 sample = [row for row in _split(iter(lines), separator, path.name) if row.line > number + 1]
                 fitting = sum(len(row.cells) == len(heading.cells) for row in sample)
@@ -197,6 +222,19 @@ def find_table(path: Path, is_heading: Callable[[list[str]], bool], warn: Warn) 
                 found.append((rank, Table(path, separator, Row(number + 1, heading.cells), sample)))
                 break
     return max(found, key=lambda entry: entry[0])[1] if found else None
+
+
+def headless_table(path: Path, names_for: Callable[[list[str]], list[str] | None], warn: Warn) -> Table | None:
+    """The table from the first row to whose cells `names_for` gives names."""
+    lines, found = first_lines(path, warn), []
+    for separator in _SEPARATORS:
+        rows = list(_split(iter(lines), separator, path.name))
+        for at, row in enumerate(rows[: _SAMPLE_LINES // 2]):
+            filled = max(i for i, cell in enumerate(row.cells) if cell) + 1
+            if names := names_for(row.cells[:filled]):
+                found.append((row.line, Table(path, separator, Row(row.line - 1, names), rows[at:])))
+                break
+    return min(found, key=lambda entry: entry[0])[1] if found else None
 
 
 def require_table(path: Path, columns: dict[str, Sequence[str]], warn: Warn) -> Table:

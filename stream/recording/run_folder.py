@@ -4,7 +4,7 @@ import contextlib
 import os
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
@@ -88,14 +88,27 @@ def settings_text(settings: Settings) -> str:
     )
 
 
+def size_of(path: Path) -> int:
+    """Of a file; or of the samples in a recording that is a folder."""
+    return sum(part.stat().st_size for part in path.glob("*.bin")) if path.is_dir() else path.stat().st_size
+
+
 def _described(path: Path, folder: Path) -> dict[str, object]:
     relative = Path(os.path.relpath(path, folder)) if path.drive == folder.drive else path
-    return {"path": str(path), "relative": relative.as_posix(), "bytes": path.stat().st_size}
+    return {"path": str(path), "relative": relative.as_posix(), "bytes": size_of(path)}
 
 
-def create_folder(folder: Path, settings: Settings, recordings: Sequence[Path], states: Sequence[State]) -> None:
+def create_folder(
+    folder: Path,
+    settings: Settings,
+    recordings: Sequence[Path],
+    states: Sequence[State],
+    sidecars: Sequence[Mapping[str, str]] = (),
+) -> None:
     """Write what is known at the start. `recordings` are a replay's files; `states` those of a hypnogram or a model."""
     files = [_described(path.resolve(), folder.resolve()) for path in recordings]
+    for file, own in zip(files, sidecars, strict=False):  # a block's own tables of events, channels and stages
+        file["sidecars"] = {key: _described(Path(path).resolve(), folder.resolve()) for key, path in own.items()}
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with (folder / MANIFEST).open("x", encoding="utf-8") as manifest:  # "x": two runs can't both claim a folder

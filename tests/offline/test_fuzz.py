@@ -5,8 +5,10 @@ import os
 import random
 import tracemalloc
 
+import numpy as np
 import pytest
-from text_samples import SAMPLES, recording
+from edf_files import Signal, write_edf
+from text_samples import SAMPLES, XML_SAMPLES, hypnogram, recording
 
 from erpwatch.core import InputError
 from erpwatch.core.markers.conditions import Conditions
@@ -60,7 +62,22 @@ def recorded(tmp_path):
 @pytest.mark.parametrize("name", SAMPLES)
 def test_text_readers(tmp_path, name):
     text, read = SAMPLES[name]
-    assert survives(tmp_path / name, text.encode(), read, ROUNDS)
+    rounds = ROUNDS // 4 if read is recording and name != "muse.csv" else ROUNDS  # they share most of its code
+    assert survives(tmp_path / name, text.encode(), read, rounds)
+
+
+@pytest.mark.parametrize("name", XML_SAMPLES)
+def test_xml_hypnograms(tmp_path, name):
+    assert survives(tmp_path / name, XML_SAMPLES[name].encode(), hypnogram, ROUNDS)
+
+
+@pytest.mark.parametrize("read", [recording, hypnogram])
+def test_the_edf_reader(tmp_path, read):
+    codes = Signal("Marker", np.arange(30) % 3, 10, low=-3276.8, high=3276.7)
+    signals = [Signal("Cz", np.arange(120), 40), Signal("EOG", np.arange(75), 25), codes]
+    notes = [(0, 30, "Sleep stage W"), (1.5, 0, "tone")]
+    content = write_edf(tmp_path / "a.edf", signals, notes, onsets=[0, 1, 5]).read_bytes()
+    assert survives(tmp_path / "a.edf", content, read, ROUNDS)
 
 
 @pytest.mark.parametrize("recorder", [b"erpwatch", b"somebody"])

@@ -4,10 +4,9 @@ import codecs
 import re
 
 import pytest
-from text_samples import SAMPLES, hypnogram, quiet
+from text_samples import SAMPLES, XML_SAMPLES, events, hypnogram
 
 from erpwatch.core import InputError
-from erpwatch.offline.tables.event_table import read_events
 
 
 def separated(text, separator):
@@ -52,6 +51,13 @@ def test_another_way_of_saving_gives_the_same_result(tmp_path, name, way, save):
     assert read(tmp_path / name) == clean
 
 
+@pytest.mark.parametrize("name", XML_SAMPLES)
+def test_xml_hypnograms_give_the_same_stages_however_they_are_saved(tmp_path, name):
+    for save in (str.encode, *ANY_FILE.values()):
+        (tmp_path / name).write_bytes(save(XML_SAMPLES[name]))
+        assert hypnogram(tmp_path / name) == [(0, "W"), (30, "N3"), (60, "REM"), (120, None)]
+
+
 def test_the_clean_files_mean_what_they_say(tmp_path):
     for name, (text, _) in SAMPLES.items():
         (tmp_path / name).write_bytes(text.encode())
@@ -61,6 +67,20 @@ def test_the_clean_files_mean_what_they_say(tmp_path):
         34,
         59,
     ]
+    for name, channels, code in [
+        ("openbci.txt", ["exg channel 0", "exg channel 1"], "2"),
+        ("emotiv.csv", ["af3", "pz"], "2"),
+        ("mind_monitor.csv", ["tp9", "af7"], "/Marker/2"),
+        ("unicorn.csv", ["eeg 1", "eeg 2"], "2"),
+        ("plain.csv", ["cz", "pz"], "2"),
+    ]:
+        assert found[name][:2] == (channels, 250) and found[name][3][0][0] == found["muse.csv"][3][0][0]
+        assert [(m.sample, m.code) for m in found[name][2]] == [(9, code), (34, code), (59, code)]
+    assert found["spikes.csv"][:2] == (["a1", "b"], 2000)
+    assert found["clock_stages.txt"] == [(0, "W"), (30, "N2"), (60, None)]
+    assert found["domino.txt"] == [(0, "W"), (30, "N2"), (60, None), (90, "REM"), (120, None)]
+    assert found["visbrain.txt"] == [(0, "W"), (60.5, "N2"), (120.5, "REM"), (150.5, None)]
+    assert found["luna.annot"] == [(0.5, "W"), (30.5, "N2"), (90.5, None)]
     assert found["events.tsv"] == [(1.25, "Tür"), (1234.5, "go"), (2000.125, "7")]
     assert found["stages.csv"] == [(0.5, "W"), (30.5, "N2"), (90.5, None), (1200.5, "REM"), (1230.5, None)]
     assert found["stages.txt"] == [(0, "W"), (60, "N1"), (90, "N2"), (120, "N3"), (150, "REM"), (180, None)]
@@ -85,7 +105,7 @@ def test_hypnograms_come_in_many_shapes(tmp_path, text):
 
 def test_units_in_a_heading_and_grouped_thousands_are_understood(tmp_path):
     (tmp_path / "e.csv").write_bytes(b'Onset (ms),Trial Type\n"1,500.5",a\n"12,000",b\n')
-    assert read_events(tmp_path / "e.csv", quiet) == [(1.5005, "a"), (12, "b")]
+    assert events(tmp_path / "e.csv") == [(1.5005, "a"), (12, "b")]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,121 @@
+"""The blocks of a run, each with its own tables of events, channels and stages."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..core.errors import listing
+from ..core.events import Channel, Event, Samples, State
+from ..core.settings import Settings
+from ..core.signal.montage import IGNORED
+from .readers.annotating import annotate, with_bad_channels
+from .readers.recording import Recording
+from .readers.triggers import are_triggers
+from .tables.channel_table import read_channel_table
+from .tables.clock_times import DAY
+from .tables.event_table import read_events
+from .tables.hypnogram import Hypnogram, check_fit
+from .tables.text_files import Warn
+
+Sidecars = Mapping[str, str]  # a block's own files, under the keys "events", "channels" and "hypnogram"
+
+
+def _with_channels(recording: Recording, channels: Sequence[Channel]) -> Recording:
+    return replace(recording, layout=replace(recording.layout, channels=tuple(channels)))
+
+
+def with_channel_table(recording: Recording, path: Path, settings: Settings, warn: Warn) -> Recording:
+    rows, channels, bad = read_channel_table(path, warn), [], []
+    for channel in recording.layout.channels:
+        row = rows.get(channel.name.casefold())
+        channels.append(replace(channel, kind=row.kind) if row and row.kind and channel.kind != IGNORED else channel)
+        bad += [channel.name] if row and row.bad else []
+    if unknown := sorted(set(rows) - {channel.name.casefold() for channel in channels}):
+        warn(f"{path.name} lists channels that {recording.name} doesn't have: {listing(unknown, 8)}.")
+    return with_bad_channels(_with_channels(recording, channels), bad, settings, path.name)
+
+
+def with_events(recording: Recording, path: Path, settings: Settings, warn: Warn, alone: bool) -> Recording:
+    """The table's markers take the place of the recording's, and of those in its trigger channels.
+
+    Blocks share one layout. So unless all have tables (`alone`), the trigger channels stay, and are silenced.
+    """
+    rate_hz = settings.rate_hz or recording.layout.rate_hz
+    annotated = annotate(recording, read_events(path, settings, warn), settings, rate_hz, path.name)
+    triggers = are_triggers(recording.layout.channels, settings)
+    if alone:
+        pairs = zip(recording.layout.channels, triggers, strict=True)
+        return _with_channels(annotated, [replace(c, kind=IGNORED) if trigger else c for c, trigger in pairs])
+
+    def events() -> Iterator[Event]:
+        for event in annotated.events():
+            yield replace(event, data=np.where(triggers, 0, event.data)) if isinstance(event, Samples) else event
+
+    return replace(annotated, events=events)
+
+
+class Elapsed:
+    """How long a block has lasted, as the engine counts onsets: with its gaps, and on through resets of its clock."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._period, self._last = 1 / rate_hz, np.nan
+        self._samples, self._stamped, self._stamped_seconds = 0, 0, 0.0
+
+    def add(self, samples: Samples) -> None:
+        self._samples += len(samples.data)
+        if samples.stamps is not None and len(samples.stamps):
+            steps = np.diff(samples.stamps, prepend=self._last)
+            steps = steps[(steps > -1) & (steps < DAY)]
+            self._last, self._stamped = samples.stamps[-1], self._stamped + len(steps)
+            self._stamped_seconds += float(steps.sum())
+
+    @property
+    def seconds(self) -> float:
+        return (self._samples - self._stamped) * self._period + self._stamped_seconds
+
+
+def duration_of(recording: Recording, rate_hz: float) -> float:
+    """In seconds, with its gaps. Only a recording with timestamps is read for this."""
+    elapsed = Elapsed(rate_hz)
+    for event in () if recording.facts.pauses else recording.events():
+        if isinstance(event, Samples):
+            if event.stamps is None:
+                break
+            elapsed.add(event)
+    return elapsed.seconds or recording.samples / rate_hz + sum(pause.seconds for pause in recording.facts.pauses)
+
+
+def _within(states: Sequence[State], start: float, duration: float) -> list[State]:
+    """A block's states on the run's time. None reaches into another block."""
+    timed = [(state.onset, state.name) for state in states if state.onset is not None]
+    first = next((name for onset, name in reversed(timed) if onset <= 0), None)
+    inside = (State(name, onset=start + onset) for onset, name in timed if 0 < onset < duration)
+    return [State(first, onset=start), *inside]
+
+
+def hypnogram_states(
+    recordings: Sequence[Recording], own: Sequence[str | None], settings: Settings, warn: Warn
+) -> list[State]:
+    """From each block's `own` hypnogram, or else from that of --hypnogram, which is the whole run's."""
+    rate_hz, epoch = settings.rate_hz or recordings[0].layout.rate_hz, settings.hypnogram_epoch
+    durations = [duration_of(recording, rate_hz) for recording in recordings]
+    whole = Hypnogram(Path(settings.hypnogram), settings, warn) if settings.hypnogram and not any(own) else None
+    by_clock = len(recordings) > 1 and whole and whole.follows_clock and all(r.facts.start for r in recordings)
+    if whole and not by_clock:
+        states = whole.states(recordings[0].facts.start, sum(durations))
+        check_fit(states, sum(durations), Path(settings.hypnogram or "").name, epoch, warn)
+        return states
+    states, start = [], 0.0
+    for recording, path, duration in zip(recordings, own, durations, strict=True):
+        if path:
+            found = Hypnogram(Path(path), settings, warn).states(recording.facts.start, duration)
+            check_fit(found, duration, Path(path).name, epoch, warn)
+        elif whole:
+            found = whole.states(recording.facts.start, duration)
+        elif not (found := [state for state in recording.states if state.onset is not None]):
+            warn(f"{recording.name} has no hypnogram, although another block has. Its trials count as unscored.")
+        states += _within(found, start, duration)
+        start += duration
+    return [*states, State(None, onset=start)]

@@ -1,0 +1,185 @@
+"""EDF and BDF, with EDF+'s annotations and pauses.
+
+MNE's reader is not used: it warps slower channels when it reads in pieces, knows few spellings of units, and
+ignores pauses.
+"""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from ....core import limits
+from ....core.arrays import Array
+from ....core.errors import InputError, listing
+from ....core.events import Break, Channel, Event, Layout, Samples
+from ....core.settings import Settings
+from ....core.signal.montage import IGNORED, settle_channels
+from ...tables.edf_file import EdfFile, EdfSignal, EdfText, open_edf, read_edf_text
+from ...tables.text_files import Warn
+from ..annotating import annotate
+from ..facts import FileFacts, Pause
+from ..recording import Recording, piece_length
+from ..triggers import are_triggers
+from ..units import is_other_quantity, microvolts_in
+from . import edf_signals
+
+_MIXED_PIECES = 8  # times as long, so that the margins that are read twice count for little
+
+
+@dataclass(frozen=True)
+class _Column:
+    signal: EdfSignal
+    channel: Channel
+    convert: Callable[[Array], Array]  # from the stored numbers
+    smooth: bool = False  # interpolated, where it is slower than the recording; otherwise held
+
+
+def _names(signals: Sequence[EdfSignal]) -> list[str]:
+    """Repeated names are numbered as MNE numbers them."""
+    counts, seen, names = Counter(signal.label for signal in signals), Counter[str](), []
+    for signal in signals:
+        names.append(f"{signal.label}-{seen[signal.label]}" if counts[signal.label] > 1 else signal.label)
+        seen[signal.label] += 1
+    return names
+
+
+def _measured(signal: EdfSignal, name: str, kind: str, rate_hz: float, settings: Settings) -> _Column:
+    """In volts; or as the file has it, where the unit is no voltage or --unit overrides it."""
+    scale = microvolts_in(signal.unit)
+    factor = scale * 1e-6 if scale and not settings.unit else 1.0
+    channel = Channel(name, "misc" if kind == "eeg" and is_other_quantity(signal.unit) else kind, "V" if scale else "")
+    return _Column(
+        signal, channel, lambda it: (it * signal.gain + signal.offset) * factor, rate_hz >= limits.MIN_RATE_HZ
+    )
+
+
+def _columns(edf: EdfFile, signals: Sequence[EdfSignal], size: int, settings: Settings, warn: Warn) -> list[_Column]:
+    given = tuple(
+        Channel(name, "stim" if edf_signals.is_status(signal) else "eeg")
+        for name, signal in zip(_names(signals), signals, strict=True)
+    )
+    columns = []
+    for signal, channel, trigger in zip(signals, given, are_triggers(given, settings), strict=True):
+        rate_hz = signal.size / edf.record_seconds
+        if not trigger:
+            kind = "misc" if signal.size < size and rate_hz < limits.MIN_RATE_HZ else channel.kind
+            columns.append(_measured(signal, channel.name, kind, rate_hz, settings))
+        elif signal.size < size and edf_signals.is_analogue(signal, *edf_signals.count_levels(edf, signal)):
+            warn(f'"{channel.name}" in {edf.path.name} wanders like a measurement, so it is not read as markers.')
+            columns.append(_measured(signal, channel.name, IGNORED, rate_hz, settings))
+        else:
+            if signal.size < size and rate_hz < 100:
+                warn(f'The markers in "{channel.name}" are exact only to {1000 / rate_hz:.0f} ms, its sampling step.')
+            columns.append(_Column(signal, Channel(channel.name, "stim", "V"), edf_signals.code_reader(edf, signal)))
+    return columns
+
+
+def _pauses(edf: EdfFile, text: EdfText, size: int) -> tuple[Pause, ...]:
+    """Of EDF+D, where each record says when it starts."""
+    if not edf.discontinuous:
+        return ()
+    if len(text.record_onsets) < edf.records or None in text.record_onsets:
+        raise InputError(f"{edf.path.name} says that it has pauses (EDF+D), but not when each of its records starts.")
+    pauses, paused, least = [], 0.0, max(0.5 * edf.record_seconds / size, 0.0011)  # onsets may be rounded to a ms
+    for record, onset in enumerate(text.record_onsets):
+        late = (onset or 0.0) - record * edf.record_seconds - paused
+        if late < -max(least, edf.record_seconds / 2):
+            raise InputError(f"{edf.path.name} is damaged: its record at {onset:g} s starts before the last one ends.")
+        if late > least:
+            pauses.append(Pause(record * size, late))
+            paused += late
+    return tuple(pauses)
+
+
+def _filter_hz(columns: Sequence[_Column], kind: str) -> list[float]:
+    settled = settle_channels(tuple(column.channel for column in columns))
+    texts = [column.signal.filters for column, channel in zip(columns, settled, strict=True) if channel.kind == "eeg"]
+    found = (re.search(rf"(?i){kind}:\s*(\d+(?:[.,]\d+)?)\s*(s|k)?", text) for text in texts)
+    values = [(float(match[1].replace(",", ".")), (match[2] or "").lower()) for match in found if match]
+    # A high-pass may be given by its time constant.
+    return [1 / (2 * math.pi * it) if unit == "s" else it * (1000 if unit else 1) for it, unit in values if it]
+
+
+def _pieces(edf: EdfFile, columns: Sequence[_Column], size: int, first: int, last: int) -> Iterator[Array]:
+    """(samples, channels) of the records `first` … `last` − 1, between which there is no pause."""
+    slower = [column.signal.size for column in columns if column.smooth and column.signal.size < size]
+    margin = math.ceil(edf_signals.REACH / min(slower)) if slower else 0
+    step = max(1, round(piece_length(size / edf.record_seconds) * (_MIXED_PIECES if slower else 1) / size))
+    with edf.path.open("rb") as file:
+        for start in range(first, last, step):
+            stop, before = min(start + step, last), min(margin, start - first)
+            records = edf_signals.read_records(edf, file, start - before, min(stop + margin, last))
+            data = np.empty((len(columns), (stop - start) * size))
+            for row, column in zip(data, columns, strict=True):
+                values, own = edf_signals.stored(edf, column.signal, records), column.signal.size
+                if column.smooth and own < size:
+                    values = column.convert(edf_signals.interpolated(values, own, size))
+                else:
+                    values = edf_signals.held(column.convert(values), own, size)
+                row[:] = values[before * size :][: len(row)]
+            yield data.T
+
+
+def _usable_signals(edf: EdfFile) -> list[EdfSignal]:
+    signals, name = [signal for signal in edf.signals if signal.size and not signal.is_text], edf.path.name
+    if not signals:
+        raise InputError(f"{name} holds only annotations, and no signals. If they are stages, give it as --hypnogram.")
+    if not edf.records:
+        raise InputError(f"{name} is cut off after its header, and has no samples.")
+    if not 1e-6 < edf.record_seconds < 1e6:
+        raise InputError(f"{name} is damaged: its header gives a record a length of {edf.record_seconds:g} s.")
+    return signals
+
+
+def read_edf(path: Path, settings: Settings) -> Recording:
+    edf = open_edf(path)
+    signals, text = _usable_signals(edf), read_edf_text(edf)
+    size = max([signal.size for signal in signals if not edf_signals.is_status(signal)] or [signals[0].size])
+    notes = [f"{path.name} is cut off, or was not closed properly. What is there is used."] if edf.cut_off else []
+    rate_hz, columns, pauses = (
+        size / edf.record_seconds,
+        _columns(edf, signals, size, settings, notes.append),
+        _pauses(edf, text, size),
+    )
+    if unscaled := [
+        column.channel.name for column in columns if not column.signal.scaled and column.channel.kind == "eeg"
+    ]:
+        notes.append(f"{path.name} gives no range for {listing(unscaled, 8)}, so their amplitudes mean nothing.")
+    if pauses:
+        notes.append(
+            f"{path.name} has {len(pauses)} pause(s), {sum(pause.seconds for pause in pauses):g} s in all (EDF+D). "
+            "Onsets count the paused time too, and trials that touch a pause are rejected as `gap`."
+        )
+    end = edf.records * edf.record_seconds + sum(pause.seconds for pause in pauses)
+    annotations = [entry for entry in text.annotations if entry.end >= 0 and entry.onset <= end]
+    if len(annotations) < len(text.annotations):
+        notes.append(f"{path.name} has markers beyond its samples, so it may be cut off. They are left out.")
+
+    def events() -> Iterator[Event]:
+        count, paused, seconds = 0, 0.0, {pause.sample: pause.seconds for pause in pauses}
+        for first, last in pairwise([0, *seconds, edf.records * size]):
+            paused += seconds.get(first, 0.0)
+            if first and seconds[first] <= settings.gap + 2 / rate_hz:  # the stamps show a longer one
+                yield Break()
+            for data in _pieces(edf, columns, size, first // size, last // size):
+                stamps = (count + np.arange(len(data))) / (settings.rate_hz or rate_hz) + paused if pauses else None
+                count += len(data)
+                yield Samples(data, stamps)
+
+    facts = FileFacts(
+        text.start,
+        text.start and text.start.replace(tzinfo=UTC),
+        highpass_hz=max(_filter_hz(columns, "HP"), default=None),
+        lowpass_hz=min(_filter_hz(columns, "LP"), default=None),
+        pauses=pauses,
+    )
+    layout, kind = Layout(tuple(column.channel for column in columns), rate_hz), "EDF" if edf.width == 2 else "BDF"
+    bare = Recording(path.name, kind, layout, edf.records * size, (), (), tuple(notes), events, facts)
+    return annotate(bare, annotations, settings, rate_hz)

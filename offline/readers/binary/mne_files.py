@@ -1,0 +1,66 @@
+"""Opening a file with one of MNE's readers, and putting its complaints into the user's words."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from ....core.errors import InputError
+from ....core.settings import Settings
+from ..recording import Recording
+from .mne_raw import from_raw
+
+_CUT_OFF = "is cut off, or was not closed properly. What is there is used."
+_WORTH_TELLING = {
+    "does not match the file size": _CUT_OFF,
+    "Invalid tag with only": _CUT_OFF,
+    "is larger than file size": _CUT_OFF,
+    "outside data range": "has markers beyond its samples, so it may be cut off. They are left out.",
+    "onset that is NaN": "has events without a time, which are left out.",
+    "must have changed on disk": "was renamed, and names another .fdt. The one with its own name is used.",
+    "No LOG file": "has no .LOG file beside it, which would hold its markers.",
+}
+
+
+def already_epochs(path: Path) -> InputError:
+    return InputError(
+        f"{path.name} is already cut into epochs. erpwatch needs the continuous recording that they came from, to "
+        "filter it and to draw null epochs between the trials."
+    )
+
+
+def require_ending(path: Path, kind: str, ending: str) -> None:
+    """For the readers of MNE that go by the name."""
+    if path.suffix.casefold() != ending:
+        raise InputError(f"{path.name} is a {kind} file, by its content. Rename it to end in {ending}.")
+
+
+def read_with_mne(
+    path: Path, settings: Settings, kind: str, read: Callable[[Any], Any], notes: Sequence[str] = ()
+) -> Recording:
+    """`read` is given `mne.io`, and returns the Raw."""
+    import mne
+
+    try:
+        with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
+            warnings.simplefilter("always")
+            if not isinstance(raw := read(mne.io), mne.io.BaseRaw):
+                raise already_epochs(path)
+            raw.get_data(start=max(0, raw.n_times - 1), verbose="error")
+    except (InputError, PermissionError):
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        if isinstance(error, FileNotFoundError):
+            message = f"A part of {path.name} is missing: {cause}"
+        elif isinstance(error, ImportError) or "pip install" in str(error):
+            message = f"{path.name} is {kind}, which needs a package that is missing. Install erpwatch again ({cause})."
+        elif isinstance(error, NotImplementedError):
+            message = f"{path.name} is a kind of {kind} that MNE can't read ({cause}). Export it as EDF."
+        elif isinstance(error, MemoryError):
+            message = f"{path.name} must be read whole, and doesn't fit in this computer's memory."
+        else:
+            message = f"{path.name} can't be read as {kind}; it may be damaged or cut off ({cause})."
+        raise InputError(message) from None
+    said = (say for sign, say in _WORTH_TELLING.items() if any(sign in str(warning.message) for warning in caught))
+    return from_raw(raw, settings, path.name, kind, (*notes, *(f"{path.name} {say}" for say in dict.fromkeys(said))))

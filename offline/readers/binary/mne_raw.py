@@ -1,0 +1,109 @@
+"""MNE's Raw as a recording, read in pieces."""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from ....core.arrays import Array
+from ....core.codes import marker_code
+from ....core.errors import InputError, listing
+from ....core.events import Channel, Event, Layout, Samples
+from ....core.settings import Settings
+from ....core.signal.montage import IGNORED
+from ...tables.annotations import Annotation, without_type
+from ..annotating import annotate, with_bad_channels
+from ..facts import FileFacts
+from ..recording import Recording, piece_length
+from ..triggers import are_triggers
+from ..units import microvolts_in
+
+_EEGLAB_BOUNDARY = "-99"  # where the events are numbers
+_ANT_PAUSES = ("impedance", "BAD_disconnection")  # they stay what they are, and the samples break there too
+_LARGEST_CODE = 0.07  # in volts: 16 bits that were taken for µV
+
+
+def _channels(raw: Any, kind: str, settings: Settings) -> tuple[tuple[Channel, ...], Array]:
+    """MNE gives volts. Where the file's unit is unknown or overridden, the factors lead back to the stored numbers."""
+    stated = getattr(raw, "_orig_units", None) or {}
+    usual = "V" if kind in ("FIF", "MNE") else "uV"
+    annotated = set(raw.annotations.description) if type(raw).__name__ in ("RawMff", "RawEGI") else ()
+    channels, factors = [], []
+    for name, channel_type in zip(raw.ch_names, raw.get_channel_types(), strict=True):
+        scale = microvolts_in(stated.get(name, usual))
+        repeats = channel_type == "stim" and name in annotated  # EGI's events come both as annotations and as channels
+        channels.append(Channel(name, IGNORED if repeats else channel_type, "V" if scale else ""))
+        factors.append(1e6 / scale if scale and settings.unit and channel_type != "stim" else 1.0)
+    return tuple(channels), np.array(factors)
+
+
+def _facts(raw: Any) -> FileFacts:
+    info, start = raw.info, None
+    if info["meas_date"]:
+        zone = re.fullmatch(r"([+-])(\d\d):?(\d\d)", info.get("utc_offset") or "")
+        ahead = int(zone[1] + "1") * timedelta(hours=int(zone[2]), minutes=int(zone[3])) if zone else timedelta()
+        start = info["meas_date"].replace(tzinfo=None) + ahead + timedelta(seconds=raw.first_time)
+    highpass, lowpass = float(info["highpass"] or 0), float(info["lowpass"] or 0)
+    lowpass = lowpass if lowpass < info["sfreq"] / 2 else 0.0
+    return FileFacts(start, info["meas_date"], int(raw.first_samp), highpass or None, lowpass or None)
+
+
+def _projector_notes(raw: Any, name: str, settings: Settings) -> list[str]:
+    eeg = {channel for channel, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True) if kind == "eeg"}
+    waiting = [p["desc"] for p in raw.info["projs"] if not p["active"] and eeg & set(p["data"]["col_names"])]
+    averaging = [text for text in waiting if re.match(r"(?i)average \w+ reference", text)]
+    if (settings.reference or "").strip().casefold() == "average":
+        waiting = [text for text in waiting if text not in averaging]
+    cure = "Give --reference average" if waiting == averaging else "To use them, call MNE's apply_proj() and save it"
+    note = f"{name} has projectors that were never applied, and erpwatch applies none: {listing(waiting, 4)}. {cure}."
+    return [note] if waiting else []
+
+
+def _whole_if_mixed(raw: Any) -> Any:
+    """MNE resamples the slower channels of an EDF or a GDF within each piece, which warps them."""
+    parts = [part for part in getattr(raw, "_raw_extras", ()) if isinstance(part, dict) and "n_samps" in part]
+    mixed = any(len(set(part["n_samps"][part["sel"]])) > 1 for part in parts)
+    return raw.copy().load_data(verbose="error") if mixed and not raw.preload else raw
+
+
+def from_raw(
+    raw: Any, settings: Settings, name: str = "Raw", kind: str = "MNE", notes: Sequence[str] = ()
+) -> Recording:
+    if not hasattr(raw, "n_times") or not hasattr(raw, "first_samp"):
+        raise InputError(
+            f"This is MNE's {type(raw).__name__}, already cut into epochs or averaged. Give the continuous Raw."
+        )
+    raw, rate_hz, size = _whole_if_mixed(raw), float(raw.info["sfreq"]), int(raw.n_times)
+    channels, factors = _channels(raw, kind, settings)
+    # A trigger channel that MNE took for EEG has had its codes scaled as if they were µV.
+    scaled = [i for i, trigger in enumerate(are_triggers(channels, settings)) if trigger and channels[i].kind != "stim"]
+    rescale = bool((factors != 1).any())
+
+    def events() -> Iterator[Event]:
+        for start in range(0, size, step := piece_length(rate_hz)):
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    data = raw.get_data(start=start, stop=min(size, start + step), verbose="error").T
+            except Exception as error:
+                raise InputError(f"{name} can't be read past {start / rate_hz:.0f} s: {error}") from None
+            data = data * factors if rescale or scaled else data
+            if scaled:
+                codes = data[:, scaled]
+                data[:, scaled] = np.where(np.abs(codes) < _LARGEST_CODE, np.round(codes * 1e6, 2), codes)
+            yield Samples(data)
+
+    found = raw.annotations
+    annotations = [
+        Annotation(float(onset) - raw.first_time, float(duration), without_type(marker_code(str(text))))
+        for onset, duration, text in zip(found.onset, np.nan_to_num(found.duration), found.description, strict=True)
+    ]
+    if type(raw).__name__ == "RawANT":
+        annotations += [Annotation(entry.onset, 0.0, "boundary") for entry in annotations if entry.text in _ANT_PAUSES]
+    more_breaks = (_EEGLAB_BOUNDARY,) if type(raw).__name__ == "RawEEGLAB" else ()
+    notes = (*notes, *_projector_notes(raw, name, settings))
+    bare = Recording(name, kind, Layout(channels, rate_hz), size, (), (), notes, events, _facts(raw))
+    recording = annotate(bare, annotations, settings, rate_hz, more_breaks=more_breaks)
+    return with_bad_channels(recording, raw.info["bads"], settings, name)

@@ -1,0 +1,125 @@
+"""What all text exports share: numbers from a table's columns, markers from its cells, and the recording of them."""
+
+import itertools
+import statistics
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ....core import limits
+from ....core.arrays import Array
+from ....core.codes import marker_code
+from ....core.errors import InputError
+from ....core.events import Channel, Event, Layout, Marker, Samples
+from ....core.settings import Settings
+from ...tables.table import Row, Table, is_missing
+from ...tables.text_files import Warn
+from ..facts import FileFacts
+from ..recording import Recording, piece_length
+
+_BLOCK = 4096
+
+
+@dataclass(frozen=True)
+class Cells:
+    numbers: Array  # (rows, the columns that were asked for)
+    codes: dict[int, list[tuple[int, str]]]  # by marker column: the rows that have a code, with it
+
+
+def _numbers(table: Table, rows: Sequence[Row], columns: Sequence[int]) -> Array:
+    if all(table.decimal_mark(column) == "." for column in columns):
+        try:
+            return np.array([[row.cells[column] for column in columns] for row in rows], float)
+        except (ValueError, IndexError):
+            pass  # the careful way below reads it, or names the cell
+    return np.array([[table.number(row, column) for column in columns] for row in rows], float)
+
+
+def whole_rows(table: Table, needed: int, name: str, warn: Warn) -> Iterator[Row]:
+    """Only the last row may be short, as when the recording program died."""
+    for row, following in itertools.pairwise(itertools.chain(table.rows(), [None])):
+        if row and following is None and (len(row.cells) < needed or row.cells[needed - 1] in ("", "-")):
+            warn(f"{name} is cut off in line {row.line}. What is before it is used.")
+        elif row:
+            yield row
+
+
+def read_cells(table: Table, rows: Iterable[Row], name: str, columns: Sequence[int], marked: Sequence[int]) -> Cells:
+    rows, blocks, codes = iter(rows), [], {column: [] for column in marked}
+    while block := list(itertools.islice(rows, _BLOCK)):
+        for column in marked:
+            for index, row in enumerate(block, _BLOCK * len(blocks)):
+                cell = row.get(column)
+                if (
+                    cell != "0"
+                    and not is_missing(cell)
+                    and (code := marker_code(table.code(cell.strip("[]'")))) not in ("0", "")
+                ):
+                    codes[column].append((index, code))
+        blocks.append(_numbers(table, block, columns))
+    if not blocks:
+        raise InputError(f"{name} has a heading, but no samples.")
+    return Cells(np.concatenate(blocks), codes)
+
+
+def check_channels(channels: Sequence[object], name: str) -> None:
+    if not 0 < len(channels) <= limits.CHANNELS:
+        raise InputError(
+            f"{name} has {len(channels)} channels beside its timestamps; 1 to {limits.CHANNELS} can be read."
+        )
+
+
+def channel_name(heading: str, bare: str, settings: Settings) -> str:
+    """The name without a unit or a program's prefix, unless the settings use the whole heading."""
+    given = (*settings.channel, *settings.bad, *(settings.reference or "").split(","))
+    return heading if heading.casefold() in {name.strip().casefold() for name in given} else bare
+
+
+def _runs(codes: Sequence[tuple[int, str]]) -> list[list[tuple[int, str]]]:
+    """A code on rows that follow each other is one marker."""
+    grouped = itertools.groupby(enumerate(codes), lambda entry: (entry[1][0] - entry[0], entry[1][1]))
+    return [[code for _, code in run] for _, run in grouped]
+
+
+def _levels(codes: Sequence[tuple[int, str]], rows: int) -> Array | None:
+    """A column of numbers that are mostly held, as a trigger channel."""
+    if not codes or statistics.median(map(len, _runs(codes))) < 2:
+        return None
+    levels = np.zeros(rows)
+    try:
+        levels[[row for row, _ in codes]] = [float(code) for _, code in codes]
+    except ValueError:
+        return None
+    return levels
+
+
+def make_recording(
+    path: Path,
+    kind: str,
+    settings: Settings,
+    layout: Layout,
+    data: Array,
+    stamps: Array | None,
+    codes: Sequence[tuple[str, Sequence[tuple[int, str]]]],
+    notes: Sequence[str],
+    facts: FileFacts | None = None,
+) -> Recording:
+    """`codes` has each marker column's name and cells. One that holds its levels is left to the engine, as live."""
+    markers, channels = [], list(layout.channels)
+    for name, cells in codes:
+        if (levels := _levels(cells, len(data))) is None:
+            markers += [Marker(run[0][1], sample=run[0][0]) for run in _runs(cells)]
+        else:
+            data = np.column_stack([data, levels])
+            channels.append(Channel(name, "stim"))
+
+    def events() -> Iterator[Event]:
+        yield from markers
+        step = piece_length(min(settings.rate_hz or layout.rate_hz, limits.MAX_RATE_HZ))
+        for start in range(0, len(data), step):
+            yield Samples(data, stamps).part(slice(start, start + step))
+
+    layout, notes = Layout(tuple(channels), layout.rate_hz), tuple(dict.fromkeys(notes))
+    return Recording(path.name, kind, layout, len(data), tuple(markers), (), notes, events, facts or FileFacts())

@@ -1,0 +1,12 @@
+"""Which of a file's channels the engine will read as triggers, since their numbers are codes and not volts."""
+
+from collections.abc import Sequence
+
+from ...core.events import Channel
+from ...core.settings import Settings
+from ...core.signal.montage import settle_channels
+
+
+def are_triggers(channels: Sequence[Channel], settings: Settings) -> list[bool]:
+    as_eeg = {name.strip().casefold() for name in settings.channel}
+    return [c.kind == "stim" and c.name.casefold() not in as_eeg for c in settle_channels(tuple(channels))]

@@ -1,0 +1,30 @@
+"""Units as files spell them."""
+
+import re
+
+from ...core.signal.montage import microvolts_per
+
+_MICRO = re.compile(rb"\xc2\xb5|\xce\xbc|\x83\xca|\xa6\xcc|[\xb5\xe6]")  # UTF-8, Shift JIS, GBK, Windows, DOS
+_RUSSIAN = {word.encode(page): unit for word, unit in (("мкВ", b"uV"), ("мВ", b"mV")) for page in ("cp1251", "utf-8")}
+_NOT_A_VOLTAGE = re.compile(
+    r"%|.?°.*|deg.*|bpm|1/min|mmhg|cmh2o|mbar|[hk]?pa|m?l/.*|l|m?g|m/s.*|m?s|us|hz|k?ohms?|lu?x|db|bool.*|count.*"
+)
+
+
+def unit_text(stated: str | bytes) -> str:
+    """With u for µ in any encoding, and without brackets or padding."""
+    spelled = (stated.encode() if isinstance(stated, str) else stated).split(b"\0")[0].strip(b" ()[]")
+    return _MICRO.sub(b"u", _RUSSIAN.get(spelled, spelled)).decode("latin-1")
+
+
+def microvolts_in(stated: str | bytes) -> float | None:
+    """How many µV one of this unit is, or None if it isn't a voltage."""
+    word = re.sub(r"[\s._-]", "", unit_text(stated).casefold())
+    word = re.sub(r"^(micro|mikro|mc|mk|mu)(?=v)", "u", re.sub(r"volts?$", "v", word))
+    word = re.sub(r"^(m)illi|^(n)ano", lambda found: found[1] or found[2], word)
+    return microvolts_per(word) if word.endswith("v") else None
+
+
+def is_other_quantity(stated: str | bytes) -> bool:
+    """Whether this is the unit of something that no EEG is, such as % or mmHg."""
+    return bool(_NOT_A_VOLTAGE.fullmatch(unit_text(stated).casefold()))

@@ -1,0 +1,25 @@
+"""Types and states of channels from a BIDS channels.tsv."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from .table import is_missing, require_table
+from .text_files import Warn
+
+
+@dataclass(frozen=True)
+class ChannelRow:
+    kind: str  # empty where the table doesn't say
+    bad: bool
+
+
+def read_channel_table(path: Path, warn: Warn) -> dict[str, ChannelRow]:
+    """By the channel's name, in lower case."""
+    table = require_table(path, {"name": ["name"]}, warn)
+    name, kind, status = map(table.column, ("name", "type", "status"))
+    return {
+        row.get(name).casefold(): ChannelRow(
+            "" if is_missing(row.get(kind)) else row.get(kind).casefold(), row.get(status).casefold() == "bad"
+        )
+        for row in table.rows()
+    }

@@ -1,0 +1,190 @@
+"""The formats that MNE opens: told by their content, read in pieces, and refused for the true cause."""
+
+import gzip
+import shutil
+import struct
+import warnings
+from datetime import UTC, datetime
+
+import mne
+import numpy as np
+import pytest
+import scipy.io
+from helpers import RATE, raw_of, signal
+from reading import breaks_of, markers_of, opened, said, samples_of
+
+from erpwatch.core import InputError, Settings
+from erpwatch.offline import replay
+from erpwatch.offline.readers.binary import mne_raw
+
+EEG = signal(10)
+
+
+def small_raw():
+    return raw_of(EEG, ["Cz", "Pz"], [(500, "Stimulus/S  1")])
+
+
+@pytest.mark.parametrize(
+    ("name", "reader", "options"),
+    [
+        ("vendors/test_1ch.gdf", "gdf", {}),
+        ("vendors/Andy_101-raw.cnt", "ant", {}),
+        ("vendors/scan41_short.cnt", "cnt", {"data_format": "int16"}),
+        ("vendors/test_egi_multiepoch_paused.mff", "egi", {}),
+        ("vendors/test_bdf_stim_channel Curry 7.dat", "curry", {}),
+        ("vendors/MB0400FU.EEG", "nihon", {}),
+        ("vendors/test_VAmp.ahdr", "brainvision", {}),
+        ("formats/testbva.vhdr", "brainvision", {"ignore_marker_types": True}),
+        ("eeglab/eeglab_data.set", "eeglab", {}),
+    ],
+)
+def test_other_makers_files_in_pieces_are_what_mne_reads_whole(data, monkeypatch, capsys, name, reader, options):
+    monkeypatch.setattr(mne_raw, "piece_length", lambda _: 997)
+    recording = opened(data / name)
+    pieces = samples_of(recording)
+    assert "categories.xml" not in capsys.readouterr().out
+    with warnings.catch_warnings(action="ignore"):
+        raw = getattr(mne.io, f"read_raw_{reader}")(data / name, preload=True, verbose="error", **options)
+    assert [c.name for c in recording.layout.channels] == raw.ch_names and recording.layout.rate_hz == raw.info["sfreq"]
+    np.testing.assert_array_equal(pieces, raw.get_data().T)
+    stimuli = [entry for entry in raw.annotations if entry["description"] not in ("BAD_ACQ_SKIP", "")]
+    assert markers_of(recording) == [(round(e["onset"] * raw.info["sfreq"]), e["description"]) for e in stimuli]
+    assert recording.marker_counts(Settings()).total() == len(stimuli)
+
+
+def test_a_set_of_matlab_7_3_is_read(data):
+    recording = opened(data / "vendors/test_raw_hdf5.set")
+    assert (samples_of(recording).shape, recording.layout.rate_hz, len(recording.markers)) == ((256, 271), 1024, 6)
+
+
+def test_an_mff_folder_replays_and_so_does_its_run_folder(data, tmp_path):
+    path = data / "vendors/test_egi_multiepoch_paused.mff"
+    assert breaks_of(opened(path)) == [326, 443, 2165, 3074] and opened(path).facts.start.hour == 10
+    first = replay(path, event="AM40", final=False, out=tmp_path / "run").trials
+    assert len(first) == 4 and first.equals(replay(tmp_path / "run").trials)
+
+
+def neuroscan(path, values, width, samples_stated):
+    head, channels = bytearray(900 + 75 * values.shape[1]), values.shape[1]
+    head[:11] = b"Version 3.0"
+    for form, at, value in [("<H", 370, channels), ("<H", 376, RATE), ("<i", 864, samples_stated)]:
+        struct.pack_into(form, head, at, value)
+    struct.pack_into("<i", head, 886, len(head) + values.size * width)
+    for i, at in enumerate(range(900, len(head), 75)):
+        head[at : at + 2] = b"C%d" % i
+        for offset, value in ((19, i + 1), (23, 1), (59, 204.8), (71, 1)):  # a position, and 1 µV for each step
+            struct.pack_into("<f", head, at + offset, value)
+    path.write_bytes(head + values.astype(f"<i{width}").tobytes() + struct.pack("<Bll", 2, 0, 0))
+    return path
+
+
+@pytest.mark.parametrize("width", [2, 4])
+@pytest.mark.parametrize("stated", [0, len(EEG)])
+def test_the_width_of_neuroscans_samples_is_found(tmp_path, width, stated):
+    values = (20 * signal(10, channels=5)).round()
+    recording = opened(neuroscan(tmp_path / "a.cnt", values, width, stated))
+    np.testing.assert_allclose(samples_of(recording) * 1e6, values, rtol=1e-5)
+    assert (f"look like {8 * width} bits" in said(recording)) == (not stated)
+
+
+def brainvision(folder):
+    mne.export.export_raw(folder / "a.vhdr", small_raw(), verbose="error")
+    return folder / "a.vhdr"
+
+
+@pytest.mark.parametrize("names", [("A.VHDR", "A.EEG", "A.VMRK"), ("b.vhdr", "b.eeg", "b.vmrk"), ("a.txt",)])
+def test_brainvision_files_may_have_been_renamed(tmp_path, names):
+    brainvision(tmp_path)
+    for old, new in zip(("a.vhdr", "a.eeg", "a.vmrk"), names, strict=False):
+        (tmp_path / old).rename(tmp_path / new)
+    recording = opened(tmp_path / names[0])
+    np.testing.assert_allclose(samples_of(recording) * 1e6, EEG, atol=1e-4)
+    assert markers_of(recording) == [(500, "S  1")] and ("renamed" in said(recording)) == (names[0] == "b.vhdr")
+
+
+def test_a_copied_header_that_names_another_recording_is_warned_of(tmp_path):
+    brainvision(tmp_path)
+    for ending in ("vhdr", "eeg", "vmrk"):
+        shutil.copy(tmp_path / f"a.{ending}", tmp_path / f"b.{ending}")
+    assert "names a.eeg as its DataFile, which is used although b.eeg" in said(opened(tmp_path / "b.vhdr"))
+
+
+def test_brainvisions_units_may_be_misspelled_and_its_trigger_channel_has_whole_codes(tmp_path):
+    raw = raw_of(np.c_[EEG[:, 0], np.arange(len(EEG)) // 100 % 3], ["Cz", "Trigger"])
+    mne.export.export_raw(path := tmp_path / "a.vhdr", raw, verbose="error")
+    path.write_bytes(path.read_bytes().replace("µV".encode(), b"uv"))
+    values = samples_of(opened(path))
+    np.testing.assert_allclose(values[:, 0] * 1e6, EEG[:, 0], atol=1e-4)
+    assert set(values[:, 1]) == {0, 1, 2}
+
+
+def eeglab(path, types, trials=1):
+    events = np.array([(kind, 100.5 + 500 * i) for i, kind in enumerate(types)], [("type", "O"), ("latency", "O")])
+    names = np.array([("Cz",), ("Pz",)], [("labels", "O")])
+    sizes = {"nbchan": 2, "pnts": len(EEG), "trials": trials, "srate": float(RATE), "xmin": 0.0}
+    scipy.io.savemat(path, {"EEG": {**sizes, "data": EEG.T, "event": events, "chanlocs": names}}, appendmat=False)
+    return path
+
+
+def test_eeglabs_numeric_boundary_is_a_break_unless_it_is_claimed(tmp_path):
+    recording = opened(path := eeglab(tmp_path / "a.set", [1.0, -99.0, 2.0]))
+    assert [code for _, code in markers_of(recording)] == ["1", "2"] and breaks_of(recording) == [600]
+    assert [code for _, code in markers_of(opened(path, event="-99"))] == ["1", "-99", "2"]
+
+
+@pytest.mark.parametrize(("made", "name"), [("a.edf", "a.bdf"), ("a.edf", "a.dat"), ("a_raw.fif", "a.edf")])
+def test_a_format_is_told_by_its_content(tmp_path, made, name):
+    if made.endswith("fif"):
+        small_raw().save(tmp_path / made, verbose="error")
+    else:
+        mne.export.export_raw(tmp_path / made, small_raw(), verbose="error")
+    recording = opened((tmp_path / made).rename(tmp_path / name))
+    np.testing.assert_allclose(samples_of(recording) * 1e6, EEG, atol=0.01)
+    assert recording.format == made[-3:].upper()
+
+
+def epochs():
+    return mne.make_fixed_length_epochs(small_raw(), preload=True, verbose="error")
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("a-epo.fif", lambda path: epochs().save(path, verbose="error"), "already cut into epochs"),
+        ("a-ave.fif", lambda path: epochs().average().save(path, verbose="error"), "holds averages"),
+        ("a.set", lambda path: eeglab(path, [1.0, 2.0], trials=2), "already cut into epochs"),
+        ("a.mat", lambda path: scipy.io.savemat(path, {"X": EEG}), "holds no EEGLAB dataset"),
+        ("a.edf", b"version https://git-lfs", "pointer of Git LFS"),
+        ("a.set", b"\n<!DOCTYPE html><html>", "is a web page"),
+        ("a.edf.gz", gzip.compress(b"0"), "Unpack it first"),
+        ("a.cnt", b"anything else", "neither as ANT's nor as Neuroscan's"),
+        ("a.cnt", b"RIFF\xff\xff\0\0CNT LIST", "cut off"),
+        ("a.mff", b"anything", "an MFF recording is a folder"),
+        ("a.bin", b"GDF 2.10", "Rename it to end in .gdf"),
+        ("a.csv", b"time,unit\n1,2A\n", "a table of spike times"),
+        ("a.csv", b"onset,trial_type\n1,x\n", "Give it with --events"),
+    ],
+)
+def test_a_file_that_cannot_be_used_gets_its_true_cause(tmp_path, name, content, cause):
+    content(tmp_path / name) if callable(content) else (tmp_path / name).write_bytes(content)
+    with pytest.raises(InputError, match=cause) as refusal:
+        opened(tmp_path / name)
+    assert "damaged" not in str(refusal.value)
+
+
+def test_mnes_epochs_are_refused_as_such():
+    with pytest.raises(InputError, match="already cut into epochs"):
+        replay(epochs())
+
+
+def test_a_files_own_marks_and_facts_are_kept_and_said(tmp_path):
+    raw = small_raw().set_meas_date(datetime(2021, 3, 4, 22, 30, tzinfo=UTC)).filter(1, 40, verbose="error")
+    raw.annotations.append(4, 0.5, "BAD_blink")
+    raw.set_eeg_reference(projection=True, verbose="error").info["bads"] = ["Pz"]
+    raw.crop(1).save(path := tmp_path / "a_raw.fif.gz", verbose="error")
+    facts, warned = opened(path).facts, said(opened(path))
+    assert (facts.start, facts.first_samp) == (datetime(2021, 3, 4, 22, 30, 1), RATE)
+    assert (facts.highpass_hz, facts.lowpass_hz, facts.bad_channels) == (1, 40, ("Pz",))
+    assert facts.bad_stretches == ((750, 875),)
+    assert all(words in warned for words in ("Pz as bad", "0.5 s marked as bad: BAD_blink", "Give --reference average"))
+    assert len(opened(path, bad="Pz", reference="average").warnings) == 1
