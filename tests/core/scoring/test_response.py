@@ -100,8 +100,8 @@ def test_drift_is_no_response():
 def test_noisy_breaks_change_no_p_and_no_noise_floor():
     onsets = np.r_[ONSETS[:30], ONSETS[:30] + 200]
     quiet = with_waves(pink(265), onsets, 8)
-    noisy = quiet * np.where((np.arange(26_500) > 6500) & (np.arange(26_500) < 15_000), 2, 1)[:, None]
-    for one, other in zip(passes(quiet, onsets), passes(noisy, onsets), strict=True):
+    noisy = quiet * np.where((np.arange(26_500) > 6500) & (np.arange(26_500) < 18_900), 2, 1)[:, None]
+    for one, other in zip(passes(quiet, onsets, highpass_hz=0), passes(noisy, onsets, highpass_hz=0), strict=True):
         floors = [each.summary.conditions["x"].channels[0].epsilon.null_high for each in (one, other)]
         assert floors[0] == pytest.approx(floors[1]) and first(one).p == pytest.approx(first(other).p)
 
@@ -112,6 +112,21 @@ def test_the_noise_floor_of_many_trials_is_not_that_of_the_pools_own_mean():
         return passes(pink(110), onsets, null_pool=20, discover=False)[1].summary.conditions["x"].channels[0].epsilon
 
     assert floor(384).null_high < floor(24).null_high / 2.8  # 1/√16, with room for chance
+
+
+def test_the_range_of_chance_of_ttv_is_centred_on_no_change():
+    final = passes(pink(110), 12 + np.arange(384) * 0.25, null_pool=20, discover=False)[1]
+    variability = final.summary.conditions["x"].channels[0].variability
+    for estimate in (variability.ttv, variability.early, variability.late):
+        assert abs(estimate.null_low + estimate.null_high) < (estimate.null_high - estimate.null_low) / 4
+
+
+def test_in_hindsight_the_scalps_test_goes_by_earlier_trials_only():
+    """Left-out scores err together, which would spread the z values by √2."""
+    codes = [f"c{n % 30}" for n in range(480)]
+    final = passes(pink(490, 6), 3 + np.arange(480), list("ABCDEF"), codes, discover=False, rolling_min=16)[1]
+    z = stats.norm.isf([condition.components[0].scalp_p for condition in final.summary.conditions.values()])
+    assert np.sqrt(np.mean(z * z)) < 1.1
 
 
 def test_fast_periodic_markers_over_real_alpha_are_no_response(data):
