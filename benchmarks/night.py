@@ -55,7 +55,7 @@ if __name__ == "__main__":
         run = Run(recording.layout, settings, ["night"], [])
         create_folder(Path(name), settings, (), ())
         loop = LiveLoop(run, settings, Path(name))
-        run.start(Path(name), None, loop.edit, loop.stop)
+        run.start(Path(name), None, loop.control, loop.stop)
         threading.Thread(target=feed, args=(loop, simulation, recording), daemon=True).start()
         loop.loop()
         assert loop.close()

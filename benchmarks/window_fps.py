@@ -1,88 +1,72 @@
-"""Frames a second that the window really paints, with 64 channels at 1 kHz and a trial each second. Needs a display."""
+"""Frames a second and CPU of each view, live with 64 channels at 1 kHz and a trial each second. Needs a display.
 
+The CPU is that of `erpwatch live` and its window together. A frame is a turn of the window's timer, with its painting.
+"""
+
+import os
+import subprocess
 import tempfile
 import threading
 import time
-from collections import deque
+import uuid
 from pathlib import Path
 
 import numpy as np
-from PySide6.QtCore import QEvent, QObject, QTimer
-from PySide6.QtWidgets import QApplication
+import psutil
+from common import ERPWATCH
+from live_latency import cpu_seconds
 
-from erpwatch.core import Settings
-from erpwatch.offline.plan import Plan
-from erpwatch.offline.replaying import run_replay
 from erpwatch.offline.simulation.simulator import Participant, Simulation
-from erpwatch.stream.outputs.output import Output
-from erpwatch.stream.window.main_window import FRAME_MS, MainWindow
-from erpwatch.stream.window.messages import Eeg, Mark, Setup
+from erpwatch.stream.lsl.loopback import use_loopback
 
-SECONDS = 60
-
-
-class Tape(Output):
-    """Keeps what a run sends to its window, with when it did, so that the window can be timed alone in this process."""
-
-    wants_samples = True
-
-    def __init__(self):
-        self.messages = deque()
-
-    def open(self, run):
-        self.setup, self.start = Setup.of(run), time.monotonic()
-
-    def keep(self, *messages):
-        self.messages.extend((time.monotonic() - self.start, message) for message in messages)
-
-    def trial(self, rows):
-        self.keep(*rows)
-
-    def samples(self, first, data_uv):
-        self.keep(Eeg(first, data_uv.astype(np.float32)))
-
-    def marker(self, sample, code):
-        self.keep(Mark(sample, code))
-
-    def summary(self, summary):
-        self.keep(summary)
+WARM_UP, SECONDS, VIEWS = 30, 20, ("Electrodes", "Responses", "Trials", "Night")
+# Runs in the window's process: shows the view that a file names, and notes the time of each frame.
+WATCHER = """
+import os, sys, time
+if "erpwatch.stream.window" in sys.orig_argv:
+    from erpwatch.stream.window.main_window import MainWindow
+    here, refresh = os.path.dirname(__file__), MainWindow.refresh
+    frames = open(here + "/frames", "w", buffering=1)
+    def timed(window):
+        window.tabs.setCurrentIndex(os.path.getsize(here + "/view"))
+        refresh(window)
+        print(time.time(), file=frames)
+    MainWindow.refresh = timed
+"""
 
 
-class PaintTimes(QObject):
-    def __init__(self):
-        super().__init__()
-        self.times = []
+def main(folder):
+    use_loopback()
+    from erpwatch.stream.lsl.player import Player
 
-    def eventFilter(self, _, event):
-        if event.type() == QEvent.Type.Paint:
-            self.times.append(time.monotonic())
-        return False
+    duration, name = WARM_UP + len(VIEWS) * SECONDS + 10, f"bench-{uuid.uuid4().hex[:8]}"
+    recording = Simulation(Participant(duration, rate_hz=1000, channels=64, interval=1.0, oddball=True)).recording()
+    events, player = list(recording.events()), Player(name, recording.layout, False)
+    (folder / "sitecustomize.py").write_text(WATCHER, encoding="utf-8")
+    (folder / "stages.txt").write_text("W\nN1\nN2\nN2\nN3\n", encoding="utf-8")
+    (folder / "view").touch()
+    flags = ["--contrast", "tone-standard", "--hypnogram", folder / "stages.txt", "--no-final", "--out", folder / "run"]
+    environment = os.environ | {"PYTHONPATH": str(folder)}
+    process = psutil.Popen([*ERPWATCH, "live", "--eeg", name, *flags], stdout=subprocess.DEVNULL, env=environment)
+    player.wait_for_listeners()
+    threading.Thread(target=player.play, args=(iter(events), 1.0), daemon=True).start()
+    time.sleep(WARM_UP)
+    for index, view in enumerate(VIEWS):
+        (folder / "view").write_bytes(b"." * index)
+        time.sleep(1)
+        start, spent = time.time(), cpu_seconds(process)
+        time.sleep(SECONDS - 1)
+        share = (cpu_seconds(process) - spent) / (time.time() - start)
+        frames = np.histogram(np.loadtxt(folder / "frames"), start + np.arange(SECONDS - 1))[0]
+        print(
+            f"{view}: {frames.mean():.1f} frames a second, {frames.min()} in the worst; {share:.0%} of a core",
+            flush=True,
+        )
+    process.terminate()
+    process.wait()
+    player.stopping.set()
 
 
 if __name__ == "__main__":
-    recording = Simulation(Participant(SECONDS, rate_hz=1000, channels=64, interval=1.0)).recording()
-    tape, paints, app = Tape(), PaintTimes(), QApplication([])
-    with tempfile.TemporaryDirectory() as folder:
-        run_replay(
-            Plan(Settings(speed=1), (recording,), (), None, (), (), ("simulated",), ()),
-            Path(folder),
-            [tape],
-            threading.Event(),
-        )
-    window = MainWindow(tape.setup, print)
-    window.eeg.viewport().installEventFilter(paints)
-    window.show()
-    start = time.monotonic()
-
-    def frame():
-        while tape.messages and tape.messages[0][0] < time.monotonic() - start:
-            window.receive([tape.messages.popleft()[1]])
-        window.refresh()
-        if not tape.messages:
-            app.quit()
-
-    timer = QTimer(interval=FRAME_MS, timeout=frame)
-    timer.start()
-    app.exec()
-    per_second = np.bincount((np.array(paints.times) - start).astype(int))[1:SECONDS]
-    print(f"{per_second.mean():.1f} frames a second; {per_second.min()} in the worst second")
+    with tempfile.TemporaryDirectory() as temporary:
+        main(Path(temporary))

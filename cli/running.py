@@ -68,7 +68,7 @@ def _listen(settings: Settings, out: Path | None) -> None:
 
     if settings.events or settings.stage:
         raise InputError("The settings events and stage are for replay only. Take them out of --config.")
-    folder, notes = choose_folder(out), []
+    folder, notes = choose_folder(out, settings.participant), []
     states = read_hypnogram(Path(settings.hypnogram), settings, notes.append) if settings.hypnogram else ()
     complete = run_live(settings, folder, _outputs(settings, paced=True), console.say, states, notes)
     _conclude(folder, complete, settings.final)
@@ -104,11 +104,15 @@ def demo(
     shown = (
         {"preset": "sleep", "component": "N550:300:1100", "states": f"{name}-states"}
         if sleep
-        else {"target_sme_uv": 0.6}
+        else {"target_sme_uv": 1.0, **({} if flags.get("event") else {"contrast": "tone-standard"})}
     )
     streams = {"eeg": name, "markers": f"{name}-markers", "duration": duration + 0.5}
     settings = layer_settings(shown, *layers(config, flags), streams)
-    recording = Simulation(Participant(duration * speed, sleep, interval=None if sleep else 1.0)).recording()
+    recording = Simulation(
+        Participant(duration * speed, True)
+        if sleep
+        else Participant(duration * speed, interval=0.9, oddball=True, loose=True)
+    ).recording()
     player = Player(name, recording.layout, states=sleep)
 
     def send() -> None:
@@ -117,7 +121,11 @@ def demo(
 
     sender = threading.Thread(target=send, name="simulated participant", daemon=True)
     sender.start()
-    story = "sleeps, and answers in stretches" if sleep else "answers the tones, drifts off, and comes back"
+    story = (
+        "sleeps, and answers in stretches"
+        if sleep
+        else "answers the rarer tone, drifts off, and comes back, while F7 comes loose"
+    )
     console.say(f"A simulated participant {story}. This takes {duration:g} s.")
     try:
         _listen(settings, out)
@@ -138,7 +146,9 @@ def replay(
     from ..stream.recording.run_folder import choose_folder
     from ..stream.signals import stopping_on_signals
 
-    folder, plan, stopping = choose_folder(out), make_plan(expanded(files), *layers(config, flags)), threading.Event()
+    choose_folder(out)  # a used folder is refused before the files are read
+    plan, stopping = make_plan(expanded(files), *layers(config, flags)), threading.Event()
+    folder = choose_folder(out, plan.settings.participant)
     outputs = _outputs(plan.settings, paced=plan.settings.speed is not None)
     with stopping_on_signals(stopping.set):
         replayed = run_replay(plan, folder, outputs, stopping)
@@ -153,7 +163,7 @@ def report(
     _final_pass(run)
 
 
-@with_settings("replay", without=("events", "hypnogram", "mqtt", "lsl_out", "window", "final", "speed"))
+@with_settings("replay", without=("participant", "events", "hypnogram", "mqtt", "lsl_out", "window", "final", "speed"))
 def cohort(
     table: Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV or TSV with recording, participant and group.")],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: runs/<the table's name>.")] = None,

@@ -108,11 +108,22 @@ def simulate(
     quench: Annotated[
         float, typer.Option(metavar="X", min=0, max=1, help="How much the background shrinks after a tone.")
     ] = 0.2,
+    oddball: Annotated[bool, typer.Option("--oddball", help="Most tones are a `standard`, without the P3.")] = False,
+    loose: Annotated[bool, typer.Option("--loose", help="An electrode comes loose for a while.")] = False,
 ) -> None:
     from ..offline.simulation.files import write_simulation
     from ..offline.simulation.simulator import Participant
 
     participant = Participant(
-        duration or (3600 if sleep else 300), sleep, seed, rate, channels, interval, amplitude, quench
+        duration or (3600 if sleep else 300),
+        sleep,
+        seed,
+        rate,
+        channels,
+        interval,
+        amplitude,
+        quench,
+        oddball=oddball,
+        loose=loose,
     )
     console.say("Wrote {} and its simulated truth, {}".format(*write_simulation(participant, out)))

@@ -31,6 +31,12 @@ class Ring:
             self._data[:, : size - head] = values[..., head:]
         self.count += size
 
+    def skip(self, count: int) -> None:
+        """Append so many zeros."""
+        self.push(np.zeros((len(self._data), min(count, self._capacity)), self._data.dtype))
+        if count > self._capacity:
+            self.count += count - self._capacity
+
     def read(self, rows: slice | int, start: int, stop: int) -> Array:
         """Samples start … stop − 1. It may be a view, valid until the next push."""
         if start < self.oldest or stop > self.count:
@@ -59,6 +65,10 @@ class RunningMean:
     def means(self) -> Array:
         """(rows, width); zeros for a row without trials."""
         return self._sums / np.maximum(self.counts, 1)[:, None]
+
+    def kept(self) -> Array:
+        """(trials, rows, width): a copy of the `last` few, in no order. A row's first `counts` are filled."""
+        return self._kept[: self.counts.max(initial=0)].astype(np.float32)
 
     def add(self, values: Array, accepted: Array | None = None) -> None:
         """Add (rows, width) values, in the rows that are `accepted`."""

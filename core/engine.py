@@ -8,7 +8,7 @@ from .epochs.epocher import Epocher
 from .epochs.schedule import Cue
 from .epochs.trial import NullEpoch, Remainder, Trial
 from .errors import InputError
-from .events import Edit, Event, Layout
+from .events import Control, Edit, Event, Layout
 from .notices import Notices
 from .results import ContrastResult, TrialResult
 from .scoring.detector import extractors
@@ -17,6 +17,7 @@ from .settings import Settings
 from .summaries.contrasts import Contrasts
 from .summaries.snapshot import Snapshot, take_snapshot
 from .summaries.totals import ConditionTotals
+from .summary import Start
 
 
 class Engine:
@@ -33,16 +34,27 @@ class Engine:
         self.analysis = analysis = Analysis.of(layout, settings, notices)
         self.epocher = Epocher(analysis, extractors(analysis))
         self.epocher.listeners.append(self)
-        self._scorer = LiveScorer(analysis)
-        self._totals = defaultdict[str, ConditionTotals](lambda: ConditionTotals(analysis, settings.kept_trials))
-        self._contrasts = Contrasts(self._scorer)
         self._tell, self._tell_contrasts, self._rows = tell, tell_contrasts, []
+        self._trials = 0
+        self._start_averages(())
+
+    def _start_averages(self, edits: Sequence[Edit]) -> None:
+        analysis, self._averaged_from = self.analysis, self._trials + 1
+        self._scorer = LiveScorer(analysis, edits)
+        self._totals = defaultdict[str, ConditionTotals](
+            lambda: ConditionTotals(analysis, analysis.settings.kept_trials)
+        )
+        self._contrasts = Contrasts(self._scorer)
 
     def feed(self, event: Event) -> None:
-        if isinstance(event, Edit):
-            self._edit(event)
-        else:
-            self.epocher.feed(event)
+        self.epocher.feed(event)
+
+    def on_control(self, control: Control) -> None:
+        if isinstance(control, Edit):
+            self._edit(control)
+        elif control.kind == "restart":
+            self._start_averages(self._scorer.edits)
+        self._scorer.matched.left_out = self.analysis.journal.bad_rows
 
     def on_null(self, null: NullEpoch) -> None:
         self._scorer.learn_null(null)
@@ -52,6 +64,7 @@ class Engine:
         self._contrasts.prepare(cue.condition, state)
 
     def on_trial(self, trial: Trial) -> None:
+        self._trials = trial.number
         rolling = self._totals[trial.cue.condition].open(trial)
         self._rows = self._scorer.rows(trial, rolling)
         self._tell(self._rows)
@@ -74,11 +87,13 @@ class Engine:
         self.epocher.schedule.report_unmatched()
         for name in self._contrasts.unmatched():
             self.analysis.notices.add(f'--contrast "{name}" does not name two conditions that had trials.')
-        if not self._totals:
+        if not self._trials:
             self.analysis.notices.add("There was no marker to analyse, so there are no trials.")
 
-    def snapshot(self, sources: Sequence[str] = ()) -> Snapshot:
-        return take_snapshot(self.epocher, self._scorer, self._totals, self._contrasts, sources)
+    def snapshot(self, sources: Sequence[str] = (), start: Start | None = None) -> Snapshot:
+        return take_snapshot(
+            self.epocher, self._scorer, self._totals, self._contrasts, sources, start, self._averaged_from
+        )
 
     def _edit(self, edit: Edit) -> None:
         try:

@@ -64,6 +64,17 @@ class Edit:
     end_ms: float
 
 
+ACTIONS = ("bad", "good", "pause", "resume", "restart", "note")
+
+
+@dataclass(frozen=True)
+class Action:
+    """Something else that the user does, from now on: one of ACTIONS. `text` is the channel's name, or the note."""
+
+    kind: str
+    text: str = ""
+
+
 @dataclass(frozen=True)
 class Break:
     """The next sample does not continue the last one: a pause in a file, or the start of another file."""
@@ -71,4 +82,5 @@ class Break:
     new_file: bool = False
 
 
-Event = Samples | Marker | State | Edit | Break
+Control = Edit | Action
+Event = Samples | Marker | State | Control | Break

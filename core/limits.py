@@ -11,3 +11,4 @@ STATES = 32
 MARKER_CHARACTERS = 4096
 MARKERS_PER_SECOND = 100  # analysed markers, averaged over 10 s
 WAITING_MARKERS = 1_000_000  # markers whose samples have not come yet
+NOTE_CHARACTERS = 1000

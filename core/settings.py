@@ -87,6 +87,9 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, hide_input_in_errors=True)
 
     # fmt: off
+    participant: str | None = _setting(
+        None, "Who is recorded: for the folder's name, the summaries and the views.", "--participant", "ID",
+        max_length=200, coerce_numbers_to_str=True)
     eeg: str | None = _setting(
         None, "The EEG stream, by name or source id. Default: the only one.", "--eeg", "NAME")
     markers: Names = _setting(

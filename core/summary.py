@@ -173,6 +173,31 @@ class Scalp:
 
 
 @dataclass(frozen=True)
+class Note:
+    """Something typed or done during the run, `onset` seconds after its first sample."""
+
+    onset: float
+    text: str
+
+
+@dataclass(frozen=True)
+class Start:
+    """When a recording began; or, for a file that doesn't say, when its replay did."""
+
+    moment: str  # ISO 8601, with its offset from UTC
+    of_recording: bool = True
+
+
+@dataclass(frozen=True)
+class Evoked:
+    """Some channels' means and their standard errors, on Summary.evoked_times_ms. NaN where there is none."""
+
+    means_uv: Array
+    errors_uv: Array
+    trials: Array
+
+
+@dataclass(frozen=True)
 class Rate:
     """How many of a component's scored trials were efficient, how many would be by chance, and how many responded."""
 
@@ -195,6 +220,7 @@ class StateSummary:
     epsilon: dict[str, float | None]
     ttv: dict[str, float | None]
     components: tuple[Rate, ...]
+    evoked: Evoked | None = field(compare=False, metadata=_DRAWN)  # the labelled channels
 
 
 @dataclass(frozen=True)
@@ -228,6 +254,8 @@ class ConditionSummary:
     states: dict[str, StateSummary]  # empty in a run without states; unscored is "n/a"
     stretches: tuple[Stretch, ...]
     response_found: bool
+    epsilon_floor: dict[str, float | None]  # every EEG channel's own
+    rolling_epsilon_floor: dict[str, float | None] = field(metadata=_DRAWN)
 
     def components_on(self, channel: ChannelSummary) -> list[ComponentSummary]:
         """The components of this channel, in its state."""
@@ -286,4 +314,18 @@ class Summary:
     target_sme_uv: float | None
     conditions: dict[str, ConditionSummary]
     contrasts: tuple[ContrastSummary, ...]
+    participant: str | None
+    started: str | None  # ISO 8601
+    notes: tuple[Note, ...]
+    actions: tuple[Note, ...]
+    electrodes: dict[str, str]
+    averaged_from_trial: int  # 1, unless the averages were started afresh
+    recorded: str | None = field(metadata=_DRAWN)  # `started`, if it is the recording's own
+    duration: float = field(metadata=_DRAWN)
+    paused: bool = field(metadata=_DRAWN)
+    marked_bad: tuple[str, ...] = field(metadata=_DRAWN)
+    good_shares: dict[str, float] = field(metadata=_DRAWN)  # of the time, by electrode
+    state_changes: tuple[tuple[float, str | None], ...] = field(metadata=_DRAWN)
+    evoked: dict[str, Evoked] = field(compare=False, metadata=_DRAWN)  # every EEG channel, of the largest conditions
+    evoked_times_ms: Array = field(compare=False, metadata=_DRAWN)
     times_ms: Array = field(compare=False, metadata=_DRAWN)

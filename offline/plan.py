@@ -3,18 +3,21 @@
 from collections import Counter, deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from ..core import limits
 from ..core.errors import InputError, listing
-from ..core.events import Break, Edit, Event, Layout, Marker, Samples, State
+from ..core.events import Break, Control, Event, Layout, Marker, Samples, State
 from ..core.markers.conditions import Conditions
 from ..core.settings import STATE_SOURCES, Settings, layer_settings
 from ..core.signal.montage import check_size
+from ..core.summary import Start
 from .blocks import Elapsed, Sidecars, duration_of, hypnogram_states, with_channel_table, with_events
 from .readers import is_recording_folder, open_recording
 from .readers.binary.mne_raw import from_raw
+from .readers.facts import FileFacts
 from .readers.recording import Recording
 from .saved_run import SavedRun, open_run
 from .staging import score_stages
@@ -34,10 +37,11 @@ class Plan:
     paths: tuple[Path, ...]
     sidecars: tuple[Sidecars, ...] | None  # of each block, where they have their own
     states: tuple[State, ...]
-    edits: tuple[tuple[int, Edit], ...]  # made in a paced replay, each after so many samples
+    edits: tuple[tuple[int, Control], ...]  # made in a paced replay, each after so many samples
     sources: tuple[str, ...]
     warnings: tuple[str, ...]
     proven: bool = False  # these markers were run with these settings before, so what didn't fit is only warned of
+    start: Start | None = None
 
     @property
     def layout(self) -> Layout:
@@ -163,6 +167,12 @@ def _open_blocks(
     return recordings
 
 
+def _start(facts: FileFacts) -> Start:
+    """Files give the clock on the wall, and MNE calls that UTC."""
+    moment = facts.start.replace(tzinfo=UTC) if facts.start else datetime.now().astimezone()
+    return Start(moment.isoformat(timespec="seconds"), facts.start is not None)
+
+
 def make_plan(
     sources: Sequence[Any], *layers: Mapping[str, Any], as_it_was: bool = False, sidecars: Sequence[Sidecars] = ()
 ) -> Plan:
@@ -213,5 +223,6 @@ def make_plan(
         saved.edits if saved else (),
         names,
         tuple(dict.fromkeys(notes)),
+        start=saved.start if saved else _start(recordings[0].facts),
         proven=saved is not None and not any(name in layer for layer in layers for name in _MARKER_SETTINGS),
     )

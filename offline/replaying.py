@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from ..core.epochs.analysis import Analysis
 from ..core.epochs.epocher import Epocher
-from ..core.events import Edit, Event, Layout, Samples
+from ..core.events import Control, Event, Layout, Samples
 from ..core.notices import Notices
 from ..core.scoring.detector import extractors
 from ..core.signal.opening import judged
@@ -42,7 +42,7 @@ def _paced(events: Iterator[Event], rate_hz: float, speed: float, stopping: thre
             yield event.part(piece)
 
 
-def _save_edits(folder: Path, edits: Sequence[tuple[int, Edit]]) -> None:
+def _save_edits(folder: Path, edits: Sequence[tuple[int, Control]]) -> None:
     """A replay has no raw.xdf to keep the window's changes in."""
     if edits:
         replace_file(folder / EDITS, to_json({"edits": sorted(edits, key=lambda entry: entry[0])}, 1))
@@ -57,22 +57,16 @@ class Replayed:
 def run_replay(plan: Plan, folder: Path, outputs: Sequence[Output], stopping: threading.Event) -> Replayed:
     """Label the plan's recordings, until `stopping` is set. They are read and cut once, for both passes."""
     settings = plan.settings
-    run = Run(_judged(plan), settings, plan.sources, outputs)
-    final = FinalPass(run.epocher, plan.sources) if settings.final else None
+    run = Run(_judged(plan), settings, plan.sources, outputs, plan.start)
+    final = FinalPass(run.epocher, plan.sources, plan.start) if settings.final else None
     plan.check_markers()
-    create_folder(folder, settings, plan.paths, plan.states, plan.sidecars or ())
+    create_folder(folder, settings, plan.paths, plan.states, plan.sidecars or (), plan.start)
     for message in plan.warnings:
         run.notices.add(message)
-    edits: SimpleQueue[Edit] = SimpleQueue()
+    edits: SimpleQueue[Control] = SimpleQueue()
     made = list(plan.edits)
     _save_edits(folder, made)
     events = _paced(plan.events(), plan.rate_hz, settings.speed, stopping) if settings.speed else plan.events()
-
-    def feed(event: Event) -> None:
-        run.feed(event)
-        if final and isinstance(event, Edit):
-            final.edit(event)
-
     with threadpool_limits(1):  # as live, so that sums round alike
         run.start(folder, plan.samples, edits.put, stopping.set)
         try:
@@ -84,10 +78,10 @@ def run_replay(plan: Plan, folder: Path, outputs: Sequence[Output], stopping: th
                     )
                     break
                 while not edits.empty():
-                    feed(edit := edits.get())
+                    run.feed(edit := edits.get())
                     made.append((run.samples, edit))
                     _save_edits(folder, made)
-                feed(event)
+                run.feed(event)
                 if isinstance(event, Samples):
                     run.idle(prepare=False)
             else:
@@ -104,13 +98,10 @@ def gather(plan: Plan, progress: Progress = lambda *_: None) -> FinalPass:
         notices.add(message)
     analysis = Analysis.of(_judged(plan), plan.settings, notices)
     epocher = Epocher(analysis, extractors(analysis))
-    final = FinalPass(epocher, plan.sources)
+    final = FinalPass(epocher, plan.sources, plan.start)
     with threadpool_limits(1):
         for event in plan.events():
-            if isinstance(event, Edit):
-                final.edit(event)
-            else:
-                epocher.feed(event)
-                progress("Reading the run", epocher.signal.count / max(1, plan.samples))
+            epocher.feed(event)
+            progress("Reading the run", epocher.signal.count / max(1, plan.samples))
         epocher.finish()
     return final

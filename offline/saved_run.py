@@ -2,14 +2,16 @@
 
 import json
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
-from ..core.events import Edit, State
+from ..core.events import Control, State
 from ..core.settings import PER_RUN
-from ..core.summary import FORMAT
+from ..core.summary import FORMAT, Start
 from ..stream.recording import run_folder
+from ..stream.recording.decoder import control_of
 from .tables.config import read_config
 from .tables.table import is_missing, require_table
 
@@ -21,10 +23,11 @@ class SavedRun:
     settings: dict[str, Any]
     recordings: tuple[Path, ...]
     states: tuple[State, ...]
-    edits: tuple[tuple[int, Edit], ...]
+    edits: tuple[tuple[int, Control], ...]
     sources: tuple[str, ...]
     warnings: tuple[str, ...]
     sidecars: tuple[dict[str, str], ...]
+    start: Start | None
 
 
 def _read_json(path: Path) -> dict[str, Any]:
@@ -66,11 +69,19 @@ def _read_states(path: Path) -> tuple[State, ...]:
     )
 
 
-def _read_edits(path: Path) -> tuple[tuple[int, Edit], ...]:
+def _read_edits(path: Path) -> tuple[tuple[int, Control], ...]:
     try:
-        return tuple((int(sample), Edit(**edit)) for sample, edit in _read_json(path).get("edits", ()))
+        return tuple((int(sample), control_of(edit)) for sample, edit in _read_json(path).get("edits", ()))
     except (TypeError, ValueError):
         raise InputError(f"{path} is damaged.") from None
+
+
+def _start(manifest: dict[str, Any]) -> Start | None:
+    """The first release didn't keep it."""
+    try:
+        return Start(datetime.fromisoformat(manifest["started"]).isoformat(), bool(manifest["of_recording"]))
+    except (KeyError, TypeError, ValueError):
+        return None
 
 
 def open_run(folder: Path) -> SavedRun:
@@ -106,4 +117,5 @@ def open_run(folder: Path) -> SavedRun:
         sources,
         warnings,
         () if raw.is_file() else tuple(_sidecars(folder, entry) for entry in entries or ()),
+        _start(manifest),
     )

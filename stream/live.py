@@ -4,6 +4,7 @@ import gc
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
 from pathlib import Path
 from typing import Literal
 
@@ -11,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from ..core.events import State
 from ..core.settings import Settings
+from ..core.summary import Start
 from .awake import kept_awake
 from .loop import LiveLoop
 from .lsl.choosing import Sighting
@@ -63,8 +65,9 @@ def run_live(
     wanted.append(("eeg", choice.eeg))  # last, so that no marker of its first samples is missed
     with ThreadPoolExecutor(len(wanted)) as pool:  # each clock takes most of a second to measure
         connections = list(pool.map(lambda pair: connect(pair[1], pair[0]), wanted))
-    run = Run(connections[-1].header.layout, settings, [choice.eeg.name], outputs)
-    create_folder(folder, settings, (), states)
+    start = Start(datetime.now().astimezone().isoformat(timespec="seconds"))
+    run = Run(connections[-1].header.layout, settings, [choice.eeg.name], outputs, start)
+    create_folder(folder, settings, (), states, start=start)
     loop = LiveLoop(run, settings, folder)
     shared = lookout, loop.deliver, run.notices.add
     inlets: list[Inlet] = [
@@ -93,7 +96,7 @@ def run_live(
             for inlet in inlets:
                 inlet.start()
             loop.await_opening()
-            run.start(folder, None, loop.edit, loop.stop)
+            run.start(folder, None, loop.control, loop.stop)
             with kept_awake(run.tell):
                 loop.loop(lambda: _watch_clocks(inlets[-1], inlets[:-1], run))
         finally:

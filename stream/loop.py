@@ -11,10 +11,10 @@ from queue import Empty, SimpleQueue
 import numpy as np
 import pylsl
 
-from ..core.events import Channel, Edit, Layout
+from ..core.events import Channel, Control, Layout
 from ..core.settings import Settings
 from .lsl.inlet import new_stream_number
-from .recording.decoder import Decoder, edit_text
+from .recording.decoder import Decoder, control_text
 from .recording.packets import Chunk, Header, Offset, Packet, make_header, merge_chunks
 from .recording.recorder import Recorder
 from .recording.run_folder import RAW
@@ -37,6 +37,7 @@ class LiveLoop:
         self._run, self._settings = run, settings
         self._decoder = Decoder(settings, run.notices.add)
         self._recorder = Recorder(folder / RAW, run.notices.add)
+        run.saving = self._recorder.works
         self._order = threading.RLock()
         self._packets: deque[Packet] = deque()
         self._calls: SimpleQueue[None] = SimpleQueue()  # unlike an Event, it may be used in a signal handler
@@ -68,7 +69,7 @@ class LiveLoop:
     def _samples_in(self, packet: Packet) -> int:
         return len(packet.stamps) if isinstance(packet, Chunk) and packet.stream in self._eeg_streams else 0
 
-    def edit(self, edit: Edit) -> None:
+    def control(self, control: Control) -> None:
         with self._order:
             if self._edits is None:
                 layout = Layout((Channel("edit"),), 0)
@@ -76,7 +77,7 @@ class LiveLoop:
                 self.deliver(self._edits)
                 self.deliver(Offset(self._edits.stream, pylsl.local_clock(), 0.0))
             self.deliver(
-                Chunk(self._edits.stream, np.array([pylsl.local_clock()]), np.array([[edit_text(edit)]], object))
+                Chunk(self._edits.stream, np.array([pylsl.local_clock()]), np.array([[control_text(control)]], object))
             )
 
     def stop(self) -> None:

@@ -5,16 +5,19 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 
 from ..core.engine import Engine
-from ..core.events import Edit, Event, Layout
+from ..core.events import Control, Event, Layout
 from ..core.notices import Notices
 from ..core.results import ContrastResult, TrialResult
 from ..core.settings import Settings
 from ..core.signal.opening import Opening
+from ..core.signal.preview import Preview, other_columns
 from ..core.summaries.estimates import summarize
 from ..core.summaries.snapshot import Snapshot
+from ..core.summary import Start
 from .outputs.folder_writer import FolderWriter
 from .outputs.output import Output, RunInfo
 
@@ -22,15 +25,24 @@ _QUIET = 0.25  # seconds without a trial due, in which a summary won't hold up a
 # The shortest time between summaries, and how many times its own duration lies between one and the next.
 _PACE, _PACE_WITH_WINDOW = (2.0, 120), (0.5, 6)
 _STALE = 15.0  # the longest, unless summaries are so large that they would take over a core
-_PILE, _PILE_WITH_WINDOW = 0.1, 0.03  # seconds of EEG that a live run takes in at a time
+_PILE, _PILE_WITH_WINDOW = 0.1, 0.04  # seconds of EEG that a live run takes in at a time
 _LAST_STRETCH = 0.02  # of a trial; all before it is taken in first, so that little stands before the label
 
 
 class Run:
     """Making one checks the settings against the layout. Then `start`, `feed` and `idle` in turn, and `close`."""
 
-    def __init__(self, layout: Layout, settings: Settings, sources: Sequence[str], outputs: Sequence[Output]) -> None:
-        self._settings, self.sources = settings, list(sources)
+    def __init__(
+        self,
+        layout: Layout,
+        settings: Settings,
+        sources: Sequence[str],
+        outputs: Sequence[Output],
+        start: Start | None = None,
+    ) -> None:
+        self._settings, self.sources, self._start = settings, list(sources), start
+        self.saving: Callable[[], bool] = lambda: True
+        self._health_shown = 0
         self._writer = FolderWriter()
         self._planned, self._outputs = [*outputs, self._writer], []
         self.notices = Notices(self.tell, threading.Lock())
@@ -63,13 +75,21 @@ class Run:
         return self.epocher.signal_markers.any
 
     def start(
-        self, folder: Path, total_samples: int | None, edit: Callable[[Edit], None], stop: Callable[[], None]
+        self, folder: Path, total_samples: int | None, control: Callable[[Control], None], stop: Callable[[], None]
     ) -> None:
-        montage = self._engine.analysis.montage
-        channels = montage.eeg_names, montage.names[montage.labelled]
-        ways_back = self.notices.add, self.tell, edit, stop
         self._info = info = RunInfo(
-            folder, self._settings, tuple(self.sources), montage.rate_hz, *channels, total_samples, *ways_back
+            folder=folder,
+            settings=self._settings,
+            sources=tuple(self.sources),
+            rate_hz=self._engine.analysis.grid.rate_hz,
+            started=datetime.fromisoformat(self._start.moment) if self._start and self._start.of_recording else None,
+            total_samples=total_samples,
+            warn=self.notices.add,
+            tell=self.tell,
+            control=control,
+            saving=self.saving,
+            stop=stop,
+            **self._channels(),
         )
         self._outputs = self._planned  # `warning` may come before `open`
         early = self.notices.all()
@@ -84,17 +104,27 @@ class Run:
         if self.channels_judged:
             self._begin()
 
+    def _channels(self) -> dict[str, tuple[str, ...]]:
+        analysis = self._engine.analysis
+        others = tuple(analysis.montage.channels[column].name for column in other_columns(analysis.montage))
+        return {
+            "eeg_channels": analysis.montage.eeg_names,
+            "labelled_channels": analysis.channels,
+            "other_channels": others,
+        }
+
     def _show_signal(self) -> None:
+        self.epocher.on_marker = lambda sample, code: self._call(self._outputs, "marker", sample, code)
         if self._watchers:
-            self.epocher.on_signal = lambda first, data: self._call(self._watchers, "samples", first, data)
-            self.epocher.on_marker = lambda sample, code: self._call(self._watchers, "marker", sample, code)
+            preview = Preview(self._engine.analysis.montage, self._settings, self.epocher.signal)
+            self.epocher.on_signal = lambda first, data: self._call(self._watchers, "samples", first, preview.of(data))
 
     def _begin(self) -> None:
         """Feed the events that waited. Outputs that were opened on the description alone learn what has changed."""
-        opening, self._opening, montage = self._opening, None, self._engine.analysis.montage
+        opening, self._opening = self._opening, None
         if opening is None or self._info is None:
             return
-        info = replace(self._info, eeg_channels=montage.eeg_names, labelled_channels=montage.names[montage.labelled])
+        info = replace(self._info, **self._channels())
         if info != self._info:
             self._call(self._outputs, "channels", info)
         self._show_signal()
@@ -131,8 +161,9 @@ class Run:
                 self._begin()
             return
         self._engine.feed(event)
-        if isinstance(event, Edit):
-            self._summarized, self._next_summary = -1, 0.0
+        health = self.epocher.electrodes.changes
+        if isinstance(event, Control) or (self._watchers and health != self._health_shown):
+            self._summarized, self._health_shown = -1, health
 
     def idle(self, prepare: bool = True) -> None:
         """Call when no event waits: gets ready for the next label, and now and then starts a summary."""
@@ -140,14 +171,21 @@ class Run:
             self._engine.prepare()
         self._call(self._outputs, "progress", self.samples)
         overdue = time.monotonic() - self._next_summary
-        if overdue < (0 if self._trials != self._summarized else 3) or (
-            self._summarizing and not self._summarizing.done()
+        if (
+            (overdue < 0 and self._summarized >= 0)
+            or (overdue < 3 and self._trials == self._summarized)
+            or (self._summarizing and not self._summarizing.done())
         ):
             return
         cue = self.epocher.schedule.upcoming()
-        if overdue > 2 or not cue or cue.due - self.samples > self._engine.analysis.grid.samples(_QUIET):
+        if (
+            overdue > 2
+            or self._summarized < 0
+            or not cue
+            or cue.due - self.samples > self._engine.analysis.grid.samples(_QUIET)
+        ):
             self._summarized = self._trials
-            self._summarizing = self._summarizer.submit(self._publish, self._engine.snapshot(self.sources))
+            self._summarizing = self._summarizer.submit(self._publish, self._engine.snapshot(self.sources, self._start))
 
     def samples_wanted(self) -> int:
         """How many more samples can pile up before they should be fed."""
@@ -179,7 +217,7 @@ class Run:
         self._summarizer.shutdown()
         others = [output for output in self._outputs if output is not self._writer]
         try:
-            summary = summarize(self._engine.snapshot(self.sources))
+            summary = summarize(self._engine.snapshot(self.sources, self._start))
             self._call(self._outputs, "summary", summary)
             self._call(others, "close")
             if self.notices.all() != summary.warnings:  # such as labels that never reached the broker

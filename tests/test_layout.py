@@ -23,6 +23,8 @@ STAGES = [
     "stream/lsl",
     "stream/display",
     "stream/outputs",
+    "stream/window/state",
+    "stream/window/panels",
     "stream/window",
     "stream",
     "offline/tables",

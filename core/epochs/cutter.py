@@ -28,11 +28,12 @@ class Epoch:
     amplitudes: Array  # peak to peak
     eye_swings: Array  # (eye rows, parts): the same within parts of the epoch; of the urgent rows only
     flat: Array
+    bad: Array  # marked so by the user
     accepted: Array
     blink: bool
 
     def reason(self, row: int) -> str | None:
-        return None if self.accepted[row] else "flat" if self.flat[row] else "artifact"
+        return None if self.accepted[row] else "bad" if self.bad[row] else "flat" if self.flat[row] else "artifact"
 
 
 class Cutter:
@@ -48,7 +49,7 @@ class Cutter:
     ) -> None:
         self.signal, self.timeline, self.extractors = signal, timeline, extractors
         self.montage, self._grid, self._settings = analysis.montage, analysis.grid, analysis.settings
-        self._lowpass = lowpass
+        self._lowpass, self._journal = lowpass, analysis.journal
         self.wait = self._grid.after + 1 + lowpass.margin  # the samples from an onset on that complete its epoch
         self.file_start = 0
 
@@ -64,6 +65,8 @@ class Cutter:
         return "gap" if self.timeline.gaps(start, stop, known) else None
 
     def epoch_fault(self, sample: int, known: int) -> str | None:
+        if self._journal.paused_during(sample, sample + self._grid.after + 1):
+            return "paused"
         return self.fault(sample - self._grid.before, sample + self._grid.after + 1, known)
 
     def _padded(self, rows: slice, start: int, stop: int, known: int) -> Array:
@@ -94,24 +97,26 @@ class Cutter:
         data = self._lowpass.apply(padded)
         amplitudes = data.max(axis=1) - data.min(axis=1)
         flat = self.signal.dead(rows, start, stop, stuck=rejecting) | (amplitudes < _FLAT_UV)
-        artifact = (amplitudes > limits.uv[rows]) & ~flat
+        bad = np.zeros(len(flat), bool)
+        bad[[row - rows.start for row in self._journal.bad_rows if rows.start <= row < rows.stop]] = True
+        artifact = (amplitudes > limits.uv[rows]) & ~flat & ~bad
         eye_swings = np.zeros((0, 1))
         if blink is None:
             eye_swings = swings_of(data[self.montage.eye_rows], max(1, self._grid.samples(_BLINK_RISE)))
-            blink = self._is_blink(artifact, flat, eye_swings, limits)
+            blink = self._is_blink(artifact, flat | bad, eye_swings, limits)
         if rejecting and self._settings.reject_step_uv:
             artifact |= has_pop(self.signal.read(rows, start, stop), self._settings.reject_step_uv)
         baseline = self._grid.baseline(data)
         data -= baseline
-        accepted = ~(flat | artifact | blink)
-        return Epoch(rows, data, baseline.astype(float) + level, amplitudes, eye_swings, flat, accepted, blink)
+        accepted = ~(flat | bad | artifact | blink)
+        return Epoch(rows, data, baseline.astype(float) + level, amplitudes, eye_swings, flat, bad, accepted, blink)
 
-    def _is_blink(self, artifact: Array, flat: Array, eye_swings: Array, limits: AmplitudeLimits) -> bool:
+    def _is_blink(self, artifact: Array, unused: Array, eye_swings: Array, limits: AmplitudeLimits) -> bool:
         """Under `auto`, a channel that stands in for the EOG rejects the others by a quick swing only."""
         eyes = self.montage.eye_rows
         if self._settings.reject != "auto":
             return bool(artifact[eyes].any())
-        return bool(artifact[self.montage.eog_rows].any() or (limits.blinks.exceeded(eye_swings) & ~flat[eyes]).any())
+        return bool(artifact[self.montage.eog_rows].any() or (limits.blinks.exceeded(eye_swings) & ~unused[eyes]).any())
 
     def continuous(self, sample: int, start: int, stop: int, known: int) -> Array:
         """All rows before the low-pass, from `start` to `stop` samples after this one."""
@@ -133,7 +138,7 @@ class Excerpt:
     def unlabelled(self) -> Epoch:
         rows = self._cutter.montage.unlabelled
         epoch = self._cutter.cut(rows, self.sample, self.known, self._limits, self.urgent.blink)
-        self._limits.learn(rows, epoch.amplitudes, ~epoch.flat)
+        self._limits.learn(rows, epoch.amplitudes, ~epoch.flat & ~epoch.bad)
         return epoch
 
     def continuous(self, start: int, stop: int) -> Array:
@@ -147,10 +152,10 @@ class Excerpt:
 
     def teach_limits(self) -> None:
         """Let the urgent rows' limits learn from this epoch."""
-        urgent = self.urgent
-        self._limits.learn(urgent.rows, urgent.amplitudes, ~urgent.flat)
+        urgent, alive = self.urgent, ~self.urgent.flat & ~self.urgent.bad
+        self._limits.learn(urgent.rows, urgent.amplitudes, alive)
         if len(eyes := self._cutter.montage.eye_rows):
-            self._limits.blinks.learn(urgent.eye_swings, ~urgent.flat[eyes])
+            self._limits.blinks.learn(urgent.eye_swings, alive[eyes])
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,10 @@ from itertools import pairwise
 from typing import Protocol
 
 from ..arrays import Array
-from ..events import Break, Marker, Samples, State
+from ..events import Action, Break, Control, Event, Marker, Samples, State
 from ..signal.continuous import Signal
-from ..signal.filters import design_lowpass
+from ..signal.electrodes import Electrodes
+from ..signal.filters import ZeroPhase, lowpass_taps
 from ..timing.bursts import Bursts
 from ..timing.clock import FIT
 from ..timing.timeline import Timeline
@@ -34,6 +35,9 @@ class Listener(Protocol):
     def on_remainder(self, trial: Trial, remainder: Remainder) -> None:
         """The same trial again, with what its label didn't wait for."""
 
+    def on_control(self, control: Control) -> None:
+        """The user has done something. The journal has it already."""
+
 
 class Epocher:
     """`extractors` say, by detector, what else is to be taken from each epoch."""
@@ -41,7 +45,7 @@ class Epocher:
     def __init__(self, analysis: Analysis, extractors: Mapping[str, Extractor]) -> None:
         self.analysis = analysis
         settings, grid, notices = analysis.settings, analysis.grid, analysis.notices
-        lowpass = design_lowpass(settings, grid.rate_hz)
+        lowpass = ZeroPhase(lowpass_taps(settings, grid.rate_hz))
         # How old a trial's onset can be.
         reach = grid.samples(settings.late + 2 * PIECE) + grid.after + 1 + lowpass.margin
         earliest = grid.samples(max(settings.pseudotrial_lead + 6, NEAR + 2)) + grid.length + 2 * lowpass.margin
@@ -49,6 +53,7 @@ class Epocher:
         self.signal = Signal(analysis.montage, settings, reach + history, notices)
         self.timeline = Timeline(grid.rate_hz, settings.gap, reach + grid.samples(FIT) + grid.before, notices)
         self._bursts = Bursts(self.timeline, settings.timestamps, notices)
+        self.electrodes = Electrodes(analysis.montage, settings, analysis.journal, notices)
         self.schedule = Schedule(settings, grid, self.timeline, lowpass.margin, notices)
         self._cutter = Cutter(analysis, self.signal, self.timeline, lowpass, extractors)
         self.trials = TrialMaker(analysis, self._cutter, self.schedule)
@@ -59,7 +64,7 @@ class Epocher:
         self.on_marker: Callable[[int, str], None] | None = None
         self.on_signal: Callable[[int, Array], None] | None = None
 
-    def feed(self, event: Samples | Marker | State | Break) -> None:
+    def feed(self, event: Event) -> None:
         if isinstance(event, Samples):
             self._take_in_pieces(self._bursts.push(event))
         elif isinstance(event, Marker):
@@ -68,8 +73,22 @@ class Epocher:
                 self._advance()
         elif isinstance(event, State):
             self.schedule.add_state(event)
-        else:
+        elif isinstance(event, Break):
             self._break(event.new_file)
+        else:
+            self._obey(event)
+
+    @property
+    def duration(self) -> float:
+        """Seconds since the first sample, gaps included."""
+        return self.timeline.latest + self.timeline.period
+
+    def _obey(self, control: Control) -> None:
+        if isinstance(control, Action):
+            self.analysis.journal.add(control, self.signal.count, self.duration)
+            self.signal.leave_out(self.analysis.journal.bad_rows)
+        for listener in self.listeners:
+            listener.on_control(control)
 
     def finish(self) -> None:
         """No more samples will come: every marker that still waits gets its trial."""
@@ -109,8 +128,9 @@ class Epocher:
             if stop > start:
                 self.signal.push(piece.data[start:stop])
         self._advance()
+        self.electrodes.watch(self.signal)
         if self.on_signal:
-            self.on_signal(first, self.signal.read(slice(None), first, first + size)[self.analysis.montage.eeg_rows])
+            self.on_signal(first, piece.data)
 
     def _advance(self, final: bool = False) -> None:
         count = self.signal.count

@@ -21,7 +21,7 @@ class EyeWatch:
     def __init__(self, analysis: Analysis) -> None:
         self._analysis, self._eyes = analysis, analysis.montage.eye_rows
         self._step = max(1, min(int(analysis.grid.rate_hz // _RATE_HZ), analysis.grid.after))
-        self._blocks = defaultdict[tuple[str, int], BlockSums](lambda: BlockSums(analysis.block))
+        self._blocks = defaultdict[tuple[str, int], BlockSums](analysis.new_blocks)
         self._looks = defaultdict[str, Looks](lambda: Looks(20, 1.3, 6))
         self._sums: dict[str, Array] = {}
         self._counts = Counter[str]()

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import limits
-from ..arrays import Array, between, block_means, covers
+from ..arrays import Array, between, covers
 from ..errors import InputError
 from ..methods.quality import QualityScale
 from ..settings import Component, Settings
 
 MIN_WINDOW = 3  # samples; a correlation over fewer is always ±1
+_DRAWN_RATE_HZ = 200
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ class Grid:
         self._max_shift = math.floor(settings.max_shift_ms * rate_hz / 1000 + 1e-9)
         self.quality = QualityScale(self.times_ms, settings.epsilon_table)
         self.ttv_columns = self.onset_and(*settings.ttv_window_ms)
-        self.matched_step = max(1, round(rate_hz / settings.matched_rate_hz))
-        self.matched_times_ms = block_means(self.times_ms, self.matched_step)
+        step = max(1, int(rate_hz // _DRAWN_RATE_HZ))
+        self.drawn = slice(self.before % step, self.length, step)  # the samples that a picture needs
         for component in settings.components:
             self.window(component)
 

@@ -116,6 +116,11 @@ class Schedule:
         self._state_onsets.insert(at, onset)
         self._state_names.insert(at, name)
 
+    def state_changes(self, until: float) -> tuple[tuple[float, str | None], ...]:
+        """The onsets and the states so far."""
+        begun = bisect.bisect_right(self._state_onsets, until)
+        return tuple(zip(self._state_onsets[:begun], self._state_names[:begun], strict=True))
+
     def state_at(self, onset: float) -> str | None:
         """The state in force. One that starts on this very sample counts."""
         at = bisect.bisect_right(self._state_onsets, onset + 0.499 / self._grid.rate_hz)

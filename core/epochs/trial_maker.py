@@ -9,6 +9,7 @@ from .analysis import Analysis
 from .bands import BandBank
 from .cutter import Cutter, Excerpt
 from .eyes import EyeWatch
+from .losses import LossWatch
 from .prestimulus import PrestimulusMeter
 from .schedule import Cue, Schedule
 from .trial import Record, Remainder, Trial
@@ -18,7 +19,7 @@ class TrialMaker:
     def __init__(self, analysis: Analysis, cutter: Cutter, schedule: Schedule) -> None:
         self._analysis, self._cutter, self._schedule = analysis, cutter, schedule
         self._limits = cutter.new_limits()
-        self._eyes = EyeWatch(analysis)
+        self._eyes, self._losses = EyeWatch(analysis), LossWatch(analysis)
         self._early: tuple[Cue | None, dict[str, Array]] = None, {}
         self.prestimulus = PrestimulusMeter(analysis, cutter)
         self.bands = BandBank(analysis.settings, analysis.grid.rate_hz, analysis.channels, analysis.notices)
@@ -52,6 +53,7 @@ class TrialMaker:
 
     def remainder(self, trial: Trial, excerpt: Excerpt | None) -> Remainder:
         """The other channels and the pseudotrial. The bands follow in `measure_bands`."""
+        self._losses.add(trial)
         if excerpt is None:
             return Remainder(None, {})
         urgent = excerpt.urgent

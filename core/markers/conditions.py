@@ -90,7 +90,9 @@ class Conditions:
             )
         for contrast in self._settings.contrast:
             if split_contrast(contrast, names) is None:
-                raise InputError(f'--contrast "{contrast}" is not A-B for two conditions. There are: {listing(names)}.')
+                raise InputError(
+                    f'--contrast "{contrast}" is not A-B for two conditions. There are: {listing(list(names))}.'
+                )
 
 
 def split_contrast(contrast: str, conditions: Iterable[str]) -> tuple[str, str] | None:

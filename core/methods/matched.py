@@ -70,7 +70,10 @@ class Whitener:
     It is fitted to (epochs, times, channels) null patterns. Their mean error is taken out, so drift is no response.
     """
 
-    def __init__(self, nulls: Array, labelled: Array) -> None:
+    def __init__(self, nulls: Array, labelled: Array, usable: Array) -> None:
+        """`labelled` and `usable` say which channels are."""
+        self._usable = usable
+        nulls, labelled = nulls[..., usable], np.flatnonzero(labelled[usable])
         steps = np.diff(nulls, axis=1)
         sizes = np.median(np.abs(steps[:, ::3]), axis=(0, 1)).astype(float)
         sizes[sizes < 1e-6] = np.median(sizes[sizes >= 1e-6]) if (sizes >= 1e-6).any() else 1.0  # a flat channel
@@ -95,7 +98,7 @@ class Whitener:
 
     def apply(self, patterns: Array) -> Array:
         """(..., times, channels) to (..., times − ORDER, components), with a robust SD of 1 and clipped."""
-        lagged = _lagged(patterns @ self._projection)
+        lagged = _lagged(patterns[..., self._usable] @ self._projection)
         white = lagged.reshape(-1, lagged.shape[-1]) @ self._to_white - self._offset
         return np.clip(white, -_CLIP, _CLIP, out=white).reshape(*lagged.shape[:-1], -1)
 

@@ -1,5 +1,6 @@
 """Whether a mean differs from zero, allowing for dependent trials and for every time point that was searched."""
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,20 +47,22 @@ class BlockSums:
     neighbours are joined, so memory is flat.
     """
 
-    def __init__(self, span: int) -> None:
-        self._span, self._start = span, 0
+    def __init__(self, span: int, apart: int) -> None:
+        """A trial that comes `apart` samples after the last is not close to it, and starts a block sooner."""
+        self._span, self._apart, self._start, self._last = span, apart, 0, 0
         self._blocks: list[Array] = []  # each (2, 1 + times): the count and the sum, of its trials and its null epochs
 
     def add(self, sample: int, trial: Array, null_count: int = 1, null_sum: Array | float = 0.0) -> None:
         """With the defaults a trial is tested against zero."""
         block = np.empty((2, 1 + len(trial)))
         block[:, 0], block[0, 1:], block[1, 1:] = (1, null_count), trial, null_sum
-        if self._blocks and (sample - self._start < self._span or not self._blocks[-1][1, 0]):
+        close, self._last = sample - self._start < self._span and sample - self._last < self._apart, sample
+        if self._blocks and (close or not self._blocks[-1][1, 0]):
             self._blocks[-1] = self._blocks[-1] + block
             return
         if len(self._blocks) == _MOST_BLOCKS:
             self._blocks = [a + b for a, b in zip(self._blocks[::2], self._blocks[1::2], strict=True)]
-            self._span = 2 * self._span
+            self._span = self._apart = 2 * self._span
         self._blocks.append(block)
         self._start = sample
 
@@ -68,8 +71,8 @@ class BlockSums:
         return sum(block[1, 0] > 0 for block in self._blocks) >= _FEWEST_BLOCKS
 
     def copy(self) -> "BlockSums":
-        copied = BlockSums(self._span)
-        copied._start, copied._blocks = self._start, list(self._blocks)
+        copied = copy(self)
+        copied._blocks = list(self._blocks)
         return copied
 
     def t_curve(self, relative_to: int | None = None) -> TCurve | None:

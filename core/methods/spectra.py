@@ -26,6 +26,11 @@ def welch_power(signal: Array, length: int) -> Array:
     return np.square(np.abs(spectra)).mean(axis=-2, dtype=float)
 
 
+def welch_density(signal: Array, length: int, rate_hz: float) -> Array:
+    """The same in the signal's unit squared per Hz."""
+    return welch_power(signal, length) * 2 / (rate_hz * np.square(_hann(length)).sum())
+
+
 def slow_wave_index(signal: Array, rate_hz: float) -> Array:
     """Power in 0.5–4 Hz over that in 0.5–30 Hz, of a (..., times) signal of at least 4 s. NaN if it is flat."""
     step = max(1, int(rate_hz // _FAST_ENOUGH_HZ))

@@ -45,6 +45,8 @@ class HindsightScorer(Scorer):
 
     def add(self, trial: Trial, remainder: Remainder, rolling: Figures) -> None:
         self._add_records(trial, remainder)
+        if trial.waveforms:  # one detector serves the whole run, so a channel that was bad in any trial stays out
+            self.matched.left_out |= self.analysis.journal.bad_rows
         self.trials.append((replace(trial, urgent=None), rolling))
 
     def edit(self, edit: Edit) -> None:

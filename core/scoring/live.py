@@ -15,15 +15,15 @@ from .track import LiveTrack, Track, TrackKey
 
 
 class LiveScorer(Scorer):
-    def __init__(self, analysis: Analysis) -> None:
+    def __init__(self, analysis: Analysis, edits: Sequence[Edit] = ()) -> None:
         super().__init__(analysis, live=True)
         self._prepared: dict[TrackKey, dict[str, Question]] = {}
         self._beliefs: dict[tuple[str, int, str], Array] = {}
-        self._edits: list[Edit] = []
+        self.edits = list(edits)
 
     def _new_track(self, key: TrackKey) -> Track:
         track = LiveTrack(key, self.analysis, self._axis, self.pools[key.state], self._drifts[key.state])
-        for edit in self._edits:
+        for edit in self.edits:
             self._apply(edit, track)
         return track
 
@@ -70,7 +70,7 @@ class LiveScorer(Scorer):
         self._prepared.clear()
         for track in self.tracks.values():
             self._apply(edit, track)
-        self._edits.append(edit)  # for the states that have no track yet
+        self.edits.append(edit)  # for the states that have no track yet
 
     def _apply(self, edit: Edit, track: Track) -> None:
         old = track.followed.get(edit.component)

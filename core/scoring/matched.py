@@ -35,9 +35,10 @@ class Matched(Detector):
         self._trials = defaultdict[tuple[str | None, str], Patterns](lambda: Patterns(kept))
         self._templates = defaultdict(lambda: Patterns(self._chosen)) if self._chosen else self._trials
         self._fewest = min(settings.warmup_trials, self._chosen or settings.warmup_trials) if live else 2
+        self.left_out: frozenset[int] = frozenset()  # the rows that the user has marked bad
         self._filters: dict[_Key, MatchedFilter] = {}
         self._scores: dict[_Key, dict[int, float]] = defaultdict(dict)  # by onset: live, of the trial at hand
-        self._forward = defaultdict[_Key, BlockSums](lambda: BlockSums(analysis.block))
+        self._forward = defaultdict[_Key, BlockSums](analysis.new_blocks)
 
     @classmethod
     def extractor(cls, analysis: Analysis) -> Extractor:
@@ -60,6 +61,7 @@ class Matched(Detector):
             self._filters[key] = MatchedFilter(
                 self._backgrounds[state], trials, others, window, self._axis, self.analysis
             )
+        self._backgrounds[state].leave_out(self.left_out)
         fewest = self._fewest if other is None else self.analysis.settings.warmup_trials
         return self._filters[key] if self._filters[key].update(fewest) else None
 

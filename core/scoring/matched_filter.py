@@ -20,15 +20,23 @@ class Background:
 
     def __init__(self, analysis: Analysis) -> None:
         self.nulls = Patterns(analysis.settings.null_pool)
-        self._labelled = np.flatnonzero(analysis.montage.eeg_rows < len(analysis.channels))
-        self._refit_at: float = analysis.settings.null_min
+        self._rows, self._fewest = analysis.montage.eeg_rows, analysis.settings.null_min
+        self._labelled = self._rows < len(analysis.channels)
+        self.left_out: frozenset[int] = frozenset()
+        self._refit_at: float = self._fewest
         self._whitener: Whitener | None = None
 
+    def leave_out(self, rows: frozenset[int]) -> None:
+        if rows != self.left_out:
+            self.left_out, self._refit_at, self._whitener = rows, self._fewest, None
+
     def whitener(self) -> Whitener | None:
-        if (added := self.nulls.added) >= self._refit_at:
+        if (added := self.nulls.added) >= self._refit_at and (
+            usable := ~np.isin(self._rows, list(self.left_out))
+        ).any():
             self._refit_at = min(added * _GROWTH, added + _RAREST_REFIT)
             fitted = len(self.nulls) - min(_HELD_OUT, len(self.nulls) // 4)
-            self._whitener = Whitener(np.array(self.nulls.raw)[:fitted], self._labelled)
+            self._whitener = Whitener(np.array(self.nulls.raw)[:fitted], self._labelled, usable)
         return self._whitener
 
 
@@ -77,7 +85,7 @@ class MatchedFilter:
         self._projector: Projector  # made with the whitener
         self._scores: deque[float] = deque()  # one for each epoch of the reference
         self._scored = 0
-        self._known = -1, -1, -1
+        self._known = None
         self._sides: list[Epochs] = []
         self.reference_scores = np.zeros(0)
 
@@ -94,7 +102,7 @@ class MatchedFilter:
 
     def update(self, fewest: int) -> bool:
         """Catch up with what has been learned. Returns whether it can score, which takes `fewest` trials a side."""
-        known = self._background.nulls.added, self._trials.added, self._reference.added
+        known = self._background.nulls.added, self._trials.added, self._reference.added, self._background.left_out
         if known != self._known:
             self._known, self.reference_scores = known, np.zeros(0)
             counts = [self._trials.accepted.sum()] if self._others is None else [len(self._trials), len(self._others)]

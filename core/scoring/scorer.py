@@ -23,7 +23,7 @@ class Scorer(ABC):
     """Holds the tracks, the null epochs and the detectors. Its two kinds differ in which trials they go by."""
 
     def __init__(self, analysis: Analysis, live: bool) -> None:
-        self.analysis, settings = analysis, analysis.settings
+        self.analysis, self.live, settings = analysis, live, analysis.settings
         self.tracks: dict[TrackKey, Track] = {}
         self.pools = defaultdict[str | None, NullPool](
             lambda: NullPool(settings.null_pool, len(analysis.channels), analysis.grid.length)

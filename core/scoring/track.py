@@ -10,7 +10,6 @@ from ..arrays import Array
 from ..buffer import RunningMean
 from ..epochs.analysis import Analysis
 from ..epochs.trial import Record
-from ..methods.significance import BlockSums
 from ..results import TrialResult
 from ..settings import Component, Settings
 from .discovery import Group, find_components
@@ -69,7 +68,7 @@ class Track:
         self.records: deque[Record] = deque(maxlen=kept)
         self.rows: deque[Mapping[str, TrialResult]] = deque(maxlen=kept)  # for each record, by component
         self._moments = RunningMean(2, self._grid.length)
-        self._blocks = BlockSums(analysis.block)
+        self._blocks = analysis.new_blocks()
         self._nulls, self._last_null = 0, -1
 
     @property

@@ -1,5 +1,7 @@
 """The continuous signal: in µV, high-passed, re-referenced, and buffered with a note of dead samples."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from ..arrays import Array
@@ -22,6 +24,8 @@ class Signal:
         rows, rate = len(montage.columns), montage.rate_hz
         self._montage, self._notices = montage, notices
         self._values, self._flags = Ring(rows, capacity), Ring(rows, capacity, np.int8)
+        self._recorded = Ring(rows, 2 * round(rate) + 2, np.float32)
+        self._reference_rows = montage.reference_rows
         self._highpass = Highpass(settings.highpass_hz, rate, rows) if settings.highpass_hz else None
         self._notch = Notch(settings.notch_hz, rate) if settings.notch_hz else None
         self._previous = np.full((rows, 1), np.nan)
@@ -48,6 +52,12 @@ class Signal:
             if stage:
                 stage.restart()
 
+    def leave_out(self, rows: Collection[int]) -> None:
+        """From now on these are not in an average reference, unless none would be left."""
+        every = self._montage.reference_rows
+        kept = [row for row in every.tolist() if row not in rows]
+        self._reference_rows = np.array(kept) if kept and self._montage.average_reference else every
+
     def push(self, data: Array) -> None:
         """Append (samples, all the source's channels)."""
         values = np.ascontiguousarray(data.T[self._montage.columns], float)
@@ -66,18 +76,19 @@ class Signal:
         self._after_missing = missing is not None
         if missing is not None:
             flags[missing], values[missing] = _MISSING, 0
+        self._recorded.push(values)
         if self._highpass:
             values = self._highpass.push(steps)
         if self._notch:
             values = self._notch.push(values)
-        if len(self._montage.reference_rows):
+        if len(self._reference_rows):
             self._rereference(values, flags, missing)
         self._values.push(values)
         self._flags.push(flags)
         self._check_unit()
 
     def _rereference(self, values: Array, flags: Array, missing: Array | None) -> None:
-        rows, eeg = self._montage.reference_rows, self._montage.eeg_rows
+        rows, eeg = self._reference_rows, self._montage.eeg_rows
         if missing is None:
             values[eeg] -= values[rows].sum(axis=0) / len(rows)
             return
@@ -110,6 +121,10 @@ class Signal:
         """(rows, samples) in µV. Don't write to it."""
         values = self._values.read(rows, start, stop)
         return values if self.gain == 1 else values * self.gain
+
+    def recorded(self, start: int, stop: int) -> Array:
+        """All rows before any filter or reference, from the last two seconds."""
+        return self._recorded.read(slice(None), start, stop) * np.float32(self.gain)
 
     def dead(self, rows: slice, start: int, stop: int, stuck: bool) -> Array:
         """For each row, whether it is missing anywhere or flat throughout; with `stuck`, also flat for a while."""

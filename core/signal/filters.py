@@ -105,9 +105,9 @@ def windowed_sinc(margin: int, low_hz: float, high_hz: float, rate_hz: float) ->
     return taps / (taps @ np.cos(np.pi * (low_hz + high_hz if low_hz else 0) * times))
 
 
-def design_lowpass(settings: Settings, rate_hz: float) -> ZeroPhase:
-    """The low-pass, or none if it is off or the signal has nothing above it."""
+def lowpass_taps(settings: Settings, rate_hz: float) -> Array:
+    """The low-pass; a single tap if it is off or the signal has nothing above it."""
     if not 0 < settings.lowpass_hz < rate_hz / 2:
-        return ZeroPhase(np.ones(1))
+        return np.ones(1)
     margin = max(1, int(settings.lowpass_length_ms / 2000 * rate_hz + 1e-9))
-    return ZeroPhase(windowed_sinc(margin, 0, settings.lowpass_hz, rate_hz))
+    return windowed_sinc(margin, 0, settings.lowpass_hz, rate_hz)

@@ -93,6 +93,7 @@ class Montage:
         self.unlabelled = slice(len(urgent), len(self.columns))
         self.eeg_rows = np.array([row_of[i] for i in eeg])  # in the source's order
         self.eeg_names = tuple(channels[i].name for i in eeg)
+        self.bad_names = tuple(channels[i].name for i in sorted(bad) if channels[i].kind == "eeg")
         self.reference_rows = self.eeg_rows if self.average_reference else np.array([row_of[i] for i in reference], int)
         self.trigger_columns = [i for i in of_kind("stim") if i not in eeg]
         # Nameless channels that were constant at the start, as a trigger channel is before its first trigger.

@@ -9,6 +9,7 @@ from ..epochs.grid import Grid
 from ..methods.variability import ttv_from_moments
 from ..results import Figures
 from ..settings import Settings
+from ..summary import Evoked
 
 
 class Averages:
@@ -20,12 +21,15 @@ class Averages:
         self._span = grid.quality.span if last is None else slice(None)
         self._waveform = RunningMean(rows, self._kept.stop - self._kept.start, last)
         self._moments = RunningMean(rows, 2 * len(grid.ttv_columns), last)
+        self._squares = RunningMean(rows, len(grid.times_ms[grid.drawn])) if last is None else None
         self._figures: Figures | None = None
 
     def add(self, epoch: Epoch) -> None:
         uncorrected = epoch.data[:, self._grid.ttv_columns] + epoch.baseline
         self._waveform.add(epoch.data[:, self._kept], epoch.accepted)
         self._moments.add(np.concatenate([uncorrected, uncorrected * uncorrected], axis=1), epoch.accepted)
+        if self._squares:
+            self._squares.add(np.square(epoch.data[:, self._grid.drawn]), epoch.accepted)
         self._figures = None
 
     @property
@@ -36,6 +40,17 @@ class Averages:
     def means(self) -> Array:
         """Baseline-corrected; NaN in rows without a trial."""
         return np.where(self._waveform.counts[:, None] > 0, self._waveform.means, np.nan)
+
+    def evoked(self) -> Evoked:
+        """Of the whole run."""
+        assert self._squares
+        means, counts = self.means[:, self._grid.drawn], self.counts[:, None]
+        errors = np.sqrt(np.maximum(self._squares.means - means * means, 0) / np.where(counts > 1, counts - 1, np.nan))
+        return Evoked(means.astype(np.float32), errors.astype(np.float32), self.counts.copy())
+
+    def kept(self) -> Array:
+        """(trials, rows, ε's span) of the `last` few."""
+        return self._waveform.kept()
 
     @property
     def figures(self) -> Figures:

@@ -29,7 +29,7 @@ class Contrasts:
         self._states = StateShares(scorer.analysis)
         self._looks = defaultdict[_Key, Looks](lambda: discovery_looks(scorer.analysis))
         self._found = defaultdict[_Key, list[Difference]](list)
-        kept = _MOST_SCORES if scorer.matched.live else None
+        kept = _MOST_SCORES if scorer.live else None
         self._scores = defaultdict[tuple[str, str | None, str], deque[float]](lambda: deque(maxlen=kept))
         self._named: dict[str, tuple[str, str] | None] = {}
         self._named_at = -1
@@ -100,7 +100,7 @@ class Contrasts:
     def _summary(self, name: str, first: Track, second: Track) -> ContrastSummary:
         grid, fewest, key = self._analysis.grid, self._settings.rolling_min, first.key
         scores = [np.array(self._scores[name, key.state, track.key.condition]) for track in (first, second)]
-        inflation = 1.0 if self._scorer.matched.live else _LEFT_OUT_INFLATION
+        inflation = 1.0 if self._scorer.live else _LEFT_OUT_INFLATION
         auc, low, high = auc_interval(*scores, inflation=inflation) if min(map(len, scores)) >= fewest else (None,) * 3
         effect = error = t = peak_ms = peak_uv = peak_t = None
         if enough := min(first.count, second.count) >= fewest:

@@ -28,6 +28,11 @@ def summarize(snapshot: Snapshot) -> Summary:
         conditions[track.key.condition] = replace(
             so_far, components=components, channels=(*so_far.channels, summarizer.channel())
         )
+    for name, (floors, *counts) in snapshot.floors.items():
+        whole, rolling = (
+            dict(zip(snapshot.outline.eeg_channels, map(number, floors.at(n)), strict=True)) for n in counts
+        )
+        conditions[name] = replace(conditions[name], epsilon_floor=whole, rolling_epsilon_floor=rolling)
     return replace(snapshot.outline, conditions=conditions)
 
 

@@ -7,15 +7,19 @@ from functools import cache
 from ..arrays import Array
 from ..epochs.epocher import Epocher
 from ..epochs.grid import Grid
+from ..methods.health import GOOD
 from ..results import Figures, TrialResult
 from ..scoring.discovery import Group
 from ..scoring.null_pool import NullSample
 from ..scoring.scorer import Scorer
 from ..scoring.track import Followed, Track, TrackKey
 from ..settings import Settings
-from ..summary import FORMAT, Rate, Summary
+from ..summary import FORMAT, Rate, Start, Summary
 from .contrasts import Contrasts
+from .floors import Floors
 from .totals import ConditionTotals
+
+_MOST_EVOKED = 16  # conditions with the means of all channels
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,7 @@ class Snapshot:
 
     outline: Summary
     tracks: tuple[TrackSnapshot, ...]
+    floors: dict[str, tuple[Floors, Array, Array]]  # by condition, with the whole run's and the rolling trial counts
     grid: Grid
     settings: Settings
 
@@ -60,9 +65,16 @@ def take_snapshot(
     totals: Mapping[str, ConditionTotals],
     contrasts: Contrasts,
     sources: Sequence[str],
+    start: Start | None,
+    averaged_from_trial: int = 1,
 ) -> Snapshot:
     analysis, tracks = epocher.analysis, scorer.tracks
     montage, settings = analysis.montage, analysis.settings
+    journal, electrodes = analysis.journal, epocher.electrodes.states(usual=not scorer.live)
+    faulty = {name for of in (electrodes, epocher.electrodes.states(usual=True)) for name in of if of[name] != GOOD}
+    compared = contrasts.summaries()
+    largest = sorted(totals, key=lambda name: -totals[name].counts[0].max())[:_MOST_EVOKED]
+    drawn = {*largest, *(name for contrast in compared for name in contrast.conditions)}
     outline = Summary(
         format=FORMAT,
         sources=tuple(sources),
@@ -76,10 +88,24 @@ def take_snapshot(
         states_model_scored=settings.stage is not None,
         target_sme_uv=settings.target_sme_uv,
         conditions={
-            name: condition.summary(epocher.schedule.has_states, name in scorer.tests.conditions)
+            name: condition.summary(epocher.schedule.has_states, name in scorer.tests.conditions, faulty)
             for name, condition in totals.items()
         },
-        contrasts=tuple(contrasts.summaries()),
+        contrasts=tuple(compared),
+        participant=settings.participant,
+        started=start and start.moment,
+        notes=tuple(journal.notes),
+        actions=tuple(journal.actions),
+        electrodes=electrodes,
+        averaged_from_trial=averaged_from_trial,
+        recorded=start.moment if start and start.of_recording else None,
+        duration=epocher.duration,
+        paused=journal.paused,
+        marked_bad=tuple(montage.names[row] for row in sorted(journal.bad_rows)),
+        good_shares=epocher.electrodes.good_shares(),
+        state_changes=epocher.schedule.state_changes(epocher.duration),
+        evoked={name: own.averages(split=False).evoked() for name, own in totals.items() if name in drawn},
+        evoked_times_ms=analysis.grid.times_ms[analysis.grid.drawn],
         times_ms=analysis.grid.times_ms,
     )
     nulls = {(state, row): scorer.pools[state].sample(row) for state, row in {(key.state, key.row) for key in tracks}}
@@ -106,4 +132,5 @@ def take_snapshot(
         return TrackSnapshot(key, channel, *shape, whole, rolling, components, track.waves.mask, obstacles)
 
     known = [of_track(key, track) for key, track in tracks.items() if key.condition in totals]
-    return Snapshot(outline, tuple(known), analysis.grid, settings)
+    floors = {name: (own.floors, *own.counts) for name, own in totals.items() if own.floors}
+    return Snapshot(outline, tuple(known), floors, analysis.grid, settings)

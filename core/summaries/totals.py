@@ -1,7 +1,7 @@
 """One condition's totals, kept alike live and in the final pass: counts, rates, and ε and TTV of every channel."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import astuple, dataclass
 
 import numpy as np
@@ -17,8 +17,9 @@ from ..methods.quality import scalp_spread
 from ..results import EFFICIENT, RESIDUAL, Figures, TrialResult
 from ..settings import Settings
 from ..signal.montage import Montage, site_of
-from ..summary import ConditionSummary, Rate, Scalp, StateSummary
+from ..summary import ConditionSummary, Evoked, Rate, Scalp, StateSummary
 from .averages import Averages
+from .floors import Floors
 from .stretches import StretchList
 
 
@@ -33,8 +34,9 @@ class _Tally:
     p_sum: float = 0.0
 
 
-def scalp_of(epsilon: Mapping[str, float | None]) -> Scalp:
-    """From ε by channel. Two channels on one electrode keep their full names."""
+def scalp_of(epsilon: Mapping[str, float | None], faulty: Collection[str]) -> Scalp:
+    """From ε by channel. Noise raises it, so the faulty are left out. Two on one electrode keep their full names."""
+    epsilon = {name: value for name, value in epsilon.items() if name not in faulty}
     sites = Counter(map(site_of, epsilon))
     return scalp_spread(
         {site_of(name) if sites[site_of(name)] == 1 else name: value for name, value in epsilon.items()}
@@ -52,7 +54,23 @@ class Pooled:
     @property
     def counts(self) -> Array:
         """The accepted trials of each EEG channel."""
-        return np.concatenate([self.urgent.counts, self.unlabelled.counts])[self._montage.eeg_rows]
+        return self._eeg(self.urgent.counts, self.unlabelled.counts)
+
+    def _eeg(self, urgent: Array, unlabelled: Array, axis: int = 0) -> Array:
+        return np.concatenate([urgent, unlabelled], axis).take(self._montage.eeg_rows, axis)
+
+    def evoked(self) -> Evoked:
+        urgent, unlabelled = self.urgent.evoked(), self.unlabelled.evoked()
+        return Evoked(
+            self._eeg(urgent.means_uv, unlabelled.means_uv),
+            self._eeg(urgent.errors_uv, unlabelled.errors_uv),
+            self.counts,
+        )
+
+    def kept(self) -> Array:
+        parts = self.urgent.kept(), self.unlabelled.kept()
+        most = max(map(len, parts))
+        return self._eeg(*(np.pad(part, ((0, most - len(part)), (0, 0), (0, 0))) for part in parts), axis=1)
 
     def by_channel(self, figure: str) -> dict[str, float | None]:
         values = np.concatenate([getattr(part.figures, figure) for part in (self.urgent, self.unlabelled)])
@@ -64,7 +82,9 @@ class ConditionTotals:
 
     def __init__(self, analysis: Analysis, kept: int | None) -> None:
         montage, grid, settings = analysis.montage, analysis.grid, analysis.settings
-        self._montage, self._settings = montage, settings
+        self._montage, self._settings, self._grid = montage, settings, grid
+        self.floors: Floors | None = None
+        self._cut, self._floors_at = 0, settings.rolling_min
         self._whole = Pooled(montage, grid, settings)
         self._rolling = Pooled(montage, grid, settings, settings.rolling_trials)
         self._by_state: dict[str | None, Pooled] = defaultdict(lambda: Pooled(montage, grid, settings))
@@ -104,6 +124,19 @@ class ConditionTotals:
             self._rolling.unlabelled.add(unlabelled)
             if split:
                 self._rolling.urgent.add(trial.urgent)
+            self._renew_floors()
+
+    def _renew_floors(self) -> None:
+        """Each time the trials have grown by half, and at least every 50."""
+        self._cut += 1
+        if self._cut >= self._floors_at and self._grid.quality.fits:
+            self._floors_at = self._cut + min(self._cut // 2, 50)
+            self.floors = Floors(self._rolling.kept(), self._rolling.counts, self._grid.quality, self._settings.seed)
+
+    @property
+    def counts(self) -> tuple[Array, Array]:
+        """Each EEG channel's accepted trials: in the whole run, and in the rolling figures."""
+        return self._whole.counts, self._rolling.counts
 
     def enter(self, rows: Iterable[TrialResult]) -> None:
         for row in rows:
@@ -150,10 +183,12 @@ class ConditionTotals:
         pooled = self._by_state.get(state)
         epsilon, ttv = (pooled.by_channel(figure) if pooled else {} for figure in ("epsilon", "ttv"))
         rates = [self.rate(*key, state, pooled=False) for key, by_state in self._tallies.items() if state in by_state]
-        return StateSummary(self._trials[state], self._rejected[state], epsilon, ttv, tuple(rates))
+        return StateSummary(
+            self._trials[state], self._rejected[state], epsilon, ttv, tuple(rates), pooled and pooled.urgent.evoked()
+        )
 
-    def summary(self, has_states: bool, response_found: bool) -> ConditionSummary:
-        """All but the components and the labelled channels, which take longer."""
+    def summary(self, has_states: bool, response_found: bool, faulty: Collection[str]) -> ConditionSummary:
+        """All but the components, the labelled channels and the floors, which take longer."""
         epsilon = self._whole.by_channel("epsilon")
         times_ms = [cue.rt_ms for cue in self._cues if cue.rt_ms is not None]
         return ConditionSummary(
@@ -164,7 +199,7 @@ class ConditionTotals:
             ttv=self._whole.by_channel("ttv"),
             rolling_epsilon=self._rolling.by_channel("epsilon"),
             rolling_ttv=self._rolling.by_channel("ttv"),
-            scalp=scalp_of(epsilon),
+            scalp=scalp_of(epsilon, faulty),
             answered=self._answered_before + len(times_ms),
             median_rt_ms=float(np.median(times_ms)) if times_ms else None,
             components=(),
@@ -172,4 +207,6 @@ class ConditionTotals:
             states={state or "n/a": self._state(state) for state in self._trials} if has_states else {},
             stretches=tuple(stretch for found in self._stretches.values() for stretch in found.all()),
             response_found=response_found,
+            epsilon_floor={},
+            rolling_epsilon_floor={},
         )

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import mannwhitneyu
 
+from ...core.methods.health import GOOD
 from ...core.summaries.totals import scalp_of
 from ...stream.recording.text import plain
 from .comparison import Measure
@@ -19,6 +20,10 @@ _CONFOUNDS = {
     "accepted": ("accepted trials", "ε is compared at equal counts, but the other measures improve with more trials"),
     "prestim_sd_uv": ("noise (SD before the stimulus, µV)", "Noise alone raises ε, and lowers the efficient rate"),
 }
+
+
+def faulty_in(summary: dict[str, Any]) -> set[str]:
+    return {name for name, state in summary["electrodes"].items() if state != GOOD}
 
 
 def equalize_epsilon(summaries: Sequence[dict[str, Any]], growths: Sequence[list[dict[str, Any]]]) -> None:
@@ -35,7 +40,7 @@ def equalize_epsilon(summaries: Sequence[dict[str, Any]], growths: Sequence[list
             epsilon = {channel: growth["epsilon"][channel][count] for channel, count in counts.items()}
             condition = summary["conditions"][growth["condition"]]
             if not growth["split"]:
-                condition["scalp"] = plain(scalp_of(epsilon))
+                condition["scalp"] = plain(scalp_of(epsilon, faulty_in(summary)))
             for channel in condition["channels"]:
                 if channel["state"] == growth["state"]:
                     name = channel["channel"]

@@ -1,13 +1,12 @@
 """The cohort table: which recordings belong to whom."""
 
-import hashlib
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...core.errors import InputError
 from ...core.settings import STATE_SOURCES
+from ...stream.recording.run_folder import safe_name
 from ..blocks import Sidecars
 from ..tables.table import is_missing, require_table
 from ..tables.text_files import Warn
@@ -18,7 +17,6 @@ _COLUMNS = {
     "participant": ("participant", "participantid", "subject", "patient", "id"),
     "group": ("group",),
 }
-_RESERVED = re.compile(r"(?i)con|prn|aux|nul|com\d|lpt\d")  # Windows allows no such folder
 
 
 @dataclass(frozen=True)
@@ -33,11 +31,7 @@ class Member:
 
     @property
     def folder_name(self) -> str:
-        """The name itself if it is safe everywhere; else what is safe of it, and a hash that keeps it apart."""
-        safe = re.sub(r"[^A-Za-z0-9_-]", "_", self.participant)[:60].lstrip("-")
-        if safe == self.participant and not _RESERVED.fullmatch(safe):
-            return safe
-        return f"{safe}-{hashlib.sha256(self.participant.encode()).hexdigest()[:8]}"
+        return safe_name(self.participant)
 
 
 def _member(blocks: Sequence[Entry]) -> Member:

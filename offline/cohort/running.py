@@ -13,7 +13,7 @@ from ...core.settings import PATH_SETTINGS, layer_settings
 from ...stream.recording.run_folder import FINAL_SUMMARY, REPORT, choose_folder, replace_file
 from ...stream.recording.text import table_line
 from .comparison import Comparison, Measure, compare_groups, measures_of
-from .fairness import confounds, equalize_epsilon, too_small
+from .fairness import confounds, equalize_epsilon, faulty_in, too_small
 from .group_report import group_report
 from .job import EPSILON_GROWTH, PARTIAL, Failure, Job, do_job
 from .members import read_members
@@ -42,8 +42,10 @@ def _gather(title: str, folder: Path, jobs: Sequence[Job], failures: dict[str, F
         measures += measures_of(job.member.participant, job.member.group, summary)
         warnings += [f"{job.member.participant}: {message}" for message in summary["warnings"]]
     unfair = [*too_small(Counter(job.member.group for job in done)), *confounds(measures)]
-    if len({frozenset(summary["eeg_channels"]) for summary in summaries}) > 1:
-        unfair.append("The recordings have different EEG channels, so Σε and N_m are not comparable between them.")
+    if len({frozenset(summary["eeg_channels"]) - faulty_in(summary) for summary in summaries}) > 1:
+        unfair.append(
+            "The recordings differ in their sound EEG channels, so Σε and N_m are not comparable between them."
+        )
     comparisons = compare_groups(measures)
     _write_table(folder / MEASURES, Measure, measures)
     _write_table(folder / GROUPS, Comparison, comparisons)
@@ -76,7 +78,12 @@ def run_cohort(
         runs.mkdir(parents=True)
         (runs / ".cohort").touch()
     jobs = [
-        Job(member, (*layers, dict(member.files), {"speed": None}), runs / member.folder_name) for member in members
+        Job(
+            member,
+            (*layers, dict(member.files), {"speed": None, "participant": member.participant[:200]}),
+            runs / member.folder_name,
+        )
+        for member in members
     ]
     due = [job for job in jobs if not job.is_done()]
     say(f"{len(jobs)} participants: {len(jobs) - len(due)} are up to date, and {len(due)} to do.")

@@ -9,12 +9,13 @@ from threadpoolctl import threadpool_limits
 from ...core.epochs.epocher import Epocher
 from ...core.epochs.schedule import Cue
 from ...core.epochs.trial import NullEpoch, Remainder, Trial
-from ...core.events import Edit
+from ...core.events import Control, Edit
 from ...core.scoring.hindsight import HindsightScorer
 from ...core.summaries.contrasts import Contrasts
 from ...core.summaries.estimates import summarize
 from ...core.summaries.snapshot import take_snapshot
 from ...core.summaries.totals import ConditionTotals
+from ...core.summary import Start
 from .epsilon_growth import EpsilonGrowth
 from .export import EpochStore
 from .result import FinalResult
@@ -25,8 +26,8 @@ Progress = Callable[[str, float], None]  # a step's name, and how much of it is 
 class FinalPass:
     """Listens to an epocher, which may serve a replay's engine as well. Ask for the `result` once, after its end."""
 
-    def __init__(self, epocher: Epocher, sources: Sequence[str]) -> None:
-        self._epocher, self._sources = epocher, sources
+    def __init__(self, epocher: Epocher, sources: Sequence[str], start: Start | None = None) -> None:
+        self._epocher, self._sources, self._start = epocher, sources, start
         self._analysis = analysis = epocher.analysis
         self._scorer = HindsightScorer(analysis)
         self._totals = defaultdict[str, ConditionTotals](lambda: ConditionTotals(analysis, None))
@@ -39,8 +40,9 @@ class FinalPass:
         """Those of the run so far."""
         return self._analysis.notices.all()
 
-    def edit(self, edit: Edit) -> None:
-        self._scorer.edit(edit)
+    def on_control(self, control: Control) -> None:
+        if isinstance(control, Edit):
+            self._scorer.edit(control)
 
     def on_null(self, null: NullEpoch) -> None:
         self._scorer.add_null(null)
@@ -65,14 +67,14 @@ class FinalPass:
             return self._result(progress)
 
     def _result(self, progress: Progress) -> FinalResult:
-        scorer, timeline = self._scorer, self._epocher.timeline
+        scorer = self._scorer
         rows = scorer.label(lambda done: progress("Labelling in hindsight", done))
         for row in rows:
             self._totals[row.condition].enter([row])
         contrasts = Contrasts(scorer)
         contrast_rows = tuple(row for trial, _ in scorer.trials for row in contrasts.rows(trial))
         contrasts.conclude()
-        summary = summarize(take_snapshot(self._epocher, scorer, self._totals, contrasts, self._sources))
+        summary = summarize(take_snapshot(self._epocher, scorer, self._totals, contrasts, self._sources, self._start))
         for growth in self._growths.values():
             growth.note(self._totals[growth.condition].averages(growth.split, growth.state), last=True)
         return FinalResult(
@@ -81,7 +83,6 @@ class FinalPass:
             tuple(rows),
             contrast_rows,
             {trial.number: trial.cue.rt_ms for trial, _ in scorer.trials if trial.cue.rt_ms is not None},
-            timeline.latest + timeline.period,
             self._store.finished(),
             {name: totals.means_uv() for name, totals in self._totals.items()},
             tuple(self._growths.values()),

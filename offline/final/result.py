@@ -28,7 +28,6 @@ class FinalResult:
     rows: tuple[TrialResult, ...]
     contrast_rows: tuple[ContrastResult, ...]
     rt_ms: dict[int, float]  # by trial, where there was an answer
-    duration: float
     epochs: EpochData | None  # None if the export is off or too large
     means_uv: dict[str, Array]  # by condition: (eeg_channels, times), each channel over its accepted trials, or NaN
     epsilon_growth: tuple[EpsilonGrowth, ...]

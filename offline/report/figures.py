@@ -1,6 +1,6 @@
 """The figures of a run's report."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,9 +8,10 @@ from matplotlib.colors import LinearSegmentedColormap, to_rgb
 from matplotlib.figure import Figure
 
 from ...core.arrays import Array, block_means
+from ...core.methods.health import GOOD
 from ...core.results import EFFICIENT, RESIDUAL, TrialResult
 from ...core.summary import ChannelSummary, ComponentSummary, ConditionSummary, ContrastSummary, Curve, Summary
-from ...stream.display.colours import BLUE, DIVERGING, GREEN, GREY, INK, OF_LABEL, ORANGE, PURPLE, SKY, VERMILION
+from ...stream.display.colours import BLUE, DIVERGING, GREEN, GREY, INK, OF_LABEL, ORANGE, PALE, PURPLE, SKY, VERMILION
 from ...stream.display.night import state_levels
 from ...stream.display.rates import RATE_TRIALS, rated, rolling_rates
 from ...stream.display.scalp import head_outline, scalp_positions
@@ -155,31 +156,30 @@ def variability_figure(channel: ChannelSummary) -> Figure:
     return figure
 
 
-def quality_figure(condition: ConditionSummary) -> Figure:
+def quality_figure(condition: ConditionSummary, electrodes: Mapping[str, str]) -> Figure:
     figure, (bars, scalp) = row_of_axes([2.4, 1], 3.0)
     figure.subplots_adjust(bottom=0.2, wspace=0.08)
     known = {name: value for name, value in condition.epsilon.items() if value is not None}
-    bars.bar(range(len(known)), list(known.values()), color=GREEN)
+    sound = [electrodes.get(name, GOOD) == GOOD for name in known]
+    bars.bar(range(len(known)), list(known.values()), color=[GREEN if good else PALE for good in sound])
     every = -(-len(known) // 48)
     bars.set_xticks(
         range(0, len(known), every), [short(name)[:8] for name in known][::every], rotation=90, fontsize=7.5
     )
     bars.set(title="ε on each channel", ylabel="ε")
-    floors = [
-        (c.channel, c.epsilon.null_high)
-        for c in condition.channels
-        if c.state is None and c.epsilon.null_high is not None
-    ]
-    if floors and not any(c.state for c in condition.channels):
-        bars.axhline(floors[0][1], color=INK, ls="--", lw=1, label=f"noise floor on {short(floors[0][0])}")
-        bars.margins(y=0.18)
-        legend(bars)
-    if positions := scalp_positions(known):
+    floors = [condition.epsilon_floor.get(name) or np.nan for name in known]
+    bars.plot(floors, "_", color=INK, ms=min(14, 400 / len(known)), label="its own noise floor")
+    bars.margins(y=0.18)
+    legend(bars)
+    over = {
+        name: known[name] / floor for name, floor, good in zip(known, floors, sound, strict=True) if good and floor > 0
+    }
+    if positions := scalp_positions(over):
         scalp.plot(*head_outline(), color=GREY)
         x, y = zip(*positions.values(), strict=True)
-        size, top = min(230, 5200 / len(positions)), max([*known.values(), *(floor for _, floor in floors[:1])])
-        dots = scalp.scatter(x, y, size, [known[name] for name in positions], vmin=0, vmax=top)
-        scalp.set(aspect="equal", title="ε over the scalp")
+        size, top = min(230, 5200 / len(positions)), max([3.0, *over.values()])
+        dots = scalp.scatter(x, y, size, [over[name] for name in positions], vmin=0, vmax=top)
+        scalp.set(aspect="equal", title="ε over each channel's floor")
         scalp.set_axis_off()
         figure.colorbar(dots, ax=scalp)
     else:

@@ -30,7 +30,7 @@ from ...stream.display.phrases import (
 )
 from ...stream.recording import run_folder
 from ..final.result import FinalResult
-from . import figures
+from . import figures, session
 from .agreement import agreement
 from .drawing import report_style
 from .methods_text import REFERENCES, methods_paragraph
@@ -272,8 +272,8 @@ class _Report:
             )
             if any(id(channel) in self._drawn for channel in condition.channels):
                 yield picture(
-                    figures.quality_figure(condition),
-                    "ε is noisy, and each channel has a floor of its own: read the pattern, not single bars.",
+                    figures.quality_figure(condition, self._summary.electrodes),
+                    "ε is noisy: read the pattern, not single bars. Grey: electrodes that were not good.",
                 )
 
     def _contrast(self, contrast: ContrastSummary, drawn: bool) -> Iterator[Html]:
@@ -286,10 +286,15 @@ class _Report:
 
     def parts(self) -> Iterator[Html]:
         summary = self._summary
-        length = (
-            f"{self._final.duration / 60:.1f} min, {len(summary.eeg_channels)} EEG channels at {summary.rate_hz:g} Hz"
+        length = f"{summary.duration / 60:.1f} min, {len(summary.eeg_channels)} EEG channels at {summary.rate_hz:g} Hz"
+        who = [
+            summary.participant and f"Participant {summary.participant}",
+            summary.recorded and summary.recorded[:16].replace("T", " "),
+        ]
+        yield paragraph(
+            f"{', '.join(filter(None, [*who, length]))}. Labels here are made in hindsight, as in {run_folder.FINAL}.",
+            note=True,
         )
-        yield paragraph(f"{length}. Labels here are made in hindsight, as in {run_folder.FINAL}.", note=True)
         yield heading(2, "Findings")
         if not summary.conditions:
             yield paragraph("There were no trials, so no response could be looked for.")
@@ -304,6 +309,8 @@ class _Report:
             yield paragraph(f"Figures are drawn for the {_MOST_DRAWN} sections with the most trials.", note=True)
         for index, contrast in enumerate(summary.contrasts):
             yield from self._contrast(contrast, drawn=index < _MOST_DRAWN)
+        yield from session.electrodes(summary)
+        yield from session.journal(summary)
         for name, condition in summary.conditions.items():
             yield from self._condition(name, condition)
         yield heading(2, "Settings")

@@ -39,7 +39,9 @@ _JITTER, _AMPLITUDE_SD = 0.012, 0.2
 _DRIFT_OFF = (0.45, 0.75)  # the share of the run in which the waking participant doesn't respond
 _STRETCH = (25, 70)  # trials
 _EPOCH, _BLOCK = 30.0, 2.0  # seconds
-MARKER = "tone"
+_LOOSE, _LOOSE_UV = (0.15, 0.4), 120.0  # the share of the run, and the noise
+_RARE = 0.4  # an oddball's share of tones; a real one has fewer, but a demo is short
+MARKER, STANDARD = "tone", "standard"
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,8 @@ class Participant:
     noise_uv: float = 9.0
     lapses: float = 0.1  # the share of single trials without a response, awake
     blinks_per_minute: float = 3.0
+    oddball: bool = False  # most stimuli are a STANDARD, which has the early waves only
+    loose: bool = False  # F7, or else the last EEG channel, is noisy for a while
 
 
 @dataclass(frozen=True)
@@ -118,7 +122,7 @@ class Simulation:
     def _plan_trials(self, rng: np.random.Generator) -> list[SimulatedTrial]:
         who, trials = self._who, []
         interval, onset = who.interval or (3.0 if who.sleep else 1.2), 2.0
-        attending, left = False, 0
+        attending, left, kinds = False, 0, np.random.default_rng([who.seed, 2])
         while onset < who.duration - (2.5 if who.sleep else 1.2):
             if not who.sleep:
                 attending = not _DRIFT_OFF[0] <= onset / who.duration < _DRIFT_OFF[1]
@@ -128,8 +132,9 @@ class Simulation:
             gain, jitter = who.amplitude * max(0.2, rng.normal(1, _AMPLITUDE_SD)) * responded, rng.normal(0, _JITTER)
             sample = round(onset * who.rate_hz)
             state = self._stages[int(sample / who.rate_hz // _EPOCH)] if who.sleep else None
+            kind = STANDARD if who.oddball and kinds.random() >= _RARE else MARKER
             trials.append(
-                SimulatedTrial(sample / who.rate_hz, sample, MARKER, responded, attending, gain, 1000 * jitter, state)
+                SimulatedTrial(sample / who.rate_hz, sample, kind, responded, attending, gain, 1000 * jitter, state)
             )
             onset += interval * rng.uniform(0.9, 1.1)
         return trials
@@ -139,7 +144,7 @@ class Simulation:
 
     def _blocks(self) -> Iterator[Array]:
         who, count = self._who, len(self._xy)
-        rng = np.random.default_rng([who.seed, 1])
+        rng, contact = (np.random.default_rng([who.seed, part]) for part in (1, 3))
         poles = np.exp(-2 * np.pi * np.array(_PINK_CORNERS_HZ) / who.rate_hz)
         zeros = np.exp(-2 * np.pi * np.array(_PINK_CORNERS_HZ[:-1]) * np.sqrt(5) / who.rate_hz)
         pink = _Noise(
@@ -158,6 +163,9 @@ class Simulation:
             ) * alpha.next(len(times))
             if who.sleep:
                 eeg += _SLOW_UV[stage] * self._spread(0.2, 0.9) * slow.next(len(times))
+            if who.loose:
+                off = (_LOOSE[0] <= times / who.duration) & (times / who.duration < _LOOSE[1])
+                eeg[min(list(_SITES).index("F7"), count - 1)] += off * contact.normal(0, _LOOSE_UV, len(times))
             yield self._with_events(eeg, sources[count:], times).T
 
     def _with_events(self, eeg: Array, eog: Array, times: Array) -> Array:
@@ -168,7 +176,8 @@ class Simulation:
         for trial in trials:  # flat from 300 to 600 ms, with soft edges
             eeg *= 1 - self._who.quench * np.interp(times - trial.onset, (0.1, 0.3, 0.6, 0.8), (0, 1, 1, 0))
         for trial in trials:
-            for latency, sd, uv, y in (_K_COMPLEX if self._who.sleep else _AWAKE_WAVES) if trial.responded else ():
+            waves = _K_COMPLEX if self._who.sleep else _AWAKE_WAVES
+            for latency, sd, uv, y in waves[: None if trial.trial_type == MARKER else -2] if trial.responded else ():
                 eeg += (
                     trial.gain * uv * self._spread(y) * _bump(times, trial.onset + latency + trial.jitter_ms / 1000, sd)
                 )

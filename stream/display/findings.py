@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from ...core.errors import listing
+from ...core.methods.health import FLAT, HUM, NOISY
 from ...core.settings import DEFAULT_COMPONENT, Settings
 from ...core.summary import ChannelSummary, ComponentSummary, ConditionSummary, ContrastSummary, Estimate, Summary
 from .phrases import at_least, counted, enough_text, figure, interval, p_clause, percent, where_text
@@ -176,3 +178,16 @@ def summary_lines(summary: Summary, settings: Settings, details: bool = True) ->
         lines += [f"  {sentence}" for sentence in finding.answer]
         lines += [f"    {sentence}" for sentence in finding.details if details]
     return lines
+
+
+def electrode_faults(summary: Summary) -> str:
+    """Like "Fz is flat. O1, O2 have hum." Empty if every electrode in use is good."""
+    sentences = []
+    for state, words in (
+        (FLAT, ("is flat", "are flat")),
+        (NOISY, ("is noisy", "are noisy")),
+        (HUM, ("has hum", "have hum")),
+    ):
+        if names := [name for name, own in summary.electrodes.items() if own == state]:
+            sentences.append(f"{listing(names, 6)} {words[len(names) > 1]}.")
+    return " ".join(sentences)

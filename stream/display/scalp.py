@@ -1,7 +1,7 @@
 """Where electrodes lie on a map of the head."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -50,3 +50,14 @@ def head_outline() -> tuple[Array, Array]:
     angles = np.linspace(0, 2 * np.pi, 121)
     radius = 1 + np.maximum(0, 0.12 - np.abs(angles - np.pi / 2))
     return radius * np.cos(angles), radius * np.sin(angles)
+
+
+def places(channels: Sequence[str]) -> tuple[dict[str, tuple[float, float]], bool]:
+    """A place within ±1 for every channel, and whether they lie on a head: if not, they fill a grid in their order."""
+    if head := scalp_positions(channels):
+        others = [name for name in channels if name not in head]
+        return head | {name: ((i % 8 - 3.5) / 4, -1.15 - i // 8 / 4) for i, name in enumerate(others)}, True
+    side = math.ceil(math.sqrt(len(channels)))
+    return {
+        name: ((2 * (i % side) + 1) / side - 1, 1 - (2 * (i // side) + 1) / side) for i, name in enumerate(channels)
+    }, False

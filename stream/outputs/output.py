@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 from ...core.arrays import Array
-from ...core.events import Edit
+from ...core.events import Control
 from ...core.results import ContrastResult, TrialResult
 from ...core.settings import Settings
 from ...core.summary import Summary
@@ -21,10 +22,13 @@ class RunInfo:
     rate_hz: float
     eeg_channels: tuple[str, ...]
     labelled_channels: tuple[str, ...]
+    other_channels: tuple[str, ...]  # eyes, muscles and heart, which are shown beside them
+    started: datetime | None  # when the recording did, if that is known
     total_samples: int | None  # known in replay only
     warn: Callable[[str], None]  # tells the user in every view, and stays in the summary
     tell: Callable[[str], None]  # the same, for what says nothing about the data and isn't kept
-    edit: Callable[[Edit], None]
+    control: Callable[[Control], None]
+    saving: Callable[[], bool]  # whether raw.xdf is being written, in a live run
     stop: Callable[[], None]  # ends the run as Ctrl-C does
 
 
@@ -36,7 +40,7 @@ class Output:
     `summary` and `warning` from any.
     """
 
-    wants_samples = False  # whether to call `samples` and `marker`, and to refresh the summary after every trial
+    wants_samples = False  # whether to call `samples`, and to refresh the summary after every trial
 
     def open(self, run: RunInfo) -> None:
         """The run starts."""
@@ -51,7 +55,7 @@ class Output:
         """Its rows for contrasts.tsv, if it has any."""
 
     def samples(self, first: int, data_uv: Array) -> None:
-        """New EEG from sample `first` on: (eeg_channels, samples), high-passed and re-referenced. Yours to keep."""
+        """From sample `first` on: (EEG and other channels, samples), high-passed and re-referenced. Yours to keep."""
 
     def marker(self, sample: int, code: str) -> None:
         """Any marker, analysed or not, as soon as its sample is known."""

@@ -4,15 +4,16 @@ from collections import deque
 from collections.abc import Sequence
 from typing import IO, cast
 
+from rich.cells import set_cell_size
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
-from rich.progress_bar import ProgressBar
 from rich.text import Text
 
 from ...core.results import EFFICIENT, REJECTED, WARMUP, TrialResult
 from ...core.summary import Summary
-from ..display.findings import summary_lines
-from ..display.phrases import row_text
+from ..display.findings import electrode_faults, summary_lines
+from ..display.liveness import Liveness, clock_text
+from ..display.phrases import counted, figure, p_text, row_text
 from ..recording.text import printable
 from .output import Output, RunInfo
 from .screen import Screen
@@ -57,7 +58,7 @@ class PlainView(Output):
 
 
 class RefreshingView(PlainView):
-    """Warnings scroll by above a panel with the latest labels and the summary."""
+    """Warnings scroll by above a panel with the verdict and the latest labels."""
 
     def __init__(self, out: Screen) -> None:
         super().__init__(out, out)
@@ -68,6 +69,7 @@ class RefreshingView(PlainView):
 
     def open(self, run: RunInfo) -> None:
         super().open(run)
+        self._liveness = Liveness(run.rate_hz)
         self._live = Live(
             console=self._console,
             get_renderable=self._panel,
@@ -82,29 +84,60 @@ class RefreshingView(PlainView):
 
     def progress(self, samples: int) -> None:
         self._samples = samples
+        self._liveness.note_samples(samples)
+
+    def marker(self, sample: int, code: str) -> None:
+        self._liveness.note_marker(sample)
 
     def warning(self, message: str) -> None:
         self._console.print(Text(f"warning: {printable(message)}", "yellow"))
 
-    def _panel(self) -> RenderableType:
-        def line(text: str, style: str = "") -> Text:
-            return Text(printable(text), style, no_wrap=True, overflow="ellipsis")
-
-        run, rows = self._run, list(self._rows)
-        minutes, seconds = divmod(int(self._samples / run.rate_hz), 60)
-        ending = (
-            "Ctrl-C ends the run" if run.total_samples is None else f"{self._samples / max(run.total_samples, 1):.0%}"
+    def _status(self) -> list[Text]:
+        run, liveness = self._run, self._liveness
+        stale = liveness.no_eeg() if run.total_samples is None else None
+        if run.total_samples is not None:
+            doing = f"Replay, {self._samples / max(run.total_samples, 1):.0%}"
+        else:
+            doing = "Recording" if run.saving() and not stale else "NOT recording"
+        trials = counted(self._rows[-1].trial if self._rows else 0, "trial")
+        parts = [doing, (run.settings.participant or "")[:16], f"{clock_text(liveness.seconds)} of EEG", trials]
+        parts.append("Ctrl-C ends the run" if run.total_samples is None else "")
+        stale = stale or (
+            "Paused: trials are rejected" if self._summary and self._summary.paused else liveness.no_marker()
         )
-        parts: list[RenderableType] = [
-            line(f"{minutes}:{seconds:02d} of EEG, {rows[-1].trial if rows else 0} trials. {ending}", "bold")
-        ]
-        if run.total_samples:
-            parts += [ProgressBar(run.total_samples, self._samples, width=min(60, self._console.width)), line("")]
-        most = max(3, self._console.height - 11)
-        summary = self._summary_lines(details=len(self._summary_lines()) <= most)[:most]
-        room = max(3, self._console.height - len(summary) - 7)
-        parts += [line(self._line(row), _STYLES.get(row.label, "")) for row in rows[-room:]]
-        return Group(*parts, line(""), *map(line, summary))
+        verdict = [Text(stale, "bold red")] if stale else [Text(printable(line)) for line in self._summary_lines(False)]
+        faults = electrode_faults(self._summary) if self._summary else ""
+        status = Text(printable(" · ".join(filter(None, parts))), "bold")
+        return [status, *(verdict or [Text("Waiting for the first trial")]), Text(printable(faults), "yellow")]
+
+    def _table(self, rows: Sequence[TrialResult]) -> list[Text]:
+        """Names give way, so that no number is ever cut off."""
+        width = max(8, min(40, self._console.width - 54))
+
+        def line(trial: object, names: str, label: str, *numbers: str) -> str:
+            return f"{trial:>5} {set_cell_size(printable(names), width)} {label:<9}" + "".join(
+                f"{n:>9}" for n in numbers
+            )
+
+        lines = [Text(line("trial", "", "label", "S", "matched p", "ε", "TTV %"), "underline")]
+        for row in rows:
+            numbers = (
+                figure(row.s, 2),
+                p_text(row.matched_p, row.least_matched_p),
+                figure(row.epsilon),
+                figure(row.ttv, 0),
+            )
+            names = " ".join(filter(None, (row.condition[:12], row.channel, row.component, row.state)))
+            lines.append(Text(line(row.trial, names, row.reason or row.label, *numbers), _STYLES.get(row.label, "")))
+        return lines
+
+    def _panel(self) -> RenderableType:
+        console, rows = self._console, list(self._rows)
+        room = max(8, console.height - 2)  # a panel as high as the terminal would scroll, and leave a copy behind
+        *status, faults = self._status()
+        lines = [line for text in status for line in text.wrap(console, console.width)][: room - 6]
+        lines += faults.wrap(console, console.width)[:2] if faults else [Text()]
+        return Group(*lines, *(self._table(rows[len(lines) + 1 - room :]) if rows else ()))
 
     def close(self) -> None:
         if self._live:

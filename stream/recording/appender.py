@@ -17,7 +17,7 @@ class Appender:
         self._file = path.open("wb", buffering=0)
         self._waiting: deque[bytes] = deque()
         self._size = self._waiting_bytes = self._dropped = 0
-        self._failing = False
+        self.failing = False
 
     def add(self, piece: bytes, essential: bool = False) -> None:
         if self._waiting_bytes > _MOST_WAITING and not essential:
@@ -42,18 +42,18 @@ class Appender:
             with contextlib.suppress(OSError):
                 self._file.seek(self._size)
                 self._file.truncate()
-            if not self._failing:
+            if not self.failing:
                 self._warn(
                     f"Can't write {self._path.name}: {error.strerror}. Is the disk full? Labelling goes on, and up to "
                     f"{_MOST_WAITING // 2**20} MB wait in memory: free some space before you end the run."
                 )
-            self._failing = True
+            self.failing = True
         else:
-            if self._failing:
+            if self.failing:
                 self._warn(
                     f"{self._path.name} is being written again{'' if self._dropped else ', and nothing was lost'}."
                 )
-            self._failing = False
+            self.failing = False
 
     def close(self) -> bool:
         """Whether everything was written."""

@@ -2,14 +2,15 @@
 
 import json
 from collections.abc import Callable, Iterator
-from dataclasses import astuple
+from dataclasses import asdict, astuple
+from typing import Any
 
 import numpy as np
 
 from ...core import limits
 from ...core.arrays import Array
 from ...core.codes import row_code, stage_codes, state_name
-from ...core.events import Break, Edit, Event, Layout, Marker, Samples, State
+from ...core.events import ACTIONS, Action, Break, Control, Edit, Event, Layout, Marker, Samples, State
 from ...core.settings import Settings
 from ...core.signal.montage import settle_channels
 from .marker_reader import MarkerReader
@@ -18,13 +19,16 @@ from .packets import Chunk, Header, Offset, Packet
 _LONG_MARKER = f"A marker is over {limits.MARKER_CHARACTERS} characters long, and is cut to that in the tables."
 
 
-def edit_text(edit: Edit) -> bytes:
-    """An edit as raw.xdf keeps it: a JSON list of condition, channel, component, start and end."""
-    return json.dumps(astuple(edit)).encode()
+def control_text(control: Control) -> bytes:
+    """As raw.xdf keeps it, in JSON: an edit as a list of its fields, and an action as an object."""
+    return json.dumps(astuple(control) if isinstance(control, Edit) else asdict(control)).encode()
 
 
-def parse_edit(text: bytes) -> Edit:
-    condition, channel, component, start_ms, end_ms = json.loads(text)
+def control_of(value: Any) -> Control:
+    """From JSON's values. Raises a ValueError or a TypeError if they are damaged."""
+    if isinstance(value, dict) and value.get("kind") in ACTIONS:
+        return Action(value["kind"], str(value.get("text", "")))
+    condition, channel, component, start_ms, end_ms = astuple(Edit(**value)) if isinstance(value, dict) else value
     return Edit(str(condition), str(channel), str(component), float(start_ms), float(end_ms))
 
 
@@ -101,9 +105,9 @@ class Decoder:
             yield from self._states.states(stamps, chunk.values)
         elif role == "edits":
             try:
-                yield from [parse_edit(text) for text in chunk.values[:, 0]]
+                yield from [control_of(json.loads(text)) for text in chunk.values[:, 0]]
             except (ValueError, TypeError, IndexError):
-                self._warn("A change of window in raw.xdf is damaged, and was left out.")
+                self._warn("Something done in the window, as raw.xdf has it, is damaged, and was left out.")
 
 
 def _same_channels(first: Layout, second: Layout) -> Array | slice | None:

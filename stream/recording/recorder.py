@@ -25,6 +25,9 @@ class Recorder:
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
 
+    def works(self) -> bool:
+        return self._thread.is_alive() and not self._file.failing
+
     def add(self, packet: Packet) -> None:
         self._packets.append(packet)
 

@@ -1,7 +1,9 @@
 """The run folder: its names and its making."""
 
 import contextlib
+import hashlib
 import os
+import re
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -13,7 +15,7 @@ import tomli_w
 from ...core.errors import InputError, listing
 from ...core.events import State
 from ...core.settings import PATH_SETTINGS, Settings
-from ...core.summary import FORMAT
+from ...core.summary import FORMAT, Start
 from .text import table_line, to_json
 
 SETTINGS, MANIFEST, RAW, STATES = "settings.toml", "run.json", "raw.xdf", "states.tsv"
@@ -21,12 +23,21 @@ TRIALS, SUMMARY, EDITS = "trials.tsv", "summary.json", "edits.json"
 CONTRASTS, FINAL_CONTRASTS = "contrasts.tsv", "final_contrasts.tsv"
 FINAL, FINAL_SUMMARY, EXPORT, REPORT = "final.tsv", "final.json", "trials-epo.fif", "report.html"
 _STAND_INS = 3
+_RESERVED = re.compile(r"(?i)con|prn|aux|nul|com\d|lpt\d")  # Windows allows no such folder
 
 
-def choose_folder(out: Path | None) -> Path:
+def safe_name(text: str) -> str:
+    """The text itself if any system takes it for a folder; else what is safe of it, and a hash that keeps it apart."""
+    safe = re.sub(r"[^A-Za-z0-9_-]", "_", text)[:60].lstrip("-")
+    if safe == text and not _RESERVED.fullmatch(safe):
+        return safe
+    return f"{safe}-{hashlib.sha256(text.encode('utf-8', 'replace')).hexdigest()[:8]}"
+
+
+def choose_folder(out: Path | None, participant: str | None = None) -> Path:
     """The folder to use, not yet made. One that holds files is refused."""
     if out is None:
-        stem = time.strftime("%Y-%m-%d_%H-%M-%S")
+        stem = time.strftime("%Y-%m-%d_%H-%M-%S") + (f"_{safe_name(participant)}" if participant else "")
         names = (Path("runs", stem + (f"_{n}" if n > 1 else "")) for n in range(1, 1000))
         return next(name for name in names if not name.exists())
     if out.exists() and not out.is_dir():
@@ -104,15 +115,17 @@ def create_folder(
     recordings: Sequence[Path],
     states: Sequence[State],
     sidecars: Sequence[Mapping[str, str]] = (),
+    start: Start | None = None,
 ) -> None:
     """Write what is known at the start. `recordings` are a replay's files; `states` those of a hypnogram or a model."""
     files = [_described(path.resolve(), folder.resolve()) for path in recordings]
     for file, own in zip(files, sidecars, strict=False):  # a block's own tables of events, channels and stages
         file["sidecars"] = {key: _described(Path(path).resolve(), folder.resolve()) for key, path in own.items()}
+    when = {"started": start.moment, "of_recording": start.of_recording} if start else {}
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with (folder / MANIFEST).open("x", encoding="utf-8") as manifest:  # "x": two runs can't both claim a folder
-            manifest.write(to_json({"format": FORMAT, "erpwatch": version("erpwatch"), "recordings": files}, 1))
+            manifest.write(to_json({"format": FORMAT, "erpwatch": version("erpwatch"), "recordings": files} | when, 1))
         replace_file(folder / SETTINGS, settings_text(settings))
         if states:
             lines = [("onset", "stage"), *((state.onset, state.name) for state in states)]

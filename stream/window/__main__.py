@@ -25,12 +25,13 @@ def main() -> None:
     from PySide6.QtCore import QTimer
     from PySide6.QtWidgets import QApplication
 
-    from ..recording.decoder import edit_text
+    from ..recording.decoder import control_text
     from .main_window import FRAME_MS, MainWindow
-    from .messages import CLOSED, READY
+    from .state.messages import CLOSED, READY
 
     app = QApplication(["erpwatch"])
-    window = MainWindow(pickle.load(sys.stdin.buffer), lambda edit: _answer(edit_text(edit)))
+    app.setStyle("Fusion")  # the same on every system, and it takes a palette
+    window = MainWindow(pickle.load(sys.stdin.buffer), lambda control: _answer(control_text(control)))
     batches: Queue[list] = Queue(maxsize=8)  # when it is full the run's end waits, and drops what is stale
     ended: list[float] = []
 
@@ -43,6 +44,7 @@ def main() -> None:
     def frame() -> None:
         for _ in range(batches.qsize()):
             window.receive(batches.get())
+        window.model.ended = bool(ended)
         window.refresh()
         if ended and time.monotonic() - ended[0] > _LINGER:
             app.quit()

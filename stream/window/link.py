@@ -1,6 +1,7 @@
 """The run's end of the window: starts its process, and feeds it as fast as it takes things."""
 
 import contextlib
+import json
 import os
 import pickle
 import subprocess
@@ -15,10 +16,10 @@ from ...core.arrays import Array
 from ...core.results import TrialResult
 from ...core.summary import Summary
 from ..outputs.output import Output, RunInfo
-from ..recording.decoder import parse_edit
-from .messages import CLOSED, READY, Eeg, Mark, Message, Setup
+from ..recording.decoder import control_of
+from .state.messages import CLOSED, READY, Eeg, Mark, Message, Saving, Setup
 
-_SEND_EVERY = 0.03
+_SEND_EVERY = 0.04
 _PATIENCE = 5.0  # seconds for the window to show the last results and close
 _QT_LIBRARIES = (
     "On Debian or Ubuntu: apt install libegl1 libgl1 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 "
@@ -87,11 +88,13 @@ class WindowLink(Output):
         assert process.stdin
         with contextlib.suppress(OSError), process.stdin as pipe:
             pickle.dump(Setup.of(self._run), pipe)
-            closing = False
+            closing, saving = False, True
             while not closing:
                 closing = self._closing.wait(_SEND_EVERY)
                 if process is not self._process:
                     return
+                if not closing and self._run.saving() != saving:
+                    self._news.append(Saving(saving := not saving))
                 if batch := [
                     queue.popleft() for queue in (self._eeg, self._news, self._summary) for _ in range(len(queue))
                 ]:
@@ -110,8 +113,8 @@ class WindowLink(Output):
                     self._run.stop()
                 return
             opened |= line == READY
-            if line.startswith(b"["):
-                self._run.edit(parse_edit(line))
+            if line.startswith((b"[", b"{")):
+                self._run.control(control_of(json.loads(line)))
         errors.join(1)
         if process is not self._process:
             return

@@ -1,162 +1,251 @@
-"""The window: a status in words, the choices, and the panels."""
+"""The window: a line that is always true, the choices and controls, and the tabs."""
 
 import time
 from collections.abc import Callable, Iterable
 
 from PySide6.QtCore import QSize, Qt
-from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QPushButton, QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtGui import QGuiApplication, QKeySequence, QShortcut
+from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QLineEdit, QPushButton, QTabWidget, QVBoxLayout, QWidget
 
-from ...core.events import Edit
+from ...core import limits
+from ...core.events import Action, Control, Edit
 from ...core.results import TrialResult
 from ...core.summary import Summary
-from ..display.colours import BLUE, INK
-from ..display.phrases import state_text
+from ..display.colours import VERMILION
+from ..display.findings import electrode_faults
 from ..recording.text import printable
 from . import status
-from .eeg_panel import EegPanel
-from .messages import Message, Setup
-from .model import Model, View
-from .panel import Panel
-from .scalp_panel import ScalpPanel
-from .trend_panels import NightPanel, QualityPanel, RatePanel, SimilarityPanel
-from .wave_panels import ImagePanel, TemplatePanel, TtvPanel
+from .panels.look import LOOK, system_is_dark
+from .panels.panel import plain_label
+from .state.messages import Eeg, Mark, Message, Saving, Setup
+from .state.model import Choice, Model
+from .tabs import ElectrodesTab, NightTab, ResponsesTab, Step, Tab, TrialsTab
 
-FRAME_MS = 33
-_ALARM = "background: #FFE9D6; color: #7A2E00; padding: 2px 6px"
-
-
-def _label(style: str = "") -> QLabel:
-    label = QLabel()
-    label.setTextFormat(Qt.TextFormat.PlainText)  # users' text must never be taken for markup
-    label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-    label.setStyleSheet(style)
-    return label
+FRAME_MS = 42
+_TAB_NAMES = ("Electrodes", "Responses", "Trials", "Night")
+_WARNING_FOR = 60.0  # seconds; the terminal keeps them all
 
 
-def _offer(box: QComboBox, names: Iterable[str]) -> None:
-    """Make these the choices, and keep what is chosen."""
+def _offer(box: QComboBox, names: Iterable[str], keep: bool = True) -> None:
+    """Make these the choices, and `keep` what is chosen."""
     names, chosen = list(names), box.currentData()
     if names != [box.itemData(index) for index in range(box.count())]:
         box.clear()
         for name in names:
             box.addItem(printable(name)[:40], name)
-        box.setCurrentIndex(names.index(chosen) if chosen in names else 0)
+        box.setCurrentIndex(names.index(chosen) if keep and chosen in names else 0)
+
+
+def _say(label: QLabel, text: str, style: str | None = None) -> None:
+    label.setText(printable(text))
+    if style is not None and style != label.styleSheet():
+        label.setStyleSheet(style)
 
 
 class MainWindow(QWidget):
-    """Give it messages with `receive`, and call `refresh` for each frame."""
+    """Give it messages with `receive`, and call `refresh` for each frame. What the user does goes to `control`."""
 
-    def __init__(self, setup: Setup, on_edit: Callable[[Edit], None]) -> None:
+    def __init__(self, setup: Setup, control: Callable[[Control], None]) -> None:
         super().__init__()
-        self._model, self._on_edit = Model(setup), on_edit
-        self._warnings: list[str] = []
-        self._stale: list[Panel] = []
-        self._view: View | None = None
-        self._changed = True
+        self.model, self._control = Model(setup), control
+        self._choice = Choice(self.model, "", setup.labelled_channels[0], None)
+        self._warning, self._warned_at = "", 0.0
+        self._steps: list[Step] = []
+        self._changed, self._tab_settled, self._condition_chosen = True, False, False
         self.setWindowTitle(f"erpwatch: {printable(setup.folder.name)}")
-        self.setStyleSheet(f"MainWindow {{ background: white }} QLabel {{ color: {INK} }}")
-        self.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
-        self.headline, self.details, self.alarm = _label(), _label("font-size: 10pt"), _label(_ALARM)
+        self.recording, self.about, self.headline = QLabel(), plain_label(), plain_label()
+        self.details, self.alarm = plain_label(), plain_label()
         self.condition, self.channel, self.component = QComboBox(), QComboBox(), QComboBox()
-        self.save = QPushButton("Save picture")
-        self.save.clicked.connect(self._save_picture)
-        self.eeg, self.template, self.image = EegPanel(setup), TemplatePanel(self._window_moved), ImagePanel()
-        self.similarity, self.rate, self.quality = SimilarityPanel(), RatePanel(), QualityPanel()
-        self.ttv, self.scalp, self.night = TtvPanel(setup.settings.ttv_window_ms), ScalpPanel(setup), NightPanel()
-        _offer(self.channel, setup.labelled_channels)
+        _offer(self.channel, setup.channels)
+        self.choose_channel(setup.labelled_channels[0])
+        self.bad = self._button("Mark bad", "B", self._toggle_bad)
+        self.pause = self._button("Pause", "P", self._toggle_pause)
+        self.restart = self._button("Average afresh", "R", lambda: control(Action("restart")))
+        self.save = self._button("Save picture", "S", self._save_picture)
+        self.note = QLineEdit(placeholderText="Note (N), then Enter", maxLength=limits.NOTE_CHARACTERS)
+        self.tabs = QTabWidget(documentMode=True)
+        self._wire()
         self._lay_out()
+        self.set_dark(system_is_dark())
         self.resize(self.screen().availableSize().boundedTo(QSize(1360, 720)))
 
+    def _key(self, key: str, action: Callable[[], object]) -> None:
+        QShortcut(QKeySequence(key), self, autoRepeat=False).activated.connect(action)
+
+    def _button(self, text: str, key: str, action: Step) -> QPushButton:
+        button = QPushButton(f"{text} ({key})")
+        button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        button.clicked.connect(lambda: action())
+        self._key(key, button.click)
+        return button
+
+    def _wire(self) -> None:
+        self.note.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.tabs.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.note.returnPressed.connect(self._send_note)
+        self._key("N", self.note.setFocus)
+        self._key("Escape", self.note.clearFocus)
+        for index in range(len(_TAB_NAMES)):
+            self._key(
+                str(index + 1), lambda index=index: self.tabs.isTabVisible(index) and self.tabs.setCurrentIndex(index)
+            )
+        for key, step in (("Up", -1), ("Down", 1)):
+            self._key(
+                key,
+                lambda step=step: self.channel.setCurrentIndex(
+                    (self.channel.currentIndex() + step) % self.channel.count()
+                ),
+            )
+        self.tabs.currentChanged.connect(self._tab_changed)
+        self.condition.activated.connect(lambda: setattr(self, "_condition_chosen", True))
+        QGuiApplication.styleHints().colorSchemeChanged.connect(self._scheme_changed)
+
     def _lay_out(self) -> None:
-        top = QHBoxLayout()
-        top.addWidget(self.headline, 1)
+        top, bar, page = QHBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
+        for label, share in ((self.recording, 0), (self.about, 5), (self.headline, 6)):
+            top.addWidget(label, share)
+        top.setSpacing(14)
         for text, box in (("Condition", self.condition), ("Channel", self.channel), ("Component", self.component)):
             box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
-            box.setMaximumWidth(150)
+            box.setMaximumWidth(130)
+            box.setFocusPolicy(Qt.FocusPolicy.NoFocus)
             box.currentIndexChanged.connect(self._choice_changed)
-            top.addWidget(QLabel(text))
-            top.addWidget(box)
-        top.addWidget(self.save)
-        page = QVBoxLayout(self)
+            bar.addWidget(QLabel(text))
+            bar.addWidget(box)
+        for widget in (self.bad, self.pause, self.restart, self.note, self.save):
+            bar.addWidget(widget, widget is self.note)
         page.setContentsMargins(8, 4, 8, 4)
         page.setSpacing(3)
         page.addLayout(top)
         page.addWidget(self.details)
         page.addWidget(self.alarm)
-        upper = ((self.eeg, 27), (self.template, 45), (self.image, 28))
-        lower = ((self.similarity, 23), (self.rate, 21), (self.quality, 20), (self.scalp, 16), (self.ttv, 20))
-        for panels, height in ((upper, 11), (lower, 9)):
-            row = QHBoxLayout()
-            for panel, width in panels:
-                panel.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-                row.addWidget(panel, width)
-            page.addLayout(row, height)
-        self.night.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-        page.addWidget(self.night, 8)
-        self.night.hide()
+        page.addWidget(self.tabs, 1)
+        page.addLayout(bar)
+        self.alarm.setWordWrap(True)
+        self.headline.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+
+    def _scheme_changed(self) -> None:
+        self.set_dark(system_is_dark())
+
+    def set_dark(self, dark: bool) -> None:
+        """The tabs are made anew, in the new colours."""
+        LOOK.choose(dark)
+        self.setPalette(LOOK.palette())
+        for label, size in ((self.about, 11), (self.details, 10)):
+            label.setStyleSheet(f"font-size: {size}pt; color: {LOOK.ink}")
+        shown, settled, model = max(0, self.tabs.currentIndex()), self._tab_settled, self.model
+        while self.tabs.count():
+            old = self.tabs.widget(0)
+            self.tabs.removeTab(0)
+            if old:
+                old.deleteLater()
+        self.electrodes, self.night = ElectrodesTab(model, self.choose_channel), NightTab(model, self.choose_channel)
+        self.responses, self.trials = (
+            ResponsesTab(model, self.choose_channel, self._choice_changed),
+            TrialsTab(model, self._window_moved),
+        )
+        for index, tab in enumerate((self.electrodes, self.responses, self.trials, self.night)):
+            self.tabs.addTab(tab, f"{_TAB_NAMES[index]} ({index + 1})")
+        self.tabs.setCurrentIndex(shown)
+        self._tab_settled, self._changed, self._steps = settled, True, []
+
+    def choose_channel(self, name: str) -> None:
+        self.channel.setCurrentIndex(self.model.setup.channels.index(name))
+
+    def _tab_changed(self) -> None:
+        self._changed, self._tab_settled, self._steps = True, True, []
 
     def _choice_changed(self) -> None:
         self._changed = True
-        self.template.shown_window = None
+        self.trials.template.shown_window = None
 
     def _window_moved(self, start_ms: float, end_ms: float) -> None:
-        chosen = self.condition.currentData(), self.channel.currentData(), self.component.currentData()
-        self._on_edit(Edit(*chosen, float(round(start_ms)), float(round(end_ms))))
+        if view := self._choice.view:
+            chosen = self._choice.condition, view.channel.channel, view.component.name
+            self._control(Edit(*chosen, float(round(start_ms)), float(round(end_ms))))
+
+    def _toggle_bad(self) -> None:
+        name, summary = self.channel.currentData(), self.model.summary
+        self._control(Action("good" if summary and name in summary.marked_bad else "bad", name))
+
+    def _toggle_pause(self) -> None:
+        self._control(Action("resume" if self.model.summary and self.model.summary.paused else "pause"))
+
+    def _send_note(self) -> None:
+        if text := self.note.text().strip():
+            self._control(Action("note", text))
+        self.note.clear()
+        self.note.clearFocus()
 
     def _save_picture(self) -> None:
         """Straight into the run folder: a dialog would cover the run."""
-        path = self._model.setup.folder / f"window-{time.strftime('%H-%M-%S')}.png"
-        self.details.setText(printable(f"Saved {path}" if self.grab().save(str(path)) else f"Could not save {path}"))
+        path = self.model.setup.folder / f"window-{time.strftime('%H-%M-%S')}.png"
+        self.receive([f"Saved {path}" if self.grab().save(str(path)) else f"Could not save {path}"])
 
     def receive(self, messages: Iterable[Message]) -> None:
         for message in messages:
-            if isinstance(message, TrialResult):
-                self._model.add_row(message)
+            if isinstance(message, Eeg):
+                self.model.add_eeg(message)
+            elif isinstance(message, Mark):
+                self.model.add_mark(message)
+            elif isinstance(message, TrialResult):
+                self.model.add_row(message)
             elif isinstance(message, Summary):
-                self._model.add_summary(message)
+                self.model.add_summary(message)
                 self._changed = True
-            elif isinstance(message, str):
-                self._warnings = [*self._warnings[-98:], message]
-                self.template.shown_window = None  # it may say that a drag was refused
-                self._show_alarm()
+            elif isinstance(message, Saving):
+                self.model.saving = message.works
             else:
-                self.eeg.add(message)
-
-    def _show_alarm(self) -> None:
-        more = f"  (+{len(self._warnings) - 1} earlier, in the terminal)" if len(self._warnings) > 1 else ""
-        text = " ".join(filter(None, [status.flat_text(self._model), *self._warnings[-1:]]))
-        self.alarm.setWordWrap(True)
-        self.alarm.setText(printable(text)[:400] + more)
-        self.alarm.setVisible(bool(text))
+                self._warning, self._warned_at = message, time.monotonic()
+                self.trials.template.shown_window = None  # it may say that a drag was refused
 
     def refresh(self) -> None:
-        """The EEG moves in every frame. The other panels take turns, so that no frame is long."""
-        self.eeg.scroll_on()
-        if self._changed and not self._stale:
+        if self._changed and not self._steps:
             self._start_round()
-        if self._stale and self._view:
-            self._stale.pop(0).draw(self._view)
+        self._show_status()
+        if self._steps:
+            self._steps.pop(0)()
+        self._tab.frame(self._choice)
+
+    @property
+    def _tab(self) -> Tab:
+        tab = self.tabs.currentWidget()
+        assert isinstance(tab, Tab)
+        return tab
 
     @property
     def is_current(self) -> bool:
-        return not self._changed and not self._stale
+        return not self._changed and not self._steps
+
+    def _show_status(self) -> None:
+        colours = {status.GOOD: LOOK.blue, status.PLAIN: LOOK.ink, status.WRONG: VERMILION}
+        for label, (text, tone) in (
+            (self.recording, status.recording(self.model)),
+            (self.headline, status.headline(self._choice)),
+        ):
+            _say(label, text, f"font-size: 14pt; font-weight: bold; color: {colours[tone]}")
+        _say(self.about, status.who_and_when(self.model))
+        faults = electrode_faults(self.model.summary) if self.model.summary else ""
+        warning = self._warning if time.monotonic() - self._warned_at < _WARNING_FOR else ""
+        _say(
+            self.alarm,
+            text := "   ".join(filter(None, ["" if faults[:-1] in warning else faults, warning]))[:400],
+            f"{LOOK.alarm}; padding: 2px 6px",
+        )
+        self.alarm.setVisible(bool(text))
 
     def _start_round(self) -> None:
-        model = self._model
-        _offer(self.condition, model.conditions())
-        condition, channel = self.condition.currentData(), self.channel.currentData()
-        _offer(self.component, model.components(condition, channel))
-        self._changed = False
-        self._view = view = model.view(condition, channel, self.component.currentData())
-        text, good = status.headline(model, view)
-        if view and model.setup.settings.split_by_state:
-            text = f"In {state_text(view.channel.state, view.summary)}: {text}"
-        self.headline.setText(printable(text))
-        self.headline.setStyleSheet(f"font-size: 14pt; font-weight: bold; color: {BLUE if good else INK}")
-        self.details.setText(printable(status.details(model, view)))
-        self._show_alarm()
-        if view:
-            self._stale = [self.template, self.similarity, self.image, self.rate, self.quality, self.ttv, self.scalp]
-            if view.condition.states or model.setup.settings.preset == "sleep":
-                self.night.show()
-                self._stale.append(self.night)
+        model, summary = self.model, self.model.summary
+        _offer(self.condition, model.conditions(), keep=self._condition_chosen)
+        condition, channel = self.condition.currentData() or "", self.channel.currentData()
+        _offer(self.component, model.components(condition, model.labelled(channel)))
+        view = model.view(condition, model.labelled(channel), self.component.currentData())
+        self._choice = Choice(model, condition, channel, view)
+        has_states = bool(summary and summary.state_changes) or model.setup.settings.preset == "sleep"
+        self.tabs.setTabVisible(self.tabs.indexOf(self.night), has_states)
+        if view and not self._tab_settled:
+            self.tabs.setCurrentWidget(self.night if model.setup.settings.preset == "sleep" else self.responses)
+        self.bad.setText(f"Mark {'good' if summary and channel in summary.marked_bad else 'bad'} (B)")
+        self.pause.setText(f"{'Resume' if summary and summary.paused else 'Pause'} (P)")
+        _say(self.details, status.details(self._choice))
+        self._changed, self._steps = False, self._tab.steps(self._choice)

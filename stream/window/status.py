@@ -1,49 +1,100 @@
 """The window's status, in plain words."""
 
+from datetime import datetime
+
 from ...core.errors import listing
-from ..display.phrases import at_least, enough_text, rate_text, state_text
-from .model import Model, View
+from ..display.findings import auc_text
+from ..display.liveness import clock_text
+from ..display.phrases import at_least, counted, enough_text, rate_text, state_text
+from .state.model import Choice, Model, View
+
+GOOD, PLAIN, WRONG = "good", "plain", "wrong"
 
 
-def headline(model: Model, view: View | None) -> tuple[str, bool]:
-    """Whether the response is there; and whether that is good news."""
-    if view is None:
-        return ("Waiting for the first marker" if model.latest is None else "Starting"), False
-    settings, channel = model.setup.settings, view.channel
-    if channel.accepted < settings.warmup_trials:
-        return f"Warming up: {channel.accepted} of {settings.warmup_trials} clean trials", False
-    if not view.condition.response_found:
-        return "No response found yet", False
-    own = view.condition.components_on(channel)
-    if here := [c for c in own if c.found_on_channel]:
-        text = f"{listing([c.name for c in here if c.discovered] or [c.name for c in here], 5)} found"
-    elif any(c.found for c in own):
-        text = "Response found over the scalp"
-    else:
-        return "Response found, but not here", False
-    if (since := view.component.weakened_since_trial) is not None:
-        return f"{text}; weaker or gone since trial {since}", False
-    now = next((row.responsive for row in reversed(view.rows) if row.responsive is not None), 0.0)
-    return f"{text}; responding now" if now > 0.5 and view.component.found else text, True
+def recording(model: Model) -> tuple[str, str]:
+    """Whether EEG is going to the disk at this moment; and how that is to be taken."""
+    if model.ended:
+        return "■ Ended", PLAIN
+    if not model.setup.live:
+        return "▶ Replay", PLAIN
+    return ("● Recording", GOOD) if model.saving and not model.liveness.no_eeg() else ("○ NOT recording", WRONG)
 
 
-def details(model: Model, view: View | None) -> str:
-    parts = [listing([name[:40] for name in model.setup.sources], 2)]
-    if view:
-        component = view.component
-        parts.append(
-            f"{view.condition.trials} trial{'s' * (view.condition.trials != 1)}, {view.condition.rejected} rejected"
-        )
-        if view.condition.states and model.latest:
-            parts.append(f"now {state_text(model.latest.state, view.summary)}")
-        if component.found and component.responded_share_low:
-            parts.append(f"at least {at_least(component.responded_share_low)} responded")
-        if component.scored:
-            parts.append(rate_text(component.efficient_rate, component.chance_rate))
-        parts.append(enough_text(component, view.summary.target_sme_uv))
+def who_and_when(model: Model) -> str:
+    when = datetime.now() if model.setup.live else model.setup.started
+    parts = [
+        (model.setup.settings.participant or "")[:24],
+        when and when.strftime("%Y-%m-%d %H:%M" if model.setup.live else "%Y-%m-%d"),
+        f"{clock_text(model.liveness.seconds)} of EEG",
+        counted(model.latest.trial if model.latest else 0, "trial"),
+    ]
     return "  ·  ".join(filter(None, parts))
 
 
-def flat_text(model: Model) -> str:
-    flat = model.summary.flat_channels if model.summary else ()
-    return f"{listing(flat, 6)} {'is' if len(flat) == 1 else 'are'} flat." if flat else ""
+def headline(choice: Choice) -> tuple[str, str]:
+    """The verdict, or what has made it stale; and how that is to be taken."""
+    model, view = choice.model, choice.view
+    if not model.ended:
+        if not model.saving:
+            return "raw.xdf can't be written", WRONG
+        if no_eeg := model.liveness.no_eeg():
+            return no_eeg, WRONG
+        if model.summary and model.summary.paused:
+            return "Paused: trials are rejected", WRONG
+        if no_marker := model.liveness.no_marker():
+            return no_marker, WRONG
+    if view is None:
+        return "Waiting for the first trial" if model.markers else "Waiting for the first marker", PLAIN
+    latest = [row.label for row in view.rows[-10:]]
+    if len(latest) == 10 and set(latest) == {"rejected"} and view.rows[-1].reason != "paused":
+        return f"The last 10 trials were rejected on {view.channel.channel}", WRONG
+    text, tone = _response(view, model.setup.settings.warmup_trials)
+    contrast = model.contrast(choice.condition, view.channel.channel)
+    if (
+        contrast
+        and contrast.conditions[0] == choice.condition
+        and contrast.components
+        and view.component.weakened_since_trial is None
+    ):
+        return "{} differs from {}".format(*(name[:20] for name in contrast.conditions)), GOOD
+    state = f" in {state_text(view.channel.state, view.summary)}" if model.setup.settings.split_by_state else ""
+    named = f"{choice.condition[:20]}{state}: " if state or len(view.summary.conditions) > 1 else ""
+    return named + text, tone
+
+
+def _response(view: View, warmup_trials: int) -> tuple[str, str]:
+    if view.channel.accepted < warmup_trials:
+        return f"Warming up: {view.channel.accepted} of {warmup_trials} clean trials", PLAIN
+    if not view.condition.response_found:
+        return "No response found yet", PLAIN
+    own = view.condition.components_on(view.channel)
+    if here := [c for c in own if c.found_on_channel]:
+        text = f"{listing([c.name for c in here if c.discovered] or [c.name for c in here], 3)} found"
+    elif any(c.found for c in own):
+        text = "Response found over the scalp"
+    else:
+        return "Response found, but not here", PLAIN
+    if (since := view.component.weakened_since_trial) is not None:
+        return f"{text}; weaker or gone since trial {since}", PLAIN
+    now = next((row.responsive for row in reversed(view.rows) if row.responsive is not None), 0.0)
+    return f"{text}; responding now" if now > 0.5 and view.component.found else text, GOOD
+
+
+def details(choice: Choice) -> str:
+    model, view = choice.model, choice.view
+    if view is None:
+        return listing([name[:40] for name in model.setup.sources], 3)
+    component, parts = view.component, []
+    if view.summary.averaged_from_trial > 1:
+        parts.append(f"since trial {view.summary.averaged_from_trial}")
+    counts = f"{counted(view.condition.trials, 'trial')}, {view.condition.rejected} rejected"
+    parts.append(f"{choice.condition[:20]} on {view.channel.channel}: {counts}")
+    if view.condition.states and view.summary.state_changes:
+        parts.append(f"now {state_text(view.summary.state_changes[-1][1], view.summary)}")
+    if component.found and component.responded_share_low:
+        parts.append(f"at least {at_least(component.responded_share_low)} responded")
+    if (contrast := model.contrast(choice.condition, view.channel.channel)) and contrast.auc is not None:
+        parts.append(f"AUC {auc_text(contrast)}")
+    if component.scored:
+        parts.append(rate_text(component.efficient_rate, component.chance_rate))
+    return "  ·  ".join(filter(None, [*parts, enough_text(component, view.summary.target_sme_uv)]))

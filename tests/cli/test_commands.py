@@ -4,11 +4,12 @@ import os
 import subprocess
 import sys
 import tomllib
+from datetime import datetime
 
 import mne
 import numpy as np
 import pytest
-from helpers import AWAKE, COMMAND, NOISE, erpwatch, refusal, table
+from helpers import AWAKE, COMMAND, NOISE, erpwatch, refusal, summary_of, table
 
 from erpwatch.core import InputError, Settings
 from erpwatch.core.settings import layer_settings
@@ -144,3 +145,22 @@ def test_on_a_terminal_the_view_is_refreshed_in_place(tmp_path):
         raise EOFError
     assert process.wait() == 0
     assert all(part in shown.decode() for part in ("\x1b[2K", "of EEG", "━", "efficient", "noise floor", "TTV"))
+
+
+def test_a_participants_name_goes_safely_into_the_folders_name(tmp_path):
+    erpwatch("replay", NOISE, "--participant", "../Zoë 1", "--no-final", cwd=tmp_path)
+    (folder,) = (tmp_path / "runs").iterdir()
+    assert "___Zo__1" in folder.name and summary_of(folder)["participant"] == "../Zoë 1"
+    assert datetime.fromisoformat(summary_of(folder)["started"]).utcoffset() is not None
+
+
+def test_an_unknown_contrast_lists_the_conditions():
+    with pytest.raises(InputError, match=r"There are: tone\.$"):
+        replay(NOISE, contrast="a-b")
+
+
+def test_a_simulated_oddball_has_its_p3_in_tone_and_a_loose_electrode(tmp_path):
+    erpwatch("simulate", tmp_path / "odd.fif", "--oddball", "--loose", "--duration", 80, "--rate", 100)
+    summary = replay(tmp_path / "odd.fif", component="P3:300:400", final=False).summary
+    tone, standard = (summary["conditions"][name]["components"][0]["mean_uv"] for name in ("tone", "standard"))
+    assert tone > 6 > 3 > abs(standard) and "F7 is noisy" in "".join(summary["warnings"])

@@ -140,7 +140,7 @@ def test_fast_periodic_markers_over_real_alpha_are_no_response(data):
 
 
 def blocks_p(values, span=1):
-    blocks = BlockSums(span)
+    blocks = BlockSums(span, span)
     for sample, value in enumerate(values):
         blocks.add(sample, np.atleast_1d(value))
     curve = blocks.t_curve()

@@ -1,15 +1,18 @@
 """What the window knows of the run, and the part of it that is chosen."""
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from dataclasses import dataclass
 
-from ...core.buffer import EvenSample
-from ...core.results import TrialResult
-from ...core.summary import ChannelSummary, ComponentSummary, ConditionSummary, Estimate, Summary
-from .messages import Setup
+from ....core.buffer import EvenSample
+from ....core.results import TrialResult
+from ....core.summary import ChannelSummary, ComponentSummary, ConditionSummary, ContrastSummary, Estimate, Summary
+from ...display.liveness import Liveness
+from .messages import Eeg, Mark, Setup
+from .traces import Traces
 
 _RECENT = 500  # trials in the plots over trials
 _NIGHT_POINTS = 2000
+_MOST_MARKERS = 1000
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,10 @@ class Model:
         self.setup = setup
         self.summary: Summary | None = None
         self.latest: TrialResult | None = None
+        self.traces, self.liveness = Traces(setup), Liveness(setup.rate_hz)
+        self.markers = Counter[str]()
+        self._averaged_from = 1
+        self.saving, self.ended = True, False
         self._rows: dict[tuple[str, str, str], deque[TrialResult]] = defaultdict(lambda: deque(maxlen=_RECENT))
         self._nights: dict[tuple[str, str, str], EvenSample[TrialResult]] = defaultdict(
             lambda: EvenSample(_NIGHT_POINTS)
@@ -46,6 +53,12 @@ class Model:
 
     def add_summary(self, summary: Summary) -> None:
         self.summary = summary
+        if summary.averaged_from_trial != self._averaged_from:
+            self._averaged_from = summary.averaged_from_trial
+            for rows in self._rows.values():
+                while rows and rows[0].trial < self._averaged_from:
+                    rows.popleft()
+            self._epsilons.clear()
         for name, condition in summary.conditions.items():
             for channel in condition.channels:
                 history = self._epsilons[name, channel.channel, channel.state]
@@ -54,8 +67,40 @@ class Model:
                 ):
                     history.append((channel.trial_numbers[-1], channel.rolling_epsilon))
 
+    def add_eeg(self, eeg: Eeg) -> None:
+        self.traces.add(eeg)
+        self.liveness.note_samples(eeg.first + eeg.data_uv.shape[1])
+
+    def add_mark(self, mark: Mark) -> None:
+        self.traces.add_mark(mark)
+        self.liveness.note_marker(mark.sample)
+        if mark.code in self.markers or len(self.markers) < _MOST_MARKERS:
+            self.markers[mark.code] += 1
+
     def conditions(self) -> list[str]:
-        return list(self.summary.conditions) if self.summary else []
+        """Those of the contrasts first, and then in the order of their coming."""
+        if not self.summary:
+            return []
+        contrasted = [name for contrast in self.summary.contrasts for name in contrast.conditions]
+        return list(dict.fromkeys([*contrasted, *self.summary.conditions]))
+
+    def contrast(self, condition: str, channel: str) -> ContrastSummary | None:
+        """The one to show beside a condition: on this channel if it is labelled, and in the latest state."""
+        state = self.latest.state if self.latest and self.setup.settings.split_by_state else None
+        return max(
+            self.summary.contrasts if self.summary else (),
+            key=lambda c: (
+                condition in c.conditions,
+                c.conditions[0] == condition,
+                c.channel == channel,
+                c.state == state,
+            ),
+            default=None,
+        )
+
+    def labelled(self, channel: str) -> str:
+        """This channel if its trials are labelled, else the first whose are."""
+        return channel if channel in self.setup.labelled_channels else self.setup.labelled_channels[0]
 
     def components(self, condition: str, channel: str) -> list[str]:
         known = self.summary.conditions[condition].components if self.summary and condition in self.conditions() else ()
@@ -74,3 +119,13 @@ class Model:
         track = next(c for c in whole.channels if (c.channel, c.state) == (channel, component.state))
         epsilons = list(self._epsilons[condition, channel, component.state])
         return View(self.summary, whole, track, component, rows, self._nights[condition, channel, name].items, epsilons)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What the user has chosen, and all that is known: what a tab is drawn from."""
+
+    model: Model
+    condition: str
+    channel: str  # any that is shown
+    view: View | None  # on the labelled channel that stands for it

@@ -1,18 +1,15 @@
-"""The panels over trials: S, the efficient rate, ε, and the strip of the night."""
+"""The panels over trials: S, the matched evidence, the efficient rate and ε."""
 
 from itertools import pairwise
 
-import numpy as np
 import pyqtgraph as pg
 
-from ...core.codes import STAGES
-from ...core.results import EFFICIENT, REJECTED, RESIDUAL, TrialResult
-from ..display.colours import BLUE, GREEN, GREY, INK, ORANGE, PALE, VERMILION
-from ..display.night import state_levels
-from ..display.phrases import figure, interval
-from ..display.rates import RATE_TRIALS, rated, rolling_rates
-from ..recording.text import printable
-from .model import View
+from ....core.results import EFFICIENT, REJECTED, RESIDUAL, TrialResult
+from ...display.colours import GREEN, ORANGE
+from ...display.phrases import figure, interval
+from ...display.rates import RATE_TRIALS, rated, rolling_rates
+from ..state.model import View
+from .look import LOOK
 from .panel import Panel, key, pen, set_curve, values
 
 
@@ -31,15 +28,15 @@ class _OverTrials(Panel):
 class SimilarityPanel(_OverTrials):
     def __init__(self) -> None:
         legend = [
-            key(BLUE, "efficient", "●"),
+            key(LOOK.blue, "efficient", "●"),
             key(ORANGE, "residual", "▲"),
-            key(GREY, "rejected", "✕"),
-            key(INK, "threshold", "┅"),
+            key(LOOK.grey, "rejected", "✕"),
+            key(LOOK.ink, "threshold", "┅"),
         ]
         super().__init__("S (0 = like the template)", legend, "Shape distance of each trial", 1.06)
         self.item.getAxis("left").setTicks([[(s / 5, f"{s / 5:g}") for s in range(6)]])
-        self.threshold = self.curve(INK, dashed=True)
-        styles = {EFFICIENT: ("o", BLUE), RESIDUAL: ("t1", ORANGE), REJECTED: ("x", GREY)}
+        self.threshold = self.curve(LOOK.ink, dashed=True)
+        styles = {EFFICIENT: ("o", LOOK.blue), RESIDUAL: ("t1", ORANGE), REJECTED: ("x", LOOK.grey)}
         self.dots = {
             label: pg.ScatterPlotItem(symbol=symbol, brush=colour, pen=None, size=7)
             for label, (symbol, colour) in styles.items()
@@ -56,17 +53,37 @@ class SimilarityPanel(_OverTrials):
         self.span(view.rows)
 
 
+class EvidencePanel(_OverTrials):
+    def __init__(self) -> None:
+        legend = [key(LOOK.blue, "p ≤ 0.05", "●"), key(LOOK.grey, "other", "●"), key(LOOK.ink, "chance", "┅")]
+        super().__init__("evidence (z)", legend, "Response of each trial, all channels", 5)
+        self.item.addLine(y=0, pen=pen(LOOK.ink, dashed=True))
+        self.dots = {
+            clear: pg.ScatterPlotItem(brush=LOOK.blue if clear else LOOK.grey, pen=None, size=6)
+            for clear in (False, True)
+        }
+        for dots in self.dots.values():
+            self.item.addItem(dots)
+
+    def draw(self, view: View) -> None:
+        for clear, dots in self.dots.items():
+            rows = [row for row in view.rows if row.matched_p is not None and (row.matched_p <= 0.05) == clear]
+            dots.setData([row.trial for row in rows], values(row.matched_evidence for row in rows))
+        self.item.setYRange(-3, max([4.0, *(row.matched_evidence or 0.0 for row in view.rows)]))
+        self.span(view.rows)
+
+
 class RatePanel(_OverTrials):
     def __init__(self) -> None:
         super().__init__(
             "% of trials",
-            [key(BLUE, "efficient"), key(GREY, "chance", "┅"), key(PALE, "new threshold", "│")],
+            [key(LOOK.blue, "efficient"), key(LOOK.grey, "chance", "┅"), key(LOOK.pale, "new threshold", "│")],
             f"Rate over the last {RATE_TRIALS} trials",
             100,
         )
-        self._changes = pg.VTickGroup(pen=pen(PALE))  # a new threshold moves both rates, whatever the brain does
+        self._changes = pg.VTickGroup(pen=pen(LOOK.pale))  # a new threshold moves both rates, whatever the brain does
         self.item.addItem(self._changes, ignoreBounds=True)
-        self.chance, self.efficient = self.curve(GREY, 2, dashed=True), self.curve(BLUE, 2)
+        self.chance, self.efficient = self.curve(LOOK.grey, 2, dashed=True), self.curve(LOOK.blue, 2)
 
     def draw(self, view: View) -> None:
         rows = rated(view.rows)
@@ -81,12 +98,12 @@ class QualityPanel(_OverTrials):
     def __init__(self) -> None:
         super().__init__(
             "ε (higher = clearer)",
-            [key(GREEN, "rolling, 95 % band"), key(GREY, "noise floor", "┅")],
+            [key(GREEN, "rolling, 95 % band"), key(LOOK.grey, "noise floor", "┅")],
             "Quality",
             10,
         )
         self.interval = self.band(GREEN, 0.2)
-        self.floor, self.epsilon = self.curve(GREY, 2, dashed=True), self.curve(GREEN, 2)
+        self.floor, self.epsilon = self.curve(LOOK.grey, 2, dashed=True), self.curve(GREEN, 2)
 
     def draw(self, view: View) -> None:
         set_curve(self.epsilon, values(row.trial for row in view.rows), values(row.epsilon for row in view.rows))
@@ -101,35 +118,3 @@ class QualityPanel(_OverTrials):
         now = view.channel.rolling_epsilon
         self.set_heading("Quality (ε)" if now.value is None else f"ε {interval(now)}, floor {figure(now.null_high)}")
         self.explain(now.reason)
-
-
-class NightPanel(Panel):
-    """The stages above; `slow_wave` and `responsive`, both from 0 to 1, below."""
-
-    def __init__(self) -> None:
-        legend = [
-            key(INK, "stage"),
-            key(VERMILION, "slow-wave index (not a stage)"),
-            key(BLUE, "probability of responding"),
-        ]
-        super().__init__("", "time (min)", legend)
-        self.item.addLine(y=1.1, pen=pen(GREY))
-        self.stage, self.slow_wave, self.responsive = self.curve(INK, 2), self.curve(VERMILION), self.curve(BLUE, 1.5)
-        self.item.setYRange(-0.05, 3.15, padding=0)
-        self.item.getAxis("left").setStyle(hideOverlappingLabels=False)
-
-    def draw(self, view: View) -> None:
-        rows = view.night
-        minutes = values(row.onset / 60 for row in rows)
-        levels = state_levels(row.state for row in rows)
-        heights = {name: 1.45 + 1.5 * level / max(1, len(levels) - 1) for name, level in levels.items()}
-        steps = values(heights.get(row.state or "") for row in rows)
-        set_curve(self.stage, np.repeat(minutes, 2)[1:], np.repeat(steps, 2)[:-1])
-        set_curve(self.slow_wave, minutes, values(row.slow_wave for row in rows))
-        scored = [row for row in rows if row.responsive is not None]
-        set_curve(self.responsive, values(row.onset / 60 for row in scored), values(row.responsive for row in scored))
-        self.item.getAxis("left").setTicks(
-            [[(0, "0"), (1, "1"), *((h, printable(name)[:10]) for name, h in heights.items())]]
-        )
-        title = "The night" if set(levels) <= set(STAGES) else "States"
-        self.set_heading(title + (" (stages are model-scored)" if view.summary.states_model_scored else ""))

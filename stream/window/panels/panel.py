@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QLabel, QSizePolicy
 
-from ...core.arrays import Array
-from ..display.colours import GREY, INK
-from ..recording.text import printable
-from .model import View
-
-pg.setConfigOptions(background="w", foreground=INK, imageAxisOrder="row-major")
+from ....core.arrays import Array
+from ...recording.text import printable
+from .look import LOOK
 
 
 def pen(colour: str, width: float = 1, dashed: bool = False) -> Any:
@@ -26,8 +24,17 @@ def tint(colour: str, opacity: float) -> Any:
 
 
 def key(colour: str, text: str, mark: str = "━") -> str:
-    """A legend's entry, for a title. `text` must not be users'."""
-    return f'<span style="color:{colour}">{mark}</span>&nbsp;{text}'
+    """A legend's entry, for a title."""
+    return f'<span style="color:{colour}">{mark}</span>&nbsp;{html.escape(printable(text))}'
+
+
+def plain_label(style: str = "") -> QLabel:
+    """It takes the room that it is given, and never takes users' text for markup."""
+    label = QLabel()
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+    label.setStyleSheet(style)
+    return label
 
 
 def values(items: Iterable[float | None]) -> Array:
@@ -48,14 +55,17 @@ class Panel(pg.PlotWidget):
         self.item.setMouseEnabled(False, False)
         self.item.setMenuEnabled(False)
         self.item.hideButtons()
-        self.note = pg.TextItem("", GREY)
+        self.note = pg.TextItem("", LOOK.grey)
         self.note.setParentItem(self.item.getViewBox())
         self.note.setPos(12, 20)
         self.item.layout.setContentsMargins(2, 0, 10, 2)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
 
-    def set_heading(self, text: str) -> None:
-        if text != self.heading:
-            self.heading = text
+    def set_heading(self, text: str, legend: Iterable[str] | None = None) -> None:
+        keys = self._legend if legend is None else " &nbsp;".join(legend)
+        if (text, keys) != (self.heading, self._legend):
+            self.heading, self._legend = text, keys
             self.item.setTitle(
                 f"<b>{html.escape(printable(text))}</b><br>{self._legend or '&nbsp;'}", size="8.5pt", justify="left"
             )
@@ -65,9 +75,9 @@ class Panel(pg.PlotWidget):
             self.item.titleLabel.setMinimumWidth(0)
             self.item.titleLabel._sizeHint = {}
 
-    def explain(self, reason: str | None) -> None:
-        """Say in the empty plot why it has no value."""
-        self.note.setText(textwrap.fill(f"No value: {reason}", 22) if reason else "")
+    def explain(self, reason: str | None, start: str = "No value: ", width: int = 22) -> None:
+        """Say in the empty plot why it is."""
+        self.note.setText(textwrap.fill(printable(start + reason), width) if reason else "")
 
     def curve(self, colour: str, width: float = 1, dashed: bool = False) -> Any:
         return self.item.plot(pen=pen(colour, width, dashed), connect="finite", antialias=True)
@@ -79,9 +89,6 @@ class Panel(pg.PlotWidget):
         self.item.addItem(self.fill)
         return edges
 
-    def draw(self, view: View) -> None:
-        raise NotImplementedError
-
 
 def set_curve(curve: Any, x: Array, y: Array | None) -> None:
     """No values, or none that is finite, draw nothing."""
@@ -89,3 +96,23 @@ def set_curve(curve: Any, x: Array, y: Array | None) -> None:
         curve.setData([], [])
     else:
         curve.setData(x, y)
+
+
+class MeanWithBand:
+    """A mean and its 95 % band."""
+
+    def __init__(self, panel: Panel, colour: str) -> None:
+        self._edges, self.line = panel.band(colour, 0.2), panel.curve(colour, 2)
+
+    def set(self, times_ms: Array, mean: Array | None, error: Array | None = None) -> None:
+        set_curve(self.line, times_ms, mean)
+        for edge, sign in zip(self._edges, (-1, 1), strict=True):
+            set_curve(edge, times_ms, None if mean is None or error is None else mean + sign * 1.96 * error)
+
+
+def fit_to(panel: Panel, times_ms: Array, means: Iterable[Array]) -> None:
+    """An axis for these means, whatever their bands do."""
+    known = np.concatenate([[-0.5, 0.5], *means])
+    low, high = float(np.nanmin(known)), float(np.nanmax(known))
+    room = 0.25 * (high - low)
+    panel.item.setRange(xRange=(times_ms[0], times_ms[-1]), yRange=(low - room, high + room), padding=0)

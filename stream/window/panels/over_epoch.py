@@ -6,14 +6,14 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF
 
-from ...core.results import EFFICIENT, RESIDUAL, WARMUP
-from ..display.colours import BLUE, DIVERGING, GREEN, GREY, INK, OF_LABEL, ORANGE, PALE, PURPLE, SKY
-from ..display.phrases import interval
-from ..recording.text import printable
-from .model import View
+from ....core.results import EFFICIENT, RESIDUAL, WARMUP
+from ...display.colours import DIVERGING, GREEN, OF_LABEL, ORANGE, PURPLE, SKY
+from ...display.phrases import interval
+from ...recording.text import printable
+from ..state.model import View
+from .look import LOOK
+from .means import TIME
 from .panel import Panel, key, pen, set_curve, tint
-
-_TIME = "time after stimulus (ms)"
 
 
 class TemplatePanel(Panel):
@@ -21,22 +21,22 @@ class TemplatePanel(Panel):
 
     def __init__(self, moved: Callable[[float, float], None]) -> None:
         legend = [
-            key(INK, "template"),
-            key(PALE, "latest trial"),
-            key(BLUE, "efficient mean"),
+            key(LOOK.ink, "template"),
+            key(LOOK.grey, "latest trial"),
+            key(LOOK.blue, "efficient mean"),
             key(ORANGE, "residual mean"),
         ]
-        super().__init__("µV", _TIME, [*legend, key(SKY, "window: drag its edges", "▮")])
-        self.region = pg.LinearRegionItem(brush=tint(SKY, 0.18), pen=pen(SKY, 2), hoverPen=pen(BLUE, 4))
+        super().__init__("µV", TIME, [*legend, key(SKY, "window: drag its edges", "▮")])
+        self.region = pg.LinearRegionItem(brush=tint(SKY, 0.18), pen=pen(SKY, 2), hoverPen=pen(LOOK.blue, 4))
         self.region.sigRegionChangeFinished.connect(lambda: moved(*self.region.getRegion()))  # pyright: ignore[reportArgumentType]
         self.region.hide()
         self.item.addItem(self.region, ignoreBounds=True)
-        self.item.addLine(y=0, pen=pen(PALE))
-        self.latest = self.curve("#AAAAAA")
+        self.item.addLine(y=0, pen=pen(LOOK.pale))
+        self.latest = self.curve(LOOK.grey)
         self.residual, self.efficient, self.template = (
             self.curve(ORANGE, 1.5),
-            self.curve(BLUE, 1.5),
-            self.curve(INK, 2.5),
+            self.curve(LOOK.blue, 1.5),
+            self.curve(LOOK.ink, 2.5),
         )
         self._bars: list[object] = []
         self.shown_window: tuple[object, ...] | None = None
@@ -82,7 +82,7 @@ class TemplatePanel(Panel):
 class ImagePanel(Panel):
     def __init__(self) -> None:
         legend = [key(OF_LABEL[label], label, "■") for label in (EFFICIENT, RESIDUAL, WARMUP)]
-        super().__init__("clean trials, in order", _TIME, legend)
+        super().__init__("clean trials, in order", TIME, legend)
         self.image, self.side = pg.ImageItem(autoDownsample=True), pg.ImageItem()
         for item in (self.image, self.side):
             self.item.addItem(item)
@@ -102,7 +102,7 @@ class ImagePanel(Panel):
         self.image.setImage(trials, autoLevels=False)
         self.image.setRect(QRectF(times_ms[0], first, span, len(trials)))
         self._scale.setLevels((-reach, reach))
-        sides = [pg.mkColor(OF_LABEL[row.label] if row else "#FFFFFF").getRgb() for row in view.component.rows]
+        sides = [pg.mkColor(OF_LABEL[row.label] if row else LOOK.paper).getRgb() for row in view.component.rows]
         self.side.setImage(np.array(sides, np.uint8)[:, None], autoLevels=False)
         self.side.setRect(QRectF(times_ms[0] - 0.08 * span, first, 0.06 * span, len(trials)))
         self.item.setRange(
@@ -113,12 +113,12 @@ class ImagePanel(Panel):
 class TtvPanel(Panel):
     def __init__(self, window_ms: tuple[float, float]) -> None:
         super().__init__(
-            "SD change from onset (%)", _TIME, [key(PURPLE, "all trials, 95 % band"), key(GREY, "chance", "┅")]
+            "SD change from onset (%)", TIME, [key(PURPLE, "all trials, 95 % band"), key(LOOK.grey, "chance", "┅")]
         )
         self.item.addItem(pg.LinearRegionItem(window_ms, movable=False, brush=tint(SKY, 0.18), pen=pg.mkPen(None)))
         self.interval = self.band(PURPLE)
-        self.item.addLine(y=0, pen=pen(PALE))
-        self._null = self.curve(GREY, dashed=True), self.curve(GREY, dashed=True)
+        self.item.addLine(y=0, pen=pen(LOOK.pale))
+        self._null = self.curve(LOOK.grey, dashed=True), self.curve(LOOK.grey, dashed=True)
         self.ttv = self.curve(PURPLE, 2)
         self.item.setRange(xRange=(-500, 800), yRange=(-50, 50))
         self.set_heading("Variability")

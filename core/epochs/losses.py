@@ -1,0 +1,56 @@
+"""Says when most trials are being rejected, and why."""
+
+from collections import Counter, deque
+
+import numpy as np
+
+from .analysis import Analysis
+from .trial import Trial
+
+_TRIALS, _FEWEST = 20, 8
+_CAUSES = {
+    "blink": "an eye channel has blinks, or is faulty; if it is, mark it bad",
+    "flat": "it is flat, stuck or missing",
+    "bad": "it is marked bad",
+    "gap": "the EEG has gaps",
+    "late": "their markers come too late",
+    "edge": "their markers lie outside the EEG",
+    "duplicate": "their markers come twice",
+}
+
+
+class LossWatch:
+    """Follows the latest trials of each labelled channel. Those that the user paused don't count."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis = analysis
+        self._latest = [deque[tuple[str | None, float]](maxlen=_TRIALS) for _ in analysis.channels]
+
+    def add(self, trial: Trial) -> None:
+        for row, (latest, reason) in enumerate(zip(self._latest, trial.reasons, strict=True)):
+            if reason == "paused":
+                return
+            blink = (
+                reason == "artifact"
+                and trial.urgent
+                and trial.urgent.blink
+                and self._analysis.settings.reject == "auto"
+            )
+            latest.append(("blink" if blink else reason, trial.urgent.amplitudes[row] if trial.urgent else np.nan))
+            if reason and len(latest) >= _FEWEST and 2 * sum(cause is not None for cause, _ in latest) > len(latest):
+                self._warn(row)
+
+    def _warn(self, row: int) -> None:
+        latest, channel, limit = self._latest[row], self._analysis.channels[row], self._analysis.settings.reject
+        causes = Counter(cause for cause, _ in latest if cause)
+        cause = causes.most_common(1)[0][0]
+        if (why := _CAUSES.get(cause)) is None:
+            span_uv = np.median([span for own, span in latest if own == cause])
+            why = f"they span about {span_uv:.0f} µV from peak to peak"
+            why += (
+                "" if isinstance(limit, str) else f", and --reject {limit:g} allows {limit:g} µV there and on the eyes"
+            )
+        self._analysis.notices.add(
+            f"Most trials are being rejected on {channel}, {causes.total()} of the last {len(latest)}: {why}.",
+            f"losses {channel} {cause}",
+        )

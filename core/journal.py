@@ -1,0 +1,54 @@
+"""What the user did during a run, and what follows from it for the samples."""
+
+import math
+
+from . import limits
+from .errors import listing
+from .events import Action
+from .notices import Notices
+from .summary import Note
+
+
+class Journal:
+    """`channels` are the analysed ones, by row."""
+
+    def __init__(self, channels: tuple[str, ...], notices: Notices) -> None:
+        self._channels, self._notices = channels, notices
+        self._pauses: list[tuple[int, float]] = []  # samples
+        self.bad_rows: frozenset[int] = frozenset()
+        self.notes: list[Note] = []
+        self.actions: list[Note] = []  # the others, in words
+
+    @property
+    def paused(self) -> bool:
+        return bool(self._pauses) and self._pauses[-1][1] == math.inf
+
+    def paused_during(self, start: int, stop: int) -> bool:
+        return any(first < stop and start < last for first, last in self._pauses)
+
+    def add(self, action: Action, sample: int, onset: float) -> None:
+        if action.kind == "note":
+            self.notes.append(Note(onset, action.text[: limits.NOTE_CHARACTERS]))
+        elif words := self._apply(action, sample):
+            self.actions.append(Note(onset, words))
+
+    def _apply(self, action: Action, sample: int) -> str | None:
+        """What has changed, if anything."""
+        if action.kind == "restart":
+            return "The live averages were started afresh. The final pass uses all trials."
+        if action.kind == "pause" and not self.paused:
+            self._pauses.append((sample, math.inf))
+            return "Paused: trials are rejected."
+        if action.kind == "resume" and self.paused:
+            self._pauses[-1] = self._pauses[-1][0], sample
+            return "Resumed."
+        if action.kind in ("bad", "good") and action.text not in self._channels:
+            self._notices.add(
+                f"{action.text} is not analysed, so it can't be marked. There are: {listing(self._channels, 8)}."
+            )
+        elif action.kind in ("bad", "good") and ((row := self._channels.index(action.text)) in self.bad_rows) != (
+            action.kind == "bad"
+        ):
+            self.bad_rows ^= {row}
+            return f"{action.text} was marked {action.kind}."
+        return None

@@ -1,0 +1,71 @@
+"""The health of each EEG electrode, judged every second from the signal as it was recorded."""
+
+from collections import deque
+
+import numpy as np
+
+from ..errors import listing
+from ..journal import Journal
+from ..methods.health import FLAT, GOOD, HUM, NOISY, STATES, amplitudes, judge
+from ..notices import Notices
+from ..settings import Settings
+from .continuous import Signal
+from .montage import Montage
+
+BAD = "bad"
+_SECONDS, _FIRST = 10, 3  # that are judged, and after which the first verdict comes
+_MOST_UV, _MOST_ASLEEP_UV = 100.0, 250.0  # RMS in the EEG's band
+_WORDS = {
+    FLAT: "flat, stuck or missing. Check the lead",
+    HUM: "swamped by mains hum. Check the contact and the ground",
+    NOISY: "noisy. Check the contact",
+    GOOD: "good again",
+}
+
+
+class Electrodes:
+    def __init__(self, montage: Montage, settings: Settings, journal: Journal, notices: Notices) -> None:
+        self._montage, self._journal, self._notices = montage, journal, notices
+        self._most_uv = _MOST_ASLEEP_UV if settings.preset == "sleep" else _MOST_UV
+        self._second, self._done = round(montage.rate_hz), 0
+        self._history, self._dead = deque(maxlen=_SECONDS), deque(maxlen=_SECONDS)
+        self._states = np.zeros(len(montage.eeg_rows), int)
+        self._seconds = np.zeros((len(STATES) + 1, len(montage.eeg_rows)), int)  # in each state, and marked bad
+        self.changes = 0
+
+    def watch(self, signal: Signal) -> None:
+        """Call after each second of samples, or more often."""
+        rows = self._montage.eeg_rows
+        while (stop := self._done + self._second) <= signal.count:
+            self._history.append(amplitudes(signal.recorded(self._done, stop), self._montage.rate_hz)[:, rows])
+            self._dead.append(signal.dead(slice(None), self._done, stop, stuck=True)[rows])
+            self._done = stop
+            if len(self._history) >= _FIRST:
+                self._enter(judge(np.array(self._history), np.array(self._dead), self._states, self._most_uv))
+
+    def _with_bad(self) -> np.ndarray:
+        bad = self._journal.bad_rows
+        return np.where([row in bad for row in self._montage.eeg_rows.tolist()], len(STATES), self._states)
+
+    def _enter(self, states: np.ndarray) -> None:
+        changed, self._states = states != self._states, states
+        self.changes += bool(changed.any() or not self._seconds.any())
+        shown = self._with_bad()
+        self._seconds[shown, np.arange(len(shown))] += 1
+        for index, state in enumerate(STATES) if changed.any() else ():
+            if names := [self._montage.eeg_names[i] for i in np.flatnonzero(changed & (shown == index))]:
+                verb, seconds = "is" if len(names) == 1 else "are", self._done / self._montage.rate_hz
+                self._notices.add(f"At {seconds:.0f} s, {listing(names, 8)} {verb} {_WORDS[state]}.")
+
+    def states(self, usual: bool) -> dict[str, str]:
+        """Now, or for most of the run. In the first seconds only the channels that the user left out have one."""
+        known = {}
+        if self._seconds.any():
+            indices = self._seconds.argmax(axis=0) if usual else self._with_bad()
+            known = {name: (*STATES, BAD)[index] for name, index in zip(self._montage.eeg_names, indices, strict=True)}
+        return known | dict.fromkeys(self._montage.bad_names, BAD)
+
+    def good_shares(self) -> dict[str, float]:
+        """Of the time so far."""
+        shares = self._seconds[0] / np.maximum(self._seconds.sum(axis=0), 1)
+        return dict(zip(self._montage.eeg_names, shares.tolist(), strict=True))

@@ -1,0 +1,41 @@
+"""The signal for a screen: the EEG, and then the eyes, muscles and heart, all high-passed alike."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..settings import Settings
+from .continuous import Signal
+from .filters import Highpass, Notch
+from .montage import Montage, microvolts_per
+
+
+def other_columns(montage: Montage) -> list[int]:
+    """Of the source's channels that are shown beside the EEG."""
+    return [
+        column
+        for column, channel in enumerate(montage.channels)
+        if channel.kind in ("eog", "emg", "ecg") and channel.name not in montage.eeg_names
+    ]
+
+
+class Preview:
+    def __init__(self, montage: Montage, settings: Settings, signal: Signal) -> None:
+        self._rows, self._signal, self._columns = montage.eeg_rows, signal, other_columns(montage)
+        units = [settings.unit or montage.channels[column].unit for column in self._columns]
+        self._to_microvolts = np.array([microvolts_per(unit) or 1.0 for unit in units])[:, None]
+        self._highpass = Highpass(settings.highpass_hz, montage.rate_hz, len(units)) if settings.highpass_hz else None
+        self._notch = Notch(settings.notch_hz, montage.rate_hz) if settings.notch_hz else None
+        self._previous: Array | None = None
+
+    def of(self, data: Array) -> Array:
+        """(channels, samples) in µV, given the source's samples that the signal has just taken."""
+        eeg = self._signal.read(slice(None), self._signal.count - len(data), self._signal.count)[self._rows]
+        if not self._columns:
+            return eeg
+        others = data.T[self._columns] * self._to_microvolts
+        others[~(np.abs(others) < 1e15)] = np.nan
+        if self._highpass:
+            steps = np.diff(others, prepend=others[:, :1] if self._previous is None else self._previous)
+            self._previous, others = others[:, -1:], self._highpass.push(np.nan_to_num(steps))
+        others = np.nan_to_num(others)
+        return np.concatenate([eeg, self._signal.gain * (self._notch.push(others) if self._notch else others)])

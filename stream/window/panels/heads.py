@@ -1,0 +1,191 @@
+"""Maps with every EEG channel at its place: its health, its mean, and its voltage. A click chooses a channel."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPainterPath, QPaintEvent
+from PySide6.QtWidgets import QWidget
+
+from ....core.arrays import Array
+from ...display.colours import OF_HEALTH, VOLTAGE
+from ...display.scalp import head_outline, places
+from ...recording.text import printable
+from .look import LOOK
+from .panel import pen
+
+_HEADING = 34  # pixels
+_PIXELS = 48
+_FEWEST_TO_BLEND = 8  # channels; between fewer, a colour would be a guess
+_FARTHEST = 0.4  # of the head's radius: nothing is known of the scalp farther than this from any electrode
+_CENTRED = Qt.AlignmentFlag.AlignCenter
+
+
+class _Head(QWidget):
+    stretches = False  # whether it fills its widget with the channels, whatever becomes of the head
+
+    def __init__(self, channels: Sequence[str], choose: Callable[[str], None]) -> None:
+        super().__init__()
+        placed, self._on_head = places(channels)
+        self._names, self._choose = list(channels), choose
+        self._xy = np.array([placed[name] for name in channels])
+        distances = np.abs(self._xy[:, None] - self._xy).max(axis=2) + 9 * np.eye(len(channels))
+        self._room = min(float(np.quantile(distances.min(axis=1), 0.25)), 0.6)  # for one channel, either way
+        self._extent = (
+            max(float(np.abs(self._xy).max()) + self._room / 2, 1.13 * (self._on_head and not self.stretches)) + 0.02
+        )
+        self.heading, self._legend, self._chosen = "", [], ""
+        self._health: Mapping[str, str] = {}
+
+    def _scales(self) -> Array:
+        room = np.array([self.width(), self.height() - _HEADING]) / 2 / self._extent
+        return np.minimum(room, [2 * room[1], room[0]]) if self.stretches else np.full(2, room.min())
+
+    def _pixels(self, xy: Array) -> Array:
+        return xy * self._scales() * [1, -1] + [self.width() / 2, (self.height() + _HEADING) / 2]
+
+    def box(self, name: str) -> QRectF:
+        """Where a channel is drawn."""
+        size = self._room * self._scales() * 0.95
+        return QRectF(*(self._pixels(self._xy[self._names.index(name)]) - size / 2), *size)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        away = np.abs(self._pixels(self._xy) - event.position().toTuple()) / self._scales()
+        if away.max(axis=1).min() <= self._room:
+            self._choose(self._names[away.max(axis=1).argmin()])
+
+    def _set(self, heading: str, legend: list[tuple[str, str]], chosen: str, health: Mapping[str, str]) -> None:
+        self.heading, self._legend, self._chosen, self._health = heading, legend, chosen, health
+        self.update()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            self._write(painter, QRectF(4, 0, self.width(), 17), self.heading, LOOK.ink, 8.5, bold=True, left=True)
+            x = 4
+            for colour, text in self._legend:
+                self._write(painter, QRectF(x, 17, self.width(), 17), text, colour, 8.5, left=True)
+                x += painter.fontMetrics().horizontalAdvance(printable(text)) + 10
+            if self._on_head:
+                painter.setClipRect(0, _HEADING, self.width(), self.height())
+                painter.strokePath(pg.arrayToQPath(*self._pixels(np.c_[head_outline()]).T), pen(LOOK.pale, 1.5))
+                painter.setClipping(False)
+            self._paint(painter)
+
+    def _paint(self, painter: QPainter) -> None:
+        raise NotImplementedError
+
+    @staticmethod
+    def _write(
+        painter: QPainter, box: QRectF, text: str, colour: str, size: float, bold: bool = False, left: bool = False
+    ) -> None:
+        font = painter.font()
+        font.setPointSizeF(size)
+        font.setBold(bold)
+        painter.setFont(font)
+        painter.setPen(QColor(colour))
+        painter.drawText(box, Qt.AlignmentFlag.AlignVCenter if left else _CENTRED, printable(text))
+
+
+class HealthMap(_Head):
+    def show_health(self, health: Mapping[str, str], chosen: str) -> None:
+        faulty = sum(state != "good" for state in health.values())
+        verdict = "being judged" if not health else f"{faulty} of {len(health)} not good" if faulty else "all good"
+        legend = [(colour, f"● {'marked bad' if state == 'bad' else state}") for state, colour in OF_HEALTH.items()]
+        self._set(f"Electrodes: {verdict}" + ("" if self._on_head else " (positions unknown)"), legend, chosen, health)
+
+    def _paint(self, painter: QPainter) -> None:
+        for name in sorted(self._names, key=lambda name: self._health.get(name, "good") != "good"):
+            box, state = self.box(name), self._health.get(name)
+            colour = QColor(OF_HEALTH[state] if state else LOOK.pale)
+            colour.setAlphaF(0.3 if state == "good" else 1)  # so that a fault stands out by more than its hue
+            painter.setBrush(colour)
+            painter.setPen(pen(LOOK.blue, 2.5) if name == self._chosen else Qt.PenStyle.NoPen)
+            radius = box.width() / (2 if self._on_head else 6)
+            painter.drawRoundedRect(box, radius, radius)
+            if box.width() >= 17:
+                ink = LOOK.ink if state in ("good", None) else "black" if state == "hum" else "white"
+                self._write(painter, box.adjusted(-6, 0, 6, 0), name[-5:], ink, min(9, box.width() / 3.9))
+
+
+class MeansMap(_Head):
+    stretches = True
+
+    def __init__(self, channels: Sequence[str], choose: Callable[[str], None]) -> None:
+        super().__init__(channels, choose)
+        self.means: list[tuple[str, Array]] = []
+        self._reach_uv, self._onset = 1.0, 0.0
+
+    def show_means(
+        self, times_ms: Array, means: list[tuple[str, Array]], chosen: str, health: Mapping[str, str]
+    ) -> None:
+        """means: a colour and (channels, times) for each condition."""
+        step = max(1, len(times_ms) // 80)
+        self.means, self._onset = [(colour, mean[:, ::step]) for colour, mean in means], -times_ms[0] / np.ptp(times_ms)
+        good = [health.get(name, "good") == "good" for name in self._names]
+        peaks = [np.nan_to_num(np.abs(mean[good])).max(axis=1, initial=0) for _, mean in self.means]
+        self._reach_uv = float(np.quantile(np.r_[0, np.max(peaks, axis=0)], 0.9) if peaks else 0) or 1.0
+        legend = [(LOOK.grey, f"±{self._reach_uv:.2g} µV each; click one to choose it" if means else "No trial yet")]
+        self._set("Every channel's mean" + ("" if self._on_head else " (positions unknown)"), legend, chosen, health)
+
+    def _paint(self, painter: QPainter) -> None:
+        for row, name in enumerate(self._names):
+            box, state = self.box(name), self._health.get(name, "good")
+            if name == self._chosen:
+                painter.setPen(pen(LOOK.blue, 1.5))
+                painter.drawRect(box)
+            painter.setPen(QColor(LOOK.pale))
+            onset = box.left() + self._onset * box.width()
+            painter.drawLine(QPointF(onset, box.center().y() - 3), QPointF(onset, box.center().y() + 3))
+            for colour, mean in reversed(self.means) if state == "good" else ():
+                if np.isfinite(mean[row]).all():
+                    y = box.center().y() - box.height() / 2 * np.clip(mean[row] / self._reach_uv, -1.3, 1.3)
+                    painter.setPen(QColor(colour))
+                    painter.drawPath(
+                        pg.arrayToQPath(np.linspace(box.left(), box.right(), len(y)), y, finiteCheck=False)
+                    )
+            if state != "good":
+                self._write(painter, box, state, OF_HEALTH[state], 7, bold=True)
+            self._write(painter, QRectF(box.left() + 1, box.top(), 60, 11), name[:7], LOOK.grey, 6.5, left=True)
+
+
+class VoltageMap(_Head):
+    def __init__(self, channels: Sequence[str], choose: Callable[[str], None]) -> None:
+        super().__init__(channels, choose)
+        axis = np.linspace(-1, 1, _PIXELS)
+        pixels = np.stack(np.meshgrid(axis, -axis), axis=-1).reshape(-1, 1, 2)
+        self._distances = np.linalg.norm(pixels - self._xy, axis=2) + 9 * (self._xy[:, 1] < -1.1)
+        self._nearness = (np.square(self._distances) + 0.02) ** -2.5
+        self._colours = pg.ColorMap(None, VOLTAGE)
+        self.values_uv, self._reach_uv = np.full(len(channels), np.nan), 1.0
+
+    def show_voltages(
+        self, heading: str, values_uv: Array, peaks_uv: Array, chosen: str, health: Mapping[str, str]
+    ) -> None:
+        good = [health.get(name, "good") == "good" for name in self._names]
+        reach_uv = float(np.quantile(np.r_[0, peaks_uv[good]], 0.9)) or 1.0
+        self.values_uv, self._reach_uv = np.where(good, values_uv, np.nan), reach_uv
+        legend = [(VOLTAGE[0], f"■ −{reach_uv:.2g} µV"), (VOLTAGE[-1], f"■ +{reach_uv:.2g} µV")]
+        self._set(heading, legend if np.isfinite(self.values_uv).any() else [], chosen, health)
+
+    def _paint(self, painter: QPainter) -> None:
+        known, shares = np.isfinite(self.values_uv), np.clip(self.values_uv / self._reach_uv / 2 + 0.5, 0, 1)
+        if blended := self._on_head and known.sum() >= _FEWEST_TO_BLEND:
+            weights = self._nearness[:, known]
+            colours = np.ascontiguousarray(self._colours.map(weights @ shares[known] / weights.sum(axis=1)))
+            colours[:, 3] = 255 * np.clip((_FARTHEST - self._distances[:, known].min(axis=1)) / 0.1, 0, 1)
+            head, outline = QRectF(*self._pixels(np.array([-1, 1])), *2 * self._scales()), QPainterPath()
+            outline.addEllipse(head)
+            painter.setClipPath(outline)
+            painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
+            painter.drawImage(head, QImage(colours.data, _PIXELS, _PIXELS, QImage.Format.Format_RGBA8888))
+            painter.setClipping(False)
+        for name, share in zip(self._names, shares.tolist(), strict=True):
+            box, chosen = self.box(name), name == self._chosen
+            painter.setPen(pen("black" if blended else LOOK.blue, 2) if chosen else QColor(LOOK.grey))
+            painter.setBrush(Qt.BrushStyle.NoBrush if np.isnan(share) else self._colours.mapToQColor(share))
+            if self._on_head:
+                painter.drawEllipse(box.center(), *[(4 if chosen else 2) if blended else box.width() / 3] * 2)
+            else:
+                painter.drawRect(box)

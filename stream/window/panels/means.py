@@ -1,0 +1,101 @@
+"""The conditions' means on one channel: overlaid, as a difference, and by state."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pyqtgraph as pg
+
+from ....core.arrays import Array, between
+from ....core.methods.spectra import welch_density
+from ....core.summary import ContrastSummary, Evoked
+from ...display.colours import GREEN, PURPLE
+from ...display.findings import auc_text
+from .look import LOOK
+from .panel import MeanWithBand, Panel, fit_to, key, pen, tint
+
+TIME = "time after stimulus (ms)"
+
+
+class _OverEpoch(Panel):
+    def __init__(self) -> None:
+        super().__init__("µV", TIME)
+        self.item.addLine(y=0, pen=pen(LOOK.pale))
+        self.item.addLine(x=0, pen=pen(LOOK.pale))
+
+
+class OverlayPanel(_OverEpoch):
+    def __init__(self) -> None:
+        super().__init__()
+        self.means = [MeanWithBand(self, colour) for colour in reversed(LOOK.conditions)][::-1]  # the first on top
+
+    def draw(self, heading: str, times_ms: Array, evoked: Mapping[str, Evoked], row: int, banded: bool = True) -> None:
+        shown = list(evoked.items())[: len(self.means)]
+        for index, drawn in enumerate(self.means):
+            own = shown[index][1] if index < len(shown) else None
+            drawn.set(times_ms, own and own.means_uv[row], own.errors_uv[row] if own and banded else None)
+        fit_to(self, times_ms, (own.means_uv[row] for _, own in shown))
+        keys = [
+            key(colour, f"{name[:18]} ({own.trials[row]})")
+            for colour, (name, own) in zip(LOOK.conditions, shown, strict=False)
+        ]
+        self.set_heading(heading, keys)
+        self.explain(None if any(own.trials[row] for _, own in shown) else "No accepted trial on this channel", "", 60)
+
+
+class MeansPanel(OverlayPanel):
+    """With a cursor, which a click or a drag moves."""
+
+    def __init__(self, moved: Callable[[float], None]) -> None:
+        super().__init__()
+        self.cursor_line = pg.InfiniteLine(movable=True, pen=pen(LOOK.blue, 1.5, dashed=True))
+        self.cursor_line.sigDragged.connect(lambda line: moved(line.value()))
+        self.item.addItem(self.cursor_line, ignoreBounds=True)
+        self.item.scene().sigMouseClicked.connect(
+            lambda click: moved(self.item.vb.mapSceneToView(click.scenePos()).x())
+        )
+
+
+class DifferencePanel(_OverEpoch):
+    def __init__(self) -> None:
+        super().__init__()
+        self.difference = MeanWithBand(self, PURPLE)
+        self.stretches: list[pg.LinearRegionItem] = []
+
+    def draw(self, contrast: ContrastSummary, channel: str, times_ms: Array, wave: Array, error: Array) -> None:
+        self.difference.set(times_ms, wave, error)
+        fit_to(self, times_ms, [wave])
+        for stretch in self.stretches:
+            self.item.removeItem(stretch)
+        tested = contrast.channel == channel
+        clear = np.zeros(len(times_ms), bool)  # the part of each wave that was found where the band leaves zero
+        for found in contrast.components if tested else ():
+            inside = between(times_ms, found.start_ms, found.end_ms)
+            clear[inside] |= np.sign(found.peak_uv) * wave[inside] > 1.96 * error[inside]
+        self.stretches = [
+            pg.LinearRegionItem(times_ms[[start, stop - 1]], movable=False, brush=tint(GREEN, 0.18), pen=pg.mkPen(None))
+            for start, stop in np.flatnonzero(np.diff(clear, prepend=False, append=False)).reshape(-1, 2)
+        ]
+        for stretch in self.stretches:
+            stretch.setZValue(-200)
+            self.item.addItem(stretch, ignoreBounds=True)
+        told = "" if contrast.auc is None else f". Single trials, all channels: AUC {auc_text(contrast)}"
+        note = key(GREEN, "beyond chance", "▮") if self.stretches else "no stretch beyond chance yet"
+        self.set_heading(
+            f"{contrast.conditions[0][:18]} less {contrast.conditions[1][:18]} on {channel}{told}",
+            [key(PURPLE, "difference, 95 % band"), note if tested else "only labelled channels are tested"],
+        )
+
+
+class SpectrumPanel(Panel):
+    def __init__(self, rate_hz: float) -> None:
+        super().__init__("µV²/Hz", "Hz")
+        self._rate_hz, self.power = rate_hz, self.curve(LOOK.blue, 1.5)
+        self.item.setLogMode(y=True)
+        self.item.setRange(xRange=(0, min(rate_hz / 2, 80)), yRange=(-2, 4), padding=0)
+        self.item.getAxis("left").setTicks([[(power, f"{10**power:g}") for power in range(-2, 5, 2)]])
+
+    def draw(self, name: str, signal_uv: Array) -> None:
+        self.set_heading(f"Spectrum of {name}", ["A peak at 50 or 60 Hz is mains hum"])
+        if len(signal_uv) >= (length := round(self._rate_hz)):
+            power = welch_density(signal_uv, length, self._rate_hz)[1:81]
+            self.power.setData(np.arange(1, len(power) + 1) * self._rate_hz / length, np.maximum(power, 1e-3))

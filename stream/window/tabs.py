@@ -1,0 +1,217 @@
+"""The four views. Only the one in sight is drawn, and its panels take turns, so that no frame is long."""
+
+import time
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QBoxLayout, QComboBox, QHBoxLayout, QLabel, QVBoxLayout, QWidget
+
+from ...core.errors import listing
+from ...core.summary import Evoked
+from ..display.night import state_levels
+from ..recording.text import printable
+from .panels.heads import HealthMap, MeansMap, VoltageMap
+from .panels.look import LOOK
+from .panels.means import DifferencePanel, MeansPanel, OverlayPanel, SpectrumPanel
+from .panels.night import NightPanel
+from .panels.over_epoch import ImagePanel, TemplatePanel, TtvPanel
+from .panels.over_trials import EvidencePanel, QualityPanel, RatePanel, SimilarityPanel
+from .panels.panel import Panel, plain_label
+from .panels.scalp import ScalpPanel
+from .panels.sweep import SPACINGS_UV, Sweep
+from .state.model import Choice, Model
+from .state.traces import LONGEST
+
+Step = Callable[[], None]
+Choose = Callable[[str], None]
+_SPECTRUM_EVERY = 1.0  # seconds
+
+
+def _fill(layout: QBoxLayout, *parts: tuple[QWidget | QBoxLayout, int]) -> QBoxLayout:
+    layout.setContentsMargins(0, 0, 0, 0)
+    for part, share in parts:
+        if isinstance(part, QWidget):
+            layout.addWidget(part, share)
+        else:
+            layout.addLayout(part, share)
+    return layout
+
+
+def _over_the_epoch(panel: Panel, model: Model) -> None:
+    """For while it is empty."""
+    panel.item.setRange(
+        xRange=(-model.setup.settings.pre_ms, model.setup.settings.post_ms), yRange=(-10, 10), padding=0
+    )
+
+
+def _health(choice: Choice) -> Mapping[str, str]:
+    summary = choice.model.summary
+    return summary.electrodes | dict.fromkeys(summary.marked_bad, "bad") if summary else {}
+
+
+class Tab(QWidget):
+    def steps(self, choice: Choice) -> list[Step]:
+        """What it takes to bring it up to date, a step for each frame."""
+        raise NotImplementedError
+
+    def frame(self, choice: Choice) -> None:
+        """What moves in every frame."""
+
+
+class ElectrodesTab(Tab):
+    def __init__(self, model: Model, choose: Choose) -> None:
+        super().__init__()
+        setup = model.setup
+        self.sweep = Sweep(model.traces, {name: row for row, name in enumerate(setup.channels)}, 5, choose)
+        self.head, self.spectrum = HealthMap(setup.eeg_channels, choose), SpectrumPanel(setup.rate_hz)
+        self.markers, self.scale, self.gain, self.span = plain_label(), plain_label(), QComboBox(), QComboBox()
+        self.markers.setWordWrap(True)
+        for uv in (0, *SPACINGS_UV):
+            self.gain.addItem(f"{uv} µV a row" if uv else "automatic", uv)
+        for seconds in (2, 5, 10, LONGEST):
+            self.span.addItem(f"{seconds:g} s", seconds)
+        self.span.setCurrentIndex(1)
+        for box in (self.gain, self.span):
+            box.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+            box.currentIndexChanged.connect(
+                lambda: self.sweep.set_scale(self.span.currentData(), self.gain.currentData())
+            )
+        bar = _fill(
+            QHBoxLayout(), (self.scale, 1), (QLabel("Gain"), 0), (self.gain, 0), (QLabel("Time"), 0), (self.span, 0)
+        )
+        side = _fill(QVBoxLayout(), (self.head, 13), (self.spectrum, 6), (self.markers, 0))
+        _fill(QHBoxLayout(self), (_fill(QVBoxLayout(), (bar, 0), (self.sweep, 1)), 7), (side, 3))
+        self._next_spectrum = 0.0
+
+    def steps(self, choice: Choice) -> list[Step]:
+        self._next_spectrum = 0.0
+        self.sweep.set_marks(choice.channel, _health(choice))
+        electrodes = {name: state for name, state in _health(choice).items() if name in choice.model.setup.eeg_channels}
+        return [partial(self.head.show_health, electrodes, choice.channel)]
+
+    def frame(self, choice: Choice) -> None:
+        self.sweep.advance()
+        if time.monotonic() >= self._next_spectrum:
+            model, settings, self._next_spectrum = (
+                choice.model,
+                choice.model.setup.settings,
+                time.monotonic() + _SPECTRUM_EVERY,
+            )
+            self.spectrum.draw(choice.channel, model.traces.fresh(model.setup.channels.index(choice.channel)))
+            self.markers.setText(printable(f"Markers so far: {listing(dict(model.markers.most_common()), 12)}")[:220])
+            band = f"{settings.highpass_hz:g} to {settings.lowpass_hz or model.setup.rate_hz / 2:g} Hz"
+            self.scale.setText(f"{band}, as analysed; rows {self.sweep.spacing_uv:g} µV apart, positive up")
+
+
+class ResponsesTab(Tab):
+    def __init__(self, model: Model, choose: Choose, changed: Step) -> None:
+        super().__init__()
+        self.means, self.difference = MeansPanel(self._move_cursor), DifferencePanel()
+        self.scalp, self.voltage = (
+            MeansMap(model.setup.eeg_channels, choose),
+            VoltageMap(model.setup.eeg_channels, choose),
+        )
+        _over_the_epoch(self.difference, model)
+        self.difference.setVisible(bool(model.setup.settings.contrast))
+        self.difference.set_heading("The difference: waiting for trials of both conditions")
+        left = _fill(QVBoxLayout(), (self.means, 6), (self.difference, 5))
+        _fill(QHBoxLayout(self), (left, 11), (_fill(QVBoxLayout(), (self.scalp, 7), (self.voltage, 3)), 9))
+        self._changed, self._cursor_ms = changed, None
+
+    def _move_cursor(self, ms: float) -> None:
+        self._cursor_ms = ms
+        self._changed()
+
+    def steps(self, choice: Choice) -> list[Step]:
+        model, health = choice.model, _health(choice)
+        if not (summary := model.summary):
+            return []
+        channel = choice.channel if choice.channel in summary.eeg_channels else model.labelled(choice.channel)
+        row, times_ms = summary.eeg_channels.index(channel), summary.evoked_times_ms
+        names = [name for name in model.conditions() if name in summary.evoked]
+        if choice.condition in names[len(LOOK.conditions) :]:
+            names.insert(len(LOOK.conditions) - 1, choice.condition)
+        evoked = {name: summary.evoked[name] for name in names}
+        fault = f" (now {health[channel]})" if health.get(channel, "good") != "good" else ""
+        coloured = list(zip(LOOK.conditions, (own.means_uv for own in evoked.values()), strict=False))
+        steps: list[Step] = [
+            partial(self.means.draw, f"Means on {channel}{fault}, with 95 % bands", times_ms, evoked, row),
+            partial(self.scalp.show_means, times_ms, coloured[:3], channel, health),
+        ]
+        name, mapped = choice.condition, evoked[choice.condition].means_uv if choice.condition in evoked else None
+        if (contrast := model.contrast(choice.condition, channel)) and set(contrast.conditions) <= set(evoked):
+            first, second = (evoked[condition] for condition in contrast.conditions)
+            name, mapped = "The difference", first.means_uv - second.means_uv
+            wave = times_ms, mapped[row], np.hypot(first.errors_uv[row], second.errors_uv[row])
+            if contrast.channel == channel and contrast.difference_uv is not None and contrast.error_uv is not None:
+                wave = summary.times_ms, contrast.difference_uv, contrast.error_uv  # as tested, in its state
+            steps.append(partial(self.difference.draw, contrast, channel, *wave))
+        if mapped is not None:
+            steps.append(partial(self._draw_voltages, name, times_ms, mapped, row, channel, health))
+        return steps
+
+    def _draw_voltages(
+        self, name: str, times_ms: np.ndarray, means: np.ndarray, row: int, channel: str, health: Mapping[str, str]
+    ) -> None:
+        """Until the user moves it, the cursor stands at the chosen channel's peak."""
+        sizes = np.nan_to_num(np.abs(means)) * (times_ms >= 0)
+        at = int(sizes[row].argmax() if self._cursor_ms is None else np.abs(times_ms - self._cursor_ms).argmin())
+        self.means.cursor_line.setValue(times_ms[at])
+        self.voltage.show_voltages(
+            f"{name[:24]} at the cursor, {times_ms[at]:.0f} ms", means[:, at], sizes.max(axis=1), channel, health
+        )
+
+
+class TrialsTab(Tab):
+    def __init__(self, model: Model, moved: Callable[[float, float], None]) -> None:
+        super().__init__()
+        self.template, self.image, self.scalp = TemplatePanel(moved), ImagePanel(), ScalpPanel(model.setup)
+        self.similarity, self.evidence, self.rate = SimilarityPanel(), EvidencePanel(), RatePanel()
+        self.quality, self.ttv = QualityPanel(), TtvPanel(model.setup.settings.ttv_window_ms)
+        upper = (self.template, 46), (self.image, 32), (self.scalp, 20)
+        lower = (self.similarity, 24), (self.evidence, 20), (self.rate, 20), (self.quality, 19), (self.ttv, 19)
+        _over_the_epoch(self.template, model)
+        self._panels = [panel for panel, _ in (*upper, *lower)]
+        _fill(QVBoxLayout(self), (_fill(QHBoxLayout(), *upper), 11), (_fill(QHBoxLayout(), *lower), 9))
+
+    def steps(self, choice: Choice) -> list[Step]:
+        for panel in self._panels:
+            panel.setVisible(choice.view is not None or panel is self.template)
+        self.template.explain(None if choice.view else "No trial yet", "")
+        return [partial(panel.draw, choice.view) for panel in self._panels if choice.view]
+
+
+class NightTab(Tab):
+    def __init__(self, model: Model, choose: Choose) -> None:
+        super().__init__()
+        setup = model.setup
+        paged = {name: setup.channels.index(name) for name in (*setup.labelled_channels[:4], *setup.other_channels[:4])}
+        self.night, self.means, self.page = (
+            NightPanel(setup.started),
+            OverlayPanel(),
+            Sweep(model.traces, paged, LONGEST, choose),
+        )
+        self.scale = plain_label(f"font-size: 8.5pt; font-weight: bold; color: {LOOK.ink}")
+        lower = _fill(QHBoxLayout(), (_fill(QVBoxLayout(), (self.scale, 0), (self.page, 1)), 13), (self.means, 7))
+        _fill(QVBoxLayout(self), (self.night, 1), (lower, 1))
+
+    def steps(self, choice: Choice) -> list[Step]:
+        if not (summary := choice.model.summary):
+            return []
+        self.page.set_marks(choice.channel, _health(choice))
+        channel, condition = choice.model.labelled(choice.channel), summary.conditions.get(choice.condition)
+        states = condition.states if condition else {}
+        evoked: dict[str, Evoked] = {
+            name: own for name in reversed(state_levels(states)) if name in states and (own := states[name].evoked)
+        }
+        heading, row = f"Mean on {channel} in each state", summary.labelled_channels.index(channel)
+        return [
+            partial(self.night.draw, summary, choice.view),
+            partial(self.means.draw, heading, summary.evoked_times_ms, evoked, row, banded=False),
+        ]
+
+    def frame(self, choice: Choice) -> None:
+        self.page.advance()
+        self.scale.setText(f"The last {LONGEST:g} s; rows {self.page.spacing_uv:g} µV apart, positive up")

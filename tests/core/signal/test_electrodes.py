@@ -1,0 +1,72 @@
+"""Faulty electrodes are named soon, cleared after their repair, and kept out of the figures over the scalp."""
+
+import detection
+import numpy as np
+import pytest
+from helpers import ONSETS, passes, pink, run, signal, with_waves
+
+from erpwatch.core import Monitor, Settings
+
+NAMES = ("Cz", "Fz", "Pz", "O1", "Fp1")
+
+
+def broken(fault, size, rate_hz):
+    times = np.arange(size) / rate_hz
+    return {
+        "noisy": np.random.default_rng(0).normal(0, 150, size),
+        "hum": 200 * np.sin(2 * np.pi * 60 * times) + pink(size / rate_hz, rate_hz=rate_hz)[:, 0],
+        "flat": np.full(size, 187_500.0),
+    }[fault]
+
+
+@pytest.mark.parametrize("rate_hz", [128, 1000])
+@pytest.mark.parametrize("fault", ["noisy", "hum", "flat"])
+def test_a_fault_is_named_within_15_s_without_markers_and_cleared_after_its_repair(fault, rate_hz):
+    data = pink(60, 5, rate_hz=rate_hz)
+    data[20 * rate_hz : 40 * rate_hz, 2] = broken(fault, 20 * rate_hz, rate_hz)
+    monitor, seen = Monitor(NAMES, rate_hz, Settings(reference="average")), []
+    for part in np.split(data, np.array([5, 35, 55]) * rate_hz)[:3]:
+        monitor.add_samples(part)
+        seen.append(monitor.summary().electrodes)
+    good = dict.fromkeys(NAMES, "good")
+    assert seen == [good, good | {"Pz": fault}, good]
+    assert [warning.partition(", ")[2][:8] for warning in monitor.summary().warnings][-1] == "Pz is go"
+    assert len(monitor.summary().warnings) == 2
+
+
+def test_blinks_and_one_movement_are_no_fault():
+    data = with_waves(pink(40, 5), np.arange(1, 40, 2.5), 250, weights=[0.1, 0.3, 0, 0, 1])
+    data[2000:2400] *= 40
+    assert not [warning for warning in passes(data, [], NAMES)[0].summary.warnings if "marker" not in warning]
+
+
+def test_clean_recordings_are_good_and_faults_among_real_eeg_are_named(data):
+    speller = detection.load(data, "speller_b")
+    monitor = Monitor(speller.names, speller.rate_hz)
+    monitor.add_samples(speller.blocks[0])
+    assert set(monitor.summary().electrodes.values()) == {"good"}
+    eeg = detection.load(data, "eeglab")
+    samples, faults = eeg.blocks[0].copy(), {"Pz": "noisy", "O1": "hum", "F3": "flat"}
+    for name, fault in faults.items():
+        samples[:, eeg.names.index(name)] = broken(fault, len(samples), 128)
+    for each in detection.both_passes(detection.Eeg(eeg.names, 128, (samples,), eeg.markers), bad="T7"):
+        assert {name: state for name, state in each.summary.electrodes.items() if state != "good"} == faults | {
+            "T7": "bad"
+        }
+        target = each.summary.conditions["target"]
+        assert target.scalp.sum_epsilon == pytest.approx(
+            sum(e for name, e in target.epsilon.items() if name not in faults)
+        )
+        assert target.epsilon_floor["Pz"] > 3 * target.epsilon_floor["Cz"]
+        assert target.epsilon_floor["Cz"] == pytest.approx(target.channels[0].epsilon.null_high, rel=0.5)
+
+
+def test_the_final_pass_gives_the_state_for_most_of_the_run():
+    data = pink(60, 5)
+    data[4500:, 1] *= 20
+    assert [each.summary.electrodes["Fz"] for each in passes(data, [], NAMES)] == ["noisy", "good"]
+
+
+def test_a_limit_in_volts_is_explained():
+    assert "span about 2" in (said := "".join(run(signal(64, ONSETS), ONSETS, reject=100e-6)[1].warnings))
+    assert "Most trials are being rejected on Cz" in said and "allows 0.0001 µV" in said

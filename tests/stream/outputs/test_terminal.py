@@ -1,0 +1,34 @@
+"""The refreshing view on a small terminal."""
+
+import io
+import threading
+import time
+from dataclasses import replace
+
+from helpers import AWAKE
+from rich.console import Console
+
+from erpwatch.offline.plan import make_plan
+from erpwatch.offline.replaying import run_replay
+from erpwatch.stream.outputs.screen import Screen
+from erpwatch.stream.outputs.terminal import RefreshingView
+
+
+def test_it_fits_80_by_24_with_the_verdict_first_and_no_number_cut_off(tmp_path, monkeypatch):
+    view = RefreshingView(Screen(io.StringIO()))
+    view._console = console = Console(file=io.StringIO(), width=80, height=24)
+    plan = make_plan([AWAKE], {"channel": ["Cz", "Pz", "Fz", "C3"], "final": False, "wavelet": False})
+    run_replay(plan, tmp_path, [view], threading.Event())
+
+    def lines():
+        with console.capture() as captured:
+            console.print(view._panel())
+        return captured.get().splitlines()
+
+    assert len(lines()) <= 22 and max(map(len, lines())) <= 80 and "Cz has a response of" in lines()[2]
+    assert lines()[-1].endswith(f"{view._rows[-1].ttv:z.0f}") and any(line.endswith("TTV %") for line in lines())
+    view._run, later = replace(view._run, total_samples=None), time.monotonic() + 200
+    monkeypatch.setattr(time, "monotonic", lambda: later)
+    assert (
+        lines()[0].startswith("NOT recording") and lines()[1] == "no EEG for 3 min" and "has a" not in "".join(lines())
+    )
