@@ -63,7 +63,8 @@ def _warn(message: str) -> None:
 def put_in_place(made: Path, path: Path, tell: Callable[[str], None] | None = None) -> None:
     """Windows refuses to replace a file that another program has open. Then the new one goes beside it."""
     places = [path, *(stand_in(path, number) for number in range(1, _STAND_INS + 1))]
-    for place, wait in [(path, 0.1), (path, 0.3), *((place, 0.0) for place in places)]:
+    place = path
+    for place, wait in [(path, 0.1), (path, 0.3), *((other, 0.0) for other in places)]:
         try:
             os.replace(made, place)
             break
@@ -71,8 +72,6 @@ def put_in_place(made: Path, path: Path, tell: Callable[[str], None] | None = No
             if place == places[-1]:
                 raise
             time.sleep(wait)
-    else:
-        return
     if place != path:
         (tell or _warn)(f"Another program holds {path.name} open, so it is out of date. The new one is {place.name}.")
     for older in places[places.index(place) + 1 :]:
