@@ -106,9 +106,9 @@ def _quality(epsilon: Estimate) -> str:
     if epsilon.null_high is None:
         return f"{start} is {interval(epsilon)}."
     if figure(epsilon.value) == figure(epsilon.null_high):
-        return f"{start} is {interval(epsilon)}: level with what noise reaches."
+        return f"{start} is {interval(epsilon)}: level with its noise floor, which noise alone reaches."
     side = "above" if epsilon.value > epsilon.null_high else "below"
-    return f"{start} is {interval(epsilon)}: {side} the {figure(epsilon.null_high)} that noise reaches."
+    return f"{start} is {interval(epsilon)}: {side} its noise floor of {figure(epsilon.null_high)}, which noise alone reaches."
 
 
 def _variability(ttv: Estimate) -> str:

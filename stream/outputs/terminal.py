@@ -7,6 +7,7 @@ from typing import IO, cast
 from rich.cells import set_cell_size
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
+from rich.progress_bar import ProgressBar
 from rich.text import Text
 
 from ...core.results import EFFICIENT, REJECTED, WARMUP, TrialResult
@@ -135,9 +136,13 @@ class RefreshingView(PlainView):
         console, rows = self._console, list(self._rows)
         room = max(8, console.height - 2)  # a panel as high as the terminal would scroll, and leave a copy behind
         *status, faults = self._status()
-        lines = [line for text in status for line in text.wrap(console, console.width)][: room - 6]
+        lines = [line for text in status for line in text.wrap(console, console.width)][: room - 7]
         lines += faults.wrap(console, console.width)[:2] if faults else [Text()]
-        return Group(*lines, *(self._table(rows[len(lines) + 1 - room :]) if rows else ()))
+        table = self._table(rows[len(lines) + 2 - room :]) if rows else []
+        total = self._run.total_samples
+        return Group(
+            *lines, *table, *([ProgressBar(total, self._samples, width=min(60, console.width))] if total else ())
+        )
 
     def close(self) -> None:
         if self._live:

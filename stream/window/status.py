@@ -89,8 +89,9 @@ def details(choice: Choice) -> str:
         parts.append(f"since trial {view.summary.averaged_from_trial}")
     counts = f"{counted(view.condition.trials, 'trial')}, {view.condition.rejected} rejected"
     parts.append(f"{choice.condition[:20]} on {view.channel.channel}: {counts}")
-    if view.condition.states and view.summary.state_changes:
-        parts.append(f"now {state_text(view.summary.state_changes[-1][1], view.summary)}")
+    if view.summary.state_changes:
+        state = model.latest.state if model.ended and model.latest else view.summary.state_changes[-1][1]
+        parts.append(f"now {state_text(state, view.summary)}")
     if component.found and component.responded_share_low:
         parts.append(f"at least {at_least(component.responded_share_low)} responded")
     if (contrast := model.contrast(choice.condition, view.channel.channel)) and contrast.auc is not None:

@@ -18,7 +18,7 @@ class _Look:
             ("#D0D0D0", "#909090", "#4A4A4A", SKY) if dark else (INK, GREY, PALE, BLUE)
         )
         self.alarm = "background: #4A2608; color: #FFC9A0" if dark else "background: #FFE9D6; color: #7A2E00"
-        self.conditions = (VERMILION, self.ink, GREEN, self.blue, PURPLE, ORANGE, self.grey)
+        self.conditions: tuple[str, ...] = (VERMILION, self.ink, GREEN, self.blue, PURPLE, ORANGE, self.grey)
         pg.setConfigOptions(background=self.paper, foreground=self.ink, imageAxisOrder="row-major")
 
     def palette(self) -> QPalette:

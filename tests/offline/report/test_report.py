@@ -85,7 +85,9 @@ def test_a_contrast_comes_first(tmp_path):
 
 
 def test_figures_are_not_worded_beyond_what_they_show():
-    assert _quality(Estimate(1.24, 1, 2, null_high=1.21)).endswith("level with what noise reaches.")
+    assert _quality(Estimate(1.24, 1, 2, null_high=1.21)).endswith(
+        "level with its noise floor, which noise alone reaches."
+    )
     assert [p_text(1 / 501, 1 / 501), p_text(2 / 501, 1 / 501), p_text(0.04, 0.04)] == ["< 0.002", "0.004", "< 0.041"]
     assert at_least(0.889) == "88 %"
 
