@@ -76,6 +76,14 @@ class Action:
 
 
 @dataclass(frozen=True)
+class Marked:
+    """The samples from `start` up to `stop` are bad, by the file's own word. It must come before they do."""
+
+    start: int
+    stop: int
+
+
+@dataclass(frozen=True)
 class Break:
     """The next sample does not continue the last one: a pause in a file, or the start of another file."""
 
@@ -83,4 +91,4 @@ class Break:
 
 
 Control = Edit | Action
-Event = Samples | Marker | State | Control | Break
+Event = Samples | Marker | State | Control | Marked | Break

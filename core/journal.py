@@ -1,5 +1,6 @@
-"""What the user did during a run, and what follows from it for the samples."""
+"""What the user did during a run or marked in its file, and what follows from it for the samples."""
 
+import bisect
 import math
 
 from . import limits
@@ -15,6 +16,7 @@ class Journal:
     def __init__(self, channels: tuple[str, ...], notices: Notices) -> None:
         self._channels, self._notices = channels, notices
         self._pauses: list[tuple[int, float]] = []  # samples
+        self._marked: list[tuple[int, int]] = []  # apart, and in order
         self.bad_rows: frozenset[int] = frozenset()
         self.notes: list[Note] = []
         self.actions: list[Note] = []  # the others, in words
@@ -25,6 +27,16 @@ class Journal:
 
     def paused_during(self, start: int, stop: int) -> bool:
         return any(first < stop and start < last for first, last in self._pauses)
+
+    def mark(self, start: int, stop: int) -> None:
+        first = bisect.bisect_left(self._marked, start, key=lambda stretch: stretch[1])
+        last = bisect.bisect_right(self._marked, stop, key=lambda stretch: stretch[0])
+        joined = [start, stop, *(end for stretch in self._marked[first:last] for end in stretch)]
+        self._marked[first:last] = [(min(joined), max(joined))]
+
+    def marked_during(self, start: int, stop: int) -> bool:
+        at = bisect.bisect_right(self._marked, start, key=lambda stretch: stretch[1])
+        return at < len(self._marked) and self._marked[at][0] < stop
 
     def add(self, action: Action, sample: int, onset: float) -> None:
         if action.kind == "note":

@@ -21,6 +21,11 @@ DETECTORS = {
 PRESETS: dict[str, dict[str, Any]] = {
     "sleep": {"pre_ms": 1000, "post_ms": 2000, "reject_floor_uv": 500, "reject_step_uv": 150, "wavelet": False},
 }
+SPIKE_DEFAULTS = {
+    "highpass_hz": 0,
+    "lowpass_hz": 0,
+    "reject": "off",
+}  # it is smooth already, and a burst is no artifact
 # name, mean latency, spread (both ms) and rank: Table 1 of Zhuravlev et al. 2023
 EPSILON_TABLE = (
     ("P1", 58.0, 6.0, 1.0),
@@ -103,6 +108,11 @@ class Settings(BaseModel):
         0.0, "How long after its marker a stimulus really appears.", "--marker-delay", "MS", ge=-5000, le=5000)
     events: str | None = _setting(
         None, "Take the markers from this BIDS events.tsv, in place of the file's own.", "--events", "FILE", "replay")
+    event_column: str | None = _setting(
+        None, "The column of --events that names the conditions.", "--event-column", "NAME", "replay")
+    skip_bad: bool = _setting(
+        False, "Leave out the channels and stretches that the file marks as bad.", "--skip-bad", "", "replay")
+    spikes: bool = _setting(False, "The file is a table of spike times.", "--spikes", "", "replay")
     contrast: Names = _setting(
         (), "Tell two conditions apart, in the mean and trial by trial. Repeatable.", "--contrast", "A-B")
     channel: Names = _setting(
@@ -211,6 +221,7 @@ class Settings(BaseModel):
     hypnogram_coding: str | None = _setting(
         None, "What a hypnogram's numbers mean: `aasm` (4 is REM), `rk` (4 is N3, 5 is REM), or pairs like "
         "`5=W,4=REM,3=N1`. Default: inferred, with a warning.")
+    spike_sd_ms: float = _setting(20.0, "The SD of the Gaussian that makes spikes a density.", ge=1, le=500)
     mqtt_queue: int = _setting(10_000, "Labels kept for a broker that is away.", ge=1)
     mqtt_summary_kb: float = _setting(120.0, "A larger summary goes to the broker without its curves.", gt=0)
     mqtt_ca_file: str | None = _setting(None, "A PEM file of certificates to trust for mqtts. Default: the system's.")
@@ -221,7 +232,10 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _apply_preset(cls, values: Any) -> Any:
-        return {**PRESETS.get(str(_lower(values.get("preset"))), {}), **values} if isinstance(values, dict) else values
+        if not isinstance(values, dict):
+            return values
+        spikes = SPIKE_DEFAULTS if values.get("spikes") else {}
+        return {**PRESETS.get(str(_lower(values.get("preset"))), {}), **spikes, **values}
 
     @field_validator("unit", mode="before")
     @classmethod
@@ -311,6 +325,11 @@ class Settings(BaseModel):
     def discovers(self) -> bool:
         """Whether components are looked for."""
         return not self.component if self.discover is None else self.discover
+
+
+def unit_of(settings: Settings) -> str:
+    """Of the analysed signal."""
+    return "spikes/s" if settings.spikes else "µV"
 
 
 def flag_of(name: str) -> dict[str, Any]:

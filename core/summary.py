@@ -319,6 +319,7 @@ class Summary:
     notes: tuple[Note, ...]
     actions: tuple[Note, ...]
     electrodes: dict[str, str]
+    unit: str  # of every figure whose name ends in _uv
     averaged_from_trial: int  # 1, unless the averages were started afresh
     recorded: str | None = field(metadata=_DRAWN)  # `started`, if it is the recording's own
     duration: float = field(metadata=_DRAWN)

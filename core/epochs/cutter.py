@@ -67,6 +67,8 @@ class Cutter:
     def epoch_fault(self, sample: int, known: int) -> str | None:
         if self._journal.paused_during(sample, sample + self._grid.after + 1):
             return "paused"
+        if self._journal.marked_during(sample - self._grid.before, sample + self._grid.after + 1):
+            return "marked"
         return self.fault(sample - self._grid.before, sample + self._grid.after + 1, known)
 
     def _padded(self, rows: slice, start: int, stop: int, known: int) -> Array:
@@ -97,6 +99,7 @@ class Cutter:
         data = self._lowpass.apply(padded)
         amplitudes = data.max(axis=1) - data.min(axis=1)
         flat = self.signal.dead(rows, start, stop, stuck=rejecting) | (amplitudes < _FLAT_UV)
+        flat &= not self._settings.spikes  # a neuron may well be silent
         bad = np.zeros(len(flat), bool)
         bad[[row - rows.start for row in self._journal.bad_rows if rows.start <= row < rows.stop]] = True
         artifact = (amplitudes > limits.uv[rows]) & ~flat & ~bad

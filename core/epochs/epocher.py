@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Protocol
 
 from ..arrays import Array
-from ..events import Action, Break, Control, Event, Marker, Samples, State
+from ..events import Action, Break, Control, Event, Marked, Marker, Samples, State
 from ..signal.continuous import Signal
 from ..signal.electrodes import Electrodes
 from ..signal.filters import ZeroPhase, lowpass_taps
@@ -73,6 +73,8 @@ class Epocher:
                 self._advance()
         elif isinstance(event, State):
             self.schedule.add_state(event)
+        elif isinstance(event, Marked):
+            self.analysis.journal.mark(event.start, event.stop)
         elif isinstance(event, Break):
             self._break(event.new_file)
         else:

@@ -12,6 +12,7 @@ _CAUSES = {
     "blink": "an eye channel has blinks, or is faulty; if it is, mark it bad",
     "flat": "it is flat, stuck or missing",
     "bad": "it is marked bad",
+    "marked": "the file marks their stretches as bad",
     "gap": "the EEG has gaps",
     "late": "their markers come too late",
     "edge": "their markers lie outside the EEG",

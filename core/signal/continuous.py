@@ -33,7 +33,8 @@ class Signal:
         self._stuck_samples = max(8, round(_STUCK * rate))
         self._unit_given = settings.unit is not None
         self._unit_block = round(_UNIT_CHECK * rate)
-        self._unit_due: int | None = self._unit_block
+        self._unit_due = None if settings.spikes else self._unit_block
+        self._can_be_flat = not settings.spikes
         self.gain = 1.0  # corrects a unit that proves wrong
 
     @property
@@ -129,7 +130,7 @@ class Signal:
     def dead(self, rows: slice, start: int, stop: int, stuck: bool) -> Array:
         """For each row, whether it is missing anywhere or flat throughout; with `stuck`, also flat for a while."""
         flags = self._flags.read(rows, start, stop)
-        if not flags.any():
+        if not self._can_be_flat or not flags.any():
             return np.zeros(len(flags), bool)
         repeats = np.count_nonzero(flags[:, 1:], axis=1)
         dead = (flags.max(axis=1) == _MISSING) | (repeats == stop - start - 1)

@@ -31,12 +31,13 @@ class Electrodes:
         self._history, self._dead = deque(maxlen=_SECONDS), deque(maxlen=_SECONDS)
         self._states = np.zeros(len(montage.eeg_rows), int)
         self._seconds = np.zeros((len(STATES) + 1, len(montage.eeg_rows)), int)  # in each state, and marked bad
+        self._judged = not settings.spikes  # neurons are no electrodes
         self.changes = 0
 
     def watch(self, signal: Signal) -> None:
         """Call after each second of samples, or more often."""
         rows = self._montage.eeg_rows
-        while (stop := self._done + self._second) <= signal.count:
+        while self._judged and (stop := self._done + self._second) <= signal.count:
             self._history.append(amplitudes(signal.recorded(self._done, stop), self._montage.rate_hz)[:, rows])
             self._dead.append(signal.dead(slice(None), self._done, stop, stuck=True)[rows])
             self._done = stop

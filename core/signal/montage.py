@@ -22,6 +22,8 @@ _OVERRULE = "--channel-type NAME=TYPE overrules this."
 def typed_channels(layout: Layout, settings: Settings) -> tuple[Channel, ...]:
     """The settled channels, with what their first values showed, and above all what the user said."""
     channels = settle_channels(layout.channels)
+    if settings.spikes:  # every unit is analysed, whatever it is called and however silent at first
+        return tuple(replace(channel, kind="eeg") for channel in channels)
     kinds = {i: "misc" for i, verdict in enumerate(layout.verdicts or ()) if verdict not in ("", DEAD)}
     kinds |= chosen_kinds(channels, settings.channel_type)
     return tuple(replace(channel, kind=kinds.get(i, channel.kind)) for i, channel in enumerate(channels))
@@ -54,6 +56,7 @@ class Montage:
     def __init__(self, layout: Layout, settings: Settings, notices: Notices) -> None:
         self.rate_hz = settings.rate_hz or layout.rate_hz
         check_size(len(layout.channels), self.rate_hz)
+        layout = replace(layout, verdicts=None) if settings.spikes else layout
         self.channels = channels = typed_channels(layout, settings)
         self._note_names(layout.channels, notices)
         bad = {find_channel(channels, name, "--bad") for name in settings.bad}
@@ -74,13 +77,18 @@ class Montage:
                 f"There is no EEG channel among: {kinds}. Name one with --channel, or give --channel-type NAME=eeg."
             )
         verdicts = layout.verdicts or ("",) * len(channels)
-        self._note_kinds(layout, {*bad, *labelled, *reference, *chosen_kinds(channels, settings.channel_type)}, notices)
+        if not settings.spikes:
+            self._note_kinds(
+                layout, {*bad, *labelled, *reference, *chosen_kinds(channels, settings.channel_type)}, notices
+            )
         own_reference = set(reference) if len(reference) == 1 else set()  # which leaves nothing of it
         dead = {i for i in eeg if verdicts[i] in (DEAD, STILL)} | own_reference
         labelled = labelled or [self._default_channel(eeg, dead, notices)]
         eog = [i for i in of_kind("eog") if i not in eeg]
         eyes = eog
-        if not eog and settings.preset != "sleep":  # asleep, K-complexes are large on the forehead
+        if (
+            not eog and settings.preset != "sleep" and not settings.spikes
+        ):  # asleep, K-complexes are large on the forehead
             eyes = [i for i in eeg if site_of(channels[i].name).casefold() in _OVER_THE_EYES]
         urgent = list(dict.fromkeys(labelled + eyes))
         self.columns = np.array(urgent + [i for i in eeg if i not in urgent])

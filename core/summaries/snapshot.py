@@ -13,7 +13,7 @@ from ..scoring.discovery import Group
 from ..scoring.null_pool import NullSample
 from ..scoring.scorer import Scorer
 from ..scoring.track import Followed, Track, TrackKey
-from ..settings import Settings
+from ..settings import Settings, unit_of
 from ..summary import FORMAT, Rate, Start, Summary
 from .contrasts import Contrasts
 from .floors import Floors
@@ -97,6 +97,7 @@ def take_snapshot(
         notes=tuple(journal.notes),
         actions=tuple(journal.actions),
         electrodes=electrodes,
+        unit=unit_of(settings),
         averaged_from_trial=averaged_from_trial,
         recorded=start.moment if start and start.of_recording else None,
         duration=epocher.duration,

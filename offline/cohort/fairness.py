@@ -18,7 +18,7 @@ _ALPHA = 0.05
 _PLAINLY = 1.5  # medians this far apart are warned of even where the groups are too small for a test
 _CONFOUNDS = {
     "accepted": ("accepted trials", "ε is compared at equal counts, but the other measures improve with more trials"),
-    "prestim_sd_uv": ("noise (SD before the stimulus, µV)", "Noise alone raises ε, and lowers the efficient rate"),
+    "prestim_sd_uv": ("noise (SD before the stimulus)", "Noise alone raises ε, and lowers the efficient rate"),
 }
 
 

@@ -47,7 +47,7 @@ def _with_band(
     axes.plot(times_ms, mean, color=colour, label=f" {name}" if name else None)  # a leading _ would hide the name
 
 
-def _trial_image(axes: Axes, times_ms: Array, channel: ChannelSummary, component: ComponentSummary) -> None:
+def _trial_image(axes: Axes, times_ms: Array, channel: ChannelSummary, component: ComponentSummary, unit: str) -> None:
     trials, span = channel.trials_uv, times_ms[-1] - times_ms[0]
     step = -(-len(trials) // _IMAGE_ROWS)
     image = block_means(trials.T, step).T
@@ -60,18 +60,20 @@ def _trial_image(axes: Axes, times_ms: Array, channel: ChannelSummary, component
     axes.imshow(sides, aspect="auto", origin="lower", extent=side, interpolation="nearest")
     axes.set(xlim=(side[0], times_ms[-1]), title="Every accepted trial", xlabel=TIME, ylabel="trials, in order")
     axes.locator_params(axis="y", integer=True, min_n_ticks=1)
-    axes.figure.colorbar(drawn, ax=axes, pad=0.02).ax.set_title("µV", loc="center")
+    axes.figure.colorbar(drawn, ax=axes, pad=0.02).ax.set_title(unit, loc="center")
 
 
-def response_figure(times_ms: Array, channel: ChannelSummary, components: Sequence[ComponentSummary]) -> Figure:
+def response_figure(
+    times_ms: Array, channel: ChannelSummary, components: Sequence[ComponentSummary], unit: str
+) -> Figure:
     figure, (mean, image, mask) = row_of_axes([1.25, 1.15, 0.8], 3.1)
     _with_band(mean, times_ms, channel.mean_uv, channel.sem_uv, INK)
-    over_epoch(mean, f"Mean of {channel.accepted} trials" if channel.accepted > 1 else "The one trial", "µV")
+    over_epoch(mean, f"Mean of {channel.accepted} trials" if channel.accepted > 1 else "The one trial", unit)
     low, high = mean.get_ylim()
     mean.set_ylim(low - (0.05 + 0.13 * min(len(components), 4)) * (high - low), high)
     for index, component in enumerate(components):
         _window(mean, component.start_ms, component.end_ms, component.name, index and 1 + (index - 1) % 3)
-    _trial_image(image, times_ms, channel, components[0])
+    _trial_image(image, times_ms, channel, components[0], unit)
     if channel.wavelet_mask is None:
         nothing_to_show(mask, "Wavelet mask", "The wavelet filter was not used.")
     else:
@@ -88,7 +90,7 @@ def response_figure(times_ms: Array, channel: ChannelSummary, components: Sequen
     return figure
 
 
-def component_figure(times_ms: Array, component: ComponentSummary) -> Figure:
+def component_figure(times_ms: Array, component: ComponentSummary, unit: str) -> Figure:
     figure, (shapes, rate, *spreads) = row_of_axes([2.1, 1.5, 1, 1, 1], 2.5)
     figure.subplots_adjust(wspace=0.42)
     rows = [row for row in component.rows if row and row.label in (EFFICIENT, RESIDUAL)]
@@ -106,7 +108,7 @@ def component_figure(times_ms: Array, component: ComponentSummary) -> Figure:
     for wave, colour, style, name in waves:
         if wave is not None:
             shapes.plot(times_ms, wave, style, color=colour, lw=1.2, label=name)
-    over_epoch(shapes, f"{short(component.name)}: shapes", "µV")
+    over_epoch(shapes, f"{short(component.name)}: shapes", unit)
     low, high = shapes.get_ylim()
     shapes.set_ylim(low, high + 0.35 * (high - low))
     legend(shapes)
@@ -118,9 +120,9 @@ def component_figure(times_ms: Array, component: ComponentSummary) -> Figure:
         rate.set(title="Efficient; chance dashed", xlabel="trial", ylabel=f"% of the last {size}", ylim=(-2, 102))
     else:
         nothing_to_show(rate, "Efficient rate", "Too few trials.")
-    for axes, (name, title, unit) in zip(
+    for axes, (name, title, own_unit) in zip(
         spreads,
-        (("amplitude_uv", "Amplitude", "µV"), ("latency_ms", "Latency", "ms"), ("width_ms", "Width", "ms")),
+        (("amplitude_uv", "Amplitude", unit), ("latency_ms", "Latency", "ms"), ("width_ms", "Width", "ms")),
         strict=True,
     ):
         groups = [
@@ -129,7 +131,7 @@ def component_figure(times_ms: Array, component: ComponentSummary) -> Figure:
         ]
         if any(groups):
             axes.hist(groups, 14, stacked=True, color=[BLUE, ORANGE], histtype="stepfilled")
-            axes.set(title=title, xlabel=unit, ylabel="trials" if axes is spreads[0] else "")
+            axes.set(title=title, xlabel=own_unit, ylabel="trials" if axes is spreads[0] else "")
             axes.locator_params(nbins=3)
             axes.locator_params(axis="y", integer=True)
         else:
@@ -194,11 +196,11 @@ def contrast_figure(summary: Summary, contrast: ContrastSummary) -> Figure:
             c for c in summary.conditions[name].channels if (c.channel, c.state) == (contrast.channel, contrast.state)
         )
         _with_band(means, summary.times_ms, own.mean_uv, own.sem_uv, colour, f"{short(name)} ({count} trials)")
-    over_epoch(means, "The two means", "µV")
+    over_epoch(means, "The two means", summary.unit)
     means.margins(y=0.2)
     legend(means)
     _with_band(difference, summary.times_ms, contrast.difference_uv, contrast.error_uv, PURPLE)
-    over_epoch(difference, "{} less {}".format(*map(short, contrast.conditions)), "µV")
+    over_epoch(difference, "{} less {}".format(*map(short, contrast.conditions)), summary.unit)
     low, high = difference.get_ylim()
     difference.set_ylim(low - 0.15 * (high - low), high)
     for found in contrast.components:

@@ -37,13 +37,20 @@ def _signal(settings: Settings, summary: Summary) -> list[str]:
         if s.baseline_ms
         else "no baseline correction"
     )
-    floor = f", and at least {s.reject_floor_uv:g} µV" if s.reject_floor_uv else ""
+    floor = f", and at least {s.reject_floor_uv:g} {summary.unit}" if s.reject_floor_uv else ""
     limit = (
         f"the median plus {s.reject_sd:g} robust SD of the last {s.reject_trials} trials{floor}"
         if s.reject == "auto"
-        else f"{s.reject} µV"
+        else f"{s.reject} {summary.unit}"
     )
-    step = f", or the signal jumped by over {s.reject_step_uv:g} µV between samples" if s.reject_step_uv else ""
+    step = (
+        f", or the signal jumped by over {s.reject_step_uv:g} {summary.unit} between samples"
+        if s.reject_step_uv
+        else ""
+    )
+    source = f"EEG ({len(summary.eeg_channels)} channels at {summary.rate_hz:g} Hz)"
+    if s.spikes:
+        source = f"Spike density ({len(summary.eeg_channels)} units, Gaussian of SD {s.spike_sd_ms:g} ms)"
     named = "the average of the EEG channels" if (s.reference or "").casefold() == "average" else s.reference
     reference = f"It was re-referenced to {named}." if named else "The reference was left as recorded."
     eyes = "an EOG channel" if s.preset == "sleep" else "an EOG channel (without one: Fp1, Fp2 or Fpz)"
@@ -52,12 +59,10 @@ def _signal(settings: Settings, summary: Summary) -> list[str]:
         "where there was one, rejected all channels."
     )
     return [
-        (
-            f"EEG ({len(summary.eeg_channels)} channels at {summary.rate_hz:g} Hz) was analysed with erpwatch "
-            f"{version('erpwatch')}."
-        ),
+        (f"{source} was analysed with erpwatch {version('erpwatch')}."),
         f"It was {', '.join(filter(None, steps)) or 'not filtered'}.",
-        reference,
+        "" if s.spikes and not named else reference,
+        "Channels and stretches that the file marks as bad were left out." if s.skip_bad else "",
         f"{', '.join(s.bad)} {'was' if len(s.bad) == 1 else 'were'} left out." if s.bad else "",
         f"Markers were delayed by {s.marker_delay_ms:g} ms." if s.marker_delay_ms else "",
         "Heartbeats were taken as the R peaks of the ECG." if any("ecg:" in event for event in s.event) else "",

@@ -118,7 +118,7 @@ class _Report:
                 f"blue for trials that are efficient for {components[0].name}, orange for residual ones, grey "
                 "for unscored ones."
             )
-            yield picture(figures.response_figure(times_ms, channel, components), caption)
+            yield picture(figures.response_figure(times_ms, channel, components, self._summary.unit), caption)
         names = [
             "component",
             "window (ms)",
@@ -138,14 +138,14 @@ class _Report:
                 [
                     c.name + (" (discovered)" if c.discovered else ""),
                     f"{c.start_ms:.0f}–{c.end_ms:.0f}",
-                    "n/a" if c.peak_uv is None else f"{c.peak_uv:.1f} µV at {c.peak_ms:.0f} ms",
+                    "n/a" if c.peak_uv is None else f"{c.peak_uv:.1f} {self._summary.unit} at {c.peak_ms:.0f} ms",
                     p_text(c.p),
                     "here" if c.found_on_channel else "over the scalp" if c.found else "no",
                     _responded(c) if c.found else "",
                     figure(c.threshold, 2),
                     percent(c.efficient_rate),
                     percent(c.chance_rate),
-                    enough_text(c, self._summary.target_sme_uv).removeprefix("error ") or "n/a",
+                    enough_text(c, self._summary).removeprefix("error ") or "n/a",
                     self._agreeing(name, c.channel, c.name),
                 ]
                 for c in components
@@ -160,7 +160,7 @@ class _Report:
                 "trial may still have responded."
             )
             yield picture(
-                figures.component_figure(times_ms, component),
+                figures.component_figure(times_ms, component, self._summary.unit),
                 caption if component is scored[0] else f"The same for {component.name}.",
             )
         yield paragraph(f"Quality ε: {epsilon_text(channel.epsilon)}.")
@@ -286,7 +286,8 @@ class _Report:
 
     def parts(self) -> Iterator[Html]:
         summary = self._summary
-        length = f"{summary.duration / 60:.1f} min, {len(summary.eeg_channels)} EEG channels at {summary.rate_hz:g} Hz"
+        kind = "units" if self._settings.spikes else "EEG channels"
+        length = f"{summary.duration / 60:.1f} min, {len(summary.eeg_channels)} {kind} at {summary.rate_hz:g} Hz"
         who = [
             summary.participant and f"Participant {summary.participant}",
             summary.recorded and summary.recorded[:16].replace("T", " "),

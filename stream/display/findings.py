@@ -19,16 +19,15 @@ class Finding:
     details: tuple[str, ...] = ()
 
 
-def _microvolts(value: float | None) -> str:
-    return figure(value, 0 if abs(value or 0) >= 9.95 else 1, " µV")
+def _amplitude(value: float | None, unit: str) -> str:
+    return figure(value, 0 if abs(value or 0) >= 9.95 else 1, f" {unit}")
 
 
-def _wave(component: ComponentSummary) -> str:
+def _wave(component: ComponentSummary, unit: str) -> str:
     name = component.name
     kind = "a response" if name == DEFAULT_COMPONENT else f"{'an' if name[0] in 'AEFHILMNORSXaeio' else 'a'} {name}"
-    return (
-        f"{kind} of {_microvolts(component.peak_uv)} at {figure(component.peak_ms, 0, ' ms')} ({p_clause(component.p)})"
-    )
+    peak = f"{_amplitude(component.peak_uv, unit)} at {figure(component.peak_ms, 0, ' ms')}"
+    return f"{kind} of {peak} ({p_clause(component.p)})"
 
 
 def _window(component: ComponentSummary) -> str:
@@ -52,11 +51,13 @@ def _carried(component: ComponentSummary) -> Iterator[str]:
         yield f"It has weakened or stopped since about trial {component.weakened_since_trial}."
 
 
-def _answer(where: str, condition: ConditionSummary, own: list[ComponentSummary], accepted: int) -> Iterator[str]:
+def _answer(
+    where: str, condition: ConditionSummary, own: list[ComponentSummary], accepted: int, unit: str
+) -> Iterator[str]:
     """`own` has the component to lead with first."""
     lead = own[0]
     if lead.found_on_channel and lead.peak_uv is not None:
-        yield f"{where} has {_wave(lead)}."
+        yield f"{where} has {_wave(lead, unit)}."
         yield from _carried(lead)
     elif lead.found:
         yield (
@@ -74,12 +75,12 @@ def _answer(where: str, condition: ConditionSummary, own: list[ComponentSummary]
         yield f"On {where} and over the scalp, no response was found in the mean of {accepted} accepted trials."
 
 
-def _others(own: list[ComponentSummary]) -> Iterator[str]:
+def _others(own: list[ComponentSummary], unit: str) -> Iterator[str]:
     peaks = {own[0].peak_ms}
     for component in own[1:]:
         if component.found_on_channel and component.peak_ms not in peaks and component.peak_uv is not None:
             peaks.add(component.peak_ms)
-            yield f"It also has {_wave(component)}."
+            yield f"It also has {_wave(component, unit)}."
         elif not component.found_on_channel and not component.discovered and component.name != DEFAULT_COMPONENT:
             scalp = ", but there is a response over the scalp in its window" if component.found else ""
             yield f"{component.name} was not found on this channel ({p_clause(component.p)}){scalp}."
@@ -108,7 +109,8 @@ def _quality(epsilon: Estimate) -> str:
     if figure(epsilon.value) == figure(epsilon.null_high):
         return f"{start} is {interval(epsilon)}: level with its noise floor, which noise alone reaches."
     side = "above" if epsilon.value > epsilon.null_high else "below"
-    return f"{start} is {interval(epsilon)}: {side} its noise floor of {figure(epsilon.null_high)}, which noise alone reaches."
+    floor = f"its noise floor of {figure(epsilon.null_high)}, which noise alone reaches"
+    return f"{start} is {interval(epsilon)}: {side} {floor}."
 
 
 def _variability(ttv: Estimate) -> str:
@@ -127,12 +129,12 @@ def _of_channel(name: str, channel: ChannelSummary, summary: Summary, settings: 
     condition = summary.conditions[name]
     own = sorted(condition.components_on(channel), key=lambda c: (not c.found_on_channel, not c.found))
     where = where_text(channel.channel, channel.state, summary, settings.split_by_state)
-    details = [*_others(own), *_labels(own[0])]
+    details = [*_others(own, summary.unit), *_labels(own[0])]
     if channel.accepted >= settings.rolling_min:
         details += [_quality(channel.epsilon), _variability(channel.variability.ttv)]
-    if enough := enough_text(own[0], summary.target_sme_uv):
-        details.append(f"The mean amplitude in {_window(own[0])} is {figure(own[0].mean_uv, 1, ' µV')}, {enough}.")
-    return Finding(name, tuple(_answer(where, condition, own, channel.accepted)), tuple(details))
+    if enough := enough_text(own[0], summary):
+        details.append(f"The mean amplitude in {_window(own[0])} is {figure(own[0].mean_uv)} {summary.unit}, {enough}.")
+    return Finding(name, tuple(_answer(where, condition, own, channel.accepted, summary.unit)), tuple(details))
 
 
 def auc_text(contrast: ContrastSummary) -> str:
@@ -142,7 +144,7 @@ def auc_text(contrast: ContrastSummary) -> str:
 def _of_contrast(contrast: ContrastSummary, summary: Summary, settings: Settings) -> Finding:
     where = where_text(contrast.channel, contrast.state, summary, settings.split_by_state)
     waves = [
-        f"by {_microvolts(wave.peak_uv)} at {wave.peak_ms:.0f} ms ({p_clause(wave.p)})"
+        f"by {_amplitude(wave.peak_uv, summary.unit)} at {wave.peak_ms:.0f} ms ({p_clause(wave.p)})"
         for wave in sorted(contrast.components, key=lambda wave: wave.p)
     ]
     if waves:

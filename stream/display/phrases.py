@@ -52,15 +52,15 @@ def rate_text(efficient: float | None, chance: float | None) -> str:
     return f"{percent(efficient)} efficient, {percent(chance)} by chance"
 
 
-def enough_text(component: ComponentSummary, target_uv: float | None) -> str:
+def enough_text(component: ComponentSummary, summary: Summary) -> str:
     """Have I enough trials?"""
     if component.sme_uv is None:
         return ""
-    error = f"error ±{component.sme_uv:.2g} µV"
+    error = f"error ±{component.sme_uv:.2g} {summary.unit}"
     if component.trials_needed is None:
         return error
     needed = f"about {component.trials_needed} more trials" if component.trials_needed else "enough trials"
-    return f"{error}, {needed} for ±{target_uv:g} µV"
+    return f"{error}, {needed} for ±{summary.target_sme_uv:g} {summary.unit}"
 
 
 def state_text(state: str | None, summary: Summary) -> str:

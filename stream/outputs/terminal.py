@@ -32,7 +32,7 @@ class PlainView(Output):
 
     def open(self, run: RunInfo) -> None:
         self._run = run
-        channels = f"{len(run.eeg_channels)} EEG channels at {run.rate_hz:g} Hz"
+        channels = f"{len(run.eeg_channels)} {'units' if run.settings.spikes else 'EEG channels'} at {run.rate_hz:g} Hz"
         self._out.say(f"{', '.join(run.sources)}: {channels}; labelling {', '.join(run.labelled_channels)}")
 
     def channels(self, run: RunInfo) -> None:

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QLineEdit, QPushBu
 from ...core import limits
 from ...core.events import Action, Control, Edit
 from ...core.results import TrialResult
+from ...core.settings import unit_of
 from ...core.summary import Summary
 from ..display.colours import VERMILION
 from ..display.findings import electrode_faults
@@ -47,6 +48,7 @@ class MainWindow(QWidget):
 
     def __init__(self, setup: Setup, control: Callable[[Control], None]) -> None:
         super().__init__()
+        LOOK.unit = unit_of(setup.settings)
         self.model, self._control = Model(setup), control
         self._choice = Choice(self.model, "", setup.labelled_channels[0], None)
         self._warning, self._warned_at = "", 0.0

@@ -98,4 +98,4 @@ def details(choice: Choice) -> str:
         parts.append(f"AUC {auc_text(contrast)}")
     if component.scored:
         parts.append(rate_text(component.efficient_rate, component.chance_rate))
-    return "  ·  ".join(filter(None, [*parts, enough_text(component, view.summary.target_sme_uv)]))
+    return "  ·  ".join(filter(None, [*parts, enough_text(component, view.summary)]))

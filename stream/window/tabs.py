@@ -69,7 +69,7 @@ class ElectrodesTab(Tab):
         self.markers, self.scale, self.gain, self.span = plain_label(), plain_label(), QComboBox(), QComboBox()
         self.markers.setWordWrap(True)
         for uv in (0, *SPACINGS_UV):
-            self.gain.addItem(f"{uv} µV a row" if uv else "automatic", uv)
+            self.gain.addItem(f"{uv} {LOOK.unit} a row" if uv else "automatic", uv)
         for seconds in (2, 5, 10, LONGEST):
             self.span.addItem(f"{seconds:g} s", seconds)
         self.span.setCurrentIndex(1)
@@ -102,7 +102,7 @@ class ElectrodesTab(Tab):
             self.spectrum.draw(choice.channel, model.traces.fresh(model.setup.channels.index(choice.channel)))
             self.markers.setText(printable(f"Markers so far: {listing(dict(model.markers.most_common()), 12)}")[:220])
             band = f"{settings.highpass_hz:g} to {settings.lowpass_hz or model.setup.rate_hz / 2:g} Hz"
-            self.scale.setText(f"{band}, as analysed; rows {self.sweep.spacing_uv:g} µV apart, positive up")
+            self.scale.setText(f"{band}, as analysed; rows {self.sweep.spacing_uv:g} {LOOK.unit} apart, positive up")
 
 
 class ResponsesTab(Tab):
@@ -214,4 +214,4 @@ class NightTab(Tab):
 
     def frame(self, choice: Choice) -> None:
         self.page.advance()
-        self.scale.setText(f"The last {LONGEST:g} s; rows {self.page.spacing_uv:g} µV apart, positive up")
+        self.scale.setText(f"The last {LONGEST:g} s; rows {self.page.spacing_uv:g} {LOOK.unit} apart, positive up")

@@ -126,7 +126,9 @@ class MeansMap(_Head):
         good = [health.get(name, "good") == "good" for name in self._names]
         peaks = [np.nan_to_num(np.abs(mean[good])).max(axis=1, initial=0) for _, mean in self.means]
         self._reach_uv = float(np.quantile(np.r_[0, np.max(peaks, axis=0)], 0.9) if peaks else 0) or 1.0
-        legend = [(LOOK.grey, f"±{self._reach_uv:.2g} µV each; click one to choose it" if means else "No trial yet")]
+        legend = [
+            (LOOK.grey, f"±{self._reach_uv:.2g} {LOOK.unit} each; click one to choose it" if means else "No trial yet")
+        ]
         self._set("Every channel's mean" + ("" if self._on_head else " (positions unknown)"), legend, chosen, health)
 
     def _paint(self, painter: QPainter) -> None:
@@ -166,7 +168,7 @@ class VoltageMap(_Head):
         good = [health.get(name, "good") == "good" for name in self._names]
         reach_uv = float(np.quantile(np.r_[0, peaks_uv[good]], 0.9)) or 1.0
         self.values_uv, self._reach_uv = np.where(good, values_uv, np.nan), reach_uv
-        legend = [(VOLTAGE[0], f"■ −{reach_uv:.2g} µV"), (VOLTAGE[-1], f"■ +{reach_uv:.2g} µV")]
+        legend = [(VOLTAGE[0], f"■ −{reach_uv:.2g} {LOOK.unit}"), (VOLTAGE[-1], f"■ +{reach_uv:.2g} {LOOK.unit}")]
         self._set(heading, legend if np.isfinite(self.values_uv).any() else [], chosen, health)
 
     def _paint(self, painter: QPainter) -> None:

@@ -1,4 +1,4 @@
-"""The window's colours: light, or dark for a night."""
+"""The window's colours, light or dark for a night, and the unit that its panels name."""
 
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
@@ -9,6 +9,7 @@ from ...display.colours import BLUE, GREEN, GREY, INK, ORANGE, PALE, PURPLE, SKY
 
 class _Look:
     def __init__(self) -> None:
+        self.unit = "µV"
         self.choose(dark=False)
 
     def choose(self, dark: bool) -> None:

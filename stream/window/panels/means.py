@@ -18,7 +18,7 @@ TIME = "time after stimulus (ms)"
 
 class _OverEpoch(Panel):
     def __init__(self) -> None:
-        super().__init__("µV", TIME)
+        super().__init__(LOOK.unit, TIME)
         self.item.addLine(y=0, pen=pen(LOOK.pale))
         self.item.addLine(x=0, pen=pen(LOOK.pale))
 
@@ -88,7 +88,7 @@ class DifferencePanel(_OverEpoch):
 
 class SpectrumPanel(Panel):
     def __init__(self, rate_hz: float) -> None:
-        super().__init__("µV²/Hz", "Hz")
+        super().__init__(f"({LOOK.unit})²/Hz", "Hz")
         self._rate_hz, self.power = rate_hz, self.curve(LOOK.blue, 1.5)
         self.item.setLogMode(y=True)
         self.item.setRange(xRange=(0, min(rate_hz / 2, 80)), yRange=(-2, 4), padding=0)

@@ -26,7 +26,7 @@ class TemplatePanel(Panel):
             key(LOOK.blue, "efficient mean"),
             key(ORANGE, "residual mean"),
         ]
-        super().__init__("µV", TIME, [*legend, key(SKY, "window: drag its edges", "▮")])
+        super().__init__(LOOK.unit, TIME, [*legend, key(SKY, "window: drag its edges", "▮")])
         self.region = pg.LinearRegionItem(brush=tint(SKY, 0.18), pen=pen(SKY, 2), hoverPen=pen(LOOK.blue, 4))
         self.region.sigRegionChangeFinished.connect(lambda: moved(*self.region.getRegion()))  # pyright: ignore[reportArgumentType]
         self.region.hide()
@@ -89,7 +89,7 @@ class ImagePanel(Panel):
         colours = pg.ColorMap(None, DIVERGING)
         self._scale = pg.ColorBarItem((-1, 1), width=8, colorMap=colours, interactive=False)
         self._scale.setImageItem(self.image, insert_in=self.item)
-        self.set_heading("Every trial, in µV")
+        self.set_heading(f"Every trial, in {LOOK.unit}")
 
     def draw(self, view: View) -> None:
         trials, times_ms = view.channel.trials_uv, view.summary.times_ms
