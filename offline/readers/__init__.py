@@ -14,7 +14,7 @@ from ..tables import edf_file
 from ..tables.text_files import require_file
 from .binary import brainvision, cnt, curry, edf, eeglab, fif, gdf, mff, nihon_kohden
 from .recording import Recording
-from .xdf import read_xdf
+from .xdf import read_xdf, read_xdfz
 
 Reader = Callable[[Path, Settings], Recording]
 
@@ -34,8 +34,17 @@ def _read_text(path: Path, settings: Settings) -> Recording:
     return read_text(path, settings)
 
 
+def _read_spikes(path: Path, settings: Settings) -> Recording:
+    from .text.spikes import RATE_HZ, read_spikes
+
+    if settings.unit or settings.rate_hz not in (None, RATE_HZ):
+        raise InputError("--unit and --rate don't apply to --spikes, whose density is in spikes/s at 1000 Hz.")
+    return read_spikes(path, settings.spike_sd_ms)
+
+
 _FORMATS = (
     _Format((".xdf",), rb"XDF:", read_xdf),
+    _Format((".xdfz", ".xdf.gz"), None, read_xdfz),
     _Format((".edf", ".bdf"), edf_file.SIGNATURE, edf.read_edf),
     _Format((".vhdr", ".ahdr"), brainvision.SIGNATURE, brainvision.read_brainvision),
     _Format((".set",), rb"MATLAB \d", eeglab.read_eeglab),
@@ -72,9 +81,11 @@ def _reader_for(path: Path) -> Reader:
     with path.open("rb") as file:
         head = file.read(256)
     name = path.name.casefold()
-    if name.endswith(".fif.gz"):
+    if head.startswith(b"\x1f\x8b"):
         with contextlib.suppress(OSError, EOFError, zlib.error), gzip.open(path) as packed:
-            head = packed.read(256)
+            if packed.peek(4).startswith(b"XDF:"):
+                return read_xdfz
+            head = packed.read(256) if name.endswith(".fif.gz") else head
     found = next((known for known in _FORMATS if known.start and re.match(known.start, head)), None)
     if found and not (name.endswith((".log", ".pnt")) and re.match(nihon_kohden.SIGNATURE, head)):  # they start alike
         return found.read
@@ -100,11 +111,11 @@ def _reader_for(path: Path) -> Reader:
 
 def open_recording(path: Path, settings: Settings) -> Recording:
     try:
-        if is_recording_folder(path):
+        if is_recording_folder(path) and not settings.spikes:
             return mff.read_mff(path, settings)
         require_file(path)
         if not path.stat().st_size:
             raise InputError(f"{path.name} is empty.")
-        return _reader_for(path)(path, settings)
+        return (_read_spikes if settings.spikes else _reader_for(path))(path, settings)
     except OSError as error:
         raise InputError(f"Can't read {path}: {error.strerror or error}.") from None

@@ -1,13 +1,17 @@
-"""XDF files of any recorder, through pyxdf."""
+"""XDF files of any recorder. The EEG is read in pieces, and its stamps wait in a temporary file."""
 
-import io
-import logging
-import warnings
-from collections import Counter
+import contextlib
+import gzip
+import re
+import shutil
+import tempfile
+import weakref
+import zlib
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
+from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,112 +23,97 @@ from ...stream.lsl.choosing import Sighting, choose
 from ...stream.recording import xdf
 from ...stream.recording.decoder import StateReader
 from ...stream.recording.marker_reader import MarkerReader
-from ...stream.recording.packets import Header, parse_header
-from .own_xdf import damage_notes, read_own_xdf
+from ...stream.recording.packets import Header
+from .facts import FileFacts
+from .own_xdf import read_own_xdf
 from .recording import Recording, piece_length
+from .xdf_chunks import XdfChunks
+from .xdf_clocks import Arrivals, load_streams, on_disk, synchronize
 
 _OTHER_CLOCK = 60.0  # seconds between all of a stream's markers and the EEG
 
 
-def _is_sound(tag: int, content: bytes) -> bool:
-    try:
-        return xdf.claimed_samples(content) <= len(content) if tag == xdf.SAMPLES else len(content) == 20
-    except ValueError:
-        return False
+class _Survey:
+    """What one pass shows of a file, without its samples."""
+
+    def __init__(self, chunks: XdfChunks) -> None:
+        self.claimed, self.offsets = Counter[int](), defaultdict[int, list[bytes]](list)
+        self.footers: dict[int, bytes] = {}
+        self.facts = FileFacts()
+        for tag, number, content in chunks:
+            if tag == xdf.SAMPLES:
+                self.claimed[number] += xdf.claimed_samples(content)
+            elif tag == xdf.CLOCK_OFFSET:
+                self.offsets[number].append(content)
+            elif tag == xdf.FOOTER:
+                self.footers[number] = content
+            elif tag == xdf.FILE_HEADER and (date := re.search(rb"<datetime>([^<]*)<", content)):
+                with contextlib.suppress(ValueError, OverflowError):
+                    start = datetime.fromisoformat(date[1].decode().strip())
+                    self.facts = FileFacts(start.replace(tzinfo=None), start.astimezone(UTC) if start.tzinfo else None)
 
 
-def _load(path: Path) -> tuple[dict[int, Header], dict[int, Any], list[str]]:
-    """Only the whole chunks reach pyxdf, which stumbles over some ways of being cut off."""
-    import pyxdf
-
-    headers, claimed, whole = {}, Counter[int](), io.BytesIO()
-    whole.write(xdf.MAGIC)
-    with path.open("rb") as file:
-        reader = xdf.XdfReader(file)
-        for tag, content in reader.chunks():
-            number = int.from_bytes(content[:4], "little")
-            if tag == xdf.STREAM_HEADER:
-                try:
-                    headers[number] = parse_header(number, content[4:].decode("utf-8", "replace"))
-                except ValueError as error:
-                    raise InputError(f"{path.name} is damaged: {error}.") from None
-            elif tag == xdf.SAMPLES and number not in headers and reader.skipped:
-                reader.orphans += 1
-                continue
-            elif tag in (xdf.SAMPLES, xdf.CLOCK_OFFSET) and not (number in headers and _is_sound(tag, content)):
-                reader.reject()
-                continue
-            claimed[number] += xdf.claimed_samples(content) if tag == xdf.SAMPLES else 0
-            # With a boundary after each chunk, one that pyxdf can't make out costs no other.
-            whole.write(xdf.chunk_of(tag, content) + xdf.boundary())
-    whole.seek(0)
-    logging.getLogger("pyxdf").setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            streams = pyxdf.load_xdf(whole, dejitter_timestamps=False)[0]
-    except Exception as error:
-        raise InputError(f"{path.name} is damaged, and can't be read as XDF ({error!r}).") from None
-    loaded, notes = {stream["info"]["stream_id"]: stream for stream in streams}, damage_notes(path.name, reader)
-    for number, stream in loaded.items():
-        if (lost := claimed[number] - len(stream["time_stamps"])) > 0:
-            notes.append(f'{path.name} is damaged: {lost:,} samples of "{headers[number].name}" are left out.')
-    return headers, loaded, notes
+def _sighting(h: Header) -> Sighting:
+    text = h.value_format == "string"
+    return Sighting(h.name, h.kind, len(h.layout.channels), h.layout.rate_hz, text, h.source_id, uid=str(h.stream))
 
 
-def _positions(times: list[float], stamps: Array, gap: float) -> list[int]:
-    """The sample at which each event would have arrived, following both through any resets of their clock."""
-    edges = [0, *(np.flatnonzero(np.diff(stamps) < -gap) + 1).tolist(), len(stamps)]
-    eras = [(start, np.fmax.accumulate(stamps[start:stop])) for start, stop in pairwise(edges)]
-    positions, era, previous = [], 0, -np.inf
-    for time in times:
-        if time < previous - gap or not eras[era][1][0] <= time <= eras[era][1][-1]:
-            later = (i for i in range(era + 1, min(era + 20, len(eras))) if eras[i][1][0] <= time <= eras[i][1][-1])
-            era = next(later, era)
-        start, latest = eras[era]
-        positions.append(start + min(int(latest.searchsorted(time)), len(latest) - 1))
-        previous = time
-    return positions
+def _stamps(chunks: XdfChunks, survey: _Survey, header: Header) -> Array:
+    number, name = header.stream, chunks.path.name
+    stamps, size = on_disk(survey.claimed[number]), 0
+    for part, _ in chunks.samples(header):
+        stamps[size : size + len(part)] = part
+        size += len(part)
+    if size:
+        stamps = synchronize(stamps[:size], survey.offsets[number], survey.footers.get(number, b""), name)
+    if not size or not len(stamps):
+        raise InputError(f'{name} is damaged: no sample of "{header.name}" can be read.')
+    return stamps
 
 
-def read_xdf(path: Path, settings: Settings) -> Recording:
-    with path.open("rb") as file:
-        if file.read(len(xdf.MAGIC)) != xdf.MAGIC:
-            raise InputError(f'{path.name} is not an XDF file: it doesn\'t start with "XDF:".')
-        if xdf.XdfReader(file).is_own():
-            return read_own_xdf(path, settings)
-    headers, streams, notes = _load(path)
-    sightings = [
-        Sighting(
-            h.name,
-            h.kind,
-            len(h.layout.channels),
-            h.layout.rate_hz,
-            h.value_format == "string",
-            h.source_id,
-            uid=str(n),
-        )
-        for n, h in headers.items()
-    ]
-    filled = [s for s in sightings if len(streams.get(int(s.uid), {}).get("time_stamps", ()))]
+def _pieces(chunks: XdfChunks, header: Header, stamps: Array) -> Iterator[Samples]:
+    """Of one length, however the recorder cut its chunks."""
+    step, start, held, count = piece_length(header.layout.rate_hz), 0, [], 0
+    for _, values in chunks.samples(header):
+        held.append(values)
+        count += len(values)
+        while count >= (size := min(step, len(stamps) - start)):
+            data = np.concatenate(held) if len(held) > 1 else held[0]
+            yield Samples(data[:size].copy(), stamps[start : start + size].copy())
+            held, count, start = [data[size:]], count - size, start + size
+            if start == len(stamps):
+                return
+    raise InputError(f"{chunks.path.name} changed while it was being read.")
+
+
+def _read_foreign(path: Path, settings: Settings) -> Recording:
+    chunks = XdfChunks(path)
+    survey = _Survey(chunks)
+    headers, notes = chunks.headers, list(chunks.notes)
+    sightings = [_sighting(header) for header in headers.values()]
+    filled = [s for s in sightings if survey.claimed[int(s.uid)]]
     choice = choose(filled, settings, in_file=True)
     if isinstance(choice, str):
         held = listing(f"{s}{'' if s in filled else ' with no samples'}" for s in sightings)
         raise InputError(f"{path.name} has no {choice} with samples in it. It holds: {held}.")
+    header = headers[int(choice.eeg.uid)]
+    stamps = _stamps(chunks, survey, header)
+    small = {int(stream.uid) for stream in (*choice.markers, choice.states) if stream}
+    streams = load_streams((xdf.chunk_of(tag, body) for tag, n, body in chunks if n in small), path.name)
+    sizes = {header.stream: len(stamps)} | {number: len(stream["time_stamps"]) for number, stream in streams.items()}
+    for number, size in sizes.items():
+        if (lost := survey.claimed[number] - size) > 0:
+            notes.append(f'{path.name} is damaged: {lost:,} samples of "{headers[number].name}" are left out.')
 
-    def content(stream: Sighting) -> tuple[Header, Array, Array]:
+    def content(stream: Sighting) -> tuple[Array, Array]:
         loaded = streams[int(stream.uid)]
-        return (
-            headers[int(stream.uid)],
-            loaded["time_stamps"],
-            np.asarray(loaded["time_series"], object if stream.text else None),
-        )
+        return loaded["time_stamps"], np.asarray(loaded["time_series"], object if stream.text else None)
 
     notes += choice.notes
-    header, stamps, data = content(choice.eeg)
     groups: list[list[Marker] | list[State]] = []
-    for stream in choice.markers:
-        marker_header, times, values = content(stream)
-        reader = MarkerReader(marker_header, settings, notes.append)
+    for stream in (stream for stream in choice.markers if sizes[int(stream.uid)]):
+        times, values = content(stream)
+        reader = MarkerReader(headers[int(stream.uid)], settings, notes.append)
         groups.append(reader.push(times, values) + reader.finish())
         if times.min() > stamps.max() + _OTHER_CLOCK or times.max() < stamps.min() - _OTHER_CLOCK:
             notes.append(
@@ -132,21 +121,57 @@ def read_xdf(path: Path, settings: Settings) -> Recording:
                 "clock that the file doesn't relate to it. They can't be aligned; --events can give their onsets."
             )
     if choice.states:
-        groups.append(list(StateReader(settings).states(*content(choice.states)[1:])))
+        groups.append(list(StateReader(settings).states(*content(choice.states))))
+    arrivals = Arrivals(stamps, settings.gap)
     timed = [
-        pair
-        for group in groups
-        for pair in zip(_positions([e.time or 0.0 for e in group], stamps, settings.gap), group, strict=True)
+        pair for group in groups for pair in zip(arrivals.positions(e.time or 0.0 for e in group), group, strict=True)
     ]
     timed.sort(key=lambda pair: pair[0])
 
     def events() -> Iterator[Event]:
-        step, done = piece_length(header.layout.rate_hz), 0
-        for start in range(0, len(stamps), step):
-            while done < len(timed) and timed[done][0] < start + step:
+        done = end = 0
+        for piece in _pieces(chunks, header, stamps):
+            end += len(piece.data)
+            while done < len(timed) and timed[done][0] < end:
                 yield timed[done][1]
                 done += 1
-            yield Samples(data[start : start + step], stamps[start : start + step])
+            yield piece
 
-    markers, states = (tuple(event for _, event in timed if isinstance(event, kind)) for kind in (Marker, State))
-    return Recording(path.name, "XDF", header.layout, len(stamps), markers, states, tuple(dict.fromkeys(notes)), events)  # pyright: ignore[reportArgumentType]
+    markers = tuple(event for _, event in timed if isinstance(event, Marker))
+    states = tuple(event for _, event in timed if isinstance(event, State))
+    notes = tuple(dict.fromkeys(notes))
+    return Recording(path.name, "XDF", header.layout, len(stamps), markers, states, notes, events, survey.facts)
+
+
+def read_xdf(path: Path, settings: Settings) -> Recording:
+    with path.open("rb") as file:
+        if file.read(len(xdf.MAGIC)) != xdf.MAGIC:
+            raise InputError(f'{path.name} is not an XDF file: it doesn\'t start with "XDF:".')
+        own = xdf.XdfReader(file).is_own()
+    return (read_own_xdf if own else _read_foreign)(path, settings)
+
+
+def _unpack(path: Path, to: Path) -> list[str]:
+    """As far as it goes. A wrong checksum is refused, since it doesn't tell which samples are wrong."""
+    try:
+        with gzip.open(path) as packed, to.open("wb") as file:
+            while part := packed.read1():
+                file.write(part)
+    except EOFError:
+        return [f"{path.name} is cut off, and was unpacked as far as it goes."]
+    except (gzip.BadGzipFile, zlib.error) as error:
+        raise InputError(f"{path.name} is damaged, or is not XDF packed with gzip ({error}).") from None
+    return []
+
+
+def read_xdfz(path: Path, settings: Settings) -> Recording:
+    """It is unpacked into a temporary folder, which goes when the recording does."""
+    folder = Path(tempfile.mkdtemp(prefix="erpwatch-"))
+    try:
+        notes = _unpack(path, folder / path.name)
+        recording = read_xdf(folder / path.name, settings)
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+    weakref.finalize(recording.events, shutil.rmtree, folder, ignore_errors=True)
+    return replace(recording, warnings=(*notes, *recording.warnings))
