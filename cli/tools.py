@@ -28,7 +28,7 @@ def _describe(recording: "Recording", settings: Settings) -> None:
     for kind, unit in dict.fromkeys((channel.kind, channel.unit) for channel in channels):
         names = [channel.name for channel in channels if (channel.kind, channel.unit) == (kind, unit)]
         in_unit = "" if kind == "stim" else f", read in {unit}" if unit else ", no unit stated"
-        console.say(f"{kind} channels ({len(names)}{in_unit}): {', '.join(names)}")
+        console.say(f"{'units' if settings.spikes else f'{kind} channels'} ({len(names)}{in_unit}): {', '.join(names)}")
     console.say(f"markers: {listing(dict(recording.marker_counts(settings).most_common()), 300)}")
     if recording.states:
         console.say(f"stretches by state: {listing(Counter(state.name or 'unscored' for state in recording.states))}")
@@ -36,14 +36,15 @@ def _describe(recording: "Recording", settings: Settings) -> None:
         console.warn(message)
 
 
-@with_settings("replay", only=("eeg", "markers", "states", "rate_hz", "channel_type"))
+@with_settings("replay", only=("eeg", "markers", "states", "rate_hz", "channel_type", "spikes"))
 def inspect(file: File, **flags: Any) -> None:
     from ..offline.readers import is_recording_folder, open_recording
     from ..offline.saved_run import open_run
 
-    settings = layer_settings(*layers(None, flags))
     for given in expanded([file]):
-        for path in open_run(given).recordings if given.is_dir() and not is_recording_folder(given) else [given]:
+        saved = open_run(given) if given.is_dir() and not is_recording_folder(given) else None
+        settings = layer_settings({"spikes": bool(saved and saved.settings.get("spikes"))}, *layers(None, flags))
+        for path in saved.recordings if saved else [given]:
             _describe(open_recording(path, settings), settings)
 
 

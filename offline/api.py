@@ -5,7 +5,7 @@ import os
 import tempfile
 import threading
 from collections.abc import Iterable, Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..core.errors import InputError, listing
+from ..core.markers.conditions import matches
 from ..core.results import COLUMNS, CONTRAST_COLUMNS, FINAL_COLUMNS, ContrastResult, TrialResult
-from ..core.settings import Settings
+from ..core.settings import Settings, layer_settings
 from ..core.summary import Summary
 from ..stream.outputs.output import Output
 from ..stream.publishers import publishers
@@ -24,6 +25,7 @@ from .final.export import to_epochs, to_evoked
 from .final.final_pass import FinalPass
 from .final.result import FinalResult
 from .final_files import write_final_files
+from .mne_events import named_events, names_by_id, save_events
 from .plan import Plan, make_plan
 from .replaying import gather, run_replay
 
@@ -101,21 +103,49 @@ class Replay:
         return to_evoked(self._final, condition)
 
 
+def _event_layer(layers: Sequence[dict[str, Any]], names: Iterable[str]) -> dict[str, Any]:
+    """As in MNE, `event_id` chooses the conditions. The other events remain markers."""
+    given = layer_settings(*layers)
+    if given.events or given.event_column:
+        raise InputError("Give either mne_events, or events and event_column.")
+    chosen = [name for name in names if not any(matches(pattern, name) for pattern in given.response)]
+    return {"events": None, "event_column": None} | ({"event": chosen} if chosen and not given.event else {})
+
+
 def replay(
-    source: Any, settings: Settings | None = None, *, out: str | os.PathLike[str] | None = None, **values: Any
+    source: Any,
+    settings: Settings | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    mne_events: Any = None,
+    event_id: Any = None,
+    **values: Any,
 ) -> Replay:
     """Label a recording: a path, a run folder, an `mne.io.Raw`, or a list of blocks.
 
     Any setting can be a keyword, which wins over `settings`. With `out` it also writes a run folder.
+    `mne_events` and `event_id`, as `mne.Epochs` takes them, replace the recording's markers.
     """
     items = source if isinstance(source, list | tuple) else [source]
     sources = [Path(item) if isinstance(item, str | os.PathLike) else item for item in items]
-    if not sources or not all(isinstance(item, Path) or hasattr(item, "annotations") for item in sources):
+    if not sources or not all(isinstance(item, Path) or hasattr(item, "ch_names") for item in sources):
         raise InputError("replay() takes a path, an mne.io.Raw, or a list of them.")
-    plan = make_plan(sources, settings.model_dump(exclude_unset=True) if settings else {}, values)
+    if not isinstance(values.get("events"), str | os.PathLike | None):
+        raise InputError("events= takes the name of a file. Give MNE's array as mne_events=.")
+    layers, named = [settings.model_dump(exclude_unset=True) if settings else {}, values], None
+    if mne_events is not None:
+        named = named_events(mne_events, names := names_by_id(event_id))
+        layers.append(_event_layer(layers, names.values()))
+    elif event_id is not None:
+        raise InputError("event_id names the ids in mne_events, so give that too. To choose markers, give event=.")
+    plan = make_plan(sources, *layers, mne_events=named)
     collected = _Collector()
     with contextlib.ExitStack() as stack:
         folder = choose_folder(Path(out or stack.enter_context(tempfile.TemporaryDirectory())))
+        if named is not None:
+            plan.check_markers()  # before anything is written
+            own = {**(plan.sidecars or [{}])[0], "mne_events": str(save_events(named, folder))}
+            plan = replace(plan, sidecars=({key: path for key, path in own.items() if key != "events"},))
         outputs = [*publishers(plan.settings, paced=plan.settings.speed is not None), collected]
         replayed = run_replay(plan, folder, outputs, threading.Event())
     if out and not replayed.complete:

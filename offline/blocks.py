@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.errors import listing
-from ..core.events import Channel, Event, Samples, State
+from ..core.errors import InputError, listing
+from ..core.events import Channel, Event, Marker, Samples, State
 from ..core.settings import Settings
-from ..core.signal.montage import IGNORED
+from ..core.signal.montage import IGNORED, find_channel, settle_channels
+from .mne_events import NamedEvents
 from .readers.annotating import annotate, with_bad_channels
 from .readers.recording import Recording
 from .readers.triggers import are_triggers
@@ -19,7 +20,7 @@ from .tables.event_table import read_events
 from .tables.hypnogram import Hypnogram, check_fit
 from .tables.text_files import Warn
 
-Sidecars = Mapping[str, str]  # a block's own files, under the keys "events", "channels" and "hypnogram"
+Sidecars = Mapping[str, str]  # a block's own files: "events", "mne_events", "channels" and "hypnogram"
 
 
 def _with_channels(recording: Recording, channels: Sequence[Channel]) -> Recording:
@@ -37,23 +38,67 @@ def with_channel_table(recording: Recording, path: Path, settings: Settings, war
     return with_bad_channels(_with_channels(recording, channels), bad, settings, path.name)
 
 
-def with_events(recording: Recording, path: Path, settings: Settings, warn: Warn, alone: bool) -> Recording:
-    """The table's markers take the place of the recording's, and of those in its trigger channels.
+def _without_triggers(recording: Recording, settings: Settings, alone: bool) -> Recording:
+    """Blocks share one layout. So unless all lose their triggers (`alone`), the channels stay, and are silenced.
 
-    Blocks share one layout. So unless all have tables (`alone`), the trigger channels stay, and are silenced.
+    So are those that --channel-type makes triggers, whatever the layout says.
     """
-    rate_hz = settings.rate_hz or recording.layout.rate_hz
-    annotated = annotate(recording, read_events(path, settings, warn), settings, rate_hz, path.name)
     triggers = are_triggers(recording.layout.channels, settings)
-    if alone:
-        pairs = zip(recording.layout.channels, triggers, strict=True)
-        return _with_channels(annotated, [replace(c, kind=IGNORED) if trigger else c for c, trigger in pairs])
 
     def events() -> Iterator[Event]:
-        for event in annotated.events():
+        for event in recording.events():
             yield replace(event, data=np.where(triggers, 0, event.data)) if isinstance(event, Samples) else event
 
-    return replace(annotated, events=events)
+    silenced = replace(recording, events=events) if settings.channel_type or not alone else recording
+    pairs = zip(recording.layout.channels, triggers, strict=True)
+    return _with_channels(silenced, [replace(c, kind=IGNORED) if trigger and alone else c for c, trigger in pairs])
+
+
+def with_events(recording: Recording, path: Path, settings: Settings, warn: Warn, alone: bool) -> Recording:
+    """The table's markers take the place of the recording's, and of those in its trigger channels."""
+    rate_hz = settings.rate_hz or recording.layout.rate_hz
+    annotations = read_events(path, settings, warn, column=settings.event_column)
+    return _without_triggers(annotate(recording, annotations, settings, rate_hz, path.name), settings, alone)
+
+
+def with_mne_events(recording: Recording, named: NamedEvents, settings: Settings) -> Recording:
+    """As `with_events`, but each is a marker, whatever it is called."""
+    first = recording.facts.first_samp
+    markers = tuple(Marker(code, sample=sample - first) for sample, code in named)
+    warnings = recording.warnings
+    if outside := [sample for sample, _ in named if not 0 <= sample - first < recording.samples]:
+        warnings += (
+            f"{len(outside)} of mne_events lie outside {recording.name}, whose samples MNE counts from {first} "
+            f"(first_samp) to {first + recording.samples - 1}. Check that they are of this recording, at this rate.",
+        )
+
+    def events() -> Iterator[Event]:
+        yield from markers
+        yield from (event for event in recording.events() if not isinstance(event, Marker))
+
+    return _without_triggers(replace(recording, markers=markers, events=events, warnings=warnings), settings, True)
+
+
+def marked_channels(recordings: Sequence[Recording]) -> tuple[str, ...]:
+    """Those that any block marks as bad."""
+    return tuple(dict.fromkeys(name for recording in recordings for name in recording.facts.bad_channels))
+
+
+def skipping_bad(settings: Settings, recordings: Sequence[Recording]) -> Settings:
+    """The settings with the marked channels among `bad`."""
+    channels, marked = settle_channels(recordings[0].layout.channels), marked_channels(recordings)
+    average = (settings.reference or "average").strip().casefold() == "average"
+    for flag, names in (
+        ("--channel", settings.channel),
+        ("--reference", () if average else (settings.reference or "").split(",")),
+    ):
+        for name in (channels[find_channel(channels, name, flag)].name for name in names):
+            if name.casefold() in map(str.casefold, marked):
+                raise InputError(
+                    f"{name} is marked as bad, so with --skip-bad it can't be a {flag}. Choose another, or leave out "
+                    "--skip-bad."
+                )
+    return settings.model_copy(update={"bad": tuple(dict.fromkeys((*settings.bad, *marked)))})
 
 
 class Elapsed:

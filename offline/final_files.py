@@ -8,14 +8,32 @@ from pathlib import Path
 from ..core.results import CONTRAST_COLUMNS, FINAL_COLUMNS
 from ..stream.recording import run_folder
 from ..stream.recording.text import table_line, to_json
-from .final.export import to_epochs
+from .final.export import to_epochs, to_evokeds
 from .final.final_pass import Progress
 from .final.result import FinalResult
 from .report import write_report
 
+EVOKED = "evoked-ave.fif"
+
+
+def _export(final: FinalResult, folder: Path) -> None:
+    import mne
+
+    # So that no half-written export is left. On Windows a file would keep tempfile's owner-only permissions.
+    (partial := folder / f".partial-{uuid.uuid4().hex}").mkdir()
+    try:
+        if (epochs := to_epochs(final)) is not None:
+            epochs.save(partial / run_folder.EXPORT, verbose="error")
+        if evokeds := to_evokeds(final):
+            mne.write_evokeds(partial / EVOKED, evokeds, verbose="error")
+        for part in partial.iterdir():
+            run_folder.put_in_place(part, folder / part.name)
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+
 
 def write_final_files(final: FinalResult, folder: Path, progress: Progress = lambda *_: None) -> None:
-    """Write final.tsv, final.json, final_contrasts.tsv, trials-epo.fif and report.html."""
+    """Write final.tsv, final.json, final_contrasts.tsv, report.html, trials-epo.fif and evoked-ave.fif."""
     lines = [FINAL_COLUMNS, *map(final.values, final.rows)]
     run_folder.replace_file(folder / run_folder.FINAL, "".join(map(table_line, lines)))
     if final.settings.contrast:
@@ -25,12 +43,5 @@ def write_final_files(final: FinalResult, folder: Path, progress: Progress = lam
     progress("Writing the report", 0.0)
     write_report(final, folder)
     progress("Writing the report", 1.0)
-    if (epochs := to_epochs(final)) is not None:
-        # So that no half-written export is left. On Windows a file would keep tempfile's owner-only permissions.
-        (partial := folder / f".partial-{uuid.uuid4().hex}").mkdir()
-        try:
-            epochs.save(partial / run_folder.EXPORT, verbose="error")
-            for part in partial.iterdir():
-                run_folder.put_in_place(part, folder / part.name)
-        finally:
-            shutil.rmtree(partial, ignore_errors=True)
+    if final.settings.export:
+        _export(final, folder)

@@ -1,5 +1,6 @@
 """What a replay consists of: recordings, settings, markers and states, checked before anything is written."""
 
+import math
 from collections import Counter, deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,12 +10,24 @@ from typing import Any
 
 from ..core import limits
 from ..core.errors import InputError, listing
-from ..core.events import Break, Control, Event, Layout, Marker, Samples, State
+from ..core.events import Break, Control, Event, Layout, Marked, Marker, Samples, State
 from ..core.markers.conditions import Conditions
 from ..core.settings import STATE_SOURCES, Settings, layer_settings
 from ..core.signal.montage import check_size
 from ..core.summary import Start
-from .blocks import Elapsed, Sidecars, duration_of, hypnogram_states, with_channel_table, with_events
+from .blocks import (
+    Elapsed,
+    Sidecars,
+    duration_of,
+    hypnogram_states,
+    marked_channels,
+    skipping_bad,
+    with_channel_table,
+    with_events,
+    with_mne_events,
+)
+from .final.result import Origin
+from .mne_events import NamedEvents, load_events
 from .readers import is_recording_folder, open_recording
 from .readers.binary.mne_raw import from_raw
 from .readers.facts import FileFacts
@@ -24,7 +37,7 @@ from .staging import score_stages
 from .tables.hypnogram import check_fit
 from .tables.text_files import Warn
 
-_MARKER_SETTINGS = ("event", "events", "response", "contrast")
+_MARKER_SETTINGS = ("event", "events", "event_column", "response", "contrast")
 _STAGE_SETTINGS = (*STATE_SOURCES, "hypnogram_offset", "hypnogram_epoch", "hypnogram_coding")
 
 
@@ -55,6 +68,13 @@ class Plan:
     def samples(self) -> int:
         return sum(recording.samples for recording in self.recordings)
 
+    @property
+    def origin(self) -> Origin:
+        """A filter counts if every block has been through it."""
+        facts = [recording.facts for recording in self.recordings]
+        highpass, lowpass = min(f.highpass_hz or 0.0 for f in facts), max(f.lowpass_hz or math.inf for f in facts)
+        return Origin(facts[0].meas_date, facts[0].first_samp, highpass, lowpass, marked_channels(self.recordings))
+
     def events(self) -> Iterator[Event]:
         """All recordings as one run, with samples and onsets counting on."""
         waiting, count = deque(self.edits), 0
@@ -75,6 +95,9 @@ class Plan:
                 yield Break(new_file=True)
                 if not self.states and self.recordings[index - 1].states:
                     yield State(None, onset=start)
+            for begin, end in recording.facts.bad_stretches if self.settings.skip_bad else ():
+                if (begin := max(begin, 0)) < (end := min(end, recording.samples)):  # none reaches into another block
+                    yield Marked(first + begin, first + end)
             elapsed = Elapsed(self.rate_hz)
             for event in recording.events():
                 if isinstance(event, Marker):
@@ -144,13 +167,18 @@ def _saved_layer(saved: SavedRun | None) -> dict[str, Any]:
 def _still_wanted(sidecars: Sequence[Sidecars], layers: Sequence[Mapping[str, Any]]) -> list[Sidecars]:
     """A run folder's, without those that the flags replace."""
     given = {name for layer in layers for name, value in layer.items() if value}
-    replaced = (given & {"events"}) | ({"hypnogram"} if given & set(STATE_SOURCES) else set())
+    replaced = {"events", "mne_events"} if "events" in given else set()
+    replaced |= {"hypnogram"} if given & set(STATE_SOURCES) else set()
     return [{key: path for key, path in own.items() if key not in replaced} for own in sidecars]
 
 
 def _open_blocks(
-    sources: Sequence[Any], sidecars: Sequence[Sidecars], settings: Settings, warn: Warn
+    sources: Sequence[Any], sidecars: Sequence[Sidecars], settings: Settings, warn: Warn, mne_events: NamedEvents | None
 ) -> list[Recording]:
+    if settings.spikes and not all(isinstance(source, Path) for source in sources):
+        raise InputError("spikes=True is for a file of spike times, not for a Raw.")
+    if mne_events is not None and len(sources) > 1:
+        raise InputError("mne_events belong to one recording. Join the blocks with mne.concatenate_raws first.")
     recordings = [open_recording(s, settings) if isinstance(s, Path) else from_raw(s, settings) for s in sources]
     _check_alike(recordings, settings)
     if settings.events and len(recordings) > 1 and not all("events" in own for own in sidecars):
@@ -159,10 +187,15 @@ def _open_blocks(
             "table."
         )
     tables = [own.get("events", settings.events) for own in sidecars]
+    if settings.event_column and not any(tables):
+        raise InputError("--event-column names a column of a table of events, and there is none. Give --events FILE.")
     for index, (own, table) in enumerate(zip(sidecars, tables, strict=True)):
         if "channels" in own:
             recordings[index] = with_channel_table(recordings[index], Path(own["channels"]), settings, warn)
-        if table:
+        if mne_events is not None or "mne_events" in own:
+            named = load_events(Path(own["mne_events"])) if mne_events is None else mne_events
+            recordings[index] = with_mne_events(recordings[index], named, settings)
+        elif table:
             recordings[index] = with_events(recordings[index], Path(table), settings, warn, alone=all(tables))
     return recordings
 
@@ -174,12 +207,16 @@ def _start(facts: FileFacts) -> Start:
 
 
 def make_plan(
-    sources: Sequence[Any], *layers: Mapping[str, Any], as_it_was: bool = False, sidecars: Sequence[Sidecars] = ()
+    sources: Sequence[Any],
+    *layers: Mapping[str, Any],
+    as_it_was: bool = False,
+    sidecars: Sequence[Sidecars] = (),
+    mne_events: NamedEvents | None = None,
 ) -> Plan:
     """`sources` are files, MNE Raw objects, or one run folder, whose settings lie under `layers`.
 
     `as_it_was` keeps a run folder's own names and warnings, for its final pass. `sidecars` has each source's own
-    tables, which win over the settings.
+    tables, which win over the settings. `mne_events` take the place of any other markers.
     """
     saved = None
     if any(isinstance(source, Path) and source.is_dir() and not is_recording_folder(source) for source in sources):
@@ -189,7 +226,13 @@ def make_plan(
         sources, sidecars = saved.recordings, sidecars if any(sidecars) else _still_wanted(saved.sidecars, layers)
     settings, sidecars = layer_settings(_saved_layer(saved), *layers), sidecars or [{}] * len(sources)
     notes = list(saved.warnings if saved and as_it_was else ())
-    recordings = _open_blocks(sources, sidecars, settings, notes.append)
+    recordings = _open_blocks(sources, sidecars, settings, notes.append, mne_events)
+    if settings.skip_bad:
+        settings = skipping_bad(settings, recordings)
+    elif saved and saved.settings.get("skip_bad") and not any("bad" in layer for layer in layers):
+        marked = marked_channels(recordings)  # --skip-bad put them among the run folder's `bad`
+        settings = settings.model_copy(update={"bad": tuple(name for name in settings.bad if name not in marked)})
+        notes += [f"Without --skip-bad, {listing(marked)} are analysed, although marked as bad."] if marked else []
     notes += [note for recording in recordings for note in recording.warnings]
     hypnograms = [own.get("hypnogram") for own in sidecars]
     states: Sequence[State] = ()

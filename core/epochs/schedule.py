@@ -92,7 +92,12 @@ class Schedule:
         if marker.sample is None and not math.isfinite(marker.time or 0.0):
             self._notices.add("A marker has a timestamp that is not a number, and was left out.")
             return
-        if delay and delayed and not self.conditions.is_response(marker.code) and not announces_stage(marker.code):
+        if (
+            delay
+            and delayed
+            and not self.conditions.is_response(marker.code)
+            and not self.conditions.is_stage(marker.code)
+        ):
             if marker.sample is not None:
                 marker = replace(marker, sample=marker.sample + self._grid.samples(delay))
             else:
@@ -132,7 +137,7 @@ class Schedule:
         for placed in self._placer.ready(final):
             if isinstance(placed.event, State):
                 self._begin_state(placed.event.name, placed.place.onset)
-            elif announces_stage(placed.event.code):
+            elif self.conditions.is_stage(placed.event.code):
                 self._begin_state(state_name(placed.event.code), placed.place.onset)
             elif self._keeps_zero or not self._returns.is_return(placed.event, placed.exact):
                 marker = placed.event
@@ -208,6 +213,10 @@ class Schedule:
                 )
 
     def _count(self, code: str) -> None:
+        if code not in self._codes and announces_stage(code):
+            self._notices.add(
+                f'"{code}" is taken for a marker, because --event or --response names it. So it begins no sleep stage.'
+            )
         if code in self._codes or len(self._codes) < 4 * limits.CONDITIONS:
             self._codes[code] += 1
         if self._settings.event and self._codes.total() == _BEFORE_DOUBT and not self._names:

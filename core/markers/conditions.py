@@ -41,6 +41,15 @@ def named_codes(settings: Settings) -> frozenset[str]:
     return frozenset(marker_code(pattern) for pattern in patterns if "*" not in pattern)
 
 
+def is_claimed(code: str, settings: Settings) -> bool:
+    """Whether --event or --response names this code. A pattern must spell out three characters: `*` claims nothing."""
+    pooled = (pattern for event in settings.event for pattern in _pool(event)[1])
+    return any(
+        matches(pattern, code) and ("*" not in pattern or len(pattern.replace("*", "").strip()) >= 3)
+        for pattern in (*settings.event, *settings.response, *pooled)
+    )
+
+
 class Conditions:
     """The rules of --event and --response. A marker belongs to the first --event that it fits."""
 
@@ -58,8 +67,12 @@ class Conditions:
     def is_response(self, code: str) -> bool:
         return any(matches(pattern, code) for pattern in self._settings.response)
 
+    def is_stage(self, code: str) -> bool:
+        """Whether this marker begins a sleep stage, and so is no stimulus."""
+        return announces_stage(code) and not is_claimed(code, self._settings)
+
     def _condition_of(self, code: str) -> str | None:
-        if self.is_response(code) or announces_stage(code):
+        if self.is_response(code) or self.is_stage(code):
             return None
         for event in self._settings.event:
             name, patterns = _pool(event)

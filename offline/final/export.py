@@ -1,14 +1,16 @@
 """The run as MNE objects."""
 
 from collections import defaultdict
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, between
 from ...core.epochs.analysis import Analysis
 from ...core.epochs.cutter import Epoch
 from ...core.epochs.trial import Trial
+from ...core.markers.conditions import split_contrast
 from ...core.signal.montage import site_of
 from ...stream.display.scalp import scalp_positions, standard_montage
 from .result import EpochData, FinalResult
@@ -51,10 +53,56 @@ class EpochStore:
         return EpochData(np.array(list(epochs.values())), names, kinds, tuple(epochs))
 
 
+def _date(final: FinalResult) -> datetime | None:
+    """None if it is unknown, or past FIF's 32 bits of seconds."""
+    recorded = final.summary.recorded
+    date = final.origin.meas_date or (datetime.fromisoformat(recorded) if recorded else None)
+    return date.astimezone(UTC) if date and abs(date.timestamp()) < 2**31 - 1 else None
+
+
+def _bad_channels(final: FinalResult) -> set[str]:
+    """Marked in a file or in the window, or flat for most of the run. In lower case."""
+    faulty = [name for name, state in final.summary.electrodes.items() if state in ("bad", "flat")]
+    return {name.casefold() for name in (*final.origin.bad_channels, *faulty)}
+
+
+def _baseline(final: FinalResult) -> tuple[float, float] | None:
+    """The first and the last of the samples whose mean was subtracted, in seconds."""
+    times_ms = final.summary.times_ms
+    inside = times_ms[between(times_ms, -final.settings.baseline_ms, 0)] / 1000
+    if not final.settings.baseline_ms:
+        return None
+    # MNE takes (0, 0) for a slip of the pen, unless it is the epoch's start; a quarter sample changes nothing.
+    return float(inside[0]) - (
+        0.25 / final.summary.rate_hz if len(inside) == 1 < len(times_ms[times_ms <= 0]) else 0
+    ), 0.0
+
+
+def _scaled(final: FinalResult, data: Array) -> Array:
+    """In volts; spike density stays in spikes a second."""
+    return np.multiply(data, 1.0 if final.settings.spikes else 1e-6, dtype=float)
+
+
 def _info(final: FinalResult, channels: tuple[str, ...], kinds: tuple[str, ...]) -> "mne.Info":
     import mne
+    from mne.io.constants import FIFF
 
-    info = mne.create_info(list(channels), final.summary.rate_hz, list(kinds))  # pyright: ignore[reportArgumentType]
+    settings, origin, rate_hz = final.settings, final.origin, final.summary.rate_hz
+    info = mne.create_info(list(channels), rate_hz, "misc" if settings.spikes else list(kinds))  # pyright: ignore[reportArgumentType]
+    bad = _bad_channels(final)
+    info["bads"] = [name for name in channels if name.casefold() in bad]
+    info["line_freq"] = settings.notch_hz or None
+    info.set_meas_date(_date(final))
+    with info._unlock():  # MNE sets these only when it filters or re-references the data itself
+        info["highpass"] = max(settings.highpass_hz, origin.highpass_hz)
+        info["lowpass"] = min(settings.lowpass_hz or rate_hz, origin.lowpass_hz, rate_hz / 2)
+        if settings.reference:
+            info["custom_ref_applied"] = FIFF["FIFFV_MNE_CUSTOM_REF_ON"]
+    if settings.spikes:
+        info["description"] = f"Spike density in spikes/s, smoothed by a Gaussian of SD {settings.spike_sd_ms:g} ms"
+        for channel in info["chs"]:
+            channel["unit"] = FIFF["FIFF_UNIT_HZ"]
+        return info
     if placed := scalp_positions(final.summary.eeg_channels):
         sites = standard_montage().get_positions()
         known = {site.casefold(): position for site, position in sites["ch_pos"].items()}
@@ -65,7 +113,7 @@ def _info(final: FinalResult, channels: tuple[str, ...], kinds: tuple[str, ...])
 
 
 def to_epochs(final: FinalResult) -> "mne.EpochsArray | None":
-    """In volts, with the final labels as metadata."""
+    """With the final labels as metadata."""
     import mne
     import pandas as pd
 
@@ -82,18 +130,19 @@ def to_epochs(final: FinalResult) -> "mne.EpochsArray | None":
     metadata = pd.DataFrame([described[trial] for trial in final.epochs.trials])
     codes = {name: code for code, name in enumerate(dict.fromkeys(metadata["condition"]), 1)}
     samples, taken = [], set()
-    for sample in metadata["sample"]:
+    for sample in metadata["sample"] + final.origin.first_samp:
         while sample in taken:  # MNE allows one event on a sample; the metadata keep the true one
             sample += 1
         taken.add(sample)
         samples.append(sample)
     events = np.c_[samples, np.zeros(len(samples), int), [codes[name] for name in metadata["condition"]]]
     return mne.EpochsArray(
-        np.multiply(final.epochs.data_uv, 1e-6, dtype=float),
+        _scaled(final, final.epochs.data_uv),
         _info(final, final.epochs.channels, final.epochs.kinds),
         events,
         final.summary.times_ms[0] / 1000,
         {name.replace(";", "%3B").replace(":", "%3A"): code for name, code in codes.items()},  # FIF's separators
+        baseline=_baseline(final),
         metadata=metadata,
         verbose="error",
     )
@@ -105,7 +154,27 @@ def to_evoked(final: FinalResult, condition: str) -> "mne.EvokedArray":
 
     means, channels = final.means_uv[condition], final.summary.eeg_channels
     info = _info(final, channels, ("eeg",) * len(channels))
-    info["bads"] = [name for name, mean in zip(channels, means, strict=True) if np.isnan(mean[0])]
+    info["bads"] = [
+        name for name, mean in zip(channels, means, strict=True) if np.isnan(mean[0]) or name in info["bads"]
+    ]
     counts = final.summary.conditions[condition]
     tmin, nave = final.summary.times_ms[0] / 1000, max(1, counts.trials - counts.rejected)
-    return mne.EvokedArray(np.nan_to_num(means) * 1e-6, info, tmin, condition, nave, verbose="error")
+    data = _scaled(final, np.nan_to_num(means))
+    return mne.EvokedArray(data, info, tmin, condition, nave, baseline=_baseline(final), verbose="error")
+
+
+def to_evokeds(final: FinalResult) -> "list[mne.Evoked]":
+    """The means of the conditions that have accepted trials, and then the contrasts' difference waves."""
+    import mne
+
+    accepted = [name for name, counts in final.summary.conditions.items() if counts.trials > counts.rejected]
+    means = {name: to_evoked(final, name) for name in accepted}
+    evokeds: list[mne.Evoked] = list(means.values())
+    bad = {name for evoked in evokeds for name in evoked.info["bads"]}
+    for evoked in evokeds:  # a file has one list for all
+        evoked.info["bads"] = [name for name in evoked.ch_names if name in bad]
+    for contrast in final.settings.contrast:
+        if pair := split_contrast(contrast, means):
+            evokeds.append(difference := mne.combine_evoked([means[name] for name in pair], [1, -1]))
+            difference.comment, difference.nave = contrast, max(1, round(difference.nave))
+    return evokeds

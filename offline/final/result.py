@@ -1,6 +1,8 @@
 """What the final pass gives to the report and the export."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
+from datetime import datetime
 
 from ...core.arrays import Array
 from ...core.results import FINAL_COLUMNS, ContrastResult, TrialResult
@@ -20,6 +22,17 @@ class EpochData:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """What a run's files say of their samples, for the export to pass on."""
+
+    meas_date: datetime | None = None
+    first_samp: int = 0
+    highpass_hz: float = 0.0
+    lowpass_hz: float = math.inf
+    bad_channels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class FinalResult:
     """Hindsight labels, and a summary in which every accepted trial is kept."""
 
@@ -31,6 +44,7 @@ class FinalResult:
     epochs: EpochData | None  # None if the export is off or too large
     means_uv: dict[str, Array]  # by condition: (eeg_channels, times), each channel over its accepted trials, or NaN
     epsilon_growth: tuple[EpsilonGrowth, ...]
+    origin: Origin = field(default_factory=Origin)
 
     def values(self, row: TrialResult) -> list[object]:
         """A row of final.tsv."""

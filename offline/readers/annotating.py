@@ -69,9 +69,10 @@ def annotate(
 
 
 def with_bad_channels(recording: Recording, names: Sequence[str], settings: Settings, source: str) -> Recording:
-    """Note the channels that `source` marks as bad, and warn of those that --bad doesn't leave out."""
-    left_out = {name.casefold() for name in settings.bad}
+    """Note the channels that `source` marks as bad, and say what becomes of them."""
+    left_out = set() if settings.skip_bad else {name.casefold() for name in settings.bad}
     used = [name for name in dict.fromkeys(names) if name.casefold() not in left_out]
-    note = f"{source} marks {listing(used)} as bad. They are analysed unless you give --bad for each."
+    fate = "left out of the whole run" if settings.skip_bad else "analysed unless you give --skip-bad"
+    note = f"{source} marks {listing(used)} as bad. They are {fate}."
     facts = replace(recording.facts, bad_channels=tuple(dict.fromkeys((*recording.facts.bad_channels, *names))))
     return replace(recording, facts=facts, warnings=(*recording.warnings, *([note] if used else [])))

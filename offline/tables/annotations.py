@@ -10,7 +10,7 @@ from itertools import pairwise
 from ...core.codes import STAGES, state_name
 from ...core.errors import listing
 from ...core.events import State
-from ...core.markers.conditions import matches
+from ...core.markers.conditions import is_claimed
 from ...core.settings import Settings
 from .stages import SHORTEST_EPOCH, is_stage, on_grid, says_stage, stage_name, to_states
 
@@ -50,13 +50,11 @@ def without_type(text: str) -> str:
     return _BRAINVISION_TYPE.sub("", text)
 
 
-def is_claimed(code: str, settings: Settings) -> bool:
-    """Whether --event or --response names this code. A pattern must spell out three characters: `*` claims nothing."""
-    pooled = (pattern for event in settings.event for pattern in event.partition("=")[2].split(","))
-    return any(
-        matches(pattern, code) and ("*" not in pattern or len(pattern.replace("*", "").strip()) >= 3)
-        for pattern in (*settings.event, *settings.response, *pooled)
-    )
+def fate_of_marked(settings: Settings) -> str:
+    """What becomes of the trials in a file's bad stretches."""
+    if settings.skip_bad:
+        return "Trials that touch them are rejected as `marked`."
+    return "Trials there are analysed like any other, unless you give --skip-bad."
 
 
 def is_structure(text: str) -> bool:
@@ -165,7 +163,7 @@ def sort_annotations(
     note(
         bad,
         f"{sum(entry.duration for entry in bad):.1f} s marked as bad",
-        f"Trials there are analysed like any other, so check them or drop them by their onsets. {_CLAIM}",
+        f"{fate_of_marked(settings)} {_CLAIM}",
     )
     note(
         [entry for entry in breaks if entry.end > _INSTANT and entry.onset < duration],

@@ -36,7 +36,7 @@ def _fitting_column(
     if len(first) == 1 and richer and not settings.event:
         warn(
             f'Every row of {name} is "{next(iter(first))[:40]}". Its column "{table.names[richer[0][0]]}" tells them '
-            f"apart: {listing(richer[0][1], 6)}. To use those, name them with --event."
+            f"apart: {listing(richer[0][1], 6)}. To use those, give --event-column."
         )
     return None
 
@@ -61,7 +61,7 @@ def read_events(path: Path, settings: Settings, warn: Warn, column: str | None =
     if column is None:
         chosen = _fitting_column(table, rows, usual, settings, path.name, warn)
     elif (chosen := table.column(column_key(column))) is None:
-        raise InputError(f'{path.name} has no column "{column}". It has: {listing(table.names)}.')
+        raise InputError(f'{path.name} has no column "{column}" (--event-column). It has: {listing(table.names)}.')
     events = []
     for row in rows:
         onset = table.number(row, onset_column)

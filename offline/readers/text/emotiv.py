@@ -8,6 +8,7 @@ import numpy as np
 
 from ....core.events import Channel, Layout
 from ....core.settings import Settings
+from ...tables.annotations import fate_of_marked
 from ...tables.table import first_lines, require_table
 from ..facts import FileFacts
 from ..recording import Recording
@@ -51,8 +52,8 @@ def read_emotiv(path: Path, settings: Settings) -> Recording:
     edges = np.flatnonzero(np.diff(made_up)).tolist()
     if edges:
         notes.append(
-            f"{made_up.sum()} samples of {path.name} were lost, and interpolated by EmotivPRO. Trials there are "
-            "analysed like any other."
+            f"{made_up.sum()} samples of {path.name} were lost, and interpolated by EmotivPRO. "
+            f"{fate_of_marked(settings)}"
         )
     facts = FileFacts(
         meas_date=datetime.fromtimestamp(times[0], UTC) if 1e9 < times[0] < 1e10 else None,

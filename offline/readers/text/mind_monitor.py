@@ -8,8 +8,8 @@ from ....core import limits
 from ....core.codes import marker_code
 from ....core.errors import InputError, listing
 from ....core.events import Channel, Layout
+from ....core.markers.conditions import is_claimed
 from ....core.settings import Settings
-from ...tables.annotations import is_claimed
 from ...tables.table import Row, require_table
 from ..recording import Recording
 from .columns import channel_name, make_recording, read_cells

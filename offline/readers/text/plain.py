@@ -85,7 +85,7 @@ def read_plain(path: Path, settings: Settings) -> Recording:
     table = _table(path, settings, notes.append)
     time_column = table.column(*_TIME_KEYS)
     if len(table.keys) == 2 and set(table.keys) & {"unit", "neuron", "cluster"}:
-        raise InputError(f"{path.name} is a table of spike times, not of samples.")
+        raise InputError(f"{path.name} is a table of spike times, not of samples. Give --spikes.")
     marked = [i for i, key in enumerate(table.keys) if _MARKER_KEY.fullmatch(key)]
     ignored = {time_column, *marked, *(i for i, key in enumerate(table.keys) if not key or key.startswith("unnamed"))}
     worded = [i for i in range(len(table.keys)) if i not in ignored and (table.is_text(i) or WallClock.fills(table, i))]
