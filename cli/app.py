@@ -16,7 +16,7 @@ _COMMANDS = {
     "live": ("running", "Label and record LSL streams. Ctrl-C ends the run."),
     "replay": ("running", "Label recordings, or a run folder again. Several files are blocks of one run."),
     "report": ("running", "Run the final pass on a run folder, and write the export and the report."),
-    "cohort": ("running", "Replay the recordings in a table, and compare its groups."),
+    "cohort": ("running", "Replay the recordings in a table or a BIDS folder, and compare the groups."),
     "play": ("tools", "Send a recording over LSL, as an amplifier would."),
     "streams": ("tools", "List the LSL streams in sight."),
     "inspect": ("tools", "Show a recording's channels, rate, length and markers."),

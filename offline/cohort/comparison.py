@@ -10,6 +10,7 @@ import numpy as np
 from scipy.stats import mannwhitneyu
 
 from ...core.arrays import number
+from .waves import Wave
 
 _What = tuple[str, str | None, str | None, str | None, str]  # condition, state, channel, component, measure
 
@@ -52,7 +53,16 @@ class Comparison:
     rank_biserial: float | None
 
 
-_NOT_COMPARED = ("trials", "rejected", "efficient_rate", "chance_rate", "accepted", "epsilon_trials", "prestim_sd_uv")
+_NOT_COMPARED = (
+    "trials",
+    "rejected",
+    "efficient_rate",
+    "chance_rate",
+    "accepted",
+    "epsilon_trials",
+    "prestim_sd_uv",
+    "responded_share_low",
+)
 
 
 def measures_of(participant: str, group: str, summary: dict[str, Any]) -> Iterator[Measure]:
@@ -73,6 +83,12 @@ def measures_of(participant: str, group: str, summary: dict[str, Any]) -> Iterat
             over = None if efficient is None or chance is None else efficient - chance
             for key, value in (("efficient_rate", efficient), ("chance_rate", chance), ("efficient_over_chance", over)):
                 yield Measure(*who, component["state"], component["channel"], component["name"], key, value)
+
+
+def wave_measures(participant: str, group: str, wave: Wave) -> Iterator[Measure]:
+    for component, values in wave.measures.items():
+        for pair in values.items():
+            yield Measure(participant, group, wave.condition, wave.state, wave.channel, component, *pair)
 
 
 def compare_groups(measures: Sequence[Measure]) -> list[Comparison]:

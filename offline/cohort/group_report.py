@@ -12,7 +12,9 @@ from ..report.drawing import report_style, row_of_axes, short
 from ..report.page import Html, bullets, document, heading, paragraph, picture, table
 from .comparison import Comparison, Measure
 from .fairness import too_small
+from .grand_averages import grand_averages
 from .members import Member
+from .waves import Wave
 
 _TITLES = {
     "sum_epsilon": "Σε",
@@ -21,8 +23,15 @@ _TITLES = {
     "epsilon": "ε",
     "ttv": "TTV (%)",
     "efficient_over_chance": "efficient − chance rate",
+    "mean_uv": "mean amplitude",
+    "peak_uv": "peak amplitude",
+    "peak_ms": "peak latency",
+    "area_latency_ms": "50 % area latency",
+    "sme_uv": "measurement error",
+    "responded_share": "share that responded",
+    "auc": "single-trial AUC",
 }
-_PER_ROW, _MOST_DRAWN = 3, 36
+_PER_ROW, _MOST_DRAWN = 3, 48
 
 
 def _title(item: Measure | Comparison) -> str:
@@ -30,7 +39,11 @@ def _title(item: Measure | Comparison) -> str:
     return _TITLES[item.measure] + (f" ({place})" if place else "")
 
 
-def _dots(measures: Sequence[Sequence[Measure]], groups: Sequence[str]) -> Figure:
+def _unit(item: Measure | Comparison, amplitude: str) -> str:
+    return {"_uv": amplitude, "_ms": "ms"}.get(item.measure[-3:], "")
+
+
+def _dots(measures: Sequence[Sequence[Measure]], groups: Sequence[str], unit: str) -> Figure:
     drawn, row = row_of_axes([1] * _PER_ROW, 2.4)
     for axes, same in zip(row, measures, strict=False):
         for x, group in enumerate(groups):
@@ -38,15 +51,20 @@ def _dots(measures: Sequence[Sequence[Measure]], groups: Sequence[str]) -> Figur
                 axes.plot(x + np.linspace(-0.15, 0.15, len(values)), values, "o", color=BLUE, ms=4, alpha=0.7)
                 axes.hlines(float(np.median(values)), x - 0.3, x + 0.3, color=INK)
         axes.set_xticks(range(len(groups)), [short(group) for group in groups])
-        axes.set(title=short(_title(same[0]), 44), xlim=(-0.6, len(groups) - 0.4))
+        axes.set(title=short(_title(same[0]), 44), ylabel=_unit(same[0], unit), xlim=(-0.6, len(groups) - 0.4))
     for axes in row[len(measures) :]:
         axes.set_axis_off()
     return drawn
 
 
 def _parts(
-    members: Sequence[Member], measures: Sequence[Measure], comparisons: Sequence[Comparison], warnings: Sequence[str]
+    members: Sequence[Member],
+    measures: Sequence[Measure],
+    comparisons: Sequence[Comparison],
+    warnings: Sequence[str],
+    waves: Sequence[tuple[Member, Wave]],
 ) -> Iterator[Html]:
+    unit = waves[0][1].unit if waves else ""
     sizes = Counter(member.group for member in members)
     tested = [c for c in comparisons if c.p is not None]
     yield heading(2, "Findings")
@@ -73,16 +91,18 @@ def _parts(
     if warnings:
         yield heading(2, "Warnings")
         yield bullets(warnings, warning=True)
+    yield from grand_averages([(member.group, wave) for member, wave in waves], list(sizes))
     by_what: dict[tuple, list[Measure]] = {}
     for measure in measures:
         if measure.measure in _TITLES and measure.value is not None:
             by_what.setdefault(measure.what, []).append(measure)
     drawn = list(by_what.values())[:_MOST_DRAWN]
+    counted = {measure.condition for measure in measures if measure.measure == "trials"}
     for condition in dict.fromkeys(measure.condition for measure in measures):
-        yield heading(2, f"Condition: {condition}")
+        yield heading(2, f"{'Condition' if condition in counted else 'Contrast'}: {condition}")
         rows = (
             [
-                _title(c),
+                ", ".join(filter(None, (_title(c), _unit(c, unit)))),
                 f"{c.group_a}: {figure(c.median_a, 2)} (n = {c.n_a})",
                 f"{c.group_b}: {figure(c.median_b, 2)} (n = {c.n_b})",
                 figure(c.u),
@@ -96,7 +116,7 @@ def _parts(
         own = [same for same in drawn if same[0].condition == condition]
         for start in range(0, len(own), _PER_ROW):
             yield picture(
-                _dots(own[start : start + _PER_ROW], list(sizes)),
+                _dots(own[start : start + _PER_ROW], list(sizes), unit),
                 "A dot for each participant, and a line at the median.",
             )
     yield heading(2, "Methods")
@@ -108,7 +128,10 @@ def _parts(
         "rank-biserial correlation, 2U / (n_A · n_B) − 1. Σε and N_m are comparable only between recordings "
         "with the same "
         "channels. Noise raises the ε of few trials, so each channel's ε is that of its first accepted trials, as many "
-        "as every participant has (epsilon_trials in cohort.tsv)."
+        "as every participant has (epsilon_trials in cohort.tsv). Amplitudes and latencies are measured on each "
+        "participant's mean wave, or difference wave, in the component's window. The 50 % area latency halves the "
+        "area on the component's side of zero. The measurement error is the standard error of the mean amplitude. "
+        "Noise and few trials inflate a peak, but not a mean amplitude."
     )
 
 
@@ -118,6 +141,7 @@ def group_report(
     measures: Sequence[Measure],
     comparisons: Sequence[Comparison],
     warnings: Sequence[str],
+    waves: Sequence[tuple[Member, Wave]],
 ) -> str:
     with report_style():
-        return document(f"erpwatch cohort: {title}", _parts(members, measures, comparisons, warnings))
+        return document(f"erpwatch cohort: {title}", _parts(members, measures, comparisons, warnings, waves))

@@ -19,10 +19,11 @@ from ..plan import make_plan
 from ..readers import is_recording_folder
 from ..replaying import gather, run_replay
 from .members import Member
+from .waves import waves_of
 
-FINGERPRINT, EPSILON_GROWTH = "fingerprint.txt", "epsilon_by_trials.json"
+FINGERPRINT, EPSILON_GROWTH, WAVES = "fingerprint.txt", "epsilon_by_trials.json", "waves.json"
 PARTIAL = ".partial-"
-_OUTPUTS = (run_folder.TRIALS, run_folder.FINAL, run_folder.FINAL_SUMMARY, run_folder.REPORT, EPSILON_GROWTH)
+_OUTPUTS = (run_folder.TRIALS, run_folder.FINAL, run_folder.FINAL_SUMMARY, run_folder.REPORT, EPSILON_GROWTH, WAVES)
 _SIDECARS = (".fdt", ".eeg", ".dat", ".vmrk", ".amrk", ".evt", ".21E", ".LOG", ".dap", ".cef")
 _ONE_AT_A_TIME = threading.Lock()  # a Dask worker may have threads, and matplotlib's settings are global
 
@@ -82,6 +83,7 @@ def do_job(job: Job) -> Failure | None:
                 raise OSError("its run folder could not be written in full")
             write_final_files(final := (replayed.final or gather(plan)).result(), partial)
         run_folder.replace_file(partial / EPSILON_GROWTH, to_json(final.epsilon_growth))
+        run_folder.replace_file(partial / WAVES, to_json(list(waves_of(final.summary, final.settings.components))))
         (partial / FINGERPRINT).write_bytes(fingerprint.encode())
         if job.folder.exists():
             try:

@@ -12,11 +12,12 @@ from ...core.errors import InputError
 from ...core.settings import PATH_SETTINGS, layer_settings
 from ...stream.recording.run_folder import FINAL_SUMMARY, REPORT, choose_folder, replace_file
 from ...stream.recording.text import table_line
-from .comparison import Comparison, Measure, compare_groups, measures_of
+from .comparison import Comparison, Measure, compare_groups, measures_of, wave_measures
 from .fairness import confounds, equalize_epsilon, faulty_in, too_small
 from .group_report import group_report
-from .job import EPSILON_GROWTH, PARTIAL, Failure, Job, do_job
+from .job import EPSILON_GROWTH, PARTIAL, WAVES, Failure, Job, do_job
 from .members import read_members
+from .waves import Wave
 from .workers import Outcomes, in_processes, on_cluster
 
 MEASURES, GROUPS, RUNS = "cohort.tsv", "groups.tsv", "runs"
@@ -41,6 +42,8 @@ def _gather(title: str, folder: Path, jobs: Sequence[Job], failures: dict[str, F
     for job, summary in zip(done, summaries, strict=True):
         measures += measures_of(job.member.participant, job.member.group, summary)
         warnings += [f"{job.member.participant}: {message}" for message in summary["warnings"]]
+    waves = [(job.member, Wave(**own)) for job in done for own in json.loads((job.folder / WAVES).read_bytes())]
+    measures += [found for member, wave in waves for found in wave_measures(member.participant, member.group, wave)]
     unfair = [*too_small(Counter(job.member.group for job in done)), *confounds(measures)]
     if len({frozenset(summary["eeg_channels"]) - faulty_in(summary) for summary in summaries}) > 1:
         unfair.append(
@@ -50,7 +53,8 @@ def _gather(title: str, folder: Path, jobs: Sequence[Job], failures: dict[str, F
     _write_table(folder / MEASURES, Measure, measures)
     _write_table(folder / GROUPS, Comparison, comparisons)
     replace_file(
-        folder / REPORT, group_report(title, [job.member for job in done], measures, comparisons, unfair + warnings)
+        folder / REPORT,
+        group_report(title, [job.member for job in done], measures, comparisons, unfair + warnings, waves),
     )
     return unfair
 

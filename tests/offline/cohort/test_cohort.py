@@ -4,12 +4,15 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
-from helpers import COMMAND, erpwatch, free_port, pink, raw_of, summary_of, table, wait_until
+from helpers import COMMAND, erpwatch, free_port, pink, raw_of, summary_of, table, wait_until, with_waves
 
 from erpwatch.offline.cohort.comparison import Measure, compare_groups
 from erpwatch.offline.cohort.fairness import too_small
+from erpwatch.offline.cohort.grand_averages import grand_average
+from erpwatch.offline.cohort.waves import Wave, area_latency
 from erpwatch.offline.simulation.files import write_simulation
 from erpwatch.offline.simulation.simulator import Participant
 
@@ -72,6 +75,7 @@ def test_twenty_participants_give_the_same_tables_however_they_are_run(tmp_path,
     assert (
         groups.loc["efficient_over_chance", "p"] < 0.01 and groups.loc["efficient_over_chance", "rank_biserial"] > 0.7
     )
+    assert groups.loc["mean_uv", "p"] < 0.01 and groups.loc["mean_uv", "rank_biserial"] > 0.7
     report = (tmp_path / "serial/report.html").read_text(encoding="utf-8")
     assert (
         set(groups["group_a"]) == {"'=strong"}
@@ -94,6 +98,53 @@ def test_a_bad_recording_is_reported_and_a_second_run_does_only_what_is_missing_
         "participant"
     ].nunique() == 3
     assert "0 are up to date" in erpwatch("cohort", study, *FLAGS, "--lowpass", 20, "--out", out).stdout
+
+
+def test_the_area_latency_halves_the_area_of_the_components_sign():
+    times = np.arange(401.0)
+    wave = np.where(times <= 200, times, -1.0)  # a ramp's area is halved at 1 / √2 of its length
+    assert area_latency(wave, times, 1) == area_latency(-wave, times, 0) == pytest.approx(200 / 2**0.5, abs=0.5)
+    assert area_latency(wave, times, -1) == pytest.approx(300, abs=0.5) and area_latency(times, times, -1) is None
+
+
+def test_a_grand_average_counts_each_participant_once_whatever_the_rate():
+    def ramp(slope, start_ms, rate_hz):
+        return Wave(
+            "x", None, "Cz", "µV", start_ms, rate_hz, list(slope * np.arange(start_ms, 101, 1000 / rate_hz)), {}
+        )
+
+    times, mean, error = grand_average([ramp(1, -100, 100), ramp(3, -104, 250)])
+    np.testing.assert_allclose([times, mean, error], [np.arange(-100, 101, 4), 2 * times, np.abs(times)], atol=1e-9)
+
+
+def test_conditions_and_contrasts_are_measured_and_drawn_across_rates_without_the_export(tmp_path):
+    onsets = np.arange(1, 25) * 1.5
+    for rate in (100, 250):
+        data = with_waves(pink(38, sd=0.3, rate_hz=rate), onsets[::2], 10, at=0.35, sd=0.03, rate_hz=rate)
+        markers = [(onset * rate, "ab"[n % 2]) for n, onset in enumerate(onsets)]
+        raw_of(data, ["Cz"], markers, rate).save(tmp_path / f"{rate}_raw.fif", verbose="error")
+    (tmp_path / "study.csv").write_text("recording,participant,group\n100_raw.fif,p,g\n250_raw.fif,q,g", "utf-8")
+    (tmp_path / "lab.toml").write_text('export = false\nhighpass_hz = 0\nreject = "off"\ncontrast = "a-b"', "utf-8")
+    erpwatch("cohort", tmp_path / "study.csv", *FLAGS, "--config", tmp_path / "lab.toml", "--out", tmp_path / "out")
+    rows = table(tmp_path / "out/cohort.tsv")
+    values = rows.pivot(index=["condition", "measure"], columns="participant", values="value")
+    expected = {
+        "mean_uv": 10 * 0.03 * (2 * np.pi) ** 0.5 / 0.205,
+        "peak_uv": 10,
+        "peak_ms": 350,
+        "area_latency_ms": 350,
+    }
+    for condition in ("a", "a-b"):
+        for measure, value in expected.items():
+            assert list(values.loc[condition, measure]) == pytest.approx([value] * 2, abs=3 if value > 99 else 0.35)
+    by_trial = table(tmp_path / "out/runs/q/final.tsv").groupby("condition")["mean_uv"].sem()
+    errors = [values.loc[(condition, "sme_uv"), "q"] for condition in ("a", "b", "a-b")]
+    assert errors == pytest.approx([*by_trial, np.hypot(*by_trial)], rel=0.01)
+    assert values.loc["a-b", "auc"].min() > 0.9 and values.loc["a", "responded_share"].min() > 0.9
+    older = rows.index[rows["measure"] == "efficient_over_chance"]
+    assert older.max() < rows.index[rows["measure"] == "mean_uv"].min()
+    report = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert "Grand averages" in report and "Contrast: a-b" in report and not list(tmp_path.glob("out/runs/*/*.fif"))
 
 
 def test_epsilon_is_compared_at_equal_trial_counts_and_unfair_groups_are_warned_of(tmp_path):
