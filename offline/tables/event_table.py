@@ -61,7 +61,7 @@ def read_events(path: Path, settings: Settings, warn: Warn, column: str | None =
     if column is None:
         chosen = _fitting_column(table, rows, usual, settings, path.name, warn)
     elif (chosen := table.column(column_key(column))) is None:
-        raise InputError(f'{path.name} has no column "{column}" (--event-column). It has: {listing(table.names)}.')
+        raise InputError(f'{path.name} has no column "{column}". It has: {listing(table.names)}.')
     events = []
     for row in rows:
         onset = table.number(row, onset_column)

@@ -81,6 +81,13 @@ def test_a_damaged_chunk_costs_only_its_own_samples(tmp_path):
     assert '501 samples of "amp" are left out' in said(damaged)
 
 
+def test_a_wild_stamp_moves_no_other(tmp_path):
+    path = written(tmp_path / "a.xdf", seconds=9)
+    sound = stamps_of(opened(path))
+    path.write_bytes(path.read_bytes().replace(struct.pack("<Bd", 8, 5000), struct.pack("<Bd", 8, -1e200), 1))
+    np.testing.assert_allclose(stamps_of(opened(path))[1:], sound[1:], rtol=0, atol=1e-9)
+
+
 def test_a_packed_file_is_read_whole_or_cut_off_but_not_with_a_wrong_checksum(tmp_path):
     plain, path = opened(written(tmp_path / "a.xdf", seconds=20)), tmp_path / "a.xdfz"
     path.write_bytes(packed := gzip.compress((tmp_path / "a.xdf").read_bytes()))
