@@ -68,14 +68,13 @@ def _bad_channels(final: FinalResult) -> set[str]:
 
 def _baseline(final: FinalResult) -> tuple[float, float] | None:
     """The first and the last of the samples whose mean was subtracted, in seconds."""
-    times_ms = final.summary.times_ms
-    inside = times_ms[between(times_ms, -final.settings.baseline_ms, 0)] / 1000
     if not final.settings.baseline_ms:
         return None
-    # MNE takes (0, 0) for a slip of the pen, unless it is the epoch's start; a quarter sample changes nothing.
-    return float(inside[0]) - (
-        0.25 / final.summary.rate_hz if len(inside) == 1 < len(times_ms[times_ms <= 0]) else 0
-    ), 0.0
+    times_ms = final.summary.times_ms
+    first = between(times_ms, -final.settings.baseline_ms, 0).start
+    if first and not times_ms[first]:  # MNE refuses (0, 0) inside an epoch; a quarter sample more changes nothing
+        return -0.25 / final.summary.rate_hz, 0.0
+    return float(times_ms[first]) / 1000, 0.0
 
 
 def _scaled(final: FinalResult, data: Array) -> Array:

@@ -50,6 +50,7 @@ def test_telling_mne_of_the_baseline_changes_no_sample(settings):
     result = replay(marked_raw(), **QUICK, **settings)
     means_uv = 1e6 * result.epochs().crop(0.2, 0.4, verbose="error").get_data("Cz").mean(axis=(1, 2))
     np.testing.assert_allclose(means_uv, result.final["mean_uv"], atol=1e-3)
+    np.testing.assert_allclose(result.evoked("a").data[0], result.epochs()["a"].get_data()[:, 0].mean(0), atol=1e-10)
     assert (result.epochs().baseline is None) == (settings.get("baseline_ms") == 0)
 
 
