@@ -166,7 +166,7 @@ def quenching(depth, seed=0):
     return label_simulation(participant, kept_trials=1000, component="wave:100:600")[1].channels[0].variability
 
 
-WEAK_NIGHT = Participant(3 * 3600, sleep=True, rate_hz=100, channels=1, amplitude=0.36, quench=0)
+WEAK_NIGHT = Participant(3 * 3600, sleep=True, rate_hz=100, channels=1, amplitude=0.5, quench=0)
 
 
 def night(duration, amplitude=WEAK_NIGHT.amplitude, seed=0):

@@ -17,7 +17,18 @@ if TYPE_CHECKING:
     from ..offline.final.final_pass import FinalPass
     from ..stream.outputs.output import Output
 
-_SOURCE_FLAGS = ("eeg", "markers", "states", "hypnogram", "hypnogram_offset", "unit", "rate_hz", "duration", "wait")
+_SOURCE_FLAGS = (
+    "eeg",
+    "markers",
+    "states",
+    "stage",
+    "hypnogram",
+    "hypnogram_offset",
+    "unit",
+    "rate_hz",
+    "duration",
+    "wait",
+)
 _DEMO_AWAKE, _DEMO_ASLEEP = (120.0, 1.0), (90.0, 20.0)  # seconds to watch, and the speed
 
 
@@ -66,8 +77,8 @@ def _listen(settings: Settings, out: Path | None) -> None:
     from ..stream.live import run_live
     from ..stream.recording.run_folder import choose_folder
 
-    if settings.events or settings.stage:
-        raise InputError("The settings events and stage are for replay only. Take them out of --config.")
+    if settings.events or settings.spikes:
+        raise InputError("The settings events and spikes are for replay only. Take them out of --config.")
     folder, notes = choose_folder(out, settings.participant), []
     states = read_hypnogram(Path(settings.hypnogram), settings, notes.append) if settings.hypnogram else ()
     complete = run_live(settings, folder, _outputs(settings, paced=True), console.say, states, notes)
@@ -102,7 +113,7 @@ def demo(
     usual = _DEMO_ASLEEP if sleep else _DEMO_AWAKE
     duration, speed, name = duration or usual[0], speed or usual[1], f"simulated-{uuid.uuid4().hex[:6]}"
     shown = (
-        {"preset": "sleep", "component": "N550:300:1100", "states": f"{name}-states"}
+        {"preset": "sleep", "component": "N550:300:1100", "epsilon_table": "sleep", "states": f"{name}-states"}
         if sleep
         else {"target_sme_uv": 1.0, **({} if flags.get("event") else {"contrast": "tone-standard"})}
     )
@@ -163,7 +174,9 @@ def report(
     _final_pass(run)
 
 
-@with_settings("replay", without=("participant", "events", "hypnogram", "mqtt", "lsl_out", "window", "final", "speed"))
+@with_settings(
+    "replay", without=("participant", "events", "hypnogram", "mqtt", "lsl_out", "early", "window", "final", "speed")
+)
 def cohort(
     table: Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV or TSV with recording, participant and group.")],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: runs/<the table's name>.")] = None,

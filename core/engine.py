@@ -6,12 +6,13 @@ from collections.abc import Callable, Sequence
 from .epochs.analysis import Analysis
 from .epochs.epocher import Epocher
 from .epochs.schedule import Cue
-from .epochs.trial import NullEpoch, Remainder, Trial
+from .epochs.trial import Alarm, NullEpoch, Onset, Remainder, Trial
 from .errors import InputError
 from .events import Control, Edit, Event, Layout
 from .notices import Notices
-from .results import ContrastResult, TrialResult
+from .results import ContrastResult, EarlyVerdict, TrialResult
 from .scoring.detector import extractors
+from .scoring.early import early_alarms
 from .scoring.live import LiveScorer
 from .settings import Settings
 from .summaries.contrasts import Contrasts
@@ -30,12 +31,13 @@ class Engine:
         notices: Notices,
         tell: Callable[[Sequence[TrialResult]], None],
         tell_contrasts: Callable[[Sequence[ContrastResult]], None] = lambda _: None,
+        tell_early: Callable[[EarlyVerdict], None] = lambda _: None,
     ) -> None:
         self.analysis = analysis = Analysis.of(layout, settings, notices)
         self.epocher = Epocher(analysis, extractors(analysis))
         self.epocher.listeners.append(self)
         self._tell, self._tell_contrasts, self._rows = tell, tell_contrasts, []
-        self._trials = 0
+        self._tell_early, self._trials = tell_early, 0
         self._start_averages(())
 
     def _start_averages(self, edits: Sequence[Edit]) -> None:
@@ -56,12 +58,18 @@ class Engine:
             self._start_averages(self._scorer.edits)
         self._scorer.matched.left_out = self.analysis.journal.bad_rows
 
+    def on_onset(self, onset: Onset) -> list[Alarm]:
+        components, contrasts = self._scorer.components_at(onset), self._contrasts.of(onset.cue.condition)
+        alarms = self._scorer.matched.begin(onset, components, filter(None, contrasts.values()))
+        if self.analysis.settings.early:
+            alarms += early_alarms(onset, components, contrasts, self._scorer.matched, self._tell_early)
+        return alarms
+
     def on_null(self, null: NullEpoch) -> None:
         self._scorer.learn_null(null)
 
     def on_upcoming(self, cue: Cue, state: str | None) -> None:
         self._scorer.prepare(cue.condition, state)
-        self._contrasts.prepare(cue.condition, state)
 
     def on_trial(self, trial: Trial) -> None:
         self._trials = trial.number

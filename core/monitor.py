@@ -1,6 +1,6 @@
 """The engine for Python programs: arrays in, rows out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from .engine import Engine
 from .errors import InputError
 from .events import Channel, Event, Layout, Marker, Samples, State
 from .notices import Notices
-from .results import TrialResult
+from .results import EarlyVerdict, TrialResult
 from .settings import Settings
 from .signal.opening import Opening
 from .summaries.estimates import summarize
@@ -21,18 +21,28 @@ class Monitor:
     """Labels trials from the samples and markers that you feed it, in any chunks.
 
     Channels are typed by their names and first values. Samples are in µV unless `settings.unit` says otherwise.
+    `on_early` is called from within `add_samples`, as soon as a component's window has closed.
     """
 
-    def __init__(self, channels: Sequence[str], rate_hz: float, settings: Settings | None = None) -> None:
+    def __init__(
+        self,
+        channels: Sequence[str],
+        rate_hz: float,
+        settings: Settings | None = None,
+        *,
+        on_early: Callable[[EarlyVerdict], None] | None = None,
+    ) -> None:
         self._width = len(channels)
         self._rows: list[TrialResult] = []
         layout = Layout(tuple(Channel(name, unit="uV") for name in channels), rate_hz)
-        self._settings = settings or Settings()
+        self._settings, self._on_early = settings or Settings(), on_early or (lambda _: None)
+        if on_early:
+            self._settings = self._settings.model_copy(update={"early": True})
         self._engine = self._engine_for(layout)  # which checks the settings at once
         self._opening: Opening | None = Opening(layout, self._settings.rate_hz)
 
     def _engine_for(self, layout: Layout) -> Engine:
-        return Engine(layout, self._settings, Notices(), self._rows.extend)
+        return Engine(layout, self._settings, Notices(), self._rows.extend, tell_early=self._on_early)
 
     def _feed(self, event: Event) -> None:
         if self._opening is None:

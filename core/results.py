@@ -72,3 +72,17 @@ class Figures:
 
     epsilon: Array
     ttv: Array
+
+
+@dataclass(frozen=True)
+class EarlyVerdict:
+    """The matched detector's, the moment that a component's window has closed. None where it has none yet."""
+
+    onset: float
+    sample: int | None
+    condition: str
+    component: str
+    matched_p: float | None
+    matched_evidence: float | None
+    contrasts: dict[str, dict[str, float | None]]  # by contrast: its "p" and "evidence"
+    timestamp: float | None = field(default=None, compare=False, kw_only=True, metadata={"json": False})

@@ -35,6 +35,13 @@ EPSILON_TABLE = (
     ("P3", 336.0, 73.0, 2.0),
     ("N3", 405.0, 87.0, 1.0),
 )
+# The same for an evoked K-complex, at the latencies that its waves are named after.
+SLEEP_EPSILON_TABLE = (
+    ("P200", 200.0, 50.0, 1.0),
+    ("N350", 350.0, 60.0, 1.0),
+    ("N550", 550.0, 120.0, 2.0),
+    ("P900", 900.0, 200.0, 1.0),
+)
 # These say how one run is carried out, not what it computes, so a replay of its folder does not inherit them.
 PER_RUN = frozenset({"mqtt", "lsl_out", "window", "final", "duration", "speed"})
 PATH_SETTINGS = ("events", "hypnogram", "mqtt_ca_file")
@@ -55,6 +62,9 @@ class Component:
     def sign(self) -> int:
         """1 for names like P3, −1 for names like N170, else 0."""
         return {"P": 1, "N": -1}.get(self.name[0].upper(), 0) if self.name[1:2].isdigit() else 0
+
+
+K_COMPLEX = Component("N550", 300.0, 1100.0)
 
 
 def _parse_component(text: str) -> Component:
@@ -124,8 +134,8 @@ class Settings(BaseModel):
         (), f"What a channel is, where erpwatch takes it for something else: {', '.join(CHANNEL_KINDS)}. Repeatable. "
         "NAME can be A,B or hold *.", "--channel-type", "NAME=TYPE")
     component: Names = _setting(
-        (), "A wave to label, in ms. Repeatable. Default: response:100:600, plus those discovered.",
-        "--component", "NAME:START:END")
+        (), "A wave to label, in ms. Repeatable. Default: response:100:600, asleep also N550:300:1100, plus those "
+        "discovered.", "--component", "NAME:START:END")
     detector: Annotated[str, Lower] = _setting(
         "shape", "Which detector makes `label`.", "--detector", "|".join(DETECTORS))
     threshold: float | None = _setting(
@@ -152,11 +162,12 @@ class Settings(BaseModel):
         0.0, "When the hypnogram starts, in seconds after the first sample.", "--hypnogram-offset", "S")
     states: str | None = _setting(None, "A stream of sleep stages or other states.", "--states", "STREAM")
     stage: str | None = _setting(
-        None, "Have YASA's model score the sleep stages from this channel.", "--stage", "CHANNEL", "replay")
+        None, "Have YASA's model score the sleep stages from this channel.", "--stage", "CHANNEL")
     split_by_state: bool = _setting(
         False, "Give each state a template and statistics of its own.", "--split-by-state")
     mqtt: str | None = _setting(None, "Publish the labels to mqtt://HOST:PORT/PREFIX or mqtts://…", "--mqtt", "URL")
     lsl_out: bool = _setting(False, "Publish the labels as the LSL stream erpwatch-labels.", "--lsl-out")
+    early: bool = _setting(False, "Also publish each matched verdict as soon as its window closes.", "--early")
     window: bool = _setting(True, "Open the window, live and with --speed.", "--window")
     final: bool = _setting(True, "Run the final pass, and write the export and the report.", "--final")
     duration: float | None = _setting(
@@ -210,7 +221,8 @@ class Settings(BaseModel):
     rolling_min: int = _setting(10, "With fewer accepted trials there is no ε or TTV.", ge=2)
     kept_trials: int = _setting(500, "Single trials kept live, for intervals and detectors.", ge=50, le=10_000)
     epsilon_table: tuple[tuple[str, float, float, float], ...] = _setting(
-        EPSILON_TABLE, "ε's components: name (P… or N…), mean latency in ms, spread in ms, rank.", min_length=1)
+        EPSILON_TABLE, "ε's waves: `sleep`, or rows of name (P… or N…), latency in ms, spread in ms, and rank.",
+        min_length=1)
     ttv_window_ms: tuple[float, float] = _setting((450.0, 550.0), "The window whose mean is `ttv`.")
     prestim_ms: float = _setting(500.0, "The stretch before onset for `prestim_sd_uv`.", gt=0, le=5000)
     pseudotrial_lead: float = _setting(1.5, "How long before its stimulus a pseudotrial starts.", gt=0, le=10)
@@ -236,6 +248,13 @@ class Settings(BaseModel):
             return values
         spikes = SPIKE_DEFAULTS if values.get("spikes") else {}
         return {**PRESETS.get(str(_lower(values.get("preset"))), {}), **spikes, **values}
+
+    @field_validator("epsilon_table", mode="before")
+    @classmethod
+    def _named_table(cls, value: Any) -> Any:
+        if isinstance(value, str) and _lower(value) != "sleep":
+            raise ValueError(f'"{value[:60]}" is not sleep, or a list of rows')
+        return SLEEP_EPSILON_TABLE if isinstance(value, str) else value
 
     @field_validator("unit", mode="before")
     @classmethod
@@ -316,15 +335,22 @@ class Settings(BaseModel):
 
     @property
     def components(self) -> tuple[Component, ...]:
-        """The components asked for, or the default one."""
+        """The components asked for, or the default ones."""
         given = tuple(_parse_component(text) for text in self.component)
         end_ms = min(600.0, self.post_ms)
-        return given or (Component(DEFAULT_COMPONENT, 100.0 if end_ms >= 200 else 0.0, end_ms),)
+        asleep = (K_COMPLEX,) if self.preset == "sleep" and self.post_ms >= K_COMPLEX.end_ms else ()
+        return given or (Component(DEFAULT_COMPONENT, 100.0 if end_ms >= 200 else 0.0, end_ms), *asleep)
 
     @property
     def discovers(self) -> bool:
         """Whether components are looked for."""
         return not self.component if self.discover is None else self.discover
+
+
+def first_verdict_ms(settings: Settings) -> float:
+    """How long after its stimulus the first word on a trial is due."""
+    ends_ms = [max(component.end_ms, 40.0) for component in settings.components if settings.early]
+    return min([settings.post_ms, *ends_ms])
 
 
 def unit_of(settings: Settings) -> str:

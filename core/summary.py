@@ -220,6 +220,7 @@ class StateSummary:
     epsilon: dict[str, float | None]
     ttv: dict[str, float | None]
     components: tuple[Rate, ...]
+    responded: bool  # whether the condition's response is shown in this state
     evoked: Evoked | None = field(compare=False, metadata=_DRAWN)  # the labelled channels
 
 

@@ -236,7 +236,8 @@ def make_plan(
     notes += [note for recording in recordings for note in recording.warnings]
     hypnograms = [own.get("hypnogram") for own in sidecars]
     states: Sequence[State] = ()
-    if saved and saved.states and not any(name in layer for layer in layers for name in _STAGE_SETTINGS):
+    kept = saved and (saved.states or settings.stage)  # stages that were scored live are in raw.xdf
+    if saved and kept and not any(name in layer for layer in layers for name in _STAGE_SETTINGS):
         states = saved.states
         if settings.hypnogram:
             rate_hz = settings.rate_hz or recordings[0].layout.rate_hz

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from queue import SimpleQueue
 
@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from ..core.epochs.analysis import Analysis
 from ..core.epochs.epocher import Epocher
+from ..core.errors import InputError
 from ..core.events import Control, Event, Layout, Samples
 from ..core.notices import Notices
 from ..core.scoring.detector import extractors
@@ -21,12 +22,18 @@ from ..stream.recording.text import to_json
 from ..stream.run import Run
 from .final.final_pass import FinalPass, Progress
 from .plan import Plan
+from .staging import score_stages
 
 _TICK = 0.02  # seconds of the wall clock in a paced piece
 
 
 def _judged(plan: Plan) -> Layout:
     return judged(plan.layout, plan.rate_hz, plan.events())
+
+
+def _staged_live(plan: Plan) -> bool:
+    """Whether its states are those that a live run's model gave, page by page."""
+    return plan.settings.stage is not None and not plan.states
 
 
 def _paced(events: Iterator[Event], rate_hz: float, speed: float, stopping: threading.Event) -> Iterator[Event]:
@@ -58,7 +65,7 @@ def run_replay(plan: Plan, folder: Path, outputs: Sequence[Output], stopping: th
     """Label the plan's recordings, until `stopping` is set. They are read and cut once, for both passes."""
     settings = plan.settings
     run = Run(_judged(plan), settings, plan.sources, outputs, plan.start)
-    final = FinalPass(run.epocher, plan.sources, plan.start) if settings.final else None
+    final = FinalPass(run.epocher, plan.sources, plan.start) if settings.final and not _staged_live(plan) else None
     plan.check_markers()
     create_folder(folder, settings, plan.paths, plan.states, plan.sidecars or (), plan.start)
     for message in plan.warnings:
@@ -88,14 +95,22 @@ def run_replay(plan: Plan, folder: Path, outputs: Sequence[Output], stopping: th
                 run.finish()
         finally:
             complete = run.close()
-    return Replayed(complete, None if stopping.is_set() else final)
+    if stopping.is_set() or not settings.final:
+        return Replayed(complete, None)
+    return Replayed(complete, final or gather(plan))
 
 
 def gather(plan: Plan, progress: Progress = lambda *_: None) -> FinalPass:
-    """Read the plan's recordings for the final pass alone, as after a live run."""
+    """Read the plan's recordings for the final pass alone, as after a live run. Live stages are scored afresh."""
     notices = Notices()
     for message in plan.warnings:
         notices.add(message)
+    if _staged_live(plan):
+        progress("Scoring the night's stages", 0.0)
+        try:
+            plan = replace(plan, states=tuple(score_stages(plan.recordings, plan.settings, lambda _: None)))
+        except InputError as error:
+            notices.add(f"The night could not be scored afresh, so the final pass has the live stages. {error}")
     analysis = Analysis.of(_judged(plan), plan.settings, notices)
     epocher = Epocher(analysis, extractors(analysis))
     final = FinalPass(epocher, plan.sources, plan.start)

@@ -26,6 +26,8 @@ from .recording.packets import Role
 from .recording.run_folder import create_folder
 from .run import Run
 from .signals import stopping_on_signals
+from .staging.live import LiveStager
+from .staging.model import require_yasa
 
 _OTHER_CLOCK = 30.0  # seconds between two streams' stamps at the same moment
 _SWITCH_INTERVAL = 0.0005  # so that the summary's thread gives way to a label quickly
@@ -57,6 +59,8 @@ def run_live(
     warnings: Sequence[str] = (),
 ) -> bool:
     """Find the streams, and label and record them until the run is ended. Returns whether all went well."""
+    if settings.stage:
+        require_yasa()
     lookout = Lookout()
     choice = wait_for_streams(lookout, settings, say)
     wanted: list[tuple[Role, Sighting]] = [("markers", stream) for stream in choice.markers]
@@ -67,8 +71,10 @@ def run_live(
         connections = list(pool.map(lambda pair: connect(pair[1], pair[0]), wanted))
     start = Start(datetime.now().astimezone().isoformat(timespec="seconds"))
     run = Run(connections[-1].header.layout, settings, [choice.eeg.name], outputs, start)
+    stager = LiveStager(connections[-1].header.layout, settings, run.notices.add) if settings.stage else None
     create_folder(folder, settings, (), states, start=start)
     loop = LiveLoop(run, settings, folder)
+    loop.stager = stager
     shared = lookout, loop.deliver, run.notices.add
     inlets: list[Inlet] = [
         MarkerInlet(role, connection, *shared, exact=_chosen_by(stream, settings))
@@ -95,6 +101,8 @@ def run_live(
                 run.feed(state)
             for inlet in inlets:
                 inlet.start()
+            if stager:
+                stager.start(loop.begin_stage)
             loop.await_opening()
             run.start(folder, None, loop.control, loop.stop)
             with kept_awake(run.tell):
@@ -103,5 +111,7 @@ def run_live(
             for step in (Inlet.stop, Inlet.join):
                 for inlet in inlets:
                     step(inlet)
+            if stager:
+                stager.stop()
             succeeded = loop.close()
     return succeeded

@@ -15,10 +15,11 @@ from ..core.events import Channel, Control, Layout
 from ..core.settings import Settings
 from .lsl.inlet import new_stream_number
 from .recording.decoder import Decoder, control_text
-from .recording.packets import Chunk, Header, Offset, Packet, make_header, merge_chunks
+from .recording.packets import Chunk, Header, Offset, Packet, Role, make_header, merge_chunks
 from .recording.recorder import Recorder
 from .recording.run_folder import RAW
 from .run import Run
+from .staging.live import LiveStager
 
 _WAKE = 0.25  # seconds after which the loop looks round although nothing has called it
 _MOST_BACKLOG = 2**30  # bytes that wait for the analysis before it is given up
@@ -42,7 +43,8 @@ class LiveLoop:
         self._packets: deque[Packet] = deque()
         self._calls: SimpleQueue[None] = SimpleQueue()  # unlike an Event, it may be used in a signal handler
         self._piled_samples = self._wanted_samples = 0
-        self._edits: Header | None = None
+        self._own_streams: dict[str, int] = {}
+        self.stager: LiveStager | None = None
         self._eeg_streams: set[int] = set()
         self._deadline, self._caught_up = float("inf"), time.monotonic()
         self._stopped = self._failed = False
@@ -69,16 +71,23 @@ class LiveLoop:
     def _samples_in(self, packet: Packet) -> int:
         return len(packet.stamps) if isinstance(packet, Chunk) and packet.stream in self._eeg_streams else 0
 
-    def control(self, control: Control) -> None:
+    def _deliver_own(self, role: Role, name: str, stamp: float, text: bytes) -> None:
+        """What the run makes itself goes the way of all packets, so that raw.xdf has it for a replay."""
         with self._order:
-            if self._edits is None:
-                layout = Layout((Channel("edit"),), 0)
-                self._edits = make_header(new_stream_number(), "edits", "erpwatch-edits", "string", layout)
-                self.deliver(self._edits)
-                self.deliver(Offset(self._edits.stream, pylsl.local_clock(), 0.0))
-            self.deliver(
-                Chunk(self._edits.stream, np.array([pylsl.local_clock()]), np.array([[control_text(control)]], object))
-            )
+            if name not in self._own_streams:
+                header = make_header(
+                    new_stream_number(), role, name, "string", Layout((Channel(role.removesuffix("s")),), 0)
+                )
+                self._own_streams[name] = header.stream
+                self.deliver(header)
+                self.deliver(Offset(header.stream, pylsl.local_clock(), 0.0))
+            self.deliver(Chunk(self._own_streams[name], np.array([stamp]), np.array([[text]], object)))
+
+    def control(self, control: Control) -> None:
+        self._deliver_own("edits", "erpwatch-edits", pylsl.local_clock(), control_text(control))
+
+    def begin_stage(self, stage: str | None, stamp: float) -> None:
+        self._deliver_own("states", "erpwatch-model-scored-stages", stamp, (stage or "?").encode())
 
     def stop(self) -> None:
         self._stopped = True
@@ -105,7 +114,9 @@ class LiveLoop:
         for packet in merge_chunks(batch):
             for event in self._decoder.decode(packet):
                 self._run.feed(event)
-            if isinstance(packet, Header) and packet.name not in self._run.sources and packet.role != "edits":
+                if self.stager:
+                    self.stager.feed(event)
+            if isinstance(packet, Header) and packet.name not in (*self._run.sources, *self._own_streams):
                 self._run.sources.append(packet.name)
 
     def await_opening(self) -> None:

@@ -11,8 +11,8 @@ from pathlib import Path
 from ..core.engine import Engine
 from ..core.events import Control, Event, Layout
 from ..core.notices import Notices
-from ..core.results import ContrastResult, TrialResult
-from ..core.settings import Settings
+from ..core.results import ContrastResult, EarlyVerdict, TrialResult
+from ..core.settings import Settings, first_verdict_ms
 from ..core.signal.opening import Opening
 from ..core.signal.preview import Preview, other_columns
 from ..core.summaries.estimates import summarize
@@ -49,6 +49,8 @@ class Run:
         self._build(layout)
         # Live, the first events wait here until the channels have shown what they are.
         self._opening = Opening(layout, settings.rate_hz) if layout.verdicts is None else None
+        if settings.early and not (settings.lsl_out or settings.mqtt):
+            self.notices.add("--early has nowhere to publish. Give --lsl-out or --mqtt as well.")
         self._info: RunInfo | None = None
         self._watchers = [output for output in outputs if output.wants_samples]
         self._summarizer = ThreadPoolExecutor(1, "summary")
@@ -58,7 +60,7 @@ class Run:
         self._broken: set[Output] = set()
 
     def _build(self, layout: Layout) -> None:
-        self._engine = Engine(layout, self._settings, self.notices, self._on_trial, self._on_contrasts)
+        self._engine = Engine(layout, self._settings, self.notices, self._on_trial, self._on_contrasts, self._on_early)
         self.epocher = self._engine.epocher
 
     @property
@@ -151,6 +153,9 @@ class Run:
     def _on_contrasts(self, rows: Sequence[ContrastResult]) -> None:
         self._call(self._outputs, "contrasts", rows)
 
+    def _on_early(self, verdict: EarlyVerdict) -> None:
+        self._call(self._outputs, "early", verdict)
+
     def feed(self, event: Event) -> None:
         if opening := self._opening:
             was_judged = opening.judged
@@ -177,24 +182,30 @@ class Run:
             or (self._summarizing and not self._summarizing.done())
         ):
             return
-        cue = self.epocher.schedule.upcoming()
+        due = self.epocher.next_due(self._settings.early)
         if (
             overdue > 2
             or self._summarized < 0
-            or not cue
-            or cue.due - self.samples > self._engine.analysis.grid.samples(_QUIET)
+            or due is None
+            or due - self.samples > self._engine.analysis.grid.samples(_QUIET)
         ):
             self._summarized = self._trials
             self._summarizing = self._summarizer.submit(self._publish, self._engine.snapshot(self.sources, self._start))
 
     def samples_wanted(self) -> int:
         """How many more samples can pile up before they should be fed."""
-        grid, cue = self._engine.analysis.grid, self.epocher.schedule.upcoming()
-        # A marker is placed by half-way through its epoch, so a quarter of one can't carry a trial past its end.
-        most = max(1, min(grid.samples(_PILE_WITH_WINDOW if self._watchers else _PILE), grid.after // 4))
-        if cue is None:
+        grid, due = self._engine.analysis.grid, self.epocher.next_due(self._settings.early)
+        # A marker is placed by half-way to its first verdict, so a quarter of that can't carry a trial past it.
+        most = max(
+            1,
+            min(
+                grid.samples(_PILE_WITH_WINDOW if self._watchers else _PILE),
+                grid.samples(first_verdict_ms(self._settings) / 4000),
+            ),
+        )
+        if due is None:
             return most
-        left, last = cue.due - self.samples, grid.samples(_LAST_STRETCH)
+        left, last = due - self.samples, grid.samples(_LAST_STRETCH)
         return min(most, left - last) if left > last else max(1, left)
 
     def _publish(self, snapshot: Snapshot) -> None:

@@ -16,9 +16,9 @@ class Rig:
         self.log, self.start = folder / "log.txt", pylsl.local_clock()
         self.eeg = self.markers = None
 
-    def open_eeg(self, names=("Cz", "Pz"), unit="microvolts", value_format="float32", source_id=None):
+    def open_eeg(self, names=("Cz", "Pz"), unit="microvolts", value_format="float32", source_id=None, rate_hz=RATE):
         info = pylsl.StreamInfo(
-            self.name, "EEG", len(names), RATE, value_format, self.name if source_id is None else source_id
+            self.name, "EEG", len(names), rate_hz, value_format, self.name if source_id is None else source_id
         )
         channels = info.desc().append_child("channels")
         for name in filter(None, names):

@@ -5,6 +5,7 @@ import runpy
 import shlex
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import mne
@@ -28,7 +29,10 @@ def blocks(page, language):
 
 def example(name, *words):
     return subprocess.Popen(
-        [sys.executable, DOCS / "examples" / name, *map(str, words)], stdout=subprocess.PIPE, encoding="utf-8"
+        [sys.executable, DOCS / "examples" / name, *map(str, words)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        encoding="utf-8",
     )
 
 
@@ -105,3 +109,32 @@ def test_the_marker_sender_and_the_lsl_subscriber_work_with_live(rig):
     finally:
         subscriber.kill()
         sender.kill()
+
+
+def test_the_staircase_goes_down_while_the_brain_answers_and_up_when_it_does_not(rig):
+    rig.open_eeg()
+    rig.markers = rig.outlet("markers")
+    rig.launch("--markers", "stimuli", "--component", "P3:200:400", "--early", "--lsl-out")
+    staircase, onsets, history = example("adaptive_level.py", 3), np.arange(2, 58, 2) * RATE, 60 * RATE
+    try:
+        rig.connected(rig.eeg, rig.markers)
+        assert staircase.stdout.readline().startswith("Press Enter")
+        tones = pylsl.StreamInlet(pylsl.resolve_byprop("name", "stimuli", timeout=20)[0])
+        tones.open_stream(10)
+        rig.start = pylsl.local_clock() - 60
+        data, answers, sent = signal(120, onsets), [20, 20, -20], history
+        rig.send(data[:history], onsets, code="tone")  # for the warm-up
+        rig.wait_for_rows(len(onsets))
+        print(file=staircase.stdin, flush=True)
+        while staircase.poll() is None:
+            now = round((pylsl.local_clock() - rig.start) * RATE)
+            if stamp := tones.pull_sample(0.0)[1]:
+                data[round((stamp - rig.start + 0.2) * RATE) :][:50] += answers.pop(0) * np.hanning(50)[:, None]
+            if now > sent:
+                rig.eeg.push_chunk(data[sent:now], list(rig.start + np.arange(sent, now) / RATE))
+            sent = now
+            time.sleep(0.02)
+        assert staircase.stdout.read().split() == ["58", "56", "58"]
+        assert list(rig.end()["matched_p"][-3:] <= 0.05) == [True, True, False]
+    finally:
+        staircase.kill()

@@ -21,6 +21,7 @@ STAGES = [
     "core/__init__.py",
     "stream/recording",
     "stream/lsl",
+    "stream/staging",
     "stream/display",
     "stream/outputs",
     "stream/window/state",

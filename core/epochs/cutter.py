@@ -1,6 +1,5 @@
 """Cutting an epoch from the signal, and judging each of its channels."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -64,12 +63,14 @@ class Cutter:
             return "late"
         return "gap" if self.timeline.gaps(start, stop, known) else None
 
-    def epoch_fault(self, sample: int, known: int) -> str | None:
-        if self._journal.paused_during(sample, sample + self._grid.after + 1):
+    def epoch_fault(self, sample: int, known: int, after: int | None = None) -> str | None:
+        """Of a whole epoch, or of its first samples up to `after` the onset."""
+        stop = sample + (self._grid.after + 1 if after is None else after)
+        if self._journal.paused_during(sample, stop):
             return "paused"
-        if self._journal.marked_during(sample - self._grid.before, sample + self._grid.after + 1):
+        if self._journal.marked_during(sample - self._grid.before, stop):
             return "marked"
-        return self.fault(sample - self._grid.before, sample + self._grid.after + 1, known)
+        return self.fault(sample - self._grid.before, stop, known)
 
     def _padded(self, rows: slice, start: int, stop: int, known: int) -> Array:
         return self._read_padded(rows, start, start - self._lowpass.margin, stop + self._lowpass.margin, known)
@@ -148,10 +149,9 @@ class Excerpt:
         """All rows before the low-pass, from `start` to `stop` samples after the onset. Don't write to it."""
         return self._cutter.continuous(self.sample, start, stop, self.known)
 
-    def features(self, given: Mapping[str, Array] | None = None) -> dict[str, Array]:
-        """What each detector asked for, but for what is `given` already."""
-        given = given or {}
-        return {name: given[name] if name in given else e.extract(self) for name, e in self._cutter.extractors.items()}
+    def features(self, urgent: bool) -> dict[str, Array]:
+        """What the detectors asked for: for this epoch's own label, or only to learn from."""
+        return {name: each.extract(self) for name, each in self._cutter.extractors.items() if each.urgent == urgent}
 
     def teach_limits(self) -> None:
         """Let the urgent rows' limits learn from this epoch."""
@@ -163,7 +163,7 @@ class Excerpt:
 
 @dataclass(frozen=True)
 class Extractor:
-    """What a detector needs of an epoch. If `continuous` up to `after` is all that it reads, it can be run early."""
+    """What a detector needs of an epoch. Unless it is `urgent`, it is taken after the live label is out."""
 
     extract: Callable[[Excerpt], Array]
-    after: float = math.inf
+    urgent: bool = True

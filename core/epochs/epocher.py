@@ -1,6 +1,10 @@
 """Takes samples and markers in, and tells its listeners of each trial and null epoch as it falls due."""
 
-from collections.abc import Callable, Mapping
+import bisect
+import heapq
+import itertools
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from itertools import pairwise
 from typing import Protocol
 
@@ -18,13 +22,19 @@ from .null_epochs import NEAR, NullDrawer
 from .prestimulus import SLOW_WAVE
 from .schedule import PIECE, Cue, Schedule
 from .signal_markers import SignalMarkers
-from .trial import NullEpoch, Remainder, Trial
+from .trial import Alarm, NullEpoch, Onset, Remainder, Trial
 from .trial_maker import TrialMaker
+
+_ALARM, _END, _ONSET = range(3)  # the order of what falls due on one sample
 
 
 class Listener(Protocol):
+    def on_onset(self, onset: Onset) -> Iterable[Alarm]:
+        """A stimulus, after every trial that had ended by then."""
+        ...
+
     def on_null(self, null: NullEpoch) -> None:
-        """A null epoch from just before the next trial."""
+        """A null epoch of the trial that is next to end."""
 
     def on_upcoming(self, cue: Cue, state: str | None) -> None:
         """That trial is about to fall due."""
@@ -59,7 +69,10 @@ class Epocher:
         self.trials = TrialMaker(analysis, self._cutter, self.schedule)
         self._nulls = NullDrawer(analysis, self._cutter, self.schedule)
         self.signal_markers = SignalMarkers(analysis, self.schedule, 0)
-        self._announced: Cue | None = None
+        self._agenda: list[tuple[int, int, float, str, int, Callable[[], None]]] = []
+        self._order = itertools.count()
+        self._running: list[Onset] = []  # the trials that have begun, in the order of their ends
+        self._announced: Onset | None = None
         self.listeners: list[Listener] = []
         self.on_marker: Callable[[int, str], None] | None = None
         self.on_signal: Callable[[int, Array], None] | None = None
@@ -101,9 +114,14 @@ class Epocher:
 
     def prepare(self) -> None:
         """Use a free moment on the trial that is about to fall due. It changes no result."""
-        if self._announced and self._announced is self.schedule.upcoming():
-            self.trials.prestimulus.measure(self._announced)
-            self.trials.extract_early(self._announced)
+        if self._running and self._announced is self._running[0]:
+            self.trials.prestimulus.measure(self._running[0].cue)
+
+    def next_due(self, alarms: bool) -> int | None:
+        """How many samples complete the next trial; or, with `alarms`, whatever is next."""
+        if alarms and self._agenda:
+            return self._agenda[0][0]
+        return self._running[0].cue.due if self._running else None
 
     def _take_in_pieces(self, stretches: list[Samples]) -> None:
         step = self.analysis.grid.samples(PIECE)
@@ -135,29 +153,48 @@ class Epocher:
             self.on_signal(first, piece.data)
 
     def _advance(self, final: bool = False) -> None:
-        count = self.signal.count
+        """Do what has fallen due, in the order of its samples, so that chunks change nothing."""
         for sample, code in self.schedule.advance(final):
             if self.on_marker:
                 self.on_marker(sample, code)
-        while (cue := self.schedule.upcoming()) and (final or cue.due <= count + self.analysis.grid.after // 3):
-            self._announce(cue)
-            if not final and cue.due > count:
-                break
-            self._tell_trial(self.schedule.pop())
+        while self.schedule.upcoming():
+            cue = self.schedule.pop()
+            self._plan(cue.due if cue.sample is None else cue.sample, _ONSET, cue, partial(self._tell_onset, cue))
+        while self._agenda and (final or self._agenda[0][0] <= self.signal.count):
+            heapq.heappop(self._agenda)[-1]()
+        self._announce_next()
         self.trials.measure_bands()
 
-    def _announce(self, cue: Cue) -> None:
-        if cue is self._announced or cue.sample is None or cue.reason:
-            return
-        self._announced = cue
-        for null in self._nulls.before(cue.sample):
-            for listener in self.listeners:
-                listener.on_null(null)
-        for listener in self.listeners:
-            listener.on_upcoming(cue, self.schedule.state_at(cue.onset))
+    def _plan(self, due: int, kind: int, cue: Cue, step: Callable[[], None]) -> None:
+        heapq.heappush(self._agenda, (due, kind, cue.onset, cue.condition, next(self._order), step))
 
-    def _tell_trial(self, cue: Cue) -> None:
-        trial, excerpt = self.trials.begin(cue)
+    def _tell_onset(self, cue: Cue) -> None:
+        nulls = [] if cue.sample is None or cue.reason else list(self._nulls.before(cue.sample))
+        onset = Onset(cue, self.schedule.state_at(cue.onset), nulls, {})
+        for alarm in (alarm for listener in self.listeners for alarm in listener.on_onset(onset)):
+            due = cue.due if cue.sample is None else min(cue.due, cue.sample + alarm.after)
+            self._plan(due, _ALARM, cue, lambda alarm=alarm: alarm.call(self.trials.so_far(cue, alarm.after)))
+        self._plan(cue.due, _END, cue, partial(self._tell_trial, onset))
+        bisect.insort(self._running, onset, key=lambda each: (each.cue.due, each.cue.onset, each.cue.condition))
+
+    def _announce_next(self) -> None:
+        if self._running and self._running[0].cue.due <= self.signal.count + self.analysis.grid.after // 3:
+            self._announce(self._running[0])
+
+    def _announce(self, onset: Onset) -> None:
+        if onset is self._announced or onset.cue.sample is None or onset.cue.reason:
+            return
+        self._announced = onset
+        for listener in self.listeners:
+            for null in onset.nulls:
+                listener.on_null(null)
+            listener.on_upcoming(onset.cue, self.schedule.state_at(onset.cue.onset))
+        onset.nulls.clear()
+
+    def _tell_trial(self, onset: Onset) -> None:
+        self._announce(onset)
+        self._running = [other for other in self._running if other is not onset]
+        trial, excerpt = self.trials.begin(onset.cue, onset.early)
         for listener in self.listeners:
             listener.on_trial(trial)
         remainder = self.trials.remainder(trial, excerpt)

@@ -65,6 +65,10 @@ class Grid:
             return np.zeros((*epochs.shape[:-1], 1))
         return epochs[..., self._baseline].mean(axis=-1, keepdims=True)
 
+    def samples_to_end(self, component: Component) -> int:
+        """How many samples from the onset on close a component's window."""
+        return max(1, self.window(component).samples.stop - self.before)
+
     def window(self, component: Component) -> Window:
         """Where a component lies. At the epoch's edge there are only the shifts that stay inside it."""
         inside = between(self.times_ms, component.start_ms, component.end_ms)

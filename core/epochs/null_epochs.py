@@ -36,6 +36,6 @@ class NullDrawer:
             if due >= earliest and not cutter.epoch_fault(sample, due):
                 excerpt = Excerpt(cutter, sample, due, self._limits)
                 state = self._schedule.state_at(float(cutter.timeline.times(sample, sample + 1)[0]))
-                null = NullEpoch(sample, state, excerpt.urgent, excerpt.features())
+                null = NullEpoch(sample, state, excerpt.urgent, excerpt.features(True) | excerpt.features(False))
                 excerpt.teach_limits()
                 yield null

@@ -17,13 +17,13 @@ from ..markers.doubles import HardwareTriggers, same_number
 from ..markers.pooling import NewMarkers
 from ..markers.returns import PortReturns
 from ..notices import Notices
-from ..settings import Settings
+from ..settings import Settings, first_verdict_ms
 from ..timing.placer import Placed, Placer
 from ..timing.timeline import Timeline
 from .grid import Grid
 
 PIECE = 1.0  # seconds of samples taken in at a time, so that no chunk can overrun the buffers
-_LOOKAHEAD = 0.4  # seconds of stamps past a marker that place it, well before its epoch ends
+_LOOKAHEAD = 0.4  # seconds of stamps past a marker that place it, well before its first verdict
 _RECENT = 4096  # markers remembered, for reaction times, duplicates and pseudotrials
 _BEFORE_DOUBT = 20  # markers seen before an --event that fits none is reported
 _RATE_WINDOW = 10.0
@@ -65,7 +65,7 @@ class Schedule:
         self.conditions = Conditions(settings)
         self._settings, self._grid, self._timeline, self._notices = settings, grid, timeline, notices
         self._wait = grid.after + 1 + margin
-        lookahead = min(_LOOKAHEAD, settings.post_ms / 2000)
+        lookahead = min(_LOOKAHEAD, first_verdict_ms(settings) / 2000)
         self._placer = Placer(timeline, lookahead, notices)
         self._same_trigger = min(settings.same_trigger_ms / 1000, lookahead / 2)  # the channel's must be in by then
         self._hardware = HardwareTriggers(grid.samples(self._same_trigger))

@@ -1,13 +1,32 @@
 """Trials and null epochs, as the epocher hands them on."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from ..arrays import Array
 from .bands import BandTrial
-from .cutter import Epoch
+from .cutter import Epoch, Excerpt
 from .prestimulus import Prestimulus
 from .schedule import Cue
+
+
+@dataclass(frozen=True)
+class Onset:
+    """A stimulus that has just been placed, with the null epochs that no earlier one had."""
+
+    cue: Cue
+    state: str | None
+    nulls: list["NullEpoch"]
+    early: dict[Hashable, Any]  # for what is worked out before the trial ends; it comes back in the trial
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """Asks to be called once so many samples from an onset on are in: with them, or with None if they are unusable."""
+
+    after: int
+    call: Callable[[Excerpt | None], None]
 
 
 @dataclass(frozen=True)
@@ -21,7 +40,8 @@ class Trial:
     prestimulus: Prestimulus
     urgent: Epoch | None
     waveforms: Mapping[int, Array]  # by labelled row, where it is accepted: (times,), baseline-corrected
-    features: Mapping[str, Array]  # by detector, what it asked for
+    features: dict[str, Array]  # by detector, what it asked for; what isn't `urgent` is there from the remainder on
+    early: Mapping[Hashable, Any]  # what was put there at its onset
 
 
 @dataclass

@@ -1,6 +1,8 @@
 """From a cue that has fallen due to its trial: first what the label needs, then the remainder."""
 
 from collections import deque
+from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -20,36 +22,33 @@ class TrialMaker:
         self._analysis, self._cutter, self._schedule = analysis, cutter, schedule
         self._limits = cutter.new_limits()
         self._eyes, self._losses = EyeWatch(analysis), LossWatch(analysis)
-        self._early: tuple[Cue | None, dict[str, Array]] = None, {}
         self.prestimulus = PrestimulusMeter(analysis, cutter)
         self.bands = BandBank(analysis.settings, analysis.grid.rate_hz, analysis.channels, analysis.notices)
         self._awaiting_bands: deque[tuple[int, dict[int, Record]]] = deque()
         self._trials = 0
         self.flat_channels: tuple[str, ...] = ()
 
-    def extract_early(self, cue: Cue) -> None:
-        """Take from this trial what has its samples already, so that its label need not wait for that."""
-        if self._early[0] is not cue:
-            self._early = cue, {}
-        count, features = self._cutter.signal.count, self._early[1]
-        for name, extractor in self._cutter.extractors.items():
-            if cue.sample is not None and name not in features and cue.sample + extractor.after <= count:
-                features[name] = extractor.extract(Excerpt(self._cutter, cue.sample, count, self._limits))
+    def so_far(self, cue: Cue, after: int) -> Excerpt | None:
+        """A trial's first samples, up to `after` its onset, if they can be used."""
+        if cue.sample is None or cue.reason:
+            return None
+        known = min(cue.sample + after, self._cutter.signal.count)
+        fault = self._cutter.epoch_fault(cue.sample, known, after)
+        return None if fault else Excerpt(self._cutter, cue.sample, known, self._limits)
 
-    def begin(self, cue: Cue) -> tuple[Trial, Excerpt | None]:
+    def begin(self, cue: Cue, early: Mapping[Hashable, Any]) -> tuple[Trial, Excerpt | None]:
         """The trial, and the excerpt that `remainder` goes on with."""
         self._trials += 1
         rows, known = range(len(self._analysis.channels)), min(cue.due, self._cutter.signal.count)
         about, prestimulus = (self._trials, cue, self._schedule.state_at(cue.onset)), self.prestimulus.measure(cue)
         fault = cue.reason or (None if cue.sample is None else self._cutter.epoch_fault(cue.sample, known))
         if fault or cue.sample is None:
-            return Trial(*about, [fault for _ in rows], prestimulus, None, {}, {}), None
+            return Trial(*about, [fault for _ in rows], prestimulus, None, {}, {}, early), None
         excerpt = Excerpt(self._cutter, cue.sample, known, self._limits)
         urgent = excerpt.urgent
         waveforms = {row: urgent.data[row].copy() for row in rows if urgent.accepted[row]}
         reasons = [urgent.reason(row) for row in rows]
-        features = excerpt.features(self._early[1] if self._early[0] is cue else None)
-        return Trial(*about, reasons, prestimulus, urgent, waveforms, features), excerpt
+        return Trial(*about, reasons, prestimulus, urgent, waveforms, excerpt.features(urgent=True), early), excerpt
 
     def remainder(self, trial: Trial, excerpt: Excerpt | None) -> Remainder:
         """The other channels and the pseudotrial. The bands follow in `measure_bands`."""
@@ -57,6 +56,7 @@ class TrialMaker:
         if excerpt is None:
             return Remainder(None, {})
         urgent = excerpt.urgent
+        trial.features.update(excerpt.features(urgent=False))
         self._note_flat(np.concatenate([urgent.flat, excerpt.unlabelled.flat]))
         records = self._records(trial, excerpt)
         excerpt.teach_limits()

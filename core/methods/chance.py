@@ -1,9 +1,13 @@
 """Scores against those of null epochs, and the resampling behind every interval."""
 
-import numpy as np
-from scipy.special import betaincinv
+from dataclasses import dataclass
 
-from ..arrays import Array, number
+import numpy as np
+from scipy.special import betaincinv, ndtr
+
+from ..arrays import Array
+
+_CLEARLY = 0.56
 
 
 def fisher_score(r: Array) -> Array:
@@ -11,21 +15,36 @@ def fisher_score(r: Array) -> Array:
     return np.arctanh(np.minimum(np.maximum(r, -1 + 1e-7), 1 - 1e-7))
 
 
-def p_value(score: float, null_scores: Array) -> float:
-    """(1 + null scores at least as large) / (1 + null scores)."""
-    return (1 + int(np.count_nonzero(null_scores >= score))) / (1 + len(null_scores))
+@dataclass(frozen=True)
+class Scored:
+    """p = (1 + null scores at least as large) / (1 + null scores); `evidence` is the score as a z value."""
+
+    score: float
+    p: float
+    evidence: float | None
+    ranks: int  # 1 + null scores
 
 
-def against_chance(score: float, null_scores: Array) -> tuple[float, float | None]:
-    """The score's p, and the score as a z value unless the null scores are all alike."""
-    sd = null_scores.std(ddof=1)
-    return p_value(score, null_scores), number((score - null_scores.mean()) / sd) if sd else None
+class Reference:
+    """The null epochs' scores, ready for a trial's."""
+
+    def __init__(self, scores: Array) -> None:
+        self._ordered, self._mean, self._sd = np.sort(scores), float(scores.mean()), float(scores.std(ddof=1))
+
+    def scored(self, score: float) -> Scored:
+        ranks, evidence = len(self._ordered) + 1, (score - self._mean) / self._sd if self._sd else None
+        return Scored(score, (ranks - int(self._ordered.searchsorted(score))) / ranks, evidence, ranks)
 
 
 def responded_share(above_half: int, trials: int) -> tuple[float, float]:
     """The share of trials with a response, and its 95 % lower bound. Half of the silent ones have a p above 0.5."""
     most = betaincinv(above_half + 1, trials - above_half, 0.95) if above_half < trials else 1.0  # Clopper–Pearson
     return max(0.0, 1 - 2 * above_half / trials), max(0.0, 1 - 2 * float(most))
+
+
+def beats_chance(auc: float, trials: int, level: float) -> bool:
+    """Whether 1 − the mean of so many p values is clearly above a half: null epochs aren't quite silent."""
+    return bool(auc >= _CLEARLY and ndtr((0.5 - auc) * np.sqrt(12 * trials)) <= level)
 
 
 def auc_interval(first: Array, second: Array, inflation: float = 1.0) -> tuple[float, float, float]:

@@ -149,9 +149,13 @@ class Projector:
         """A noisy epoch counts less, and a quiet one a little more."""
         return _MOST_WEIGHT * self._usual_power / np.maximum(_MOST_WEIGHT * _power(white), self._usual_power)
 
-    def scores(self, white: Array, weights: Array, templates: Array) -> Array:
-        """Each epoch's projection on its own template, which is tapered over frequency and over time."""
+    def filters(self, templates: Array) -> Array:
+        """What an epoch is multiplied by for its score: its template, tapered over frequency and over time."""
         spectra = _tapered(self._to_spectrum @ self._over_time @ templates, self._smoothers[0])
         templates = _tapered(self._to_spectrum.T @ spectra, self._smoothers[1])
-        norms = np.sqrt(np.einsum("etc,etc->e", templates, templates)) + 1e-20
-        return np.sqrt(weights) * np.einsum("etc,etc->e", templates, self._over_time @ white) / norms
+        return self._over_time @ templates / (np.sqrt(_power(templates) * templates[0].size) + 1e-20)[:, None, None]
+
+
+def matched_scores(white: Array, weights: Array, filters: Array, centres: Array | float) -> Array:
+    """Of (epochs, times, components), each with a filter and a centre of its own."""
+    return np.sqrt(weights) * np.einsum("etc,etc->e", filters, white - centres)

@@ -35,10 +35,13 @@ class Question:
     track: Track
     followed: Followed
     nulls: NullView
+    warm: bool  # whether the track has enough trials
 
 
 class Detector(ABC):
     """Live, it is told of each trial after scoring it. In hindsight it is told of all trials, and then scores them."""
+
+    waits_for_track = True  # whether it is asked only once the channel has had its warm-up
 
     def __init__(self, analysis: Analysis, live: bool) -> None:
         self.analysis, self.live = analysis, live

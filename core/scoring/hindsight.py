@@ -90,7 +90,7 @@ class HindsightScorer(Scorer):
             track.fit_waves()
             nulls = NullView(self.pools[track.key.state], track.key.row)
             self._settled[track.key] = {
-                name: Question(track, followed, nulls) for name, followed in track.followed.items()
+                name: Question(track, followed, nulls, True) for name, followed in track.followed.items()
             }
 
     def _smooth(self, by_trial: list[list[TrialResult]]) -> None:

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 from ..arrays import Array
 from ..epochs.analysis import Analysis
-from ..epochs.trial import NullEpoch, Remainder, Trial
+from ..epochs.trial import NullEpoch, Onset, Remainder, Trial
 from ..events import Edit
 from ..results import TrialResult
+from ..settings import Component
 from .detector import Detector, Question, Verdict
 from .null_pool import NullView
 from .scorer import Scorer
@@ -28,11 +29,12 @@ class LiveScorer(Scorer):
         return track
 
     def _questions(self, track: Track) -> dict[str, Question]:
-        if track.count < self.analysis.settings.warmup_trials:
-            return {}
         if (key := track.key) not in self._prepared:
             nulls = NullView(self.pools[track.key.state], track.key.row)
-            self._prepared[key] = {name: Question(track, followed, nulls) for name, followed in track.followed.items()}
+            warm = track.count >= self.analysis.settings.warmup_trials
+            self._prepared[key] = {
+                name: Question(track, followed, nulls, warm) for name, followed in track.followed.items()
+            }
         return self._prepared[key]
 
     def _ask(self, detector: Detector, trial: Trial, question: Question) -> Verdict:
@@ -43,10 +45,20 @@ class LiveScorer(Scorer):
         self._beliefs[key] = model.step(self._beliefs.get(key, model.start), evidence)
         return float(model.responding(self._beliefs[key]))
 
+    def components_at(self, onset: Onset) -> list[Component]:
+        """Those of every labelled channel, but for what a trial that hadn't ended at this onset has discovered."""
+        cue, state = onset.cue, self.analysis.split(onset.state)
+        tracks = [self.tracks.get(TrackKey(cue.condition, state, row)) for row in range(len(self.analysis.channels))]
+        followed = [each for track in tracks if track for each in track.followed.values()]
+        return [each.component for each in followed if each.since <= (cue.sample or 0)] or [
+            *self.analysis.settings.components
+        ]
+
     def prepare(self, condition: str, state: str | None) -> None:
         """Do now what the next trial will need of the earlier ones."""
         for row in range(len(self.analysis.channels)):
-            if track := self.tracks.get(TrackKey(condition, self.analysis.split(state), row)):
+            track = self.tracks.get(TrackKey(condition, self.analysis.split(state), row))
+            if track and track.count >= self.analysis.settings.warmup_trials:
                 for question in self._questions(track).values():
                     for detector in self.detectors.values():
                         detector.prepare(question)

@@ -1,15 +1,16 @@
 """The matched detector: did the brain respond? It uses all EEG channels, and nothing past a window's end."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import defaultdict, deque
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..epochs.analysis import Analysis
-from ..epochs.cutter import Extractor
-from ..epochs.trial import NullEpoch, Trial
-from ..methods.chance import against_chance
+from ..epochs.cutter import Excerpt, Extractor
+from ..epochs.trial import Alarm, NullEpoch, Onset, Trial
+from ..methods.chance import Scored
 from ..methods.significance import BlockSums
 from ..results import EFFICIENT, RESIDUAL, WARMUP
 from ..settings import Component, Settings
@@ -17,13 +18,13 @@ from .detector import MATCHED, Detector, Question, Verdict
 from .matched_filter import Background, MatchedFilter
 from .patterns import PatternAxis, Patterns
 
-_Key = tuple[
-    str | None, str, str | None, tuple[int, int]
-]  # state, condition, the one that it is contrasted with, window
+_Key = tuple[str | None, str, tuple[str, ...] | None, tuple[int, int]]  # state, condition, a contrast's two, window
 
 
 class Matched(Detector):
     """Its scores are the same on every labelled channel. It learns from the trials that any of them accepts."""
+
+    waits_for_track = False
 
     def __init__(self, analysis: Analysis, live: bool) -> None:
         super().__init__(analysis, live)
@@ -37,24 +38,25 @@ class Matched(Detector):
         self._fewest = min(settings.warmup_trials, self._chosen or settings.warmup_trials) if live else 2
         self.left_out: frozenset[int] = frozenset()  # the rows that the user has marked bad
         self._filters: dict[_Key, MatchedFilter] = {}
-        self._scores: dict[_Key, dict[int, float]] = defaultdict(dict)  # by onset: live, of the trial at hand
+        self._left_out_scores: dict[_Key, dict[int, float]] = defaultdict(dict)  # by onset
+        self._unlearned: deque[Trial] = deque()
         self._forward = defaultdict[_Key, BlockSums](analysis.new_blocks)
 
     @classmethod
     def extractor(cls, analysis: Analysis) -> Extractor:
-        axis = PatternAxis(analysis)
-        return Extractor(axis, axis.after)
+        return Extractor(PatternAxis(analysis), urgent=False)
 
     @classmethod
     def method(cls, settings: Settings) -> str:
         return f"It was labelled efficient if the matched detector gave it p ≤ {settings.alpha:g}."
 
-    def _key(self, state: str | None, condition: str, component: Component, other: str | None = None) -> _Key:
-        return self.analysis.split(state), condition, other, self._axis.window(component)
+    def _key(self, state: str | None, condition: str, component: Component, pair: Sequence[str] | None = None) -> _Key:
+        return self.analysis.split(state), condition, tuple(pair) if pair else None, self._axis.window(component)
 
     def _filter(self, key: _Key) -> MatchedFilter | None:
         """None while it has too little to go by."""
-        state, condition, other, window = key
+        state, condition, pair, window = key
+        other = pair[1] if pair else None
         if key not in self._filters:
             trials = (self._templates if other is None else self._trials)[state, condition]
             others = None if other is None else self._trials[state, other]
@@ -65,60 +67,100 @@ class Matched(Detector):
         fewest = self._fewest if other is None else self.analysis.settings.warmup_trials
         return self._filters[key] if self._filters[key].update(fewest) else None
 
-    def _score(self, trial: Trial, key: _Key) -> tuple[float, Array] | None:
-        """The trial's score, and the reference's."""
-        sample, scores = trial.cue.sample, self._scores[key]
-        if sample is None or MATCHED not in trial.features or not (matched := self._filter(key)):
-            return None
-        if sample not in scores and self.live:
-            scores[sample] = float(matched.score(trial.features[MATCHED][None], np.array([sample]), True)[0])
-        elif sample not in scores:
-            own = self._trials[key[0], trial.cue.condition]
-            scores.update(zip(own.samples.tolist(), matched.score_kept(own, False).tolist(), strict=True))
-        return (scores[sample], matched.reference_scores) if np.isfinite(scores[sample]) else None
-
     def learn_null(self, null: NullEpoch) -> None:
+        """Live, they have come with their onset already."""
+        if not self.live:
+            self._add_null(null)
+
+    def _add_null(self, null: NullEpoch) -> None:
         accepted = bool(null.urgent.accepted[self.analysis.montage.labelled].any())
         self._backgrounds[self.analysis.split(null.state)].nulls.add(null.features[MATCHED], null.sample, accepted)
 
     def learn(self, trial: Trial) -> None:
-        sample, group = trial.cue.sample, (self.analysis.split(trial.state), trial.cue.condition)
-        if sample is None or MATCHED not in trial.features:
+        if trial.cue.sample is None or MATCHED not in trial.features:
             return
-        if self.live and trial.waveforms:
-            for key in {self._key(*group, component) for component in self.analysis.settings.components}:
-                if scored := self._score(trial, key):
-                    self._forward[key].add(sample, np.array(scored[:1]))
-        self._scores.clear()
+        if not self.live:
+            self._add(trial)
+            return
+        self._unlearned.append(trial)
+        for key in {
+            self._key(trial.state, trial.cue.condition, component) for component in self.analysis.settings.components
+        }:
+            if trial.waveforms and (scored := trial.early.get(key[2:])):
+                self._forward[key].add(trial.cue.sample, np.array([scored.score]))
+
+    def _add(self, trial: Trial) -> None:
+        sample, group = trial.cue.sample or 0, (self.analysis.split(trial.state), trial.cue.condition)
         self._trials[group].add(trial.features[MATCHED], sample, bool(trial.waveforms))
         if self._chosen and trial.waveforms:
             template = self._templates[group]
             if self.analysis.settings.template == "last" or len(template) < self._chosen:
                 template.add(trial.features[MATCHED], sample, True)
 
-    def prepare(self, question: Question) -> None:
-        self._filter(self._key(question.track.key.state, question.track.key.condition, question.followed.component))
+    def begin(self, onset: Onset, components: Iterable[Component], pairs: Iterable[Sequence[str]]) -> list[Alarm]:
+        """Live: score these windows, and the set ones of these contrasts, each as it closes.
+
+        A trial goes by what had ended at its onset, so its scores don't depend on when they are worked out.
+        """
+        cue, set_components = onset.cue, self.analysis.settings.components
+        if cue.sample is None or cue.reason:
+            return []
+        while self._unlearned and self._unlearned[0].cue.due <= cue.sample:
+            self._add(self._unlearned.popleft())
+        for null in onset.nulls:
+            self._add_null(null)
+        wanted = [(self._key(onset.state, cue.condition, c), c) for c in (*set_components, *components)]
+        wanted += [(self._key(onset.state, pair[0], c, pair), c) for pair in pairs for c in set_components]
+        scorers = defaultdict[tuple[int, int], dict](dict)
+        closes: dict[tuple[int, int], int] = {}
+        for key, component in wanted:
+            window, after = key[3], self.analysis.grid.samples_to_end(component)
+            closes[window] = min(after, closes.get(window, after))
+            if key[2:] not in scorers[window] and (matched := self._filter(key)):
+                scorers[window][key[2:]] = matched.for_trial(cue.sample)
+        return [
+            Alarm(closes[window], partial(self._close, onset, window, own)) for window, own in scorers.items() if own
+        ]
+
+    def _close(self, onset: Onset, window: tuple[int, int], scorers: dict, excerpt: Excerpt | None) -> None:
+        if excerpt:
+            pattern = self._axis(excerpt, window)
+            onset.early.update({key: score(pattern) for key, score in scorers.items() if score})
+
+    def early(
+        self, early: Mapping[Hashable, Any], component: Component, pair: Sequence[str] | None = None
+    ) -> Scored | None:
+        """What `begin` has put there."""
+        return early.get((pair and tuple(pair), self._axis.window(component)))
+
+    def scored(self, trial: Trial, component: Component, pair: Sequence[str] | None = None) -> Scored | None:
+        """Against the null epochs; or for a `pair` of conditions, as like the first's trials against the second's."""
+        if self.live:
+            return self.early(trial.early, component, pair)
+        key, sample = (
+            self._key(trial.state, pair[0] if pair else trial.cue.condition, component, pair),
+            trial.cue.sample,
+        )
+        if (
+            sample is None
+            or MATCHED not in trial.features
+            or not (matched := self._filter(key))
+            or not matched.reference
+        ):
+            return None
+        if sample not in (scores := self._left_out_scores[key]):
+            own = self._trials[key[0], trial.cue.condition]
+            scores.update(zip(own.samples.tolist(), matched.score_kept(own, False).tolist(), strict=True))
+        return matched.reference.scored(scores[sample]) if np.isfinite(scores[sample]) else None
 
     def score(self, trial: Trial, question: Question) -> Verdict:
-        scored = self._score(trial, self._key(trial.state, trial.cue.condition, question.followed.component))
-        if scored is None:
+        if not (scored := self.scored(trial, question.followed.component)):
             return Verdict(WARMUP)
-        alpha, ranks = self.analysis.settings.alpha, len(scored[1]) + 1
-        p, evidence = against_chance(*scored)
-        chance = float(np.floor(alpha * ranks + 1e-9) / ranks)
-        return Verdict(EFFICIENT if p <= alpha else RESIDUAL, p=p, evidence=evidence, chance=chance, least_p=1 / ranks)
+        alpha = self.analysis.settings.alpha
+        label, chance = EFFICIENT if scored.p <= alpha else RESIDUAL, int(alpha * scored.ranks + 1e-9) / scored.ranks
+        return Verdict(label, p=scored.p, evidence=scored.evidence, chance=chance, least_p=1 / scored.ranks)
 
-    score_left_out = score  # `_score` leaves the trial out of what has been learned, however much that is
-
-    def prepare_contrast(self, state: str | None, pair: Sequence[str], component: Component) -> None:
-        self._filter(self._key(state, pair[0], component, pair[1]))
-
-    def score_contrast(
-        self, trial: Trial, pair: Sequence[str], component: Component
-    ) -> tuple[float | None, float | None]:
-        """p and evidence that a trial of either condition is like the first's, against the second's trials."""
-        scored = self._score(trial, self._key(trial.state, pair[0], component, pair[1]))
-        return against_chance(*scored) if scored else (None, None)
+    score_left_out = score
 
     def scalp_p(self, state: str | None, condition: str, component: Component) -> float | None:
         """Whether the trials resemble the ones before them, in a window that was set.

@@ -1,13 +1,15 @@
 """One template of the matched detector, in one window, and the reference that its scores are compared with."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
 from ..epochs.analysis import Analysis
-from ..methods.matched import Projector, Whitener
+from ..methods.chance import Reference, Scored
+from ..methods.matched import Projector, Whitener, matched_scores
 from .patterns import PatternAxis, Patterns
 
 _GROWTH, _RAREST_REFIT = 1.2, 250  # the whitener is fitted again when the null epochs have grown by this, or this many
@@ -87,7 +89,7 @@ class MatchedFilter:
         self._scored = 0
         self._known = None
         self._sides: list[Epochs] = []
-        self.reference_scores = np.zeros(0)
+        self.reference: Reference | None = None
 
     def _epochs(self, white: Array, samples: Array, counted: Array | bool = True) -> Epochs:
         white = white[:, self._window]
@@ -104,13 +106,13 @@ class MatchedFilter:
         """Catch up with what has been learned. Returns whether it can score, which takes `fewest` trials a side."""
         known = self._background.nulls.added, self._trials.added, self._reference.added, self._background.left_out
         if known != self._known:
-            self._known, self.reference_scores = known, np.zeros(0)
+            self._known, self.reference = known, None
             counts = [self._trials.accepted.sum()] if self._others is None else [len(self._trials), len(self._others)]
             if min(counts) >= fewest and (whitener := self._background.whitener()):
-                self._score_reference(whitener)
-        return len(self.reference_scores) >= (self._settings.null_min if self._others is None else max(fewest, 2))
+                self._score_reference(whitener, self._settings.null_min if self._others is None else max(fewest, 2))
+        return self.reference is not None
 
-    def _score_reference(self, whitener: Whitener) -> None:
+    def _score_reference(self, whitener: Whitener, fewest: int) -> None:
         """Each of its epochs is scored once, as a trial is. Scored again later, it would flatter the whitener."""
         if whitener is not self._whitener:
             self._whitener = whitener
@@ -122,31 +124,42 @@ class MatchedFilter:
         while len(self._scores) > len(self._reference):
             self._scores.popleft()
         scores = np.array(self._scores)
-        self.reference_scores = scores[np.isfinite(scores)]
+        self.reference = Reference(scores) if len(scores := scores[np.isfinite(scores)]) >= fewest else None
+
+    def _templates(self, samples: Array, earlier_only: bool) -> tuple[Array, Array | float, Array]:
+        """For epochs with these onsets: the filters, what they are applied about, and whether there are any."""
+        sums, weights = zip(
+            *(side.sums_apart_from(samples, self._span, earlier_only) for side in self._sides), strict=True
+        )
+        usable, weights = np.min(weights, axis=0)[:, 0] > 0, [np.maximum(weight, 1e-20) for weight in weights]
+        shape, templates, centres = (len(samples), *self._sides[0].white.shape[1:]), sums[0] / weights[0], 0.0
+        if self._others is not None:  # about the mean of both, whose error is independent of the template's
+            templates -= sums[1] / weights[1]
+            centres = ((sums[0] + sums[1]) / (weights[0] + weights[1])).reshape(shape)
+        return self._projector.filters(templates.reshape(shape)), centres, usable
 
     def _score(self, epochs: Epochs, earlier_only: bool = False) -> Array:
         """NaN for an epoch without weight, or without a template."""
         scores = np.full(len(epochs.samples), np.nan)
         for start in range(0, len(scores), _BATCH):
             part = epochs[start : start + _BATCH]
-            sums, weights = zip(
-                *(s.sums_apart_from(part.samples, self._span, earlier_only) for s in self._sides), strict=True
-            )
-            usable = (np.min(weights, axis=0)[:, 0] > 0) & (part.weights > 0)
-            weights, white = [np.maximum(weight, 1e-20) for weight in weights], part.white
-            templates = sums[0] / weights[0]
-            if self._others is not None:  # about the mean of both, whose error is independent of the template's
-                templates -= sums[1] / weights[1]
-                white = white - ((sums[0] + sums[1]) / (weights[0] + weights[1])).reshape(white.shape)
-            found = self._projector.scores(white, part.weights, templates.reshape(white.shape))
-            scores[start : start + _BATCH] = np.where(usable, found, np.nan)
+            filters, centres, usable = self._templates(part.samples, earlier_only)
+            found = matched_scores(part.white, part.weights, filters, centres)
+            scores[start : start + _BATCH] = np.where(usable & (part.weights > 0), found, np.nan)
         return scores
 
-    def score(self, patterns: Array, samples: Array, earlier_only: bool) -> Array:
-        """Of (epochs, times, channels) patterns with these onsets. Call `update` first."""
-        assert self._whitener
-        return self._score(self._epochs(self._whitener.apply(patterns), samples), earlier_only)
-
     def score_kept(self, patterns: Patterns, earlier_only: bool) -> Array:
-        """The same for all of `trials`, or of `others`."""
+        """Of all of `trials`, or of `others`. Call `update` first."""
         return self._score(self._of(patterns), earlier_only)
+
+    def for_trial(self, sample: int) -> Callable[[Array], Scored] | None:
+        """Scores the window's pattern of a trial with this onset, by what is known now. Call `update` first."""
+        filters, centres, usable = self._templates(np.array([sample]), earlier_only=True)
+        whitener, projector, reference = self._whitener, self._projector, self.reference
+        assert whitener and reference
+
+        def score(pattern: Array) -> Scored:
+            white = whitener.apply(pattern[None])
+            return reference.scored(float(matched_scores(white, projector.weights(white), filters, centres)[0]))
+
+        return score if usable[0] else None

@@ -1,11 +1,14 @@
-"""The pool of null epochs that trials are compared with."""
+"""What is kept of the null epochs: a pool to compare trials with, and their drift."""
 
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
+from ..epochs.analysis import Analysis
 from ..epochs.grid import Window
+from ..epochs.null_epochs import NEAR
 from ..epochs.trial import NullEpoch
 from ..methods.similarity import window_norms
 
@@ -77,3 +80,26 @@ class NullView:
 
     def best_correlations(self, window: Window, templates: Array) -> Array:
         return self._pool.best_correlations(self._row, self._slots, window, templates)
+
+
+class Drift:
+    """The latest null epochs, each as the straight line that fits it: trials share that, and it is no response."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        grid, self._rows = analysis.grid, analysis.montage.labelled
+        self._reach = grid.samples(NEAR + 1) + grid.length
+        self._basis = np.vstack([np.ones(grid.length), grid.times_ms / 1000])
+        self._fit = np.linalg.pinv(self._basis)
+        self._basis -= grid.baseline(self._basis)
+        self._lines: deque[tuple[int, Array, Array]] = deque()
+
+    def add(self, null: NullEpoch) -> None:
+        self._lines.append((null.sample, null.urgent.accepted, null.urgent.data[self._rows] @ self._fit))
+        while self._lines[0][0] < null.sample - self._reach:
+            self._lines.popleft()
+
+    def between(self, after: int, onset: int, row: int) -> tuple[int, Array, int]:
+        """How many accepted ones lie after a sample and near this onset, their sum, and the last one's sample."""
+        after = max(after, onset - self._reach)
+        own = [(sample, line[row]) for sample, accepted, line in self._lines if sample > after and accepted[row]]
+        return len(own), sum((line for _, line in own), np.zeros(2)) @ self._basis, own[-1][0] if own else after

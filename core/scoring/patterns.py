@@ -26,8 +26,7 @@ class PatternAxis:
         self._count = grid.after // self.step - self._first + 1
         taps = causal_lowpass(_CUTOFF * settings.matched_rate_hz, grid.rate_hz)
         self._start = (self._first - ORDER) * self.step - len(taps) + 1
-        self.after = (self._first + self._count - 1) * self.step + 1  # the samples from the onset on that it needs
-        self.span = self.after - self._start  # epochs that are closer than this share samples
+        self.span = (ORDER + self._count - 1) * self.step + len(taps)  # epochs that are closer than this share samples
         self._filters = np.zeros((ORDER + self._count, self.span), np.float32)
         for index, row in enumerate(self._filters):
             row[index * self.step :][: len(taps)] = taps[::-1]
@@ -36,10 +35,13 @@ class PatternAxis:
     def _index(self, ms: float) -> int:
         return math.floor(ms / 1000 * self._rate_hz / self.step + 1e-9)
 
-    def __call__(self, excerpt: Excerpt) -> Array:
-        signal = excerpt.continuous(self._start, self.after)
-        centred = np.subtract(signal, signal[:, :1], dtype=np.float32, casting="unsafe")
-        return (self._filters @ centred.T)[:, self._rows]
+    def __call__(self, excerpt: Excerpt, window: tuple[int, int] | None = None) -> Array:
+        """The whole pattern, or as much as it takes to whiten one window."""
+        first, stop = window or (0, self._count)
+        offset, length = first * self.step, self.span - (self._count - stop + first) * self.step
+        signal = excerpt.continuous(self._start + offset, self._start + offset + length)
+        centred = np.subtract(signal, signal[:, :1], out=np.empty(signal.shape, np.float32), casting="unsafe")
+        return (self._filters[: ORDER + stop - first, :length] @ centred.T)[:, self._rows]
 
     def window(self, component: Component) -> tuple[int, int]:
         """A component's part of a whitened pattern. No sample of it is past the window's end."""

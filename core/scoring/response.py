@@ -51,7 +51,7 @@ class ResponseTests:
         self._discovery_looks = defaultdict[TrackKey, Looks](lambda: discovery_looks(analysis))
         self._on_channel: set[Followed] = set()
         self._over_scalp: set[tuple[str, str | None, str]] = set()
-        self.conditions: set[str] = set()  # those with a response
+        self.found_in = defaultdict[str, set[str | None]](set)  # by condition, the states with a response
 
     def look(self, tracks: Sequence[Track]) -> None:
         """Live, with the tracks of a trial that was just learned: the tests that are due."""
@@ -89,7 +89,7 @@ class ResponseTests:
         for name, p in p_values.items():
             if p <= share * self._scalp_level:
                 self._over_scalp.add((condition, state, name))
-                self.conditions.add(condition)
+                self.found_in[condition].add(state)
 
     def _test_windows(self, track: Track, share: float) -> None:
         waiting = [f for f in track.followed.values() if f not in self._on_channel and f.component.name in self._set]
@@ -98,12 +98,12 @@ class ResponseTests:
                 p = peak_p(group.mean, curve, followed.component, followed.picked, self._analysis.grid)
                 if p is not None and p <= share * self._window_level:
                     self._on_channel.add(followed)
-                    self.conditions.add(track.key.condition)
+                    self.found_in[track.key.condition].add(track.key.state)
 
     def _discover(self, track: Track, share: float) -> None:
         if self._analysis.settings.discovers and (found := track.discover(share * self._discovery_level)):
             self._on_channel.update(found)
-            self.conditions.add(track.key.condition)
+            self.found_in[track.key.condition].add(track.key.state)
 
     def on_channel(self, followed: Followed) -> bool:
         """Whether its own channel's mean shows it."""

@@ -11,9 +11,8 @@ from ..epochs.trial import NullEpoch, Remainder, Trial
 from ..methods.responsive import ResponsiveModel
 from ..results import REJECTED, WARMUP, Figures, TrialResult
 from .detector import MATCHED, SHAPE, Detector, Question, Verdict, running_detectors
-from .drift import Drift
 from .matched import Matched
-from .null_pool import NullPool
+from .null_pool import Drift, NullPool
 from .response import ResponseTests
 from .track import Track, TrackKey
 from .waves import WaveAxis
@@ -40,7 +39,7 @@ class Scorer(ABC):
 
     @abstractmethod
     def _questions(self, track: Track) -> dict[str, Question]:
-        """By component; none while the track has too few trials to go by."""
+        """By component."""
 
     @abstractmethod
     def _ask(self, detector: Detector, trial: Trial, question: Question) -> Verdict: ...
@@ -83,7 +82,9 @@ class Scorer(ABC):
         waveform = trial.waveforms.get(row)
         unscored = Verdict(REJECTED if waveform is None else WARMUP)
         verdicts = {
-            kind: self._ask(detector, trial, question) if question else unscored
+            kind: self._ask(detector, trial, question)
+            if question and (question.warm or not detector.waits_for_track)
+            else unscored
             for kind, detector in self.detectors.items()
         }
         verdict, shape, matched = (verdicts[kind] for kind in (self.analysis.settings.detector, SHAPE, MATCHED))

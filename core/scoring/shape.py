@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..epochs.analysis import Analysis
 from ..epochs.grid import Grid
 from ..epochs.trial import Trial
-from ..methods.chance import against_chance, fisher_score
+from ..methods.chance import Reference, fisher_score
 from ..methods.similarity import ThresholdSearch, shifted_templates, similarity_from_r, window_norms
 from ..results import EFFICIENT, RESIDUAL
 from ..settings import Component, Settings
@@ -40,19 +40,21 @@ class _Comparison:
     def __init__(self, question: Question, template: Array, threshold: float, analysis: Analysis) -> None:
         self.question, self._threshold = question, threshold
         self.template = _ShiftedTemplate(question.followed.component, template, analysis.grid)
-        self._null_scores = self._chance = None
+        self._reference = self._chance = None
         if len(question.nulls) >= analysis.settings.null_min:
             r = question.nulls.best_correlations(self.template.window, self.template.templates)
-            self._null_scores, self._chance = fisher_score(r), float(np.mean(similarity_from_r(r) <= threshold))
+            self._reference, self._chance = (
+                Reference(fisher_score(r)),
+                float(np.mean(similarity_from_r(r) <= threshold)),
+            )
 
     def verdict(self, trial: Array) -> Verdict:
         r, s, shift_ms = self.template.best(trial)
-        p = evidence = least_p = None
-        if self._null_scores is not None:
-            p, evidence = against_chance(float(fisher_score(np.asarray(r))), self._null_scores)
-            least_p = 1 / (1 + len(self._null_scores))
         label = EFFICIENT if s <= self._threshold else RESIDUAL
-        return Verdict(label, s, self._threshold, shift_ms, p, evidence, self._chance, least_p)
+        if self._reference is None:
+            return Verdict(label, s, self._threshold, shift_ms)
+        scored = self._reference.scored(float(fisher_score(np.asarray(r))))
+        return Verdict(label, s, self._threshold, shift_ms, scored.p, scored.evidence, self._chance, 1 / scored.ranks)
 
 
 @dataclass

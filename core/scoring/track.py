@@ -13,8 +13,7 @@ from ..epochs.trial import Record
 from ..results import TrialResult
 from ..settings import Component, Settings
 from .discovery import Group, find_components
-from .drift import Drift
-from .null_pool import NullPool
+from .null_pool import Drift, NullPool
 from .waves import WaveAxis, WaveEstimator
 
 
@@ -53,6 +52,7 @@ class Followed:
     component: Component
     found_at: int | None = None
     picked: bool = False  # its window was discovered or moved, so it came from these very data
+    since: int = 0  # the samples that its discovery took
 
 
 class Track:
@@ -87,10 +87,10 @@ class Track:
         """The mean of all trials but this one of them."""
         return (self._moments.means[0] * self.count - waveform) / (self.count - 1)
 
-    def follow(self, component: Component, found_at: int | None = None) -> None:
+    def follow(self, component: Component, found_at: int | None = None, since: int = 0) -> None:
         """Label this component from now on, in place of any of the same name. Raises if its window is too narrow."""
         self._grid.window(component)
-        self.followed[component.name] = Followed(component, found_at, picked=True)
+        self.followed[component.name] = Followed(component, found_at, True, since)
 
     def add(self, record: Record) -> None:
         self.records.append(record)
@@ -118,7 +118,7 @@ class Track:
         """Follow the new waves that are significant at this level."""
         found = find_components(self.group(), self.components, level, self._grid)
         for component in found:
-            self.follow(component, found_at=self.count)
+            self.follow(component, self.count, self.records[-1].cue.due)
         return [self.followed[component.name] for component in found]
 
 
@@ -135,8 +135,8 @@ class LiveTrack(Track):
     def template_uv(self) -> Array:
         return self._template.mean
 
-    def follow(self, component: Component, found_at: int | None = None) -> None:
-        super().follow(component, found_at)
+    def follow(self, component: Component, found_at: int | None = None, since: int = 0) -> None:
+        super().follow(component, found_at, since)
         if self.count >= self._settings.warmup_trials:
             self.fit_waves()
 

@@ -32,6 +32,7 @@ class Electrodes:
         self._states = np.zeros(len(montage.eeg_rows), int)
         self._seconds = np.zeros((len(STATES) + 1, len(montage.eeg_rows)), int)  # in each state, and marked bad
         self._judged = not settings.spikes  # neurons are no electrodes
+        self._told_as = np.array([STATES.index(GOOD if s == HUM and settings.notch_hz else s) for s in STATES])
         self.changes = 0
 
     def watch(self, signal: Signal) -> None:
@@ -49,12 +50,16 @@ class Electrodes:
         return np.where([row in bad for row in self._montage.eeg_rows.tolist()], len(STATES), self._states)
 
     def _enter(self, states: np.ndarray) -> None:
-        changed, self._states = states != self._states, states
-        self.changes += bool(changed.any() or not self._seconds.any())
+        """Hum that the notch removes is shown, since it tells of the contact, but gets no warning."""
+        self.changes += bool((states != self._states).any() or not self._seconds.any())
+        told = self._told_as[states]
+        changed, self._states = told != self._told_as[self._states], states
         shown = self._with_bad()
         self._seconds[shown, np.arange(len(shown))] += 1
         for index, state in enumerate(STATES) if changed.any() else ():
-            if names := [self._montage.eeg_names[i] for i in np.flatnonzero(changed & (shown == index))]:
+            if names := [
+                self._montage.eeg_names[i] for i in np.flatnonzero(changed & (told == index) & (shown == states))
+            ]:
                 verb, seconds = "is" if len(names) == 1 else "are", self._done / self._montage.rate_hz
                 self._notices.add(f"At {seconds:.0f} s, {listing(names, 8)} {verb} {_WORDS[state]}.")
 

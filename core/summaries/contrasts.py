@@ -22,7 +22,7 @@ _LEFT_OUT_INFLATION = 2.0  # each trial is in every other one's template, which 
 
 
 class Contrasts:
-    """Follows pairs of the scorer's tracks. Ask for a trial's `rows` before the scorer learns from it."""
+    """Follows pairs of the scorer's tracks."""
 
     def __init__(self, scorer: Scorer) -> None:
         self._scorer, self._analysis, self._settings = scorer, scorer.analysis, scorer.analysis.settings
@@ -59,20 +59,20 @@ class Contrasts:
         matched = {name for (name, _), _, _ in self._pairs()}
         return [name for name in self._settings.contrast if name not in matched]
 
-    def prepare(self, condition: str, state: str | None) -> None:
-        for pair in self._conditions().values():
-            for component in self._settings.components if condition in pair else ():
-                self._scorer.matched.prepare_contrast(state, pair, component)
+    def of(self, condition: str) -> dict[str, tuple[str, str] | None]:
+        """The contrasts that a condition is in, each with its two conditions once both have had trials."""
+        pairs = {name: self._conditions().get(name) for name in self._settings.contrast}
+        return {
+            name: pair for name, pair in pairs.items() if (condition in pair if pair else self._names(name, condition))
+        }
 
     def rows(self, trial: Trial) -> list[ContrastResult]:
         """One for each contrast that the trial is in, and each component that was set."""
-        cue, pairs, rows = trial.cue, self._conditions(), []
-        for name in self._settings.contrast:
-            pair = pairs.get(name)
-            if not (cue.condition in pair if pair else self._names(name, cue.condition)):
-                continue
+        cue, rows = trial.cue, []
+        for name, pair in self.of(cue.condition).items():
             for index, component in enumerate(self._settings.components):
-                p, evidence = self._scorer.matched.score_contrast(trial, pair, component) if pair else (None, None)
+                scored = pair and self._scorer.matched.scored(trial, component, pair)
+                p, evidence = (scored.p, scored.evidence) if scored else (None, None)
                 about = cue.onset, cue.sample, trial.number, cue.condition, name, component.name
                 rows.append(ContrastResult(*about, evidence, p))
                 if not index and evidence is not None:

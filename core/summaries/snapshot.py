@@ -88,7 +88,7 @@ def take_snapshot(
         states_model_scored=settings.stage is not None,
         target_sme_uv=settings.target_sme_uv,
         conditions={
-            name: condition.summary(epocher.schedule.has_states, name in scorer.tests.conditions, faulty)
+            name: condition.summary(epocher.schedule.has_states, scorer.tests.found_in[name], faulty)
             for name, condition in totals.items()
         },
         contrasts=tuple(compared),

@@ -1,7 +1,7 @@
 """One condition's totals, kept alike live and in the final pass: counts, rates, and ε and TTV of every channel."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import astuple, dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..epochs.cutter import Epoch
 from ..epochs.grid import Grid
 from ..epochs.schedule import Cue
 from ..epochs.trial import Trial
-from ..methods.chance import responded_share
+from ..methods.chance import beats_chance, responded_share
 from ..methods.quality import scalp_spread
 from ..results import EFFICIENT, RESIDUAL, Figures, TrialResult
 from ..settings import Settings
@@ -179,15 +179,33 @@ class ConditionTotals:
         """(EEG channels, times)."""
         return np.concatenate([self._whole.urgent.means, self._whole.unlabelled.means])[self._montage.eeg_rows]
 
-    def _state(self, state: str | None) -> StateSummary:
+    def _responded(self, rates: Sequence[Rate], state: str | None) -> bool:
+        """Whether `matched_p` is low in one state of a run that isn't split, allowing for all states and components."""
+        level = self._settings.alpha / len(self._trials) / max(len(rates), 1)
+        return any(
+            beats_chance(rate.matched_auc, self._tallies[rate.channel, rate.name][state].matched, level)
+            for rate in rates
+            if rate.matched_auc is not None
+        )
+
+    def _state(self, state: str | None, found_in: Collection[str | None]) -> StateSummary:
         pooled = self._by_state.get(state)
         epsilon, ttv = (pooled.by_channel(figure) if pooled else {} for figure in ("epsilon", "ttv"))
         rates = [self.rate(*key, state, pooled=False) for key, by_state in self._tallies.items() if state in by_state]
+        responded = (
+            state in found_in if self._settings.split_by_state else bool(found_in) and self._responded(rates, state)
+        )
         return StateSummary(
-            self._trials[state], self._rejected[state], epsilon, ttv, tuple(rates), pooled and pooled.urgent.evoked()
+            self._trials[state],
+            self._rejected[state],
+            epsilon,
+            ttv,
+            tuple(rates),
+            responded,
+            pooled and pooled.urgent.evoked(),
         )
 
-    def summary(self, has_states: bool, response_found: bool, faulty: Collection[str]) -> ConditionSummary:
+    def summary(self, has_states: bool, found_in: Collection[str | None], faulty: Collection[str]) -> ConditionSummary:
         """All but the components, the labelled channels and the floors, which take longer."""
         epsilon = self._whole.by_channel("epsilon")
         times_ms = [cue.rt_ms for cue in self._cues if cue.rt_ms is not None]
@@ -204,9 +222,9 @@ class ConditionTotals:
             median_rt_ms=float(np.median(times_ms)) if times_ms else None,
             components=(),
             channels=(),
-            states={state or "n/a": self._state(state) for state in self._trials} if has_states else {},
+            states={state or "n/a": self._state(state, found_in) for state in self._trials} if has_states else {},
             stretches=tuple(stretch for found in self._stretches.values() for stretch in found.all()),
-            response_found=response_found,
+            response_found=bool(found_in),
             epsilon_floor={},
             rolling_epsilon_floor={},
         )

@@ -1,14 +1,14 @@
 """The final pass: gathers every trial of a run as it is cut, and then labels them in hindsight."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
 from ...core.epochs.epocher import Epocher
 from ...core.epochs.schedule import Cue
-from ...core.epochs.trial import NullEpoch, Remainder, Trial
+from ...core.epochs.trial import Alarm, NullEpoch, Onset, Remainder, Trial
 from ...core.events import Control, Edit
 from ...core.scoring.hindsight import HindsightScorer
 from ...core.summaries.contrasts import Contrasts
@@ -43,6 +43,9 @@ class FinalPass:
     def on_control(self, control: Control) -> None:
         if isinstance(control, Edit):
             self._scorer.edit(control)
+
+    def on_onset(self, onset: Onset) -> Iterable[Alarm]:
+        return ()
 
     def on_null(self, null: NullEpoch) -> None:
         self._scorer.add_null(null)

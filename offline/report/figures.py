@@ -208,13 +208,18 @@ def contrast_figure(summary: Summary, contrast: ContrastSummary) -> Figure:
     return figure
 
 
-def night_figure(rows: Sequence[TrialResult], model_scored: bool) -> Figure:
+def night_figure(rows: Sequence[TrialResult], model_scored: bool, live: Mapping[int, str | None]) -> Figure:
+    """`live` has the trials' live stages, where the night was scored twice."""
     figure = Figure((10, 3.6))
     stages, slow, responsive = figure.subplots(
         3, sharex=True, gridspec_kw={"left": 0.09, "right": 0.965, "top": 0.92, "bottom": 0.13, "hspace": 0.25}
     )
-    minutes, levels = [row.onset / 60 for row in rows], state_levels(row.state for row in rows)
+    minutes, levels = [row.onset / 60 for row in rows], state_levels([*(row.state for row in rows), *live.values()])
     stages.step(minutes, [levels.get(row.state or "", np.nan) for row in rows], where="post", color=INK)
+    if live:
+        heights = np.array([levels.get(live.get(row.trial) or "", np.nan) for row in rows])
+        stages.step(minutes, heights - 0.12, where="post", color=ORANGE, lw=1)
+        stages.set_title("black: the whole night scored afresh; orange: live", loc="right")
     stages.set_yticks(list(levels.values()), [short(name)[:10] for name in levels])
     stages.set_title(
         "State of each trial" + (" (model-scored)" if model_scored else "") if levels else "No states were given"

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...core.errors import listing
+from ...core.settings import EPSILON_TABLE
 from ...core.summary import (
     ChannelSummary,
     ComponentSummary,
@@ -31,7 +32,7 @@ from ...stream.display.phrases import (
 from ...stream.recording import run_folder
 from ..final.result import FinalResult
 from . import figures, session
-from .agreement import agreement
+from .agreement import agreement, live_states
 from .drawing import report_style
 from .methods_text import REFERENCES, methods_paragraph
 from .page import Html, bullets, document, folded, heading, led_bullets, paragraph, picture, table
@@ -93,6 +94,8 @@ class _Report:
     def __init__(self, final: FinalResult, folder: Path) -> None:
         self._final, self._summary, self._settings = final, final.summary, final.settings
         self._agreement = agreement(final, folder / run_folder.TRIALS)
+        live = live_states(folder / run_folder.TRIALS) if self._settings.stage else {}
+        self._live_states = live if any(live.get(row.trial) != row.state for row in final.rows) else {}
         channels = [c for condition in self._summary.conditions.values() for c in condition.channels if c.accepted]
         self._drawn = {id(channel) for channel in sorted(channels, key=lambda c: -c.accepted)[:_MOST_DRAWN]}
 
@@ -192,7 +195,12 @@ class _Report:
                 f"{first.name} on {first.channel}. The slow-wave index is the share of power in 0.5–4 Hz, and "
                 "is not a stage."
             )
-            yield picture(figures.night_figure(rows, self._summary.states_model_scored), caption)
+            yield picture(figures.night_figure(rows, self._summary.states_model_scored, self._live_states), caption)
+            if both := [row.state == live for row in rows if row.state and (live := self._live_states.get(row.trial))]:
+                yield paragraph(
+                    f"The live stages agree with those scored afresh on {percent(sum(both) / len(both))} of "
+                    f"{len(both)} trials. The tables here use those scored afresh."
+                )
         lines = []
         for state, of in condition.states.items():
             start = [state_text(None if state == "n/a" else state, self._summary), of.trials, of.rejected]
@@ -303,6 +311,11 @@ class _Report:
         yield led_bullets(
             (f"{finding.about}: {' '.join(finding.answer)}", " ".join(finding.details)) for finding in found
         )
+        if self._settings.preset == "sleep" and self._settings.epsilon_table == EPSILON_TABLE:
+            yield paragraph(
+                'ε looks for waking waves, and scores a K-complex low. For a night, set epsilon_table = "sleep".',
+                note=True,
+            )
         if summary.warnings:
             yield heading(2, "Warnings")
             yield bullets(summary.warnings, warning=True)

@@ -24,7 +24,9 @@ _AWAKE_WAVES = (
     (0.255, 0.022, -5.0, 0.2),
     (0.345, 0.055, 18.0, -0.2),
 )
-_K_COMPLEX = ((0.200, 0.035, 14.0, 0.1), (0.550, 0.090, -60.0, 0.3), (0.950, 0.150, 30.0, 0.2))
+_K_COMPLEX = ((0.200, 0.035, 18.0, 0.1), (0.550, 0.090, -80.0, 0.3), (0.950, 0.150, 40.0, 0.2))
+_K_COMPLEX_STAGES = ("N2", "N3")
+_SPINDLE, _SPINDLES_PER_MINUTE = (13.0, 0.22, 45.0), 8  # Hz, SD in seconds, and µV; in N2
 _HEARTBEAT = (
     (-0.16, 0.025, 120.0),
     (-0.025, 0.008, -150.0),
@@ -33,7 +35,7 @@ _HEARTBEAT = (
     (0.25, 0.045, 280.0),
 )
 _CYCLE = (("W", 2), ("N1", 2), ("N2", 6), ("N3", 6), ("N2", 3), ("REM", 5))  # shares of a sleep cycle
-_SLOW_UV = {"W": 0.0, "N1": 5.0, "N2": 15.0, "N3": 35.0, "REM": 3.0}
+_SLOW_UV = {"W": 0.0, "N1": 5.0, "N2": 10.0, "N3": 40.0, "REM": 3.0}
 _PINK_CORNERS_HZ = (0.3, 1.5, 7.5, 37.5)
 _JITTER, _AMPLITUDE_SD = 0.012, 0.2
 _DRIFT_OFF = (0.45, 0.75)  # the share of the run in which the waking participant doesn't respond
@@ -118,6 +120,8 @@ class Simulation:
             rng.uniform(0, who.duration, round(who.duration / 60 * who.blinks_per_minute) * (not who.sleep))
         )
         self._beats = np.cumsum(rng.normal(1.0, 0.04, int(1.1 * who.duration) * who.sleep))
+        spindles = np.sort(rng.uniform(0, who.duration, round(who.duration / 60 * _SPINDLES_PER_MINUTE) * who.sleep))
+        self._spindles = np.array([at for at in spindles if self._stages[int(at // _EPOCH)] == "N2"])
 
     def _plan_trials(self, rng: np.random.Generator) -> list[SimulatedTrial]:
         who, trials = self._who, []
@@ -128,13 +132,16 @@ class Simulation:
                 attending = not _DRIFT_OFF[0] <= onset / who.duration < _DRIFT_OFF[1]
             elif (left := left - 1) < 1:
                 attending, left = not attending, rng.integers(_STRETCH[0], _STRETCH[1] + 1)
-            responded = attending and who.amplitude > 0 and (who.sleep or rng.random() >= who.lapses)
-            gain, jitter = who.amplitude * max(0.2, rng.normal(1, _AMPLITUDE_SD)) * responded, rng.normal(0, _JITTER)
             sample = round(onset * who.rate_hz)
             state = self._stages[int(sample / who.rate_hz // _EPOCH)] if who.sleep else None
+            able = state in _K_COMPLEX_STAGES if who.sleep else True
+            responded = attending and able and who.amplitude > 0 and (who.sleep or rng.random() >= who.lapses)
+            gain, jitter = who.amplitude * max(0.2, rng.normal(1, _AMPLITUDE_SD)) * responded, rng.normal(0, _JITTER)
             kind = STANDARD if who.oddball and kinds.random() >= _RARE else MARKER
             trials.append(
-                SimulatedTrial(sample / who.rate_hz, sample, kind, responded, attending, gain, 1000 * jitter, state)
+                SimulatedTrial(
+                    sample / who.rate_hz, sample, kind, responded, attending and able, gain, 1000 * jitter, state
+                )
             )
             onset += interval * rng.uniform(0.9, 1.1)
         return trials
@@ -150,7 +157,9 @@ class Simulation:
         pink = _Noise(
             rng, np.poly(zeros), np.poly(poles), count + 1, who.rate_hz
         )  # power falls as 1/f between the corners
-        alpha, slow = (_Noise(rng, *iirpeak(hz, q, who.rate_hz), 1, who.rate_hz) for hz, q in ((10, 6), (1.2, 1)))
+        alpha = _Noise(rng, *iirpeak(10, 6, who.rate_hz), 1, who.rate_hz)
+        b, a = iirpeak(1.3, 0.8, who.rate_hz)
+        slow = _Noise(rng, np.convolve(b, b), np.convolve(a, a), 1, who.rate_hz)  # twice, so that it is truly slow
         mixing = _bump(np.linalg.norm(self._xy[:, None] - self._xy, axis=2), 0, 0.3) + 0.3 * np.eye(count)
         mixing /= np.linalg.norm(mixing, axis=1, keepdims=True)
         step = round(_BLOCK * who.rate_hz)
@@ -181,6 +190,9 @@ class Simulation:
                 eeg += (
                     trial.gain * uv * self._spread(y) * _bump(times, trial.onset + latency + trial.jitter_ms / 1000, sd)
                 )
+        for at in self._spindles[near(self._spindles)]:
+            hz, sd, uv = _SPINDLE
+            eeg += uv * self._spread(-0.1) * _bump(times, at, sd) * np.sin(2 * np.pi * hz * (times - at))
         for at in self._blinks[near(self._blinks)]:
             blink = 250 * _bump(times, at, 0.06)
             eeg, eog = eeg + 0.7 * self._spread(0.9, 0.4) * blink, eog + blink

@@ -7,6 +7,7 @@ from ...core.errors import listing
 from ...core.methods.health import FLAT, HUM, NOISY
 from ...core.settings import DEFAULT_COMPONENT, Settings
 from ...core.summary import ChannelSummary, ComponentSummary, ConditionSummary, ContrastSummary, Estimate, Summary
+from .night import state_levels
 from .phrases import at_least, counted, enough_text, figure, interval, p_clause, percent, where_text
 
 
@@ -125,6 +126,15 @@ def _variability(ttv: Estimate) -> str:
     return f"{start} is {interval(ttv, 0, ' %')}: {verdict} the range of chance."
 
 
+def _stages(condition: ConditionSummary, summary: Summary) -> Iterator[str]:
+    states = [name for name in reversed(state_levels(condition.states)) if name in condition.states and name != "n/a"]
+    answered = [name for name in states if condition.states[name].responded]
+    if answered and len(states) > 1:
+        others = [name for name in states if name not in answered]
+        but = f"; no response was shown in {listing(others)}" if others else ""
+        yield f"The brain answered in {listing(answered)}{but}{' (model-scored stages)' * summary.states_model_scored}."
+
+
 def _of_channel(name: str, channel: ChannelSummary, summary: Summary, settings: Settings) -> Finding:
     condition = summary.conditions[name]
     own = sorted(condition.components_on(channel), key=lambda c: (not c.found_on_channel, not c.found))
@@ -134,7 +144,8 @@ def _of_channel(name: str, channel: ChannelSummary, summary: Summary, settings: 
         details += [_quality(channel.epsilon), _variability(channel.variability.ttv)]
     if enough := enough_text(own[0], summary):
         details.append(f"The mean amplitude in {_window(own[0])} is {figure(own[0].mean_uv)} {summary.unit}, {enough}.")
-    return Finding(name, tuple(_answer(where, condition, own, channel.accepted, summary.unit)), tuple(details))
+    stages = _stages(condition, summary) if channel is condition.channels[0] else ()
+    return Finding(name, (*_answer(where, condition, own, channel.accepted, summary.unit), *stages), tuple(details))
 
 
 def auc_text(contrast: ContrastSummary) -> str:

@@ -10,6 +10,7 @@ from ...core.errors import InputError, listing
 from ...core.settings import Settings
 
 LABELS_NAME, LABELS_TYPE = "erpwatch-labels", "Labels"
+EARLY_NAME, EARLY_TYPE = "erpwatch-early", "EarlyVerdicts"
 _MARKER_TYPE = re.compile("marker|event|trigger|stim|annotation", re.IGNORECASE)
 
 
@@ -31,7 +32,7 @@ class Sighting:
     @property
     def is_markers(self) -> bool:
         return bool(_MARKER_TYPE.search(self.kind)) or (
-            self.text and not self.rate_hz and self.kind not in (LABELS_TYPE, "States")
+            self.text and not self.rate_hz and self.kind not in (LABELS_TYPE, EARLY_TYPE, "States")
         )
 
     @property

@@ -1,13 +1,13 @@
-"""Labels as an LSL stream."""
+"""Labels, and early verdicts, as LSL streams."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import pylsl
 
-from ...core.results import TrialResult
-from ..lsl.choosing import LABELS_NAME, LABELS_TYPE
-from ..recording.text import label_json
+from ...core.results import EarlyVerdict, TrialResult
+from ..lsl.choosing import EARLY_NAME, EARLY_TYPE, LABELS_NAME, LABELS_TYPE
+from ..recording.text import early_json, label_json
 from .output import Output, RunInfo
 
 _LINGER = 0.5  # a closed outlet drops what its listeners haven't fetched
@@ -20,20 +20,28 @@ class LslOutput(Output):
     def open(self, run: RunInfo) -> None:
         self._run_name = run.folder.resolve().name
         self._start = None if run.total_samples is None else pylsl.local_clock()
-        info = pylsl.StreamInfo(
-            LABELS_NAME, LABELS_TYPE, 1, pylsl.IRREGULAR_RATE, pylsl.cf_string, f"erpwatch-{self._run_name}"
-        )
-        self._outlet: pylsl.StreamOutlet | None = pylsl.StreamOutlet(info)
+        streams = [(LABELS_NAME, LABELS_TYPE, "erpwatch")] + [(EARLY_NAME, EARLY_TYPE, EARLY_NAME)] * run.settings.early
+        self._outlets = {
+            name: pylsl.StreamOutlet(
+                pylsl.StreamInfo(name, kind, 1, pylsl.IRREGULAR_RATE, pylsl.cf_string, f"{source}-{self._run_name}")
+            )
+            for name, kind, source in streams
+        }
 
-    def trial(self, rows: Sequence[TrialResult]) -> None:
-        stamp = rows[0].timestamp if self._start is None else self._start + rows[0].onset
-        for row in rows:
-            if self._outlet:
-                self._outlet.push_sample([label_json(row, self._run_name)], stamp or 0.0)
+    def _push(self, name: str, about: TrialResult | EarlyVerdict, texts: Iterable[str]) -> None:
+        stamp = about.timestamp if self._start is None else self._start + about.onset
+        for text in texts if name in self._outlets else ():
+            self._outlets[name].push_sample([text], stamp or 0.0)
         if self._start is None:
             time.sleep(_GIVE_WAY)
 
+    def trial(self, rows: Sequence[TrialResult]) -> None:
+        self._push(LABELS_NAME, rows[0], (label_json(row, self._run_name) for row in rows))
+
+    def early(self, verdict: EarlyVerdict) -> None:
+        self._push(EARLY_NAME, verdict, [early_json(verdict, self._run_name)])
+
     def close(self) -> None:
-        if self._outlet and self._outlet.have_consumers():
+        if any(outlet.have_consumers() for outlet in self._outlets.values()):
             time.sleep(_LINGER)
-        self._outlet = None
+        self._outlets.clear()

@@ -15,10 +15,10 @@ from urllib.parse import unquote, urlsplit
 import aiomqtt
 
 from ...core.errors import InputError
-from ...core.results import TrialResult
+from ...core.results import EarlyVerdict, TrialResult
 from ...core.settings import Settings
 from ...core.summary import Summary
-from ..recording.text import label_json, printable
+from ..recording.text import early_json, label_json, printable
 from .output import Output, RunInfo
 from .summary_sizer import SummarySizer
 
@@ -85,8 +85,8 @@ class MqttOutput(Output):
         except OSError as error:
             raise InputError(f"Can't read certificates from mqtt_ca_file {settings.mqtt_ca_file}: {error}.") from None
         self._most = settings.mqtt_queue
-        self._labels: deque[TrialResult] = deque()
-        self._sending: TrialResult | None = None
+        self._labels: deque[TrialResult | EarlyVerdict] = deque()
+        self._sending: TrialResult | EarlyVerdict | None = None
         self._summary: Summary | None = None
         self._lock = threading.Lock()
         self._dropped = self._progress = 0
@@ -109,7 +109,10 @@ class MqttOutput(Output):
         with contextlib.suppress(asyncio.CancelledError):
             self._loop.run_until_complete(self._task)
 
-    def trial(self, rows: Sequence[TrialResult]) -> None:
+    def early(self, verdict: EarlyVerdict) -> None:
+        self.trial([verdict])
+
+    def trial(self, rows: Sequence[TrialResult | EarlyVerdict]) -> None:
         with self._lock:
             self._labels.extend(rows)
             over = max(0, len(self._labels) + (self._sending is not None) - self._most)
@@ -195,7 +198,10 @@ class MqttOutput(Output):
             with self._lock:
                 if self._sending is None and self._labels:
                     self._sending = self._labels.popleft()
-            if self._sending:
+            if isinstance(self._sending, EarlyVerdict):
+                await self._publish(client, "early", early_json(self._sending, self._run_name))
+                self._sending = None
+            elif self._sending:
                 await self._publish(client, "trial", label_json(self._sending, self._run_name))
                 self._sending = None
             elif self._summary is not published:

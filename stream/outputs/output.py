@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ...core.arrays import Array
 from ...core.events import Control
-from ...core.results import ContrastResult, TrialResult
+from ...core.results import ContrastResult, EarlyVerdict, TrialResult
 from ...core.settings import Settings
 from ...core.summary import Summary
 
@@ -36,7 +36,7 @@ class Output:
     """A place where results go. Override what you need.
 
     Between `open` and `close` no method may block or take long: hand the work to a thread or a process.
-    `trial`, `contrasts`, `samples`, `marker` and `progress` come from the thread that labels;
+    `trial`, `contrasts`, `early`, `samples`, `marker` and `progress` come from the thread that labels;
     `summary` and `warning` from any.
     """
 
@@ -53,6 +53,9 @@ class Output:
 
     def contrasts(self, rows: Sequence[ContrastResult]) -> None:
         """Its rows for contrasts.tsv, if it has any."""
+
+    def early(self, verdict: EarlyVerdict) -> None:
+        """With --early: one component's, as its window closes."""
 
     def samples(self, first: int, data_uv: Array) -> None:
         """From sample `first` on: (EEG and other channels, samples), high-passed and re-referenced. Yours to keep."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.results import COLUMNS, TrialResult
+from ...core.results import COLUMNS, EarlyVerdict, TrialResult
 
 MISSING = "n/a"
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -46,6 +46,10 @@ def to_json(value: Any, indent: int | None = None) -> str:
 def label_json(row: TrialResult, run: str) -> str:
     """A label for other programs: a row of trials.tsv, and the run folder's name."""
     return json.dumps({name: plain(getattr(row, name)) for name in COLUMNS} | {"run": run})
+
+
+def early_json(verdict: EarlyVerdict, run: str) -> str:
+    return json.dumps({"run": run} | plain(verdict))
 
 
 def cell(value: Any) -> str:

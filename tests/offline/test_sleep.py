@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+import asleep
 import figures
 import mne
 import numpy as np
@@ -82,7 +83,7 @@ def test_a_night_is_labelled_by_stage_with_its_stretches(tmp_path):
     assert all(
         of["epsilon"]["Cz"] is not None and of["components"][0]["chance_rate"] < 0.4 for of in tone["states"].values()
     )
-    starts = truth["onset"][truth["responded"].diff().fillna(1) == 1]
+    starts = truth["onset"][truth["responded"].diff().fillna(truth["responded"]) == 1]
     np.testing.assert_allclose([stretch["start"] for stretch in tone["stretches"]], starts, atol=15)
     assert all(sum(stretch["states"].values()) == stretch["trials"] for stretch in tone["stretches"])
 
@@ -119,6 +120,43 @@ def test_stages_from_yasa_are_marked_as_model_scored(data, tmp_path):
     assert (table(tmp_path / "run/trials.tsv")["state"] == "W").mean() > 0.8
     assert "W (model-scored)" in done.stdout and summary_of(tmp_path / "run")["states_model_scored"]
     assert "W (model-scored)" in (tmp_path / "run/report.html").read_text(encoding="utf-8")
+
+
+def test_a_gap_does_not_make_the_models_stages_slip(data):
+    signal_uv, stages = asleep.excerpt(data, 2)
+    signal_uv[100_000:119_000] = np.nan
+    rows = replay(asleep.with_tones(signal_uv, np.arange(2.5, 1795, 15)), stage="Cz", final=False).trials
+    unscored = rows["onset"][rows["state"].isna()]
+    assert (
+        unscored.between(510, 600).all()
+        and len(unscored)
+        and asleep.agreement(rows.dropna(subset="state"), stages) > 0.8
+    )
+
+
+@pytest.mark.parametrize("subject", [2, 5])
+def test_simulated_k_complexes_in_real_sleep_are_found_in_their_stretches_and_stages(data, subject, tmp_path):
+    live, in_hindsight, _ = asleep.with_k_complexes(data, subject, tmp_path)
+    assert min(live, in_hindsight) >= 0.9
+    report = (tmp_path / "run/report.html").read_text(encoding="utf-8")
+    assert "The brain answered in N2, N3; no response was shown in W, N1" in report
+    assert "For a night, set epsilon_table" in report
+
+
+def test_the_simulated_night_is_like_a_real_one():
+    result, truth = (
+        replay(NIGHT, preset="sleep", epsilon_table="sleep", final=False),
+        table(NIGHT.with_name("night_truth.tsv")),
+    )
+    assert set(truth["state"][truth["responded"] == 1]) == {"N2", "N3"}
+    assert {"response", "N550"} <= set(result.trials["component"])
+    slow = result.trials.groupby("state")["slow_wave"].median()
+    assert slow["N3"] > slow["N2"] > max(slow["W"], slow["REM"]) and slow["N3"] > slow["W"] + 0.3
+    (epsilon,) = [channel["epsilon"] for channel in result.summary["conditions"]["tone"]["channels"]]
+    assert epsilon["value"] > epsilon["null_high"]
+    raw = mne.io.read_raw(NIGHT, verbose="error").pick("Cz").load_data(verbose="error").filter(12, 14, verbose="error")
+    sigma = truth.assign(uv=[np.abs(raw.get_data()[0, at : at + 400]).max() * 1e6 for at in truth["sample"]])
+    assert set(sigma["state"][sigma["uv"] > 20]) == {"N2"}
 
 
 def test_slow_wave_is_high_asleep_and_low_awake(data):

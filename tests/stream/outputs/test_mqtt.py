@@ -37,6 +37,19 @@ def test_a_subscriber_gets_every_row_in_order_and_a_late_one_the_summary(broker,
     assert json.loads(late.on("summary")[0])["conditions"]["tone"]["trials"] == 98
 
 
+def test_early_verdicts_come_ahead_of_their_rows_with_the_same_numbers(broker):
+    subscriber, onsets = Subscriber(broker.start()), np.arange(2, 62, 2) * RATE
+    raw = raw_of(signal(64, onsets[::2]), ["Cz", "Pz"], list(zip(onsets, "ab" * 15, strict=True)))
+    replay(raw, final=False, early=True, contrast="a-b", component="P3:200:400", mqtt=broker.url)
+    wait_until(lambda: "offline" in subscriber.on("status"))
+    topics = [message.topic.split("/")[-1] for message in subscriber.messages]
+    assert [topic for topic in topics if topic in ("early", "trial")] == ["early", "trial"] * 30
+    same = ["run", "onset", "sample", "condition", "component", "matched_p", "matched_evidence"]
+    for verdict, label in zip(map(json.loads, subscriber.on("early")), subscriber.labels(), strict=True):
+        assert list(verdict) == [*same, "contrasts"] and all(verdict[key] == label[key] for key in same)
+    assert verdict["matched_p"] > 0 and verdict["contrasts"]["a-b"]["p"] > 0.05
+
+
 def test_markers_stay_text_and_never_reach_a_topic(broker):
     subscriber, codes = Subscriber(broker.start()), ["a/b", "#", "+", "<b>x</b>", "\x1b[2J"]
     replay(raw_of(signal(12), ["Cz", "Pz"], list(zip(ONSETS, codes, strict=True))), mqtt=broker.url)

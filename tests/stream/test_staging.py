@@ -1,0 +1,119 @@
+"""Sleep stages scored live, from a real process, over real LSL."""
+
+import re
+import subprocess
+import sys
+
+import asleep
+import numpy as np
+import psutil
+from helpers import summary_of, wait_until, warnings_of
+
+from erpwatch.core import Settings
+from erpwatch.core.events import Channel, Layout, Samples
+from erpwatch.offline import replay
+from erpwatch.stream.staging import live
+from erpwatch.stream.staging.pages import Pager
+
+RATE = asleep.RATE
+PAGE = 30 * RATE
+LAYOUT = Layout((Channel("Cz", unit="uV"),), RATE)
+WITHOUT_YASA = "import runpy, sys; sys.modules['yasa'] = None; runpy.run_module('erpwatch', run_name='__main__')"
+
+
+class Night:
+    """Sends page by page, with a tone every 10 s, and waits for each stage as real time would."""
+
+    def __init__(self, rig, signal_uv):
+        self.rig, self.signal_uv, self.sent = rig, signal_uv, 0
+        rig.open_eeg(["Cz"], rate_hz=RATE)
+        rig.begin("--stage", "Cz", "--preset", "sleep")
+        wait_until((rig.folder / "raw.xdf").exists)
+
+    def stages_recorded(self):
+        """The samples of raw.xdf that are a stamp and a stage."""
+        return len(
+            re.findall(
+                rb"\x08.{8}\x01(?:\x01[W?]|\x02N[123]|\x03REM)", (self.rig.folder / "raw.xdf").read_bytes(), re.DOTALL
+            )
+        )
+
+    def send(self, pages):
+        for _ in range(pages):
+            before = self.stages_recorded()
+            samples = np.arange(self.sent, min(len(self.signal_uv), (self.sent // PAGE + 1) * PAGE + RATE))
+            stamps, self.sent = self.rig.start + samples / RATE, samples[-1] + 1
+            for stamp in stamps[samples % (10 * RATE) == 5 * RATE]:
+                self.rig.markers.push_sample(["tone"], stamp)
+            self.rig.eeg.push_chunk(self.signal_uv[samples, None], list(stamps))
+            if self.sent > 10 * PAGE and self.sent % PAGE:
+                wait_until(lambda before=before: self.stages_recorded() > before, 120)
+
+    def stager(self):
+        (child,) = [c for c in psutil.Process(self.rig.process.pid).children() if "staging" in " ".join(c.cmdline())]
+        return child
+
+
+def test_live_stages_agree_with_the_expert_outlive_their_process_and_replay_as_they_were(rig, data, tmp_path):
+    signal_uv, stages = asleep.excerpt(data, 2)
+    night = Night(rig, signal_uv)
+    night.send(11)
+    recorded = night.stages_recorded()
+    night.stager().kill()
+    rig.wait_for("The staging process has ended")
+    wait_until(lambda: night.stages_recorded() > recorded)
+    night.send(49)
+    rig.wait_for_rows(179)
+    stager, rows = night.stager(), rig.end().drop_duplicates("trial")
+    assert len(rows) == 180 and summary_of(rig.folder)["samples"] == len(signal_uv) and not stager.is_running()
+    assert list(rows["onset"][rows["state"].isna()]) == [*range(5, 300, 10), 335, 345, 355]
+    assert "States are n/a until it is back" in warnings_of(rig.folder) and "is back." in warnings_of(rig.folder)
+    assert asleep.agreement(rows.dropna(subset="state"), stages) >= 0.62
+    assert summary_of(rig.folder)["states_model_scored"]
+
+    words = [sys.executable, "-P", "-c", WITHOUT_YASA, "replay", rig.folder, "--no-final", "--out", tmp_path / "again"]
+    subprocess.run(words, check=True, capture_output=True)
+    assert (tmp_path / "again/trials.tsv").read_bytes() == (rig.folder / "trials.tsv").read_bytes()
+
+    final = replay(rig.folder, out=tmp_path / "final").final
+    assert final["state"].notna().all() and asleep.agreement(final, stages) >= 0.85
+    assert "The live stages agree with those scored afresh on" in (tmp_path / "final/report.html").read_text("utf-8")
+
+
+def test_a_frozen_staging_process_holds_nothing_up_and_is_ended(data, monkeypatch):
+    signal_uv, begun, said = asleep.excerpt(data, 2)[0], [], []
+    stager = live.LiveStager(LAYOUT, Settings(stage="Cz"), said.append)
+    stager.start(lambda stage, stamp: begun.append(stage))
+
+    def feed(first, last):
+        samples = np.arange(first * PAGE + (first > 0), last * PAGE + 1)
+        stager.feed(Samples(signal_uv[samples, None], samples / RATE))
+
+    try:
+        feed(0, 10)
+        wait_until(lambda: begun and begun[-1], 120)
+        frozen = psutil.Process(stager._process._process.pid)
+        frozen.suspend()
+        with monkeypatch.context() as patch:
+            patch.setattr(live, "_TO_SCORE", 1.0)
+            feed(10, 30)  # more than a pipe holds
+            wait_until(lambda: begun[-1] is None)
+        assert "gave no answer" in said[-1] and not frozen.is_running()
+    finally:
+        stager.stop()
+
+
+def test_without_yasa_live_says_so_before_it_records(tmp_path):
+    words = [sys.executable, "-P", "-c", WITHOUT_YASA, "live", "--stage", "Cz", "--out", tmp_path / "run"]
+    done = subprocess.run(words, capture_output=True, encoding="utf-8", timeout=60)
+    assert done.returncode == 2 and '".[sleep]"' in done.stderr and not (tmp_path / "run").exists()
+
+
+def test_pages_keep_their_places_across_gaps():
+    samples = np.delete(np.arange(10 * PAGE + 1), np.r_[PAGE + 100 : PAGE + 900, 3 * PAGE + 500 : 6 * PAGE + 300])
+    signal_uv = np.random.default_rng(0).normal(0, 10, len(samples)) + 5000 * (samples > PAGE + 500)
+    pages = Pager(LAYOUT, Settings(stage="Cz")).feed(Samples(signal_uv[:, None], 100 + samples / RATE))
+    usable = [page for page in pages if page.samples_uv is not None]
+    assert [page.index for page in usable] == [0, 1, 2, 6, 7, 8, 9]
+    np.testing.assert_allclose([page.stamp for page in usable], [130 + 30 * page.index for page in usable])
+    assert all(len(page.samples_uv) == PAGE and np.ptp(page.samples_uv) < 200 for page in usable)
