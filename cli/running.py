@@ -178,7 +178,9 @@ def report(
     "replay", without=("participant", "events", "hypnogram", "mqtt", "lsl_out", "early", "window", "final", "speed")
 )
 def cohort(
-    table: Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV or TSV with recording, participant and group.")],
+    table: Annotated[
+        Path, typer.Argument(metavar="TABLE", help="A CSV or TSV with recording, participant, group; or a BIDS folder.")
+    ],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: runs/<the table's name>.")] = None,
     jobs: Annotated[int, typer.Option(metavar="N", min=1, max=256, help="Local processes.")] = 1,
     scheduler: Annotated[

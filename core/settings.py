@@ -237,7 +237,7 @@ class Settings(BaseModel):
     mqtt_queue: int = _setting(10_000, "Labels kept for a broker that is away.", ge=1)
     mqtt_summary_kb: float = _setting(120.0, "A larger summary goes to the broker without its curves.", gt=0)
     mqtt_ca_file: str | None = _setting(None, "A PEM file of certificates to trust for mqtts. Default: the system's.")
-    export: bool = _setting(True, "Write trials-epo.fif in the final pass.")
+    export: bool = _setting(True, "Write trials-epo.fif and evoked-ave.fif in the final pass.")
     export_limit_mb: float = _setting(2000.0, "Past this size of file the export is skipped.", gt=0)
     # fmt: on
 

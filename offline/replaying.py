@@ -65,7 +65,8 @@ def run_replay(plan: Plan, folder: Path, outputs: Sequence[Output], stopping: th
     """Label the plan's recordings, until `stopping` is set. They are read and cut once, for both passes."""
     settings = plan.settings
     run = Run(_judged(plan), settings, plan.sources, outputs, plan.start)
-    final = FinalPass(run.epocher, plan.sources, plan.start) if settings.final and not _staged_live(plan) else None
+    one_pass = settings.final and not _staged_live(plan)
+    final = FinalPass(run.epocher, plan.sources, plan.start, plan.origin) if one_pass else None
     plan.check_markers()
     create_folder(folder, settings, plan.paths, plan.states, plan.sidecars or (), plan.start)
     for message in plan.warnings:
@@ -113,7 +114,7 @@ def gather(plan: Plan, progress: Progress = lambda *_: None) -> FinalPass:
             notices.add(f"The night could not be scored afresh, so the final pass has the live stages. {error}")
     analysis = Analysis.of(_judged(plan), plan.settings, notices)
     epocher = Epocher(analysis, extractors(analysis))
-    final = FinalPass(epocher, plan.sources, plan.start)
+    final = FinalPass(epocher, plan.sources, plan.start, plan.origin)
     with threadpool_limits(1):
         for event in plan.events():
             epocher.feed(event)

@@ -18,7 +18,7 @@ from ...core.summaries.totals import ConditionTotals
 from ...core.summary import Start
 from .epsilon_growth import EpsilonGrowth
 from .export import EpochStore
-from .result import FinalResult
+from .result import FinalResult, Origin
 
 Progress = Callable[[str, float], None]  # a step's name, and how much of it is done
 
@@ -26,7 +26,10 @@ Progress = Callable[[str, float], None]  # a step's name, and how much of it is 
 class FinalPass:
     """Listens to an epocher, which may serve a replay's engine as well. Ask for the `result` once, after its end."""
 
-    def __init__(self, epocher: Epocher, sources: Sequence[str], start: Start | None = None) -> None:
+    def __init__(
+        self, epocher: Epocher, sources: Sequence[str], start: Start | None = None, origin: Origin | None = None
+    ) -> None:
+        self._origin = origin or Origin()
         self._epocher, self._sources, self._start = epocher, sources, start
         self._analysis = analysis = epocher.analysis
         self._scorer = HindsightScorer(analysis)
@@ -89,4 +92,5 @@ class FinalPass:
             self._store.finished(),
             {name: totals.means_uv() for name, totals in self._totals.items()},
             tuple(self._growths.values()),
+            self._origin,
         )

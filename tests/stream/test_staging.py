@@ -34,7 +34,7 @@ class Night:
         """The samples of raw.xdf that are a stamp and a stage."""
         return len(
             re.findall(
-                rb"\x08.{8}\x01(?:\x01[W?]|\x02N[123]|\x03REM)", (self.rig.folder / "raw.xdf").read_bytes(), re.DOTALL
+                rb"\x08.{8}\x04.\0\0\0(?:[W?]|N[123]|REM)", (self.rig.folder / "raw.xdf").read_bytes(), re.DOTALL
             )
         )
 
