@@ -1,7 +1,7 @@
 """Live latency and CPU beside mne-lsl's EpochsStream: python benchmarks/live_latency.py [SECONDS [64|256]]
 
 This process sends 10 ms chunks with a trial each second, and listens for the answers. Latency runs from pushing the
-chunk that completes a trial to receiving its first label; for the peer, to its having the epoch.
+chunk that completes a trial, or closes an early verdict's window, to receiving the answer over LSL.
 """
 
 import os
@@ -20,12 +20,14 @@ from common import ERPWATCH, simulated_blocks
 from erpwatch.stream.lsl.loopback import use_loopback
 
 SKIPPED = 15  # trials, so that the warm-up's cheap labels don't count
+TIMINGS = {"mne-lsl": {"complete": 80}, "early verdict": {"stream": "erpwatch-early", "end": 45, "complete": 45}}
 PEER = """
 import sys, time, mne_lsl
-from mne_lsl.lsl import local_clock
+from mne_lsl.lsl import StreamInfo, StreamOutlet
 from mne_lsl.stream import EpochsStream, StreamLSL
 mne_lsl.set_log_level("error")
 name, poll = sys.argv[1], float(sys.argv[2])
+outlet = StreamOutlet(StreamInfo("erpwatch-labels", "Labels", 1, 0, "string", "peer"))
 events = StreamLSL(10, name=name + "-markers").connect(poll, processing_flags=["clocksync"], timeout=10)
 eeg = StreamLSL(4, name=name).connect(poll, processing_flags=["clocksync"], timeout=10).filter(0.1, 30)
 epochs = EpochsStream(
@@ -36,7 +38,7 @@ while True:
     epochs.acquire()
     if epochs.n_new_epochs:
         epochs.get_data(epochs.n_new_epochs)
-        print(local_clock(), flush=True)
+        outlet.push_sample(["epoch"])
     time.sleep(poll)
 """
 # No work at all: what LSL and this machine's scheduler cost any listener.
@@ -54,8 +56,8 @@ while True:
 """
 
 
-def listen_for_labels(received):
-    inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", "erpwatch-labels", timeout=30)[0], recover=False)
+def listen(stream, received):
+    inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", stream, timeout=30)[0], recover=False)
     last = None
     try:
         while True:
@@ -71,8 +73,8 @@ def cpu_seconds(process):
     return sum(sum(p.cpu_times()[:2]) for p in (process, *process.children()))
 
 
-def run_case(names, data, rate_hz, command, own):
-    """Latencies in ms from the completing chunk and from the epoch's last sample, and the % of a core."""
+def run_case(names, data, rate_hz, command, stream="erpwatch-labels", end=80, complete=90):
+    """Latencies in ms from the chunks that come `complete` and `end` after a stimulus's, and the % of a core."""
     name, size, received = f"bench-{uuid.uuid4().hex[:8]}", rate_hz // 100, []
     info = pylsl.StreamInfo(name, "EEG", len(names), rate_hz, "float32", name)
     info.set_channel_labels(names)
@@ -80,9 +82,8 @@ def run_case(names, data, rate_hz, command, own):
     info.set_channel_units("microvolts")
     marker_info = pylsl.StreamInfo(f"{name}-markers", "Markers", 1, 0, "int32", f"{name}-markers")
     eeg, markers = pylsl.StreamOutlet(info), pylsl.StreamOutlet(marker_info)
-    process = psutil.Popen(command(name), stdout=subprocess.DEVNULL if own else subprocess.PIPE)
-    listen = (lambda: listen_for_labels(received)) if own else lambda: received.extend(map(float, process.stdout))
-    listener = threading.Thread(target=listen, daemon=True)
+    process = psutil.Popen(command(name), stdout=subprocess.DEVNULL)
+    listener = threading.Thread(target=listen, args=(stream, received), daemon=True)
     listener.start()
     assert eeg.wait_for_consumers(60)
     time.sleep(1.5)  # for the listener to connect
@@ -100,7 +101,7 @@ def run_case(names, data, rate_hz, command, own):
     process.wait()
     listener.join(5)
     onsets = np.arange(200, len(pushed) - 150, 100)[SKIPPED:]
-    ends, completes = np.array(pushed)[onsets + 80], np.array(pushed)[onsets + (90 if own else 80)]
+    ends, completes = np.array(pushed)[onsets + end], np.array(pushed)[onsets + complete]
     answers = np.array([*received, np.inf])[np.searchsorted(received, ends)]
     return 1000 * (answers - completes), 1000 * (answers - ends), cpu
 
@@ -138,12 +139,14 @@ def main(seconds=60, only=None):
                 "bare pylsl echo": lambda name: [sys.executable, "-c", ECHO, name],
                 "erpwatch": ours("--no-window"),
                 "erpwatch, matched": ours("--no-window", "--detector", "matched"),
+                "early verdict": ours("--no-window", "--early", "--component", "P3:250:450"),
             }
             if os.environ.get("DISPLAY") or sys.platform != "linux":
                 cases["erpwatch, window open"] = ours()
             print(f"{channels} channels at {rate_hz} Hz: median, 99th percentile, median from the epoch's end; CPU")
             for title, command in cases.items():
-                latency, from_end, cpu = run_case(names, data, rate_hz, command, not title.startswith("mne-lsl"))
+                timing = TIMINGS.get(title.split(",")[0], {})
+                latency, from_end, cpu = run_case(names, data, rate_hz, command, **timing)
                 figures = np.median(latency), np.percentile(latency, 99), np.median(from_end)
                 print(f"  {title:24}", *(f"{ms:7.2f} ms" for ms in figures), f"{cpu:5.1f} %", flush=True)
 

@@ -49,7 +49,7 @@ class Run:
         self._build(layout)
         # Live, the first events wait here until the channels have shown what they are.
         self._opening = Opening(layout, settings.rate_hz) if layout.verdicts is None else None
-        if settings.early and not (settings.lsl_out or settings.mqtt):
+        if settings.early and (self._opening or settings.speed) and not (settings.lsl_out or settings.mqtt):
             self.notices.add("--early has nowhere to publish. Give --lsl-out or --mqtt as well.")
         self._info: RunInfo | None = None
         self._watchers = [output for output in outputs if output.wants_samples]
