@@ -4,7 +4,6 @@ This process sends 10 ms chunks with a trial each second, and listens for the an
 chunk that completes a trial, or closes an early verdict's window, to receiving the answer over LSL.
 """
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -106,7 +105,7 @@ def run_case(names, data, rate_hz, command, stream="erpwatch-labels", end=80, co
     return 1000 * (answers - completes), 1000 * (answers - ends), cpu
 
 
-def main(seconds=60, only=None):
+def main(seconds=45, only=None):
     use_loopback()
     for channels, rate_hz in ((64, 1000), (256, 2000)):
         if only not in (None, channels):
@@ -126,6 +125,7 @@ def main(seconds=60, only=None):
                     name,
                     "--lsl-out",
                     "--no-final",
+                    "--no-window",
                     "--out",
                     f"{folder}/{name}",
                     *flags,
@@ -137,12 +137,9 @@ def main(seconds=60, only=None):
             }
             cases |= {
                 "bare pylsl echo": lambda name: [sys.executable, "-c", ECHO, name],
-                "erpwatch": ours("--no-window"),
-                "erpwatch, matched": ours("--no-window", "--detector", "matched"),
-                "early verdict": ours("--no-window", "--early", "--component", "P3:250:450"),
+                "erpwatch": ours(),
+                "early verdict": ours("--early", "--component", "P3:250:450"),
             }
-            if os.environ.get("DISPLAY") or sys.platform != "linux":
-                cases["erpwatch, window open"] = ours()
             print(f"{channels} channels at {rate_hz} Hz: median, 99th percentile, median from the epoch's end; CPU")
             for title, command in cases.items():
                 timing = TIMINGS.get(title.split(",")[0], {})

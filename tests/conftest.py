@@ -7,6 +7,7 @@ from erpwatch.stream.lsl.loopback import use_loopback
 
 use_loopback()  # before liblsl is loaded, here or in any child process
 os.environ["PYTHONIOENCODING"] = "utf-8"
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of hundreds of commands compiles erpwatch anew
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests run side by side
 
 

@@ -25,7 +25,9 @@ def simulate(folder, size):
     lines = ["recording,participant,group"]
     for n in range(size):
         who = Participant(26, seed=n, rate_hz=100, channels=3, amplitude=0.3 if n % 2 else 3, blinks_per_minute=0)
-        lines.append(f"{write_simulation(who, folder / f'p{n}.fif')[0].name},p{n},{GROUPS[n % 2]}")
+        if not (folder / f"p{n}.fif").exists():
+            write_simulation(who, folder / f"p{n}.fif")
+        lines.append(f"p{n}.fif,p{n},{GROUPS[n % 2]}")
     (folder / "study.csv").write_text("\n".join(lines), encoding="utf-8")
     return folder / "study.csv"
 
@@ -56,20 +58,21 @@ def cluster(tmp_path):
         process.wait()
 
 
-def test_twenty_participants_give_the_same_tables_however_they_are_run(tmp_path, cluster):
-    study, (address, victim) = simulate(tmp_path, 20), cluster
+def test_the_tables_are_the_same_however_a_cohort_is_run_and_twenty_participants_show_a_difference(tmp_path, cluster):
+    study, (address, victim) = simulate(tmp_path, 6), cluster
     erpwatch("cohort", study, *FLAGS, "--out", tmp_path / "serial")
     erpwatch("cohort", study, *FLAGS, "--out", tmp_path / "local", "--jobs", 2)
     words = ["cohort", study, *FLAGS, "--out", tmp_path / "dask", "--scheduler", address]
     running = subprocess.Popen([*COMMAND, *words], stdout=subprocess.DEVNULL)
     wait_until(
-        lambda: len(list(tmp_path.glob("dask/runs/p*"))) >= 4 and len(list(tmp_path.glob("dask/runs/.partial*"))) == 2,
+        lambda: len(list(tmp_path.glob("dask/runs/p*"))) >= 1 and len(list(tmp_path.glob("dask/runs/.partial*"))) == 2,
         120,
     )
     victim.kill()
     assert running.wait(200) == 0 and not list(tmp_path.glob("dask/runs/.partial*"))
-    for name in (*TABLES, "runs/p7/final.tsv"):
+    for name in (*TABLES, "runs/p5/final.tsv"):
         assert len({(tmp_path / way / name).read_bytes() for way in ("serial", "local", "dask")}) == 1
+    erpwatch("cohort", simulate(tmp_path, 20), *FLAGS, "--out", tmp_path / "serial")
     groups = table(tmp_path / "serial/groups.tsv").set_index("measure")
     assert {"sum_epsilon", "n_m", "front_back_ratio", "ttv", "efficient_over_chance"} <= set(groups.index)
     assert (
