@@ -18,11 +18,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "bench.vhdr")
         print(write_brainvision(path, 1800, 64, 1000, 2.0), "trials; medians of 3 rounds")
-        flags = {
-            "--no-final": ["--no-final"],
-            "with final pass and report": [],
-            "matched, --no-final": ["--no-final", "--detector", "matched"],
-        }
+        flags = {"--no-final": ["--no-final"], "with final pass and report": []}
         rounds = [
             [measure([sys.executable, "-c", PEER, path])]
             + [

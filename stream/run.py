@@ -26,7 +26,7 @@ _QUIET = 0.25  # seconds without a trial due, in which a summary won't hold up a
 _PACE, _PACE_WITH_WINDOW = (2.0, 120), (0.5, 6)
 _STALE = 15.0  # the longest, unless summaries are so large that they would take over a core
 _PILE, _PILE_WITH_WINDOW = 0.1, 0.04  # seconds of EEG that a live run takes in at a time
-_LAST_STRETCH = 0.02  # of a trial; all before it is taken in first, so that little stands before the label
+_LAST_STRETCH = 0.02  # before a verdict, in which each chunk is taken in at once, so that little is left
 
 
 class Run:
@@ -206,7 +206,7 @@ class Run:
         if due is None:
             return most
         left, last = due - self.samples, grid.samples(_LAST_STRETCH)
-        return min(most, left - last) if left > last else max(1, left)
+        return min(most, left - last) if left > last else 1
 
     def _publish(self, snapshot: Snapshot) -> None:
         started = time.thread_time()
