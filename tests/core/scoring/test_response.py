@@ -6,6 +6,7 @@ import pytest
 from helpers import passes, pink, with_waves
 from scipy import stats
 
+from erpwatch.core.methods.chance import beats_chance
 from erpwatch.core.methods.significance import BlockSums, Looks
 
 NAMES, ONSETS = ("Cz", "Pz", "Fz"), np.arange(2, 122, 2.0)
@@ -71,6 +72,18 @@ def test_a_contrast_shares_alpha_among_channels_and_states():
         )
 
     assert turns_at(min(wave.p for wave in found(0.5)) * 3 * 2, found)
+
+
+def test_the_states_of_a_run_that_is_not_split_share_alpha_and_must_beat_chance_clearly():
+    data = with_waves(with_waves(pink(125), ONSETS[:30], 40), ONSETS[30:], 4)
+
+    def weak_state(alpha=0.05):
+        final = passes(data, ONSETS, states=STATES, alpha=alpha, component="P3:250:450", reject="off")[1]
+        return final.summary.conditions["x"].states["b"]
+
+    p = stats.norm.sf((weak_state().components[0].matched_auc - 0.5) * np.sqrt(12 * 30))
+    assert turns_at(p * 2, lambda alpha: weak_state(alpha).responded)
+    assert [beats_chance(auc, 100_000, 0.05) for auc in (0.55, 0.57)] == [False, True]
 
 
 def test_all_looks_together_spend_no_more_than_the_whole():
