@@ -6,6 +6,7 @@ The tests call the same functions.
 import subprocess
 import sys
 import tempfile
+import time
 import uuid
 from pathlib import Path
 
@@ -45,9 +46,11 @@ def staged_live(data, subject, folder):
     signal_uv, stages = excerpt(data, subject)
     name, file, run = f"bench-{uuid.uuid4().hex[:8]}", folder / "night_raw.fif", folder / "run"
     with_tones(signal_uv, np.arange(2.5, 1795, 5)).save(file, verbose="error")
-    flags = ["--eeg", name, "--stage", "Cz", "--preset", "sleep", "--no-window", "--duration", "1799", "--out", run]
-    with subprocess.Popen([*ERPWATCH, "live", *flags], stdout=subprocess.DEVNULL):
+    flags = ["--eeg", name, "--stage", "Cz", "--preset", "sleep", "--no-window", "--out", run]
+    with subprocess.Popen([*ERPWATCH, "live", *flags], stdout=subprocess.DEVNULL) as live:
         subprocess.run([*ERPWATCH, "play", file, "--name", name, "--speed", str(SPEED)], check=True)
+        time.sleep(2)  # for what is still on its way
+        live.terminate()
     return [agreement(pd.read_csv(run / table, sep="\t"), stages) for table in ("trials.tsv", "final.tsv")]
 
 
