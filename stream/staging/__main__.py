@@ -13,8 +13,6 @@ KEPT_PAGES = 240  # two hours
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the run's to handle
     os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"))
-    if hasattr(os, "nice"):
-        os.nice(5)  # labels and the experiment come first
     answers, pages = os.dup(1), deque(maxlen=KEPT_PAGES)
     os.dup2(2, 1)  # whatever a library prints is no answer
     import numpy as np
@@ -22,6 +20,8 @@ def main() -> None:
     from .model import FEWEST_PAGES, score_pages
 
     score_pages(list(np.random.default_rng(0).normal(0, 10, (FEWEST_PAGES, 3000))))  # the first call is the slow one
+    if hasattr(os, "nice"):
+        os.nice(5)  # labels and the experiment come first
     os.write(answers, b"ready\n")
     with contextlib.suppress(EOFError):
         while True:
