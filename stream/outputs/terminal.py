@@ -1,5 +1,6 @@
 """The terminal view: refreshed in place on a terminal, plain lines when piped."""
 
+import contextlib
 from collections import deque
 from collections.abc import Sequence
 from typing import IO, cast
@@ -18,6 +19,7 @@ from ..display.phrases import counted, figure, p_text, row_text
 from ..recording.text import printable
 from .output import Output, RunInfo
 from .screen import Screen
+from .stray_errors import stray_errors_to
 
 _STYLES = {EFFICIENT: "bold blue", REJECTED: "dim italic", WARMUP: "dim"}
 _LATEST = 12
@@ -66,19 +68,20 @@ class RefreshingView(PlainView):
         self._rows: deque[TrialResult] = deque(maxlen=_LATEST)
         self._samples = 0
         self._console = Console(file=cast(IO[str], out))
-        self._live: Live | None = None
+        self._showing = contextlib.ExitStack()
 
     def open(self, run: RunInfo) -> None:
         super().open(run)
         self._liveness = Liveness(run.rate_hz)
-        self._live = Live(
+        live = Live(
             console=self._console,
             get_renderable=self._panel,
             transient=True,
             redirect_stdout=False,
             redirect_stderr=False,
         )
-        self._live.start()
+        self._showing.enter_context(live)
+        self._showing.enter_context(stray_errors_to(lambda line: self._console.print(Text(printable(line), "dim"))))
 
     def trial(self, rows: Sequence[TrialResult]) -> None:
         self._rows.extend(rows)
@@ -116,9 +119,8 @@ class RefreshingView(PlainView):
         width = max(8, min(40, self._console.width - 54))
 
         def line(trial: object, names: str, label: str, *numbers: str) -> str:
-            return f"{trial:>5} {set_cell_size(printable(names), width)} {label:<9}" + "".join(
-                f"{n:>9}" for n in numbers
-            )
+            cells = "".join(f"{number:>{size}}" for number, size in zip(numbers, (7, 11, 9, 9), strict=True))
+            return f"{trial:>5} {set_cell_size(printable(names), width)} {label:<9}{cells}"
 
         lines = [Text(line("trial", "", "label", "S", "matched p", "ε", "TTV %"), "underline")]
         for row in rows:
@@ -145,8 +147,7 @@ class RefreshingView(PlainView):
         )
 
     def close(self) -> None:
-        if self._live:
-            self._live.stop()
+        self._showing.close()
         super().close()
 
 

@@ -1,11 +1,16 @@
 """The refreshing view on a small terminal."""
 
+import contextlib
 import io
+import os
+import sys
 import threading
 import time
 from dataclasses import replace
+from pathlib import Path
 
-from helpers import AWAKE
+import pytest
+from helpers import AWAKE, signal, wait_until
 from rich.console import Console
 
 from erpwatch.offline.plan import make_plan
@@ -32,3 +37,25 @@ def test_it_fits_80_by_24_with_the_verdict_first_and_no_number_cut_off(tmp_path,
     assert (
         lines()[0].startswith("NOT recording") and lines()[1] == "no EEG for 3 min" and "has a" not in "".join(lines())
     )
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs a pseudo-terminal")
+def test_a_lost_stream_writes_nothing_past_the_view(rig, tmp_path):
+    import pty
+
+    (ours, theirs), shown = pty.openpty(), []
+
+    def watch():
+        with contextlib.suppress(OSError), open(ours, "rb", buffering=0) as screen:
+            shown.extend(iter(lambda: screen.read(65536), b""))
+
+    threading.Thread(target=watch, daemon=True).start()
+    config = Path(os.environ["LSLAPICFG"]).read_text("utf-8").replace("level = -3", "level = -2")  # liblsl's errors
+    (tmp_path / "lsl.cfg").write_text(config, "utf-8")
+    rig.begin(stdout=theirs, stderr=theirs, env=os.environ | {"TERM": "xterm", "LSLAPICFG": str(tmp_path / "lsl.cfg")})
+    os.close(theirs)
+    rig.send(signal(4))
+    wait_until(lambda: b"of EEG" in b"".join(shown))
+    rig.eeg = None
+    wait_until(lambda: b"was lost" in b"".join(shown) and b"NOT recording" in b"".join(shown))
+    assert b"broke off" not in b"".join(shown)
