@@ -49,9 +49,8 @@ def simulations():
     for depth in (0, 0.3):
         v = figures.quenching(depth)
         show(f"quenching by {depth}: TTV, its SE, cTTV, its SE", [v.ttv.value, v.ttv.se, v.cttv.value, v.cttv.se])
-    for seed in range(3):
-        show(f"weak night {seed}: AUC of matched_evidence, of responsive", figures.night(3 * 3600, seed=seed)[:2])
-        show(f"silent night {seed}: responsive over 0.5", figures.night(3 * 3600, amplitude=0, seed=seed)[2])
+    show("weak night: AUC of matched_evidence, of responsive", figures.night(3 * 3600)[:2])
+    show("silent night: responsive over 0.5", figures.night(3 * 3600, amplitude=0)[2])
 
 
 if __name__ == "__main__":
