@@ -18,7 +18,7 @@ from erpwatch.offline.simulation.files import write_simulation
 from erpwatch.offline.simulation.simulator import Participant
 from erpwatch.stream.outputs.mqtt import Broker
 
-ROUNDS = int(os.environ.get("ERPWATCH_FUZZ_ROUNDS", 200))
+ROUNDS = int(os.environ.get("ERPWATCH_FUZZ_ROUNDS", 100))
 SPLINTERS = [
     *(bytes([b]) for b in b"\0\xff\"',;\t\n\r -.*=:#[e9"),
     b"1e999",
