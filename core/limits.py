@@ -12,3 +12,4 @@ MARKER_CHARACTERS = 4096
 MARKERS_PER_SECOND = 100  # analysed markers, averaged over 10 s
 WAITING_MARKERS = 1_000_000  # markers whose samples have not come yet
 NOTE_CHARACTERS = 1000
+LARGEST_VALUE = 1e15  # beyond this a sample is a glitch in any unit, and would ring in the high-pass for minutes

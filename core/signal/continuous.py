@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Array
 from ..buffer import Ring
 from ..notices import Notices
@@ -12,7 +13,6 @@ from .filters import Highpass, Notch
 from .montage import Montage
 
 _REPEATED, _MISSING = 1, 2
-_LARGEST = 1e15  # beyond this a value is a glitch in any unit, and would ring in the high-pass for minutes
 _STUCK = 0.2  # seconds at exactly one value
 _UNIT_CHECK = 0.5  # seconds of signal to judge the unit by
 
@@ -64,8 +64,8 @@ class Signal:
         values = np.ascontiguousarray(data.T[self._montage.columns], float)
         values *= self._montage.to_microvolts
         missing = None
-        if not np.vdot(values, values) < _LARGEST**2:  # one quick pass in the usual case
-            missing = ~(np.abs(values) < _LARGEST)
+        if not np.vdot(values, values) < limits.LARGEST_VALUE**2:  # one quick pass in the usual case
+            missing = ~(np.abs(values) < limits.LARGEST_VALUE)
             values[missing] = np.nan
         steps = np.empty_like(values)
         np.subtract(values[:, :1], self._previous, out=steps[:, :1])

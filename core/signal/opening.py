@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Array
 from ..events import Event, Layout, Samples
 from .channels import is_electrode, microvolts_per, settle_channels
@@ -64,7 +65,7 @@ def _has_neighbours(column: int, alive: list[int], alike: Array) -> bool:
 def _judge(layout: Layout, block: Array) -> tuple[str, ...] | None:
     """A verdict for each channel, empty where there is nothing to say. None if no EEG is alive."""
     channels = settle_channels(layout.channels)
-    finite = np.abs(block) < 1e15
+    finite = np.abs(block) < limits.LARGEST_VALUE
     data = np.where(finite, block, 0.0)
     changing = (np.diff(data, axis=0) != 0).mean(axis=0)
     verdicts = [""] * len(channels)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Array
 from ..settings import Settings
 from .continuous import Signal
@@ -33,7 +34,7 @@ class Preview:
         if not self._columns:
             return eeg
         others = data.T[self._columns] * self._to_microvolts
-        others[~(np.abs(others) < 1e15)] = np.nan
+        others[~(np.abs(others) < limits.LARGEST_VALUE)] = np.nan
         if self._highpass:
             steps = np.diff(others, prepend=others[:, :1] if self._previous is None else self._previous)
             self._previous, others = others[:, -1:], self._highpass.push(np.nan_to_num(steps))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core import limits
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.events import Break, Event, Layout, Samples
@@ -55,7 +56,7 @@ class Pager:
 
     def _take(self, piece: Samples) -> list[Page]:
         timeline, values = self._timeline, piece.data[:, self._column] * self._to_microvolts
-        steps = np.diff(np.where(np.abs(values) < 1e15, values, np.nan), prepend=self._previous)
+        steps = np.diff(np.where(np.abs(values) < limits.LARGEST_VALUE, values, np.nan), prepend=self._previous)
         steps[timeline.push(piece.stamps, len(values))] = 0  # so that the signal goes on from where it was before a gap
         times = timeline.times(timeline.count - len(values), timeline.count)
         stamps = times if piece.stamps is None else piece.stamps
