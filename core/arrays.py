@@ -1,8 +1,10 @@
 """Array names and small helpers that the engine shares."""
 
+import math
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -28,6 +30,19 @@ def block_means(values: Array, step: int) -> Array:
     return values[..., : count * step].reshape(*values.shape[:-1], count, step) @ np.full(step, 1 / step)
 
 
+def median(values: Array) -> Array:
+    """Over the last axis, of values that are numbers. numpy's takes several times as long."""
+    ordered, size = np.sort(values), values.shape[-1]
+    return (ordered[..., (size - 1) // 2] + ordered[..., size // 2]) / 2
+
+
+def stretches(values: Array, length: int, step: int) -> Array:
+    """(..., stretches, length): a view of the last axis's stretches that start `step` apart. Don't write to it."""
+    *outer, inner = values.strides
+    shape = (*values.shape[:-1], (values.shape[-1] - length) // step + 1, length)
+    return as_strided(values, shape, (*outer, inner * step, inner))
+
+
 def number(value: Any) -> float | None:
     """A plain float, or None for what is not a finite number."""
-    return float(value) if value is not None and np.isfinite(value) else None
+    return float(value) if value is not None and math.isfinite(value) else None

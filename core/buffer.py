@@ -1,5 +1,7 @@
 """Storage of a bounded size: the latest samples, running sums over trials, and an even sample of a whole run."""
 
+import sys
+from collections.abc import Callable
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -8,6 +10,7 @@ from numpy.typing import DTypeLike
 from .arrays import Array
 
 Item = TypeVar("Item")
+_BATCH = 32  # arrays that are worked on at a time, so that they stay in the cache
 
 
 class Ring:
@@ -48,6 +51,48 @@ class Ring:
         return np.concatenate([self._data[rows, first:], self._data[rows, :over]], axis=-1)
 
 
+class Latest:
+    """The last `kept` arrays of one shape, or all, in one array that grows as they come."""
+
+    def __init__(self, kept: int | None) -> None:
+        self._kept = kept or sys.maxsize
+        self._room: Array = np.zeros(0)
+        self._start = self._stop = self.added = 0
+
+    def __len__(self) -> int:
+        return self._stop - self._start
+
+    @property
+    def values(self) -> Array:
+        """Oldest first."""
+        return self._room[self._start : self._stop]
+
+    def clear(self) -> None:
+        self._start = self._stop = self.added = 0
+
+    def newest(self, count: int) -> Array:
+        return self._room[max(self._start, self._stop - count) : self._stop]
+
+    def extend(self, values: Array, skipped: int = 0) -> None:
+        """`skipped` more have come before these, and have gone already."""
+        if self._stop + len(values) > len(self._room) or values.shape[1:] != self._room.shape[1:]:
+            old = self.values  # they move to where there is room to spare, so that this is rare
+            self._room = np.empty((len(old) * 5 // 4 + len(values), *values.shape[1:]), values.dtype)
+            self._start, self._stop = 0, len(old)
+            if len(old):
+                self._room[: len(old)] = old
+        self._room[self._stop : self._stop + len(values)] = values
+        self._stop, self.added = self._stop + len(values), self.added + skipped + len(values)
+        self._start = max(self._start, self._stop - self._kept)
+
+    def follow(self, source: "Latest", derive: Callable[[Array], Array]) -> Array:
+        """The `values`, after what is new in `source` has been derived from it and added."""
+        new = source.newest(waiting := source.added - self.added)
+        for start in range(0, len(new), _BATCH):
+            self.extend(derive(new[start : start + _BATCH]), 0 if start else waiting - len(new))
+        return self.values
+
+
 class RunningMean:
     """The mean over trials for each row, where each row may skip trials: of all of them, or of the `last` few."""
 
@@ -55,7 +100,7 @@ class RunningMean:
         self._sums = np.zeros((rows, width))
         self._added = np.zeros(rows, int)
         self._last = last
-        self._kept = np.zeros((last or 0, rows, width))  # the system commits these pages only as they are used
+        self._kept = np.zeros((0, rows, width))
 
     @property
     def counts(self) -> Array:
@@ -72,14 +117,22 @@ class RunningMean:
 
     def add(self, values: Array, accepted: Array | None = None) -> None:
         """Add (rows, width) values, in the rows that are `accepted`."""
-        every = np.arange(len(self._sums))
-        rows = slice(None) if accepted is None or accepted.all() else every[accepted]
-        self._sums[rows] += values[rows]
+        values = values.astype(float)
+        if accepted is None:
+            accepted = np.ones(len(values), bool)
+        values[~accepted] = 0
+        self._sums += values
         if self._last is not None:
-            slots = self._added[rows] % self._last, every[rows]
-            self._sums[rows] -= self._kept[slots]
-            self._kept[slots] = values[rows]
-        self._added[rows] += 1
+            if len(self._kept) < self._last and len(self._kept) <= self._added.max(initial=0):
+                more = min(len(self._kept) + 1, self._last - len(self._kept))
+                self._kept = np.concatenate([self._kept, np.zeros((more, *values.shape))])
+            slots = self._added % self._last, np.arange(len(values))
+            dropped = self._kept[slots]
+            values[~accepted] = dropped[~accepted]
+            dropped[~accepted] = 0
+            self._sums -= dropped
+            self._kept[slots] = values
+        self._added += accepted
 
 
 class EvenSample(Generic[Item]):

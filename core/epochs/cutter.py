@@ -102,17 +102,20 @@ class Cutter:
         flat = self.signal.dead(rows, start, stop, stuck=rejecting) | (amplitudes < _FLAT_UV)
         flat &= not self._settings.spikes  # a neuron may well be silent
         bad = np.zeros(len(flat), bool)
-        bad[[row - rows.start for row in self._journal.bad_rows if rows.start <= row < rows.stop]] = True
-        artifact = (amplitudes > limits.uv[rows]) & ~flat & ~bad
+        for row in self._journal.bad_rows:
+            if rows.start <= row < rows.stop:
+                bad[row - rows.start] = True
+        unused = flat | bad
+        artifact = (amplitudes > limits.uv[rows]) & ~unused
         eye_swings = np.zeros((0, 1))
         if blink is None:
             eye_swings = swings_of(data[self.montage.eye_rows], max(1, self._grid.samples(_BLINK_RISE)))
-            blink = self._is_blink(artifact, flat | bad, eye_swings, limits)
+            blink = self._is_blink(artifact, unused, eye_swings, limits)
         if rejecting and self._settings.reject_step_uv:
             artifact |= has_pop(self.signal.read(rows, start, stop), self._settings.reject_step_uv)
         baseline = self._grid.baseline(data)
         data -= baseline
-        accepted = ~(flat | bad | artifact | blink)
+        accepted = ~(unused | artifact | blink)
         return Epoch(rows, data, baseline.astype(float) + level, amplitudes, eye_swings, flat, bad, accepted, blink)
 
     def _is_blink(self, artifact: Array, unused: Array, eye_swings: Array, limits: AmplitudeLimits) -> bool:

@@ -48,6 +48,7 @@ class Grid:
         self.ttv_columns = self.onset_and(*settings.ttv_window_ms)
         step = max(1, int(rate_hz // _DRAWN_RATE_HZ))
         self.drawn = slice(self.before % step, self.length, step)  # the samples that a picture needs
+        self._windows: dict[Component, Window] = {}
         for component in settings.components:
             self.window(component)
 
@@ -63,7 +64,7 @@ class Grid:
         """(..., 1) levels to subtract from (..., times) epochs."""
         if self._baseline is None:
             return np.zeros((*epochs.shape[:-1], 1))
-        return epochs[..., self._baseline].mean(axis=-1, keepdims=True)
+        return epochs[..., self._baseline].sum(axis=-1, keepdims=True) / (self._baseline.stop - self._baseline.start)
 
     def samples_to_end(self, component: Component) -> int:
         """How many samples from the onset on close a component's window."""
@@ -71,6 +72,11 @@ class Grid:
 
     def window(self, component: Component) -> Window:
         """Where a component lies. At the epoch's edge there are only the shifts that stay inside it."""
+        if component not in self._windows:
+            self._windows[component] = self._window(component)
+        return self._windows[component]
+
+    def _window(self, component: Component) -> Window:
         inside = between(self.times_ms, component.start_ms, component.end_ms)
         if inside.stop - inside.start < MIN_WINDOW:
             raise InputError(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, median
 from ..settings import Settings
 
 _MAD_TO_SD = 1.48
@@ -15,17 +15,16 @@ _BLINK_UV, _BLINK_FACTOR = 75.0, 4.0  # a blink swings at least this far, and th
 
 def _medians(values: Array, counts: Array) -> Array:
     """Per row, the median of the `counts` finite values; the others are infinite."""
-    ordered, size = np.sort(values, axis=1), values.shape[1]
-    if (counts == size).all():  # the usual case, in far fewer steps
-        return (ordered[:, (size - 1) // 2] + ordered[:, size // 2]) / 2
-    rows = np.arange(len(values))
+    if counts.min(initial=values.shape[1]) == values.shape[1]:  # the usual case, in far fewer steps
+        return median(values)
+    ordered, rows = np.sort(values, axis=1), np.arange(len(values))
     middle = (ordered[rows, np.maximum(counts - 1, 0) // 2] + ordered[rows, counts // 2]) / 2
     return np.where(counts > 0, middle, 0.0)
 
 
 def _remember(history: Array, seen: Array, values: Array, alive: Array) -> Array:
     """Add the living rows' values to their history, in place. Returns how many values each row now has."""
-    history[np.flatnonzero(alive), seen[alive] % history.shape[1]] = values[alive]
+    history[alive, seen[alive] % history.shape[1]] = values[alive]
     seen += alive
     return np.minimum(seen, history.shape[1])
 
@@ -48,10 +47,10 @@ class AmplitudeLimits:
             return
         history = self._history[rows]
         counts = _remember(history, self._seen[rows], amplitudes, alive)
-        median = _medians(history, counts)
-        spread = np.maximum(_MAD_TO_SD * _medians(np.abs(history - median[:, None]), counts), _LEAST_SPREAD * median)
-        early = np.maximum(_GROSS_UV, _GROSS_FACTOR * median)
-        limit = np.where(counts >= _FEWEST, median + settings.reject_sd * spread, early)
+        usual = _medians(history, counts)
+        spread = np.maximum(_MAD_TO_SD * _medians(np.abs(history - usual[:, None]), counts), _LEAST_SPREAD * usual)
+        early = np.maximum(_GROSS_UV, _GROSS_FACTOR * usual)
+        limit = np.where(counts >= _FEWEST, usual + settings.reject_sd * spread, early)
         self.uv[rows] = np.maximum(limit, settings.reject_floor_uv)
 
 

@@ -29,7 +29,9 @@ class Reference:
     """The null epochs' scores, ready for a trial's."""
 
     def __init__(self, scores: Array) -> None:
-        self._ordered, self._mean, self._sd = np.sort(scores), float(scores.mean()), float(scores.std(ddof=1))
+        self._ordered, self._mean = np.sort(scores), float(scores.sum()) / len(scores)
+        deviations = scores - self._mean
+        self._sd = (float(deviations @ deviations) / (len(scores) - 1)) ** 0.5
 
     def scored(self, score: float) -> Scored:
         ranks, evidence = len(self._ordered) + 1, (score - self._mean) / self._sd if self._sd else None

@@ -1,9 +1,12 @@
 """Whether an electrode is sound, after PREP (Bigdely-Shamlo et al. 2015), but from the last few seconds alone."""
 
-import numpy as np
+from functools import lru_cache
 
-from ..arrays import Array
-from .spectra import MAINS_HZ, welch_density
+import numpy as np
+from scipy import fft
+
+from ..arrays import Array, median
+from .spectra import MAINS_HZ, hann
 
 GOOD, FLAT, HUM, NOISY = STATES = ("good", "flat", "hum", "noisy")
 _EEG_HZ = (2, 40)
@@ -14,29 +17,39 @@ _OVER_OTHERS, _LEAST_NOISY_UV = 3.5, 30.0
 _STICKY = 0.8  # a faulty electrode's limits are this much lower, so that it doesn't flicker
 
 
+@lru_cache(maxsize=4)
+def _bands(length: int, rate_hz: float) -> tuple[Array, Array]:
+    """A taper, and (2 · frequencies, bands) weights that make power of a spectrum's squared real and imaginary parts."""
+    hz, taper = np.fft.rfftfreq(length, 1 / rate_hz), hann(length)
+    mains = np.array([(hz > at / 2) & (np.abs((hz + at / 2) % at - at / 2) <= 2) for at in MAINS_HZ])
+    low = hz >= _EEG_HZ[0] - 0.5  # which leaves out the two frequencies that the taper spreads an offset over
+    bands = np.c_[low & (hz <= _EEG_HZ[1]), low & ~mains.any(axis=0), mains.T]
+    return taper * (2 / length / float(taper @ taper)) ** 0.5, bands.repeat(2, axis=0).astype(np.float32)
+
+
 def amplitudes(second: Array, rate_hz: float) -> Array:
     """(3, channels) RMS in µV of one second: in the EEG's band, from there upwards without the mains, and of hum."""
-    length = second.shape[1]
-    power, hz = welch_density(second, length, rate_hz) * rate_hz / length, np.fft.rfftfreq(length, 1 / rate_hz)
-    mains = np.array([(hz > at / 2) & (np.abs((hz + at / 2) % at - at / 2) <= 2) for at in MAINS_HZ])
-    low = hz >= _EEG_HZ[0] - 0.5
-    hum = (power @ mains.T).max(axis=1)
-    return np.sqrt([power @ (low & (hz <= _EEG_HZ[1])), power @ (low & ~mains.any(axis=0)), hum])
+    taper, bands = _bands(second.shape[1], rate_hz)
+    tapered = np.subtract(second, second[:, :1], dtype=np.float32)
+    tapered *= taper
+    parts = np.asarray(fft.rfft(tapered)).view(np.float32)
+    power = (np.square(parts, out=parts) @ bands).T
+    power[2] = power[2:].max(axis=0)
+    return np.sqrt(power[:3], dtype=float)
 
 
 def judge(history: Array, dead: Array, before: Array, most_uv: float) -> Array:
     """Each channel's index in STATES, from (seconds, 3, channels) `amplitudes` and whether it was `dead` in each."""
     ordered = np.sort(history, axis=0)
-    band, wide, hum = ordered[int(_LASTING * len(history))]
-    flat = dead.mean(axis=0) > 0.5
+    band, wide, hum = lasting = ordered[int(_LASTING * len(history))]
+    flat = 2 * dead.sum(axis=0) > len(dead)
     if not flat.all():
-        flat |= ordered[len(history) // 2, 1] < _FLAT * np.median(wide[~flat])
-    if flat.all():
-        return np.full(len(flat), STATES.index(FLAT))
-    scale = np.where(before > 0, _STICKY, 1.0)
-    noisy = band > most_uv * scale
-    for size in (band, wide):
-        usual = np.quantile(size[~flat], 0.5, method="lower")
-        noisy |= size > max(_OVER_OTHERS * usual, _LEAST_NOISY_UV) * scale
-    humming = hum > np.maximum(_HUM_UV, wide) * scale
-    return np.select([flat, humming, noisy], [STATES.index(state) for state in (FLAT, HUM, NOISY)])
+        flat |= ordered[len(history) // 2, 1] < _FLAT * median(wide[~flat])
+    states = np.full(len(flat), STATES.index(GOOD))
+    if len(alive := np.sort(lasting[:2, ~flat].T, axis=0)):
+        scale = np.where(before > 0, _STICKY, 1.0)
+        most_band, most_wide = np.maximum(_OVER_OTHERS * alive[(len(alive) - 1) // 2], _LEAST_NOISY_UV)
+        states[(band > min(most_uv, most_band) * scale) | (wide > most_wide * scale)] = STATES.index(NOISY)
+        states[hum > np.maximum(_HUM_UV, wide) * scale] = STATES.index(HUM)
+    states[flat] = STATES.index(FLAT)
+    return states

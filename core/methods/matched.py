@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 from scipy.linalg import toeplitz
 
-from ..arrays import Array
+from ..arrays import Array, median, stretches
 from .spectra import MAINS_HZ
 
 ORDER = 6  # the earlier samples from which each one is predicted
@@ -15,6 +15,7 @@ _TAPER, _TAPER_BINS = 0.2, 8  # seconds, and frequencies, over which a template'
 _MOST_COMPONENTS = 32
 _NOISY = 2.0  # a channel that moves this many times as much as the median one is scaled down to that
 _MAD_TO_SD = 1.48
+_BATCH = 32  # epochs that are worked on at a time, so that they stay in the cache
 _FILTER_CYCLES = 3.2  # of the cutoff; by then the response to an impulse has fallen to a thousandth
 
 
@@ -36,32 +37,45 @@ def causal_lowpass(cutoff_hz: float, rate_hz: float) -> Array:
     return taps / taps.sum()
 
 
-def _lagged(patterns: Array) -> Array:
-    """Each sample beside the ORDER before it, all less the mean of those, so that no offset counts."""
-    count = patterns.shape[-2] - ORDER
-    lags = np.stack([patterns[..., ORDER - lag : ORDER - lag + count, :] for lag in range(ORDER + 1)], axis=-2)
-    lags -= lags[..., 1:, :].mean(axis=-2, keepdims=True)
-    return lags.reshape(*lags.shape[:-2], -1)
+def _lagged(steps: Array) -> Array:
+    """A view of (epochs, times, components) steps: for each predicted sample, the ORDER steps that lead up to it."""
+    return stretches(steps.reshape(len(steps), -1), ORDER * steps.shape[2], steps.shape[2])
 
 
-def _moment_weights(scaled_steps: Array) -> Array:
-    """Less for each predicted sample that follows an artifact. They sum to 1."""
-    power = np.square(scaled_steps).mean(axis=-1, dtype=float)
-    power = np.lib.stride_tricks.sliding_window_view(power, ORDER, axis=1).sum(axis=-1).ravel()
-    limit = 2 * np.median(power) or 1.0
+def _from_steps(count: int) -> Array:
+    """What makes of `_lagged` steps a sample and the ORDER before it, less the mean of those, so no offset counts."""
+    samples = np.triu(np.ones((ORDER, ORDER + 1)), 1)[:, ::-1]
+    return np.kron(samples - samples[:, 1:].mean(axis=1, keepdims=True), np.eye(count))
+
+
+def _moment_weights(power: Array) -> Array:
+    """From the (epochs, times) power of the steps: less for a sample that follows an artifact. They sum to 1."""
+    power = stretches(power.astype(float), ORDER, 1).sum(axis=-1)
+    limit = 2 * median(power.ravel()) or 1.0
     weights = limit / np.maximum(power, limit)
     return weights / weights.sum()
 
 
-def _projection(steps: Array, sizes: Array, weights: Array, labelled: Array) -> Array:
+def _projection(steps: Array, sizes: Array, roots: Array, labelled: Array) -> Array:
     """(channels, components). Of many channels: the leading principal components, and some labelled channels."""
-    limit = _NOISY * np.median(sizes)
-    gains = np.diag(limit / np.maximum(sizes, limit))
+    limit = _NOISY * median(sizes)
+    gains = limit / np.maximum(sizes, limit)
     if len(sizes) <= _MOST_COMPONENTS:
-        return gains
-    weighted = (steps * np.sqrt(weights, dtype=np.float32)[:, None]) @ gains.astype(np.float32)
-    leading = np.linalg.eigh(weighted.T @ weighted)[1][:, -_MOST_COMPONENTS:]
-    return gains @ np.linalg.qr(np.c_[leading, np.eye(len(sizes))[:, labelled[: _MOST_COMPONENTS // 4]]])[0]
+        return np.diag(gains)
+    moments = _weighted_moments(steps, roots)[1] * np.outer(gains, gains)
+    leading = np.linalg.eigh(moments)[1][:, -_MOST_COMPONENTS:]
+    return gains[:, None] * np.linalg.qr(np.c_[leading, np.eye(len(sizes))[:, labelled[: _MOST_COMPONENTS // 4]]])[0]
+
+
+def _weighted_moments(values: Array, roots: Array) -> tuple[Array, Array]:
+    """The mean, and the mean products, of (epochs, times, values), given the square roots of their weights."""
+    mean, products = np.zeros(values.shape[2]), np.zeros((values.shape[2],) * 2)
+    for start in range(0, len(values), _BATCH):
+        own = roots[start : start + _BATCH]
+        weighted = (values[start : start + _BATCH] * own[..., None]).reshape(own.size, -1)
+        mean += own.ravel() @ weighted
+        products += weighted.T @ weighted
+    return mean, products
 
 
 class Whitener:
@@ -72,40 +86,46 @@ class Whitener:
 
     def __init__(self, nulls: Array, labelled: Array, usable: Array) -> None:
         """`labelled` and `usable` say which channels are."""
-        self._usable = usable
-        nulls, labelled = nulls[..., usable], np.flatnonzero(labelled[usable])
-        steps = np.diff(nulls, axis=1)
-        sizes = np.median(np.abs(steps[:, ::3]), axis=(0, 1)).astype(float)
-        sizes[sizes < 1e-6] = np.median(sizes[sizes >= 1e-6]) if (sizes >= 1e-6).any() else 1.0  # a flat channel
-        weights = _moment_weights(steps / sizes.astype(np.float32))
-        steps = steps[:, ORDER - 1 :].reshape(len(weights), -1)
-        self._projection = _projection(steps, sizes, weights, labelled).astype(np.float32)
-        count = self._projection.shape[1]
-        lagged = _lagged(nulls @ self._projection).reshape(len(weights), -1)
-        mean = weights.astype(np.float32) @ lagged
-        weighted = (lagged - mean) * np.sqrt(weights, dtype=np.float32)[:, None]
-        moments = (weighted.T @ weighted).astype(float)
-        ridge = _RIDGE * (weights @ np.square(steps @ self._projection).mean(axis=1)) or 1.0
+        steps = np.diff(nulls if usable.all() else nulls.compress(usable, axis=2), axis=1)
+        sizes = median(np.abs(steps[:, ::3].reshape(-1, steps.shape[2]).T, order="C")).astype(float)
+        sizes[sizes < 1e-6] = median(sizes[sizes >= 1e-6]) if (sizes >= 1e-6).any() else 1.0  # a flat channel
+        weights = _moment_weights(np.einsum("etc,etc,c->et", steps, steps, (sizes**-2).astype(np.float32)))
+        roots = np.sqrt(weights, dtype=np.float32)
+        projection = _projection(steps[:, ORDER - 1 :], sizes, roots, np.flatnonzero(labelled[usable]))
+        count = projection.shape[1]
+        self._projection = np.zeros((len(usable), count), np.float32)
+        self._projection[usable] = projection
+        lagged, from_steps = _lagged(steps @ self._projection[usable]), _from_steps(count)
+        mean, products = _weighted_moments(lagged, roots)
+        moments = from_steps.T @ (products - np.outer(mean, mean)) @ from_steps
+        ridge = _RIDGE * np.diagonal(products)[-count:].mean() or 1.0
         past = moments[count:, count:] + ridge * np.eye(ORDER * count)
         to_errors = np.r_[np.eye(count), -np.linalg.solve(past, moments[count:, :count])]
         values, vectors = np.linalg.eigh(to_errors.T @ moments @ to_errors)
         values = (1 - _SHRINKAGE) * np.maximum(values, 0) + _SHRINKAGE * max(values.mean(), 1e-6 * ridge)
-        to_white = (to_errors @ (vectors / np.sqrt(values)) @ vectors.T).astype(np.float32)
-        errors = np.abs((lagged[:: 1 + len(lagged) // 2000] - mean) @ to_white)
+        to_white = (from_steps @ (to_errors @ (vectors / np.sqrt(values)) @ vectors.T)).astype(np.float32)
+        some = np.divmod(np.arange(0, weights.size, 1 + weights.size // 2000), weights.shape[1])
+        errors = np.abs((lagged[some] - mean.astype(np.float32)) @ to_white)
         alive = errors[:, errors.max(axis=0) > 1e-3]
-        self._to_white = to_white / np.float32((alive.size and _MAD_TO_SD * np.median(alive)) or 1.0)
-        self._offset = mean @ self._to_white
+        self._to_white = to_white / np.float32((alive.size and _MAD_TO_SD * median(alive.ravel())) or 1.0)
+        self._offset = (mean @ self._to_white).astype(np.float32)
 
     def apply(self, patterns: Array) -> Array:
-        """(..., times, channels) to (..., times − ORDER, components), with a robust SD of 1 and clipped."""
-        lagged = _lagged(patterns[..., self._usable] @ self._projection)
-        white = lagged.reshape(-1, lagged.shape[-1]) @ self._to_white - self._offset
-        return np.clip(white, -_CLIP, _CLIP, out=white).reshape(*lagged.shape[:-1], -1)
+        """(epochs, times, channels) to (epochs, times − ORDER, components), with a robust SD of 1 and clipped."""
+        lagged = _lagged((patterns[:, 1:] - patterns[:, :-1]) @ self._projection)
+        white = np.ascontiguousarray(lagged) @ self._to_white
+        white -= self._offset
+        return white.clip(-_CLIP, _CLIP, out=white)
+
+
+def _flat(white: Array) -> Array:
+    return white.reshape(len(white), white.shape[1] * white.shape[2])
 
 
 def _power(white: Array) -> Array:
     """The mean square of each of (epochs, times, components)."""
-    return np.einsum("etc,etc->e", white, white) / (white.shape[1] * white.shape[2])
+    flat = _flat(white)
+    return np.vecdot(flat, flat) / flat.shape[1]
 
 
 def _over_time(white: Array, weights: Array) -> Array:
@@ -114,8 +134,7 @@ def _over_time(white: Array, weights: Array) -> Array:
     Six samples can't describe a slow rhythm, so their errors have too little power where a slow wave lies.
     """
     epochs, times, components = white.shape
-    series = (white * np.sqrt(weights)[:, None, None]).transpose(1, 0, 2).reshape(times, -1)
-    products = series @ series.T
+    products = np.tensordot(weights, white @ white.swapaxes(1, 2), 1)
     by_lag = np.array([np.diagonal(products, lag).mean() for lag in range(times)], float)
     values, vectors = np.linalg.eigh(toeplitz(by_lag / (by_lag[0] or 1.0)))
     share = max(2 * _SHRINKAGE, times / (times + epochs * components))
@@ -130,8 +149,8 @@ def _smoother(count: int, width: float) -> Array:
 
 def _tapered(templates: Array, smoother: Array) -> Array:
     """Turned down along their middle axis where their smoothed power is low, and so mostly noise."""
-    strength = np.einsum("etc,etc->et", templates, templates) @ smoother
-    return templates * (strength / (strength + strength.mean(axis=1, keepdims=True) + 1e-20))[..., None]
+    strength = np.vecdot(templates, templates) @ smoother
+    return templates * (strength / (strength + strength.sum(axis=1, keepdims=True) / len(smoother) + 1e-20))[..., None]
 
 
 class Projector:
@@ -139,9 +158,10 @@ class Projector:
 
     def __init__(self, nulls: Array, rate_hz: float) -> None:
         times = nulls.shape[1]
-        self._usual_power = float(np.median(_power(nulls))) or 1.0
+        self._usual_power = float(median(_power(nulls))) or 1.0
         self._over_time = _over_time(nulls, self.weights(nulls)).astype(np.float32)
         self._to_spectrum = np.asarray(fft.dct(np.eye(times), norm="ortho", axis=0), np.float32)
+        self._to_white_spectrum = self._to_spectrum @ self._over_time
         over_frequencies = _smoother(times, _TAPER_BINS)
         self._smoothers = over_frequencies / over_frequencies.sum(axis=0), _smoother(times, _TAPER * rate_hz)
 
@@ -151,11 +171,11 @@ class Projector:
 
     def filters(self, templates: Array) -> Array:
         """What an epoch is multiplied by for its score: its template, tapered over frequency and over time."""
-        spectra = _tapered(self._to_spectrum @ self._over_time @ templates, self._smoothers[0])
+        spectra = _tapered(self._to_white_spectrum @ templates, self._smoothers[0])
         templates = _tapered(self._to_spectrum.T @ spectra, self._smoothers[1])
         return self._over_time @ templates / (np.sqrt(_power(templates) * templates[0].size) + 1e-20)[:, None, None]
 
 
 def matched_scores(white: Array, weights: Array, filters: Array, centres: Array | float) -> Array:
     """Of (epochs, times, components), each with a filter and a centre of its own."""
-    return np.sqrt(weights) * np.einsum("etc,etc->e", filters, white - centres)
+    return np.sqrt(weights) * np.vecdot(_flat(filters), _flat(white - centres))

@@ -22,7 +22,6 @@ class QualityScale:
     def __init__(self, times_ms: Array, table: Table = EPSILON_TABLE) -> None:
         self.names = [row[0] for row in table]
         self._latency, self._spread, self._rank = np.array([row[1:] for row in table], float).T
-        self._sign = np.array([[1.0 if name.startswith("P") else -1.0] for name in self.names])
         self.ends_ms = float((self._latency - self._spread).min()), float((self._latency + self._spread).max())
         self.fits = covers(times_ms, *self.ends_ms)
         whole = between(times_ms, *self.ends_ms)
@@ -31,18 +30,29 @@ class QualityScale:
         self._times_ms = times_ms[self.span][1:-1]  # an extremum needs a neighbour on each side
         windows = [between(self._times_ms, at - by, at + by) for _, at, by, _ in table]
         steps = np.arange(max(1, *(w.stop - w.start for w in windows)))
-        self._inside = np.array([steps < w.stop - w.start for w in windows])
-        self._index = np.array([w.start + steps for w in windows]) * self._inside
+        # Into the maxima, then the minima, and then a place that has neither.
+        count = len(self._times_ms)
+        self._starts = np.array([w.start for w in windows])
+        self._index = np.array(
+            [
+                np.where(steps < w.stop - w.start, w.start + steps + count * (name[:1] != "P"), 2 * count)
+                for name, w in zip(self.names, windows, strict=True)
+            ]
+        )
 
     def peaks(self, means: Array) -> tuple[Array, Array]:
         """Each component's amplitude (0 if absent) and latency in ms (NaN if absent): (..., components) twice."""
-        slopes = np.sign(means[..., 1:] - means[..., :-1])
-        turn = np.where(slopes[..., :-1] != slopes[..., 1:], slopes[..., :-1], 0)  # 1 at a maximum, −1 at a minimum
-        inner = means[..., 1:-1]
-        sizes = np.where((turn[..., self._index] == self._sign) & self._inside, np.abs(inner)[..., self._index], -1)
-        found = sizes.max(axis=-1) >= 0
-        at = self._index[:, 0] + sizes.argmax(axis=-1)
-        return np.take_along_axis(inner, at, axis=-1) * found, np.where(found, self._times_ms[at], np.nan)
+        rows = means.reshape(-1, means.shape[-1])
+        rises, falls, inner = rows[:, 1:] > rows[:, :-1], rows[:, 1:] < rows[:, :-1], rows[:, 1:-1]
+        turns = np.concatenate([rises[:, :-1] > rises[:, 1:], falls[:, :-1] > falls[:, 1:]], axis=1)
+        sizes = np.full((len(rows), turns.shape[1] + 1), -1.0, means.dtype)
+        row, turn = np.nonzero(turns)
+        sizes[row, turn] = np.abs(inner[row, turn % inner.shape[1]])
+        sizes = sizes.take(self._index, axis=1)
+        best, every = sizes.argmax(axis=-1), np.arange(len(rows))[:, None]
+        found = sizes[every, np.arange(len(self.names)), best] >= 0
+        at, shape = (self._starts + best) * found, (*means.shape[:-1], len(self.names))
+        return (inner[every, at] * found).reshape(shape), np.where(found, self._times_ms[at], np.nan).reshape(shape)
 
     def epsilon(self, means: Array) -> Array:
         """ε of each mean, or NaN if the epoch is too short for the table."""

@@ -38,10 +38,14 @@ class ScaledWave:
 
 def _dispersion_regressors(shape: Array, times_ms: Array, peak_ms: float, reach_ms: float) -> Array:
     """The first three uncentred principal components of a wave's 441 shifted and compressed variants."""
-    sources = peak_ms + _COMPRESSIONS[:, None, None] * (times_ms - peak_ms - reach_ms * _SHIFTS[:, None])
-    variants = np.interp(sources.reshape(-1, len(times_ms)), times_ms, shape, left=0, right=0)
-    used = np.flatnonzero(variants.any(axis=0))
-    variants = variants[:, used]
+    own = np.flatnonzero(shape)
+    step_ms = times_ms[1] - times_ms[0]
+    ends_ms = min(times_ms[own[0]] - step_ms, peak_ms) - reach_ms, max(times_ms[own[-1]] + step_ms, peak_ms) + reach_ms
+    near = np.arange(len(times_ms))[between(times_ms, *ends_ms)]  # no variant reaches further
+    sources = peak_ms + _COMPRESSIONS[:, None, None] * (times_ms[near] - peak_ms - reach_ms * _SHIFTS[:, None])
+    variants = np.interp(sources.reshape(-1, len(near)), times_ms, shape, left=0, right=0)
+    used = near[reached := variants.any(axis=0)]
+    variants = variants[:, reached]
     vectors = eigh(variants.T @ variants, subset_by_index=(max(0, len(used) - 3), len(used) - 1))[1]
     regressors = np.zeros((vectors.shape[1], len(times_ms)))
     regressors[:, used] = vectors.T

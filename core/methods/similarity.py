@@ -1,24 +1,23 @@
 """Shape similarity of trials and a template, and its threshold. Fedorov et al. 2023."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, stretches
 
 
-@lru_cache(maxsize=64)
-def _toeplitz_indices(length: int, shifts: int) -> Array:
-    return np.arange(length + shifts - 1)[:, None] + np.arange(shifts)[::-1]
+def unit_template(template: Array) -> Array:
+    """Centred, and of unit length unless it is flat."""
+    centred = template - template.sum() / len(template)
+    return centred / (np.sqrt(centred @ centred) or 1.0)
 
 
 def shifted_templates(template: Array, shifts: int) -> Array:
-    """The centred, unit-length template at each of `shifts` positions: (times + shifts − 1, shifts)."""
-    centred = template - template.mean()
-    padding = np.zeros(shifts - 1)
-    padded = np.concatenate([padding, centred / (np.linalg.norm(centred) or 1.0), padding])
-    return padded[_toeplitz_indices(len(template), shifts)]
+    """A (times,) template at each of `shifts` positions: (shifts, times + shifts − 1)."""
+    padded = np.zeros(len(template) + 2 * (shifts - 1), template.dtype)
+    padded[shifts - 1 : shifts - 1 + len(template)] = template
+    return stretches(padded, len(template) + shifts - 1, 1)[::-1].copy()
 
 
 def window_norms(spans: Array, length: int) -> Array:
@@ -40,7 +39,7 @@ def shifted_correlations(trials: Array, template: Array, start: int, max_shift: 
     if start < max_shift or start + len(template) + max_shift > trials.shape[-1]:
         raise ValueError("The shifted windows must lie inside the trials.")
     spans = trials[..., start - max_shift : start + len(template) + max_shift]
-    return spans @ shifted_templates(template, 2 * max_shift + 1) / window_norms(spans, len(template))
+    return spans @ shifted_templates(unit_template(template), 2 * max_shift + 1).T / window_norms(spans, len(template))
 
 
 def similarity_from_r(r: Array) -> Array:

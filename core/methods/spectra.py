@@ -3,10 +3,9 @@
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from ..arrays import Array, block_means
+from ..arrays import Array, block_means, stretches
 
 MAINS_HZ = (50, 60)
 _SEGMENT = 4.0
@@ -14,21 +13,21 @@ _FAST_ENOUGH_HZ = 250  # for 30 Hz; faster signals are averaged down to about th
 
 
 @lru_cache(maxsize=8)
-def _hann(length: int) -> Array:
+def hann(length: int) -> Array:
     return np.hanning(length + 1)[:-1].astype(np.float32)
 
 
 def welch_power(signal: Array, length: int) -> Array:
     """Welch's spectrum, unscaled. scipy's takes several times as long, and this runs for every trial."""
     centred = (signal - signal[..., :1]).astype(np.float32)
-    segments = sliding_window_view(centred, length, axis=-1)[..., :: length - length // 2, :]
-    spectra = np.asarray(fft.rfft((segments - segments.mean(axis=-1, keepdims=True)) * _hann(length)))
+    segments = stretches(centred, length, length - length // 2)
+    spectra = np.asarray(fft.rfft((segments - segments.mean(axis=-1, keepdims=True)) * hann(length)))
     return np.square(np.abs(spectra)).mean(axis=-2, dtype=float)
 
 
 def welch_density(signal: Array, length: int, rate_hz: float) -> Array:
     """The same in the signal's unit squared per Hz."""
-    return welch_power(signal, length) * 2 / (rate_hz * np.square(_hann(length)).sum())
+    return welch_power(signal, length) * 2 / (rate_hz * np.square(hann(length)).sum())
 
 
 def slow_wave_index(signal: Array, rate_hz: float) -> Array:

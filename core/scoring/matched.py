@@ -124,7 +124,7 @@ class Matched(Detector):
 
     def _close(self, onset: Onset, window: tuple[int, int], scorers: dict, excerpt: Excerpt | None) -> None:
         if excerpt:
-            pattern = self._axis(excerpt, window)
+            pattern = self._axis(excerpt)
             onset.early.update({key: score(pattern) for key, score in scorers.items() if score})
 
     def early(

@@ -1,12 +1,12 @@
 """One template of the matched detector, in one window, and the reference that its scores are compared with."""
 
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
+from ..buffer import Latest
 from ..epochs.analysis import Analysis
 from ..methods.chance import Reference, Scored
 from ..methods.matched import Projector, Whitener, matched_scores
@@ -38,7 +38,7 @@ class Background:
         ).any():
             self._refit_at = min(added * _GROWTH, added + _RAREST_REFIT)
             fitted = len(self.nulls) - min(_HELD_OUT, len(self.nulls) // 4)
-            self._whitener = Whitener(np.array(self.nulls.raw)[:fitted], self._labelled, usable)
+            self._whitener = Whitener(self.nulls.raw.values[:fitted], self._labelled, usable)
         return self._whitener
 
 
@@ -85,29 +85,27 @@ class MatchedFilter:
         self._rate_hz = analysis.grid.rate_hz / axis.step
         self._whitener: Whitener | None = None
         self._projector: Projector  # made with the whitener
-        self._scores: deque[float] = deque()  # one for each epoch of the reference
-        self._scored = 0
+        self._weights: dict[Patterns, Latest] = {}  # by that projector
+        self._scores = Latest(self._reference.kept)  # one for each epoch of the reference
         self._known = None
         self._sides: list[Epochs] = []
         self.reference: Reference | None = None
 
-    def _epochs(self, white: Array, samples: Array, counted: Array | bool = True) -> Epochs:
-        white = white[:, self._window]
-        return Epochs(white, samples, self._projector.weights(white) * counted)
-
-    def _of(self, patterns: Patterns, newest: int | None = None) -> Epochs:
+    def _of(self, patterns: Patterns) -> Epochs:
         """A contrast has all its trials; otherwise a rejected epoch has no weight."""
         assert self._whitener
-        chosen = slice(0 if newest is None else len(patterns) - newest, None)
-        counted = patterns.accepted[chosen] if self._others is None else True
-        return self._epochs(patterns.white(self._whitener)[chosen], patterns.samples[chosen], counted)
+        white = patterns.white(self._whitener)
+        known = self._weights.get(patterns) or self._weights.setdefault(patterns, Latest(patterns.kept))
+        weights = known.follow(white, lambda new: self._projector.weights(new[:, self._window]))
+        counted = weights * patterns.accepted if self._others is None else weights
+        return Epochs(white.values[:, self._window], patterns.samples, counted)
 
     def update(self, fewest: int) -> bool:
         """Catch up with what has been learned. Returns whether it can score, which takes `fewest` trials a side."""
         known = self._background.nulls.added, self._trials.added, self._reference.added, self._background.left_out
         if known != self._known:
             self._known, self.reference = known, None
-            counts = [self._trials.accepted.sum()] if self._others is None else [len(self._trials), len(self._others)]
+            counts = [np.count_nonzero(self._trials.accepted)] if self._others is None else [len(self._trials), len(self._others)]
             if min(counts) >= fewest and (whitener := self._background.whitener()):
                 self._score_reference(whitener, self._settings.null_min if self._others is None else max(fewest, 2))
         return self.reference is not None
@@ -115,15 +113,13 @@ class MatchedFilter:
     def _score_reference(self, whitener: Whitener, fewest: int) -> None:
         """Each of its epochs is scored once, as a trial is. Scored again later, it would flatter the whitener."""
         if whitener is not self._whitener:
-            self._whitener = whitener
-            self._projector = Projector(self._background.nulls.white(whitener)[:, self._window], self._rate_hz)
+            self._whitener, self._weights = whitener, {}
+            self._projector = Projector(self._background.nulls.white(whitener).values[:, self._window], self._rate_hz)
         self._sides = [self._of(side) for side in (self._trials, self._others) if side is not None]
-        new = min(len(self._reference), self._reference.added - self._scored)
-        self._scores.extend(self._score(self._of(self._reference, new)).tolist())
-        self._scored = self._reference.added
-        while len(self._scores) > len(self._reference):
-            self._scores.popleft()
-        scores = np.array(self._scores)
+        if waiting := self._reference.added - self._scores.added:
+            new = self._of(self._reference)[-waiting:]
+            self._scores.extend(self._score(new), waiting - len(new.samples))
+        scores = self._scores.values
         self.reference = Reference(scores) if len(scores := scores[np.isfinite(scores)]) >= fewest else None
 
     def _templates(self, samples: Array, earlier_only: bool) -> tuple[Array, Array | float, Array]:
@@ -153,13 +149,13 @@ class MatchedFilter:
         return self._score(self._of(patterns), earlier_only)
 
     def for_trial(self, sample: int) -> Callable[[Array], Scored] | None:
-        """Scores the window's pattern of a trial with this onset, by what is known now. Call `update` first."""
+        """Scores the pattern of a trial with this onset, by what is known now. Call `update` first."""
         filters, centres, usable = self._templates(np.array([sample]), earlier_only=True)
         whitener, projector, reference = self._whitener, self._projector, self.reference
         assert whitener and reference
 
         def score(pattern: Array) -> Scored:
-            white = whitener.apply(pattern[None])
+            white = whitener.apply(pattern[None])[:, self._window]
             return reference.scored(float(matched_scores(white, projector.weights(white), filters, centres)[0]))
 
         return score if usable[0] else None

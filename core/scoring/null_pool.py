@@ -10,9 +10,10 @@ from ..epochs.analysis import Analysis
 from ..epochs.grid import Window
 from ..epochs.null_epochs import NEAR
 from ..epochs.trial import NullEpoch
-from ..methods.similarity import window_norms
+from ..methods.similarity import shifted_templates, window_norms
 
-_CACHED_WINDOWS = 256
+_CACHED_WINDOWS = 64  # for each channel
+_BLOCK = 32  # epochs that lie side by side, time by time: multiplying such blocks takes half as long as the whole
 
 
 @dataclass(frozen=True)
@@ -24,22 +25,30 @@ class NullSample:
 
 
 class NullPool:
-    """The last `size` null epochs, on the labelled channels."""
+    """The last `size` null epochs, on the labelled channels. It grows as they come."""
 
     def __init__(self, size: int, channels: int, length: int) -> None:
         self._capacity = size
-        self._data = np.zeros((channels, size, length), np.float32)
+        self._data = np.zeros((channels, 0, length, _BLOCK), np.float32)
         self._baselines = np.zeros((channels, size))
         self._accepted = np.zeros((channels, size), bool)
-        self._norms: dict[tuple[int, ...], tuple[int, Array]] = {}
+        self._scales: dict[tuple[int, ...], tuple[int, Array]] = {}
         self._count = 0
 
     def add(self, null: NullEpoch) -> None:
         slot, channels = self._count % self._capacity, len(self._data)
-        self._data[:, slot] = null.urgent.data[:channels]
+        block, column = divmod(slot, _BLOCK)
+        if block == self._data.shape[1]:
+            more = min(block + 1, self._blocks(self._capacity) - block)
+            self._data = np.pad(self._data, ((0, 0), (0, more), (0, 0), (0, 0)))
+        self._data[:, block, :, column] = null.urgent.data[:channels]
         self._baselines[:, slot] = null.urgent.baseline[:channels, 0]
         self._accepted[:, slot] = null.urgent.accepted[:channels]
         self._count += 1
+
+    @staticmethod
+    def _blocks(epochs: int) -> int:
+        return -(-epochs // _BLOCK)
 
     def _slots(self, since: int = 0) -> Array:
         return np.arange(max(since, self._count - self._capacity), self._count) % self._capacity
@@ -49,23 +58,29 @@ class NullPool:
         slots = self._slots()
         return slots[self._accepted[row, slots]]
 
-    def sample(self, row: int) -> NullSample:
-        slots = self.usable(row)
-        return NullSample(self._data[row, slots], self._baselines[row, slots, None])
+    def sample(self, row: int, newest: int = 0) -> NullSample:
+        """All of them, or the `newest` few."""
+        slots = self.usable(row)[-newest:]
+        return NullSample(self._data[row, slots // _BLOCK, :, slots % _BLOCK], self._baselines[row, slots, None])
 
-    def best_correlations(self, row: int, slots: Array, window: Window, templates: Array) -> Array:
-        """Each epoch's largest r over the shifts, given `shifted_templates`. An epoch's norms are computed once."""
+    def best_correlations(self, row: int, slots: Array, window: Window, template: Array) -> Array:
+        """Each epoch's largest r over the shifts, given a `unit_template`. An epoch's norms are computed once."""
         key = row, window.span.start, window.span.stop, window.length
-        done, norms = self._norms.pop(key, (0, np.ones((self._capacity, templates.shape[1]), np.float32)))
-        new = self._slots(done)
-        if len(new):
-            norms[new] = window_norms(self._data[row, new, window.span], window.length)
-        self._norms[key] = self._count, norms
-        if len(self._norms) > _CACHED_WINDOWS:
-            del self._norms[next(iter(self._norms))]
-        filled = min(self._capacity, self._count)
-        products = self._data[row, :filled, window.span] @ templates.astype(np.float32)
-        return (products / norms[:filled]).max(axis=1)[slots].astype(float)
+        shifts = window.span.stop - window.span.start - window.length + 1
+        done, scales = self._scales.pop(key, None) or (
+            0,
+            np.zeros((self._blocks(self._capacity), shifts, _BLOCK), np.float32),
+        )
+        if done < self._count:
+            blocks, columns = np.divmod(self._slots(done), _BLOCK)
+            scales[blocks, :, columns] = 1 / window_norms(self._data[row, blocks, window.span, columns], window.length)
+        self._scales[key] = self._count, scales
+        if len(self._scales) > _CACHED_WINDOWS * len(self._data):
+            del self._scales[next(iter(self._scales))]
+        filled = self._blocks(min(self._capacity, self._count))
+        r = shifted_templates(template.astype(np.float32), shifts) @ self._data[row, :filled, window.span]
+        r *= scales[:filled]
+        return np.ascontiguousarray(r.swapaxes(0, 1)).max(axis=0).ravel()[slots].astype(float)
 
 
 class NullView:
@@ -78,8 +93,8 @@ class NullView:
     def __len__(self) -> int:
         return len(self._slots)
 
-    def best_correlations(self, window: Window, templates: Array) -> Array:
-        return self._pool.best_correlations(self._row, self._slots, window, templates)
+    def best_correlations(self, window: Window, template: Array) -> Array:
+        return self._pool.best_correlations(self._row, self._slots, window, template)
 
 
 class Drift:

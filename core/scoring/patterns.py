@@ -1,19 +1,18 @@
 """What the matched detector keeps of each epoch."""
 
 import math
-from collections import deque
-from itertools import islice
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, stretches
+from ..buffer import Latest
 from ..epochs.analysis import Analysis
 from ..epochs.cutter import Excerpt
 from ..methods.matched import ORDER, Whitener, causal_lowpass
 from ..settings import Component
 
 _CUTOFF = 0.4  # of the detector's rate: 16 Hz
-_BATCH = 256
+_BLOCK = 8
 
 
 class PatternAxis:
@@ -27,21 +26,23 @@ class PatternAxis:
         taps = causal_lowpass(_CUTOFF * settings.matched_rate_hz, grid.rate_hz)
         self._start = (self._first - ORDER) * self.step - len(taps) + 1
         self.span = (ORDER + self._count - 1) * self.step + len(taps)  # epochs that are closer than this share samples
-        self._filters = np.zeros((ORDER + self._count, self.span), np.float32)
-        for index, row in enumerate(self._filters):
-            row[index * self.step :][: len(taps)] = taps[::-1]
+        # The filter is applied in blocks of a few times, the first of which may reach before the pattern's start.
+        self._spare = -(ORDER + self._count) % _BLOCK
+        self._filter = np.zeros(((_BLOCK - 1) * self.step + len(taps), _BLOCK))
+        for index, column in enumerate(self._filter.T):
+            column[index * self.step :][: len(taps)] = taps[::-1]
         self._rows = analysis.montage.eeg_rows
 
     def _index(self, ms: float) -> int:
         return math.floor(ms / 1000 * self._rate_hz / self.step + 1e-9)
 
-    def __call__(self, excerpt: Excerpt, window: tuple[int, int] | None = None) -> Array:
-        """The whole pattern, or as much as it takes to whiten one window."""
-        first, stop = window or (0, self._count)
-        offset, length = first * self.step, self.span - (self._count - stop + first) * self.step
-        signal = excerpt.continuous(self._start + offset, self._start + offset + length)
-        centred = np.subtract(signal, signal[:, :1], out=np.empty(signal.shape, np.float32), casting="unsafe")
-        return (self._filters[: ORDER + stop - first, :length] @ centred.T)[:, self._rows]
+    def __call__(self, excerpt: Excerpt) -> Array:
+        """(times, EEG channels). A time that lies among the known samples has the same value whatever follows."""
+        spare = self._spare * self.step
+        signal = excerpt.continuous(self._start - spare, self._start + self.span)
+        blocks = stretches(signal, len(self._filter), _BLOCK * self.step).swapaxes(0, 1) @ self._filter
+        pattern = blocks.swapaxes(1, 2).reshape(-1, len(signal))[self._spare :] - signal[:, spare]
+        return pattern.astype(np.float32).take(self._rows, axis=1)
 
     def window(self, component: Component) -> tuple[int, int]:
         """A component's part of a whitened pattern. No sample of it is past the window's end."""
@@ -53,42 +54,35 @@ class Patterns:
     """The last `kept` epochs of one kind, or all. They are whitened when they are asked for."""
 
     def __init__(self, kept: int | None) -> None:
-        self.raw: deque[Array] = deque(maxlen=kept)
-        self._samples: deque[int] = deque(maxlen=kept)
-        self._accepted: deque[bool] = deque(maxlen=kept)
-        self.added = 0
+        self.kept = kept
+        self.raw, self._samples, self._accepted = Latest(kept), Latest(kept), Latest(kept)
         self._whitener: Whitener | None = None
-        self._white = np.zeros(0, np.float32)
-        self._done = self._stop = 0  # how many have been whitened, and where the last of them lies in `_white`
+        self._white = Latest(kept)
 
     def __len__(self) -> int:
         return len(self.raw)
 
     def add(self, pattern: Array, sample: int, accepted: bool) -> None:
-        self.raw.append(pattern)
-        self._samples.append(sample)
-        self._accepted.append(accepted)
-        self.added += 1
+        self.raw.extend(pattern[None])
+        self._samples.extend(np.array([sample]))
+        self._accepted.extend(np.array([accepted]))
+
+    @property
+    def added(self) -> int:
+        return self.raw.added
 
     @property
     def samples(self) -> Array:
-        return np.array(self._samples, int)
+        return self._samples.values
 
     @property
     def accepted(self) -> Array:
-        return np.array(self._accepted, bool)
+        return self._accepted.values
 
-    def white(self, whitener: Whitener) -> Array:
-        """(epochs, times, components), oldest first. It is valid until the next call."""
-        new = len(self) if whitener is not self._whitener else min(len(self), self.added - self._done)
-        old, waiting = len(self) - new, islice(self.raw, len(self) - new, None)
-        if new:
-            parts = [whitener.apply(np.array(list(islice(waiting, _BATCH)))) for _ in range(0, new, _BATCH)]
-            if not old or self._stop + new > len(self._white):  # with room to spare, so that copying is rare
-                grown = np.empty((len(self) + len(self) // 4, *parts[0].shape[1:]), np.float32)
-                if old:
-                    grown[:old] = self._white[self._stop - old : self._stop]
-                self._white, self._stop = grown, old
-            np.concatenate(parts, out=self._white[self._stop : self._stop + new])
-            self._whitener, self._done, self._stop = whitener, self.added, self._stop + new
-        return self._white[self._stop - len(self) : self._stop]
+    def white(self, whitener: Whitener) -> Latest:
+        """Of (times, components)."""
+        if whitener is not self._whitener:
+            self._whitener = whitener
+            self._white.clear()
+        self._white.follow(self.raw, whitener.apply)
+        return self._white

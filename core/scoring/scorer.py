@@ -65,9 +65,12 @@ class Scorer(ABC):
                 track.add(record)
 
     def _keep_rows(self, trial: Trial, rows: Sequence[TrialResult]) -> None:
+        by_channel = defaultdict[str, dict[str, TrialResult]](dict)
+        for row in rows:
+            by_channel[row.channel][row.component] = row
         for track, channel in zip(self._tracks_of(trial), self.analysis.channels, strict=True):
             if track.key.row in trial.waveforms:
-                track.rows.append({row.component: row for row in rows if row.channel == channel})
+                track.rows.append(by_channel[channel])
 
     def rows(self, trial: Trial, rolling: Figures) -> list[TrialResult]:
         """One for each labelled channel and component."""
@@ -115,7 +118,7 @@ class Scorer(ABC):
             slow_wave=number(trial.prestimulus.slow_wave[row]),
             matched_p=matched.p,
             matched_evidence=matched.evidence,
-            mean_uv=None if waveform is None else float(waveform[window].mean()),
+            mean_uv=None if waveform is None else float(waveform[window].sum()) / (window.stop - window.start),
             timestamp=cue.timestamp,
             chance=verdict.chance,
             least_p=verdict.least_p,

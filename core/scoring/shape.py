@@ -10,7 +10,7 @@ from ..epochs.analysis import Analysis
 from ..epochs.grid import Grid
 from ..epochs.trial import Trial
 from ..methods.chance import Reference, fisher_score
-from ..methods.similarity import ThresholdSearch, shifted_templates, similarity_from_r, window_norms
+from ..methods.similarity import ThresholdSearch, similarity_from_r, unit_template, window_norms
 from ..results import EFFICIENT, RESIDUAL
 from ..settings import Component, Settings
 from .detector import Detector, Question, Verdict
@@ -22,16 +22,15 @@ class _ShiftedTemplate:
 
     def __init__(self, component: Component, template: Array, grid: Grid) -> None:
         self.window = window = grid.window(component)
-        shifts = np.arange(window.span.start, window.span.stop - window.length + 1) - window.samples.start
-        self._shifts_ms = shifts * 1000 / grid.rate_hz
-        self.templates = shifted_templates(template[window.samples], len(shifts))
+        self._rate_hz, self.unit = grid.rate_hz, unit_template(template[window.samples])
 
     def best(self, trial: Array) -> tuple[float, float, float]:
         """The largest r over the shifts, its S, and that shift in ms."""
-        span = trial[self.window.span]
-        r = span @ self.templates / window_norms(span, self.window.length)
-        at = r.argmax()
-        return float(r[at]), float(similarity_from_r(r[at])), float(self._shifts_ms[at])
+        window, span = self.window, trial[self.window.span]
+        r = np.correlate(span, self.unit) / window_norms(span, window.length)
+        at = int(r.argmax())
+        shift_ms = (window.span.start + at - window.samples.start) * 1000 / self._rate_hz
+        return float(r[at]), float(similarity_from_r(r[at])), shift_ms
 
 
 class _Comparison:
@@ -42,10 +41,10 @@ class _Comparison:
         self.template = _ShiftedTemplate(question.followed.component, template, analysis.grid)
         self._reference = self._chance = None
         if len(question.nulls) >= analysis.settings.null_min:
-            r = question.nulls.best_correlations(self.template.window, self.template.templates)
+            r = question.nulls.best_correlations(self.template.window, self.template.unit)
             self._reference, self._chance = (
                 Reference(fisher_score(r)),
-                float(np.mean(similarity_from_r(r) <= threshold)),
+                np.count_nonzero(similarity_from_r(r) <= threshold) / len(r),
             )
 
     def verdict(self, trial: Array) -> Verdict:

@@ -16,6 +16,8 @@ from .discovery import Group, find_components
 from .null_pool import Drift, NullPool
 from .waves import WaveAxis, WaveEstimator
 
+_NOISE_EPOCHS = 200  # by which the waves are scaled
+
 
 class Template:
     """The mean of the earlier trials: all of them, the last N, or the first N."""
@@ -102,7 +104,7 @@ class Track:
         self.waves.learn(record.data)
 
     def fit_waves(self) -> None:
-        self.waves.fit(self.template_uv, self.components, self._pool.sample(self.key.row).data)
+        self.waves.fit(self.template_uv, self.components, self._pool.sample(self.key.row, _NOISE_EPOCHS).data)
 
     def group(self) -> Group:
         mean, mean_square = self._moments.means

@@ -12,7 +12,6 @@ from ..settings import Component, Settings
 
 _RATE_HZ = 200  # at least; the method stops at 30 Hz, so faster recordings are averaged down to about this
 _LEAST_BASELINE_MS = 50.0
-_NOISE_EPOCHS = 200
 
 
 class WaveAxis:
@@ -42,7 +41,7 @@ class WaveEstimator:
 
     def fit(self, mean: Array, components: Sequence[Component], null_epochs: Array) -> None:
         axis = self._axis
-        noise = block_means(null_epochs[-_NOISE_EPOCHS:], axis.step) if len(null_epochs) else None
+        noise = block_means(null_epochs, axis.step) if len(null_epochs) else None
         if axis.wavelet and self._power is not None:
             self.mask = axis.wavelet.mask(self._power, self._settings.wavelet_keep)
         windows = [(c.start_ms, c.end_ms) for c in components]

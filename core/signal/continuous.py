@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..buffer import Ring
 from ..notices import Notices
 from ..settings import Settings
-from .filters import Highpass, Notch
+from .filters import Highpass, Notch, steps_of
 from .montage import Montage
 
 _REPEATED, _MISSING = 1, 2
@@ -24,7 +24,7 @@ class Signal:
         rows, rate = len(montage.columns), montage.rate_hz
         self._montage, self._notices = montage, notices
         self._values, self._flags = Ring(rows, capacity), Ring(rows, capacity, np.int8)
-        self._recorded = Ring(rows, 2 * round(rate) + 2, np.float32)
+        self._recorded = Ring(rows, 3 * round(rate), np.float32)
         self._reference_rows = montage.reference_rows
         self._highpass = Highpass(settings.highpass_hz, rate, rows) if settings.highpass_hz else None
         self._notch = Notch(settings.notch_hz, rate) if settings.notch_hz else None
@@ -67,9 +67,7 @@ class Signal:
         if not np.vdot(values, values) < limits.LARGEST_VALUE**2:  # one quick pass in the usual case
             missing = ~(np.abs(values) < limits.LARGEST_VALUE)
             values[missing] = np.nan
-        steps = np.empty_like(values)
-        np.subtract(values[:, :1], self._previous, out=steps[:, :1])
-        np.subtract(values[:, 1:], values[:, :-1], out=steps[:, 1:])
+        steps = steps_of(values, self._previous)
         self._previous = values[:, -1:].copy()
         flags = (steps == 0).view(np.int8)
         if missing is not None or self._after_missing:
@@ -124,8 +122,9 @@ class Signal:
         return values if self.gain == 1 else values * self.gain
 
     def recorded(self, start: int, stop: int) -> Array:
-        """All rows before any filter or reference, from the last two seconds."""
-        return self._recorded.read(slice(None), start, stop) * np.float32(self.gain)
+        """All rows before any filter or reference, from the last two seconds. Don't write to it."""
+        values = self._recorded.read(slice(None), start, stop)
+        return values if self.gain == 1 else values * np.float32(self.gain)
 
     def dead(self, rows: slice, start: int, stop: int, stuck: bool) -> Array:
         """For each row, whether it is missing anywhere or flat throughout; with `stuck`, also flat for a while."""

@@ -47,7 +47,7 @@ class Electrodes:
 
     def _with_bad(self) -> np.ndarray:
         bad = self._journal.bad_rows
-        return np.where([row in bad for row in self._montage.eeg_rows.tolist()], len(STATES), self._states)
+        return np.where(np.isin(self._montage.eeg_rows, list(bad)), len(STATES), self._states) if bad else self._states
 
     def _enter(self, states: np.ndarray) -> None:
         """Hum that the notch removes is shown, since it tells of the contact, but gets no warning."""

@@ -15,6 +15,14 @@ _NOTCH_WIDTH_HZ = 2.0
 _HIGHEST_HARMONIC_HZ = 180.0  # the top of high gamma
 
 
+def steps_of(values: Array, previous: Array) -> Array:
+    """From each of (rows, samples) to the next, starting from the (rows, 1) before them."""
+    steps, flat = np.empty(values.shape), values.reshape(-1)
+    np.subtract(flat[1:], flat[:-1], out=steps.reshape(-1)[1:])  # as one row, which is twice as fast
+    np.subtract(values[:, :1], previous, out=steps[:, :1])
+    return steps
+
+
 class Highpass:
     """A causal first-order Butterworth, fed with the steps between samples.
 
@@ -95,7 +103,7 @@ class ZeroPhase:
         if (key := (size, padded.itemsize)) not in self._spectra:
             self._spectra[key] = np.asarray(fft.rfft(self._taps.astype(padded.dtype), size))
         spectrum = np.asarray(fft.rfft(padded, size)) * self._spectra[key]
-        return np.asarray(fft.irfft(spectrum, size))[..., 2 * self.margin : length]
+        return np.asarray(fft.irfft(spectrum, size, overwrite_x=True))[..., 2 * self.margin : length]
 
 
 def windowed_sinc(margin: int, low_hz: float, high_hz: float, rate_hz: float) -> Array:

@@ -6,7 +6,7 @@ from .. import limits
 from ..arrays import Array
 from ..settings import Settings
 from .continuous import Signal
-from .filters import Highpass, Notch
+from .filters import Highpass, Notch, steps_of
 from .montage import Montage, microvolts_per
 
 
@@ -26,7 +26,7 @@ class Preview:
         self._to_microvolts = np.array([microvolts_per(unit) or 1.0 for unit in units])[:, None]
         self._highpass = Highpass(settings.highpass_hz, montage.rate_hz, len(units)) if settings.highpass_hz else None
         self._notch = Notch(settings.notch_hz, montage.rate_hz) if settings.notch_hz else None
-        self._previous: Array | None = None
+        self._previous = np.full((len(units), 1), np.nan)
 
     def of(self, data: Array) -> Array:
         """(channels, samples) in µV, given the source's samples that the signal has just taken."""
@@ -36,7 +36,7 @@ class Preview:
         others = data.T[self._columns] * self._to_microvolts
         others[~(np.abs(others) < limits.LARGEST_VALUE)] = np.nan
         if self._highpass:
-            steps = np.diff(others, prepend=others[:, :1] if self._previous is None else self._previous)
+            steps = steps_of(others, self._previous)
             self._previous, others = others[:, -1:], self._highpass.push(np.nan_to_num(steps))
         others = np.nan_to_num(others)
         return np.concatenate([eeg, self._signal.gain * (self._notch.push(others) if self._notch else others)])

@@ -25,7 +25,7 @@ class Averages:
         self._figures: Figures | None = None
 
     def add(self, epoch: Epoch) -> None:
-        uncorrected = epoch.data[:, self._grid.ttv_columns] + epoch.baseline
+        uncorrected = epoch.data.take(self._grid.ttv_columns, axis=1) + epoch.baseline
         self._waveform.add(epoch.data[:, self._kept], epoch.accepted)
         self._moments.add(np.concatenate([uncorrected, uncorrected * uncorrected], axis=1), epoch.accepted)
         if self._squares:
