@@ -11,10 +11,11 @@ from scipy.io import loadmat
 from erpwatch.core import Settings
 from erpwatch.core.engine import Engine
 from erpwatch.core.events import Break, Channel, Layout, Marker, Samples, State
+from erpwatch.core.labeller import Tellers
 from erpwatch.core.methods.responsive import fall_since
 from erpwatch.core.notices import Notices
 from erpwatch.core.summaries.estimates import summarize
-from erpwatch.offline.final.final_pass import FinalPass
+from erpwatch.offline.final.final_pass import FinalPass, listening
 
 ODDBALLS = ("speller_a", "speller_b", "invaders", "muse")
 BACKGROUNDS = ("eeglab", *ODDBALLS, "dreams2", "dreams5")
@@ -59,8 +60,8 @@ def both_passes(eeg, states=(), **settings):
     rows, contrast_rows = [], []
     layout = Layout(tuple(Channel(name, unit="uV") for name in eeg.names), eeg.rate_hz)
     settings = Settings(**{"export": False, "wavelet": False} | settings)
-    engine = Engine(layout, settings, Notices(), rows.extend, contrast_rows.extend)
-    final = FinalPass(engine.epocher, ())
+    engine = Engine(layout, settings, Notices(), Tellers(rows.extend, contrast_rows.extend))
+    final = FinalPass(engine.epocher, (), hindsight=listening(engine.epocher, engine.labeller.averages))
     for name, onset in states:
         engine.feed(State(name, onset=onset))
     waiting, end = sorted(eeg.markers, reverse=True), 0

@@ -152,8 +152,9 @@ def replay(
     config: Config = None,
     **flags: Any,
 ) -> None:
+    from ..offline.beside.link import Beside
     from ..offline.plan import make_plan
-    from ..offline.replaying import run_replay
+    from ..offline.replaying import gains_by_second_core, run_replay
     from ..stream.recording.run_folder import choose_folder
     from ..stream.signals import stopping_on_signals
 
@@ -161,9 +162,10 @@ def replay(
     plan, stopping = make_plan(expanded(files), *layers(config, flags)), threading.Event()
     folder = choose_folder(out, plan.settings.participant)
     outputs = _outputs(plan.settings, paced=plan.settings.speed is not None)
-    with stopping_on_signals(stopping.set):
-        replayed = run_replay(plan, folder, outputs, stopping)
-    _conclude(folder, replayed.complete, replayed.final is not None, replayed.final)
+    with Beside() as beside:
+        with stopping_on_signals(stopping.set):
+            replayed = run_replay(plan, folder, outputs, stopping, beside if gains_by_second_core(plan) else None)
+        _conclude(folder, replayed.complete, replayed.final is not None, replayed.final)
 
 
 def report(

@@ -9,6 +9,7 @@ from .codes import marker_code, state_name
 from .engine import Engine
 from .errors import InputError
 from .events import Channel, Event, Layout, Marker, Samples, State
+from .labeller import Tellers
 from .notices import Notices
 from .results import EarlyVerdict, TrialResult
 from .settings import Settings
@@ -42,7 +43,7 @@ class Monitor:
         self._opening: Opening | None = Opening(layout, self._settings.rate_hz)
 
     def _engine_for(self, layout: Layout) -> Engine:
-        return Engine(layout, self._settings, Notices(), self._rows.extend, tell_early=self._on_early)
+        return Engine(layout, self._settings, Notices(), Tellers(self._rows.extend, early=self._on_early))
 
     def _feed(self, event: Event) -> None:
         if self._opening is None:

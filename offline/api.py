@@ -90,11 +90,11 @@ class Replay:
 
     def epochs(self) -> "mne.EpochsArray":
         """As in trials-epo.fif."""
-        if (epochs := to_epochs(self._final)) is None:
+        if self._final.epochs is None:
             raise InputError(
                 "There are no epochs: none was complete, `export` is off, or they exceed `export_limit_mb`."
             )
-        return epochs
+        return to_epochs(self._final, self._final.epochs)
 
     def evoked(self, condition: str) -> "mne.EvokedArray":
         """The mean of a condition's accepted trials, on each EEG channel."""

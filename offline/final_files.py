@@ -8,7 +8,7 @@ from pathlib import Path
 from ..core.results import CONTRAST_COLUMNS, FINAL_COLUMNS
 from ..stream.recording import run_folder
 from ..stream.recording.text import table_line, to_json
-from .final.export import to_epochs, to_evokeds
+from .final.export import save_epochs, to_evokeds
 from .final.final_pass import Progress
 from .final.result import FinalResult
 from .report import write_report
@@ -22,8 +22,8 @@ def _export(final: FinalResult, folder: Path) -> None:
     # So that no half-written export is left. On Windows a file would keep tempfile's owner-only permissions.
     (partial := folder / f".partial-{uuid.uuid4().hex}").mkdir()
     try:
-        if (epochs := to_epochs(final)) is not None:
-            epochs.save(partial / run_folder.EXPORT, verbose="error")
+        if final.epochs:
+            save_epochs(final, final.epochs, partial / run_folder.EXPORT)
         if evokeds := to_evokeds(final):
             mne.write_evokeds(partial / EVOKED, evokeds, verbose="error")
         for part in partial.iterdir():

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from queue import SimpleQueue
 
@@ -13,6 +14,7 @@ from ..core.epochs.analysis import Analysis
 from ..core.epochs.epocher import Epocher
 from ..core.errors import InputError
 from ..core.events import Control, Event, Layout, Samples
+from ..core.labeller import Labeller
 from ..core.notices import Notices
 from ..core.scoring.detector import extractors
 from ..core.signal.opening import judged
@@ -20,11 +22,13 @@ from ..stream.outputs.output import Output
 from ..stream.recording.run_folder import EDITS, create_folder, replace_file
 from ..stream.recording.text import to_json
 from ..stream.run import Run
-from .final.final_pass import FinalPass, Progress
+from .beside.link import Beside, has_second_core
+from .final.final_pass import FinalPass, Progress, listening
 from .plan import Plan
 from .staging import score_stages
 
 _TICK = 0.02  # seconds of the wall clock in a paced piece
+_LONG = 300.0  # seconds of recording, from which a second process wins back the time that it takes to start
 
 
 def _judged(plan: Plan) -> Layout:
@@ -61,12 +65,25 @@ class Replayed:
     final: FinalPass | None  # has every trial; None if the setting `final` is off, or the replay was stopped
 
 
-def run_replay(plan: Plan, folder: Path, outputs: Sequence[Output], stopping: threading.Event) -> Replayed:
-    """Label the plan's recordings, until `stopping` is set. They are read and cut once, for both passes."""
-    settings = plan.settings
-    run = Run(_judged(plan), settings, plan.sources, outputs, plan.start)
+def gains_by_second_core(plan: Plan) -> bool:
+    return not plan.settings.speed and plan.samples >= _LONG * plan.rate_hz and has_second_core()
+
+
+def run_replay(
+    plan: Plan, folder: Path, outputs: Sequence[Output], stopping: threading.Event, beside: Beside | None = None
+) -> Replayed:
+    """Label the plan's recordings, until `stopping` is set. They are read and cut once, for both passes.
+
+    `beside` does the scoring, and is needed until the final pass has given its result.
+    """
+    settings, layout, final = plan.settings, _judged(plan), None
     one_pass = settings.final and not _staged_live(plan)
-    final = FinalPass(run.epocher, plan.sources, plan.start, plan.origin) if one_pass else None
+    make_labeller = partial(beside.connect, layout, one_pass) if beside else Labeller
+    run = Run(layout, settings, plan.sources, outputs, plan.start, make_labeller)
+    if one_pass:
+        labeller = run.engine.labeller
+        hindsight = listening(run.epocher, labeller.averages) if isinstance(labeller, Labeller) else beside
+        final = FinalPass(run.epocher, plan.sources, plan.start, plan.origin, hindsight)
     plan.check_markers()
     create_folder(folder, settings, plan.paths, plan.states, plan.sidecars or (), plan.start)
     for message in plan.warnings:
@@ -98,6 +115,8 @@ def run_replay(plan: Plan, folder: Path, outputs: Sequence[Output], stopping: th
             complete = run.close()
     if stopping.is_set() or not settings.final:
         return Replayed(complete, None)
+    if beside and final:
+        beside.start_on_result()
     return Replayed(complete, final or gather(plan))
 
 

@@ -8,8 +8,9 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from ..core.engine import Engine
+from ..core.engine import Engine, MakeLabeller
 from ..core.events import Control, Event, Layout
+from ..core.labeller import Labeller, Tellers
 from ..core.notices import Notices
 from ..core.results import ContrastResult, EarlyVerdict, TrialResult
 from ..core.settings import Settings, first_verdict_ms
@@ -39,7 +40,9 @@ class Run:
         sources: Sequence[str],
         outputs: Sequence[Output],
         start: Start | None = None,
+        labeller: MakeLabeller = Labeller,
     ) -> None:
+        self._make_labeller = labeller
         self._settings, self.sources, self._start = settings, list(sources), start
         self.saving: Callable[[], bool] = lambda: True
         self._health_shown = 0
@@ -60,8 +63,9 @@ class Run:
         self._broken: set[Output] = set()
 
     def _build(self, layout: Layout) -> None:
-        self._engine = Engine(layout, self._settings, self.notices, self._on_trial, self._on_contrasts, self._on_early)
-        self.epocher = self._engine.epocher
+        tell = Tellers(self._on_trial, self._on_contrasts, self._on_early)
+        self.engine = Engine(layout, self._settings, self.notices, tell, self._make_labeller)
+        self.epocher = self.engine.epocher
 
     @property
     def channels_judged(self) -> bool:
@@ -83,7 +87,7 @@ class Run:
             folder=folder,
             settings=self._settings,
             sources=tuple(self.sources),
-            rate_hz=self._engine.analysis.grid.rate_hz,
+            rate_hz=self.engine.analysis.grid.rate_hz,
             started=datetime.fromisoformat(self._start.moment) if self._start and self._start.of_recording else None,
             total_samples=total_samples,
             warn=self.notices.add,
@@ -107,7 +111,7 @@ class Run:
             self._begin()
 
     def _channels(self) -> dict[str, tuple[str, ...]]:
-        analysis = self._engine.analysis
+        analysis = self.engine.analysis
         others = tuple(analysis.montage.channels[column].name for column in other_columns(analysis.montage))
         return {
             "eeg_channels": analysis.montage.eeg_names,
@@ -118,7 +122,7 @@ class Run:
     def _show_signal(self) -> None:
         self.epocher.on_marker = lambda sample, code: self._call(self._outputs, "marker", sample, code)
         if self._watchers:
-            preview = Preview(self._engine.analysis.montage, self._settings, self.epocher.signal)
+            preview = Preview(self.engine.analysis.montage, self._settings, self.epocher.signal)
             self.epocher.on_signal = lambda first, data: self._call(self._watchers, "samples", first, preview.of(data))
 
     def _begin(self) -> None:
@@ -165,7 +169,7 @@ class Run:
             if opening.judged and self._info:
                 self._begin()
             return
-        self._engine.feed(event)
+        self.engine.feed(event)
         health = self.epocher.electrodes.changes
         if isinstance(event, Control) or (self._watchers and health != self._health_shown):
             self._summarized, self._health_shown = -1, health
@@ -173,7 +177,7 @@ class Run:
     def idle(self, prepare: bool = True) -> None:
         """Call when no event waits: gets ready for the next label, and now and then starts a summary."""
         if prepare:
-            self._engine.prepare()
+            self.engine.prepare()
         self._call(self._outputs, "progress", self.samples)
         overdue = time.monotonic() - self._next_summary
         if (
@@ -182,19 +186,15 @@ class Run:
             or (self._summarizing and not self._summarizing.done())
         ):
             return
-        due = self.epocher.next_due(self._settings.early)
-        if (
-            overdue > 2
-            or self._summarized < 0
-            or due is None
-            or due - self.samples > self._engine.analysis.grid.samples(_QUIET)
-        ):
+        due = self.epocher.next_due()
+        quiet = due is None or due - self.samples > self.engine.analysis.grid.samples(_QUIET)
+        if overdue > 2 or self._summarized < 0 or (quiet and not self.engine.busy):
             self._summarized = self._trials
-            self._summarizing = self._summarizer.submit(self._publish, self._engine.snapshot(self.sources, self._start))
+            self._summarizing = self._summarizer.submit(self._publish, self.engine.snapshot(self.sources, self._start))
 
     def samples_wanted(self) -> int:
         """How many more samples can pile up before they should be fed."""
-        grid, due = self._engine.analysis.grid, self.epocher.next_due(self._settings.early)
+        grid, due = self.engine.analysis.grid, self.epocher.next_due()
         # A marker is placed by half-way to its first verdict, so a quarter of that can't carry a trial past it.
         most = max(
             1,
@@ -221,14 +221,14 @@ class Run:
     def finish(self) -> None:
         """No more events will come."""
         self._begin()
-        self._engine.finish()
+        self.engine.finish()
 
     def close(self) -> bool:
         """Publish the last summary and close the outputs. Returns whether the run folder is complete."""
         self._summarizer.shutdown()
         others = [output for output in self._outputs if output is not self._writer]
         try:
-            summary = summarize(self._engine.snapshot(self.sources, self._start))
+            summary = summarize(self.engine.snapshot(self.sources, self._start))
             self._call(self._outputs, "summary", summary)
             self._call(others, "close")
             if self.notices.all() != summary.warnings:  # such as labels that never reached the broker

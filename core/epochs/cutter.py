@@ -80,7 +80,9 @@ class Cutter:
         first, last = self.timeline.unbroken(inside, known)
         padded = self.signal.read(rows, max(low, first), min(high, last))
         if low < first or high > last:
-            padded = np.pad(padded, ((0, 0), (max(0, first - low), max(0, high - last))), "edge")
+            there, padded, lead = padded, np.empty((len(padded), high - low)), max(0, first - low)
+            padded[:, :lead], padded[:, lead + there.shape[1] :] = there[:, :1], there[:, -1:]
+            padded[:, lead : lead + there.shape[1]] = there
         return padded
 
     def lowpassed(self, rows: slice, start: int, stop: int, known: int) -> Array:
@@ -152,9 +154,9 @@ class Excerpt:
         """All rows before the low-pass, from `start` to `stop` samples after the onset. Don't write to it."""
         return self._cutter.continuous(self.sample, start, stop, self.known)
 
-    def features(self, urgent: bool) -> dict[str, Array]:
-        """What the detectors asked for: for this epoch's own label, or only to learn from."""
-        return {name: each.extract(self) for name, each in self._cutter.extractors.items() if each.urgent == urgent}
+    def features(self, ahead: bool) -> dict[str, Array]:
+        """What the detectors asked for: those that can be taken `ahead`, or the others."""
+        return {name: each.extract(self) for name, each in self._cutter.extractors.items() if each.ahead == ahead}
 
     def teach_limits(self) -> None:
         """Let the urgent rows' limits learn from this epoch."""
@@ -166,7 +168,7 @@ class Excerpt:
 
 @dataclass(frozen=True)
 class Extractor:
-    """What a detector needs of an epoch. Unless it is `urgent`, it is taken after the live label is out."""
+    """What a detector needs of an epoch. What needs no low-pass can be taken `ahead` of the label, in a glimpse."""
 
     extract: Callable[[Excerpt], Array]
-    urgent: bool = True
+    ahead: bool = False

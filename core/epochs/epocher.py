@@ -3,10 +3,10 @@
 import bisect
 import heapq
 import itertools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Protocol
 
 from ..arrays import Array
 from ..events import Action, Break, Control, Event, Marked, Marker, Samples, State
@@ -22,31 +22,19 @@ from .null_epochs import NEAR, NullDrawer
 from .prestimulus import SLOW_WAVE
 from .schedule import PIECE, Cue, Schedule
 from .signal_markers import SignalMarkers
-from .trial import Alarm, NullEpoch, Onset, Remainder, Trial
+from .trial import Listener, NullEpoch, Onset, Record, Status
 from .trial_maker import TrialMaker
 
-_ALARM, _END, _ONSET = range(3)  # the order of what falls due on one sample
+_GLIMPSE, _END, _ONSET = range(3)  # the order of what falls due on one sample
 
 
-class Listener(Protocol):
-    def on_onset(self, onset: Onset) -> Iterable[Alarm]:
-        """A stimulus, after every trial that had ended by then."""
-        ...
+@dataclass(eq=False)
+class _Running:
+    """A trial between its onset and its end."""
 
-    def on_null(self, null: NullEpoch) -> None:
-        """A null epoch of the trial that is next to end."""
-
-    def on_upcoming(self, cue: Cue, state: str | None) -> None:
-        """That trial is about to fall due."""
-
-    def on_trial(self, trial: Trial) -> None:
-        """A trial, as soon as it can be labelled."""
-
-    def on_remainder(self, trial: Trial, remainder: Remainder) -> None:
-        """The same trial again, with what its label didn't wait for."""
-
-    def on_control(self, control: Control) -> None:
-        """The user has done something. The journal has it already."""
+    cue: Cue
+    nulls: tuple[NullEpoch, ...]  # until it has been announced
+    ahead: Mapping[str, Array] | None = None
 
 
 class Epocher:
@@ -65,14 +53,15 @@ class Epocher:
         self._bursts = Bursts(self.timeline, settings.timestamps, notices)
         self.electrodes = Electrodes(analysis.montage, settings, analysis.journal, notices)
         self.schedule = Schedule(settings, grid, self.timeline, lowpass.margin, notices)
+        self.schedule.on_amended = self._tell_amended
         self._cutter = Cutter(analysis, self.signal, self.timeline, lowpass, extractors)
         self.trials = TrialMaker(analysis, self._cutter, self.schedule)
         self._nulls = NullDrawer(analysis, self._cutter, self.schedule)
         self.signal_markers = SignalMarkers(analysis, self.schedule, 0)
         self._agenda: list[tuple[int, int, float, str, int, Callable[[], None]]] = []
         self._order = itertools.count()
-        self._running: list[Onset] = []  # the trials that have begun, in the order of their ends
-        self._announced: Onset | None = None
+        self._running: list[_Running] = []  # the trials that have begun, in the order of their ends
+        self._announced: _Running | None = None
         self.listeners: list[Listener] = []
         self.on_marker: Callable[[int, str], None] | None = None
         self.on_signal: Callable[[int, Array], None] | None = None
@@ -98,12 +87,31 @@ class Epocher:
         """Seconds since the first sample, gaps included."""
         return self.timeline.latest + self.timeline.period
 
+    def status(self) -> Status:
+        journal = self.analysis.journal
+        return Status(
+            samples=self.signal.count,
+            duration=self.duration,
+            warnings=self.analysis.notices.all(),
+            electrodes=self.electrodes.states(usual=False),
+            usual_electrodes=self.electrodes.states(usual=True),
+            good_shares=self.electrodes.good_shares(),
+            flat_channels=self.trials.flat_channels,
+            band_obstacles=tuple(map(self.trials.bands.obstacles, self.analysis.channels)),
+            has_states=self.schedule.has_states,
+            state_changes=self.schedule.state_changes(self.duration),
+            notes=tuple(journal.notes),
+            actions=tuple(journal.actions),
+            paused=journal.paused,
+            bad_rows=journal.bad_rows,
+        )
+
     def _obey(self, control: Control) -> None:
         if isinstance(control, Action):
             self.analysis.journal.add(control, self.signal.count, self.duration)
             self.signal.leave_out(self.analysis.journal.bad_rows)
         for listener in self.listeners:
-            listener.on_control(control)
+            listener.on_control(control, self.analysis.journal.bad_rows)
 
     def finish(self) -> None:
         """No more samples will come: every marker that still waits gets its trial."""
@@ -117,9 +125,9 @@ class Epocher:
         if self._running and self._announced is self._running[0]:
             self.trials.prestimulus.measure(self._running[0].cue)
 
-    def next_due(self, alarms: bool) -> int | None:
-        """How many samples complete the next trial; or, with `alarms`, whatever is next."""
-        if alarms and self._agenda:
+    def next_due(self) -> int | None:
+        """How many samples complete the next trial; or, with early verdicts, whatever is next."""
+        if self.analysis.settings.early and self._agenda:
             return self._agenda[0][0]
         return self._running[0].cue.due if self._running else None
 
@@ -163,38 +171,51 @@ class Epocher:
         while self._agenda and (final or self._agenda[0][0] <= self.signal.count):
             heapq.heappop(self._agenda)[-1]()
         self._announce_next()
-        self.trials.measure_bands()
+        for record in self.trials.measure_bands():
+            self._tell_amended(record)
 
     def _plan(self, due: int, kind: int, cue: Cue, step: Callable[[], None]) -> None:
         heapq.heappush(self._agenda, (due, kind, cue.onset, cue.condition, next(self._order), step))
 
+    def _tell_amended(self, amended: Cue | Record) -> None:
+        for listener in self.listeners:
+            listener.on_amended(amended)
+
+    def _onset(self, running: _Running) -> Onset:
+        return Onset(running.cue, self.schedule.state_at(running.cue.onset), running.nulls)
+
     def _tell_onset(self, cue: Cue) -> None:
-        nulls = [] if cue.sample is None or cue.reason else list(self._nulls.before(cue.sample))
-        onset = Onset(cue, self.schedule.state_at(cue.onset), nulls, {})
-        for alarm in (alarm for listener in self.listeners for alarm in listener.on_onset(onset)):
-            due = cue.due if cue.sample is None else min(cue.due, cue.sample + alarm.after)
-            self._plan(due, _ALARM, cue, lambda alarm=alarm: alarm.call(self.trials.so_far(cue, alarm.after)))
-        self._plan(cue.due, _END, cue, partial(self._tell_trial, onset))
-        bisect.insort(self._running, onset, key=lambda each: (each.cue.due, each.cue.onset, each.cue.condition))
+        running = _Running(cue, () if cue.sample is None or cue.reason else tuple(self._nulls.before(cue.sample)))
+        onset = self._onset(running)
+        wanted = {samples for listener in self.listeners for samples in listener.on_onset(onset)}
+        for samples in sorted({*wanted, self.analysis.grid.after + 1}):
+            due = cue.due if cue.sample is None else min(cue.due, cue.sample + samples)
+            self._plan(due, _GLIMPSE, cue, partial(self._tell_glimpse, running, samples))
+        self._plan(cue.due, _END, cue, partial(self._tell_trial, running))
+        bisect.insort(self._running, running, key=lambda each: (each.cue.due, each.cue.onset, each.cue.condition))
+
+    def _tell_glimpse(self, running: _Running, samples: int) -> None:
+        glimpse = self.trials.glimpse(running.cue, samples)
+        if glimpse.usable > self.analysis.grid.after:
+            running.ahead = glimpse.features
+        for listener in self.listeners:
+            listener.on_glimpse(glimpse)
 
     def _announce_next(self) -> None:
         if self._running and self._running[0].cue.due <= self.signal.count + self.analysis.grid.after // 3:
             self._announce(self._running[0])
 
-    def _announce(self, onset: Onset) -> None:
-        if onset is self._announced or onset.cue.sample is None or onset.cue.reason:
+    def _announce(self, running: _Running) -> None:
+        if running is self._announced or running.cue.sample is None or running.cue.reason:
             return
-        self._announced = onset
+        self._announced, onset, running.nulls = running, self._onset(running), ()
         for listener in self.listeners:
-            for null in onset.nulls:
-                listener.on_null(null)
-            listener.on_upcoming(onset.cue, self.schedule.state_at(onset.cue.onset))
-        onset.nulls.clear()
+            listener.on_upcoming(onset)
 
-    def _tell_trial(self, onset: Onset) -> None:
-        self._announce(onset)
-        self._running = [other for other in self._running if other is not onset]
-        trial, excerpt = self.trials.begin(onset.cue, onset.early)
+    def _tell_trial(self, running: _Running) -> None:
+        self._announce(running)
+        self._running.remove(running)
+        trial, excerpt = self.trials.begin(running.cue, running.ahead)
         for listener in self.listeners:
             listener.on_trial(trial)
         remainder = self.trials.remainder(trial, excerpt)

@@ -6,6 +6,7 @@ import itertools
 import math
 import statistics
 from collections import Counter, deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from .. import limits
@@ -40,6 +41,7 @@ class Cue:
     timestamp: float
     due: int  # how many samples complete its trial
     reason: str | None
+    number: int  # no other cue of the run has it
     rt_ms: float | None = None
     next_ms: float = math.inf
 
@@ -72,7 +74,7 @@ class Schedule:
         self._keeps_zero = settings.triggers == "plain" or "0" in named_codes(settings)
         self._returns, self._new_markers = PortReturns(notices), NewMarkers(notices)
         self._due: list[tuple[int, float, str, int, Cue]] = []
-        self._order = itertools.count()
+        self._numbers = itertools.count()
         self._recent: list[_Seen] = []
         self._codes: Counter[str] = Counter()
         self._names: set[str] = set()
@@ -81,6 +83,7 @@ class Schedule:
         self._state_onsets: list[float] = []
         self._state_names: list[str | None] = []
         self._distinct_states: set[str | None] = {None}
+        self.on_amended: Callable[[Cue], None] = lambda _: None
 
     @property
     def has_states(self) -> bool:
@@ -188,11 +191,11 @@ class Schedule:
         if condition := self._condition(code):
             due = max(placed.known, 0 if place.sample is None else place.sample + self._wait)
             reason = place.reason or self._fault(code, place.sample, at, placed.exact, due)
-            cue = Cue(condition, place.onset, place.sample, placed.timestamp, due, reason)
+            cue = Cue(condition, place.onset, place.sample, placed.timestamp, due, reason, next(self._numbers))
             self._watch_spacing(cue)
             if condition == code:
                 self._new_markers.watch(code)
-            heapq.heappush(self._due, (due, cue.onset, condition, next(self._order), cue))
+            heapq.heappush(self._due, (due, cue.onset, condition, cue.number, cue))
         self._recent.insert(at, _Seen(placed.exact, place.sample, code, self.conditions.is_response(code), cue, source))
         if self._settings.response:
             self._pair_answers(at)
@@ -266,6 +269,7 @@ class Schedule:
             if seen.cue and following < len(self._recent):
                 answer = self._recent[following]
                 seen.cue.rt_ms = 1000 * (answer.time - seen.time) if answer.is_response else None
+                self.on_amended(seen.cue)
 
     def _accompanies(self, later: _Seen, seen: _Seen) -> bool:
         """Whether it is another source's word for the same stimulus."""
@@ -275,8 +279,9 @@ class Schedule:
         """Any marker but a response is the next stimulus of those just before it."""
         new = self._recent[at]
         for seen in () if new.is_response else self._recent[max(0, at - 16) : at]:
-            if seen.cue and (gap_ms := 1000 * (new.time - seen.time)) > _SAME_MOMENT_MS:
-                seen.cue.next_ms = min(seen.cue.next_ms, gap_ms)
+            if seen.cue and _SAME_MOMENT_MS < (gap_ms := 1000 * (new.time - seen.time)) < seen.cue.next_ms:
+                seen.cue.next_ms = gap_ms
+                self.on_amended(seen.cue)
 
     def stimulus_between(self, start: int, stop: int) -> bool:
         """Whether any marker but a response falls on the samples start … stop − 1."""

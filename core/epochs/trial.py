@@ -1,12 +1,14 @@
-"""Trials and null epochs, as the epocher hands them on."""
+"""What the epocher hands on, and the listeners that it hands it to."""
 
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..arrays import Array
+from ..events import Control
+from ..summary import Note
 from .bands import BandTrial
-from .cutter import Epoch, Excerpt
+from .cutter import Epoch
 from .prestimulus import Prestimulus
 from .schedule import Cue
 
@@ -17,16 +19,17 @@ class Onset:
 
     cue: Cue
     state: str | None
-    nulls: list["NullEpoch"]
-    early: dict[Hashable, Any]  # for what is worked out before the trial ends; it comes back in the trial
+    nulls: tuple["NullEpoch", ...]
 
 
 @dataclass(frozen=True)
-class Alarm:
-    """Asks to be called once so many samples from an onset on are in: with them, or with None if they are unusable."""
+class Glimpse:
+    """A trial of which so many samples are in, counted from its onset. The `features` hold for the `usable` ones."""
 
-    after: int
-    call: Callable[[Excerpt | None], None]
+    cue: Cue
+    samples: int
+    usable: int
+    features: Mapping[str, Array]
 
 
 @dataclass(frozen=True)
@@ -40,8 +43,8 @@ class Trial:
     prestimulus: Prestimulus
     urgent: Epoch | None
     waveforms: Mapping[int, Array]  # by labelled row, where it is accepted: (times,), baseline-corrected
-    features: dict[str, Array]  # by detector, what it asked for; what isn't `urgent` is there from the remainder on
-    early: Mapping[Hashable, Any]  # what was put there at its onset
+    features: Mapping[str, Array]  # by detector, what it asked for
+    early: dict[Hashable, Any] = field(default_factory=dict)  # for a listener to put what it made of the glimpses in
 
 
 @dataclass
@@ -49,6 +52,7 @@ class Record:
     """An accepted trial on one labelled channel, as the summaries keep it. Bands are filled in a little later."""
 
     number: int
+    row: int
     cue: Cue
     data: Array  # (times,), baseline-corrected
     baseline: float
@@ -75,3 +79,49 @@ class NullEpoch:
     state: str | None
     urgent: Epoch
     features: Mapping[str, Array]
+
+
+@dataclass(frozen=True)
+class Status:
+    """What a summary says of the signal, the markers and the user's doings."""
+
+    samples: int
+    duration: float
+    warnings: tuple[str, ...]
+    electrodes: dict[str, str]
+    usual_electrodes: dict[str, str]  # for most of the run
+    good_shares: dict[str, float]
+    flat_channels: tuple[str, ...]
+    band_obstacles: tuple[dict[str, str], ...]  # for each labelled channel
+    has_states: bool
+    state_changes: tuple[tuple[float, str | None], ...]
+    notes: tuple[Note, ...]
+    actions: tuple[Note, ...]
+    paused: bool
+    bad_rows: frozenset[int]
+
+
+class Listener:
+    """Override what you need. What it is told is all that it needs, so it may as well be in another process."""
+
+    def on_onset(self, onset: Onset) -> Iterable[int]:
+        """A stimulus, after every trial that had ended by then. Returns after how many samples it wants glimpses."""
+        return ()
+
+    def on_glimpse(self, glimpse: Glimpse) -> None:
+        """Those that any listener wants, and one at the epoch's end, while the low-pass still waits for samples."""
+
+    def on_upcoming(self, onset: Onset) -> None:
+        """This trial is about to fall due. It has null epochs only the first time."""
+
+    def on_trial(self, trial: Trial) -> None:
+        """A trial, as soon as it can be labelled."""
+
+    def on_remainder(self, trial: Trial, remainder: Remainder) -> None:
+        """The same trial again, with what its label didn't wait for."""
+
+    def on_control(self, control: Control, bad_rows: frozenset[int]) -> None:
+        """The user has done something, and these rows are now marked bad."""
+
+    def on_amended(self, amended: Cue | Record) -> None:
+        """Something has been filled in, in place."""

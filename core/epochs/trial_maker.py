@@ -1,8 +1,7 @@
 """From a cue that has fallen due to its trial: first what the label needs, then the remainder."""
 
 from collections import deque
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from .eyes import EyeWatch
 from .losses import LossWatch
 from .prestimulus import PrestimulusMeter
 from .schedule import Cue, Schedule
-from .trial import Record, Remainder, Trial
+from .trial import Glimpse, Record, Remainder, Trial
 
 
 class TrialMaker:
@@ -25,30 +24,33 @@ class TrialMaker:
         self.prestimulus = PrestimulusMeter(analysis, cutter)
         self.bands = BandBank(analysis.settings, analysis.grid.rate_hz, analysis.channels, analysis.notices)
         self._awaiting_bands: deque[tuple[int, dict[int, Record]]] = deque()
-        self._trials = 0
+        self.count = 0
+        self._closes = {analysis.grid.samples_to_end(component) for component in analysis.settings.components}
         self.flat_channels: tuple[str, ...] = ()
 
-    def so_far(self, cue: Cue, after: int) -> Excerpt | None:
-        """A trial's first samples, up to `after` its onset, if they can be used."""
-        if cue.sample is None or cue.reason:
-            return None
-        known = min(cue.sample + after, self._cutter.signal.count)
-        fault = self._cutter.epoch_fault(cue.sample, known, after)
-        return None if fault else Excerpt(self._cutter, cue.sample, known, self._limits)
+    def glimpse(self, cue: Cue, samples: int) -> Glimpse:
+        """If those samples have a fault, the windows that were set and had closed before it are still usable."""
+        closes = sorted((close for close in self._closes if close < samples), reverse=True)
+        for usable in (samples, *closes) if cue.sample is not None and not cue.reason else ():
+            known = min((onset := cue.sample or 0) + usable, self._cutter.signal.count)
+            if not self._cutter.epoch_fault(onset, known, usable):
+                return Glimpse(cue, samples, usable, Excerpt(self._cutter, onset, known, self._limits).features(True))
+        return Glimpse(cue, samples, 0, {})
 
-    def begin(self, cue: Cue, early: Mapping[Hashable, Any]) -> tuple[Trial, Excerpt | None]:
-        """The trial, and the excerpt that `remainder` goes on with."""
-        self._trials += 1
+    def begin(self, cue: Cue, ahead: Mapping[str, Array] | None) -> tuple[Trial, Excerpt | None]:
+        """The trial, and the excerpt that `remainder` goes on with. `ahead` has the features of a whole glimpse."""
+        self.count += 1
         rows, known = range(len(self._analysis.channels)), min(cue.due, self._cutter.signal.count)
-        about, prestimulus = (self._trials, cue, self._schedule.state_at(cue.onset)), self.prestimulus.measure(cue)
+        about, prestimulus = (self.count, cue, self._schedule.state_at(cue.onset)), self.prestimulus.measure(cue)
         fault = cue.reason or (None if cue.sample is None else self._cutter.epoch_fault(cue.sample, known))
         if fault or cue.sample is None:
-            return Trial(*about, [fault for _ in rows], prestimulus, None, {}, {}, early), None
+            return Trial(*about, [fault for _ in rows], prestimulus, None, {}, {}), None
         excerpt = Excerpt(self._cutter, cue.sample, known, self._limits)
         urgent = excerpt.urgent
         waveforms = {row: urgent.data[row].copy() for row in rows if urgent.accepted[row]}
         reasons = [urgent.reason(row) for row in rows]
-        return Trial(*about, reasons, prestimulus, urgent, waveforms, excerpt.features(urgent=True), early), excerpt
+        features = {**(excerpt.features(ahead=True) if ahead is None else ahead), **excerpt.features(ahead=False)}
+        return Trial(*about, reasons, prestimulus, urgent, waveforms, features), excerpt
 
     def remainder(self, trial: Trial, excerpt: Excerpt | None) -> Remainder:
         """The other channels and the pseudotrial. The bands follow in `measure_bands`."""
@@ -56,7 +58,6 @@ class TrialMaker:
         if excerpt is None:
             return Remainder(None, {})
         urgent = excerpt.urgent
-        trial.features.update(excerpt.features(urgent=False))
         self._note_flat(np.concatenate([urgent.flat, excerpt.unlabelled.flat]))
         records = self._records(trial, excerpt)
         excerpt.teach_limits()
@@ -75,6 +76,7 @@ class TrialMaker:
         return {
             row: Record(
                 trial.number,
+                row,
                 trial.cue,
                 waveform,
                 float(excerpt.urgent.baseline[row, 0]),
@@ -94,9 +96,9 @@ class TrialMaker:
         for name in self.flat_channels[:8]:
             notices.add(f"{name} is flat, stuck or not a number in at least one trial, which is rejected there.")
 
-    def measure_bands(self) -> None:
-        """Fill in the records whose band filters have their samples by now."""
-        signal, rows = self._cutter.signal, self._analysis.montage.labelled
+    def measure_bands(self) -> list[Record]:
+        """Fill in the records whose band filters have their samples by now, and return them."""
+        signal, rows, filled = self._cutter.signal, self._analysis.montage.labelled, []
         while self._awaiting_bands and self._awaiting_bands[0][0] + self.bands.after < signal.count:
             sample, records = self._awaiting_bands.popleft()
             start, stop = sample - self.bands.before, sample + self.bands.after + 1
@@ -106,6 +108,8 @@ class TrialMaker:
             for row, bands in enumerate(self.bands.measure(signal.read(rows, start, stop), usable)):
                 if usable[row]:
                     records[row].bands = bands
+                    filled.append(records[row])
+        return filled
 
     def end_file(self) -> None:
         self._awaiting_bands.clear()

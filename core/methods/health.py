@@ -19,7 +19,7 @@ _STICKY = 0.8  # a faulty electrode's limits are this much lower, so that it doe
 
 @lru_cache(maxsize=4)
 def _bands(length: int, rate_hz: float) -> tuple[Array, Array]:
-    """A taper, and (2 · frequencies, bands) weights that make power of a spectrum's squared real and imaginary parts."""
+    """A taper, and (2 · frequencies, bands) weights for a spectrum's squared real and imaginary parts."""
     hz, taper = np.fft.rfftfreq(length, 1 / rate_hz), hann(length)
     mains = np.array([(hz > at / 2) & (np.abs((hz + at / 2) % at - at / 2) <= 2) for at in MAINS_HZ])
     low = hz >= _EEG_HZ[0] - 0.5  # which leaves out the two frequencies that the taper spreads an offset over

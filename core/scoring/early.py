@@ -1,41 +1,79 @@
-"""The verdicts that go out as their windows close, before the trial has ended."""
+"""A trial between its onset and its end: its windows are scored as they close, and those verdicts can go out."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 
-from ..epochs.cutter import Excerpt
-from ..epochs.trial import Alarm, Onset
+from ..epochs.trial import Glimpse, Onset
+from ..methods.chance import Scored
 from ..results import EarlyVerdict
 from ..settings import Component
-from .matched import Matched
+from .chores import Chore
+from .detector import MATCHED
+from .matched import Matched, Name
+from .matched_filter import TrialFilter
+
+Pairs = Mapping[str, Sequence[str] | None]  # by contrast, its two conditions once both have had trials
 
 
-def early_alarms(
-    onset: Onset,
-    components: Sequence[Component],
-    contrasts: Mapping[str, Sequence[str] | None],
-    matched: Matched,
-    tell: Callable[[EarlyVerdict], None],
-) -> list[Alarm]:
-    """One for each component's name: the first of that name. They must come after the matched detector's own."""
-    grid = matched.analysis.grid
-    as_set = {component.name: component for component in matched.analysis.settings.components}
+class Watch:
+    """It goes by what had ended at the trial's onset, so its `scores` don't depend on when they are worked out."""
 
-    def publish(component: Component, _: Excerpt | None) -> None:
-        cue, scored, contrasted = onset.cue, matched.early(onset.early, component), {}
-        for name, pair in contrasts.items() if component.name in as_set else ():
-            own = matched.early(onset.early, as_set[component.name], pair) if pair else None
+    def __init__(self, onset: Onset, matched: Matched) -> None:
+        self._onset, self._matched, self._grid = onset, matched, matched.analysis.grid
+        self._filters: dict[Name, TrialFilter] = {}
+        self._closes: dict[tuple[int, int], int] = {}  # by window, in samples from the onset
+        self._verdicts: list[tuple[int, Callable[[], None]]] = []
+        self.scores: dict[Hashable, Scored] = {}
+
+    def begin(self, components: Sequence[Component], contrasts: Pairs) -> list[Chore]:
+        """Follow these windows, and the set ones of these contrasts."""
+        cue, matched = self._onset.cue, self._matched
+        if cue.sample is None or cue.reason:
+            return []
+        matched.catch_up(self._onset)
+        as_set, chores = matched.analysis.settings.components, {}
+        wanted = [(component, None) for component in (*as_set, *components)]
+        for component, pair in wanted + [(c, pair) for pair in contrasts.values() if pair for c in as_set]:
+            (_, window), samples = matched.name(component, pair), self._grid.samples_to_end(component)
+            self._closes[window] = min(samples, self._closes.get(window, samples))
+            chores.setdefault(matched.name(component, pair), partial(self._make_filter, component, pair))
+        return list(chores.values())
+
+    def _make_filter(self, component: Component, pair: Sequence[str] | None) -> None:
+        if made := self._matched.filter_for(self._onset, component, pair):
+            self._filters[self._matched.name(component, pair)] = made
+
+    def publish(
+        self, components: Sequence[Component], contrasts: Pairs, tell: Callable[[EarlyVerdict], None]
+    ) -> set[int]:
+        """Tell a verdict for each component's name: the first of that name. Returns the glimpses that this takes."""
+        as_set, first = {component.name: component for component in self._matched.analysis.settings.components}, {}
+        for component in components:
+            first.setdefault(component.name, component)
+        for name, component in first.items():
+            contrasted = as_set.get(name) if contrasts else None  # that window is never moved
+            samples = max(map(self._grid.samples_to_end, (component, contrasted or component)))
+            self._verdicts.append((samples, partial(self._tell, component, contrasted, contrasts, tell)))
+        return {*self._closes.values(), *(samples for samples, _ in self._verdicts)}
+
+    def _tell(
+        self, component: Component, as_set: Component | None, contrasts: Pairs, tell: Callable[[EarlyVerdict], None]
+    ) -> None:
+        cue, scored, contrasted = self._onset.cue, self.scores.get(self._matched.name(component)), {}
+        for name, pair in contrasts.items() if as_set else ():
+            own = self.scores.get(self._matched.name(as_set, pair)) if as_set and pair else None
             contrasted[name] = {"p": own.p if own else None, "evidence": own.evidence if own else None}
         numbers = (scored.p, scored.evidence) if scored else (None, None)
-        tell(
-            EarlyVerdict(
-                cue.onset, cue.sample, cue.condition, component.name, *numbers, contrasted, timestamp=cue.timestamp
-            )
-        )
+        about = cue.onset, cue.sample, cue.condition, component.name
+        tell(EarlyVerdict(*about, *numbers, contrasted, timestamp=cue.timestamp))
 
-    alarms = {}
-    for component in components:
-        contrasted = as_set.get(component.name, component) if contrasts else component  # that window is never moved
-        after = max(map(grid.samples_to_end, (component, contrasted)))
-        alarms.setdefault(component.name, Alarm(after, partial(publish, component)))
-    return list(alarms.values())
+    def look(self, glimpse: Glimpse) -> None:
+        white = None
+        for name in [name for name in self._filters if self._closes[name[1]] <= glimpse.usable]:
+            own = self._filters.pop(name)
+            if white is None:  # they all have one whitener
+                white = own.whitener.apply(glimpse.features[MATCHED][None])
+            self.scores[name] = own.score(white)
+        while due := next((verdict for verdict in self._verdicts if verdict[0] <= glimpse.samples), None):
+            self._verdicts.remove(due)
+            due[1]()

@@ -29,6 +29,7 @@ class HindsightScorer(Scorer):
         self._nulls = defaultdict[str | None, EvenSample[NullEpoch]](lambda: EvenSample(analysis.settings.null_pool))
         self._settled: dict[TrackKey, dict[str, Question]] = {}
         self._edits: list[Edit] = []
+        self.bad_rows: frozenset[int] = frozenset()  # now
 
     def _new_track(self, key: TrackKey) -> Track:
         return Track(key, self.analysis, self._axis, self.pools[key.state], self._drifts[key.state])
@@ -44,9 +45,11 @@ class HindsightScorer(Scorer):
         self._drifts[self.analysis.split(null.state)].add(null)
 
     def add(self, trial: Trial, remainder: Remainder, rolling: Figures) -> None:
-        self._add_records(trial, remainder)
+        for track in self._tracks_of(trial):
+            if record := remainder.records.get(track.key.row):
+                track.add(record)
         if trial.waveforms:  # one detector serves the whole run, so a channel that was bad in any trial stays out
-            self.matched.left_out |= self.analysis.journal.bad_rows
+            self.matched.left_out |= self.bad_rows
         self.trials.append((replace(trial, urgent=None), rolling))
 
     def edit(self, edit: Edit) -> None:

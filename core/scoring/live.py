@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from ..arrays import Array
 from ..epochs.analysis import Analysis
-from ..epochs.trial import NullEpoch, Onset, Remainder, Trial
+from ..epochs.trial import Onset, Record, Remainder, Trial
 from ..events import Edit
 from ..results import TrialResult
 from ..settings import Component
+from .chores import Chore
 from .detector import Detector, Question, Verdict
 from .null_pool import NullView
 from .scorer import Scorer
@@ -45,37 +47,45 @@ class LiveScorer(Scorer):
         self._beliefs[key] = model.step(self._beliefs.get(key, model.start), evidence)
         return float(model.responding(self._beliefs[key]))
 
+    def _tracks_at(self, onset: Onset) -> list[Track]:
+        """Those that there are already."""
+        state, rows = self.analysis.split(onset.state), range(len(self.analysis.channels))
+        return [track for row in rows if (track := self.tracks.get(TrackKey(onset.cue.condition, state, row)))]
+
     def components_at(self, onset: Onset) -> list[Component]:
         """Those of every labelled channel, but for what a trial that hadn't ended at this onset has discovered."""
-        cue, state = onset.cue, self.analysis.split(onset.state)
-        tracks = [self.tracks.get(TrackKey(cue.condition, state, row)) for row in range(len(self.analysis.channels))]
-        followed = [each for track in tracks if track for each in track.followed.values()]
-        return [each.component for each in followed if each.since <= (cue.sample or 0)] or [
-            *self.analysis.settings.components
-        ]
+        followed = [each for track in self._tracks_at(onset) for each in track.followed.values()]
+        known = [each.component for each in followed if each.since <= (onset.cue.sample or 0)]
+        return known or [*self.analysis.settings.components]
 
-    def prepare(self, condition: str, state: str | None) -> None:
-        """Do now what the next trial will need of the earlier ones."""
-        for row in range(len(self.analysis.channels)):
-            track = self.tracks.get(TrackKey(condition, self.analysis.split(state), row))
-            if track and track.count >= self.analysis.settings.warmup_trials:
-                for question in self._questions(track).values():
-                    for detector in self.detectors.values():
-                        detector.prepare(question)
+    def prepare(self, onset: Onset) -> list[Chore]:
+        """Take in the null epochs of the trial that is next. The chores do what it will need of the earlier ones."""
+        for null in onset.nulls:
+            self._prepared.clear()
+            self._drifts[self.analysis.split(null.state)].add(null)
+            self._learn_null(null)
+        warmup = self.analysis.settings.warmup_trials
+        return [partial(self._prepare, track) for track in self._tracks_at(onset) if track.count >= warmup]
 
-    def learn_null(self, null: NullEpoch) -> None:
-        self._prepared.clear()
-        self._drifts[self.analysis.split(null.state)].add(null)
-        self._learn_null(null)
+    def _prepare(self, track: Track) -> None:
+        for question in self._questions(track).values():
+            for detector in self.detectors.values():
+                detector.prepare(question)
 
-    def learn(self, trial: Trial, remainder: Remainder, rows: Sequence[TrialResult]) -> None:
-        """Take in a trial whose rows are out."""
+    def learn(self, trial: Trial, remainder: Remainder, rows: Sequence[TrialResult]) -> list[Chore]:
+        """Take in a trial whose rows are out, channel by channel."""
         self._prepared.clear()
         self._keep_rows(trial, rows)
         for detector in self.detectors.values():
             detector.learn(trial)
-        self._add_records(trial, remainder)
-        self.tests.look(self._tracks_of(trial))
+        tracks = self._tracks_of(trial)
+        chores: list[Chore] = [partial(self._learn, track, remainder.records.get(track.key.row)) for track in tracks]
+        return [*chores, partial(self.tests.look_over_scalp, tracks)]
+
+    def _learn(self, track: Track, record: Record | None) -> None:
+        if record:
+            track.add(record)
+        self.tests.look(track)
 
     def edit(self, edit: Edit) -> None:
         """Raises an InputError if the window can't be used."""

@@ -1,24 +1,23 @@
 """The matched detector: did the brain respond? It uses all EEG channels, and nothing past a window's end."""
 
 from collections import defaultdict, deque
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..epochs.analysis import Analysis
-from ..epochs.cutter import Excerpt, Extractor
-from ..epochs.trial import Alarm, NullEpoch, Onset, Trial
+from ..epochs.cutter import Extractor
+from ..epochs.trial import NullEpoch, Onset, Trial
 from ..methods.chance import Scored
 from ..methods.significance import BlockSums
 from ..results import EFFICIENT, RESIDUAL, WARMUP
 from ..settings import Component, Settings
 from .detector import MATCHED, Detector, Question, Verdict
-from .matched_filter import Background, MatchedFilter
+from .matched_filter import Background, MatchedFilter, TrialFilter
 from .patterns import PatternAxis, Patterns
 
-_Key = tuple[str | None, str, tuple[str, ...] | None, tuple[int, int]]  # state, condition, a contrast's two, window
+Name = tuple[tuple[str, ...] | None, tuple[int, int]]  # a contrast's two conditions, and a window
+_Key = tuple[str | None, str, *Name]  # after a state and a condition
 
 
 class Matched(Detector):
@@ -44,14 +43,14 @@ class Matched(Detector):
 
     @classmethod
     def extractor(cls, analysis: Analysis) -> Extractor:
-        return Extractor(PatternAxis(analysis), urgent=False)
+        return Extractor(PatternAxis(analysis), ahead=True)
 
     @classmethod
     def method(cls, settings: Settings) -> str:
         return f"It was labelled efficient if the matched detector gave it p ≤ {settings.alpha:g}."
 
     def _key(self, state: str | None, condition: str, component: Component, pair: Sequence[str] | None = None) -> _Key:
-        return self.analysis.split(state), condition, tuple(pair) if pair else None, self._axis.window(component)
+        return self.analysis.split(state), condition, *self.name(component, pair)
 
     def _filter(self, key: _Key) -> MatchedFilter | None:
         """None while it has too little to go by."""
@@ -97,46 +96,26 @@ class Matched(Detector):
             if self.analysis.settings.template == "last" or len(template) < self._chosen:
                 template.add(trial.features[MATCHED], sample, True)
 
-    def begin(self, onset: Onset, components: Iterable[Component], pairs: Iterable[Sequence[str]]) -> list[Alarm]:
-        """Live: score these windows, and the set ones of these contrasts, each as it closes.
-
-        A trial goes by what had ended at its onset, so its scores don't depend on when they are worked out.
-        """
-        cue, set_components = onset.cue, self.analysis.settings.components
-        if cue.sample is None or cue.reason:
-            return []
-        while self._unlearned and self._unlearned[0].cue.due <= cue.sample:
+    def catch_up(self, onset: Onset) -> None:
+        """Live: take in what had ended at this onset."""
+        while self._unlearned and self._unlearned[0].cue.due <= (onset.cue.sample or 0):
             self._add(self._unlearned.popleft())
         for null in onset.nulls:
             self._add_null(null)
-        wanted = [(self._key(onset.state, cue.condition, c), c) for c in (*set_components, *components)]
-        wanted += [(self._key(onset.state, pair[0], c, pair), c) for pair in pairs for c in set_components]
-        scorers = defaultdict[tuple[int, int], dict](dict)
-        closes: dict[tuple[int, int], int] = {}
-        for key, component in wanted:
-            window, after = key[3], self.analysis.grid.samples_to_end(component)
-            closes[window] = min(after, closes.get(window, after))
-            if key[2:] not in scorers[window] and (matched := self._filter(key)):
-                scorers[window][key[2:]] = matched.for_trial(cue.sample)
-        return [
-            Alarm(closes[window], partial(self._close, onset, window, own)) for window, own in scorers.items() if own
-        ]
 
-    def _close(self, onset: Onset, window: tuple[int, int], scorers: dict, excerpt: Excerpt | None) -> None:
-        if excerpt:
-            pattern = self._axis(excerpt)
-            onset.early.update({key: score(pattern) for key, score in scorers.items() if score})
+    def filter_for(self, onset: Onset, component: Component, pair: Sequence[str] | None) -> TrialFilter | None:
+        """Live, after `catch_up`."""
+        matched = self._filter(self._key(onset.state, pair[0] if pair else onset.cue.condition, component, pair))
+        return matched and matched.for_trial(onset.cue.sample or 0)
 
-    def early(
-        self, early: Mapping[Hashable, Any], component: Component, pair: Sequence[str] | None = None
-    ) -> Scored | None:
-        """What `begin` has put there."""
-        return early.get((pair and tuple(pair), self._axis.window(component)))
+    def name(self, component: Component, pair: Sequence[str] | None = None) -> Name:
+        """Under which a live trial has its score in `early`."""
+        return tuple(pair) if pair else None, self._axis.window(component)
 
     def scored(self, trial: Trial, component: Component, pair: Sequence[str] | None = None) -> Scored | None:
         """Against the null epochs; or for a `pair` of conditions, as like the first's trials against the second's."""
         if self.live:
-            return self.early(trial.early, component, pair)
+            return trial.early.get(self.name(component, pair))
         key, sample = (
             self._key(trial.state, pair[0] if pair else trial.cue.condition, component, pair),
             trial.cue.sample,

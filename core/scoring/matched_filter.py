@@ -1,6 +1,5 @@
 """One template of the matched detector, in one window, and the reference that its scores are compared with."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,6 +63,24 @@ class Epochs:
         return weights @ flat + own @ flat[near], weights.sum() + own.sum(axis=1, keepdims=True)
 
 
+@dataclass(frozen=True)
+class TrialFilter:
+    """All that scoring one trial needs but the trial itself."""
+
+    whitener: Whitener
+    projector: Projector
+    window: slice
+    filters: Array
+    centres: Array | float
+    reference: Reference
+
+    def score(self, white: Array) -> Scored:
+        """white: (1, times, components), the whole pattern through the `whitener`."""
+        white = white[:, self.window]
+        score = matched_scores(white, self.projector.weights(white), self.filters, self.centres)
+        return self.reference.scored(float(score[0]))
+
+
 class MatchedFilter:
     """Scores epochs by their likeness to `trials`, against the null epochs or, in a contrast, against `others`.
 
@@ -95,8 +112,9 @@ class MatchedFilter:
         """A contrast has all its trials; otherwise a rejected epoch has no weight."""
         assert self._whitener
         white = patterns.white(self._whitener)
-        known = self._weights.get(patterns) or self._weights.setdefault(patterns, Latest(patterns.kept))
-        weights = known.follow(white, lambda new: self._projector.weights(new[:, self._window]))
+        if patterns not in self._weights:
+            self._weights[patterns] = Latest(patterns.kept)
+        weights = self._weights[patterns].follow(white, lambda new: self._projector.weights(new[:, self._window]))
         counted = weights * patterns.accepted if self._others is None else weights
         return Epochs(white.values[:, self._window], patterns.samples, counted)
 
@@ -105,7 +123,11 @@ class MatchedFilter:
         known = self._background.nulls.added, self._trials.added, self._reference.added, self._background.left_out
         if known != self._known:
             self._known, self.reference = known, None
-            counts = [np.count_nonzero(self._trials.accepted)] if self._others is None else [len(self._trials), len(self._others)]
+            counts = (
+                [np.count_nonzero(self._trials.accepted)]
+                if self._others is None
+                else [len(self._trials), len(self._others)]
+            )
             if min(counts) >= fewest and (whitener := self._background.whitener()):
                 self._score_reference(whitener, self._settings.null_min if self._others is None else max(fewest, 2))
         return self.reference is not None
@@ -148,14 +170,9 @@ class MatchedFilter:
         """Of all of `trials`, or of `others`. Call `update` first."""
         return self._score(self._of(patterns), earlier_only)
 
-    def for_trial(self, sample: int) -> Callable[[Array], Scored] | None:
-        """Scores the pattern of a trial with this onset, by what is known now. Call `update` first."""
+    def for_trial(self, sample: int) -> TrialFilter | None:
+        """For a trial with this onset, by what is known now. Call `update` first."""
         filters, centres, usable = self._templates(np.array([sample]), earlier_only=True)
-        whitener, projector, reference = self._whitener, self._projector, self.reference
-        assert whitener and reference
-
-        def score(pattern: Array) -> Scored:
-            white = whitener.apply(pattern[None])[:, self._window]
-            return reference.scored(float(matched_scores(white, projector.weights(white), filters, centres)[0]))
-
-        return score if usable[0] else None
+        assert self._whitener and self.reference
+        made = TrialFilter(self._whitener, self._projector, self._window, filters, centres, self.reference)
+        return made if usable[0] else None

@@ -53,19 +53,21 @@ class ResponseTests:
         self._over_scalp: set[tuple[str, str | None, str]] = set()
         self.found_in = defaultdict[str, set[str | None]](set)  # by condition, the states with a response
 
-    def look(self, tracks: Sequence[Track]) -> None:
-        """Live, with the tracks of a trial that was just learned: the tests that are due."""
+    def look(self, track: Track) -> None:
+        """Live, with each track of a trial that was just learned: the tests that are due."""
+        share, looks = self._states.of(track.key.condition, track.key.state), self._looks[track.key]
+        if looks.is_due(track.count) and track.is_testable:
+            self._test_windows(track, share * looks.take(track.count))
+        looks = self._discovery_looks[track.key]
+        if looks.is_due(track.count) and track.is_testable:
+            self._discover(track, share * looks.take(track.count))
+
+    def look_over_scalp(self, tracks: Sequence[Track]) -> None:
+        """The same for the matched evidence, with all of those tracks."""
         condition, state, count = tracks[0].key.condition, tracks[0].key.state, max(track.count for track in tracks)
-        share, looks = self._states.of(condition, state), self._looks[condition, state]
+        looks = self._looks[condition, state]
         if looks.is_due(count) and (p_values := self._scalp_p_values(condition, state)):
-            self._test_scalp(condition, state, p_values, share * looks.take(count))
-        for track in tracks:
-            looks = self._looks[track.key]
-            if looks.is_due(track.count) and track.is_testable:
-                self._test_windows(track, share * looks.take(track.count))
-            looks = self._discovery_looks[track.key]
-            if looks.is_due(track.count) and track.is_testable:
-                self._discover(track, share * looks.take(track.count))
+            self._test_scalp(condition, state, p_values, self._states.of(condition, state) * looks.take(count))
 
     def conclude(self, tracks: Sequence[Track]) -> None:
         """In hindsight, with all tracks: one look."""

@@ -7,7 +7,7 @@ from typing import cast
 
 from ..arrays import number
 from ..epochs.analysis import Analysis
-from ..epochs.trial import NullEpoch, Remainder, Trial
+from ..epochs.trial import NullEpoch, Trial
 from ..methods.responsive import ResponsiveModel
 from ..results import REJECTED, WARMUP, Figures, TrialResult
 from .detector import MATCHED, SHAPE, Detector, Question, Verdict, running_detectors
@@ -58,11 +58,6 @@ class Scorer(ABC):
         self.pools[self.analysis.split(null.state)].add(null)
         for detector in self.detectors.values():
             detector.learn_null(null)
-
-    def _add_records(self, trial: Trial, remainder: Remainder) -> None:
-        for track in self._tracks_of(trial):
-            if record := remainder.records.get(track.key.row):
-                track.add(record)
 
     def _keep_rows(self, trial: Trial, rows: Sequence[TrialResult]) -> None:
         by_channel = defaultdict[str, dict[str, TrialResult]](dict)

@@ -1,15 +1,22 @@
 """ε and TTV of every channel, over the whole run and over the last trials, from running sums."""
 
+from collections import defaultdict
+from collections.abc import Mapping
+
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, number
 from ..buffer import RunningMean
+from ..epochs.analysis import Analysis
 from ..epochs.cutter import Epoch
 from ..epochs.grid import Grid
+from ..epochs.trial import Trial
 from ..methods.variability import ttv_from_moments
 from ..results import Figures
 from ..settings import Settings
+from ..signal.montage import Montage
 from ..summary import Evoked
+from .floors import Floors
 
 
 class Averages:
@@ -63,3 +70,100 @@ class Averages:
                 self._grid.quality.epsilon(self._waveform.means[:, self._span]) + known, ttv + known
             )
         return self._figures
+
+
+class Pooled:
+    """Averages of all channels, in two parts so that the labelled ones can go first."""
+
+    def __init__(self, montage: Montage, grid: Grid, settings: Settings, last: int | None = None) -> None:
+        self._montage = montage
+        self.urgent = Averages(montage.urgent.stop, grid, settings, last)
+        self.unlabelled = Averages(montage.unlabelled.stop - montage.unlabelled.start, grid, settings, last)
+
+    @property
+    def counts(self) -> Array:
+        """The accepted trials of each EEG channel."""
+        return self._eeg(self.urgent.counts, self.unlabelled.counts)
+
+    def _eeg(self, urgent: Array, unlabelled: Array, axis: int = 0) -> Array:
+        return np.concatenate([urgent, unlabelled], axis).take(self._montage.eeg_rows, axis)
+
+    def evoked(self) -> Evoked:
+        urgent, unlabelled = self.urgent.evoked(), self.unlabelled.evoked()
+        return Evoked(
+            self._eeg(urgent.means_uv, unlabelled.means_uv),
+            self._eeg(urgent.errors_uv, unlabelled.errors_uv),
+            self.counts,
+        )
+
+    def kept(self) -> Array:
+        parts = self.urgent.kept(), self.unlabelled.kept()
+        most = max(map(len, parts))
+        return self._eeg(*(np.pad(part, ((0, most - len(part)), (0, 0), (0, 0))) for part in parts), axis=1)
+
+    def by_channel(self, figure: str) -> dict[str, float | None]:
+        values = np.concatenate([getattr(part.figures, figure) for part in (self.urgent, self.unlabelled)])
+        return dict(zip(self._montage.eeg_names, map(number, values[self._montage.eeg_rows]), strict=True))
+
+
+class ConditionAverages:
+    """`open` each trial, and `close` it. The live labels and the final pass can share them: a trial counts once."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        montage, grid, settings = analysis.montage, analysis.grid, analysis.settings
+        self._montage, self._settings, self._grid = montage, settings, grid
+        self.floors: Floors | None = None
+        self._cut, self._floors_at = 0, settings.rolling_min
+        self._opened = self._closed = 0
+        self.whole = Pooled(montage, grid, settings)
+        self.rolling = Pooled(montage, grid, settings, settings.rolling_trials)
+        self.by_state: dict[str | None, Pooled] = defaultdict(lambda: Pooled(montage, grid, settings))
+        self._rolling_by_state: dict[str | None, Averages] = defaultdict(
+            lambda: Averages(montage.urgent.stop, grid, settings, settings.rolling_trials)
+        )
+
+    def _rolling_urgent(self, state: str | None) -> Averages:
+        return self._rolling_by_state[state] if self._settings.split_by_state else self.rolling.urgent
+
+    def open(self, trial: Trial) -> Figures:
+        """The labelled channels' rolling ε and TTV, this trial included."""
+        if trial.urgent and trial.number > self._opened:
+            self._opened = trial.number
+            self._rolling_urgent(trial.state).add(trial.urgent)
+        return self._rolling_urgent(trial.state).figures
+
+    def close(self, trial: Trial, unlabelled: Epoch | None) -> None:
+        if not trial.urgent or not unlabelled or trial.number <= self._closed:
+            return
+        self._closed, split = trial.number, self._settings.split_by_state
+        for pooled in [self.whole, *([self.by_state[trial.state]] if split or trial.state else [])]:
+            pooled.urgent.add(trial.urgent)
+            pooled.unlabelled.add(unlabelled)
+        self.rolling.unlabelled.add(unlabelled)
+        if split:
+            self.rolling.urgent.add(trial.urgent)
+        self._renew_floors()
+
+    def _renew_floors(self) -> None:
+        """Each time the trials have grown by half, and at least every 50."""
+        self._cut += 1
+        if self._cut >= self._floors_at and self._grid.quality.fits:
+            self._floors_at = self._cut + min(self._cut // 2, 50)
+            self.floors = Floors(self.rolling.kept(), self.rolling.counts, self._grid.quality, self._settings.seed)
+
+    def of(self, split: bool, state: str | None = None) -> Pooled:
+        """Of the whole run, or `split` of one state."""
+        return self.by_state[state] if split else self.whole
+
+    def figures(self, state: str | None) -> tuple[Figures, Figures]:
+        """The labelled channels' whole-run and rolling figures; with --split-by-state, those of this state."""
+        return self.of(self._settings.split_by_state, state).urgent.figures, self._rolling_urgent(state).figures
+
+    def means_uv(self) -> Array:
+        """(EEG channels, times)."""
+        return np.concatenate([self.whole.urgent.means, self.whole.unlabelled.means])[self._montage.eeg_rows]
+
+
+def averages_by_condition(analysis: Analysis) -> Mapping[str, ConditionAverages]:
+    """Each is made when it is first asked for."""
+    return defaultdict(lambda: ConditionAverages(analysis))

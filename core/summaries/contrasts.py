@@ -2,6 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..markers.conditions import split_contrast
 from ..methods.chance import auc_interval
 from ..methods.significance import Looks
 from ..results import ContrastResult
+from ..scoring.chores import Chore
 from ..scoring.discovery import difference, find_differences
 from ..scoring.response import StateShares, discovery_looks
 from ..scoring.scorer import Scorer
@@ -85,11 +87,14 @@ class Contrasts:
             first.group(), second.group(), self._found[key], level, self._analysis.grid
         )
 
-    def look(self) -> None:
-        """Live: look for differences where the smaller condition has grown enough."""
+    def looks(self) -> list[Chore]:
+        """Live: the looks for differences where the smaller condition has grown enough."""
+        chores: list[Chore] = []
         for key, first, second in self._pairs():
             if self._looks[key].is_due(trials := min(first.count, second.count)):
-                self._find(key, first, second, self._looks[key].take(trials) * self._states.of(key[0], key[1].state))
+                share = self._looks[key].take(trials) * self._states.of(key[0], key[1].state)
+                chores.append(partial(self._find, key, first, second, share))
+        return chores
 
     def conclude(self) -> None:
         """In hindsight: one look."""

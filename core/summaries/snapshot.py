@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cache
 
 from ..arrays import Array
-from ..epochs.epocher import Epocher
 from ..epochs.grid import Grid
+from ..epochs.trial import Status
 from ..methods.health import GOOD
 from ..results import Figures, TrialResult
 from ..scoring.discovery import Group
@@ -60,7 +60,7 @@ class Snapshot:
 
 
 def take_snapshot(
-    epocher: Epocher,
+    status: Status,
     scorer: Scorer,
     totals: Mapping[str, ConditionTotals],
     contrasts: Contrasts,
@@ -68,44 +68,44 @@ def take_snapshot(
     start: Start | None,
     averaged_from_trial: int = 1,
 ) -> Snapshot:
-    analysis, tracks = epocher.analysis, scorer.tracks
+    analysis, tracks = scorer.analysis, scorer.tracks
     montage, settings = analysis.montage, analysis.settings
-    journal, electrodes = analysis.journal, epocher.electrodes.states(usual=not scorer.live)
-    faulty = {name for of in (electrodes, epocher.electrodes.states(usual=True)) for name in of if of[name] != GOOD}
+    electrodes = status.electrodes if scorer.live else status.usual_electrodes
+    faulty = {name for of in (electrodes, status.usual_electrodes) for name in of if of[name] != GOOD}
     compared = contrasts.summaries()
-    largest = sorted(totals, key=lambda name: -totals[name].counts[0].max())[:_MOST_EVOKED]
+    largest = sorted(totals, key=lambda name: -totals[name].averages.whole.counts.max())[:_MOST_EVOKED]
     drawn = {*largest, *(name for contrast in compared for name in contrast.conditions)}
     outline = Summary(
         format=FORMAT,
         sources=tuple(sources),
         rate_hz=montage.rate_hz,
-        samples=epocher.signal.count,
-        warnings=analysis.notices.all(),
+        samples=status.samples,
+        warnings=status.warnings,
         detector=settings.detector,
         eeg_channels=montage.eeg_names,
         labelled_channels=montage.names[montage.labelled],
-        flat_channels=epocher.trials.flat_channels,
+        flat_channels=status.flat_channels,
         states_model_scored=settings.stage is not None,
         target_sme_uv=settings.target_sme_uv,
         conditions={
-            name: condition.summary(epocher.schedule.has_states, scorer.tests.found_in[name], faulty)
+            name: condition.summary(status.has_states, scorer.tests.found_in[name], faulty)
             for name, condition in totals.items()
         },
         contrasts=tuple(compared),
         participant=settings.participant,
         started=start and start.moment,
-        notes=tuple(journal.notes),
-        actions=tuple(journal.actions),
+        notes=status.notes,
+        actions=status.actions,
         electrodes=electrodes,
         unit=unit_of(settings),
         averaged_from_trial=averaged_from_trial,
         recorded=start.moment if start and start.of_recording else None,
-        duration=epocher.duration,
-        paused=journal.paused,
-        marked_bad=tuple(montage.names[row] for row in sorted(journal.bad_rows)),
-        good_shares=epocher.electrodes.good_shares(),
-        state_changes=epocher.schedule.state_changes(epocher.duration),
-        evoked={name: own.averages(split=False).evoked() for name, own in totals.items() if name in drawn},
+        duration=status.duration,
+        paused=status.paused,
+        marked_bad=tuple(montage.names[row] for row in sorted(status.bad_rows)),
+        good_shares=status.good_shares,
+        state_changes=status.state_changes,
+        evoked={name: own.averages.whole.evoked() for name, own in totals.items() if name in drawn},
         evoked_times_ms=analysis.grid.times_ms[analysis.grid.drawn],
         times_ms=analysis.grid.times_ms,
     )
@@ -127,11 +127,12 @@ def take_snapshot(
             )
             for name, followed in track.followed.items()
         )
-        whole, rolling = condition.figures(key.state)
-        obstacles = epocher.trials.bands.obstacles(channel)
+        whole, rolling = condition.averages.figures(key.state)
+        obstacles = status.band_obstacles[key.row]
         shape = track.group(), tuple(track.rows), track.template_uv, nulls[key.state, key.row]
         return TrackSnapshot(key, channel, *shape, whole, rolling, components, track.waves.mask, obstacles)
 
     known = [of_track(key, track) for key, track in tracks.items() if key.condition in totals]
-    floors = {name: (own.floors, *own.counts) for name, own in totals.items() if own.floors}
+    averages = {name: own.averages for name, own in totals.items()}
+    floors = {name: (own.floors, own.whole.counts, own.rolling.counts) for name, own in averages.items() if own.floors}
     return Snapshot(outline, tuple(known), floors, analysis.grid, settings)

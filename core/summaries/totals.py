@@ -6,20 +6,16 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from ..arrays import Array, number
-from ..epochs.analysis import Analysis
 from ..epochs.cutter import Epoch
-from ..epochs.grid import Grid
 from ..epochs.schedule import Cue
 from ..epochs.trial import Trial
 from ..methods.chance import beats_chance, responded_share
 from ..methods.quality import scalp_spread
-from ..results import EFFICIENT, RESIDUAL, Figures, TrialResult
+from ..results import EFFICIENT, RESIDUAL, TrialResult
 from ..settings import Settings
-from ..signal.montage import Montage, site_of
-from ..summary import ConditionSummary, Evoked, Rate, Scalp, StateSummary
-from .averages import Averages
-from .floors import Floors
+from ..signal.montage import site_of
+from ..summary import ConditionSummary, Rate, Scalp, StateSummary
+from .averages import ConditionAverages
 from .stretches import StretchList
 
 
@@ -43,54 +39,11 @@ def scalp_of(epsilon: Mapping[str, float | None], faulty: Collection[str]) -> Sc
     )
 
 
-class Pooled:
-    """Averages of all channels, in two parts so that the labelled ones can go first."""
-
-    def __init__(self, montage: Montage, grid: Grid, settings: Settings, last: int | None = None) -> None:
-        self._montage = montage
-        self.urgent = Averages(montage.urgent.stop, grid, settings, last)
-        self.unlabelled = Averages(montage.unlabelled.stop - montage.unlabelled.start, grid, settings, last)
-
-    @property
-    def counts(self) -> Array:
-        """The accepted trials of each EEG channel."""
-        return self._eeg(self.urgent.counts, self.unlabelled.counts)
-
-    def _eeg(self, urgent: Array, unlabelled: Array, axis: int = 0) -> Array:
-        return np.concatenate([urgent, unlabelled], axis).take(self._montage.eeg_rows, axis)
-
-    def evoked(self) -> Evoked:
-        urgent, unlabelled = self.urgent.evoked(), self.unlabelled.evoked()
-        return Evoked(
-            self._eeg(urgent.means_uv, unlabelled.means_uv),
-            self._eeg(urgent.errors_uv, unlabelled.errors_uv),
-            self.counts,
-        )
-
-    def kept(self) -> Array:
-        parts = self.urgent.kept(), self.unlabelled.kept()
-        most = max(map(len, parts))
-        return self._eeg(*(np.pad(part, ((0, most - len(part)), (0, 0), (0, 0))) for part in parts), axis=1)
-
-    def by_channel(self, figure: str) -> dict[str, float | None]:
-        values = np.concatenate([getattr(part.figures, figure) for part in (self.urgent, self.unlabelled)])
-        return dict(zip(self._montage.eeg_names, map(number, values[self._montage.eeg_rows]), strict=True))
-
-
 class ConditionTotals:
-    """For each trial: `open`, make its rows, `close`; and `enter` the rows once their labels are settled."""
+    """For each trial: `open` its averages, make its rows, `close`; and `enter` the rows once they are settled."""
 
-    def __init__(self, analysis: Analysis, kept: int | None) -> None:
-        montage, grid, settings = analysis.montage, analysis.grid, analysis.settings
-        self._montage, self._settings, self._grid = montage, settings, grid
-        self.floors: Floors | None = None
-        self._cut, self._floors_at = 0, settings.rolling_min
-        self._whole = Pooled(montage, grid, settings)
-        self._rolling = Pooled(montage, grid, settings, settings.rolling_trials)
-        self._by_state: dict[str | None, Pooled] = defaultdict(lambda: Pooled(montage, grid, settings))
-        self._rolling_by_state: dict[str | None, Averages] = defaultdict(
-            lambda: Averages(montage.urgent.stop, grid, settings, settings.rolling_trials)
-        )
+    def __init__(self, settings: Settings, averages: ConditionAverages, kept: int | None) -> None:
+        self._settings, self.averages = settings, averages
         self._trials: Counter[str | None] = Counter()
         self._rejected: Counter[str | None] = Counter()
         self._reasons: Counter[str] = Counter()
@@ -99,17 +52,7 @@ class ConditionTotals:
         self._cues: deque[Cue] = deque(maxlen=kept)
         self._answered_before = 0
 
-    def _rolling_urgent(self, state: str | None) -> Averages:
-        return self._rolling_by_state[state] if self._settings.split_by_state else self._rolling.urgent
-
-    def open(self, trial: Trial) -> Figures:
-        """The labelled channels' rolling ε and TTV, this trial included."""
-        if trial.urgent:
-            self._rolling_urgent(trial.state).add(trial.urgent)
-        return self._rolling_urgent(trial.state).figures
-
     def close(self, trial: Trial, unlabelled: Epoch | None) -> None:
-        split = self._settings.split_by_state
         self._trials[trial.state] += 1
         if reason := next(filter(None, trial.reasons), None):
             self._rejected[trial.state] += 1
@@ -117,26 +60,7 @@ class ConditionTotals:
         if len(self._cues) == self._cues.maxlen:
             self._answered_before += self._cues[0].rt_ms is not None
         self._cues.append(trial.cue)
-        if trial.urgent and unlabelled:
-            for pooled in [self._whole, *([self._by_state[trial.state]] if split or trial.state else [])]:
-                pooled.urgent.add(trial.urgent)
-                pooled.unlabelled.add(unlabelled)
-            self._rolling.unlabelled.add(unlabelled)
-            if split:
-                self._rolling.urgent.add(trial.urgent)
-            self._renew_floors()
-
-    def _renew_floors(self) -> None:
-        """Each time the trials have grown by half, and at least every 50."""
-        self._cut += 1
-        if self._cut >= self._floors_at and self._grid.quality.fits:
-            self._floors_at = self._cut + min(self._cut // 2, 50)
-            self.floors = Floors(self._rolling.kept(), self._rolling.counts, self._grid.quality, self._settings.seed)
-
-    @property
-    def counts(self) -> tuple[Array, Array]:
-        """Each EEG channel's accepted trials: in the whole run, and in the rolling figures."""
-        return self._whole.counts, self._rolling.counts
+        self.averages.close(trial, unlabelled)
 
     def enter(self, rows: Iterable[TrialResult]) -> None:
         for row in rows:
@@ -167,18 +91,6 @@ class ConditionTotals:
             responding = 1 - total.p_sum / total.matched, *responded_share(total.above_half, total.matched)
         return Rate(channel, name, total.scored, efficient_rate, chance_rate, *responding)
 
-    def figures(self, state: str | None) -> tuple[Figures, Figures]:
-        """The labelled channels' whole-run and rolling figures; with --split-by-state, those of this state."""
-        return self.averages(self._settings.split_by_state, state).urgent.figures, self._rolling_urgent(state).figures
-
-    def averages(self, split: bool, state: str | None = None) -> Pooled:
-        """Of the whole run, or `split` of one state."""
-        return self._by_state[state] if split else self._whole
-
-    def means_uv(self) -> Array:
-        """(EEG channels, times)."""
-        return np.concatenate([self._whole.urgent.means, self._whole.unlabelled.means])[self._montage.eeg_rows]
-
     def _responded(self, rates: Sequence[Rate], state: str | None) -> bool:
         """Whether `matched_p` is low in one state of a run that isn't split, allowing for all states and components."""
         level = self._settings.alpha / len(self._trials) / max(len(rates), 1)
@@ -189,7 +101,7 @@ class ConditionTotals:
         )
 
     def _state(self, state: str | None, found_in: Collection[str | None]) -> StateSummary:
-        pooled = self._by_state.get(state)
+        pooled = self.averages.by_state.get(state)
         epsilon, ttv = (pooled.by_channel(figure) if pooled else {} for figure in ("epsilon", "ttv"))
         rates = [self.rate(*key, state, pooled=False) for key, by_state in self._tallies.items() if state in by_state]
         responded = (
@@ -207,16 +119,16 @@ class ConditionTotals:
 
     def summary(self, has_states: bool, found_in: Collection[str | None], faulty: Collection[str]) -> ConditionSummary:
         """All but the components, the labelled channels and the floors, which take longer."""
-        epsilon = self._whole.by_channel("epsilon")
+        epsilon = self.averages.whole.by_channel("epsilon")
         times_ms = [cue.rt_ms for cue in self._cues if cue.rt_ms is not None]
         return ConditionSummary(
             trials=self._trials.total(),
             rejected=self._rejected.total(),
             rejections=dict(self._reasons),
             epsilon=epsilon,
-            ttv=self._whole.by_channel("ttv"),
-            rolling_epsilon=self._rolling.by_channel("epsilon"),
-            rolling_ttv=self._rolling.by_channel("ttv"),
+            ttv=self.averages.whole.by_channel("ttv"),
+            rolling_epsilon=self.averages.rolling.by_channel("epsilon"),
+            rolling_ttv=self.averages.rolling.by_channel("ttv"),
             scalp=scalp_of(epsilon, faulty),
             answered=self._answered_before + len(times_ms),
             median_rt_ms=float(np.median(times_ms)) if times_ms else None,

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...core.summaries.totals import Pooled
+from ...core.summaries.averages import Pooled
 
 _COUNTS = np.unique(np.ceil(1.04 ** np.arange(400)).astype(int))  # every count at first, then in steps of 4 %
 

@@ -2,17 +2,18 @@
 
 from collections import defaultdict
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...core.arrays import Array, between
 from ...core.epochs.analysis import Analysis
-from ...core.epochs.cutter import Epoch
-from ...core.epochs.trial import Trial
+from ...core.epochs.trial import Listener, Remainder, Trial
 from ...core.markers.conditions import split_contrast
 from ...core.signal.montage import site_of
 from ...stream.display.scalp import scalp_positions, standard_montage
+from .fif_samples import LARGEST, fill_in
 from .result import EpochData, FinalResult
 
 if TYPE_CHECKING:
@@ -22,26 +23,27 @@ _PER_COMPONENT = ("label", "reason", "s", "p", "evidence", "responsive", "amplit
 _ADDED_LATER = ("matched_p", "matched_evidence", "mean_uv")  # they follow all the others, so that no column has moved
 
 
-class EpochStore:
+class EpochStore(Listener):
     """Every complete epoch on all channels, for as long as they stay under the limit."""
 
     def __init__(self, analysis: Analysis) -> None:
         self._montage, self._settings = analysis.montage, analysis.settings
         self.warnings: list[str] = []  # of the final pass alone
         self._order = np.argsort(self._montage.columns)  # back to the source's order
+        self._places = np.argsort(self._order)
         self._epochs: dict[int, Array] | None = {} if self._settings.export else None
 
-    def add(self, trial: Trial, unlabelled: Epoch | None) -> None:
-        if self._epochs is None or not trial.urgent or not unlabelled:
+    def on_remainder(self, trial: Trial, remainder: Remainder) -> None:
+        if self._epochs is None or not trial.urgent or not remainder.unlabelled:
             return
-        epoch = self._epochs[trial.number] = np.concatenate([trial.urgent.data, unlabelled.data], dtype=np.float32)[
-            self._order
-        ]
+        epoch = self._epochs[trial.number] = np.empty((len(self._order), trial.urgent.data.shape[1]), np.float32)
+        for part in (trial.urgent, remainder.unlabelled):
+            epoch[self._places[part.rows]] = part.data
         if len(self._epochs) * epoch.nbytes > self._settings.export_limit_mb * 1e6:
             self._epochs = None
             self.warnings.append(
                 f"trials-epo.fif is skipped: it would be over {self._settings.export_limit_mb:g} MB. The setting "
-                "export_limit_mb raises this; writing takes about four times the file's size in memory."
+                "export_limit_mb raises this; the epochs are held in memory until they are written."
             )
 
     def finished(self) -> EpochData | None:
@@ -50,7 +52,7 @@ class EpochStore:
         names = tuple(self._montage.names[row] for row in self._order)
         kinds = tuple("eeg" if name in self._montage.eeg_names else "eog" for name in names)
         epochs, self._epochs = self._epochs, None
-        return EpochData(np.array(list(epochs.values())), names, kinds, tuple(epochs))
+        return EpochData(tuple(epochs.values()), names, kinds, tuple(epochs))
 
 
 def _date(final: FinalResult) -> datetime | None:
@@ -77,9 +79,9 @@ def _baseline(final: FinalResult) -> tuple[float, float] | None:
     return float(times_ms[first]) / 1000, 0.0
 
 
-def _scaled(final: FinalResult, data: Array) -> Array:
-    """In volts; spike density stays in spikes a second."""
-    return np.multiply(data, 1.0 if final.settings.spikes else 1e-6, dtype=float)
+def _scale(final: FinalResult) -> float:
+    """To volts; spike density stays in spikes a second."""
+    return 1.0 if final.settings.spikes else 1e-6
 
 
 def _info(final: FinalResult, channels: tuple[str, ...], kinds: tuple[str, ...]) -> "mne.Info":
@@ -111,13 +113,13 @@ def _info(final: FinalResult, channels: tuple[str, ...], kinds: tuple[str, ...])
     return info
 
 
-def to_epochs(final: FinalResult) -> "mne.EpochsArray | None":
+def _epochs_of(
+    final: FinalResult, epochs: EpochData, data: Array, baseline: tuple[float, float] | None
+) -> "mne.EpochsArray":
     """With the final labels as metadata."""
     import mne
     import pandas as pd
 
-    if final.epochs is None:
-        return None
     described: dict[int, dict[str, Any]] = defaultdict(dict)
     for row in final.rows:
         about = described[row.trial]
@@ -126,7 +128,7 @@ def to_epochs(final: FinalResult) -> "mne.EpochsArray | None":
         about |= {f"{name}_{row.channel}_{row.component}": getattr(row, name) for name in _PER_COMPONENT}
     for row in final.rows:
         described[row.trial] |= {f"{name}_{row.channel}_{row.component}": getattr(row, name) for name in _ADDED_LATER}
-    metadata = pd.DataFrame([described[trial] for trial in final.epochs.trials])
+    metadata = pd.DataFrame([described[trial] for trial in epochs.trials])
     codes = {name: code for code, name in enumerate(dict.fromkeys(metadata["condition"]), 1)}
     samples, taken = [], set()
     for sample in metadata["sample"] + final.origin.first_samp:
@@ -136,15 +138,31 @@ def to_epochs(final: FinalResult) -> "mne.EpochsArray | None":
         samples.append(sample)
     events = np.c_[samples, np.zeros(len(samples), int), [codes[name] for name in metadata["condition"]]]
     return mne.EpochsArray(
-        _scaled(final, final.epochs.data_uv),
-        _info(final, final.epochs.channels, final.epochs.kinds),
+        data,
+        _info(final, epochs.channels, epochs.kinds),
         events,
         final.summary.times_ms[0] / 1000,
         {name.replace(";", "%3B").replace(":", "%3A"): code for name, code in codes.items()},  # FIF's separators
-        baseline=_baseline(final),
+        baseline=baseline,
         metadata=metadata,
         verbose="error",
     )
+
+
+def to_epochs(final: FinalResult, epochs: EpochData) -> "mne.EpochsArray":
+    data = np.array(epochs.data_uv, float)
+    data *= _scale(final)
+    return _epochs_of(final, epochs, data, _baseline(final))
+
+
+def save_epochs(final: FinalResult, epochs: EpochData, path: Path) -> None:
+    """As MNE saves `to_epochs`, which would take five times the samples' memory."""
+    data_uv = epochs.data_uv
+    if len(data_uv) * data_uv[0].nbytes > LARGEST:  # MNE splits it into several files
+        to_epochs(final, epochs).save(path, verbose="error")
+        return
+    _epochs_of(final, epochs, np.zeros((len(data_uv), len(epochs.channels), 1)), None).save(path, verbose="error")
+    fill_in(path, data_uv, _scale(final), _baseline(final))
 
 
 def to_evoked(final: FinalResult, condition: str) -> "mne.EvokedArray":
@@ -158,7 +176,7 @@ def to_evoked(final: FinalResult, condition: str) -> "mne.EvokedArray":
     ]
     counts = final.summary.conditions[condition]
     tmin, nave = final.summary.times_ms[0] / 1000, max(1, counts.trials - counts.rejected)
-    data = _scaled(final, np.nan_to_num(means))
+    data = np.nan_to_num(means) * _scale(final)
     return mne.EvokedArray(data, info, tmin, condition, nave, baseline=_baseline(final), verbose="error")
 
 

@@ -15,7 +15,7 @@ from .epsilon_growth import EpsilonGrowth
 class EpochData:
     """Every complete epoch, rejected ones too, filtered and baseline-corrected."""
 
-    data_uv: Array  # (epochs, channels, times)
+    data_uv: tuple[Array, ...]  # each (channels, times)
     channels: tuple[str, ...]
     kinds: tuple[str, ...]  # "eeg" or "eog"
     trials: tuple[int, ...]  # each epoch's `trial`
@@ -41,9 +41,9 @@ class FinalResult:
     rows: tuple[TrialResult, ...]
     contrast_rows: tuple[ContrastResult, ...]
     rt_ms: dict[int, float]  # by trial, where there was an answer
-    epochs: EpochData | None  # None if the export is off or too large
     means_uv: dict[str, Array]  # by condition: (eeg_channels, times), each channel over its accepted trials, or NaN
     epsilon_growth: tuple[EpsilonGrowth, ...]
+    epochs: EpochData | None = None  # None if the export is off or too large
     origin: Origin = field(default_factory=Origin)
 
     def values(self, row: TrialResult) -> list[object]:

@@ -1,0 +1,130 @@
+"""From the epocher's trials to their rows, and to the totals that a summary is made of."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from .epochs.analysis import Analysis
+from .epochs.trial import Glimpse, Listener, Onset, Remainder, Status, Trial
+from .events import Action, Control, Edit
+from .results import ContrastResult, EarlyVerdict, TrialResult
+from .scoring.chores import Chore, Chores
+from .scoring.early import Watch
+from .scoring.live import LiveScorer
+from .summaries.averages import ConditionAverages, averages_by_condition
+from .summaries.contrasts import Contrasts
+from .summaries.snapshot import Snapshot, take_snapshot
+from .summaries.totals import ConditionTotals
+from .summary import Start
+
+_PATIENCE = 1.0  # seconds over which the work after a label is spread, unless the next one comes sooner
+
+
+@dataclass(frozen=True)
+class Tellers:
+    """Where the results go."""
+
+    rows: Callable[[Sequence[TrialResult]], None]
+    contrasts: Callable[[Sequence[ContrastResult]], None] = lambda _: None
+    early: Callable[[EarlyVerdict], None] = lambda _: None
+
+
+class Labelling(Listener, ABC):
+    """What the engine needs of a labeller, which may be in another process."""
+
+    @abstractmethod
+    def work(self, samples: int, spare: float) -> bool:
+        """So many samples have come, and `spare` more will before a verdict is due. Returns whether work is left."""
+
+    @abstractmethod
+    def edit(self, edit: Edit) -> None:
+        """Raises an InputError if the window can't be used."""
+
+    @abstractmethod
+    def unmatched_contrasts(self) -> list[str]:
+        """Those that name a condition which has no trial."""
+
+    @abstractmethod
+    def snapshot(self, status: Status, sources: Sequence[str], start: Start | None) -> Snapshot: ...
+
+
+class Labeller(Labelling):
+    """It tells a trial's rows before anything is learned from it. All else is a chore."""
+
+    def __init__(self, analysis: Analysis, tell: Tellers) -> None:
+        self._analysis, self._tell = analysis, tell
+        self._chores = Chores(analysis.grid.samples(_PATIENCE))
+        self._watches: dict[int, Watch] = {}  # by the cue's number
+        self._rows: Sequence[TrialResult] = ()
+        self._trials = 0
+        self._start_averages(())
+
+    def _start_averages(self, edits: Sequence[Edit]) -> None:
+        self._averaged_from = self._trials + 1
+        self._scorer = LiveScorer(self._analysis, edits)
+        self.averages: Mapping[str, ConditionAverages] = averages_by_condition(self._analysis)
+        self._totals: dict[str, ConditionTotals] = {}
+        self._contrasts = Contrasts(self._scorer)
+
+    def work(self, samples: int, spare: float) -> bool:
+        self._chores.work(samples, spare)
+        return bool(self._chores)
+
+    def on_control(self, control: Control, bad_rows: frozenset[int]) -> None:
+        self._chores.finish()
+        if isinstance(control, Action) and control.kind == "restart":
+            self._start_averages(self._scorer.edits)
+        self._scorer.matched.left_out = bad_rows
+
+    def on_onset(self, onset: Onset) -> Iterable[int]:
+        self._watches[onset.cue.number] = watch = Watch(onset, self._scorer.matched)
+
+        def begin() -> list[Chore]:
+            return watch.begin(self._scorer.components_at(onset), self._contrasts.of(onset.cue.condition))
+
+        if not self._analysis.settings.early:
+            self._chores.add([begin])
+            return ()
+        self._chores.finish()  # which windows there are must be known now
+        self._chores.add(begin())
+        components = self._scorer.components_at(onset)
+        return watch.publish(components, self._contrasts.of(onset.cue.condition), self._tell.early)
+
+    def on_glimpse(self, glimpse: Glimpse) -> None:
+        self._chores.add([partial(self._watches[glimpse.cue.number].look, glimpse)])
+        if self._analysis.settings.early:
+            self._chores.finish()
+
+    def on_upcoming(self, onset: Onset) -> None:
+        self._chores.add([partial(self._scorer.prepare, onset)])
+
+    def on_trial(self, trial: Trial) -> None:
+        self._chores.finish()
+        self._trials, settings = trial.number, self._analysis.settings
+        trial.early.update(self._watches.pop(trial.cue.number).scores)
+        if (name := trial.cue.condition) not in self._totals:
+            self._totals[name] = ConditionTotals(settings, self.averages[name], settings.kept_trials)
+        self._rows = self._scorer.rows(trial, self.averages[name].open(trial))
+        self._tell.rows(self._rows)
+        if contrasted := self._contrasts.rows(trial):
+            self._tell.contrasts(contrasted)
+
+    def on_remainder(self, trial: Trial, remainder: Remainder) -> None:
+        totals = self._totals[trial.cue.condition]
+        totals.close(trial, remainder.unlabelled)
+        totals.enter(self._rows)
+        self._chores.add([*self._scorer.learn(trial, remainder, self._rows), self._contrasts.looks])
+
+    def edit(self, edit: Edit) -> None:
+        self._chores.finish()
+        self._scorer.edit(edit)
+        if edit.condition in self._totals:
+            self._totals[edit.condition].forget(edit.channel, edit.component)
+
+    def unmatched_contrasts(self) -> list[str]:
+        return self._contrasts.unmatched()
+
+    def snapshot(self, status: Status, sources: Sequence[str], start: Start | None) -> Snapshot:
+        self._chores.finish()
+        return take_snapshot(status, self._scorer, self._totals, self._contrasts, sources, start, self._averaged_from)

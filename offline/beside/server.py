@@ -1,0 +1,68 @@
+"""The far end of the link: a labeller, and the hindsight beside it."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+from weakref import WeakValueDictionary
+
+from ...core.epochs.analysis import Analysis
+from ...core.epochs.schedule import Cue
+from ...core.epochs.trial import Listener, Record, Remainder, Trial
+from ...core.errors import InputError
+from ...core.events import Layout
+from ...core.labeller import Labeller, Tellers
+from ...core.notices import Notices
+from ...core.settings import Settings
+from ..final.hindsight import Hindsight
+
+Call = tuple[str, tuple[Any, ...]]  # a method's name, and its arguments
+
+
+def amendment(amended: Cue | Record) -> tuple[tuple[int, ...], dict[str, Any]]:
+    """Which one it is, and what of it can change."""
+    if isinstance(amended, Cue):
+        return (amended.number,), {"rt_ms": amended.rt_ms, "next_ms": amended.next_ms}
+    return (amended.cue.number, amended.row), {"bands": amended.bands}
+
+
+class Server:
+    """Answers are `rows`, `contrasts` and `progress`; and for each question, a `result` or a `refusal`."""
+
+    def __init__(self, answer: Callable[[str, object], None], layout: Layout, settings: Settings, final: bool) -> None:
+        analysis, self._answer = Analysis.of(layout, settings, Notices()), answer
+        self._labeller = labeller = Labeller(analysis, Tellers(partial(answer, "rows"), partial(answer, "contrasts")))
+        self._hindsight = hindsight = Hindsight(analysis, labeller.averages)
+        self._listeners: list[Listener] = [labeller, hindsight] if final else [labeller]
+        self._amendable = WeakValueDictionary[tuple[int, ...], Cue | Record]()
+        self._progress = partial(answer, "progress")
+        self._questions: dict[str, Callable[..., object]] = {
+            "edit": labeller.edit,
+            "unmatched_contrasts": labeller.unmatched_contrasts,
+            "snapshot": labeller.snapshot,
+            "result": partial(hindsight.result, progress=self._progress),
+        }
+
+    def serve(self, calls: Sequence[Call]) -> None:
+        for name, arguments in calls:
+            if name in self._questions:
+                try:
+                    self._answer("result", self._questions[name](*arguments))
+                except InputError as error:
+                    self._answer("refusal", error)
+            elif name == "label":
+                self._hindsight.label(self._progress)
+            elif name == "amend":
+                self._amend(*arguments)
+            else:
+                for listener in self._listeners:
+                    getattr(listener, name)(*arguments)
+                if name == "on_remainder":
+                    self._remember(*arguments)
+
+    def _remember(self, trial: Trial, remainder: Remainder) -> None:
+        self._amendable.update({amendment(each)[0]: each for each in (trial.cue, *remainder.records.values())})
+
+    def _amend(self, key: tuple[int, ...], fields: dict[str, Any]) -> None:
+        """One that has not come yet will have this with it."""
+        if amended := self._amendable.get(key):
+            vars(amended).update(fields)
