@@ -36,6 +36,12 @@ def median(values: Array) -> Array:
     return (ordered[..., (size - 1) // 2] + ordered[..., size // 2]) / 2
 
 
+def deviation(values: Array, lost: int = 0) -> Array:
+    """The standard deviation over the last axis, with so many degrees of freedom `lost`."""
+    centred = values - values.sum(axis=-1, keepdims=True) / values.shape[-1]
+    return np.sqrt(np.vecdot(centred, centred) / (values.shape[-1] - lost))
+
+
 def stretches(values: Array, length: int, step: int) -> Array:
     """(..., stretches, length): a view of the last axis's stretches that start `step` apart. Don't write to it."""
     *outer, inner = values.strides

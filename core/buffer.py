@@ -100,16 +100,15 @@ class RunningMean:
         self._sums = np.zeros((rows, width))
         self._added = np.zeros(rows, int)
         self._last = last
-        self._kept = np.zeros((0, rows, width))
+        self._kept = np.zeros((0, rows, width), np.float32)  # it takes on the precision of the values
 
     @property
     def counts(self) -> Array:
         return self._added if self._last is None else np.minimum(self._added, self._last)
 
-    @property
-    def means(self) -> Array:
-        """(rows, width); zeros for a row without trials."""
-        return self._sums / np.maximum(self.counts, 1)[:, None]
+    def means(self, rows: slice | Array = slice(None), columns: slice = slice(None)) -> Array:
+        """Zeros for a row without trials."""
+        return self._sums[rows, columns] / np.maximum(self.counts[rows], 1)[:, None]
 
     def kept(self) -> Array:
         """(trials, rows, width): a copy of the `last` few, in no order. A row's first `counts` are filled."""
@@ -117,22 +116,20 @@ class RunningMean:
 
     def add(self, values: Array, accepted: Array | None = None) -> None:
         """Add (rows, width) values, in the rows that are `accepted`."""
-        values = values.astype(float)
-        if accepted is None:
-            accepted = np.ones(len(values), bool)
-        values[~accepted] = 0
+        rejected = np.flatnonzero(~accepted) if accepted is not None else np.zeros(0, int)
+        before = self._sums[rejected]
         self._sums += values
         if self._last is not None:
             if len(self._kept) < self._last and len(self._kept) <= self._added.max(initial=0):
                 more = min(len(self._kept) + 1, self._last - len(self._kept))
-                self._kept = np.concatenate([self._kept, np.zeros((more, *values.shape))])
+                self._kept = np.concatenate([self._kept, np.zeros((more, *values.shape), values.dtype)])
             slots = self._added % self._last, np.arange(len(values))
             dropped = self._kept[slots]
-            values[~accepted] = dropped[~accepted]
-            dropped[~accepted] = 0
             self._sums -= dropped
             self._kept[slots] = values
-        self._added += accepted
+            self._kept[slots[0][rejected], rejected] = dropped[rejected]
+        self._sums[rejected] = before
+        self._added += True if accepted is None else accepted
 
 
 class EvenSample(Generic[Item]):

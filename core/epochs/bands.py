@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, between
+from ..arrays import Array, between, deviation
 from ..methods.spectra import swamping_mains, welch_power
 from ..notices import Notices
 from ..settings import Settings
@@ -64,7 +64,7 @@ class BandBank:
         """signal: (labelled channels, before + 1 + after)."""
         self._watch_hum(signal, accepted)
         filtered = self._filters.apply((signal - signal.mean(axis=1, keepdims=True)).astype(np.float32))
-        sds = np.array([band[:, window].std(axis=1) for band, window in zip(filtered, self._prestim, strict=True)])
+        sds = np.array([deviation(band[:, window]) for band, window in zip(filtered, self._prestim, strict=True)])
         values = filtered[..., self._columns]
         return [BandTrial(values[:, row].copy(), sds[:, row]) for row in range(len(signal))]
 

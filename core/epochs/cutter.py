@@ -1,6 +1,6 @@
 """Cutting an epoch from the signal, and judging each of its channels."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,14 +18,20 @@ _BLINK_RISE = 0.15  # seconds
 
 
 @dataclass(frozen=True)
-class Epoch:
-    """Some rows of one epoch, filtered."""
+class Filtered:
+    """Some rows of one epoch, after the low-pass."""
 
-    rows: slice
     data: Array  # (rows, times), baseline-corrected
     baseline: Array  # (rows, 1), what was subtracted
     amplitudes: Array  # peak to peak
     eye_swings: Array  # (eye rows, parts): the same within parts of the epoch; of the urgent rows only
+
+
+@dataclass(frozen=True)
+class Epoch(Filtered):
+    """The same, judged."""
+
+    rows: slice
     flat: Array
     bad: Array  # marked so by the user
     accepted: Array
@@ -88,37 +94,51 @@ class Cutter:
     def lowpassed(self, rows: slice, start: int, stop: int, known: int) -> Array:
         return self._lowpass.apply(self._padded(rows, start, stop, known))
 
-    def cut(self, rows: slice, sample: int, known: int, limits: AmplitudeLimits, blink: bool | None = None) -> Epoch:
+    def filtered(self, rows: slice, onsets: Sequence[tuple[int, int]]) -> list[Filtered]:
+        """The epochs at these samples, each with how many are known. Several take little longer than one."""
+        grid, margin = self._grid, self._lowpass.margin
+        # The many unlabelled channels are filtered in single precision, about their own level: a third of the time.
+        single = rows == self.montage.unlabelled and margin > 0
+        padded = np.zeros(
+            (len(onsets), rows.stop - rows.start, self._lowpass.room(grid.length)), "f4" if single else "f8"
+        )
+        levels = np.zeros((*padded.shape[:2], 1))
+        for epoch, level, (sample, known) in zip(padded, levels, onsets, strict=True):
+            values = self._padded(rows, sample - grid.before, sample + grid.after + 1, known)
+            if single and not self._settings.highpass_hz:  # else it is near 0 already
+                level[:] = values[:, :1]
+                values = values - level
+            epoch[:, : values.shape[1]] = values
+        data = self._lowpass.apply(padded)[..., : grid.length]
+        amplitudes = data.max(axis=-1) - data.min(axis=-1)
+        eyes = self.montage.eye_rows if rows == self.montage.urgent else slice(0)
+        eye_swings = swings_of(data[:, eyes], max(1, grid.samples(_BLINK_RISE)))
+        baselines = grid.baseline(data)
+        return [
+            Filtered(*parts) for parts in zip(data - baselines, baselines + levels, amplitudes, eye_swings, strict=True)
+        ]
+
+    def cut(
+        self, rows: slice, sample: int, filtered: Filtered, limits: AmplitudeLimits, blink: bool | None = None
+    ) -> Epoch:
         """Cut the `urgent` rows first: they tell whether there was a `blink`, which the other rows are told."""
         start, stop = sample - self._grid.before, sample + self._grid.after + 1
         rejecting = self._settings.reject != "off"
-        padded, level = self._padded(rows, start, stop, known), 0.0
-        if rows == self.montage.unlabelled and self._lowpass.margin:
-            # The many unlabelled channels are filtered in single precision, about their own level: a third of the time.
-            if not self._settings.highpass_hz:  # else it is near 0 already
-                level = padded[:, :1]
-                padded = padded - level
-            padded = padded.astype(np.float32)
-        data = self._lowpass.apply(padded)
-        amplitudes = data.max(axis=1) - data.min(axis=1)
-        flat = self.signal.dead(rows, start, stop, stuck=rejecting) | (amplitudes < _FLAT_UV)
+        flat = self.signal.dead(rows, start, stop, stuck=rejecting) | (filtered.amplitudes < _FLAT_UV)
         flat &= not self._settings.spikes  # a neuron may well be silent
         bad = np.zeros(len(flat), bool)
         for row in self._journal.bad_rows:
             if rows.start <= row < rows.stop:
                 bad[row - rows.start] = True
         unused = flat | bad
-        artifact = (amplitudes > limits.uv[rows]) & ~unused
-        eye_swings = np.zeros((0, 1))
+        artifact = (filtered.amplitudes > limits.uv[rows]) & ~unused
         if blink is None:
-            eye_swings = swings_of(data[self.montage.eye_rows], max(1, self._grid.samples(_BLINK_RISE)))
-            blink = self._is_blink(artifact, unused, eye_swings, limits)
+            blink = self._is_blink(artifact, unused, filtered.eye_swings, limits)
         if rejecting and self._settings.reject_step_uv:
             artifact |= has_pop(self.signal.read(rows, start, stop), self._settings.reject_step_uv)
-        baseline = self._grid.baseline(data)
-        data -= baseline
-        accepted = ~(unused | artifact | blink)
-        return Epoch(rows, data, baseline.astype(float) + level, amplitudes, eye_swings, flat, bad, accepted, blink)
+        return Epoch(
+            **vars(filtered), rows=rows, flat=flat, bad=bad, accepted=~(unused | artifact | blink), blink=blink
+        )
 
     def _is_blink(self, artifact: Array, unused: Array, eye_swings: Array, limits: AmplitudeLimits) -> bool:
         """Under `auto`, a channel that stands in for the EOG rejects the others by a quick swing only."""
@@ -135,18 +155,24 @@ class Cutter:
 class Excerpt:
     """The signal around one onset. Each part is cut when it is first asked for."""
 
-    def __init__(self, cutter: Cutter, sample: int, known: int, limits: AmplitudeLimits) -> None:
-        self._cutter, self._limits = cutter, limits
+    def __init__(
+        self, cutter: Cutter, sample: int, known: int, limits: AmplitudeLimits, urgent: Filtered | None = None
+    ) -> None:
+        self._cutter, self._limits, self._urgent = cutter, limits, urgent
         self.sample, self.known = sample, known
+
+    def _filtered(self, rows: slice) -> Filtered:
+        return self._cutter.filtered(rows, [(self.sample, self.known)])[0]
 
     @cached_property
     def urgent(self) -> Epoch:
-        return self._cutter.cut(self._cutter.montage.urgent, self.sample, self.known, self._limits)
+        rows = self._cutter.montage.urgent
+        return self._cutter.cut(rows, self.sample, self._urgent or self._filtered(rows), self._limits)
 
     @cached_property
     def unlabelled(self) -> Epoch:
         rows = self._cutter.montage.unlabelled
-        epoch = self._cutter.cut(rows, self.sample, self.known, self._limits, self.urgent.blink)
+        epoch = self._cutter.cut(rows, self.sample, self._filtered(rows), self._limits, self.urgent.blink)
         self._limits.learn(rows, epoch.amplitudes, ~epoch.flat & ~epoch.bad)
         return epoch
 

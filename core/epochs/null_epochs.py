@@ -10,6 +10,7 @@ from .schedule import Schedule
 from .trial import NullEpoch
 
 NEAR = 10.0  # seconds before a stimulus; the EEG of a break says nothing about the trials
+_BATCH_VALUES = 2**15  # that are filtered together
 
 
 class NullDrawer:
@@ -31,10 +32,15 @@ class NullDrawer:
     def before(self, onset: int) -> Iterator[NullEpoch]:
         """Those that end shortly before this stimulus, and were not given for an earlier one."""
         cutter, earliest = self._cutter, onset - self._analysis.grid.samples(NEAR)
+        onsets, montage = [], self._analysis.montage
         while (due := self._next + cutter.wait) <= onset:
             sample, self._next = self._next, next(self._samples)
             if due >= earliest and not cutter.epoch_fault(sample, due):
-                excerpt = Excerpt(cutter, sample, due, self._limits)
+                onsets.append((sample, due))
+        together = max(1, _BATCH_VALUES // (montage.urgent.stop * self._analysis.grid.length))
+        for batch in (onsets[start : start + together] for start in range(0, len(onsets), together)):
+            for (sample, due), filtered in zip(batch, cutter.filtered(montage.urgent, batch), strict=True):
+                excerpt = Excerpt(cutter, sample, due, self._limits, filtered)
                 state = self._schedule.state_at(float(cutter.timeline.times(sample, sample + 1)[0]))
                 null = NullEpoch(sample, state, excerpt.urgent, excerpt.features(True) | excerpt.features(False))
                 excerpt.teach_limits()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, deviation
 from ..methods.spectra import slow_wave_index
 from .analysis import Analysis
 from .cutter import Cutter
@@ -42,7 +42,7 @@ class PrestimulusMeter:
             start = sample - max(1, int(self._settings.prestim_ms / 1000 * self._grid.rate_hz + 1e-9))
             known = min(sample + self._cutter.wait - self._grid.after, self._signal.count)
             if not self._cutter.fault(start, sample + 1, known):
-                sds = self._cutter.lowpassed(self._rows, start, sample + 1, known).std(axis=1, ddof=1)
+                sds = deviation(self._cutter.lowpassed(self._rows, start, sample + 1, known), lost=1)
                 return self._unless_dead(sds, start, sample + 1)
         return np.full(self._rows.stop, np.nan)
 

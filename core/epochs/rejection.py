@@ -73,12 +73,12 @@ class BlinkLimits:
 
 
 def swings_of(data: Array, part: int) -> Array:
-    """(rows, parts): the peak-to-peak amplitude in each stretch of 2 · `part` samples, overlapping by half."""
-    starts = np.arange(0, max(data.shape[1] - part, 0) + 1, part)
-    highs, lows = np.maximum.reduceat(data, starts, axis=1), np.minimum.reduceat(data, starts, axis=1)
+    """(..., parts): the peak-to-peak amplitude in each stretch of 2 · `part` samples, overlapping by half."""
+    starts = np.arange(0, max(data.shape[-1] - part, 0) + 1, part)
+    highs, lows = np.maximum.reduceat(data, starts, axis=-1), np.minimum.reduceat(data, starts, axis=-1)
     if len(starts) == 1:
         return highs - lows
-    return np.maximum(highs[:, 1:], highs[:, :-1]) - np.minimum(lows[:, 1:], lows[:, :-1])
+    return np.maximum(highs[..., 1:], highs[..., :-1]) - np.minimum(lows[..., 1:], lows[..., :-1])
 
 
 def has_pop(unsmoothed: Array, step_uv: float) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv, ndtr
 
-from ..arrays import Array
+from ..arrays import Array, deviation
 
 _CLEARLY = 0.56
 
@@ -30,8 +30,7 @@ class Reference:
 
     def __init__(self, scores: Array) -> None:
         self._ordered, self._mean = np.sort(scores), float(scores.sum()) / len(scores)
-        deviations = scores - self._mean
-        self._sd = (float(deviations @ deviations) / (len(scores) - 1)) ** 0.5
+        self._sd = float(deviation(scores, lost=1))
 
     def scored(self, score: float) -> Scored:
         ranks, evidence = len(self._ordered) + 1, (score - self._mean) / self._sd if self._sd else None

@@ -1,5 +1,7 @@
 """The matched detector's formulas. A pattern is one epoch at the detector's rate: (times, channels)."""
 
+import math
+
 import numpy as np
 from scipy import fft
 from scipy.linalg import toeplitz
@@ -173,9 +175,13 @@ class Projector:
         """What an epoch is multiplied by for its score: its template, tapered over frequency and over time."""
         spectra = _tapered(self._to_white_spectrum @ templates, self._smoothers[0])
         templates = _tapered(self._to_spectrum.T @ spectra, self._smoothers[1])
-        return self._over_time @ templates / (np.sqrt(_power(templates) * templates[0].size) + 1e-20)[:, None, None]
+        return (
+            self._over_time
+            @ templates
+            / (np.sqrt(_power(templates) * math.prod(templates.shape[1:])) + 1e-20)[:, None, None]
+        )
 
 
-def matched_scores(white: Array, weights: Array, filters: Array, centres: Array | float) -> Array:
+def matched_scores(white: Array, weights: Array, filters: Array, centres: Array) -> Array:
     """Of (epochs, times, components), each with a filter and a centre of its own."""
     return np.sqrt(weights) * np.vecdot(_flat(filters), _flat(white - centres))

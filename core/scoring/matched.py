@@ -54,6 +54,10 @@ class Matched(Detector):
 
     def _filter(self, key: _Key) -> MatchedFilter | None:
         """None while it has too little to go by."""
+        self._update(key, None)
+        return self._filters[key] if self._filters[key].reference else None
+
+    def _update(self, key: _Key, onset: int | None) -> TrialFilter | None:
         state, condition, pair, window = key
         other = pair[1] if pair else None
         if key not in self._filters:
@@ -64,7 +68,7 @@ class Matched(Detector):
             )
         self._backgrounds[state].leave_out(self.left_out)
         fewest = self._fewest if other is None else self.analysis.settings.warmup_trials
-        return self._filters[key] if self._filters[key].update(fewest) else None
+        return self._filters[key].update(fewest, onset)
 
     def learn_null(self, null: NullEpoch) -> None:
         """Live, they have come with their onset already."""
@@ -105,8 +109,8 @@ class Matched(Detector):
 
     def filter_for(self, onset: Onset, component: Component, pair: Sequence[str] | None) -> TrialFilter | None:
         """Live, after `catch_up`."""
-        matched = self._filter(self._key(onset.state, pair[0] if pair else onset.cue.condition, component, pair))
-        return matched and matched.for_trial(onset.cue.sample or 0)
+        key = self._key(onset.state, pair[0] if pair else onset.cue.condition, component, pair)
+        return self._update(key, onset.cue.sample)
 
     def name(self, component: Component, pair: Sequence[str] | None = None) -> Name:
         """Under which a live trial has its score in `early`."""

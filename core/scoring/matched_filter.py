@@ -52,14 +52,12 @@ class Epochs:
     def __getitem__(self, chosen: slice | Array) -> "Epochs":
         return Epochs(self.white[chosen], self.samples[chosen], self.weights[chosen])
 
-    def sums_apart_from(self, samples: Array, span: int, earlier_only: bool) -> tuple[Array, Array]:
+    def sums_apart_from(self, samples: Array, span: int, earlier_only: Array) -> tuple[Array, Array]:
         """For each of these onsets, the weighted sum and the weight of the epochs that share no sample with it."""
-        flat = self.white.reshape(len(self.white), -1)
-        early, late = self.samples <= samples.min() - span, self.samples >= samples.max() + span
-        weights = self.weights * (early if earlier_only else early | late)
-        near = np.flatnonzero(~early & ~late)
-        distances = samples[:, None] - self.samples[near]
-        own = self.weights[near] * ((distances if earlier_only else np.abs(distances)) >= span)
+        flat, distances = self.white.reshape(len(self.white), -1), samples[:, None] - self.samples
+        apart = (distances >= span) | ((distances <= -span) & ~earlier_only[:, None])
+        near = np.flatnonzero(~(common := apart.all(axis=0)) & apart.any(axis=0))
+        weights, own = self.weights * common, self.weights[near] * apart[:, near]
         return weights @ flat + own @ flat[near], weights.sum() + own.sum(axis=1, keepdims=True)
 
 
@@ -71,7 +69,7 @@ class TrialFilter:
     projector: Projector
     window: slice
     filters: Array
-    centres: Array | float
+    centres: Array
     reference: Reference
 
     def score(self, white: Array) -> Scored:
@@ -118,61 +116,60 @@ class MatchedFilter:
         counted = weights * patterns.accepted if self._others is None else weights
         return Epochs(white.values[:, self._window], patterns.samples, counted)
 
-    def update(self, fewest: int) -> bool:
-        """Catch up with what has been learned. Returns whether it can score, which takes `fewest` trials a side."""
-        known = self._background.nulls.added, self._trials.added, self._reference.added, self._background.left_out
-        if known != self._known:
-            self._known, self.reference = known, None
-            counts = (
-                [np.count_nonzero(self._trials.accepted)]
-                if self._others is None
-                else [len(self._trials), len(self._others)]
-            )
-            if min(counts) >= fewest and (whitener := self._background.whitener()):
-                self._score_reference(whitener, self._settings.null_min if self._others is None else max(fewest, 2))
-        return self.reference is not None
+    def update(self, fewest: int, onset: int | None = None) -> TrialFilter | None:
+        """Catch up with what has been learned. There is then a `reference` if each side has `fewest` trials.
 
-    def _score_reference(self, whitener: Whitener, fewest: int) -> None:
-        """Each of its epochs is scored once, as a trial is. Scored again later, it would flatter the whitener."""
+        Returns the filter for a trial with this `onset`, if there is one.
+        """
+        known = self._background.nulls.added, self._trials.added, self._reference.added, self._background.left_out
+        if known == self._known and onset is None:
+            return None
+        self._known, self.reference = known, None
+        alone = self._others is None
+        counts = [np.count_nonzero(self._trials.accepted)] if alone else [len(self._trials), len(self._reference)]
+        if min(counts) < fewest or not (whitener := self._background.whitener()):
+            return None
         if whitener is not self._whitener:
             self._whitener, self._weights = whitener, {}
             self._projector = Projector(self._background.nulls.white(whitener).values[:, self._window], self._rate_hz)
         self._sides = [self._of(side) for side in (self._trials, self._others) if side is not None]
-        if waiting := self._reference.added - self._scores.added:
-            new = self._of(self._reference)[-waiting:]
-            self._scores.extend(self._score(new), waiting - len(new.samples))
-        scores = self._scores.values
-        self.reference = Reference(scores) if len(scores := scores[np.isfinite(scores)]) >= fewest else None
+        # Each epoch of the reference is scored once, as a trial is. Scored again later, it would flatter the whitener.
+        reference, waiting = self._of(self._reference), self._reference.added - self._scores.added
+        new = reference[max(0, len(reference.samples) - waiting) :]
+        scores, (filters, centres, usable) = self._score(new, False, [] if onset is None else [onset])
+        self._scores.extend(scores, waiting - len(scores))
+        scores = self._scores.values[np.isfinite(self._scores.values)]
+        if len(scores) < (self._settings.null_min if alone else max(fewest, 2)):
+            return None
+        self.reference = Reference(scores)
+        made = TrialFilter(whitener, self._projector, self._window, filters, centres, self.reference)
+        return made if usable.any() else None
 
-    def _templates(self, samples: Array, earlier_only: bool) -> tuple[Array, Array | float, Array]:
+    def _templates(self, samples: Array, earlier_only: Array) -> tuple[Array, Array, Array]:
         """For epochs with these onsets: the filters, what they are applied about, and whether there are any."""
-        sums, weights = zip(
-            *(side.sums_apart_from(samples, self._span, earlier_only) for side in self._sides), strict=True
-        )
-        usable, weights = np.min(weights, axis=0)[:, 0] > 0, [np.maximum(weight, 1e-20) for weight in weights]
-        shape, templates, centres = (len(samples), *self._sides[0].white.shape[1:]), sums[0] / weights[0], 0.0
+        shape = len(samples), *self._sides[0].white.shape[1:]
+        sums, weights = self._sides[0].sums_apart_from(samples, self._span, earlier_only)
+        usable, weights = weights[:, 0] > 0, np.maximum(weights, 1e-20)
+        templates, centres = sums / weights, np.zeros((len(samples), 1, 1), np.float32)
         if self._others is not None:  # about the mean of both, whose error is independent of the template's
-            templates -= sums[1] / weights[1]
-            centres = ((sums[0] + sums[1]) / (weights[0] + weights[1])).reshape(shape)
+            other_sums, other_weights = self._sides[1].sums_apart_from(samples, self._span, earlier_only)
+            usable, other_weights = usable & (other_weights[:, 0] > 0), np.maximum(other_weights, 1e-20)
+            templates -= other_sums / other_weights
+            centres = ((sums + other_sums) / (weights + other_weights)).reshape(shape)
         return self._projector.filters(templates.reshape(shape)), centres, usable
 
-    def _score(self, epochs: Epochs, earlier_only: bool = False) -> Array:
-        """NaN for an epoch without weight, or without a template."""
-        scores = np.full(len(epochs.samples), np.nan)
-        for start in range(0, len(scores), _BATCH):
+    def _score(self, epochs: Epochs, earlier_only: bool, coming: list[int]) -> tuple[Array, list[Array]]:
+        """NaN for an epoch without weight or template. And the `_templates` of the trial that is `coming`, if any."""
+        scores, made = np.full(len(epochs.samples), np.nan), []
+        for start in range(0, max(len(scores), 1), _BATCH):
             part = epochs[start : start + _BATCH]
-            filters, centres, usable = self._templates(part.samples, earlier_only)
+            count, samples = len(part.samples), np.concatenate([part.samples, np.array(coming, int)])
+            made = self._templates(samples, (np.arange(len(samples)) >= count) | earlier_only)
+            filters, centres, usable = (each[:count] for each in made)
             found = matched_scores(part.white, part.weights, filters, centres)
-            scores[start : start + _BATCH] = np.where(usable & (part.weights > 0), found, np.nan)
-        return scores
+            scores[start : start + count] = np.where(usable & (part.weights > 0), found, np.nan)
+        return scores, [each[len(each) - len(coming) :] for each in made]
 
     def score_kept(self, patterns: Patterns, earlier_only: bool) -> Array:
         """Of all of `trials`, or of `others`. Call `update` first."""
-        return self._score(self._of(patterns), earlier_only)
-
-    def for_trial(self, sample: int) -> TrialFilter | None:
-        """For a trial with this onset, by what is known now. Call `update` first."""
-        filters, centres, usable = self._templates(np.array([sample]), earlier_only=True)
-        assert self._whitener and self.reference
-        made = TrialFilter(self._whitener, self._projector, self._window, filters, centres, self.reference)
-        return made if usable[0] else None
+        return self._score(self._of(patterns), earlier_only, [])[0]

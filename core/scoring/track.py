@@ -35,7 +35,7 @@ class Template:
 
     @property
     def mean(self) -> Array:
-        return self._mean.means.reshape(self._shape)
+        return self._mean.means().reshape(self._shape)
 
 
 @dataclass(frozen=True)
@@ -83,11 +83,11 @@ class Track:
 
     @property
     def template_uv(self) -> Array:
-        return self._moments.means[0]
+        return self._moments.means(slice(1))[0]
 
     def mean_without(self, waveform: Array) -> Array:
         """The mean of all trials but this one of them."""
-        return (self._moments.means[0] * self.count - waveform) / (self.count - 1)
+        return (self._moments.means(slice(1))[0] * self.count - waveform) / (self.count - 1)
 
     def follow(self, component: Component, found_at: int | None = None, since: int = 0) -> None:
         """Label this component from now on, in place of any of the same name. Raises if its window is too narrow."""
@@ -107,7 +107,7 @@ class Track:
         self.waves.fit(self.template_uv, self.components, self._pool.sample(self.key.row, _NOISE_EPOCHS).data)
 
     def group(self) -> Group:
-        mean, mean_square = self._moments.means
+        mean, mean_square = self._moments.means()
         squared_error = np.maximum(mean_square - mean * mean, 0) / max(self.count - 1, 1)
         blocks = self._blocks.copy() if self._nulls >= self._settings.null_min else None
         return Group(self.count, mean, squared_error, tuple(self.records), blocks)

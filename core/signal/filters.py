@@ -94,6 +94,10 @@ class ZeroPhase:
         self.margin = taps.shape[-1] // 2
         self._spectra: dict[tuple[int, int], Array] = {}
 
+    def room(self, times: int) -> int:
+        """The length to give `apply` for so many times, with zeros at the end, that spares it a copy."""
+        return (fft.next_fast_len(times + 2 * self.margin, real=True) or 0) if self.margin else times
+
     def apply(self, padded: Array) -> Array:
         """(rows, margin + times + margin) to (rows, times), or to (filters, rows, times)."""
         if not self.margin:
@@ -102,7 +106,8 @@ class ZeroPhase:
         size = fft.next_fast_len(length, real=True) or length
         if (key := (size, padded.itemsize)) not in self._spectra:
             self._spectra[key] = np.asarray(fft.rfft(self._taps.astype(padded.dtype), size))
-        spectrum = np.asarray(fft.rfft(padded, size)) * self._spectra[key]
+        spectrum, gains = np.asarray(fft.rfft(padded, size)), self._spectra[key]
+        spectrum = np.multiply(spectrum, gains, out=spectrum if gains.ndim == 1 else None)
         return np.asarray(fft.irfft(spectrum, size, overwrite_x=True))[..., 2 * self.margin : length]
 
 

@@ -46,13 +46,15 @@ class Averages:
     @property
     def means(self) -> Array:
         """Baseline-corrected; NaN in rows without a trial."""
-        return np.where(self._waveform.counts[:, None] > 0, self._waveform.means, np.nan)
+        return np.where(self._waveform.counts[:, None] > 0, self._waveform.means(), np.nan)
 
     def evoked(self) -> Evoked:
         """Of the whole run."""
         assert self._squares
         means, counts = self.means[:, self._grid.drawn], self.counts[:, None]
-        errors = np.sqrt(np.maximum(self._squares.means - means * means, 0) / np.where(counts > 1, counts - 1, np.nan))
+        errors = np.sqrt(
+            np.maximum(self._squares.means() - means * means, 0) / np.where(counts > 1, counts - 1, np.nan)
+        )
         return Evoked(means.astype(np.float32), errors.astype(np.float32), self.counts.copy())
 
     def kept(self) -> Array:
@@ -63,13 +65,16 @@ class Averages:
     def figures(self) -> Figures:
         if self._figures is None:
             known = np.where(self._waveform.counts >= self._fewest, 0, np.nan)
-            moments, columns = self._moments.means, len(self._grid.ttv_columns)
+            moments, columns = self._moments.means(), len(self._grid.ttv_columns)
             curves = ttv_from_moments(moments[:, :columns], moments[:, columns:])[:, 1:]
             ttv = curves.mean(axis=1) if columns > 1 else np.nan
-            self._figures = Figures(
-                self._grid.quality.epsilon(self._waveform.means[:, self._span]) + known, ttv + known
-            )
+            self._figures = Figures(self.epsilon(slice(None)), ttv + known)
         return self._figures
+
+    def epsilon(self, rows: slice | Array) -> Array:
+        """NaN where there are too few trials."""
+        epsilon = self._grid.quality.epsilon(self._waveform.means(rows, self._span))
+        return np.where(self.counts[rows] >= self._fewest, epsilon, np.nan)
 
 
 class Pooled:
@@ -100,6 +105,15 @@ class Pooled:
         parts = self.urgent.kept(), self.unlabelled.kept()
         most = max(map(len, parts))
         return self._eeg(*(np.pad(part, ((0, most - len(part)), (0, 0), (0, 0))) for part in parts), axis=1)
+
+    def epsilon(self, channels: Array) -> dict[str, float | None]:
+        """Of the EEG channels with these indices."""
+        rows, first = self._montage.eeg_rows[channels], self._montage.urgent.stop
+        values = np.empty(len(rows))
+        for part, own, start in ((self.urgent, rows < first, 0), (self.unlabelled, rows >= first, first)):
+            if own.any():
+                values[own] = part.epsilon(rows[own] - start)
+        return {self._montage.names[row]: number(value) for row, value in zip(rows, values, strict=True)}
 
     def by_channel(self, figure: str) -> dict[str, float | None]:
         values = np.concatenate([getattr(part.figures, figure) for part in (self.urgent, self.unlabelled)])

@@ -5,7 +5,10 @@ import gc
 import os
 import pickle
 import sys
+import time
 import traceback
+
+_SEND_EVERY = 0.2  # seconds: each batch wakes several threads at the other end
 
 
 def main() -> None:
@@ -15,11 +18,18 @@ def main() -> None:
     os.dup2(2, 1)  # whatever a library prints is no answer
     from threadpoolctl import threadpool_limits
 
-    from .server import Server
+    from .server import ENDINGS, Server
+
+    waiting, sent_at = [], 0.0
 
     def answer(kind: str, content: object) -> None:
-        answers.write(pickle.dumps((kind, content), pickle.HIGHEST_PROTOCOL))
-        answers.flush()
+        nonlocal sent_at
+        waiting.append((kind, content))
+        if kind in ENDINGS or time.monotonic() - sent_at > _SEND_EVERY:
+            batch, sent_at = waiting.copy(), time.monotonic()
+            waiting.clear()
+            answers.write(pickle.dumps(batch, pickle.HIGHEST_PROTOCOL))
+            answers.flush()
 
     with contextlib.suppress(OSError), threadpool_limits(1):
         try:

@@ -60,6 +60,11 @@ class Beside(Labelling, Concluding):
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
+        if sys.platform == "linux" and process.stdin:
+            import fcntl
+
+            with contextlib.suppress(OSError):  # so that a whole trial goes through at once
+                fcntl.fcntl(process.stdin, fcntl.F_SETPIPE_SZ, 2**20)
         for job, pipe in ((self._write, process.stdin), (self._read, process.stdout)):
             threading.Thread(target=job, args=(pipe,), name="scoring link", daemon=True).start()
         self._batches.put(pickle.dumps((layout, analysis.settings, final)))
@@ -77,7 +82,8 @@ class Beside(Labelling, Concluding):
         with pipe:
             try:
                 while True:
-                    self._answers.put(pickle.load(pipe))
+                    for answer in pickle.load(pipe):
+                        self._answers.put(answer)
             except (EOFError, pickle.UnpicklingError):
                 self._answers.put(
                     ("failure", OSError("The process that scores the trials was ended. Is memory short?"))

@@ -16,6 +16,7 @@ from ...core.settings import Settings
 from ..final.hindsight import Hindsight
 
 Call = tuple[str, tuple[Any, ...]]  # a method's name, and its arguments
+ENDINGS = ("result", "refusal", "failure")  # the answers that the replay waits for
 
 
 def amendment(amended: Cue | Record) -> tuple[tuple[int, ...], dict[str, Any]]:

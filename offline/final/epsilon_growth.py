@@ -21,7 +21,7 @@ class EpsilonGrowth:
     def note(self, averages: Pooled, last: bool = False) -> None:
         """Call after each trial, and once more after the `last`."""
         counts = averages.counts
-        if (due := (_COUNTS[_COUNTS.searchsorted(counts)] == counts) | last).any():
-            for (name, value), count, wanted in zip(averages.by_channel("epsilon").items(), counts, due, strict=True):
-                if wanted and value is not None:
-                    self.epsilon.setdefault(name, {})[int(count)] = value
+        due = np.flatnonzero((_COUNTS[_COUNTS.searchsorted(counts)] == counts) | last)
+        for (name, value), count in zip(averages.epsilon(due).items(), counts[due].tolist(), strict=True):
+            if value is not None:
+                self.epsilon.setdefault(name, {})[count] = value
