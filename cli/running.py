@@ -41,7 +41,7 @@ def _outputs(settings: Settings, paced: bool) -> "Sequence[Output]":
 
 def _final_pass(folder: Path, gathered: "FinalPass | None" = None) -> None:
     """Reads the run folder's recordings, unless a replay has `gathered` their trials."""
-    from ..offline.final_files import write_final_files
+    from ..offline.final_files import load_libraries, write_final_files
     from ..offline.plan import make_plan
     from ..offline.replaying import gather
     from ..stream.recording.run_folder import REPORT
@@ -49,6 +49,7 @@ def _final_pass(folder: Path, gathered: "FinalPass | None" = None) -> None:
     with console.progress_bars() as progress:
         if gathered:
             said = gathered.warnings
+            load_libraries()
         else:
             plan = make_plan([folder], as_it_was=True)
             said, gathered = plan.warnings, gather(plan, progress)

@@ -46,7 +46,7 @@ class Engine:
     def finish(self) -> None:
         self.epocher.finish()
         self.epocher.schedule.report_unmatched()
-        for name in self.labeller.unmatched_contrasts():
+        for name in self.labeller.finish():
             self.analysis.notices.add(f'--contrast "{name}" does not name two conditions that had trials.')
         if not self.epocher.trials.count:
             self.analysis.notices.add("There was no marker to analyse, so there are no trials.")

@@ -42,8 +42,8 @@ class Labelling(Listener, ABC):
         """Raises an InputError if the window can't be used."""
 
     @abstractmethod
-    def unmatched_contrasts(self) -> list[str]:
-        """Those that name a condition which has no trial."""
+    def finish(self) -> list[str]:
+        """No more trials will come. Returns the contrasts that name a condition which had none."""
 
     @abstractmethod
     def snapshot(self, status: Status, sources: Sequence[str], start: Start | None) -> Snapshot: ...
@@ -122,7 +122,7 @@ class Labeller(Labelling):
         if edit.condition in self._totals:
             self._totals[edit.condition].forget(edit.channel, edit.component)
 
-    def unmatched_contrasts(self) -> list[str]:
+    def finish(self) -> list[str]:
         return self._contrasts.unmatched()
 
     def snapshot(self, status: Status, sources: Sequence[str], start: Start | None) -> Snapshot:

@@ -3,9 +3,11 @@
 import shutil
 import uuid
 from dataclasses import astuple
+from importlib import import_module
 from pathlib import Path
 
 from ..core.results import CONTRAST_COLUMNS, FINAL_COLUMNS
+from ..stream.display.scalp import standard_montage
 from ..stream.recording import run_folder
 from ..stream.recording.text import table_line, to_json
 from .final.export import save_epochs, to_evokeds
@@ -45,3 +47,10 @@ def write_final_files(final: FinalResult, folder: Path, progress: Progress = lam
     progress("Writing the report", 1.0)
     if final.settings.export:
         _export(final, folder)
+
+
+def load_libraries() -> None:
+    """Beforehand, while the labelling in hindsight goes on in another process."""
+    for name in ("pandas", "mne.epochs", "matplotlib.backends.backend_agg"):
+        import_module(name)
+    standard_montage()

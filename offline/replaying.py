@@ -115,8 +115,6 @@ def run_replay(
             complete = run.close()
     if stopping.is_set() or not settings.final:
         return Replayed(complete, None)
-    if beside and final:
-        beside.start_on_result()
     return Replayed(complete, final or gather(plan))
 
 

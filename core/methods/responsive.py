@@ -30,7 +30,8 @@ class ResponsiveModel:
         self._moves = (1 - _RESTART) * moves + _RESTART * self.start
 
     def _likelihoods(self, evidence: float) -> Array:
-        return np.exp(np.clip(self._means * (evidence - self._means / 2), -_MOST_LOG_RATIO, _MOST_LOG_RATIO))
+        log_ratios = self._means * (evidence - self._means / 2)
+        return np.exp(np.minimum(np.maximum(log_ratios, -_MOST_LOG_RATIO), _MOST_LOG_RATIO))
 
     def step(self, beliefs: Array, evidence: float) -> Array:
         """The probability of each state after one more trial."""

@@ -14,7 +14,7 @@ from ..methods.similarity import ThresholdSearch, similarity_from_r, unit_templa
 from ..results import EFFICIENT, RESIDUAL
 from ..settings import Component, Settings
 from .detector import Detector, Question, Verdict
-from .track import Followed
+from .track import Followed, Track
 
 
 class _ShiftedTemplate:
@@ -36,9 +36,8 @@ class _ShiftedTemplate:
 class _Comparison:
     """All that scoring a trial needs but the trial itself, so that it can be made before the trial ends."""
 
-    def __init__(self, question: Question, template: Array, threshold: float, analysis: Analysis) -> None:
-        self.question, self._threshold = question, threshold
-        self.template = _ShiftedTemplate(question.followed.component, template, analysis.grid)
+    def __init__(self, question: Question, template: _ShiftedTemplate, threshold: float, analysis: Analysis) -> None:
+        self.question, self.template, self._threshold = question, template, threshold
         self._reference = self._chance = None
         if len(question.nulls) >= analysis.settings.null_min:
             r = question.nulls.best_correlations(self.template.window, self.template.unit)
@@ -47,8 +46,7 @@ class _Comparison:
                 np.count_nonzero(similarity_from_r(r) <= threshold) / len(r),
             )
 
-    def verdict(self, trial: Array) -> Verdict:
-        r, s, shift_ms = self.template.best(trial)
+    def verdict(self, r: float, s: float, shift_ms: float) -> Verdict:
         label = EFFICIENT if s <= self._threshold else RESIDUAL
         if self._reference is None:
             return Verdict(label, s, self._threshold, shift_ms)
@@ -69,6 +67,7 @@ class Shape(Detector):
         self._thresholds = WeakKeyDictionary[Followed, _Threshold]()  # a window that is moved starts afresh
         self._prepared: dict[Followed, _Comparison] = {}
         self._scored: list[tuple[_Threshold, float, Array]] = []  # of the trial that is not learned yet
+        self._left_out: dict[Followed, dict[int, tuple[_ShiftedTemplate, tuple[float, float, float]]]] = {}  # by trial
 
     @classmethod
     def method(cls, settings: Settings) -> str:
@@ -96,13 +95,14 @@ class Shape(Detector):
     def prepare(self, question: Question) -> None:
         known = self._prepared.get(question.followed)
         if known is None or known.question is not question:
-            template, threshold = question.track.template_uv, self.threshold(question.followed)
+            template = _ShiftedTemplate(question.followed.component, question.track.template_uv, self.analysis.grid)
+            threshold = self.threshold(question.followed)
             self._prepared[question.followed] = _Comparison(question, template, threshold, self.analysis)
 
     def score(self, trial: Trial, question: Question) -> Verdict:
         self.prepare(question)
         comparison, waveform = self._prepared[question.followed], trial.waveforms[question.track.key.row]
-        verdict = comparison.verdict(waveform)
+        verdict = comparison.verdict(*comparison.template.best(waveform))
         if self._settings.threshold is None and verdict.s is not None:
             window = waveform[comparison.template.window.samples]
             self._scored.append((self._threshold(question.followed), verdict.s, window))
@@ -117,12 +117,17 @@ class Shape(Detector):
         self._scored, self._prepared = [], {}
 
     def score_left_out(self, trial: Trial, question: Question) -> Verdict:
-        track, threshold = question.track, self._threshold(question.followed)
-        chosen = self._settings.threshold is not None or threshold.search.count
-        if not chosen and track.count >= self._settings.threshold_after:
-            for data in (record.data for record in track.records):
-                template = _ShiftedTemplate(question.followed.component, track.mean_without(data), self.analysis.grid)
-                threshold.search.add(template.best(data)[1], data[template.window.samples])
+        if question.followed not in self._left_out:
+            self._leave_each_out(question.track, question.followed)
+        template, best = self._left_out[question.followed].pop(trial.number)
+        return _Comparison(question, template, self.threshold(question.followed), self.analysis).verdict(*best)
+
+    def _leave_each_out(self, track: Track, followed: Followed) -> None:
+        """All trials' S, by which the threshold is chosen."""
+        threshold, found = self._threshold(followed), self._left_out.setdefault(followed, {})
+        for record in track.records:
+            template = _ShiftedTemplate(followed.component, track.mean_without(record.data), self.analysis.grid)
+            found[record.number] = template, (best := template.best(record.data))
+            threshold.search.add(best[1], record.data[template.window.samples])
+        if self._settings.threshold is None and track.count >= self._settings.threshold_after:
             self._choose(threshold)
-        waveform = trial.waveforms[track.key.row]
-        return _Comparison(question, track.mean_without(waveform), threshold.value, self.analysis).verdict(waveform)

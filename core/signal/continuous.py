@@ -29,6 +29,8 @@ class Signal:
         self._highpass = Highpass(settings.highpass_hz, rate, rows) if settings.highpass_hz else None
         self._notch = Notch(settings.notch_hz, rate) if settings.notch_hz else None
         self._previous = np.full((rows, 1), np.nan)
+        scales = montage.to_microvolts
+        self._scale = scales if np.ptp(scales) else scales[0, 0]  # one number is the quicker to multiply by
         self._after_missing = True
         self._stuck_samples = max(8, round(_STUCK * rate))
         self._unit_given = settings.unit is not None
@@ -62,7 +64,7 @@ class Signal:
     def push(self, data: Array) -> None:
         """Append (samples, all the source's channels)."""
         values = np.ascontiguousarray(data.T[self._montage.columns], float)
-        values *= self._montage.to_microvolts
+        values *= self._scale
         missing = None
         if not np.vdot(values, values) < limits.LARGEST_VALUE**2:  # one quick pass in the usual case
             missing = ~(np.abs(values) < limits.LARGEST_VALUE)

@@ -35,6 +35,7 @@ class Beside(Labelling, Concluding):
     def __init__(self) -> None:
         self._calls: list[Call] = []
         self._answers: SimpleQueue[tuple[str, Any]] = SimpleQueue()
+        self._finished = False
         self._failure: BaseException | None = None
         self._process: subprocess.Popen[bytes] | None = None
 
@@ -145,15 +146,15 @@ class Beside(Labelling, Concluding):
     def edit(self, edit: Edit) -> None:
         self._ask("edit", edit)
 
-    def unmatched_contrasts(self) -> list[str]:
-        return self._ask("unmatched_contrasts")
+    def finish(self) -> list[str]:
+        self._finished = True
+        return self._ask("finish")
 
     def snapshot(self, status: Status, sources: Sequence[str], start: Start | None) -> Snapshot:
-        return self._ask("snapshot", status, sources, start)
-
-    def start_on_result(self) -> None:
-        """The run is over, so the labelling in hindsight need not wait to be asked for."""
-        self._send("label")
+        snapshot = self._ask("snapshot", status, sources, start)
+        if self._finished:  # so the labelling in hindsight need not wait to be asked for
+            self._send("label")
+        return snapshot
 
     def result(
         self, status: Status, sources: Sequence[str], start: Start | None, progress: Callable[[float], None]

@@ -38,7 +38,7 @@ class Server:
         self._progress = partial(answer, "progress")
         self._questions: dict[str, Callable[..., object]] = {
             "edit": labeller.edit,
-            "unmatched_contrasts": labeller.unmatched_contrasts,
+            "finish": labeller.finish,
             "snapshot": labeller.snapshot,
             "result": partial(hindsight.result, progress=self._progress),
         }
