@@ -1,5 +1,6 @@
 """What the speed benchmarks share."""
 
+import contextlib
 import subprocess
 import sys
 import time
@@ -23,36 +24,40 @@ def simulated_blocks(duration, channels, rate_hz, interval):
 
 
 def write_brainvision(path: Path, duration, channels, rate_hz, interval):
-    """Block by block, since a long recording is too large for pybv, which wants it whole. Returns the trials."""
+    """A simulated recording. Returns its channels and its number of trials."""
     names, onsets, blocks = simulated_blocks(duration, channels, rate_hz, interval)
+    write_samples(path, names, rate_hz, blocks, [(onset, "S  1") for onset in onsets])
+    return names, len(onsets)
+
+
+def write_samples(path: Path, names, rate_hz, blocks, markers):
+    """In BrainVision format, block by block, since a long recording is too large for pybv, which wants it whole."""
     with path.with_suffix(".eeg").open("wb") as file:
         for block in blocks:
             file.write(block.astype("<f4").tobytes())
     common = f"[Common Infos]\nCodepage=UTF-8\nDataFile={path.stem}.eeg\n"
     path.write_text(
         f"Brain Vision Data Exchange Header File Version 1.0\n{common}MarkerFile={path.stem}.vmrk\nDataFormat=BINARY\n"
-        f"DataOrientation=MULTIPLEXED\nNumberOfChannels={channels}\nSamplingInterval={1e6 / rate_hz}\n"
+        f"DataOrientation=MULTIPLEXED\nNumberOfChannels={len(names)}\nSamplingInterval={1e6 / rate_hz}\n"
         "[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n[Channel Infos]\n"
         + "".join(f"Ch{n}={name},,1,µV\n" for n, name in enumerate(names, 1)),
         encoding="utf-8",
     )
     path.with_suffix(".vmrk").write_text(
         f"Brain Vision Data Exchange Marker File, Version 1.0\n{common}[Marker Infos]\n"
-        + "".join(f"Mk{n}=Stimulus,S  1,{onset + 1},1,0\n" for n, onset in enumerate(onsets, 1)),
+        + "".join(f"Mk{n}=Stimulus,{code},{onset + 1},1,0\n" for n, (onset, code) in enumerate(markers, 1)),
         encoding="utf-8",
     )
-    return len(onsets)
 
 
 def measure(command):
-    """A command's wall time in seconds, and its peak memory in MiB as sampled every 10 ms."""
-    started, peak = time.perf_counter(), 0
+    """A command's wall time in seconds, and the peak memory of all its processes in MiB, as sampled every 10 ms."""
+    started, peak, looks, family = time.perf_counter(), 0, 0, []
     process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
     while process.poll() is None:
-        try:
-            peak = max(peak, process.memory_info().rss)
-        except psutil.Error:
-            break
+        with contextlib.suppress(psutil.Error):
+            family = family if (looks := looks + 1) % 20 else process.children()  # which is slow to ask
+            peak = max(peak, sum(each.memory_info().rss for each in (process, *family)))
         time.sleep(0.01)
     if process.wait():
         raise SystemExit(f"{command} failed")

@@ -11,7 +11,7 @@ from scipy.io import loadmat
 from erpwatch.core import Settings
 from erpwatch.core.engine import Engine
 from erpwatch.core.events import Break, Channel, Layout, Marker, Samples, State
-from erpwatch.core.labeller import Tellers
+from erpwatch.core.labelling.labeller import Tellers
 from erpwatch.core.methods.responsive import fall_since
 from erpwatch.core.notices import Notices
 from erpwatch.core.summaries.estimates import summarize

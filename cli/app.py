@@ -63,6 +63,12 @@ def _status(called: str | None) -> int:
         return console.BAD_INPUT
     except (KeyboardInterrupt, typer.Abort):
         return console.INTERRUPTED
+    except MemoryError:
+        console.complain(
+            "There is not enough memory. Analyse fewer conditions (--event) or labelled channels (--channel), or "
+            "shorten --pre or --post."
+        )
+        return console.FAILURE
     except OSError as error:
         console.complain(f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}")
         return console.FAILURE

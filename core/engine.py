@@ -7,7 +7,7 @@ from .epochs.analysis import Analysis
 from .epochs.epocher import Epocher
 from .errors import InputError
 from .events import Edit, Event, Layout, Samples
-from .labeller import Labeller, Labelling, Tellers
+from .labelling.labeller import Labeller, Labelling, Tellers
 from .notices import Notices
 from .scoring.detector import extractors
 from .settings import Settings

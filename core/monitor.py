@@ -9,7 +9,7 @@ from .codes import marker_code, state_name
 from .engine import Engine
 from .errors import InputError
 from .events import Channel, Event, Layout, Marker, Samples, State
-from .labeller import Tellers
+from .labelling.labeller import Tellers
 from .notices import Notices
 from .results import EarlyVerdict, TrialResult
 from .settings import Settings

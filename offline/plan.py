@@ -15,6 +15,7 @@ from ..core.markers.conditions import Conditions
 from ..core.settings import STATE_SOURCES, Settings, layer_settings
 from ..core.signal.montage import check_size
 from ..core.summary import Start
+from ..stream.memory import Workload
 from .blocks import (
     Elapsed,
     Sidecars,
@@ -110,10 +111,22 @@ class Plan:
                     yield event if event.onset is None else replace(event, onset=start + event.onset)
             first, start = first + recording.samples, start + elapsed.seconds
 
-    def check_markers(self) -> None:
-        """Refuse an --event, --response or --contrast that no marker answers, and markers past the limits."""
+    def workload(self, final: bool) -> Workload:
+        """Checks the markers, since it counts them."""
+        counts, conditions, trials = self.check_markers(), Conditions(self.settings), Counter[str | None]()
+        for code, count in counts.items():
+            trials[conditions.condition_of(code)] += count
+        states = {state.name for state in self.states or (s for each in self.recordings for s in each.states)}
+        analysed = [count for name, count in trials.items() if name][: limits.CONDITIONS]
+        return Workload(analysed, self.samples / self.rate_hz, min(len(states - {None}), limits.STATES), final)
+
+    def check_markers(self) -> Counter[str]:
+        """Refuse an --event, --response or --contrast that no marker answers, and markers past the limits.
+
+        Returns how often each comes. For `proven` ones the trigger channels are not read.
+        """
         if self.proven:
-            return
+            return Counter(marker.code for recording in self.recordings for marker in recording.markers)
         counts = Counter[str]()
         for recording in self.recordings:
             counts.update(recording.marker_counts(self.settings))
@@ -137,6 +150,7 @@ class Plan:
                 f"There are {per_second:.0f} markers a second in {names}, past the limit of "
                 f"{limits.MARKERS_PER_SECOND}. Choose the stimuli with --event: {listing(counts, 6)}."
             )
+        return counts
 
 
 def _check_alike(recordings: Sequence[Recording], settings: Settings) -> None:

@@ -14,10 +14,11 @@ from ..core.epochs.analysis import Analysis
 from ..core.epochs.epocher import Epocher
 from ..core.errors import InputError
 from ..core.events import Control, Event, Layout, Samples
-from ..core.labeller import Labeller
+from ..core.labelling.labeller import Labeller
 from ..core.notices import Notices
 from ..core.scoring.detector import extractors
 from ..core.signal.opening import judged
+from ..stream.memory import check_memory
 from ..stream.outputs.output import Output
 from ..stream.recording.run_folder import EDITS, create_folder, replace_file
 from ..stream.recording.text import to_json
@@ -79,12 +80,11 @@ def run_replay(
     settings, layout, final = plan.settings, _judged(plan), None
     one_pass = settings.final and not _staged_live(plan)
     make_labeller = partial(beside.connect, layout, one_pass) if beside else Labeller
-    run = Run(layout, settings, plan.sources, outputs, plan.start, make_labeller)
+    run = Run(layout, settings, plan.sources, outputs, plan.start, make_labeller, partial(plan.workload, one_pass))
     if one_pass:
         labeller = run.engine.labeller
         hindsight = listening(run.epocher, labeller.averages) if isinstance(labeller, Labeller) else beside
         final = FinalPass(run.epocher, plan.sources, plan.start, plan.origin, hindsight)
-    plan.check_markers()
     create_folder(folder, settings, plan.paths, plan.states, plan.sidecars or (), plan.start)
     for message in plan.warnings:
         run.notices.add(message)
@@ -130,6 +130,7 @@ def gather(plan: Plan, progress: Progress = lambda *_: None) -> FinalPass:
         except InputError as error:
             notices.add(f"The night could not be scored afresh, so the final pass has the live stages. {error}")
     analysis = Analysis.of(_judged(plan), plan.settings, notices)
+    check_memory(analysis, replace(plan, proven=True).workload(final=True))
     epocher = Epocher(analysis, extractors(analysis))
     final = FinalPass(epocher, plan.sources, plan.start, plan.origin)
     with threadpool_limits(1):

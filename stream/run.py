@@ -9,8 +9,9 @@ from datetime import datetime
 from pathlib import Path
 
 from ..core.engine import Engine, MakeLabeller
+from ..core.epochs.analysis import Analysis
 from ..core.events import Control, Event, Layout
-from ..core.labeller import Labeller, Tellers
+from ..core.labelling.labeller import Labeller, Tellers
 from ..core.notices import Notices
 from ..core.results import ContrastResult, EarlyVerdict, TrialResult
 from ..core.settings import Settings, first_verdict_ms
@@ -19,6 +20,7 @@ from ..core.signal.preview import Preview, other_columns
 from ..core.summaries.estimates import summarize
 from ..core.summaries.snapshot import Snapshot
 from ..core.summary import Start
+from .memory import Workload, check_memory
 from .outputs.folder_writer import FolderWriter
 from .outputs.output import Output, RunInfo
 
@@ -31,7 +33,7 @@ _LAST_STRETCH = 0.02  # before a verdict, in which each chunk is taken in at onc
 
 
 class Run:
-    """Making one checks the settings against the layout. Then `start`, `feed` and `idle` in turn, and `close`."""
+    """Making one checks the settings against the source. Then `start`, `feed` and `idle` in turn, and `close`."""
 
     def __init__(
         self,
@@ -41,7 +43,9 @@ class Run:
         outputs: Sequence[Output],
         start: Start | None = None,
         labeller: MakeLabeller = Labeller,
+        workload: Callable[[], Workload] = Workload,
     ) -> None:
+        check_memory(Analysis.of(layout, settings, Notices()), workload())
         self._make_labeller = labeller
         self._settings, self.sources, self._start = settings, list(sources), start
         self.saving: Callable[[], bool] = lambda: True
@@ -58,7 +62,7 @@ class Run:
         self._watchers = [output for output in outputs if output.wants_samples]
         self._summarizer = ThreadPoolExecutor(1, "summary")
         self._summarizing: Future[None] | None = None
-        self._next_summary = 0.0
+        self._next_summary, self._closing = 0.0, False
         self._trials, self._summarized = 0, -1
         self._broken: set[Output] = set()
 
@@ -189,8 +193,12 @@ class Run:
         due = self.epocher.next_due()
         quiet = due is None or due - self.samples > self.engine.analysis.grid.samples(_QUIET)
         if overdue > 2 or self._summarized < 0 or (quiet and not self.engine.busy):
-            self._summarized = self._trials
-            self._summarizing = self._summarizer.submit(self._publish, self.engine.snapshot(self.sources, self._start))
+            self._summarized, self._summarizing = self._trials, Future()  # which stands in until the snapshot has come
+            self.engine.labeller.order_snapshot(self._summarize, self.epocher.status(), self.sources, self._start)
+
+    def _summarize(self, snapshot: Snapshot) -> None:
+        if not self._closing:
+            self._summarizing = self._summarizer.submit(self._publish, snapshot)
 
     def samples_wanted(self) -> int:
         """How many more samples can pile up before they should be fed."""
@@ -225,6 +233,7 @@ class Run:
 
     def close(self) -> bool:
         """Publish the last summary and close the outputs. Returns whether the run folder is complete."""
+        self._closing = True
         self._summarizer.shutdown()
         others = [output for output in self._outputs if output is not self._writer]
         try:

@@ -16,7 +16,7 @@ STAGES = [
     "core/epochs",
     "core/scoring",
     "core/summaries",
-    "core/labeller.py",
+    "core/labelling",
     "core/engine.py",
     "core/monitor.py",
     "core/__init__.py",

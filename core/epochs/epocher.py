@@ -37,6 +37,14 @@ class _Running:
     ahead: Mapping[str, Array] | None = None
 
 
+def buffered(analysis: Analysis) -> tuple[int, int]:
+    """In samples: how old a trial's onset can be, and how much before that is needed."""
+    settings, grid = analysis.settings, analysis.grid
+    margin = len(lowpass_taps(settings, grid.rate_hz)) // 2
+    earliest = grid.samples(max(settings.pseudotrial_lead + 6, NEAR + 2)) + grid.length + 2 * margin
+    return grid.samples(settings.late + 2 * PIECE) + grid.after + 1 + margin, max(grid.samples(SLOW_WAVE), earliest)
+
+
 class Epocher:
     """`extractors` say, by detector, what else is to be taken from each epoch."""
 
@@ -44,10 +52,7 @@ class Epocher:
         self.analysis = analysis
         settings, grid, notices = analysis.settings, analysis.grid, analysis.notices
         lowpass = ZeroPhase(lowpass_taps(settings, grid.rate_hz))
-        # How old a trial's onset can be.
-        reach = grid.samples(settings.late + 2 * PIECE) + grid.after + 1 + lowpass.margin
-        earliest = grid.samples(max(settings.pseudotrial_lead + 6, NEAR + 2)) + grid.length + 2 * lowpass.margin
-        history = max(grid.samples(SLOW_WAVE), earliest)
+        reach, history = buffered(analysis)
         self.signal = Signal(analysis.montage, settings, reach + history, notices)
         self.timeline = Timeline(grid.rate_hz, settings.gap, reach + grid.samples(FIT) + grid.before, notices)
         self._bursts = Bursts(self.timeline, settings.timestamps, notices)

@@ -1,7 +1,5 @@
 """The matched detector's formulas. A pattern is one epoch at the detector's rate: (times, channels)."""
 
-import math
-
 import numpy as np
 from scipy import fft
 from scipy.linalg import toeplitz
@@ -136,7 +134,8 @@ def _over_time(white: Array, weights: Array) -> Array:
     Six samples can't describe a slow rhythm, so their errors have too little power where a slow wave lies.
     """
     epochs, times, components = white.shape
-    products = np.tensordot(weights, white @ white.swapaxes(1, 2), 1)
+    series = np.multiply(white.swapaxes(0, 1), np.sqrt(weights)[:, None], order="C").reshape(times, -1)
+    products = series @ series.T
     by_lag = np.array([np.diagonal(products, lag).mean() for lag in range(times)], float)
     values, vectors = np.linalg.eigh(toeplitz(by_lag / (by_lag[0] or 1.0)))
     share = max(2 * _SHRINKAGE, times / (times + epochs * components))
@@ -175,11 +174,8 @@ class Projector:
         """What an epoch is multiplied by for its score: its template, tapered over frequency and over time."""
         spectra = _tapered(self._to_white_spectrum @ templates, self._smoothers[0])
         templates = _tapered(self._to_spectrum.T @ spectra, self._smoothers[1])
-        return (
-            self._over_time
-            @ templates
-            / (np.sqrt(_power(templates) * math.prod(templates.shape[1:])) + 1e-20)[:, None, None]
-        )
+        norms = np.sqrt(np.vecdot(_flat(templates), _flat(templates)))
+        return self._over_time @ templates / (norms + 1e-20)[:, None, None]
 
 
 def matched_scores(white: Array, weights: Array, filters: Array, centres: Array) -> Array:

@@ -9,7 +9,7 @@ from scipy.special import stdtr
 from ..arrays import Array
 
 _FEWEST_BLOCKS = 5
-_MOST_BLOCKS = 128
+MOST_BLOCKS = 128
 _LEAST_ERROR = 1e-6  # a signal without noise has none
 
 
@@ -60,7 +60,7 @@ class BlockSums:
         if self._blocks and (close or not self._blocks[-1][1, 0]):
             self._blocks[-1] = self._blocks[-1] + block
             return
-        if len(self._blocks) == _MOST_BLOCKS:
+        if len(self._blocks) == MOST_BLOCKS:
             self._blocks = [a + b for a, b in zip(self._blocks[::2], self._blocks[1::2], strict=True)]
             self._span = self._apart = 2 * self._span
         self._blocks.append(block)

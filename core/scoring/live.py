@@ -1,6 +1,6 @@
 """Scoring as the trials come: each by the earlier ones only."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -10,7 +10,6 @@ from ..epochs.trial import Onset, Record, Remainder, Trial
 from ..events import Edit
 from ..results import TrialResult
 from ..settings import Component
-from .chores import Chore
 from .detector import Detector, Question, Verdict
 from .null_pool import NullView
 from .scorer import Scorer
@@ -58,7 +57,7 @@ class LiveScorer(Scorer):
         known = [each.component for each in followed if each.since <= (onset.cue.sample or 0)]
         return known or [*self.analysis.settings.components]
 
-    def prepare(self, onset: Onset) -> list[Chore]:
+    def prepare(self, onset: Onset) -> list[Callable[[], None]]:
         """Take in the null epochs of the trial that is next. The chores do what it will need of the earlier ones."""
         for null in onset.nulls:
             self._prepared.clear()
@@ -72,14 +71,14 @@ class LiveScorer(Scorer):
             for detector in self.detectors.values():
                 detector.prepare(question)
 
-    def learn(self, trial: Trial, remainder: Remainder, rows: Sequence[TrialResult]) -> list[Chore]:
+    def learn(self, trial: Trial, remainder: Remainder, rows: Sequence[TrialResult]) -> list[Callable[[], None]]:
         """Take in a trial whose rows are out, channel by channel."""
         self._prepared.clear()
         self._keep_rows(trial, rows)
         for detector in self.detectors.values():
             detector.learn(trial)
         tracks = self._tracks_of(trial)
-        chores: list[Chore] = [partial(self._learn, track, remainder.records.get(track.key.row)) for track in tracks]
+        chores = [partial(self._learn, track, remainder.records.get(track.key.row)) for track in tracks]
         return [*chores, partial(self.tests.look_over_scalp, tracks)]
 
     def _learn(self, track: Track, record: Record | None) -> None:

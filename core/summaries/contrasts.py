@@ -1,7 +1,7 @@
 """The contrasts of a run: trial by trial, and as a difference wave on each labelled channel."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -11,7 +11,6 @@ from ..markers.conditions import split_contrast
 from ..methods.chance import auc_interval
 from ..methods.significance import Looks
 from ..results import ContrastResult
-from ..scoring.chores import Chore
 from ..scoring.discovery import difference, find_differences
 from ..scoring.response import StateShares, discovery_looks
 from ..scoring.scorer import Scorer
@@ -87,9 +86,9 @@ class Contrasts:
             first.group(), second.group(), self._found[key], level, self._analysis.grid
         )
 
-    def looks(self) -> list[Chore]:
+    def looks(self) -> list[Callable[[], None]]:
         """Live: the looks for differences where the smaller condition has grown enough."""
-        chores: list[Chore] = []
+        chores = []
         for key, first, second in self._pairs():
             if self._looks[key].is_due(trials := min(first.count, second.count)):
                 share = self._looks[key].take(trials) * self._states.of(key[0], key[1].state)

@@ -14,7 +14,7 @@ from ...core.epochs.analysis import Analysis
 from ...core.epochs.schedule import Cue
 from ...core.epochs.trial import Glimpse, Onset, Record, Remainder, Status, Trial
 from ...core.events import Control, Edit, Layout
-from ...core.labeller import Labelling, Tellers
+from ...core.labelling.labeller import Labelling, Tellers
 from ...core.summaries.snapshot import Snapshot
 from ...core.summary import Start
 from ..final.hindsight import Concluding
@@ -155,6 +155,12 @@ class Beside(Labelling, Concluding):
         if self._finished:  # so the labelling in hindsight need not wait to be asked for
             self._send("label")
         return snapshot
+
+    def order_snapshot(
+        self, receive: Callable[[Snapshot], None], status: Status, sources: Sequence[str], start: Start | None
+    ) -> None:
+        self._told["snapshot"] = receive
+        self._send("order_snapshot", status, sources, start)
 
     def result(
         self, status: Status, sources: Sequence[str], start: Start | None, progress: Callable[[float], None]

@@ -10,7 +10,7 @@ from ...core.epochs.schedule import Cue
 from ...core.epochs.trial import Listener, Record, Remainder, Trial
 from ...core.errors import InputError
 from ...core.events import Layout
-from ...core.labeller import Labeller, Tellers
+from ...core.labelling.labeller import Labeller, Tellers
 from ...core.notices import Notices
 from ...core.settings import Settings
 from ..final.hindsight import Hindsight
@@ -27,20 +27,26 @@ def amendment(amended: Cue | Record) -> tuple[tuple[int, ...], dict[str, Any]]:
 
 
 class Server:
-    """Answers are `rows`, `contrasts` and `progress`; and for each question, a `result` or a `refusal`."""
+    """Answers are `rows`, `contrasts`, `snapshot` and `progress`; and for each question, a `result` or a `refusal`."""
 
     def __init__(self, answer: Callable[[str, object], None], layout: Layout, settings: Settings, final: bool) -> None:
         analysis, self._answer = Analysis.of(layout, settings, Notices()), answer
-        self._labeller = labeller = Labeller(analysis, Tellers(partial(answer, "rows"), partial(answer, "contrasts")))
-        self._hindsight = hindsight = Hindsight(analysis, labeller.averages)
+        labeller = Labeller(analysis, Tellers(partial(answer, "rows"), partial(answer, "contrasts")))
+        hindsight = Hindsight(analysis, labeller.averages)
         self._listeners: list[Listener] = [labeller, hindsight] if final else [labeller]
         self._amendable = WeakValueDictionary[tuple[int, ...], Cue | Record]()
-        self._progress = partial(answer, "progress")
+        progress = partial(answer, "progress")
         self._questions: dict[str, Callable[..., object]] = {
             "edit": labeller.edit,
             "finish": labeller.finish,
             "snapshot": labeller.snapshot,
-            "result": partial(hindsight.result, progress=self._progress),
+            "result": partial(hindsight.result, progress=progress),
+        }
+
+        self._orders: dict[str, Callable[..., object]] = {
+            "amend": self._amend,
+            "order_snapshot": partial(labeller.order_snapshot, partial(answer, "snapshot")),
+            "label": partial(hindsight.label, progress),
         }
 
     def serve(self, calls: Sequence[Call]) -> None:
@@ -50,10 +56,8 @@ class Server:
                     self._answer("result", self._questions[name](*arguments))
                 except InputError as error:
                     self._answer("refusal", error)
-            elif name == "label":
-                self._hindsight.label(self._progress)
-            elif name == "amend":
-                self._amend(*arguments)
+            elif name in self._orders:
+                self._orders[name](*arguments)
             else:
                 for listener in self._listeners:
                     getattr(listener, name)(*arguments)

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from helpers import contrast_rows_of
 
 from erpwatch.core import Monitor, Settings
 from erpwatch.core.events import Samples
@@ -45,8 +46,7 @@ def play(case, edges, arrivals, data=None):
     original, stamps, markers = recording()
     data = original if data is None else data
     monitor = Monitor(["Cz", "Fz", "Pz", "EOG"], RATE, Settings(**CASES[case]))
-    monitor.contrast_rows = []
-    monitor._engine._tell_contrasts = monitor.contrast_rows.extend
+    monitor.contrast_rows = contrast_rows_of(monitor)
     for onset, stage in ((0, "W"), (35, "N2")):
         monitor.add_state(stage, onset=onset)
     waiting, rows, came = list(zip(arrivals, markers, strict=True)), [], []

@@ -5,18 +5,18 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from .epochs.analysis import Analysis
-from .epochs.trial import Glimpse, Listener, Onset, Remainder, Status, Trial
-from .events import Action, Control, Edit
-from .results import ContrastResult, EarlyVerdict, TrialResult
-from .scoring.chores import Chore, Chores
-from .scoring.early import Watch
-from .scoring.live import LiveScorer
-from .summaries.averages import ConditionAverages, averages_by_condition
-from .summaries.contrasts import Contrasts
-from .summaries.snapshot import Snapshot, take_snapshot
-from .summaries.totals import ConditionTotals
-from .summary import Start
+from ..epochs.analysis import Analysis
+from ..epochs.trial import Glimpse, Listener, Onset, Remainder, Status, Trial
+from ..events import Action, Control, Edit
+from ..results import ContrastResult, EarlyVerdict, TrialResult
+from ..scoring.live import LiveScorer
+from ..summaries.averages import ConditionAverages, averages_by_condition
+from ..summaries.contrasts import Contrasts
+from ..summaries.snapshot import Snapshot, take_snapshot
+from ..summaries.totals import ConditionTotals
+from ..summary import Start
+from .chores import Chore, Chores
+from .watch import Watch
 
 _PATIENCE = 1.0  # seconds over which the work after a label is spread, unless the next one comes sooner
 
@@ -47,6 +47,12 @@ class Labelling(Listener, ABC):
 
     @abstractmethod
     def snapshot(self, status: Status, sources: Sequence[str], start: Start | None) -> Snapshot: ...
+
+    def order_snapshot(
+        self, receive: Callable[[Snapshot], None], status: Status, sources: Sequence[str], start: Start | None
+    ) -> None:
+        """The same, without waiting for another process. It is received within this call, or a later one."""
+        receive(self.snapshot(status, sources, start))
 
 
 class Labeller(Labelling):

@@ -6,11 +6,11 @@ from functools import partial
 from ..epochs.trial import Glimpse, Onset
 from ..methods.chance import Scored
 from ..results import EarlyVerdict
+from ..scoring.detector import MATCHED
+from ..scoring.matched import Matched, Name
+from ..scoring.matched_filter import TrialFilter
 from ..settings import Component
 from .chores import Chore
-from .detector import MATCHED
-from .matched import Matched, Name
-from .matched_filter import TrialFilter
 
 Pairs = Mapping[str, Sequence[str] | None]  # by contrast, its two conditions once both have had trials
 

@@ -1,0 +1,95 @@
+"""Whether a run fits into memory. Each limit in core/limits.py holds alone, but not every combination of them does."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..core.epochs.analysis import Analysis
+from ..core.epochs.epocher import buffered
+from ..core.errors import InputError
+from ..core.methods.significance import MOST_BLOCKS
+
+_SMALL = 5e8  # bytes, for which the system is not asked
+
+
+@dataclass(frozen=True)
+class Workload:
+    """What is known beforehand. Live, that is nothing."""
+
+    trials: Sequence[int] = ()  # of each condition
+    seconds: float = 0.0
+    states: int = 0
+    final: bool = False
+
+
+@dataclass(frozen=True)
+class _Need:
+    size: float  # bytes
+    what: str
+    cure: str
+
+
+def _needs(analysis: Analysis, load: Workload) -> list[_Need]:
+    """The large arrays alone, so that a run which is refused could not have been finished."""
+    settings, grid, montage = analysis.settings, analysis.grid, analysis.montage
+    rows, labelled, length, trials = len(montage.columns), len(analysis.channels), grid.length, sum(load.trials)
+    passes, pools = 1 + load.final, max(1, load.states if settings.split_by_state else 0)
+    kept = sum(min(count, settings.kept_trials) for count in load.trials)
+    cut = min(load.seconds, 10.0 * trials) * settings.null_rate_hz
+    nulls = min(cut, pools * settings.null_pool)
+    ttv, span = 2 * len(grid.ttv_columns), grid.quality.span.stop - grid.quality.span.start
+    sums = 8 * rows * sum((length + ttv) * (1 + min(count, load.states)) + span + ttv for count in load.trials)
+    rolling = rows * (6 * span + 8 * ttv) * sum(min(count, settings.rolling_trials) for count in load.trials)
+    blocks = sum(min(count, MOST_BLOCKS // 2) for count in load.trials)
+    single = (12 * (trials if load.final else kept) + 16 * passes * blocks + (8 + 8 * load.final) * nulls) * length
+    pattern = 4 * rows * settings.post_ms / 1000 * min(settings.matched_rate_hz, grid.rate_hz)
+    epoch = f"epochs of {length:,} samples"
+    return [
+        _Need(
+            9 * rows * sum(buffered(analysis)),
+            f"buffering {sum(buffered(analysis)) / grid.rate_hz:.0f} s of {rows} channels at {grid.rate_hz:g} Hz",
+            "Lower the setting `late`, or leave channels out with --bad",
+        ),
+        _Need(
+            sums + rolling,
+            f"the averages of {len(load.trials)} conditions on {rows} channels, with {epoch}",
+            "Choose or pool the markers with --event, shorten --pre or --post, or lower `rolling_trials`",
+        ),
+        _Need(
+            labelled * single,
+            f"the single trials and null epochs of {labelled} labelled channels, with {epoch}",
+            "Give fewer --channel, shorten --pre or --post, or lower `null_pool`" + load.final * ", or give --no-final",
+        ),
+        _Need(
+            pattern * (kept + 2 * nulls + load.final * (2 * trials + 2 * nulls)),
+            f"the matched detector's copies of the epochs on {rows} channels",
+            "Shorten --post, or lower `null_pool` and `kept_trials`" + load.final * ", or give --no-final",
+        ),
+        _Need(
+            min(4 * trials * rows * length, 1e6 * settings.export_limit_mb) * (load.final and settings.export),
+            f"the export of {trials:,} epochs on {rows} channels",
+            "Set `export = false`",
+        ),
+    ]
+
+
+def room() -> float:
+    """The bytes that this process can still get: the machine's, or what a limit on its address space leaves."""
+    import psutil
+
+    most = psutil.virtual_memory().total + psutil.swap_memory().total
+    if sys.platform == "linux":
+        limit = (process := psutil.Process()).rlimit(psutil.RLIMIT_AS)[0]
+        if limit != psutil.RLIM_INFINITY:
+            return min(most, limit - process.memory_info().vms)
+    return most
+
+
+def check_memory(analysis: Analysis, load: Workload) -> None:
+    needs = _needs(analysis, load)
+    total, largest = sum(need.size for need in needs), max(needs, key=lambda need: need.size)
+    if total > _SMALL and total > (free := room()):
+        raise InputError(
+            f"This needs over {total / 1e9:.1f} GB of memory, and there are {free / 1e9:.1f} GB. "
+            f"{largest.size / 1e9:.1f} GB of it is for {largest.what}. {largest.cure}."
+        )
