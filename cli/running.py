@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..core.errors import InputError
-from ..core.settings import Settings, layer_settings
+from ..core.settings import K_COMPLEX, Settings, layer_settings
 from . import console
 from .options import Config, Out, expanded, layers, one_file, with_settings
 
@@ -114,7 +114,7 @@ def demo(
     usual = _DEMO_ASLEEP if sleep else _DEMO_AWAKE
     duration, speed, name = duration or usual[0], speed or usual[1], f"simulated-{uuid.uuid4().hex[:6]}"
     shown = (
-        {"preset": "sleep", "component": "N550:300:1100", "epsilon_table": "sleep", "states": f"{name}-states"}
+        {"preset": "sleep", "component": K_COMPLEX, "epsilon_table": "sleep", "states": f"{name}-states"}
         if sleep
         else {"target_sme_uv": 1.0, **({} if flags.get("event") else {"contrast": "tone-standard"})}
     )

@@ -121,7 +121,7 @@ class RunningMean:
         self._sums += values
         if self._last is not None:
             if len(self._kept) < self._last and len(self._kept) <= self._added.max(initial=0):
-                more = min(len(self._kept) + 1, self._last - len(self._kept))
+                more = min(len(self._kept) // 4 + 1, self._last - len(self._kept))
                 self._kept = np.concatenate([self._kept, np.zeros((more, *values.shape), values.dtype)])
             slots = self._added % self._last, np.arange(len(values))
             dropped = self._kept[slots]

@@ -79,3 +79,8 @@ def stage_codes(coding: str) -> dict[str, str | None]:
     if not all(number and equals for number, equals, _ in pairs) or not set(codes.values()) <= {*STAGES, None}:
         raise ValueError(f'"{coding}" is not aasm, rk, or pairs of a number and a stage, like 0=W,1=N1,2=N2,3=N3,4=REM')
     return codes
+
+
+def without_type(text: str) -> str:
+    """MNE puts a BrainVision marker's type before it, and keeps it there when it saves another format."""
+    return re.sub(r"^(Stimulus|Response|Comment)/(?=.)", "", text)

@@ -64,7 +64,7 @@ class Component:
         return {"P": 1, "N": -1}.get(self.name[0].upper(), 0) if self.name[1:2].isdigit() else 0
 
 
-K_COMPLEX = Component("N550", 300.0, 1100.0)
+K_COMPLEX = "N550:300:1100"
 
 
 def _parse_component(text: str) -> Component:
@@ -134,7 +134,7 @@ class Settings(BaseModel):
         (), f"What a channel is, where erpwatch takes it for something else: {', '.join(CHANNEL_KINDS)}. Repeatable. "
         "NAME can be A,B or hold *.", "--channel-type", "NAME=TYPE")
     component: Names = _setting(
-        (), "A wave to label, in ms. Repeatable. Default: response:100:600, asleep also N550:300:1100, plus those "
+        (), f"A wave to label, in ms. Repeatable. Default: response:100:600, asleep also {K_COMPLEX}, plus those "
         "discovered.", "--component", "NAME:START:END")
     detector: Annotated[str, Lower] = _setting(
         "shape", "Which detector makes `label`.", "--detector", "|".join(DETECTORS))
@@ -338,7 +338,8 @@ class Settings(BaseModel):
         """The components asked for, or the default ones."""
         given = tuple(_parse_component(text) for text in self.component)
         end_ms = min(600.0, self.post_ms)
-        asleep = (K_COMPLEX,) if self.preset == "sleep" and self.post_ms >= K_COMPLEX.end_ms else ()
+        k_complex = _parse_component(K_COMPLEX)
+        asleep = (k_complex,) if self.preset == "sleep" and self.post_ms >= k_complex.end_ms else ()
         return given or (Component(DEFAULT_COMPONENT, 100.0 if end_ms >= 200 else 0.0, end_ms), *asleep)
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.errors import InputError, listing
 from ..core.events import Channel, Event, Marker, Samples, State
 from ..core.settings import Settings
-from ..core.signal.montage import IGNORED, find_channel, settle_channels
+from ..core.signal.channels import IGNORED, find_channel, settle_channels
 from .mne_events import NamedEvents
 from .readers.annotating import annotate, with_bad_channels
 from .readers.recording import Recording

@@ -9,7 +9,9 @@ from ..core.epochs.epocher import buffered
 from ..core.errors import InputError
 from ..core.methods.significance import MOST_BLOCKS
 
-_SMALL = 5e8  # bytes, for which the system is not asked
+# Fitted to the peaks of runs with many conditions, channels or labelled channels, to within about a fifth.
+_BASE, _SLACK, _PER_TRACK = 3e8, 1.25, 2e6
+_SMALL = 8e8  # bytes, for which the system is not asked
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class _Need:
 
 
 def _needs(analysis: Analysis, load: Workload) -> list[_Need]:
-    """The large arrays alone, so that a run which is refused could not have been finished."""
+    """The large arrays."""
     settings, grid, montage = analysis.settings, analysis.grid, analysis.montage
     rows, labelled, length, trials = len(montage.columns), len(analysis.channels), grid.length, sum(load.trials)
     passes, pools = 1 + load.final, max(1, load.states if settings.split_by_state else 0)
@@ -39,9 +41,13 @@ def _needs(analysis: Analysis, load: Workload) -> list[_Need]:
     nulls = min(cut, pools * settings.null_pool)
     ttv, span = 2 * len(grid.ttv_columns), grid.quality.span.stop - grid.quality.span.start
     sums = 8 * rows * sum((length + ttv) * (1 + min(count, load.states)) + span + ttv for count in load.trials)
-    rolling = rows * (6 * span + 8 * ttv) * sum(min(count, settings.rolling_trials) for count in load.trials)
-    blocks = sum(min(count, MOST_BLOCKS // 2) for count in load.trials)
-    single = (12 * (trials if load.final else kept) + 16 * passes * blocks + (8 + 8 * load.final) * nulls) * length
+    rolling = rows * (8 * span + 9 * ttv) * sum(min(count, settings.rolling_trials) for count in load.trials)
+    blocks = sum(min(count, MOST_BLOCKS * 3 // 4) for count in load.trials)
+    single = (
+        (12 * (trials if load.final else kept) + 8 * passes * kept)
+        + 16 * passes * blocks
+        + (8 + 8 * load.final) * nulls
+    ) * length
     pattern = 4 * rows * settings.post_ms / 1000 * min(settings.matched_rate_hz, grid.rate_hz)
     epoch = f"epochs of {length:,} samples"
     return [
@@ -56,7 +62,7 @@ def _needs(analysis: Analysis, load: Workload) -> list[_Need]:
             "Choose or pool the markers with --event, shorten --pre or --post, or lower `rolling_trials`",
         ),
         _Need(
-            labelled * single,
+            labelled * (single + _PER_TRACK * len(load.trials)),
             f"the single trials and null epochs of {labelled} labelled channels, with {epoch}",
             "Give fewer --channel, shorten --pre or --post, or lower `null_pool`" + load.final * ", or give --no-final",
         ),
@@ -87,9 +93,9 @@ def room() -> float:
 
 def check_memory(analysis: Analysis, load: Workload) -> None:
     needs = _needs(analysis, load)
-    total, largest = sum(need.size for need in needs), max(needs, key=lambda need: need.size)
+    total, largest = _BASE + _SLACK * sum(need.size for need in needs), max(needs, key=lambda need: need.size)
     if total > _SMALL and total > (free := room()):
         raise InputError(
-            f"This needs over {total / 1e9:.1f} GB of memory, and there are {free / 1e9:.1f} GB. "
-            f"{largest.size / 1e9:.1f} GB of it is for {largest.what}. {largest.cure}."
+            f"This needs about {total / 1e9:.1f} GB of memory, and there are {free / 1e9:.1f} GB. "
+            f"The largest part is for {largest.what}. {largest.cure}."
         )

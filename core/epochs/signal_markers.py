@@ -7,7 +7,7 @@ from ..events import Marker
 from ..markers.conditions import HEARTBEAT
 from ..markers.triggers import TriggerEdges
 from ..methods.heartbeats import HeartbeatFinder
-from ..signal.montage import find_channel
+from ..signal.channels import find_channel
 from .analysis import Analysis
 from .schedule import Schedule
 

@@ -31,7 +31,7 @@ class Watch:
         if cue.sample is None or cue.reason:
             return []
         matched.catch_up(self._onset)
-        as_set, chores = matched.analysis.settings.components, {}
+        as_set, chores = matched.as_set, {}
         wanted = [(component, None) for component in (*as_set, *components)]
         for component, pair in wanted + [(c, pair) for pair in contrasts.values() if pair for c in as_set]:
             (_, window), samples = matched.name(component, pair), self._grid.samples_to_end(component)
@@ -47,7 +47,7 @@ class Watch:
         self, components: Sequence[Component], contrasts: Pairs, tell: Callable[[EarlyVerdict], None]
     ) -> set[int]:
         """Tell a verdict for each component's name: the first of that name. Returns the glimpses that this takes."""
-        as_set, first = {component.name: component for component in self._matched.analysis.settings.components}, {}
+        as_set, first = {component.name: component for component in self._matched.as_set}, {}
         for component in components:
             first.setdefault(component.name, component)
         for name, component in first.items():

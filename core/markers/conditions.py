@@ -5,19 +5,18 @@ from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 from .. import limits
-from ..codes import announces_stage, fits, marker_code
+from ..codes import announces_stage, fits, marker_code, without_type
 from ..errors import InputError, listing
 from ..settings import Settings
 from ..signal.makers import without_count
 from .pooling import pooling_advice, unpunctuated
 
 HEARTBEAT = "ecg:"
-_BRAINVISION_TYPE = re.compile(r"^(Stimulus|Response|Comment)/")
 
 
 def _key(code: str) -> str:
     """Spacing doesn't count, so `S 4` is BrainVision's `S  4`; nor does the type that MNE puts before it."""
-    return " ".join(_BRAINVISION_TYPE.sub("", marker_code(code)).split())
+    return " ".join(without_type(marker_code(code)).split())
 
 
 def matches(pattern: str, code: str) -> bool:

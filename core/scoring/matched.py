@@ -28,6 +28,7 @@ class Matched(Detector):
     def __init__(self, analysis: Analysis, live: bool) -> None:
         super().__init__(analysis, live)
         settings = analysis.settings
+        self.as_set = settings.components
         self._axis = PatternAxis(analysis)
         self._backgrounds = defaultdict[str | None, Background](lambda: Background(analysis))
         self._chosen = settings.template_trials if live and settings.template != "all" else None
@@ -86,9 +87,7 @@ class Matched(Detector):
             self._add(trial)
             return
         self._unlearned.append(trial)
-        for key in {
-            self._key(trial.state, trial.cue.condition, component) for component in self.analysis.settings.components
-        }:
+        for key in {self._key(trial.state, trial.cue.condition, component) for component in self.as_set}:
             if trial.waveforms and (scored := trial.early.get(key[2:])):
                 self._forward[key].add(trial.cue.sample, np.array([scored.score]))
 

@@ -39,7 +39,7 @@ class NullPool:
         slot, channels = self._count % self._capacity, len(self._data)
         block, column = divmod(slot, _BLOCK)
         if block == self._data.shape[1]:
-            more = min(block + 1, self._blocks(self._capacity) - block)
+            more = min(block // 4 + 1, self._blocks(self._capacity) - block)
             self._data = np.pad(self._data, ((0, 0), (0, more), (0, 0), (0, 0)))
         self._data[:, block, :, column] = null.urgent.data[:channels]
         self._baselines[:, slot] = null.urgent.baseline[:channels, 0]

@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..buffer import Ring
 from ..notices import Notices
 from ..settings import Settings
-from .filters import Highpass, Notch, steps_of
+from .filters import Highpass, Notch, steps_of, without_glitches
 from .montage import Montage
 
 _REPEATED, _MISSING = 1, 2
@@ -67,8 +67,7 @@ class Signal:
         values *= self._scale
         missing = None
         if not np.vdot(values, values) < limits.LARGEST_VALUE**2:  # one quick pass in the usual case
-            missing = ~(np.abs(values) < limits.LARGEST_VALUE)
-            values[missing] = np.nan
+            missing = np.isnan(values := without_glitches(values))
         steps = steps_of(values, self._previous)
         self._previous = values[:, -1:].copy()
         flags = (steps == 0).view(np.int8)

@@ -6,6 +6,7 @@ The default ones do without scipy.signal, whose import alone is a tenth of a lon
 import numpy as np
 from scipy import fft
 
+from .. import limits
 from ..arrays import Array
 from ..errors import InputError
 from ..settings import Settings
@@ -13,6 +14,11 @@ from ..settings import Settings
 _LONGEST_BLOCK, _MOST_GROWTH = 2**14, 200.0  # weights grow to e^200 at most, far from overflow
 _NOTCH_WIDTH_HZ = 2.0
 _HIGHEST_HARMONIC_HZ = 180.0  # the top of high gamma
+
+
+def without_glitches(values: Array) -> Array:
+    """NaN for what can't be a sample."""
+    return np.where(np.abs(values) < limits.LARGEST_VALUE, values, np.nan)
 
 
 def steps_of(values: Array, previous: Array) -> Array:

@@ -13,8 +13,6 @@ from ..settings import Settings
 from .channels import IGNORED, chosen_kinds, find_channel, kind_in, microvolts_per, settle_channels, site_of
 from .opening import DEAD, STILL
 
-__all__ = ["IGNORED", "Montage", "check_size", "find_channel", "microvolts_per", "settle_channels", "site_of"]
-
 _OVER_THE_EYES = ("fp1", "fp2", "fpz")
 _OVERRULE = "--channel-type NAME=TYPE overrules this."
 

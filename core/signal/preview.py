@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .. import limits
 from ..arrays import Array
 from ..settings import Settings
+from .channels import microvolts_per
 from .continuous import Signal
-from .filters import Highpass, Notch, steps_of
-from .montage import Montage, microvolts_per
+from .filters import Highpass, Notch, steps_of, without_glitches
+from .montage import Montage
 
 
 def other_columns(montage: Montage) -> list[int]:
@@ -33,8 +33,7 @@ class Preview:
         eeg = self._signal.read(slice(None), self._signal.count - len(data), self._signal.count)[self._rows]
         if not self._columns:
             return eeg
-        others = data.T[self._columns] * self._to_microvolts
-        others[~(np.abs(others) < limits.LARGEST_VALUE)] = np.nan
+        others = without_glitches(data.T[self._columns] * self._to_microvolts)
         if self._highpass:
             steps = steps_of(others, self._previous)
             self._previous, others = others[:, -1:], self._highpass.push(np.nan_to_num(steps))

@@ -13,7 +13,7 @@ from ..methods.chance import beats_chance, responded_share
 from ..methods.quality import scalp_spread
 from ..results import EFFICIENT, RESIDUAL, TrialResult
 from ..settings import Settings
-from ..signal.montage import site_of
+from ..signal.channels import site_of
 from ..summary import ConditionSummary, Rate, Scalp, StateSummary
 from .averages import ConditionAverages
 from .stretches import StretchList

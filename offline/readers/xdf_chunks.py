@@ -27,8 +27,8 @@ def _numbers(content: bytes, header: Header, last_stamp: float) -> tuple[Array, 
     dtype, channels = np.dtype(DTYPES[header.value_format]), len(header.layout.channels)
     width, period = channels * dtype.itemsize, 1 / header.layout.rate_hz if header.layout.rate_hz > 0 else 0.0
     if len(content) - at == count * (9 + width):
-        samples = np.frombuffer(content, [("stamped", "u1"), ("stamp", "<f8"), ("values", dtype, (channels,))], -1, at)
-        return (samples["stamp"], samples["values"]) if samples["stamped"].all() else None
+        samples = np.frombuffer(content, xdf.sample_type(dtype, channels), -1, at)
+        return (samples["stamp"], samples["values"]) if samples["stamp_bytes"].all() else None
     stamps, values = [], io.BytesIO()
     try:
         for _ in range(count):

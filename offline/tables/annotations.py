@@ -16,7 +16,6 @@ from .stages import SHORTEST_EPOCH, is_stage, on_grid, says_stage, stage_name, t
 
 _BREAK = re.compile(r"new segment/?.*|boundary|(bad|edge) boundary|bad_acq_skip", re.IGNORECASE)
 _BAD = re.compile(r"bad($|[_ ])", re.IGNORECASE)
-_BRAINVISION_TYPE = re.compile(r"^(Stimulus|Response|Comment)/(?=.)")
 _INSTANT = 0.02  # seconds; some formats give every marker the length of a sample
 _LASTING = 10.0  # seconds that a stage lasts, and a stimulus doesn't
 _EPOCHS = (30.0, 20.0)
@@ -43,11 +42,6 @@ class SortedAnnotations:
     bad_stretches: list[Annotation]
     breaks: list[float]  # onsets of the samples that don't continue the one before
     notes: list[str]
-
-
-def without_type(text: str) -> str:
-    """MNE puts a BrainVision marker's type before it, and keeps it there when it saves another format."""
-    return _BRAINVISION_TYPE.sub("", text)
 
 
 def fate_of_marked(settings: Settings) -> str:

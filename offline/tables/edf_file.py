@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from ...core.codes import marker_code
+from ...core.codes import marker_code, without_type
 from ...core.errors import InputError
-from .annotations import Annotation, without_type
+from .annotations import Annotation
 
 SIGNATURE = rb"\xffBIOSEMI|0[ \0]{7}.{176}[ \d\0]{8}.{60}[ \d\0]{4}"
 _FIELDS = {"label": 16, "sensor": 80, "unit": 8, "low": 8, "high": 8, "digital_low": 8, "digital_high": 8}

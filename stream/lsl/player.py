@@ -11,7 +11,7 @@ import pylsl
 
 from ...core.arrays import Array
 from ...core.events import Break, Event, Layout, Marker, Samples, State
-from ...core.signal.montage import microvolts_per, settle_channels
+from ...core.signal.channels import microvolts_per, settle_channels
 
 _CHUNK = 0.02  # seconds of the wall clock
 _PAUSE = 1.0  # what a break in a file becomes, so that a listener sees a gap

@@ -12,7 +12,7 @@ from ...core.arrays import Array
 from ...core.codes import row_code, stage_codes, state_name
 from ...core.events import ACTIONS, Action, Break, Control, Edit, Event, Layout, Marker, Samples, State
 from ...core.settings import Settings
-from ...core.signal.montage import settle_channels
+from ...core.signal.channels import settle_channels
 from .marker_reader import MarkerReader
 from .packets import Chunk, Header, Offset, Packet
 

@@ -24,7 +24,7 @@ def chunk_of(tag: int, content: bytes) -> bytes:
     return _length(len(content) + 2) + struct.pack("<H", tag) + content
 
 
-def _sample_type(dtype: np.dtype | str, channels: int) -> np.dtype:
+def sample_type(dtype: np.dtype | str, channels: int) -> np.dtype:
     return np.dtype([("stamp_bytes", "u1"), ("stamp", "<f8"), ("values", dtype, (channels,))])
 
 
@@ -50,7 +50,7 @@ def encode(packet: Packet) -> bytes:
         )
     else:
         samples = np.empty(
-            len(packet.stamps), _sample_type(packet.values.dtype.newbyteorder("<"), packet.values.shape[1])
+            len(packet.stamps), sample_type(packet.values.dtype.newbyteorder("<"), packet.values.shape[1])
         )
         samples["stamp_bytes"], samples["stamp"], samples["values"] = 8, packet.stamps, packet.values
         body = samples.tobytes()
@@ -160,7 +160,7 @@ def _decode_samples(header: Header, content: bytes) -> Chunk:
     body, channels = io.BytesIO(content), len(header.layout.channels)
     count = _read_length(body)
     if header.value_format != "string":
-        samples = np.frombuffer(content, _sample_type(DTYPES[header.value_format], channels), offset=body.tell())
+        samples = np.frombuffer(content, sample_type(DTYPES[header.value_format], channels), offset=body.tell())
         if len(samples) != count or (samples["stamp_bytes"] != 8).any():
             raise ValueError("a chunk's count is damaged")
         return Chunk(header.stream, samples["stamp"].copy(), samples["values"])

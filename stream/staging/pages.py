@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core import limits
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.events import Break, Event, Layout, Samples
 from ...core.notices import Notices
 from ...core.settings import Settings
-from ...core.signal.montage import find_channel, microvolts_per, settle_channels
+from ...core.signal.channels import find_channel, microvolts_per, settle_channels
+from ...core.signal.filters import without_glitches
 from ...core.timing.timeline import Timeline
 
 PAGE = 30.0  # seconds
@@ -55,8 +55,8 @@ class Pager:
         return [page for start in starts for page in self._take(event.part(slice(start, start + self._step)))]
 
     def _take(self, piece: Samples) -> list[Page]:
-        timeline, values = self._timeline, piece.data[:, self._column] * self._to_microvolts
-        steps = np.diff(np.where(np.abs(values) < limits.LARGEST_VALUE, values, np.nan), prepend=self._previous)
+        timeline, values = self._timeline, without_glitches(piece.data[:, self._column] * self._to_microvolts)
+        steps = np.diff(values, prepend=self._previous)
         steps[timeline.push(piece.stamps, len(values))] = 0  # so that the signal goes on from where it was before a gap
         times = timeline.times(timeline.count - len(values), timeline.count)
         stamps = times if piece.stamps is None else piece.stamps

@@ -145,3 +145,22 @@ def test_mnes_events_replace_the_markers_and_stay_with_the_run_folder(tmp_path):
 
 def test_the_package_knows_its_version():
     assert erpwatch.__version__ == importlib.metadata.version("erpwatch")
+
+
+@pytest.mark.parametrize("settings", [{}, {"baseline_ms": 0, "pre_ms": 100}, {"baseline_ms": 1}])
+def test_the_file_of_epochs_is_what_mne_would_save(settings, tmp_path):
+    raw = raw_of(signal(64, ONSETS), ["Cz", "Pz"], [(onset, "ab"[n % 2]) for n, onset in enumerate(ONSETS)])
+    replay(raw, out=tmp_path / "run", **settings).epochs().save(tmp_path / "mne-epo.fif", verbose="error")
+    for preload in (True, False):
+        ours, theirs = (
+            mne.read_epochs(tmp_path / name, preload=preload, verbose="error")
+            for name in ("run/trials-epo.fif", "mne-epo.fif")
+        )
+        assert (ours.baseline, ours.event_id, list(ours.times)) == (
+            theirs.baseline,
+            theirs.event_id,
+            list(theirs.times),
+        )
+        assert ours.metadata.equals(theirs.metadata) and np.array_equal(ours.events, theirs.events)
+        np.testing.assert_allclose(ours.get_data(verbose="error"), theirs.get_data(verbose="error"), atol=1e-11)
+    assert (tmp_path / "run/trials-epo.fif").stat().st_size == (tmp_path / "mne-epo.fif").stat().st_size

@@ -9,12 +9,11 @@ from ....core.errors import InputError
 from ....core.settings import Settings
 from ...tables.text_files import Warn
 from ..recording import Recording
-from ..units import microvolts_in
+from ..units import UNIT_NAMES, microvolts_in
 from .mne_files import read_with_mne
 
 SIGNATURE = rb"(?i)(\xef\xbb\xbf)?Brain ?Vision[ \w-]* Header File"
 _LARGEST = 2**22  # bytes of a header
-_UNITS = {1e6: "V", 1e3: "mV", 1.0: "µV", 1e-3: "nV"}
 _ENDINGS = {"DataFile": (".eeg", ".dat", ".seg"), "MarkerFile": (".vmrk", ".amrk")}
 
 
@@ -41,7 +40,7 @@ def _part(path: Path, key: str, name: str, warn: Warn) -> Path:
 
 
 def _plain_unit(line: re.Match[str]) -> str:
-    return line[1] + _UNITS.get(microvolts_in(line[2]) or 0.0, line[2])
+    return line[1] + UNIT_NAMES.get(microvolts_in(line[2]) or 0.0, line[2]).replace("uV", "µV")
 
 
 def read_brainvision(path: Path, settings: Settings) -> Recording:

@@ -20,7 +20,7 @@ from ....core.arrays import Array
 from ....core.errors import InputError, listing
 from ....core.events import Break, Channel, Event, Layout, Samples
 from ....core.settings import Settings
-from ....core.signal.montage import IGNORED, settle_channels
+from ....core.signal.channels import IGNORED, settle_channels
 from ...tables.edf_file import EdfFile, EdfSignal, EdfText, open_edf, read_edf_text
 from ...tables.text_files import Warn
 from ..annotating import annotate

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from ....core.arrays import Array
-from ....core.codes import marker_code
+from ....core.codes import marker_code, without_type
 from ....core.errors import InputError, listing
 from ....core.events import Channel, Event, Layout, Samples
 from ....core.settings import Settings
-from ....core.signal.montage import IGNORED
-from ...tables.annotations import Annotation, without_type
+from ....core.signal.channels import IGNORED
+from ...tables.annotations import Annotation
 from ..annotating import annotate, with_bad_channels
 from ..facts import FileFacts
 from ..recording import Recording, piece_length

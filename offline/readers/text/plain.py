@@ -10,11 +10,11 @@ from ....core.arrays import Array
 from ....core.errors import InputError, listing
 from ....core.events import Channel, Layout
 from ....core.settings import Settings
-from ....core.signal.montage import IGNORED
+from ....core.signal.channels import IGNORED
 from ...tables.table import Table, find_table, first_lines, split_unit
 from ...tables.text_files import Warn
 from ..recording import Recording
-from ..units import is_other_quantity, microvolts_in
+from ..units import UNIT_NAMES, is_other_quantity, microvolts_in
 from .columns import channel_name, check_channels, make_recording, read_cells, whole_rows
 from .stamps import checked_stamps, estimate_rate
 from .wall_clock import WallClock
@@ -22,7 +22,7 @@ from .wall_clock import WallClock
 _TIME_KEYS = ("timestamps", "timestamp", "time", "times", "seconds", "datetime", "t")
 _MARKER_KEY = re.compile(r"(markers?|triggers?|trig|stim|stimulus|events?)(id|code|value|channel)?\d*")
 _BOOKKEEPING = re.compile(r"index|idx|id|n|nr|no|row|label|class|target|epoch|trial|block|session|subject|condition")
-_UNITS = {1e6: "V", 1e3: "mV", 1.0: "uV", 1e-3: "nV"}
+
 _FASTEST_GUESS_HZ = 5000.0
 
 
@@ -77,7 +77,7 @@ def _channel(table: Table, column: int, values: Array, settings: Settings) -> Ch
         return Channel(name, IGNORED)
     if (scale := microvolts_in(unit)) is None:
         return Channel(name, "misc" if is_other_quantity(unit) else "", "uV")
-    return Channel(channel_name(name, split_unit(name)[0], settings), unit=_UNITS[scale])
+    return Channel(channel_name(name, split_unit(name)[0], settings), unit=UNIT_NAMES[scale])
 
 
 def read_plain(path: Path, settings: Settings) -> Recording:

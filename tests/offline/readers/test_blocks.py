@@ -8,7 +8,7 @@ from edf_files import Signal, write_edf
 from text_samples import quiet
 
 from erpwatch.core import InputError
-from erpwatch.core.signal.montage import settle_channels
+from erpwatch.core.signal.channels import settle_channels
 from erpwatch.offline import replay
 from erpwatch.offline.cohort.members import read_members
 from erpwatch.offline.plan import make_plan

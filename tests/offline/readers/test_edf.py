@@ -9,7 +9,7 @@ from edf_files import Signal, write_edf
 from reading import breaks_of, markers_of, opened, said, samples_of, stamps_of
 
 from erpwatch.core import InputError, Settings
-from erpwatch.core.signal.montage import settle_channels
+from erpwatch.core.signal.channels import settle_channels
 from erpwatch.offline import replay
 from erpwatch.offline.readers.binary import edf, mne_raw
 

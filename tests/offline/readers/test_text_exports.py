@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from text_samples import EMOTIV, MIND_MONITOR, OPENBCI, UNICORN
 
 from erpwatch.core import InputError, Settings
-from erpwatch.core.signal.montage import settle_channels
+from erpwatch.core.signal.channels import settle_channels
 from erpwatch.offline.readers.text.spikes import read_spikes
 
 VALUES = np.random.default_rng(0).normal(0, 10, 600).round(2)
