@@ -36,7 +36,7 @@ def main(words: list[str]) -> int:
         sys.exit(f"erpwatch needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
     testing = words[:1] == ["test"]
     set_up("[test]" if testing else "")
-    command = ["pytest", "-q", "-n", "3", *words[1:]] if testing else ["erpwatch", *words]
+    command = ["pytest", "-q", "-n", "3", "--dist", "worksteal", *words[1:]] if testing else ["erpwatch", *words]
     process = subprocess.Popen([PYTHON, "-P", "-m", *command], cwd=ROOT if testing else None)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the command too, which must be left to finish
     signal.signal(signal.SIGTERM, lambda *_: process.terminate())

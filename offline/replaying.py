@@ -29,7 +29,7 @@ from .plan import Plan
 from .staging import score_stages
 
 _TICK = 0.02  # seconds of the wall clock in a paced piece
-_LONG = 300.0  # seconds of recording, from which a second process wins back the time that it takes to start
+_LONG = 600.0  # seconds of recording, and two for each marker, from which a second process wins back its start
 
 
 def _judged(plan: Plan) -> Layout:
@@ -67,7 +67,12 @@ class Replayed:
 
 
 def gains_by_second_core(plan: Plan) -> bool:
-    return not plan.settings.speed and plan.samples >= _LONG * plan.rate_hz and has_second_core()
+    """Not where the pace is set, or early verdicts are published: the other process is asked for none."""
+    settings = plan.settings
+    if settings.speed or (settings.early and (settings.lsl_out or settings.mqtt)):
+        return False
+    work = plan.samples / plan.rate_hz + 2 * sum(len(recording.markers) for recording in plan.recordings)
+    return work >= _LONG and has_second_core()
 
 
 def run_replay(

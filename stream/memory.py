@@ -1,5 +1,6 @@
 """Whether a run fits into memory. Each limit in core/limits.py holds alone, but not every combination of them does."""
 
+import math
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -91,11 +92,24 @@ def room() -> float:
     return most
 
 
-def check_memory(analysis: Analysis, load: Workload) -> None:
+def _shortage(analysis: Analysis, load: Workload) -> str | None:
     needs = _needs(analysis, load)
     total, largest = _BASE + _SLACK * sum(need.size for need in needs), max(needs, key=lambda need: need.size)
-    if total > _SMALL and total > (free := room()):
-        raise InputError(
-            f"This needs about {total / 1e9:.1f} GB of memory, and there are {free / 1e9:.1f} GB. "
-            f"The largest part is for {largest.what}. {largest.cure}."
-        )
+    if total <= _SMALL or total <= (free := room()):
+        return None
+    return (
+        f"This needs about {total / 1e9:.1f} GB of memory, and there are {free / 1e9:.1f} GB. The largest part is for "
+        f"{largest.what}. {largest.cure}."
+    )
+
+
+def check_memory(analysis: Analysis, load: Workload) -> None:
+    if shortage := _shortage(analysis, load):
+        raise InputError(shortage)
+
+
+def live_warning(analysis: Analysis) -> str | None:
+    """Whether a live run that can start would also fit once it keeps all that it ever will."""
+    settings = analysis.settings
+    shortage = _shortage(analysis, Workload([settings.kept_trials] * max(1, len(settings.event)), math.inf))
+    return shortage and f"In a long run the labels may stop, though the recording would go on. {shortage}"

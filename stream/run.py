@@ -20,7 +20,7 @@ from ..core.signal.preview import Preview, other_columns
 from ..core.summaries.estimates import summarize
 from ..core.summaries.snapshot import Snapshot
 from ..core.summary import Start
-from .memory import Workload, check_memory
+from .memory import Workload, check_memory, live_warning
 from .outputs.folder_writer import FolderWriter
 from .outputs.output import Output, RunInfo
 
@@ -45,7 +45,8 @@ class Run:
         labeller: MakeLabeller = Labeller,
         workload: Callable[[], Workload] = Workload,
     ) -> None:
-        check_memory(Analysis.of(layout, settings, Notices()), workload())
+        check_memory(analysis := Analysis.of(layout, settings, Notices()), workload())
+        crowded = live_warning(analysis) if layout.verdicts is None else None
         self._make_labeller = labeller
         self._settings, self.sources, self._start = settings, list(sources), start
         self.saving: Callable[[], bool] = lambda: True
@@ -58,6 +59,8 @@ class Run:
         self._opening = Opening(layout, settings.rate_hz) if layout.verdicts is None else None
         if settings.early and (self._opening or settings.speed) and not (settings.lsl_out or settings.mqtt):
             self.notices.add("--early has nowhere to publish. Give --lsl-out or --mqtt as well.")
+        if crowded:
+            self.notices.add(crowded)
         self._info: RunInfo | None = None
         self._watchers = [output for output in outputs if output.wants_samples]
         self._summarizer = ThreadPoolExecutor(1, "summary")

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -9,6 +10,7 @@ use_loopback()  # before liblsl is loaded, here or in any child process
 os.environ["PYTHONIOENCODING"] = "utf-8"
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of hundreds of commands compiles erpwatch anew
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests run side by side
+gc.set_threshold(100_000)  # as the command does
 
 
 @pytest.fixture(scope="session")

@@ -113,10 +113,8 @@ class Cutter:
         amplitudes = data.max(axis=-1) - data.min(axis=-1)
         eyes = self.montage.eye_rows if rows == self.montage.urgent else slice(0)
         eye_swings = swings_of(data[:, eyes], max(1, grid.samples(_BLINK_RISE)))
-        baselines = grid.baseline(data)
-        return [
-            Filtered(*parts) for parts in zip(data - baselines, baselines + levels, amplitudes, eye_swings, strict=True)
-        ]
+        parts = zip(data, grid.baseline(data), levels, amplitudes, eye_swings, strict=True)
+        return [Filtered(own - baseline, baseline + level, *sizes) for own, baseline, level, *sizes in parts]
 
     def cut(
         self, rows: slice, sample: int, filtered: Filtered, limits: AmplitudeLimits, blink: bool | None = None

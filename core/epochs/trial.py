@@ -69,6 +69,7 @@ class Remainder:
 
     unlabelled: Epoch | None
     records: Mapping[int, Record]  # by labelled row, where it is accepted
+    powers: dict[int, Array] = field(default_factory=dict)  # for the first listener to put their wavelet power in
 
 
 @dataclass(frozen=True)

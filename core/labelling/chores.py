@@ -23,7 +23,11 @@ class Chores:
         self._left = self._patience
 
     def _do_one(self) -> None:
-        self._waiting.extendleft(reversed(self._waiting.popleft()() or ()))
+        try:
+            self._waiting.extendleft(reversed(self._waiting.popleft()() or ()))
+        except BaseException:
+            self._waiting.clear()  # so that the last summary of a run that has failed doesn't meet the fault again
+            raise
 
     def work(self, samples: int, spare: float) -> None:
         """Do the share of these new samples, given that `spare` more will come before all must be done."""

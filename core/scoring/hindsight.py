@@ -46,8 +46,7 @@ class HindsightScorer(Scorer):
 
     def add(self, trial: Trial, remainder: Remainder, rolling: Figures) -> None:
         for track in self._tracks_of(trial):
-            if record := remainder.records.get(track.key.row):
-                track.add(record)
+            track.add(remainder)
         if trial.waveforms:  # one detector serves the whole run, so a channel that was bad in any trial stays out
             self.matched.left_out |= self.bad_rows
         self.trials.append((replace(trial, urgent=None), rolling))

@@ -6,7 +6,7 @@ from functools import partial
 
 from ..arrays import Array
 from ..epochs.analysis import Analysis
-from ..epochs.trial import Onset, Record, Remainder, Trial
+from ..epochs.trial import Onset, Remainder, Trial
 from ..events import Edit
 from ..results import TrialResult
 from ..settings import Component
@@ -78,12 +78,13 @@ class LiveScorer(Scorer):
         for detector in self.detectors.values():
             detector.learn(trial)
         tracks = self._tracks_of(trial)
-        chores = [partial(self._learn, track, remainder.records.get(track.key.row)) for track in tracks]
-        return [*chores, partial(self.tests.look_over_scalp, tracks)]
+        return [
+            *(partial(self._learn, track, remainder) for track in tracks),
+            partial(self.tests.look_over_scalp, tracks),
+        ]
 
-    def _learn(self, track: Track, record: Record | None) -> None:
-        if record:
-            track.add(record)
+    def _learn(self, track: Track, remainder: Remainder) -> None:
+        track.add(remainder)
         self.tests.look(track)
 
     def edit(self, edit: Edit) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..buffer import RunningMean
 from ..epochs.analysis import Analysis
-from ..epochs.trial import Record
+from ..epochs.trial import Record, Remainder
 from ..results import TrialResult
 from ..settings import Component, Settings
 from .discovery import Group, find_components
@@ -94,14 +94,19 @@ class Track:
         self._grid.window(component)
         self.followed[component.name] = Followed(component, found_at, True, since)
 
-    def add(self, record: Record) -> None:
+    def add(self, remainder: Remainder) -> None:
+        """Take in a trial, if this channel has accepted it."""
+        if record := remainder.records.get(self.key.row):
+            self.waves.learn(record.data, remainder.powers, record.row)
+            self._add(record)
+
+    def _add(self, record: Record) -> None:
         self.records.append(record)
         sample = record.cue.sample or 0
         nulls, null_sum, self._last_null = self._drift.between(self._last_null, sample, self.key.row)
         self._blocks.add(sample, record.data, nulls, null_sum)
         self._nulls += nulls
         self._moments.add(np.array([record.data, record.data * record.data]))
-        self.waves.learn(record.data)
 
     def fit_waves(self) -> None:
         self.waves.fit(self.template_uv, self.components, self._pool.sample(self.key.row, _NOISE_EPOCHS).data)
@@ -142,8 +147,8 @@ class LiveTrack(Track):
         if self.count >= self._settings.warmup_trials:
             self.fit_waves()
 
-    def add(self, record: Record) -> None:
-        super().add(record)
+    def _add(self, record: Record) -> None:
+        super()._add(record)
         self._template.add(record.data)
         if self.count >= self._refit_at:  # each time the trials have grown by a fifth, and at least every 100
             self._refit_at = self.count + min(max(5, self.count // 5), 100)

@@ -34,9 +34,11 @@ class WaveEstimator:
         self._wave_of: dict[str, ScaledWave | None] = {}
         self.mask: Array | None = None
 
-    def learn(self, trial: Array) -> None:
+    def learn(self, trial: Array, powers: dict[int, Array], row: int) -> None:
+        """`powers` keeps the trial's, by row, so that it is worked out once for both passes."""
         if self._axis.wavelet:
-            power = self._axis.wavelet.power(block_means(trial, self._axis.step))
+            if (power := powers.get(row)) is None:
+                power = powers[row] = self._axis.wavelet.power(block_means(trial, self._axis.step))
             self._power = power.astype(float) if self._power is None else np.add(self._power, power, out=self._power)
 
     def fit(self, mean: Array, components: Sequence[Component], null_epochs: Array) -> None:

@@ -14,7 +14,7 @@ import pytest
 from helpers import COMMAND, pink, raw_of, summary_of, table, wait_until, with_waves
 
 from erpwatch.core.events import Action, Edit, State
-from erpwatch.offline import final_files
+from erpwatch.offline import final_files, replaying
 from erpwatch.offline.beside.link import Beside
 from erpwatch.offline.plan import make_plan
 from erpwatch.offline.replaying import run_replay
@@ -98,3 +98,10 @@ def test_the_scoring_process_does_not_outlive_the_replay(under_way):
     process, child, _ = under_way
     process.kill()
     assert process.communicate(timeout=60) and wait_until(lambda: not child.is_running() or child.status() == "zombie")
+
+
+def test_only_a_long_replay_without_a_pace_or_early_verdicts_to_publish_is_split(monkeypatch):
+    monkeypatch.setattr(replaying, "has_second_core", lambda: True)
+    cases = [(400, {}), (400, {"early": True}), (60, {}), (400, {"speed": 5}), (400, {"early": True, "lsl_out": True})]
+    split = [replaying.gains_by_second_core(make_plan([recording(seconds)], given)) for seconds, given in cases]
+    assert split == [True, True, False, False, False]

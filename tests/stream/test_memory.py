@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from helpers import raw_of
 
-from erpwatch.core import InputError, Monitor
+from erpwatch.core import InputError, Monitor, Settings
+from erpwatch.core.events import Channel, Layout
 from erpwatch.offline import replay
 from erpwatch.stream import memory
+from erpwatch.stream.run import Run
 
 NAMES = [f"E{n}" for n in range(128)]
 
@@ -43,3 +45,12 @@ def test_a_run_that_cannot_fit_is_refused_by_name_before_anything_is_written(
     with pytest.raises(InputError, match=f"there are 1.0 GB.*{said}"):
         replay(raw, out=tmp_path / "run", **settings)
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(("labelled", "warned"), [(1, False), (128, True)])
+def test_a_live_run_that_would_outgrow_memory_starts_with_a_warning(labelled, warned, monkeypatch):
+    monkeypatch.setattr(memory, "room", lambda: 1e9)
+    run = Run(
+        Layout(tuple(Channel(name, "eeg", "uV") for name in NAMES), 1000), Settings(channel=NAMES[:labelled]), (), ()
+    )
+    assert ("labels may stop" in "".join(run.notices.all())) == warned
