@@ -111,8 +111,8 @@ class RunningMean:
         return self._sums[rows, columns] / np.maximum(self.counts[rows], 1)[:, None]
 
     def kept(self) -> Array:
-        """(trials, rows, width): a copy of the `last` few, in no order. A row's first `counts` are filled."""
-        return self._kept[: self.counts.max(initial=0)].astype(np.float32)
+        """(trials, rows, width): a view of the `last` few, in no order. A row's first `counts` are filled."""
+        return self._kept[: self.counts.max(initial=0)]
 
     def add(self, values: Array, accepted: Array | None = None) -> None:
         """Add (rows, width) values, in the rows that are `accepted`."""

@@ -29,30 +29,30 @@ class QualityScale:
         self.span = slice(first, min(max(whole.stop + 1, first + 3), len(times_ms)))
         self._times_ms = times_ms[self.span][1:-1]  # an extremum needs a neighbour on each side
         windows = [between(self._times_ms, at - by, at + by) for _, at, by, _ in table]
-        steps = np.arange(max(1, *(w.stop - w.start for w in windows)))
-        # Into the maxima, then the minima, and then a place that has neither.
-        count = len(self._times_ms)
-        self._starts = np.array([w.start for w in windows])
-        self._index = np.array(
-            [
-                np.where(steps < w.stop - w.start, w.start + steps + count * (name[:1] != "P"), 2 * count)
-                for name, w in zip(self.names, windows, strict=True)
-            ]
+        # Among the maxima's places, which the minima's follow.
+        self._starts, self._stops = (
+            np.array(
+                [[end + len(self._times_ms) * (name[:1] != "P")] for name, end in zip(self.names, ends, strict=True)]
+            )
+            for ends in ([w.start for w in windows], [w.stop for w in windows])
         )
 
     def peaks(self, means: Array) -> tuple[Array, Array]:
         """Each component's amplitude (0 if absent) and latency in ms (NaN if absent): (..., components) twice."""
-        rows = means.reshape(-1, means.shape[-1])
-        rises, falls, inner = rows[:, 1:] > rows[:, :-1], rows[:, 1:] < rows[:, :-1], rows[:, 1:-1]
+        rows, count = means.reshape(-1, means.shape[-1]), len(self._times_ms)
+        rises, falls = rows[:, 1:] > rows[:, :-1], rows[:, 1:] < rows[:, :-1]
         turns = np.concatenate([rises[:, :-1] > rises[:, 1:], falls[:, :-1] > falls[:, 1:]], axis=1)
-        sizes = np.full((len(rows), turns.shape[1] + 1), -1.0, means.dtype)
-        row, turn = np.nonzero(turns)
-        sizes[row, turn] = np.abs(inner[row, turn % inner.shape[1]])
-        sizes = sizes.take(self._index, axis=1)
-        best, every = sizes.argmax(axis=-1), np.arange(len(rows))[:, None]
-        found = sizes[every, np.arange(len(self.names)), best] >= 0
-        at, shape = (self._starts + best) * found, (*means.shape[:-1], len(self.names))
-        return (inner[every, at] * found).reshape(shape), np.where(found, self._times_ms[at], np.nan).reshape(shape)
+        # Extrema are few, so each row's are put side by side, and only they are searched.
+        row, place = np.divmod(turns.ravel().nonzero()[0], 2 * count)
+        column = np.arange(len(row)) - row.searchsorted(row)
+        places = np.full((len(rows), column.max(initial=0) + 1), -1)
+        values = np.zeros(places.shape, means.dtype)
+        places[row, column], values[row, column] = place, rows[row, place % count + 1]
+        inside = (places[:, None] >= self._starts) & (places[:, None] < self._stops)
+        best = np.arange(len(rows))[:, None], np.where(inside, np.abs(values)[:, None], -1).argmax(axis=-1)
+        found, shape = inside.any(axis=-1), (*means.shape[:-1], len(self.names))
+        latency = np.where(found, self._times_ms[places[best] % count], np.nan)
+        return (values[best] * found).reshape(shape), latency.reshape(shape)
 
     def epsilon(self, means: Array) -> Array:
         """ε of each mean, or NaN if the epoch is too short for the table."""

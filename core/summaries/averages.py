@@ -90,8 +90,8 @@ class Pooled:
         """The accepted trials of each EEG channel."""
         return self._eeg(self.urgent.counts, self.unlabelled.counts)
 
-    def _eeg(self, urgent: Array, unlabelled: Array, axis: int = 0) -> Array:
-        return np.concatenate([urgent, unlabelled], axis).take(self._montage.eeg_rows, axis)
+    def _eeg(self, urgent: Array, unlabelled: Array) -> Array:
+        return np.concatenate([urgent, unlabelled])[self._montage.eeg_rows]
 
     def evoked(self) -> Evoked:
         urgent, unlabelled = self.urgent.evoked(), self.unlabelled.evoked()
@@ -102,9 +102,13 @@ class Pooled:
         )
 
     def kept(self) -> Array:
+        """(trials, EEG channels, ε's span), as a copy."""
         parts = self.urgent.kept(), self.unlabelled.kept()
-        most = max(map(len, parts))
-        return self._eeg(*(np.pad(part, ((0, most - len(part)), (0, 0), (0, 0))) for part in parts), axis=1)
+        rows, first = self._montage.eeg_rows, self._montage.urgent.stop
+        kept = np.zeros((max(map(len, parts)), len(rows), parts[0].shape[2]), np.float32)
+        kept[: len(parts[0]), rows < first] = parts[0][:, rows[rows < first]]
+        kept[: len(parts[1]), rows >= first] = parts[1]  # all are EEG, and in the source's order
+        return kept
 
     def epsilon(self, channels: Array) -> dict[str, float | None]:
         """Of the EEG channels with these indices."""

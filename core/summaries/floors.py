@@ -21,7 +21,8 @@ class Floors:
         """The trials less their mean, with random signs, are noise like the channel's own."""
         counts = np.maximum(self._counts, 2)[:, None].astype(np.float32)
         filled = (np.arange(len(self._trials))[:, None] < self._counts)[..., None]
-        residuals = (self._trials - self._trials.sum(axis=0) / counts) * filled / np.sqrt(counts - 1)
+        residuals = self._trials - self._trials.sum(axis=0) / counts
+        residuals *= filled / np.sqrt(counts - 1)
         signs = np.random.default_rng(self._seed).choice(np.array([-1, 1], np.float32), (_DRAWS, len(residuals)))
         epsilon = self._scale.epsilon(np.tensordot(signs, residuals, 1))
         usual = epsilon.mean(axis=0)
