@@ -137,18 +137,20 @@ class Settings(BaseModel):
         (), f"A wave to label, in ms. Repeatable. Default: response:100:600, asleep also {K_COMPLEX}, plus those "
         "discovered.", "--component", "NAME:START:END")
     detector: Annotated[str, Lower] = _setting(
-        "shape", "Which detector makes `label`.", "--detector", "|".join(DETECTORS))
+        "shape", "What makes `label`: the shape on one channel, or the response over all.", "--detector", "|".join(DETECTORS))
     threshold: float | None = _setting(
-        None, "A fixed threshold on S. Default: chosen from the data.", "--threshold", "X", gt=0, lt=1)
+        None, "A trial is efficient if its S is at most this. Default: chosen from the data.", "--threshold", "X", gt=0, lt=1)
     target_sme_uv: float | None = _setting(
         None, "The measurement error to aim for; gives the number of trials still needed.", "--target-sme", "UV", gt=0)
-    pre_ms: float = _setting(500.0, "The epoch before the stimulus.", "--pre", "MS", ge=0, le=limits.EPOCH_MS)
-    post_ms: float = _setting(800.0, "The epoch after the stimulus.", "--post", "MS", gt=0, le=limits.EPOCH_MS)
-    highpass_hz: float = _setting(0.1, "The high-pass; 0 turns it off.", "--highpass", "HZ", ge=0)
-    lowpass_hz: float = _setting(30.0, "The low-pass; 0 turns it off.", "--lowpass", "HZ", ge=0)
+    pre_ms: float = _setting(
+        500.0, "How much of an epoch lies before the stimulus.", "--pre", "MS", ge=0, le=limits.EPOCH_MS)
+    post_ms: float = _setting(
+        800.0, "How much of an epoch lies after the stimulus.", "--post", "MS", gt=0, le=limits.EPOCH_MS)
+    highpass_hz: float = _setting(0.1, "The high-pass filter, against drift; 0 for none.", "--highpass", "HZ", ge=0)
+    lowpass_hz: float = _setting(30.0, "The low-pass filter, against muscles; 0 for none.", "--lowpass", "HZ", ge=0)
     notch_hz: float = _setting(0.0, "The mains frequency, to remove with its harmonics.", "--notch", "HZ", ge=0)
     preset: Annotated[Literal["sleep"] | None, Lower] = _setting(
-        None, "The settings for a night; other settings win.", "--preset", "sleep")
+        None, "Longer epochs and wider limits, for a night; other settings win.", "--preset", "sleep")
     reference: str | None = _setting(
         None, "Re-reference to these channels or to the average. Default: as recorded.", "--reference", "A,B|average")
     reject: Annotated[Literal["auto", "off"] | float, Lower] = _setting(
@@ -179,8 +181,8 @@ class Settings(BaseModel):
     seed: int = _setting(0, "Seeds the null epochs and every other random draw.", ge=0)
     baseline_ms: float = _setting(200.0, "The stretch before onset whose mean is subtracted; 0 for none.", ge=0)
     lowpass_length_ms: float = _setting(200.0, "The low-pass's length; a label waits half of it.", ge=20, le=2000)
-    late: float = _setting(15.0, "A marker that comes this long after its trial's end is `late`.", ge=0, le=120)
-    gap: float = _setting(0.25, "A jump in the timestamps beyond this is a gap at once.", gt=0)
+    late: float = _setting(15.0, "A marker that comes so many seconds after its trial is `late`.", ge=0, le=120)
+    gap: float = _setting(0.25, "A jump of more seconds than this in the timestamps is a gap at once.", gt=0)
     trigger_mask: int = _setting(0xFFFF, "The bits of a trigger channel that carry the code.", gt=0, lt=2**53)
     triggers: Annotated[Literal["auto", "plain"], Lower] = _setting(
         "auto", "`plain` takes every level of a trigger as it is: unsettled bits, a button over a code, a return to 0.")
@@ -191,54 +193,59 @@ class Settings(BaseModel):
         50.0, "One code from two sources within this time is one marker; 0 for never.", ge=0, le=200)
     timestamps: Annotated[Literal["auto", "late", "centred"], Lower] = _setting(
         "auto", "Whether the EEG's stamps can only be `late`, or are `centred` on the truth. `auto`: late in bursts.")
-    reject_sd: float = _setting(4.0, "Robust SDs above the median amplitude at which `auto` rejects.", gt=0)
-    reject_trials: int = _setting(50, "How many earlier trials set that limit.", ge=10, le=1000)
-    reject_floor_uv: float = _setting(0.0, "`auto` never rejects below this amplitude.", ge=0)
+    reject_sd: float = _setting(4.0, "`--reject auto` rejects so many robust SDs above the median amplitude.", gt=0)
+    reject_trials: int = _setting(50, "How many earlier trials set the limit of `--reject auto`.", ge=10, le=1000)
+    reject_floor_uv: float = _setting(0.0, "`--reject auto` never rejects below this amplitude.", ge=0)
     reject_step_uv: float = _setting(0.0, "Reject a step of this size between two samples; 0 for never.", ge=0)
     template: Annotated[Literal["all", "last", "frozen"], Lower] = _setting(
-        "all", "The template is the mean of `all` earlier trials, of the `last` N, or is `frozen` after N.")
-    template_trials: int = _setting(50, "That N.", ge=1, le=5000)
-    warmup_trials: int = _setting(10, "How many accepted trials are `warmup`.", ge=1)
+        "all", "The template is the mean of `all` earlier trials, of the `last` few, or is `frozen` after the first.")
+    template_trials: int = _setting(50, "How many trials a `last` or a `frozen` template has.", ge=1, le=5000)
+    warmup_trials: int = _setting(10, "How many accepted trials go into the template before any is scored.", ge=1)
     max_shift_ms: float = _setting(20.0, "How far a trial's window is shifted either way for S.", ge=0, le=500)
-    threshold_start: float = _setting(0.7, "The threshold until one is chosen from the data.", gt=0, lt=1)
+    threshold_start: float = _setting(0.7, "The threshold on S until one is chosen from the data.", gt=0, lt=1)
     threshold_choices: tuple[float, ...] = _setting(
-        (0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9), "The thresholds to choose from.", min_length=1)
-    threshold_after: int = _setting(30, "Scored trials before the first choice.", ge=1)
-    threshold_every: int = _setting(10, "Scored trials between choices.", ge=1)
-    threshold_side: int = _setting(5, "Trials that a threshold must leave on each side.", ge=1)
-    null_pool: int = _setting(500, "How many null epochs are kept.", ge=20, le=5000)
-    null_rate_hz: float = _setting(2.0, "Null epochs cut per second.", gt=0, le=20)
-    null_min: int = _setting(20, "With fewer null epochs there is no `p`.", ge=2)
+        (0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9), "The thresholds on S to choose from.", min_length=1)
+    threshold_after: int = _setting(30, "How many trials are scored before a threshold is first chosen.", ge=1)
+    threshold_every: int = _setting(10, "After how many more trials the threshold is chosen again.", ge=1)
+    threshold_side: int = _setting(5, "How many efficient, and how many residual, trials a threshold must leave.", ge=1)
+    null_pool: int = _setting(500, "With how many null epochs a trial is compared, at most.", ge=20, le=5000)
+    null_rate_hz: float = _setting(2.0, "How many null epochs are cut in each second.", gt=0, le=20)
+    null_min: int = _setting(20, "With fewer null epochs than this there is no `p`.", ge=2)
     alpha: float = _setting(0.05, "The error rate of `response_found`, and of a `matched` label.", ge=0.001, le=0.5)
-    discover: bool | None = _setting(None, "Look for components. Default: when none is given.")
-    discover_first: int = _setting(20, "Trials at the first look; each later look has twice as many.", ge=10)
-    matched_rate_hz: float = _setting(40.0, "The rate at which the matched detector works.", ge=10, le=250)
+    discover: bool | None = _setting(None, "Search the mean for further components. Default: when none is given.")
+    discover_first: int = _setting(20, "Trials at the first search for components; then it doubles.", ge=10)
+    matched_rate_hz: float = _setting(
+        40.0, "How many times a second the matched detector samples an epoch.", ge=10, le=250)
     matched_rank: int = _setting(2, "Has no effect; it is accepted for the sake of older run folders.", ge=1)
     responsive_evidence: float = _setting(1.3, "The usual `matched_evidence` while responding.", gt=0, le=10)
-    responsive_trials: float = _setting(50.0, "The expected length of a stretch, in trials.", ge=2)
-    stretch_trials: int = _setting(10, "The shortest responsive stretch that is listed.", ge=1)
-    rolling_trials: int = _setting(50, "Accepted trials in the rolling ε and TTV.", ge=2, le=1000)
-    rolling_min: int = _setting(10, "With fewer accepted trials there is no ε or TTV.", ge=2)
-    kept_trials: int = _setting(500, "Single trials kept live, for intervals and detectors.", ge=50, le=10_000)
+    responsive_trials: float = _setting(
+        50.0, "How many trials a responding or a silent stretch is expected to last.", ge=2)
+    stretch_trials: int = _setting(10, "How many trials a responsive stretch needs to be listed.", ge=1)
+    rolling_trials: int = _setting(
+        50, "Over how many of the latest accepted trials the rolling ε and TTV go.", ge=2, le=1000)
+    rolling_min: int = _setting(10, "With fewer accepted trials than this there is no ε or TTV.", ge=2)
+    kept_trials: int = _setting(
+        500, "How many single trials are kept live, for intervals and detectors.", ge=50, le=10_000)
     epsilon_table: tuple[tuple[str, float, float, float], ...] = _setting(
         EPSILON_TABLE, "ε's waves: `sleep`, or rows of name (P… or N…), latency in ms, spread in ms, and rank.",
         min_length=1)
-    ttv_window_ms: tuple[float, float] = _setting((450.0, 550.0), "The window whose mean is `ttv`.")
+    ttv_window_ms: tuple[float, float] = _setting((450.0, 550.0), "The times over which TTV is averaged for `ttv`.")
     prestim_ms: float = _setting(500.0, "The stretch before onset for `prestim_sd_uv`.", gt=0, le=5000)
     pseudotrial_lead: float = _setting(1.5, "How long before its stimulus a pseudotrial starts.", gt=0, le=10)
     wavelet: bool = _setting(True, "Wavelet-filter trials before measuring their waves.")
     wavelet_keep: float = _setting(0.15, "The share of the time-frequency plane that the mask keeps.", gt=0, le=1)
-    regression: Annotated[Literal["mlrd", "mlr"], Lower] = _setting("mlrd", "The model of a wave: `mlrd` or `mlr`.")
+    regression: Annotated[Literal["mlrd", "mlr"], Lower] = _setting(
+        "mlrd", "How a single trial's wave is fitted: `mlrd` lets its width vary, and `mlr` doesn't.")
     hypnogram_epoch: float = _setting(30.0, "Seconds per stage in a hypnogram without times.", gt=0)
     hypnogram_coding: str | None = _setting(
         None, "What a hypnogram's numbers mean: `aasm` (4 is REM), `rk` (4 is N3, 5 is REM), or pairs like "
         "`5=W,4=REM,3=N1`. Default: inferred, with a warning.")
     spike_sd_ms: float = _setting(20.0, "The SD of the Gaussian that makes spikes a density.", ge=1, le=500)
-    mqtt_queue: int = _setting(10_000, "Labels kept for a broker that is away.", ge=1)
+    mqtt_queue: int = _setting(10_000, "How many labels wait for a broker that is away.", ge=1)
     mqtt_summary_kb: float = _setting(120.0, "A larger summary goes to the broker without its curves.", gt=0)
     mqtt_ca_file: str | None = _setting(None, "A PEM file of certificates to trust for mqtts. Default: the system's.")
     export: bool = _setting(True, "Write trials-epo.fif and evoked-ave.fif in the final pass.")
-    export_limit_mb: float = _setting(2000.0, "Past this size of file the export is skipped.", gt=0)
+    export_limit_mb: float = _setting(2000.0, "Past this size trials-epo.fif is skipped.", gt=0)
     # fmt: on
 
     @model_validator(mode="before")

@@ -1,4 +1,4 @@
-"""Write the table of docs/settings.md from the Settings model: python docs/make_settings_table.py"""
+"""Write the tables of docs/settings.md from the Settings model: python docs/make_settings_table.py"""
 
 import json
 from pathlib import Path
@@ -7,20 +7,44 @@ from erpwatch.core import Settings
 from erpwatch.core.settings import flag_of
 
 PAGE = Path(__file__).with_name("settings.md")
-HEADING = "| Setting | Flag | Default | Meaning |\n"
+GROUPS = {
+    "The dozen that most people need": "event channel component contrast response pre_ms post_ms reference bad "
+    "notch_hz target_sme_uv participant",
+    "Connecting to streams": "eeg markers wait duration",
+    "Reading a file": "events event_column skip_bad speed spikes spike_sd_ms",
+    "Correcting what a source says": "channel_type unit rate_hz",
+    "Markers and their timing": "marker_delay_ms late gap timestamps triggers trigger_mask same_trigger_ms "
+    "marker_samples marker_labels",
+    "Filtering": "highpass_hz lowpass_hz lowpass_length_ms baseline_ms",
+    "Rejecting artifacts": "reject reject_sd reject_trials reject_floor_uv reject_step_uv",
+    "Labelling trials": "detector template template_trials warmup_trials max_shift_ms threshold threshold_start "
+    "threshold_choices threshold_after threshold_every threshold_side",
+    "Deciding whether there is a response": "alpha discover discover_first null_pool null_rate_hz null_min seed "
+    "matched_rate_hz responsive_evidence responsive_trials stretch_trials",
+    "Quality and variability": "rolling_trials rolling_min kept_trials epsilon_table ttv_window_ms prestim_ms "
+    "pseudotrial_lead",
+    "Measuring single trials' waves": "wavelet wavelet_keep regression",
+    "Sleep and other states": "preset stage hypnogram hypnogram_offset hypnogram_epoch hypnogram_coding states "
+    "split_by_state",
+    "Showing and saving results": "window final export export_limit_mb",
+    "Sending results to other programs": "lsl_out early mqtt mqtt_queue mqtt_summary_kb mqtt_ca_file",
+    "Accepted for older run folders": "matched_rank",
+}
 
 
-def table():
-    lines = [HEADING, "|---|---|---|---|\n"]
-    for name, field in Settings.model_fields.items():
-        flag, default = flag_of(name), field.default
-        words = f"{flag['flag']} {flag['value']}".strip() if default is not True else f"--no-{flag['flag'][2:]}"
-        shown = f"`{words}`" + (f" ({flag['only']})" if flag["only"] else "") if flag["flag"] else ""
-        value = "" if default in (None, ()) else json.dumps(default)
-        cells = [f"`{name}`", shown, value if len(value) < 20 else "see [methods](methods.md)", field.description]
-        lines.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |\n")
-    return "".join(lines)
+def row(name):
+    field, flag = Settings.model_fields[name], flag_of(name)
+    words = f"{flag['flag']} {flag['value']}".strip() if field.default is not True else f"--no-{flag['flag'][2:]}"
+    shown = f"`{words}`" + (f" ({flag['only']})" if flag["only"] else "") if flag["flag"] else ""
+    value = "" if field.default in (None, ()) else json.dumps(field.default)
+    cells = [f"`{name}`", shown, value if len(value) < 20 else "see [methods](methods.md)", field.description]
+    return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |\n"
+
+
+def tables():
+    heading = "| Setting | Flag | Default | Meaning |\n|---|---|---|---|\n"
+    return "".join(f"\n## {title}\n\n{heading}{''.join(map(row, names.split()))}" for title, names in GROUPS.items())
 
 
 if __name__ == "__main__":
-    PAGE.write_bytes((PAGE.read_text(encoding="utf-8").partition(HEADING)[0] + table()).encode())
+    PAGE.write_bytes((PAGE.read_text(encoding="utf-8").partition("\n## ")[0] + tables()).encode())

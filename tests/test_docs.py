@@ -1,8 +1,12 @@
 """The docs' examples run, and the docs describe the product as it is."""
 
+import contextlib
+import html
+import io
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
 import time
@@ -15,6 +19,7 @@ import pytest
 from brokers import Broker
 from helpers import NIGHT, NOISE, RATE, erpwatch, signal
 
+from erpwatch.core import Settings
 from erpwatch.core.results import COLUMNS
 from erpwatch.offline import replay
 
@@ -25,6 +30,12 @@ PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def commands_of(page):
+    commands = [shlex.split(line) for block in blocks(page, "sh") for line in block.replace("\\\n", "").splitlines()]
+    assert commands and all(words[0] == "erpwatch" for words in commands)
+    return commands
 
 
 def example(name, *words):
@@ -46,9 +57,7 @@ def test_the_commands_and_the_code_of_a_page_run(page, tmp_path, monkeypatch):
     Path("night.txt").write_text("W\nW\n" + "N2\n" * 8, encoding="utf-8")
     for name, text in (("study.csv", blocks(page, "csv")), ("lab.toml", blocks(page, "toml"))):
         Path(name).write_text("".join(text), encoding="utf-8")
-    commands = [shlex.split(line) for block in blocks(page, "sh") for line in block.replace("\\\n", "").splitlines()]
-    assert commands and all(words[0] == "erpwatch" for words in commands)
-    for words in commands:
+    for words in commands_of(page):
         erpwatch(*words[1:])
     exec("".join(blocks(page, "python")), {})
 
@@ -58,12 +67,27 @@ def test_the_python_examples_run(capsys):
     assert "efficient" in capsys.readouterr().out
 
 
-def test_the_settings_table_is_the_models():
-    assert (
-        (DOCS / "settings.md")
-        .read_text(encoding="utf-8")
-        .endswith(runpy.run_path(DOCS / "make_settings_table.py")["table"]())
-    )
+def test_the_settings_tables_are_the_models_and_have_each_setting_once():
+    page = (DOCS / "settings.md").read_text(encoding="utf-8")
+    assert page.endswith(runpy.run_path(DOCS / "make_settings_table.py")["tables"]())
+    assert sorted(re.findall(r"(?m)^\| `(\w+)` \|", page)) == sorted(Settings.model_fields)
+
+
+def test_the_worked_example_says_what_its_recording_gives(data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for ending in (".set", ".fdt"):
+        shutil.copy(data / "eeglab" / f"eeglab_data{ending}", tmp_path)
+    said = "".join(erpwatch(*words[1:]).stdout for words in commands_of("example.md"))
+    said += html.unescape(Path("p3/report.html").read_text(encoding="utf-8"))
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        exec("".join(blocks("example.md", "python")), {})
+    quoted = [part.strip() for block in blocks("example.md", "text") for part in re.split("[\n…]", block)]
+    assert len(quoted) > 15 and [part for part in quoted if part not in said + printed.getvalue()] == []
+
+
+def test_the_readme_leads_to_every_page():
+    linked = re.findall(r"\]\(docs/(\w+\.md)", PAGES[0].read_text(encoding="utf-8"))
+    assert set(linked) == {page.name for page in PAGES[1:]}
 
 
 def test_every_column_and_every_public_name_is_documented():
