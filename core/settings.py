@@ -137,9 +137,11 @@ class Settings(BaseModel):
         (), f"A wave to label, in ms. Repeatable. Default: response:100:600, asleep also {K_COMPLEX}, plus those "
         "discovered.", "--component", "NAME:START:END")
     detector: Annotated[str, Lower] = _setting(
-        "shape", "What makes `label`: the shape on one channel, or the response over all.", "--detector", "|".join(DETECTORS))
+        "shape", "What makes `label`: the shape on one channel, or the response over all.",
+        "--detector", "|".join(DETECTORS))
     threshold: float | None = _setting(
-        None, "A trial is efficient if its S is at most this. Default: chosen from the data.", "--threshold", "X", gt=0, lt=1)
+        None, "A trial is efficient if its S is at most this. Default: chosen from the data.",
+        "--threshold", "X", gt=0, lt=1)
     target_sme_uv: float | None = _setting(
         None, "The measurement error to aim for; gives the number of trials still needed.", "--target-sme", "UV", gt=0)
     pre_ms: float = _setting(

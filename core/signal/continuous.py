@@ -36,6 +36,7 @@ class Signal:
         self._unit_given = settings.unit is not None
         self._unit_block = round(_UNIT_CHECK * rate)
         self._unit_due = None if settings.spikes else self._unit_block
+        self._clean_from = 0  # no later sample has a flag
         self._can_be_flat = not settings.spikes
         self.gain = 1.0  # corrects a unit that proves wrong
 
@@ -85,6 +86,8 @@ class Signal:
             self._rereference(values, flags, missing)
         self._values.push(values)
         self._flags.push(flags)
+        if flags.any():
+            self._clean_from = self.count
         self._check_unit()
 
     def _rereference(self, values: Array, flags: Array, missing: Array | None) -> None:
@@ -130,7 +133,7 @@ class Signal:
     def dead(self, rows: slice, start: int, stop: int, stuck: bool) -> Array:
         """For each row, whether it is missing anywhere or flat throughout; with `stuck`, also flat for a while."""
         flags = self._flags.read(rows, start, stop)
-        if not self._can_be_flat or not flags.any():
+        if not self._can_be_flat or start >= self._clean_from or not flags.any():
             return np.zeros(len(flags), bool)
         repeats = np.count_nonzero(flags[:, 1:], axis=1)
         dead = (flags.max(axis=1) == _MISSING) | (repeats == stop - start - 1)

@@ -29,6 +29,13 @@ def has_second_core() -> bool:
     return (len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1) > 1
 
 
+class _Pieces(list[bytes]):
+    """A file for pickle to write to. A large array becomes a piece of its own, without being copied."""
+
+    def write(self, piece: bytes) -> None:
+        self.append(piece)
+
+
 class Beside(Labelling, Concluding):
     """Enter it, and give the engine its `connect`. Results are told on the thread that feeds the engine."""
 
@@ -52,7 +59,7 @@ class Beside(Labelling, Concluding):
         """With `final`, the trials are gathered for the hindsight too."""
         self._told: dict[str, Callable[[Any], None]] = {"rows": tell.rows, "contrasts": tell.contrasts}
         waiting = _WAITING_VALUES // (len(analysis.montage.columns) * analysis.grid.length)
-        self._batches: Queue[bytes | None] = Queue(min(waiting, _WAITING_TRIALS))
+        self._batches: Queue[_Pieces | None] = Queue(min(waiting, _WAITING_TRIALS))
         # In a group of its own, since Ctrl-C is the replay's to handle. It ends when its standard input does.
         self._process = process = subprocess.Popen(
             [sys.executable, "-P", "-m", __package__ or ""],
@@ -68,7 +75,7 @@ class Beside(Labelling, Concluding):
                 fcntl.fcntl(process.stdin, fcntl.F_SETPIPE_SZ, 2**20)
         for job, pipe in ((self._write, process.stdin), (self._read, process.stdout)):
             threading.Thread(target=job, args=(pipe,), name="scoring link", daemon=True).start()
-        self._batches.put(pickle.dumps((layout, analysis.settings, final)))
+        self._put((layout, analysis.settings, final))
         return self
 
     def _write(self, pipe: IO[bytes]) -> None:
@@ -76,7 +83,7 @@ class Beside(Labelling, Concluding):
         with contextlib.suppress(OSError), pipe:
             while batch := self._batches.get():
                 with contextlib.suppress(OSError):
-                    pipe.write(batch)
+                    pipe.writelines(batch)
                     pipe.flush()
 
     def _read(self, pipe: IO[bytes]) -> None:
@@ -95,7 +102,11 @@ class Beside(Labelling, Concluding):
     def _send(self, name: str, *arguments: object) -> None:
         """With the calls that have piled up, so that what they share is sent once, and stays one object."""
         calls, self._calls = [*self._calls, (name, arguments)], []
-        self._batches.put(pickle.dumps(calls, pickle.HIGHEST_PROTOCOL))
+        self._put(calls)
+
+    def _put(self, message: object) -> None:
+        pickle.dump(message, pieces := _Pieces(), pickle.HIGHEST_PROTOCOL)
+        self._batches.put(pieces)
 
     def _take(self, wait: bool) -> Any:
         """Pass on what has come; or with `wait`, all up to a question's answer."""
