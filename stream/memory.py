@@ -33,7 +33,7 @@ class _Need:
 
 
 def _needs(analysis: Analysis, load: Workload) -> list[_Need]:
-    """The large arrays."""
+    """The large arrays. A number takes 8 bytes, or 4 in single precision."""
     settings, grid, montage = analysis.settings, analysis.grid, analysis.montage
     rows, labelled, length, trials = len(montage.columns), len(analysis.channels), grid.length, sum(load.trials)
     passes, pools = 1 + load.final, max(1, load.states if settings.split_by_state else 0)
@@ -44,11 +44,8 @@ def _needs(analysis: Analysis, load: Workload) -> list[_Need]:
     sums = 8 * rows * sum((length + ttv) * (1 + min(count, load.states)) + span + ttv for count in load.trials)
     rolling = rows * (8 * span + 9 * ttv) * sum(min(count, settings.rolling_trials) for count in load.trials)
     blocks = sum(min(count, MOST_BLOCKS * 3 // 4) for count in load.trials)
-    single = (
-        (12 * (trials if load.final else kept) + 8 * passes * kept)
-        + 16 * passes * blocks
-        + (8 + 8 * load.final) * nulls
-    ) * length
+    records = 12 * (trials if load.final else kept) + 8 * passes * kept  # with pseudotrials, and the summaries' copies
+    single = length * (records + 16 * passes * blocks + 8 * passes * nulls)
     pattern = 4 * rows * settings.post_ms / 1000 * min(settings.matched_rate_hz, grid.rate_hz)
     epoch = f"epochs of {length:,} samples"
     return [
