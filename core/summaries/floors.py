@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..methods.quality import QualityScale
 
 _DRAWS = 30
+_BATCH_VALUES = 2**20  # of the means that are searched at a time
 
 
 class Floors:
@@ -24,7 +25,8 @@ class Floors:
         residuals = self._trials - self._trials.sum(axis=0) / counts
         residuals *= filled / np.sqrt(counts - 1)
         signs = np.random.default_rng(self._seed).choice(np.array([-1, 1], np.float32), (_DRAWS, len(residuals)))
-        epsilon = self._scale.epsilon(np.tensordot(signs, residuals, 1))
+        parts = np.array_split(residuals, 1 + _DRAWS * residuals.shape[1] * residuals.shape[2] // _BATCH_VALUES, axis=1)
+        epsilon = np.concatenate([self._scale.epsilon(np.tensordot(signs, part, 1)) for part in parts], axis=1)
         usual = epsilon.mean(axis=0)
         if not (known := usual > 0).any():
             return np.full(len(usual), np.nan)
