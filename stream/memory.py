@@ -10,7 +10,7 @@ from ..core.epochs.epocher import buffered
 from ..core.errors import InputError
 from ..core.methods.significance import MOST_BLOCKS
 
-# Fitted to the peaks of runs with many conditions, channels or labelled channels, to within about a fifth.
+# Fitted to the peaks of runs with many conditions, channels or labelled channels. It errs high, by up to a third.
 _BASE, _SLACK, _PER_TRACK = 3e8, 1.25, 2e6
 _SMALL = 8e8  # bytes, for which the system is not asked
 
