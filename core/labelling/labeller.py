@@ -10,13 +10,14 @@ from ..epochs.trial import Glimpse, Listener, Onset, Remainder, Status, Trial
 from ..events import Action, Control, Edit
 from ..results import ContrastResult, EarlyVerdict, TrialResult
 from ..scoring.live import LiveScorer
+from ..settings import Component
 from ..summaries.averages import ConditionAverages, averages_by_condition
 from ..summaries.contrasts import Contrasts
 from ..summaries.snapshot import Snapshot, take_snapshot
 from ..summaries.totals import ConditionTotals
 from ..summary import Start
-from .chores import Chore, Chores
-from .watch import Watch
+from .chores import Chores
+from .watch import Pairs, Watch
 
 _PATIENCE = 1.0  # seconds over which the work after a label is spread, unless the next one comes sooner
 
@@ -86,16 +87,16 @@ class Labeller(Labelling):
     def on_onset(self, onset: Onset) -> Iterable[int]:
         self._watches[onset.cue.number] = watch = Watch(onset, self._scorer.matched)
 
-        def begin() -> list[Chore]:
-            return watch.begin(self._scorer.components_at(onset), self._contrasts.of(onset.cue.condition))
+        def followed() -> tuple[list[Component], Pairs]:
+            return self._scorer.components_at(onset), self._contrasts.of(onset.cue.condition)
 
         if not self._analysis.settings.early:
-            self._chores.add([begin])
+            self._chores.add([lambda: watch.begin(*followed())])
             return ()
         self._chores.finish()  # which windows there are must be known now
-        self._chores.add(begin())
-        components = self._scorer.components_at(onset)
-        return watch.publish(components, self._contrasts.of(onset.cue.condition), self._tell.early)
+        components, contrasts = followed()
+        self._chores.add(watch.begin(components, contrasts))
+        return watch.publish(components, contrasts, self._tell.early)
 
     def on_glimpse(self, glimpse: Glimpse) -> None:
         self._chores.add([partial(self._watches[glimpse.cue.number].look, glimpse)])

@@ -34,14 +34,14 @@ class Watch:
         as_set, chores = matched.as_set, {}
         wanted = [(component, None) for component in (*as_set, *components)]
         for component, pair in wanted + [(c, pair) for pair in contrasts.values() if pair for c in as_set]:
-            (_, window), samples = matched.name(component, pair), self._grid.samples_to_end(component)
-            self._closes[window] = min(samples, self._closes.get(window, samples))
-            chores.setdefault(matched.name(component, pair), partial(self._make_filter, component, pair))
+            name, samples = matched.name(component, pair), self._grid.samples_to_end(component)
+            self._closes[name[1]] = min(samples, self._closes.get(name[1], samples))
+            chores.setdefault(name, partial(self._make_filter, name))
         return list(chores.values())
 
-    def _make_filter(self, component: Component, pair: Sequence[str] | None) -> None:
-        if made := self._matched.filter_for(self._onset, component, pair):
-            self._filters[self._matched.name(component, pair)] = made
+    def _make_filter(self, name: Name) -> None:
+        if made := self._matched.filter_for(self._onset, name):
+            self._filters[name] = made
 
     def publish(
         self, components: Sequence[Component], contrasts: Pairs, tell: Callable[[EarlyVerdict], None]

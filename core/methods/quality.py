@@ -30,12 +30,8 @@ class QualityScale:
         self._times_ms = times_ms[self.span][1:-1]  # an extremum needs a neighbour on each side
         windows = [between(self._times_ms, at - by, at + by) for _, at, by, _ in table]
         # Among the maxima's places, which the minima's follow.
-        self._starts, self._stops = (
-            np.array(
-                [[end + len(self._times_ms) * (name[:1] != "P")] for name, end in zip(self.names, ends, strict=True)]
-            )
-            for ends in ([w.start for w in windows], [w.stop for w in windows])
-        )
+        offsets = np.array([[0 if name.startswith("P") else len(self._times_ms)] for name in self.names])
+        self._starts, self._stops = offsets + [[w.start] for w in windows], offsets + [[w.stop] for w in windows]
 
     def peaks(self, means: Array) -> tuple[Array, Array]:
         """Each component's amplitude (0 if absent) and latency in ms (NaN if absent): (..., components) twice."""

@@ -106,10 +106,10 @@ class Matched(Detector):
         for null in onset.nulls:
             self._add_null(null)
 
-    def filter_for(self, onset: Onset, component: Component, pair: Sequence[str] | None) -> TrialFilter | None:
+    def filter_for(self, onset: Onset, name: Name) -> TrialFilter | None:
         """Live, after `catch_up`."""
-        key = self._key(onset.state, pair[0] if pair else onset.cue.condition, component, pair)
-        return self._update(key, onset.cue.sample)
+        condition = name[0][0] if name[0] else onset.cue.condition
+        return self._update((self.analysis.split(onset.state), condition, *name), onset.cue.sample)
 
     def name(self, component: Component, pair: Sequence[str] | None = None) -> Name:
         """Under which a live trial has its score in `early`."""
