@@ -16,12 +16,12 @@ from threadpoolctl import threadpool_limits
 from erpwatch.core import Settings
 from erpwatch.core.events import Channel, Layout, Samples
 from erpwatch.offline.simulation.simulator import Participant, Simulation
+from erpwatch.run.recording.packets import Chunk, make_header
+from erpwatch.run.recording.run_folder import create_folder
+from erpwatch.run.run import Run
+from erpwatch.run.staging.live import LiveStager
 from erpwatch.stream.loop import LiveLoop
 from erpwatch.stream.lsl.inlet import new_stream_number
-from erpwatch.stream.recording.packets import Chunk, make_header
-from erpwatch.stream.recording.run_folder import create_folder
-from erpwatch.stream.run import Run
-from erpwatch.stream.staging.live import LiveStager
 
 HOURS, RATE_HZ, CHUNK = 8, 256, 64
 EEG, MARKERS = new_stream_number(), new_stream_number()

@@ -10,7 +10,7 @@ from functools import cache
 from typing import IO, TYPE_CHECKING, Any, cast
 
 if TYPE_CHECKING:
-    from ..stream.outputs.screen import Screen
+    from ..run.outputs.screen import Screen
 
 FAILURE, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -35,7 +35,7 @@ def set_up() -> None:
 @cache
 def screens() -> "tuple[Screen, Screen]":
     """Standard output and standard error."""
-    from ..stream.outputs.screen import Screen
+    from ..run.outputs.screen import Screen
 
     return Screen(sys.stdout), Screen(sys.stderr)
 

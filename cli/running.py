@@ -15,7 +15,7 @@ from .options import Config, Out, expanded, layers, one_file, with_settings
 
 if TYPE_CHECKING:
     from ..offline.final.final_pass import FinalPass
-    from ..stream.outputs.output import Output
+    from ..run.outputs.output import Output
 
 _SOURCE_FLAGS = (
     "eeg",
@@ -33,8 +33,8 @@ _DEMO_AWAKE, _DEMO_ASLEEP = (120.0, 1.0), (90.0, 20.0)  # seconds to watch, and 
 
 
 def _outputs(settings: Settings, paced: bool) -> "Sequence[Output]":
-    from ..stream.outputs.terminal import terminal_view
-    from ..stream.publishers import publishers
+    from ..run.outputs.terminal import terminal_view
+    from ..run.publishers import publishers
 
     return [*publishers(settings, paced), terminal_view(*console.screens())]
 
@@ -44,7 +44,7 @@ def _final_pass(folder: Path, gathered: "FinalPass | None" = None) -> None:
     from ..offline.final_files import load_libraries, write_final_files
     from ..offline.plan import make_plan
     from ..offline.replaying import gather
-    from ..stream.recording.run_folder import REPORT
+    from ..run.recording.run_folder import REPORT
 
     with console.progress_bars() as progress:
         if gathered:
@@ -75,8 +75,8 @@ def _conclude(folder: Path, complete: bool, final: bool, gathered: "FinalPass | 
 
 def _listen(settings: Settings, out: Path | None) -> None:
     from ..offline.tables.hypnogram import read_hypnogram
+    from ..run.recording.run_folder import choose_folder
     from ..stream.live import run_live
-    from ..stream.recording.run_folder import choose_folder
 
     if settings.events or settings.spikes:
         raise InputError("The settings events and spikes are for replay only. Take them out of --config.")
@@ -156,8 +156,8 @@ def replay(
     from ..offline.beside.link import Beside
     from ..offline.plan import make_plan
     from ..offline.replaying import gains_by_second_core, run_replay
-    from ..stream.recording.run_folder import choose_folder
-    from ..stream.signals import stopping_on_signals
+    from ..run.recording.run_folder import choose_folder
+    from ..run.signals import stopping_on_signals
 
     choose_folder(out)  # a used folder is refused before the files are read
     plan, stopping = make_plan(expanded(files), *layers(config, flags)), threading.Event()

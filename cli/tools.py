@@ -60,8 +60,8 @@ def play(
     from dataclasses import replace
 
     from ..offline.plan import make_plan
+    from ..run.signals import stopping_on_signals
     from ..stream.lsl.player import Player
-    from ..stream.signals import stopping_on_signals
 
     file = one_file(file)
     plan, name = make_plan([file], *layers(None, flags)), name or file.resolve().stem

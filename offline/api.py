@@ -17,10 +17,10 @@ from ..core.markers.conditions import matches
 from ..core.results import COLUMNS, CONTRAST_COLUMNS, FINAL_COLUMNS, ContrastResult, TrialResult
 from ..core.settings import Settings, layer_settings
 from ..core.summary import Summary
-from ..stream.outputs.output import Output
-from ..stream.publishers import publishers
-from ..stream.recording.run_folder import choose_folder
-from ..stream.recording.text import plain, row_values
+from ..run.outputs.output import Output
+from ..run.publishers import publishers
+from ..run.recording.run_folder import choose_folder
+from ..run.recording.text import plain, row_values
 from .final.export import to_epochs, to_evoked
 from .final.final_pass import FinalPass
 from .final.result import FinalResult

@@ -7,9 +7,9 @@ from importlib import import_module
 from pathlib import Path
 
 from ..core.results import CONTRAST_COLUMNS, FINAL_COLUMNS
-from ..stream.display.scalp import standard_montage
-from ..stream.recording import run_folder
-from ..stream.recording.text import table_line, to_json
+from ..run.display.scalp import standard_montage
+from ..run.recording import run_folder
+from ..run.recording.text import table_line, to_json
 from .final.export import save_epochs, to_evokeds
 from .final.final_pass import Progress
 from .final.result import FinalResult

@@ -15,7 +15,7 @@ from ..core.markers.conditions import Conditions
 from ..core.settings import STATE_SOURCES, Settings, layer_settings
 from ..core.signal.montage import check_size
 from ..core.summary import Start
-from ..stream.memory import Workload
+from ..run.memory import Workload
 from .blocks import (
     Elapsed,
     Sidecars,

@@ -18,11 +18,11 @@ from ..core.labelling.labeller import Labeller
 from ..core.notices import Notices
 from ..core.scoring.detector import extractors
 from ..core.signal.opening import judged
-from ..stream.memory import check_memory
-from ..stream.outputs.output import Output
-from ..stream.recording.run_folder import EDITS, create_folder, replace_file
-from ..stream.recording.text import to_json
-from ..stream.run import Run
+from ..run.memory import check_memory
+from ..run.outputs.output import Output
+from ..run.recording.run_folder import EDITS, create_folder, replace_file
+from ..run.recording.text import to_json
+from ..run.run import Run
 from .beside.link import Beside, has_second_core
 from .final.final_pass import FinalPass, Progress, listening
 from .plan import Plan

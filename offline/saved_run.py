@@ -10,8 +10,8 @@ from ..core.errors import InputError
 from ..core.events import Control, State
 from ..core.settings import PER_RUN
 from ..core.summary import FORMAT, Start
-from ..stream.recording import run_folder
-from ..stream.recording.decoder import control_of
+from ..run.recording import run_folder
+from ..run.recording.decoder import control_of
 from .tables.config import read_config
 from .tables.table import is_missing, require_table
 

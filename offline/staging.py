@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from ..core.errors import InputError
 from ..core.events import Break, State
 from ..core.settings import Settings
-from ..stream.staging.model import FEWEST_PAGES, model_scored, require_yasa, score_pages
-from ..stream.staging.pages import PAGE, Pager
+from ..run.staging.model import FEWEST_PAGES, model_scored, require_yasa, score_pages
+from ..run.staging.pages import PAGE, Pager
 from .readers.recording import Recording
 from .tables.stages import to_states
 from .tables.text_files import Warn

@@ -13,21 +13,21 @@ from threadpoolctl import threadpool_limits
 from ..core.events import State
 from ..core.settings import Settings
 from ..core.summary import Start
+from ..run.outputs.output import Output
+from ..run.recording.choosing import Sighting
+from ..run.recording.packets import Role
+from ..run.recording.run_folder import create_folder
+from ..run.run import Run
+from ..run.signals import stopping_on_signals
+from ..run.staging.live import LiveStager
+from ..run.staging.model import require_yasa
 from .awake import kept_awake
 from .loop import LiveLoop
-from .lsl.choosing import Sighting
 from .lsl.connection import connect
 from .lsl.discovery import Lookout, wait_for_streams
 from .lsl.eeg_inlet import EegInlet
 from .lsl.inlet import Inlet
 from .lsl.marker_inlet import MarkerInlet
-from .outputs.output import Output
-from .recording.packets import Role
-from .recording.run_folder import create_folder
-from .run import Run
-from .signals import stopping_on_signals
-from .staging.live import LiveStager
-from .staging.model import require_yasa
 
 _OTHER_CLOCK = 30.0  # seconds between two streams' stamps at the same moment
 _SWITCH_INTERVAL = 0.0005  # so that the summary's thread gives way to a label quickly

@@ -13,13 +13,13 @@ import pylsl
 
 from ..core.events import Channel, Control, Layout
 from ..core.settings import Settings
+from ..run.recording.decoder import Decoder, control_text
+from ..run.recording.packets import Chunk, Header, Offset, Packet, Role, make_header, merge_chunks
+from ..run.recording.recorder import Recorder
+from ..run.recording.run_folder import RAW
+from ..run.run import Run
+from ..run.staging.live import LiveStager
 from .lsl.inlet import new_stream_number
-from .recording.decoder import Decoder, control_text
-from .recording.packets import Chunk, Header, Offset, Packet, Role, make_header, merge_chunks
-from .recording.recorder import Recorder
-from .recording.run_folder import RAW
-from .run import Run
-from .staging.live import LiveStager
 
 _WAKE = 0.25  # seconds after which the loop looks round although nothing has called it
 _MOST_BACKLOG = 2**30  # bytes that wait for the analysis before it is given up

@@ -20,11 +20,13 @@ STAGES = [
     "core/engine.py",
     "core/monitor.py",
     "core/__init__.py",
-    "stream/recording",
+    "run/child.py",
+    "run/recording",
+    "run/staging",
+    "run/display",
+    "run/outputs",
+    "run",
     "stream/lsl",
-    "stream/staging",
-    "stream/display",
-    "stream/outputs",
     "stream/window/state",
     "stream/window/panels",
     "stream/window",
@@ -83,6 +85,11 @@ def stage(module):
 def test_each_stage_imports_only_those_before_it():
     assert [(module, used) for module in MODULES for used in imports(module)[0] if stage(used) > stage(module)] == []
     assert [module for module in MODULES if "erpwatch" in imports(module)[1]] == []
+
+
+def test_a_replay_imports_nothing_of_the_live_code():
+    used = {used for module in MODULES if module.parts[0] == "offline" for used in imports(module)[0]}
+    assert {module.parts[0] for module in used} == {"core", "run", "offline"}
 
 
 def test_each_folder_is_small_and_says_what_it_is_for():

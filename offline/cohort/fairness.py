@@ -11,7 +11,7 @@ from scipy.stats import mannwhitneyu
 
 from ...core.methods.health import GOOD
 from ...core.summaries.totals import scalp_of
-from ...stream.recording.text import plain
+from ...run.recording.text import plain
 from .comparison import Measure
 
 _ALPHA = 0.05

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...core.arrays import Array
-from ...stream.display.colours import BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION
+from ...run.display.colours import BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION
 from ..report.drawing import legend, over_epoch, row_of_axes, short
 from ..report.page import Html, heading, paragraph, picture
 from .waves import Wave

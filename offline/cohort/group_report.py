@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...stream.display.colours import BLUE, INK
-from ...stream.display.phrases import figure, p_clause, p_text
+from ...run.display.colours import BLUE, INK
+from ...run.display.phrases import figure, p_clause, p_text
 from ..report.drawing import report_style, row_of_axes, short
 from ..report.page import Html, bullets, document, heading, paragraph, picture, table
 from .comparison import Comparison, Measure

@@ -12,8 +12,8 @@ from typing import Any
 
 from ...core.errors import InputError
 from ...core.settings import PATH_SETTINGS
-from ...stream.recording import run_folder
-from ...stream.recording.text import to_json
+from ...run.recording import run_folder
+from ...run.recording.text import to_json
 from ..final_files import write_final_files
 from ..plan import make_plan
 from ..readers import is_recording_folder

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...core.errors import InputError
 from ...core.settings import STATE_SOURCES
-from ...stream.recording.run_folder import safe_name
+from ...run.recording.run_folder import safe_name
 from ..blocks import Sidecars
 from ..tables.table import is_missing, require_table
 from ..tables.text_files import Warn

@@ -10,8 +10,8 @@ from typing import Any
 
 from ...core.errors import InputError
 from ...core.settings import PATH_SETTINGS, layer_settings
-from ...stream.recording.run_folder import FINAL_SUMMARY, REPORT, choose_folder, replace_file
-from ...stream.recording.text import table_line
+from ...run.recording.run_folder import FINAL_SUMMARY, REPORT, choose_folder, replace_file
+from ...run.recording.text import table_line
 from .comparison import Comparison, Measure, compare_groups, measures_of, wave_measures
 from .fairness import confounds, equalize_epsilon, faulty_in, too_small
 from .group_report import group_report

@@ -12,7 +12,7 @@ from ...core.epochs.analysis import Analysis
 from ...core.epochs.trial import Listener, Remainder, Trial
 from ...core.markers.conditions import split_contrast
 from ...core.signal.channels import site_of
-from ...stream.display.scalp import scalp_positions, standard_montage
+from ...run.display.scalp import scalp_positions, standard_montage
 from .fif_samples import LARGEST, fill_in
 from .result import EpochData, FinalResult
 

@@ -7,8 +7,8 @@ from ...core.errors import InputError
 from ...core.events import Event, Marker, Samples, State
 from ...core.notices import Notices
 from ...core.settings import Settings
-from ...stream.recording.decoder import Decoder
-from ...stream.recording.xdf import XdfReader
+from ...run.recording.decoder import Decoder
+from ...run.recording.xdf import XdfReader
 from .recording import Recording
 
 

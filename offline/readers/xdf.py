@@ -19,11 +19,11 @@ from ...core.arrays import Array
 from ...core.errors import InputError, listing
 from ...core.events import Event, Marker, Samples, State
 from ...core.settings import Settings
-from ...stream.lsl.choosing import Sighting, choose
-from ...stream.recording import xdf
-from ...stream.recording.decoder import StateReader
-from ...stream.recording.marker_reader import MarkerReader
-from ...stream.recording.packets import Header
+from ...run.recording import xdf
+from ...run.recording.choosing import Sighting, choose
+from ...run.recording.decoder import StateReader
+from ...run.recording.marker_reader import MarkerReader
+from ...run.recording.packets import Header
 from .facts import FileFacts
 from .own_xdf import read_own_xdf
 from .recording import Recording, piece_length

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...stream.recording import xdf
-from ...stream.recording.packets import DTYPES, Header, parse_header
+from ...run.recording import xdf
+from ...run.recording.packets import DTYPES, Header, parse_header
 from .own_xdf import damage_notes
 
 

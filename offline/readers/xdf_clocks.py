@@ -15,8 +15,8 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.events import Channel, Layout
-from ...stream.recording import xdf
-from ...stream.recording.packets import Chunk, make_header
+from ...run.recording import xdf
+from ...run.recording.packets import Chunk, make_header
 
 _BLOCK = 8192  # stamps that are in memory at a time
 _WIDEST = 1e5  # seconds that a block's stamps may span

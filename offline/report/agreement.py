@@ -4,7 +4,7 @@ from collections import Counter
 from pathlib import Path
 
 from ...core.results import COLUMNS, EFFICIENT, RESIDUAL
-from ...stream.recording.text import MISSING, cell
+from ...run.recording.text import MISSING, cell
 from ..final.result import FinalResult
 
 _STATE = COLUMNS.index("state")

@@ -9,8 +9,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...stream.display.colours import GREY, PALE
-from ...stream.recording.text import printable
+from ...run.display.colours import GREY, PALE
+from ...run.recording.text import printable
 
 TIME = "time after stimulus (ms)"
 

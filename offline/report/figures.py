@@ -11,10 +11,10 @@ from ...core.arrays import Array, block_means
 from ...core.methods.health import GOOD
 from ...core.results import EFFICIENT, RESIDUAL, TrialResult
 from ...core.summary import ChannelSummary, ComponentSummary, ConditionSummary, ContrastSummary, Curve, Summary
-from ...stream.display.colours import BLUE, DIVERGING, GREEN, GREY, INK, OF_LABEL, ORANGE, PALE, PURPLE, SKY, VERMILION
-from ...stream.display.night import state_levels
-from ...stream.display.rates import RATE_TRIALS, rated, rolling_rates
-from ...stream.display.scalp import head_outline, scalp_positions
+from ...run.display.colours import BLUE, DIVERGING, GREEN, GREY, INK, OF_LABEL, ORANGE, PALE, PURPLE, SKY, VERMILION
+from ...run.display.night import state_levels
+from ...run.display.rates import RATE_TRIALS, rated, rolling_rates
+from ...run.display.scalp import head_outline, scalp_positions
 from .drawing import TIME, legend, nothing_to_show, over_epoch, row_of_axes, short
 
 _FEWEST_PURE = 5  # a mean of fewer is noise that would dwarf the other shapes

@@ -9,7 +9,7 @@ from importlib.resources import files
 
 from matplotlib.figure import Figure
 
-from ...stream.recording.text import printable
+from ...run.recording.text import printable
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"  # the page can neither run nor fetch anything
 _BRIEF = ' class="brief"'

@@ -16,8 +16,8 @@ from ...core.summary import (
     Split,
     Thirds,
 )
-from ...stream.display.findings import findings
-from ...stream.display.phrases import (
+from ...run.display.findings import findings
+from ...run.display.phrases import (
     at_least,
     counted,
     enough_text,
@@ -29,7 +29,7 @@ from ...stream.display.phrases import (
     state_text,
     where_text,
 )
-from ...stream.recording import run_folder
+from ...run.recording import run_folder
 from ..final.result import FinalResult
 from . import figures, session
 from .agreement import agreement, live_states

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from ...core.methods.health import GOOD
 from ...core.summary import Summary
-from ...stream.display.liveness import clock_text
-from ...stream.display.phrases import percent
+from ...run.display.liveness import clock_text
+from ...run.display.phrases import percent
 from .page import Html, heading, paragraph, table
 
 _WORDS = {"hum": "mains hum", "bad": "marked bad"}

@@ -8,9 +8,9 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.events import Channel, Layout, Samples
 from ...core.signal.montage import check_size
-from ...stream.recording import xdf
-from ...stream.recording.packets import Chunk, Offset, Role, make_header
-from ...stream.recording.text import table_line
+from ...run.recording import xdf
+from ...run.recording.packets import Chunk, Offset, Role, make_header
+from ...run.recording.text import table_line
 from ..readers.recording import Recording
 from .simulator import Participant, SimulatedTrial, Simulation
 

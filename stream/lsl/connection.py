@@ -15,8 +15,8 @@ from pylsl.util import TimeoutError as LslTimeout
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ..recording.packets import Header, Role, parse_header
-from .choosing import Sighting
+from ...run.recording.choosing import Sighting
+from ...run.recording.packets import Header, Role, parse_header
 
 NO_ANSWER = (LostError, LslTimeout, ValueError)
 _TIMEOUT = 5.0

@@ -9,7 +9,7 @@ import pylsl
 
 from ...core.errors import InputError, listing
 from ...core.settings import Settings
-from .choosing import Choice, Sighting, choose, eeg_candidates, newest_twins
+from ...run.recording.choosing import Choice, Sighting, choose, eeg_candidates, newest_twins
 from .connection import sends
 
 _SETTLE = 1.0  # seconds for every stream to answer, so that a twin isn't overlooked

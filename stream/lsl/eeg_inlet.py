@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from ...core.arrays import Array
-from .choosing import Sighting
+from ...run.recording.choosing import Sighting
 from .connection import Connection, Subscription
 from .inlet import Inlet
 

@@ -10,8 +10,8 @@ from dataclasses import replace
 import pylsl
 
 from ...core.arrays import Array
-from ..recording.packets import Chunk, Offset, Packet, Role
-from .choosing import Sighting
+from ...run.recording.choosing import Sighting
+from ...run.recording.packets import Chunk, Offset, Packet, Role
 from .connection import NO_ANSWER, Connection, Subscription
 from .discovery import Lookout
 

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ...core.arrays import Array
-from .choosing import Sighting, newest_twins
+from ...run.recording.choosing import Sighting, newest_twins
 from .connection import NO_ANSWER, SPARE_SECONDS, Connection, Spare, Subscription
 from .inlet import Inlet
 

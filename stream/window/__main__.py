@@ -25,7 +25,7 @@ def main() -> None:
     from PySide6.QtCore import QTimer
     from PySide6.QtWidgets import QApplication
 
-    from ..recording.decoder import control_text
+    from ...run.recording.decoder import control_text
     from .main_window import FRAME_MS, MainWindow
     from .state.messages import CLOSED, READY
 

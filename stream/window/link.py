@@ -15,8 +15,8 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.results import TrialResult
 from ...core.summary import Summary
-from ..outputs.output import Output, RunInfo
-from ..recording.decoder import control_of
+from ...run.outputs.output import Output, RunInfo
+from ...run.recording.decoder import control_of
 from .state.messages import CLOSED, READY, Eeg, Mark, Message, Saving, Setup
 
 _SEND_EVERY = 0.04

@@ -12,9 +12,9 @@ from ...core.events import Action, Control, Edit
 from ...core.results import TrialResult
 from ...core.settings import unit_of
 from ...core.summary import Summary
-from ..display.colours import VERMILION
-from ..display.findings import electrode_faults
-from ..recording.text import printable
+from ...run.display.colours import VERMILION
+from ...run.display.findings import electrode_faults
+from ...run.recording.text import printable
 from . import status
 from .panels.look import LOOK, system_is_dark
 from .panels.panel import plain_label

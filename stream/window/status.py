@@ -3,9 +3,9 @@
 from datetime import datetime
 
 from ...core.errors import listing
-from ..display.findings import auc_text
-from ..display.liveness import clock_text
-from ..display.phrases import at_least, counted, enough_text, rate_text, state_text
+from ...run.display.findings import auc_text
+from ...run.display.liveness import clock_text
+from ...run.display.phrases import at_least, counted, enough_text, rate_text, state_text
 from .state.model import Choice, Model, View
 
 GOOD, PLAIN, WRONG = "good", "plain", "wrong"

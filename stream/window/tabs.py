@@ -10,8 +10,8 @@ from PySide6.QtWidgets import QBoxLayout, QComboBox, QHBoxLayout, QLabel, QVBoxL
 
 from ...core.errors import listing
 from ...core.summary import Evoked
-from ..display.night import state_levels
-from ..recording.text import printable
+from ...run.display.night import state_levels
+from ...run.recording.text import printable
 from .panels.heads import HealthMap, MeansMap, VoltageMap
 from .panels.look import LOOK
 from .panels.means import DifferencePanel, MeansPanel, OverlayPanel, SpectrumPanel

@@ -10,7 +10,7 @@ from erpwatch.core import Monitor, Settings
 from erpwatch.core.events import Samples
 from erpwatch.core.results import COLUMNS, CONTRAST_COLUMNS
 from erpwatch.offline.simulation.simulator import Participant, Simulation
-from erpwatch.stream.recording.text import plain
+from erpwatch.run.recording.text import plain
 
 RATE = 125
 CASES = {

@@ -16,7 +16,7 @@ from erpwatch.core.settings import build_settings
 from erpwatch.offline import replay
 from erpwatch.offline.simulation.files import write_simulation
 from erpwatch.offline.simulation.simulator import Participant
-from erpwatch.stream.outputs.mqtt import Broker
+from erpwatch.run.outputs.mqtt import Broker
 
 ROUNDS = int(os.environ.get("ERPWATCH_FUZZ_ROUNDS", 100))
 SPLINTERS = [

@@ -12,8 +12,8 @@ from helpers import summary_of, wait_until, warnings_of
 from erpwatch.core import Settings
 from erpwatch.core.events import Channel, Layout, Samples
 from erpwatch.offline import replay
-from erpwatch.stream.staging import live
-from erpwatch.stream.staging.pages import Pager
+from erpwatch.run.staging import live
+from erpwatch.run.staging.pages import Pager
 
 RATE = asleep.RATE
 PAGE = 30 * RATE

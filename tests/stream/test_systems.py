@@ -12,8 +12,8 @@ from helpers import NOISE, erpwatch, raw_of, signal, summary_of, table, wait_unt
 from erpwatch.cli.options import expanded, one_file
 from erpwatch.core import InputError
 from erpwatch.offline import replay
+from erpwatch.run.recording.run_folder import replace_file
 from erpwatch.stream import awake
-from erpwatch.stream.recording.run_folder import replace_file
 
 
 def test_the_computer_is_kept_awake_for_just_the_run_and_a_refusal_is_said(monkeypatch):

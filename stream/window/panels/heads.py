@@ -9,9 +9,9 @@ from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPainterPath, Q
 from PySide6.QtWidgets import QWidget
 
 from ....core.arrays import Array
-from ...display.colours import OF_HEALTH, VOLTAGE
-from ...display.scalp import head_outline, places
-from ...recording.text import printable
+from ....run.display.colours import OF_HEALTH, VOLTAGE
+from ....run.display.scalp import head_outline, places
+from ....run.recording.text import printable
 from .look import LOOK
 from .panel import pen
 

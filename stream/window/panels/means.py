@@ -8,8 +8,8 @@ import pyqtgraph as pg
 from ....core.arrays import Array, between
 from ....core.methods.spectra import welch_density
 from ....core.summary import ContrastSummary, Evoked
-from ...display.colours import GREEN, PURPLE
-from ...display.findings import auc_text
+from ....run.display.colours import GREEN, PURPLE
+from ....run.display.findings import auc_text
 from .look import LOOK
 from .panel import MeanWithBand, Panel, fit_to, key, pen, tint
 

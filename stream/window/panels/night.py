@@ -6,10 +6,10 @@ import numpy as np
 
 from ....core.codes import STAGES
 from ....core.summary import Summary
-from ...display.colours import VERMILION
-from ...display.liveness import clock_text
-from ...display.night import state_levels
-from ...recording.text import printable
+from ....run.display.colours import VERMILION
+from ....run.display.liveness import clock_text
+from ....run.display.night import state_levels
+from ....run.recording.text import printable
 from ..state.model import View
 from .look import LOOK
 from .panel import Panel, key, pen, set_curve, tint, values

@@ -7,9 +7,9 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF
 
 from ....core.results import EFFICIENT, RESIDUAL, WARMUP
-from ...display.colours import DIVERGING, GREEN, OF_LABEL, ORANGE, PURPLE, SKY
-from ...display.phrases import interval
-from ...recording.text import printable
+from ....run.display.colours import DIVERGING, GREEN, OF_LABEL, ORANGE, PURPLE, SKY
+from ....run.display.phrases import interval
+from ....run.recording.text import printable
 from ..state.model import View
 from .look import LOOK
 from .means import TIME

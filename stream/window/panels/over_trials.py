@@ -5,9 +5,9 @@ from itertools import pairwise
 import pyqtgraph as pg
 
 from ....core.results import EFFICIENT, REJECTED, RESIDUAL, TrialResult
-from ...display.colours import GREEN, ORANGE
-from ...display.phrases import figure, interval
-from ...display.rates import RATE_TRIALS, rated, rolling_rates
+from ....run.display.colours import GREEN, ORANGE
+from ....run.display.phrases import figure, interval
+from ....run.display.rates import RATE_TRIALS, rated, rolling_rates
 from ..state.model import View
 from .look import LOOK
 from .panel import Panel, key, pen, set_curve, values

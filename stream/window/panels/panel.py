@@ -11,7 +11,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QLabel, QSizePolicy
 
 from ....core.arrays import Array
-from ...recording.text import printable
+from ....run.recording.text import printable
 from .look import LOOK
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 
-from ...display.scalp import head_outline, places
+from ....run.display.scalp import head_outline, places
 from ..state.messages import Setup
 from ..state.model import View
 from .look import LOOK

@@ -11,8 +11,8 @@ from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPixmap, Q
 from PySide6.QtWidgets import QWidget
 
 from ....core.signal.channels import kind_in
-from ...display.colours import OF_HEALTH, VERMILION
-from ...recording.text import printable
+from ....run.display.colours import OF_HEALTH, VERMILION
+from ....run.recording.text import printable
 from ..state.traces import Traces
 from .look import LOOK
 

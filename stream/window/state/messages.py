@@ -8,7 +8,7 @@ from ....core.arrays import Array
 from ....core.results import TrialResult
 from ....core.settings import Settings
 from ....core.summary import Summary
-from ...outputs.output import RunInfo
+from ....run.outputs.output import RunInfo
 
 READY, CLOSED = b"ready", b"closed"  # any other line is an edit or an action
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ....core.buffer import EvenSample
 from ....core.results import TrialResult
 from ....core.summary import ChannelSummary, ComponentSummary, ConditionSummary, ContrastSummary, Estimate, Summary
-from ...display.liveness import Liveness
+from ....run.display.liveness import Liveness
 from .messages import Eeg, Mark, Setup
 from .traces import Traces
 

@@ -12,8 +12,8 @@ from erpwatch.core import InputError, Settings
 from erpwatch.core.events import Channel, Layout, Samples
 from erpwatch.offline import replay
 from erpwatch.offline.readers import open_recording
-from erpwatch.stream.recording import xdf
-from erpwatch.stream.recording.packets import Chunk, make_header
+from erpwatch.run.recording import xdf
+from erpwatch.run.recording.packets import Chunk, make_header
 
 ONSETS = np.arange(2, 40, 2) * RATE
 

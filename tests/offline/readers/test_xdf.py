@@ -12,8 +12,8 @@ from reading import opened, said, samples_of, stamps_of
 
 from erpwatch.core import InputError
 from erpwatch.core.events import Channel, Layout, Samples
-from erpwatch.stream.recording import xdf
-from erpwatch.stream.recording.packets import Chunk, Offset, make_header
+from erpwatch.run.recording import xdf
+from erpwatch.run.recording.packets import Chunk, Offset, make_header
 
 RATE = 500
 

@@ -15,9 +15,9 @@ from helpers import NIGHT, NOISE, RATE, raw_of, signal, summary_of, table, warni
 
 from erpwatch.core.summary import Estimate
 from erpwatch.offline import replay
-from erpwatch.stream.display.findings import _quality
-from erpwatch.stream.display.phrases import at_least, p_text
-from erpwatch.stream.recording.text import cell
+from erpwatch.run.display.findings import _quality
+from erpwatch.run.display.phrases import at_least, p_text
+from erpwatch.run.recording.text import cell
 
 NASTY = ["<script>alert(1)</script>", "=SUM(A1)", "+1+1", "-2+3", "@x", 'two\tcells\n"lines"', "$\\frac{$;a:b", "-1"]
 

@@ -10,12 +10,12 @@ import pytest
 from helpers import RATE, wait_until
 
 from erpwatch.core import Settings
+from erpwatch.run.recording.packets import Chunk, Header
 from erpwatch.stream.lsl import connection, eeg_inlet, marker_inlet
 from erpwatch.stream.lsl.connection import connect
 from erpwatch.stream.lsl.discovery import Lookout, wait_for_streams
 from erpwatch.stream.lsl.eeg_inlet import EegInlet
 from erpwatch.stream.lsl.marker_inlet import MarkerInlet
-from erpwatch.stream.recording.packets import Chunk, Header
 
 
 @pytest.fixture(scope="module")

@@ -16,7 +16,7 @@ from erpwatch.offline import replay
 from erpwatch.offline.plan import make_plan
 from erpwatch.offline.replaying import run_replay
 from erpwatch.offline.simulation.simulator import Participant, Simulation
-from erpwatch.stream.outputs.output import Output
+from erpwatch.run.outputs.output import Output
 from erpwatch.stream.window.state.messages import Eeg, Mark, Saving, Setup
 
 OFFSCREEN = os.environ | {"QT_QPA_PLATFORM": "offscreen"}

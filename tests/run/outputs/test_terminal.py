@@ -15,8 +15,8 @@ from rich.console import Console
 
 from erpwatch.offline.plan import make_plan
 from erpwatch.offline.replaying import run_replay
-from erpwatch.stream.outputs.screen import Screen
-from erpwatch.stream.outputs.terminal import RefreshingView
+from erpwatch.run.outputs.screen import Screen
+from erpwatch.run.outputs.terminal import RefreshingView
 
 
 def test_it_fits_80_by_24_with_the_verdict_first_and_no_number_cut_off(tmp_path, monkeypatch):

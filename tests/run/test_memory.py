@@ -9,8 +9,8 @@ from helpers import raw_of
 from erpwatch.core import InputError, Monitor, Settings
 from erpwatch.core.events import Channel, Layout
 from erpwatch.offline import replay
-from erpwatch.stream import memory
-from erpwatch.stream.run import Run
+from erpwatch.run import memory
+from erpwatch.run.run import Run
 
 NAMES = [f"E{n}" for n in range(128)]
 

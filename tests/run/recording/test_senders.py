@@ -10,9 +10,9 @@ from helpers import RATE, signal
 from erpwatch.core import Settings
 from erpwatch.core.events import Channel, Layout
 from erpwatch.offline import replay
-from erpwatch.stream.lsl.choosing import Sighting, choose
-from erpwatch.stream.recording import xdf
-from erpwatch.stream.recording.packets import Chunk, Offset, make_header, parse_header
+from erpwatch.run.recording import xdf
+from erpwatch.run.recording.choosing import Sighting, choose
+from erpwatch.run.recording.packets import Chunk, Offset, make_header, parse_header
 
 KINDS, ONSETS = np.array([1, 1, 2, 1, 2, 2]), np.arange(2, 14, 2) * RATE
 TIMES = 100 + np.arange(14 * RATE) / RATE

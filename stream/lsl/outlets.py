@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 import pylsl
 
 from ...core.results import EarlyVerdict, TrialResult
-from ..lsl.choosing import EARLY_NAME, EARLY_TYPE, LABELS_NAME, LABELS_TYPE
-from ..recording.text import early_json, label_json
-from .output import Output, RunInfo
+from ...run.outputs.output import Output, RunInfo
+from ...run.recording.choosing import EARLY_NAME, EARLY_TYPE, LABELS_NAME, LABELS_TYPE
+from ...run.recording.text import early_json, label_json
 
 _LINGER = 0.5  # a closed outlet drops what its listeners haven't fetched
 _GIVE_WAY = 0.002  # LSL sends from a thread of its own, which would often queue behind the rest of the trial's work
