@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import NOISE, erpwatch, refusal, summary_of, table
 
@@ -12,6 +13,7 @@ from erpwatch.core import InputError
 from erpwatch.offline import replay
 
 FORMAT_1 = Path(__file__).parents[2] / "format1"  # a live run of simulated EEG; never make it again
+OF_0_2_0 = FORMAT_1.with_name("format1_v0.2.0")  # the same, with a contrast, live stages and a user's changes
 
 
 def test_a_run_folder_of_format_1_replays_to_its_own_labels_and_gets_a_report(tmp_path):
@@ -24,6 +26,36 @@ def test_a_run_folder_of_format_1_replays_to_its_own_labels_and_gets_a_report(tm
     erpwatch("report", folder)
     assert summary_of(folder, "final.json")["samples"] == summary_of(folder)["samples"]
     assert "tone" in erpwatch("inspect", folder).stdout
+
+
+@pytest.fixture(scope="module")
+def replayed_0_2_0(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("release") / "again"
+    replay(OF_0_2_0, out=folder, final=False)
+    return folder
+
+
+@pytest.mark.parametrize("name", ["trials.tsv", "contrasts.tsv"])
+def test_a_live_run_of_0_2_0_replays_to_its_own_rows(replayed_0_2_0, name):
+    old, new = table(OF_0_2_0 / name), table(replayed_0_2_0 / name)
+    pd.testing.assert_frame_equal(new.iloc[:, : old.shape[1]], old, rtol=1e-3, atol=1e-3)
+
+
+@pytest.mark.parametrize("key", ["notes", "actions", "electrodes", "samples", "states_model_scored"])
+def test_a_live_run_of_0_2_0_replays_to_its_own_summary(replayed_0_2_0, key):
+    assert summary_of(replayed_0_2_0)[key] == summary_of(OF_0_2_0)[key]
+
+
+def test_the_report_of_a_live_run_of_0_2_0_has_what_its_user_did(tmp_path):
+    folder = Path(shutil.copytree(OF_0_2_0, tmp_path / "old"))
+    erpwatch("report", folder)
+    final, page = summary_of(folder, "final.json"), (folder / "report.html").read_text("utf-8")
+    (component,) = final["conditions"]["tone"]["components"]
+    assert (component["start_ms"], component["end_ms"]) == (280, 440)
+    assert [contrast["name"] for contrast in final["contrasts"]] == ["tone-standard"]
+    assert "door slammed" in page
+    assert "Fz was marked bad" in page
+    assert "The live stages agree with those scored afresh on" in page
 
 
 @pytest.mark.parametrize("name", ["summary.json", "run.json"])
