@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from erpwatch.core.events import Samples
+from erpwatch.core.inputs import Samples
 from erpwatch.offline.simulation.simulator import Participant, Simulation
 
 ERPWATCH = [sys.executable, "-P", "-m", "erpwatch"]
@@ -19,8 +19,12 @@ def simulated_blocks(duration, channels, rate_hz, interval):
     """Channel names, the stimuli's samples, and blocks of (samples, channels) in µV. All channels are EEG."""
     simulation = Simulation(Participant(duration, rate_hz=rate_hz, channels=channels, interval=interval))
     recording = simulation.recording()
-    blocks = (event.data[:, :channels].astype(np.float32) for event in recording.events() if isinstance(event, Samples))
-    return [c.name for c in recording.layout.channels[:channels]], [trial.sample for trial in simulation.truth], blocks
+    blocks = (event.data[:, :channels].astype(np.float32) for event in recording.inputs() if isinstance(event, Samples))
+    return (
+        [c.name for c in recording.source_info.channels[:channels]],
+        [trial.sample for trial in simulation.truth],
+        blocks,
+    )
 
 
 def write_brainvision(path: Path, duration, channels, rate_hz, interval):

@@ -10,11 +10,11 @@ from scipy.io import loadmat
 
 from erpwatch.core import Settings
 from erpwatch.core.engine import Engine
-from erpwatch.core.events import Break, Channel, Layout, Marker, Samples, State
-from erpwatch.core.labelling.labeller import Tellers
+from erpwatch.core.inputs import Break, Channel, Marker, Samples, SourceInfo, State
+from erpwatch.core.labelling.live_pass import Callbacks
 from erpwatch.core.methods.responsive import fall_since
-from erpwatch.core.notices import Notices
 from erpwatch.core.summaries.estimates import summarize
+from erpwatch.core.warning_log import WarningLog
 from erpwatch.offline.final.final_pass import FinalPass, listening
 
 ODDBALLS = ("speller_a", "speller_b", "invaders", "muse")
@@ -58,9 +58,9 @@ class Pass:
 def both_passes(eeg, states=(), **settings):
     """Live and in hindsight, without files."""
     rows, contrast_rows = [], []
-    layout = Layout(tuple(Channel(name, unit="uV") for name in eeg.names), eeg.rate_hz)
+    source_info = SourceInfo(tuple(Channel(name, unit="uV") for name in eeg.names), eeg.rate_hz)
     settings = Settings(**{"export": False, "wavelet": False} | settings)
-    engine = Engine(layout, settings, Notices(), Tellers(rows.extend, contrast_rows.extend))
+    engine = Engine(source_info, settings, WarningLog(), Callbacks(rows.extend, contrast_rows.extend))
     final = FinalPass(engine.epocher, (), hindsight=listening(engine.epocher, engine.labeller.averages))
     for name, onset in states:
         engine.feed(State(name, onset=onset))

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.stats import mannwhitneyu, pearsonr
 
 from erpwatch.core import Monitor, Settings, find_heartbeats, measure_waves, slow_wave_index, wavelet_filter
-from erpwatch.core.events import Samples
+from erpwatch.core.inputs import Samples
 from erpwatch.core.methods.wavelet import WaveletFilter
 from erpwatch.offline.simulation.simulator import Participant, Simulation
 
@@ -46,8 +46,8 @@ def label_simulation(participant, **settings):
     """The rows, the summary, and the truth by trial."""
     simulation = Simulation(participant)
     recording = simulation.recording()
-    data = np.concatenate([event.data for event in recording.events() if isinstance(event, Samples)])
-    names, onsets = [channel.name for channel in recording.layout.channels], [t.sample for t in simulation.truth]
+    data = np.concatenate([event.data for event in recording.inputs() if isinstance(event, Samples)])
+    names, onsets = [channel.name for channel in recording.source_info.channels], [t.sample for t in simulation.truth]
     return *label(names, participant.rate_hz, data, onsets, **settings), dict(enumerate(simulation.truth, 1))
 
 

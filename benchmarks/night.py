@@ -14,7 +14,7 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from erpwatch.core import Settings
-from erpwatch.core.events import Channel, Layout, Samples
+from erpwatch.core.inputs import Channel, Samples, SourceInfo
 from erpwatch.offline.simulation.simulator import Participant, Simulation
 from erpwatch.run.recording.packets import Chunk, make_header
 from erpwatch.run.recording.run_folder import create_folder
@@ -29,10 +29,10 @@ EEG, MARKERS = new_stream_number(), new_stream_number()
 
 def feed(loop, simulation, recording):
     onsets = [trial.onset for trial in reversed(simulation.truth)]
-    loop.deliver(make_header(EEG, "eeg", "night", "float32", recording.layout))
-    loop.deliver(make_header(MARKERS, "markers", "tones", "string", Layout((Channel("marker"),), 0)))
+    loop.deliver(make_header(EEG, "eeg", "night", "float32", recording.source_info))
+    loop.deliver(make_header(MARKERS, "markers", "tones", "string", SourceInfo((Channel("marker"),), 0)))
     count, hours, spent = 0, [], time.process_time() - time.thread_time()
-    for block in (event.data.astype(np.float32) for event in recording.events() if isinstance(event, Samples)):
+    for block in (event.data.astype(np.float32) for event in recording.inputs() if isinstance(event, Samples)):
         for chunk in np.split(block, len(block) // CHUNK):
             while onsets and onsets[-1] <= count / RATE_HZ:
                 loop.deliver(Chunk(MARKERS, np.array([onsets.pop()]), np.array([[b"tone"]], object)))
@@ -54,10 +54,10 @@ if __name__ == "__main__":
     simulation = Simulation(Participant(HOURS * 3600, sleep=True, rate_hz=RATE_HZ, channels=8, interval=1.0))
     recording, settings = simulation.recording(), Settings(preset="sleep", stage="Cz")
     with tempfile.TemporaryDirectory() as name, threadpool_limits(1):
-        run = Run(recording.layout, settings, ["night"], [])
+        run = Run(recording.source_info, settings, ["night"], [])
         create_folder(Path(name), settings, (), ())
         loop = LiveLoop(run, settings, Path(name))
-        loop.stager = LiveStager(recording.layout, settings, print)
+        loop.stager = LiveStager(recording.source_info, settings, print)
         loop.stager.start(loop.begin_stage)
         run.start(Path(name), None, loop.control, loop.stop)
         threading.Thread(target=feed, args=(loop, simulation, recording), daemon=True).start()

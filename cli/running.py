@@ -125,11 +125,11 @@ def demo(
         if sleep
         else Participant(duration * speed, interval=0.9, oddball=True, loose=True)
     ).recording()
-    player = Player(name, recording.layout, states=sleep)
+    player = Player(name, recording.source_info, states=sleep)
 
     def send() -> None:
         player.wait_for_listeners()
-        player.play(recording.events(), speed)
+        player.play(recording.inputs(), speed)
 
     sender = threading.Thread(target=send, name="simulated participant", daemon=True)
     sender.start()
@@ -153,9 +153,9 @@ def replay(
     config: Config = None,
     **flags: Any,
 ) -> None:
-    from ..offline.beside.link import Beside
     from ..offline.plan import make_plan
     from ..offline.replaying import gains_by_second_core, run_replay
+    from ..offline.worker.link import ScoringProcess
     from ..run.recording.run_folder import choose_folder
     from ..run.signals import stopping_on_signals
 
@@ -163,7 +163,7 @@ def replay(
     plan, stopping = make_plan(expanded(files), *layers(config, flags)), threading.Event()
     folder = choose_folder(out, plan.settings.participant)
     outputs = _outputs(plan.settings, paced=plan.settings.speed is not None)
-    with Beside() as beside:
+    with ScoringProcess() as beside:
         with stopping_on_signals(stopping.set):
             replayed = run_replay(plan, folder, outputs, stopping, beside if gains_by_second_core(plan) else None)
         _conclude(folder, replayed.complete, replayed.final is not None, replayed.final)

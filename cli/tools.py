@@ -18,11 +18,11 @@ File = Annotated[Path, typer.Argument(metavar="FILE", help="A recording or a run
 
 
 def _describe(recording: "Recording", settings: Settings) -> None:
-    from ..core.signal.montage import typed_channels
-    from ..core.signal.opening import judged
+    from ..core.signal.channel_map import typed_channels
+    from ..core.signal.channel_probe import probed
 
-    rate_hz = settings.rate_hz or recording.layout.rate_hz
-    channels = typed_channels(judged(recording.layout, rate_hz, recording.events()), settings)
+    rate_hz = settings.rate_hz or recording.source_info.rate_hz
+    channels = typed_channels(probed(recording.source_info, rate_hz, recording.inputs()), settings)
     length = f", {recording.samples / rate_hz:.1f} s" if rate_hz else ""
     console.say(f"{recording.name}: {recording.format}, {rate_hz:g} Hz, {recording.samples} samples{length}")
     for kind, unit in dict.fromkeys((channel.kind, channel.unit) for channel in channels):
@@ -67,22 +67,24 @@ def play(
     plan, name = make_plan([file], *layers(None, flags)), name or file.resolve().stem
     for message in plan.warnings:
         console.warn(message)
-    player = Player(name, replace(plan.layout, rate_hz=plan.rate_hz), bool(plan.states or plan.recordings[0].states))
+    player = Player(
+        name, replace(plan.source_info, rate_hz=plan.rate_hz), bool(plan.states or plan.recordings[0].states)
+    )
     with stopping_on_signals(player.stopping.set):
         console.say(f'Waiting for a listener on "{name}" and on "{name}-markers".')
         player.wait_for_listeners()
         console.say(f"Playing {plan.samples / plan.rate_hz:.0f} s at {speed:g} times real time.")
-        player.play(plan.events(), speed)
+        player.play(plan.inputs(), speed)
 
 
 def streams(wait: Annotated[float, typer.Option(metavar="S", min=1, max=600, help="How long to look.")] = 1.5) -> None:
     import time
 
-    from ..stream.lsl.discovery import Lookout
+    from ..stream.lsl.discovery import Resolver
 
-    lookout = Lookout()
+    resolver = Resolver()
     time.sleep(wait)
-    found = lookout.streams()
+    found = resolver.streams()
     for stream in found:
         console.say(f'{stream} on {stream.host}, source id "{stream.source_id}"')
     if not found:

@@ -36,13 +36,13 @@ def median(values: Array) -> Array:
     return (ordered[..., (size - 1) // 2] + ordered[..., size // 2]) / 2
 
 
-def deviation(values: Array, lost: int = 0) -> Array:
-    """The standard deviation over the last axis, with so many degrees of freedom `lost`."""
+def std(values: Array, ddof: int = 0) -> Array:
+    """The standard deviation over the last axis, with so many degrees of freedom `ddof`."""
     centred = values - values.sum(axis=-1, keepdims=True) / values.shape[-1]
-    return np.sqrt(np.vecdot(centred, centred) / (values.shape[-1] - lost))
+    return np.sqrt(np.vecdot(centred, centred) / (values.shape[-1] - ddof))
 
 
-def stretches(values: Array, length: int, step: int) -> Array:
+def sliding_windows(values: Array, length: int, step: int) -> Array:
     """(..., stretches, length): a view of the last axis's stretches that start `step` apart. Don't write to it."""
     *outer, inner = values.strides
     shape = (*values.shape[:-1], (values.shape[-1] - length) // step + 1, length)
@@ -52,6 +52,6 @@ def stretches(values: Array, length: int, step: int) -> Array:
     return as_strided(values, shape, strides)
 
 
-def number(value: Any) -> float | None:
+def finite_or_none(value: Any) -> float | None:
     """A plain float, or None for what is not a finite number."""
     return float(value) if value is not None and math.isfinite(value) else None

@@ -51,7 +51,7 @@ class Ring:
         return np.concatenate([self._data[rows, first:], self._data[rows, :over]], axis=-1)
 
 
-class Latest:
+class BoundedArray:
     """The last `kept` arrays of one shape, or all, in one array that grows as they come."""
 
     def __init__(self, kept: int | None) -> None:
@@ -85,7 +85,7 @@ class Latest:
         self._stop, self.added = self._stop + len(values), self.added + skipped + len(values)
         self._start = max(self._start, self._stop - self._kept)
 
-    def follow(self, source: "Latest", derive: Callable[[Array], Array]) -> Array:
+    def derive_from(self, source: "BoundedArray", derive: Callable[[Array], Array]) -> Array:
         """The `values`, after what is new in `source` has been derived from it and added."""
         new = source.newest(waiting := source.added - self.added)
         for start in range(0, len(new), _BATCH):

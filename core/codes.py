@@ -41,7 +41,7 @@ def row_code(values: Iterable[object]) -> str:
     return "/".join(code for code in map(marker_code, values) if code)[: limits.MARKER_CHARACTERS]
 
 
-def fits(pattern: str, text: str) -> bool:
+def glob_match(pattern: str, text: str) -> bool:
     """Whether a text fits a pattern in which `*`, and nothing else, is a wildcard."""
     first, *others = pattern.split("*")
     if not others or not text.startswith(first):

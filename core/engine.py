@@ -3,18 +3,18 @@
 import math
 from collections.abc import Callable, Sequence
 
-from .epochs.analysis import Analysis
+from .context import RunContext
 from .epochs.epocher import Epocher
 from .errors import InputError
-from .events import Edit, Event, Layout, Samples
-from .labelling.labeller import Labeller, Labelling, Tellers
-from .notices import Notices
+from .inputs import Input, Samples, SourceInfo, WindowChange
+from .labelling.live_pass import Callbacks, LivePass, LivePassProtocol
 from .scoring.detector import extractors
 from .settings import Settings
 from .summaries.snapshot import Snapshot
 from .summary import Start
+from .warning_log import WarningLog
 
-MakeLabeller = Callable[[Analysis, Tellers], Labelling]
+MakeLabeller = Callable[[RunContext, Callbacks], LivePassProtocol]
 _LEAD = 0.1  # seconds before a verdict by which the work between two should be done
 
 
@@ -22,22 +22,27 @@ class Engine:
     """The epocher cuts the trials, and the labeller scores them."""
 
     def __init__(
-        self, layout: Layout, settings: Settings, notices: Notices, tell: Tellers, labeller: MakeLabeller = Labeller
+        self,
+        source_info: SourceInfo,
+        settings: Settings,
+        log: WarningLog,
+        tell: Callbacks,
+        labeller: MakeLabeller = LivePass,
     ) -> None:
-        self.analysis = analysis = Analysis.of(layout, settings, notices)
-        self.epocher = Epocher(analysis, extractors(analysis))
-        self.labeller = labeller(analysis, tell)
+        self.context = context = RunContext.of(source_info, settings, log)
+        self.epocher = Epocher(context, extractors(context))
+        self.labeller = labeller(context, tell)
         self.epocher.listeners.append(self.labeller)
         self.busy = False  # whether the labeller has work left, which a snapshot would have to wait for
 
-    def feed(self, event: Event) -> None:
-        self.epocher.feed(event)
-        if isinstance(event, Edit):
-            self._edit(event)
-        elif isinstance(event, Samples):
+    def feed(self, item: Input) -> None:
+        self.epocher.feed(item)
+        if isinstance(item, WindowChange):
+            self._edit(item)
+        elif isinstance(item, Samples):
             due = self.epocher.next_due() or math.inf
-            spare = due - self.epocher.signal.count - self.analysis.grid.samples(_LEAD)
-            self.busy = self.labeller.work(len(event.data), spare)
+            spare = due - self.epocher.signal.count - self.context.times.samples(_LEAD)
+            self.busy = self.labeller.work(len(item.data), spare)
 
     def prepare(self) -> None:
         """Use a free moment on the next trial, so that little is left when its last sample comes."""
@@ -47,20 +52,20 @@ class Engine:
         self.epocher.finish()
         self.epocher.schedule.report_unmatched()
         for name in self.labeller.finish():
-            self.analysis.notices.add(f'--contrast "{name}" does not name two conditions that had trials.')
+            self.context.log.add(f'--contrast "{name}" does not name two conditions that had trials.')
         if not self.epocher.trials.count:
-            self.analysis.notices.add("There was no marker to analyse, so there are no trials.")
+            self.context.log.add("There was no marker to analyse, so there are no trials.")
 
     def snapshot(self, sources: Sequence[str] = (), start: Start | None = None) -> Snapshot:
         return self.labeller.snapshot(self.epocher.status(), sources, start)
 
-    def _edit(self, edit: Edit) -> None:
+    def _edit(self, edit: WindowChange) -> None:
         try:
             self.labeller.edit(edit)
         except InputError as error:
-            self.analysis.notices.add(f"The window was not changed. {error}")
+            self.context.log.add(f"The window was not changed. {error}")
             return
-        self.analysis.notices.add(
+        self.context.log.add(
             f"{edit.component} of {edit.condition} on {edit.channel} was moved to {edit.start_ms:g}–{edit.end_ms:g} ms "
-            f"at {self.epocher.signal.count / self.analysis.grid.rate_hz:.1f} s. Its rates count from there."
+            f"at {self.epocher.signal.count / self.context.times.rate_hz:.1f} s. Its rates count from there."
         )

@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike
 from .codes import marker_code, state_name
 from .engine import Engine
 from .errors import InputError
-from .events import Channel, Event, Layout, Marker, Samples, State
-from .labelling.labeller import Tellers
-from .notices import Notices
+from .inputs import Channel, Input, Marker, Samples, SourceInfo, State
+from .labelling.live_pass import Callbacks
 from .results import EarlyVerdict, TrialResult
 from .settings import Settings
-from .signal.opening import Opening
+from .signal.channel_probe import ChannelProbe
 from .summaries.estimates import summarize
 from .summary import Summary
+from .warning_log import WarningLog
 
 
 class Monitor:
@@ -35,30 +35,30 @@ class Monitor:
     ) -> None:
         self._width = len(channels)
         self._rows: list[TrialResult] = []
-        layout = Layout(tuple(Channel(name, unit="uV") for name in channels), rate_hz)
+        source_info = SourceInfo(tuple(Channel(name, unit="uV") for name in channels), rate_hz)
         self._settings, self._on_early = settings or Settings(), on_early or (lambda _: None)
         if on_early:
             self._settings = self._settings.model_copy(update={"early": True})
-        self._engine = self._engine_for(layout)  # which checks the settings at once
-        self._opening: Opening | None = Opening(layout, self._settings.rate_hz)
+        self._engine = self._engine_for(source_info)  # which checks the settings at once
+        self._probe: ChannelProbe | None = ChannelProbe(source_info, self._settings.rate_hz)
 
-    def _engine_for(self, layout: Layout) -> Engine:
-        return Engine(layout, self._settings, Notices(), Tellers(self._rows.extend, early=self._on_early))
+    def _engine_for(self, source_info: SourceInfo) -> Engine:
+        return Engine(source_info, self._settings, WarningLog(), Callbacks(self._rows.extend, early=self._on_early))
 
-    def _feed(self, event: Event) -> None:
-        if self._opening is None:
-            self._engine.feed(event)
+    def _feed(self, item: Input) -> None:
+        if self._probe is None:
+            self._engine.feed(item)
             return
-        self._opening.add(event)
-        if self._opening.judged:
-            self._begin(self._opening)
+        self._probe.add(item)
+        if self._probe.probed:
+            self._begin(self._probe)
 
-    def _begin(self, opening: Opening) -> None:
-        self._opening = None
-        if any(opening.layout.verdicts or ()):
-            self._engine = self._engine_for(opening.layout)
-        for event in opening.events:
-            self._engine.feed(event)
+    def _begin(self, probe: ChannelProbe) -> None:
+        self._probe = None
+        if any(probe.source_info.channel_checks or ()):
+            self._engine = self._engine_for(probe.source_info)
+        for item in probe.inputs:
+            self._engine.feed(item)
 
     def _drained(self) -> list[TrialResult]:
         rows = self._rows.copy()
@@ -95,8 +95,8 @@ class Monitor:
 
     def finish(self) -> list[TrialResult]:
         """No more samples will come. Returns the rows of the markers that were still waiting."""
-        if self._opening:
-            self._begin(self._opening)
+        if self._probe:
+            self._begin(self._probe)
         self._engine.finish()
         return self._drained()
 

@@ -67,7 +67,7 @@ CONTRAST_COLUMNS = tuple(f.name for f in fields(ContrastResult))
 
 
 @dataclass(frozen=True)
-class Figures:
+class QualityMetrics:
     """ε and TTV of some channels; NaN where there are too few trials."""
 
     epsilon: Array

@@ -15,7 +15,7 @@ from .errors import InputError
 DEFAULT_COMPONENT = "response"
 # Each detector's name, and its class.
 DETECTORS = {
-    "shape": "erpwatch.core.scoring.shape:Shape",
+    "shape": "erpwatch.core.scoring.shape:ShapeDetector",
     "matched": "erpwatch.core.scoring.matched:Matched",
 }
 PRESETS: dict[str, dict[str, Any]] = {

@@ -40,7 +40,7 @@ class Curve:
 
 
 @dataclass(frozen=True)
-class Split:
+class MedianSplit:
     """TTV, or cTTV, of the trials below and above the median prestimulus SD."""
 
     low: Estimate
@@ -48,7 +48,7 @@ class Split:
 
 
 @dataclass(frozen=True)
-class Thirds:
+class RtTertiles:
     """Mean reaction times of the lowest and highest thirds of prestimulus SD, and Mann–Whitney's p between them."""
 
     low_rt_ms: float | None = None
@@ -66,8 +66,8 @@ class Band:
     low_hz: float
     high_hz: float
     ttv: Estimate
-    split: Split
-    rt_thirds: Thirds
+    split: MedianSplit
+    rt_thirds: RtTertiles
 
 
 @dataclass(frozen=True)
@@ -81,11 +81,11 @@ class Variability:
     deepest: float | None
     deepest_ms: float | None
     curve: Curve | None
-    split: Split
+    split: MedianSplit
     cttv: Estimate
     cttv_curve: Curve | None
-    cttv_split: Split
-    rt_thirds: Thirds
+    cttv_split: MedianSplit
+    rt_thirds: RtTertiles
     bands: tuple[Band, ...]
 
 
@@ -198,7 +198,7 @@ class Evoked:
 
 
 @dataclass(frozen=True)
-class Rate:
+class LabelRates:
     """How many of a component's scored trials were efficient, how many would be by chance, and how many responded."""
 
     channel: str
@@ -219,13 +219,13 @@ class StateSummary:
     rejected: int
     epsilon: dict[str, float | None]
     ttv: dict[str, float | None]
-    components: tuple[Rate, ...]
+    components: tuple[LabelRates, ...]
     responded: bool  # whether the condition's response is shown in this state
     evoked: Evoked | None = field(compare=False, metadata=_DRAWN)  # the labelled channels
 
 
 @dataclass(frozen=True)
-class Stretch:
+class ResponsivePeriod:
     """Consecutive scored trials with `responsive` above 0.5. `start` and `end` are the first and last one's onsets."""
 
     channel: str
@@ -253,7 +253,7 @@ class ConditionSummary:
     components: tuple[ComponentSummary, ...]
     channels: tuple[ChannelSummary, ...]
     states: dict[str, StateSummary]  # empty in a run without states; unscored is "n/a"
-    stretches: tuple[Stretch, ...]
+    stretches: tuple[ResponsivePeriod, ...]
     response_found: bool
     epsilon_floor: dict[str, float | None]  # every EEG channel's own
     rolling_epsilon_floor: dict[str, float | None] = field(metadata=_DRAWN)

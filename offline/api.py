@@ -20,7 +20,7 @@ from ..core.summary import Summary
 from ..run.outputs.output import Output
 from ..run.publishers import publishers
 from ..run.recording.run_folder import choose_folder
-from ..run.recording.text import plain, row_values
+from ..run.recording.text import row_values, to_jsonable
 from .final.export import to_epochs, to_evoked
 from .final.final_pass import FinalPass
 from .final.result import FinalResult
@@ -66,7 +66,7 @@ class Replay:
         self._plan, self._gathered = plan, gathered
         self.trials: pd.DataFrame = _frame(COLUMNS, map(row_values, collected.rows))
         self.contrasts: pd.DataFrame = _frame(CONTRAST_COLUMNS, (astuple(row) for row in collected.contrast_rows))
-        self.summary: dict[str, Any] = plain(collected.latest)
+        self.summary: dict[str, Any] = to_jsonable(collected.latest)
 
     @cached_property
     def _final(self) -> FinalResult:
@@ -86,7 +86,7 @@ class Replay:
     @cached_property
     def final_summary(self) -> dict[str, Any]:
         """As in final.json."""
-        return plain(self._final.summary)
+        return to_jsonable(self._final.summary)
 
     def epochs(self) -> "mne.EpochsArray":
         """As in trials-epo.fif."""

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from ..core.errors import InputError, listing
-from ..core.events import Channel, Event, Marker, Samples, State
+from ..core.inputs import Channel, Input, Marker, Samples, State
 from ..core.settings import Settings
-from ..core.signal.channels import IGNORED, find_channel, settle_channels
+from ..core.signal.channel_types import IGNORED, find_channel, settle_channels
 from .mne_events import NamedEvents
 from .readers.annotating import annotate, with_bad_channels
 from .readers.recording import Recording
@@ -24,12 +24,12 @@ Sidecars = Mapping[str, str]  # a block's own files: "events", "mne_events", "ch
 
 
 def _with_channels(recording: Recording, channels: Sequence[Channel]) -> Recording:
-    return replace(recording, layout=replace(recording.layout, channels=tuple(channels)))
+    return replace(recording, source_info=replace(recording.source_info, channels=tuple(channels)))
 
 
 def with_channel_table(recording: Recording, path: Path, settings: Settings, warn: Warn) -> Recording:
     rows, channels, bad = read_channel_table(path, warn), [], []
-    for channel in recording.layout.channels:
+    for channel in recording.source_info.channels:
         row = rows.get(channel.name.casefold())
         channels.append(replace(channel, kind=row.kind) if row and row.kind and channel.kind != IGNORED else channel)
         bad += [channel.name] if row and row.bad else []
@@ -43,20 +43,20 @@ def _without_triggers(recording: Recording, settings: Settings, alone: bool) -> 
 
     So are those that --channel-type makes triggers, whatever the layout says.
     """
-    triggers = are_triggers(recording.layout.channels, settings)
+    triggers = are_triggers(recording.source_info.channels, settings)
 
-    def events() -> Iterator[Event]:
-        for event in recording.events():
-            yield replace(event, data=np.where(triggers, 0, event.data)) if isinstance(event, Samples) else event
+    def inputs() -> Iterator[Input]:
+        for item in recording.inputs():
+            yield replace(item, data=np.where(triggers, 0, item.data)) if isinstance(item, Samples) else item
 
-    silenced = replace(recording, events=events) if settings.channel_type or not alone else recording
-    pairs = zip(recording.layout.channels, triggers, strict=True)
+    silenced = replace(recording, inputs=inputs) if settings.channel_type or not alone else recording
+    pairs = zip(recording.source_info.channels, triggers, strict=True)
     return _with_channels(silenced, [replace(c, kind=IGNORED) if trigger and alone else c for c, trigger in pairs])
 
 
 def with_events(recording: Recording, path: Path, settings: Settings, warn: Warn, alone: bool) -> Recording:
     """The table's markers take the place of the recording's, and of those in its trigger channels."""
-    rate_hz = settings.rate_hz or recording.layout.rate_hz
+    rate_hz = settings.rate_hz or recording.source_info.rate_hz
     annotations = read_events(path, settings, warn, column=settings.event_column)
     return _without_triggers(annotate(recording, annotations, settings, rate_hz, path.name), settings, alone)
 
@@ -72,11 +72,11 @@ def with_mne_events(recording: Recording, named: NamedEvents, settings: Settings
             f"(first_samp) to {first + recording.samples - 1}. Check that they are of this recording, at this rate.",
         )
 
-    def events() -> Iterator[Event]:
+    def inputs() -> Iterator[Input]:
         yield from markers
-        yield from (event for event in recording.events() if not isinstance(event, Marker))
+        yield from (item for item in recording.inputs() if not isinstance(item, Marker))
 
-    return _without_triggers(replace(recording, markers=markers, events=events, warnings=warnings), settings, True)
+    return _without_triggers(replace(recording, markers=markers, inputs=inputs, warnings=warnings), settings, True)
 
 
 def marked_channels(recordings: Sequence[Recording]) -> tuple[str, ...]:
@@ -86,7 +86,7 @@ def marked_channels(recordings: Sequence[Recording]) -> tuple[str, ...]:
 
 def skipping_bad(settings: Settings, recordings: Sequence[Recording]) -> Settings:
     """The settings with the marked channels among `bad`."""
-    channels, marked = settle_channels(recordings[0].layout.channels), marked_channels(recordings)
+    channels, marked = settle_channels(recordings[0].source_info.channels), marked_channels(recordings)
     average = (settings.reference or "average").strip().casefold() == "average"
     for flag, names in (
         ("--channel", settings.channel),
@@ -124,11 +124,11 @@ class Elapsed:
 def duration_of(recording: Recording, rate_hz: float) -> float:
     """In seconds, with its gaps. Only a recording with timestamps is read for this."""
     elapsed = Elapsed(rate_hz)
-    for event in () if recording.facts.pauses else recording.events():
-        if isinstance(event, Samples):
-            if event.stamps is None:
+    for item in () if recording.facts.pauses else recording.inputs():
+        if isinstance(item, Samples):
+            if item.stamps is None:
                 break
-            elapsed.add(event)
+            elapsed.add(item)
     return elapsed.seconds or recording.samples / rate_hz + sum(pause.seconds for pause in recording.facts.pauses)
 
 
@@ -144,7 +144,7 @@ def hypnogram_states(
     recordings: Sequence[Recording], own: Sequence[str | None], settings: Settings, warn: Warn
 ) -> list[State]:
     """From each block's `own` hypnogram, or else from that of --hypnogram, which is the whole run's."""
-    rate_hz, epoch = settings.rate_hz or recordings[0].layout.rate_hz, settings.hypnogram_epoch
+    rate_hz, epoch = settings.rate_hz or recordings[0].source_info.rate_hz, settings.hypnogram_epoch
     durations = [duration_of(recording, rate_hz) for recording in recordings]
     whole = Hypnogram(Path(settings.hypnogram), settings, warn) if settings.hypnogram and not any(own) else None
     by_clock = len(recordings) > 1 and whole and whole.follows_clock and all(r.facts.start for r in recordings)

@@ -10,10 +10,10 @@ from typing import Any
 
 from ..core import limits
 from ..core.errors import InputError, listing
-from ..core.events import Break, Control, Event, Layout, Marked, Marker, Samples, State
+from ..core.inputs import BadSpan, Break, Control, Input, Marker, Samples, SourceInfo, State
 from ..core.markers.conditions import Conditions
 from ..core.settings import STATE_SOURCES, Settings, layer_settings
-from ..core.signal.montage import check_size
+from ..core.signal.channel_map import check_size
 from ..core.summary import Start
 from ..run.memory import Workload
 from .blocks import (
@@ -58,12 +58,12 @@ class Plan:
     start: Start | None = None
 
     @property
-    def layout(self) -> Layout:
-        return self.recordings[0].layout
+    def source_info(self) -> SourceInfo:
+        return self.recordings[0].source_info
 
     @property
     def rate_hz(self) -> float:
-        return self.settings.rate_hz or self.layout.rate_hz
+        return self.settings.rate_hz or self.source_info.rate_hz
 
     @property
     def samples(self) -> int:
@@ -76,19 +76,19 @@ class Plan:
         highpass, lowpass = min(f.highpass_hz or 0.0 for f in facts), max(f.lowpass_hz or math.inf for f in facts)
         return Origin(facts[0].meas_date, facts[0].first_samp, highpass, lowpass, marked_channels(self.recordings))
 
-    def events(self) -> Iterator[Event]:
+    def inputs(self) -> Iterator[Input]:
         """All recordings as one run, with samples and onsets counting on."""
         waiting, count = deque(self.edits), 0
-        for event in self._joined():
-            while isinstance(event, Samples) and waiting and waiting[0][0] <= count + len(event.data):
+        for item in self._joined():
+            while isinstance(item, Samples) and waiting and waiting[0][0] <= count + len(item.data):
                 sample, edit = waiting.popleft()
-                yield event.part(slice(sample - count))
+                yield item.part(slice(sample - count))
                 yield edit
-                event, count = event.part(slice(sample - count, None)), sample
-            count += len(event.data) if isinstance(event, Samples) else 0
-            yield event
+                item, count = item.part(slice(sample - count, None)), sample
+            count += len(item.data) if isinstance(item, Samples) else 0
+            yield item
 
-    def _joined(self) -> Iterator[Event]:
+    def _joined(self) -> Iterator[Input]:
         yield from self.states
         first, start = 0, 0.0
         for index, recording in enumerate(self.recordings):
@@ -98,17 +98,17 @@ class Plan:
                     yield State(None, onset=start)
             for begin, end in recording.facts.bad_stretches if self.settings.skip_bad else ():
                 if (begin := max(begin, 0)) < (end := min(end, recording.samples)):  # none reaches into another block
-                    yield Marked(first + begin, first + end)
+                    yield BadSpan(first + begin, first + end)
             elapsed = Elapsed(self.rate_hz)
-            for event in recording.events():
-                if isinstance(event, Marker):
-                    yield event if event.sample is None else replace(event, sample=first + event.sample)
-                elif not isinstance(event, State):
-                    if isinstance(event, Samples) and index + 1 < len(self.recordings):
-                        elapsed.add(event)
-                    yield event
+            for item in recording.inputs():
+                if isinstance(item, Marker):
+                    yield item if item.sample is None else replace(item, sample=first + item.sample)
+                elif not isinstance(item, State):
+                    if isinstance(item, Samples) and index + 1 < len(self.recordings):
+                        elapsed.add(item)
+                    yield item
                 elif not self.states:
-                    yield event if event.onset is None else replace(event, onset=start + event.onset)
+                    yield item if item.onset is None else replace(item, onset=start + item.onset)
             first, start = first + recording.samples, start + elapsed.seconds
 
     def workload(self, final: bool) -> Workload:
@@ -154,16 +154,16 @@ class Plan:
 
 
 def _check_alike(recordings: Sequence[Recording], settings: Settings) -> None:
-    def described(layout: Layout) -> tuple[list[tuple[str, str]], float]:
-        return [(c.name.casefold(), c.unit) for c in layout.channels], settings.rate_hz or layout.rate_hz
+    def described(source_info: SourceInfo) -> tuple[list[tuple[str, str]], float]:
+        return [(c.name.casefold(), c.unit) for c in source_info.channels], settings.rate_hz or source_info.rate_hz
 
-    channels, rate_hz = described(recordings[0].layout)
+    channels, rate_hz = described(recordings[0].source_info)
     check_size(len(channels), rate_hz)
     for recording in recordings[1:]:
-        other_channels, other_hz = described(recording.layout)
+        other_channels, other_hz = described(recording.source_info)
         if other_channels != channels or abs(other_hz / rate_hz - 1) > 0.001:
             both = [
-                f"{r.name} has {listing((c.name for c in r.layout.channels), 8)} at {r.layout.rate_hz:g} Hz"
+                f"{r.name} has {listing((c.name for c in r.source_info.channels), 8)} at {r.source_info.rate_hz:g} Hz"
                 for r in (recordings[0], recording)
             ]
             raise InputError(
@@ -254,7 +254,7 @@ def make_plan(
     if saved and kept and not any(name in layer for layer in layers for name in _STAGE_SETTINGS):
         states = saved.states
         if settings.hypnogram:
-            rate_hz = settings.rate_hz or recordings[0].layout.rate_hz
+            rate_hz = settings.rate_hz or recordings[0].source_info.rate_hz
             duration = sum(duration_of(recording, rate_hz) for recording in recordings)
             check_fit(states, duration, Path(settings.hypnogram).name, settings.hypnogram_epoch, notes.append)
     elif settings.stage:

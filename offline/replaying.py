@@ -10,30 +10,30 @@ from queue import SimpleQueue
 
 from threadpoolctl import threadpool_limits
 
-from ..core.epochs.analysis import Analysis
+from ..core.context import RunContext
 from ..core.epochs.epocher import Epocher
 from ..core.errors import InputError
-from ..core.events import Control, Event, Layout, Samples
-from ..core.labelling.labeller import Labeller
-from ..core.notices import Notices
+from ..core.inputs import Control, Input, Samples, SourceInfo
+from ..core.labelling.live_pass import LivePass
 from ..core.scoring.detector import extractors
-from ..core.signal.opening import judged
+from ..core.signal.channel_probe import probed
+from ..core.warning_log import WarningLog
 from ..run.memory import check_memory
 from ..run.outputs.output import Output
 from ..run.recording.run_folder import EDITS, create_folder, replace_file
 from ..run.recording.text import to_json
 from ..run.run import Run
-from .beside.link import Beside, has_second_core
 from .final.final_pass import FinalPass, Progress, listening
 from .plan import Plan
 from .staging import score_stages
+from .worker.link import ScoringProcess, has_second_core
 
 _TICK = 0.02  # seconds of the wall clock in a paced piece
 _LONG = 600.0  # seconds of recording, and two for each marker, from which a second process wins back its start
 
 
-def _judged(plan: Plan) -> Layout:
-    return judged(plan.layout, plan.rate_hz, plan.events())
+def _probed(plan: Plan) -> SourceInfo:
+    return probed(plan.source_info, plan.rate_hz, plan.inputs())
 
 
 def _staged_live(plan: Plan) -> bool:
@@ -41,17 +41,17 @@ def _staged_live(plan: Plan) -> bool:
     return plan.settings.stage is not None and not plan.states
 
 
-def _paced(events: Iterator[Event], rate_hz: float, speed: float, stopping: threading.Event) -> Iterator[Event]:
+def _paced(inputs: Iterator[Input], rate_hz: float, speed: float, stopping: threading.Event) -> Iterator[Input]:
     step, began, count = max(1, round(_TICK * speed * rate_hz)), time.monotonic(), 0
-    for event in events:
-        if not isinstance(event, Samples):
-            yield event
+    for item in inputs:
+        if not isinstance(item, Samples):
+            yield item
             continue
-        for start in range(0, len(event.data), step):
+        for start in range(0, len(item.data), step):
             piece = slice(start, start + step)
-            count += len(event.data[piece])
+            count += len(item.data[piece])
             stopping.wait(max(0.0, began + count / rate_hz / speed - time.monotonic()))
-            yield event.part(piece)
+            yield item.part(piece)
 
 
 def _save_edits(folder: Path, edits: Sequence[tuple[int, Control]]) -> None:
@@ -76,33 +76,33 @@ def gains_by_second_core(plan: Plan) -> bool:
 
 
 def run_replay(
-    plan: Plan, folder: Path, outputs: Sequence[Output], stopping: threading.Event, beside: Beside | None = None
+    plan: Plan, folder: Path, outputs: Sequence[Output], stopping: threading.Event, beside: ScoringProcess | None = None
 ) -> Replayed:
     """Label the plan's recordings, until `stopping` is set. They are read and cut once, for both passes.
 
     `beside` does the scoring, and is needed until the final pass has given its result.
     """
-    settings, layout, final = plan.settings, _judged(plan), None
+    settings, source_info, final = plan.settings, _probed(plan), None
     one_pass = settings.final and not _staged_live(plan)
-    make_labeller = partial(beside.connect, layout, one_pass) if beside else Labeller
-    run = Run(layout, settings, plan.sources, outputs, plan.start, make_labeller, partial(plan.workload, one_pass))
+    make_labeller = partial(beside.connect, source_info, one_pass) if beside else LivePass
+    run = Run(source_info, settings, plan.sources, outputs, plan.start, make_labeller, partial(plan.workload, one_pass))
     if one_pass:
         labeller = run.engine.labeller
-        hindsight = listening(run.epocher, labeller.averages) if isinstance(labeller, Labeller) else beside
+        hindsight = listening(run.epocher, labeller.averages) if isinstance(labeller, LivePass) else beside
         final = FinalPass(run.epocher, plan.sources, plan.start, plan.origin, hindsight)
     create_folder(folder, settings, plan.paths, plan.states, plan.sidecars or (), plan.start)
     for message in plan.warnings:
-        run.notices.add(message)
+        run.log.add(message)
     edits: SimpleQueue[Control] = SimpleQueue()
     made = list(plan.edits)
     _save_edits(folder, made)
-    events = _paced(plan.events(), plan.rate_hz, settings.speed, stopping) if settings.speed else plan.events()
+    inputs = _paced(plan.inputs(), plan.rate_hz, settings.speed, stopping) if settings.speed else plan.inputs()
     with threadpool_limits(1):  # as live, so that sums round alike
         run.start(folder, plan.samples, edits.put, stopping.set)
         try:
-            for event in events:
+            for item in inputs:
                 if stopping.is_set():
-                    run.notices.add(
+                    run.log.add(
                         f"The replay was stopped at {run.samples / plan.rate_hz:.0f} s, so later trials are not "
                         "in trials.tsv."
                     )
@@ -111,8 +111,8 @@ def run_replay(
                     run.feed(edit := edits.get())
                     made.append((run.samples, edit))
                     _save_edits(folder, made)
-                run.feed(event)
-                if isinstance(event, Samples):
+                run.feed(item)
+                if isinstance(item, Samples):
                     run.idle(prepare=False)
             else:
                 run.finish()
@@ -125,22 +125,22 @@ def run_replay(
 
 def gather(plan: Plan, progress: Progress = lambda *_: None) -> FinalPass:
     """Read the plan's recordings for the final pass alone, as after a live run. Live stages are scored afresh."""
-    notices = Notices()
+    log = WarningLog()
     for message in plan.warnings:
-        notices.add(message)
+        log.add(message)
     if _staged_live(plan):
         progress("Scoring the night's stages", 0.0)
         try:
             plan = replace(plan, states=tuple(score_stages(plan.recordings, plan.settings, lambda _: None)))
         except InputError as error:
-            notices.add(f"The night could not be scored afresh, so the final pass has the live stages. {error}")
-    analysis = Analysis.of(_judged(plan), plan.settings, notices)
-    check_memory(analysis, replace(plan, proven=True).workload(final=True))
-    epocher = Epocher(analysis, extractors(analysis))
+            log.add(f"The night could not be scored afresh, so the final pass has the live stages. {error}")
+    context = RunContext.of(_probed(plan), plan.settings, log)
+    check_memory(context, replace(plan, proven=True).workload(final=True))
+    epocher = Epocher(context, extractors(context))
     final = FinalPass(epocher, plan.sources, plan.start, plan.origin)
     with threadpool_limits(1):
-        for event in plan.events():
-            epocher.feed(event)
+        for item in plan.inputs():
+            epocher.feed(item)
             progress("Reading the run", epocher.signal.count / max(1, plan.samples))
         epocher.finish()
     return final

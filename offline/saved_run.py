@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
-from ..core.events import Control, State
+from ..core.inputs import Control, State
 from ..core.settings import PER_RUN
 from ..core.summary import FORMAT, Start
 from ..run.recording import run_folder

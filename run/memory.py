@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..core.epochs.analysis import Analysis
+from ..core.context import RunContext
 from ..core.epochs.epocher import buffered
 from ..core.errors import InputError
 from ..core.methods.significance import MOST_BLOCKS
@@ -32,26 +32,26 @@ class _Need:
     cure: str
 
 
-def _needs(analysis: Analysis, load: Workload) -> list[_Need]:
+def _needs(context: RunContext, load: Workload) -> list[_Need]:
     """The large arrays. A number takes 8 bytes, or 4 in single precision."""
-    settings, grid, montage = analysis.settings, analysis.grid, analysis.montage
-    rows, labelled, length, trials = len(montage.columns), len(analysis.channels), grid.length, sum(load.trials)
+    settings, times, channel_map = context.settings, context.times, context.channel_map
+    rows, labelled, length, trials = len(channel_map.columns), len(context.channels), times.length, sum(load.trials)
     passes, pools = 1 + load.final, max(1, load.states if settings.split_by_state else 0)
     kept = sum(min(count, settings.kept_trials) for count in load.trials)
     cut = min(load.seconds, 10.0 * trials) * settings.null_rate_hz
     nulls = min(cut, pools * settings.null_pool)
-    ttv, span = 2 * len(grid.ttv_columns), grid.quality.span.stop - grid.quality.span.start
+    ttv, span = 2 * len(times.ttv_columns), times.quality.span.stop - times.quality.span.start
     sums = 8 * rows * sum((length + ttv) * (1 + min(count, load.states)) + span + ttv for count in load.trials)
     rolling = rows * (8 * span + 9 * ttv) * sum(min(count, settings.rolling_trials) for count in load.trials)
     blocks = sum(min(count, MOST_BLOCKS * 3 // 4) for count in load.trials)
     records = 12 * (trials if load.final else kept) + 8 * passes * kept  # with pseudotrials, and the summaries' copies
     single = length * (records + 16 * passes * blocks + 8 * passes * nulls)
-    pattern = 4 * rows * settings.post_ms / 1000 * min(settings.matched_rate_hz, grid.rate_hz)
+    pattern = 4 * rows * settings.post_ms / 1000 * min(settings.matched_rate_hz, times.rate_hz)
     epoch = f"epochs of {length:,} samples"
     return [
         _Need(
-            9 * rows * sum(buffered(analysis)),
-            f"buffering {sum(buffered(analysis)) / grid.rate_hz:.0f} s of {rows} channels at {grid.rate_hz:g} Hz",
+            9 * rows * sum(buffered(context)),
+            f"buffering {sum(buffered(context)) / times.rate_hz:.0f} s of {rows} channels at {times.rate_hz:g} Hz",
             "Lower the setting `late`, or leave channels out with --bad",
         ),
         _Need(
@@ -89,8 +89,8 @@ def room() -> float:
     return most
 
 
-def _shortage(analysis: Analysis, load: Workload) -> str | None:
-    needs = _needs(analysis, load)
+def _shortage(context: RunContext, load: Workload) -> str | None:
+    needs = _needs(context, load)
     total, largest = _BASE + _SLACK * sum(need.size for need in needs), max(needs, key=lambda need: need.size)
     if total <= _SMALL or total <= (free := room()):
         return None
@@ -100,13 +100,13 @@ def _shortage(analysis: Analysis, load: Workload) -> str | None:
     )
 
 
-def check_memory(analysis: Analysis, load: Workload) -> None:
-    if shortage := _shortage(analysis, load):
+def check_memory(context: RunContext, load: Workload) -> None:
+    if shortage := _shortage(context, load):
         raise InputError(shortage)
 
 
-def live_warning(analysis: Analysis) -> str | None:
+def live_warning(context: RunContext) -> str | None:
     """Whether a live run that can start would also fit once it keeps all that it ever will."""
-    settings = analysis.settings
-    shortage = _shortage(analysis, Workload([settings.kept_trials] * max(1, len(settings.event)), math.inf))
+    settings = context.settings
+    shortage = _shortage(context, Workload([settings.kept_trials] * max(1, len(settings.event)), math.inf))
     return shortage and f"In a long run the labels may stop, though the recording would go on. {shortage}"

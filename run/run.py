@@ -8,18 +8,18 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
+from ..core.context import RunContext
 from ..core.engine import Engine, MakeLabeller
-from ..core.epochs.analysis import Analysis
-from ..core.events import Control, Event, Layout
-from ..core.labelling.labeller import Labeller, Tellers
-from ..core.notices import Notices
+from ..core.inputs import Control, Input, SourceInfo
+from ..core.labelling.live_pass import Callbacks, LivePass
 from ..core.results import ContrastResult, EarlyVerdict, TrialResult
 from ..core.settings import Settings, first_verdict_ms
-from ..core.signal.opening import Opening
+from ..core.signal.channel_probe import ChannelProbe
 from ..core.signal.preview import Preview, other_columns
 from ..core.summaries.estimates import summarize
 from ..core.summaries.snapshot import Snapshot
 from ..core.summary import Start
+from ..core.warning_log import WarningLog
 from .memory import Workload, check_memory, live_warning
 from .outputs.folder_writer import FolderWriter
 from .outputs.output import Output, RunInfo
@@ -37,30 +37,30 @@ class Run:
 
     def __init__(
         self,
-        layout: Layout,
+        source_info: SourceInfo,
         settings: Settings,
         sources: Sequence[str],
         outputs: Sequence[Output],
         start: Start | None = None,
-        labeller: MakeLabeller = Labeller,
+        labeller: MakeLabeller = LivePass,
         workload: Callable[[], Workload] = Workload,
     ) -> None:
-        check_memory(analysis := Analysis.of(layout, settings, Notices()), workload())
-        crowded = live_warning(analysis) if layout.verdicts is None else None
+        check_memory(context := RunContext.of(source_info, settings, WarningLog()), workload())
+        crowded = live_warning(context) if source_info.channel_checks is None else None
         self._make_labeller = labeller
         self._settings, self.sources, self._start = settings, list(sources), start
         self.saving: Callable[[], bool] = lambda: True
         self._health_shown = 0
         self._writer = FolderWriter()
         self._planned, self._outputs = [*outputs, self._writer], []
-        self.notices = Notices(self.tell, threading.Lock())
-        self._build(layout)
+        self.log = WarningLog(self.tell, threading.Lock())
+        self._build(source_info)
         # Live, the first events wait here until the channels have shown what they are.
-        self._opening = Opening(layout, settings.rate_hz) if layout.verdicts is None else None
-        if settings.early and (self._opening or settings.speed) and not (settings.lsl_out or settings.mqtt):
-            self.notices.add("--early has nowhere to publish. Give --lsl-out or --mqtt as well.")
+        self._probe = ChannelProbe(source_info, settings.rate_hz) if source_info.channel_checks is None else None
+        if settings.early and (self._probe or settings.speed) and not (settings.lsl_out or settings.mqtt):
+            self.log.add("--early has nowhere to publish. Give --lsl-out or --mqtt as well.")
         if crowded:
-            self.notices.add(crowded)
+            self.log.add(crowded)
         self._info: RunInfo | None = None
         self._watchers = [output for output in outputs if output.wants_samples]
         self._summarizer = ThreadPoolExecutor(1, "summary")
@@ -69,14 +69,14 @@ class Run:
         self._trials, self._summarized = 0, -1
         self._broken: set[Output] = set()
 
-    def _build(self, layout: Layout) -> None:
-        tell = Tellers(self._on_trial, self._on_contrasts, self._on_early)
-        self.engine = Engine(layout, self._settings, self.notices, tell, self._make_labeller)
+    def _build(self, source_info: SourceInfo) -> None:
+        tell = Callbacks(self._on_trial, self._on_contrasts, self._on_early)
+        self.engine = Engine(source_info, self._settings, self.log, tell, self._make_labeller)
         self.epocher = self.engine.epocher
 
     @property
-    def channels_judged(self) -> bool:
-        return self._opening is None or self._opening.judged
+    def channels_probed(self) -> bool:
+        return self._probe is None or self._probe.probed
 
     @property
     def samples(self) -> int:
@@ -94,10 +94,10 @@ class Run:
             folder=folder,
             settings=self._settings,
             sources=tuple(self.sources),
-            rate_hz=self.engine.analysis.grid.rate_hz,
+            rate_hz=self.engine.context.times.rate_hz,
             started=datetime.fromisoformat(self._start.moment) if self._start and self._start.of_recording else None,
             total_samples=total_samples,
-            warn=self.notices.add,
+            warn=self.log.add,
             tell=self.tell,
             control=control,
             saving=self.saving,
@@ -105,7 +105,7 @@ class Run:
             **self._channels(),
         )
         self._outputs = self._planned  # `warning` may come before `open`
-        early = self.notices.all()
+        early = self.log.all()
         for output in self._outputs:
             output.open(info)
         for message in early:
@@ -114,35 +114,35 @@ class Run:
 
     def catch_up(self) -> None:
         """Feed what came before `start`, if the channels have been judged."""
-        if self.channels_judged:
+        if self.channels_probed:
             self._begin()
 
     def _channels(self) -> dict[str, tuple[str, ...]]:
-        analysis = self.engine.analysis
-        others = tuple(analysis.montage.channels[column].name for column in other_columns(analysis.montage))
+        context = self.engine.context
+        others = tuple(context.channel_map.channels[column].name for column in other_columns(context.channel_map))
         return {
-            "eeg_channels": analysis.montage.eeg_names,
-            "labelled_channels": analysis.channels,
+            "eeg_channels": context.channel_map.eeg_names,
+            "labelled_channels": context.channels,
             "other_channels": others,
         }
 
     def _show_signal(self) -> None:
         self.epocher.on_marker = lambda sample, code: self._call(self._outputs, "marker", sample, code)
         if self._watchers:
-            preview = Preview(self.engine.analysis.montage, self._settings, self.epocher.signal)
+            preview = Preview(self.engine.context.channel_map, self._settings, self.epocher.signal)
             self.epocher.on_signal = lambda first, data: self._call(self._watchers, "samples", first, preview.of(data))
 
     def _begin(self) -> None:
         """Feed the events that waited. Outputs that were opened on the description alone learn what has changed."""
-        opening, self._opening = self._opening, None
-        if opening is None or self._info is None:
+        probe, self._probe = self._probe, None
+        if probe is None or self._info is None:
             return
         info = replace(self._info, **self._channels())
         if info != self._info:
             self._call(self._outputs, "channels", info)
         self._show_signal()
-        for event in opening.events:
-            self.feed(event)
+        for item in probe.inputs:
+            self.feed(item)
 
     def _call(self, outputs: Sequence[Output], method: str, *arguments: object) -> None:
         """An output that fails is left out from then on; the others and the labelling go on."""
@@ -152,7 +152,7 @@ class Run:
                     getattr(output, method)(*arguments)
                 except Exception as error:
                     self._broken.add(output)
-                    self.notices.add(f"{type(output).__name__} failed, and gets nothing more: {error!r}")
+                    self.log.add(f"{type(output).__name__} failed, and gets nothing more: {error!r}")
 
     def tell(self, message: str) -> None:
         self._call(self._outputs, "warning", message)
@@ -167,18 +167,18 @@ class Run:
     def _on_early(self, verdict: EarlyVerdict) -> None:
         self._call(self._outputs, "early", verdict)
 
-    def feed(self, event: Event) -> None:
-        if opening := self._opening:
-            was_judged = opening.judged
-            opening.add(event)
-            if opening.judged and not was_judged and any(opening.layout.verdicts or ()):
-                self._build(opening.layout)
-            if opening.judged and self._info:
+    def feed(self, item: Input) -> None:
+        if probe := self._probe:
+            was_judged = probe.probed
+            probe.add(item)
+            if probe.probed and not was_judged and any(probe.source_info.channel_checks or ()):
+                self._build(probe.source_info)
+            if probe.probed and self._info:
                 self._begin()
             return
-        self.engine.feed(event)
+        self.engine.feed(item)
         health = self.epocher.electrodes.changes
-        if isinstance(event, Control) or (self._watchers and health != self._health_shown):
+        if isinstance(item, Control) or (self._watchers and health != self._health_shown):
             self._summarized, self._health_shown = -1, health
 
     def idle(self, prepare: bool = True) -> None:
@@ -194,7 +194,7 @@ class Run:
         ):
             return
         due = self.epocher.next_due()
-        quiet = due is None or due - self.samples > self.engine.analysis.grid.samples(_QUIET)
+        quiet = due is None or due - self.samples > self.engine.context.times.samples(_QUIET)
         if overdue > 2 or self._summarized < 0 or (quiet and not self.engine.busy):
             self._summarized, self._summarizing = self._trials, Future()  # which stands in until the snapshot has come
             self.engine.labeller.order_snapshot(self._summarize, self.epocher.status(), self.sources, self._start)
@@ -205,18 +205,18 @@ class Run:
 
     def samples_wanted(self) -> int:
         """How many more samples can pile up before they should be fed."""
-        grid, due = self.engine.analysis.grid, self.epocher.next_due()
+        times, due = self.engine.context.times, self.epocher.next_due()
         # A marker is placed by half-way to its first verdict, so a quarter of that can't carry a trial past it.
         most = max(
             1,
             min(
-                grid.samples(_PILE_WITH_WINDOW if self._watchers else _PILE),
-                grid.samples(first_verdict_ms(self._settings) / 4000),
+                times.samples(_PILE_WITH_WINDOW if self._watchers else _PILE),
+                times.samples(first_verdict_ms(self._settings) / 4000),
             ),
         )
         if due is None:
             return most
-        left, last = due - self.samples, grid.samples(_LAST_STRETCH)
+        left, last = due - self.samples, times.samples(_LAST_STRETCH)
         return min(most, left - last) if left > last else 1
 
     def _publish(self, snapshot: Snapshot) -> None:
@@ -224,7 +224,7 @@ class Run:
         try:
             self._call(self._outputs, "summary", summarize(snapshot))
         except Exception as error:
-            self.notices.add(f"The summary could not be brought up to date: {error!r}. Labelling goes on.")
+            self.log.add(f"The summary could not be brought up to date: {error!r}. Labelling goes on.")
         shortest, factor = _PACE_WITH_WINDOW if self._watchers else _PACE
         took = time.thread_time() - started
         self._next_summary = time.monotonic() + max(shortest, min(factor * took, _STALE), 3 * took)
@@ -243,8 +243,8 @@ class Run:
             summary = summarize(self.engine.snapshot(self.sources, self._start))
             self._call(self._outputs, "summary", summary)
             self._call(others, "close")
-            if self.notices.all() != summary.warnings:  # such as labels that never reached the broker
-                self._writer.summary(replace(summary, warnings=self.notices.all()))
+            if self.log.all() != summary.warnings:  # such as labels that never reached the broker
+                self._writer.summary(replace(summary, warnings=self.log.all()))
         except BaseException:
             self._call(others, "close")
             raise

@@ -10,11 +10,11 @@ from typing import Literal
 
 from threadpoolctl import threadpool_limits
 
-from ..core.events import State
+from ..core.inputs import State
 from ..core.settings import Settings
 from ..core.summary import Start
 from ..run.outputs.output import Output
-from ..run.recording.choosing import Sighting
+from ..run.recording.choosing import FoundStream
 from ..run.recording.packets import Role
 from ..run.recording.run_folder import create_folder
 from ..run.run import Run
@@ -24,7 +24,7 @@ from ..run.staging.model import require_yasa
 from .awake import kept_awake
 from .loop import LiveLoop
 from .lsl.connection import connect
-from .lsl.discovery import Lookout, wait_for_streams
+from .lsl.discovery import Resolver, wait_for_streams
 from .lsl.eeg_inlet import EegInlet
 from .lsl.inlet import Inlet
 from .lsl.marker_inlet import MarkerInlet
@@ -37,7 +37,7 @@ def _watch_clocks(eeg: Inlet, others: Sequence[Inlet], run: Run) -> None:
     for inlet in others:
         skew, inlet.skew = inlet.skew, None
         if skew is not None and eeg.skew is not None and abs(skew - eeg.skew) > _OTHER_CLOCK:
-            run.notices.add(
+            run.log.add(
                 f"Markers are stamped {abs(skew - eeg.skew):.0f} s {'after' if skew > eeg.skew else 'before'} the EEG "
                 "that comes with them. If the two use different clocks they can't be aligned, and no label of this "
                 "run can be trusted. Stamp both with LSL's local_clock().",
@@ -45,7 +45,7 @@ def _watch_clocks(eeg: Inlet, others: Sequence[Inlet], run: Run) -> None:
             )
 
 
-def _chosen_by(stream: Sighting, settings: Settings) -> Literal["", "source id", "uid"]:
+def _chosen_by(stream: FoundStream, settings: Settings) -> Literal["", "source id", "uid"]:
     given = {*settings.markers, settings.states} - {stream.name}
     return "uid" if stream.uid in given else "source id" if stream.source_id in given else ""
 
@@ -61,21 +61,21 @@ def run_live(
     """Find the streams, and label and record them until the run is ended. Returns whether all went well."""
     if settings.stage:
         require_yasa()
-    lookout = Lookout()
-    choice = wait_for_streams(lookout, settings, say)
-    wanted: list[tuple[Role, Sighting]] = [("markers", stream) for stream in choice.markers]
+    resolver = Resolver()
+    choice = wait_for_streams(resolver, settings, say)
+    wanted: list[tuple[Role, FoundStream]] = [("markers", stream) for stream in choice.markers]
     if choice.states:
         wanted.append(("states", choice.states))
     wanted.append(("eeg", choice.eeg))  # last, so that no marker of its first samples is missed
     with ThreadPoolExecutor(len(wanted)) as pool:  # each clock takes most of a second to measure
         connections = list(pool.map(lambda pair: connect(pair[1], pair[0]), wanted))
     start = Start(datetime.now().astimezone().isoformat(timespec="seconds"))
-    run = Run(connections[-1].header.layout, settings, [choice.eeg.name], outputs, start)
-    stager = LiveStager(connections[-1].header.layout, settings, run.notices.add) if settings.stage else None
+    run = Run(connections[-1].header.source_info, settings, [choice.eeg.name], outputs, start)
+    stager = LiveStager(connections[-1].header.source_info, settings, run.log.add) if settings.stage else None
     create_folder(folder, settings, (), states, start=start)
     loop = LiveLoop(run, settings, folder)
     loop.stager = stager
-    shared = lookout, loop.deliver, run.notices.add
+    shared = resolver, loop.deliver, run.log.add
     inlets: list[Inlet] = [
         MarkerInlet(role, connection, *shared, exact=_chosen_by(stream, settings))
         for (role, stream), connection in zip(wanted[:-1], connections, strict=False)
@@ -84,11 +84,9 @@ def run_live(
     run.sources += [stream.name for _, stream in wanted[:-1]]
     del connections  # an inlet must be able to let go of a lost stream
     for message in (*warnings, *choice.notes):
-        run.notices.add(message)
+        run.log.add(message)
     if not choice.markers and not run.has_own_markers:
-        run.notices.add(
-            "No marker stream was in sight at the start. The EEG is recorded; the first one to appear is used."
-        )
+        run.log.add("No marker stream was in sight at the start. The EEG is recorded; the first one to appear is used.")
     if not choice.markers or choice.guessed:
         inlets.insert(0, MarkerInlet("markers", None, *shared))
     if settings.response:
@@ -103,7 +101,7 @@ def run_live(
                 inlet.start()
             if stager:
                 stager.start(loop.begin_stage)
-            loop.await_opening()
+            loop.await_channel_probe()
             run.start(folder, None, loop.control, loop.stop)
             with kept_awake(run.tell):
                 loop.loop(lambda: _watch_clocks(inlets[-1], inlets[:-1], run))

@@ -11,7 +11,7 @@ from queue import Empty, SimpleQueue
 import numpy as np
 import pylsl
 
-from ..core.events import Channel, Control, Layout
+from ..core.inputs import Channel, Control, SourceInfo
 from ..core.settings import Settings
 from ..run.recording.decoder import Decoder, control_text
 from ..run.recording.packets import Chunk, Header, Offset, Packet, Role, make_header, merge_chunks
@@ -36,8 +36,8 @@ class LiveLoop:
 
     def __init__(self, run: Run, settings: Settings, folder: Path) -> None:
         self._run, self._settings = run, settings
-        self._decoder = Decoder(settings, run.notices.add)
-        self._recorder = Recorder(folder / RAW, run.notices.add)
+        self._decoder = Decoder(settings, run.log.add)
+        self._recorder = Recorder(folder / RAW, run.log.add)
         run.saving = self._recorder.works
         self._order = threading.RLock()
         self._packets: deque[Packet] = deque()
@@ -76,7 +76,7 @@ class LiveLoop:
         with self._order:
             if name not in self._own_streams:
                 header = make_header(
-                    new_stream_number(), role, name, "string", Layout((Channel(role.removesuffix("s")),), 0)
+                    new_stream_number(), role, name, "string", SourceInfo((Channel(role.removesuffix("s")),), 0)
                 )
                 self._own_streams[name] = header.stream
                 self.deliver(header)
@@ -97,7 +97,7 @@ class LiveLoop:
         with self._order:
             self._failed = True
             self._packets.clear()
-        self._run.notices.add(f"The analysis has stopped: {why}. The recording goes on; replay the run folder later.")
+        self._run.log.add(f"The analysis has stopped: {why}. The recording goes on; replay the run folder later.")
 
     def _guarded(self, step: Callable[[], None]) -> None:
         if not self._failed:
@@ -112,17 +112,17 @@ class LiveLoop:
             self._piled_samples -= sum(map(self._samples_in, batch))
             self.backlog -= sum(packet.values.nbytes for packet in batch if isinstance(packet, Chunk))
         for packet in merge_chunks(batch):
-            for event in self._decoder.decode(packet):
-                self._run.feed(event)
+            for item in self._decoder.decode(packet):
+                self._run.feed(item)
                 if self.stager:
-                    self.stager.feed(event)
+                    self.stager.feed(item)
             if isinstance(packet, Header) and packet.name not in (*self._run.sources, *self._own_streams):
                 self._run.sources.append(packet.name)
 
-    def await_opening(self) -> None:
+    def await_channel_probe(self) -> None:
         """Before the run starts: give the EEG a moment to show its channels, so that the first words are right."""
         deadline = time.monotonic() + _FIRST_SAMPLE
-        while not (self._stopped or self._failed or self._run.channels_judged) and time.monotonic() < deadline:
+        while not (self._stopped or self._failed or self._run.channels_probed) and time.monotonic() < deadline:
             time.sleep(0.02)
             if self._piled_samples:
                 deadline = max(deadline, min(time.monotonic() + _FIRST_SAMPLE, self._deadline))
@@ -134,7 +134,7 @@ class LiveLoop:
         if len(self._packets) < _MOST_AT_ONCE:
             self._caught_up = time.monotonic()
         elif time.monotonic() - self._caught_up > _BEHIND:
-            self._run.notices.add(
+            self._run.log.add(
                 "The labels are falling behind the EEG, which is all recorded. Analyse fewer markers or channels."
             )
         self._run.idle()
@@ -150,8 +150,8 @@ class LiveLoop:
             watch()
 
     def _finish(self) -> None:
-        for event in self._decoder.finish():
-            self._run.feed(event)
+        for item in self._decoder.finish():
+            self._run.feed(item)
         self._run.finish()
 
     def close(self) -> bool:

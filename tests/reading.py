@@ -3,7 +3,7 @@
 import numpy as np
 
 from erpwatch.core import Settings
-from erpwatch.core.events import Break, Samples
+from erpwatch.core.inputs import Break, Samples
 from erpwatch.offline.readers import open_recording
 
 
@@ -12,16 +12,16 @@ def opened(path, **settings):
 
 
 def samples_of(recording):
-    return np.concatenate([event.data for event in recording.events() if isinstance(event, Samples)])
+    return np.concatenate([event.data for event in recording.inputs() if isinstance(event, Samples)])
 
 
 def stamps_of(recording):
-    return np.concatenate([event.stamps for event in recording.events() if isinstance(event, Samples)])
+    return np.concatenate([event.stamps for event in recording.inputs() if isinstance(event, Samples)])
 
 
 def breaks_of(recording):
     count, found = 0, []
-    for event in recording.events():
+    for event in recording.inputs():
         found += [count] * isinstance(event, Break)
         count += len(event.data) if isinstance(event, Samples) else 0
     return found

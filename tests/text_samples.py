@@ -3,7 +3,7 @@
 import numpy as np
 
 from erpwatch.core import Settings
-from erpwatch.core.events import Samples
+from erpwatch.core.inputs import Samples
 from erpwatch.core.settings import build_settings
 from erpwatch.offline.cohort.members import read_members
 from erpwatch.offline.readers import open_recording
@@ -23,8 +23,8 @@ def recording(path):
 
 def spikes(path):
     read = read_spikes(path)
-    first = next(read.events()).data
-    return [channel.name for channel in read.layout.channels], read.samples, first[::50].round(6).tolist()
+    first = next(read.inputs()).data
+    return [channel.name for channel in read.source_info.channels], read.samples, first[::50].round(6).tolist()
 
 
 def events(path):
@@ -32,11 +32,16 @@ def events(path):
 
 
 def contents(read):
-    pieces = [event for event in read.events() if isinstance(event, Samples)]
+    pieces = [event for event in read.inputs() if isinstance(event, Samples)]
     values = [
         (piece.data.tolist(), None if piece.stamps is None else piece.stamps.round(4).tolist()) for piece in pieces
     ]
-    return [channel.name.casefold() for channel in read.layout.channels], read.layout.rate_hz, read.markers, values
+    return (
+        [channel.name.casefold() for channel in read.source_info.channels],
+        read.source_info.rate_hz,
+        read.markers,
+        values,
+    )
 
 
 def hypnogram(path):

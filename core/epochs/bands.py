@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, between, deviation
+from ..arrays import Array, between, std
 from ..methods.spectra import swamping_mains, welch_power
-from ..notices import Notices
 from ..settings import Settings
 from ..signal.filters import ZeroPhase, windowed_sinc
+from ..warning_log import WarningLog
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ _HUM_EVERY, _HUM_SEGMENT = 10, 1.0  # every so many trials one is looked at, in 
 
 
 @dataclass(frozen=True)
-class BandTrial:
+class BandValues:
     """One trial on one channel, in the bands below the Nyquist frequency."""
 
     values: Array  # (bands, 1 + window): at onset, then in TTV's window
@@ -41,8 +41,8 @@ class BandTrial:
 class BandBank:
     """Filters the stretch from `before` samples ahead of an onset to `after` past it, and watches for mains hum."""
 
-    def __init__(self, settings: Settings, rate_hz: float, channels: tuple[str, ...], notices: Notices) -> None:
-        self._rate_hz, self._channels, self._notices = rate_hz, channels, notices
+    def __init__(self, settings: Settings, rate_hz: float, channels: tuple[str, ...], log: WarningLog) -> None:
+        self._rate_hz, self._channels, self._log = rate_hz, channels, log
         self.bands = [band for band in BANDS if band.high_hz < rate_hz / 2]
         margin = round(_LONGEST / 2 * rate_hz)
         taps = np.zeros((len(self.bands), 1, 2 * margin + 1))
@@ -60,13 +60,13 @@ class BandBank:
         self._trials = 0
         self._hum: dict[tuple[str, str], int] = {}
 
-    def measure(self, signal: Array, accepted: Array) -> list[BandTrial]:
+    def measure(self, signal: Array, accepted: Array) -> list[BandValues]:
         """signal: (labelled channels, before + 1 + after)."""
         self._watch_hum(signal, accepted)
         filtered = self._filters.apply((signal - signal.mean(axis=1, keepdims=True)).astype(np.float32))
-        sds = np.array([deviation(band[:, window]) for band, window in zip(filtered, self._prestim, strict=True)])
+        sds = np.array([std(band[:, window]) for band, window in zip(filtered, self._prestim, strict=True)])
         values = filtered[..., self._columns]
-        return [BandTrial(values[:, row].copy(), sds[:, row]) for row in range(len(signal))]
+        return [BandValues(values[:, row].copy(), sds[:, row]) for row in range(len(signal))]
 
     def _watch_hum(self, signal: Array, accepted: Array) -> None:
         self._trials += 1
@@ -81,7 +81,7 @@ class BandBank:
             if (mains := swamping_mains(power, frequencies_hz, band.low_hz, band.high_hz))
         }
         for (channel, _), mains in self._hum.items():
-            self._notices.add(f"Mains hum at {mains} Hz swamps gamma on {channel}. --notch {mains} removes it.", "hum")
+            self._log.add(f"Mains hum at {mains} Hz swamps gamma on {channel}. --notch {mains} removes it.", "hum")
 
     def obstacles(self, channel: str) -> dict[str, str]:
         """By band, why it is unavailable on this channel."""

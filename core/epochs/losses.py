@@ -4,7 +4,7 @@ from collections import Counter, deque
 
 import numpy as np
 
-from .analysis import Analysis
+from ..context import RunContext
 from .trial import Trial
 
 _TRIALS, _FEWEST = 20, 8
@@ -20,29 +20,26 @@ _CAUSES = {
 }
 
 
-class LossWatch:
+class RejectionRateCheck:
     """Follows the latest trials of each labelled channel. Those that the user paused don't count."""
 
-    def __init__(self, analysis: Analysis) -> None:
-        self._analysis = analysis
-        self._latest = [deque[tuple[str | None, float]](maxlen=_TRIALS) for _ in analysis.channels]
+    def __init__(self, context: RunContext) -> None:
+        self._context = context
+        self._latest = [deque[tuple[str | None, float]](maxlen=_TRIALS) for _ in context.channels]
 
     def add(self, trial: Trial) -> None:
-        for row, (latest, reason) in enumerate(zip(self._latest, trial.reasons, strict=True)):
+        for pick, (latest, reason) in enumerate(zip(self._latest, trial.reasons, strict=True)):
             if reason == "paused":
                 return
             blink = (
-                reason == "artifact"
-                and trial.urgent
-                and trial.urgent.blink
-                and self._analysis.settings.reject == "auto"
+                reason == "artifact" and trial.urgent and trial.urgent.blink and self._context.settings.reject == "auto"
             )
-            latest.append(("blink" if blink else reason, trial.urgent.amplitudes[row] if trial.urgent else np.nan))
+            latest.append(("blink" if blink else reason, trial.urgent.amplitudes[pick] if trial.urgent else np.nan))
             if reason and len(latest) >= _FEWEST and 2 * sum(cause is not None for cause, _ in latest) > len(latest):
-                self._warn(row)
+                self._warn(pick)
 
-    def _warn(self, row: int) -> None:
-        latest, channel, limit = self._latest[row], self._analysis.channels[row], self._analysis.settings.reject
+    def _warn(self, pick: int) -> None:
+        latest, channel, limit = self._latest[pick], self._context.channels[pick], self._context.settings.reject
         causes = Counter(cause for cause, _ in latest if cause)
         cause = causes.most_common(1)[0][0]
         if (why := _CAUSES.get(cause)) is None:
@@ -51,7 +48,7 @@ class LossWatch:
             why += (
                 "" if isinstance(limit, str) else f", and --reject {limit:g} allows {limit:g} µV there and on the eyes"
             )
-        self._analysis.notices.add(
+        self._context.log.add(
             f"Most trials are being rejected on {channel}, {causes.total()} of the last {len(latest)}: {why}.",
             f"losses {channel} {cause}",
         )

@@ -12,16 +12,16 @@ from dataclasses import dataclass, replace
 from .. import limits
 from ..codes import announces_stage, state_name
 from ..errors import listing
-from ..events import Marker, State
+from ..inputs import Marker, State
 from ..markers.conditions import Conditions, named_codes
-from ..markers.doubles import HardwareTriggers, same_number
+from ..markers.duplicates import HardwareTriggers, same_number
 from ..markers.pooling import NewMarkers
-from ..markers.returns import PortReturns
-from ..notices import Notices
+from ..markers.trigger_reset import TriggerResetFilter
 from ..settings import Settings, first_verdict_ms
-from ..timing.placer import Placed, Placer
+from ..timing.aligner import MarkerAligner, Placed
+from ..timing.epoch_times import EpochTimes
 from ..timing.timeline import Timeline
-from .grid import Grid
+from ..warning_log import WarningLog
 
 PIECE = 1.0  # seconds of samples taken in at a time, so that no chunk can overrun the buffers
 _LOOKAHEAD = 0.4  # seconds of stamps past a marker that place it, well before its first verdict
@@ -32,7 +32,7 @@ _SAME_MOMENT_MS = 20.0  # markers this close describe one stimulus
 
 
 @dataclass
-class Cue:
+class TrialEvent:
     """A stimulus to analyse. `rt_ms` is filled in when the answer comes, and `next_ms` when the next stimulus does."""
 
     condition: str
@@ -52,7 +52,7 @@ class _Seen:
     sample: int | None
     code: str
     is_response: bool
-    cue: Cue | None
+    event: TrialEvent | None
     source: str
 
 
@@ -63,17 +63,17 @@ def _time(seen: _Seen) -> float:
 class Schedule:
     """Takes markers and states in any order, and gives cues in the order in which their trials end."""
 
-    def __init__(self, settings: Settings, grid: Grid, timeline: Timeline, margin: int, notices: Notices) -> None:
+    def __init__(self, settings: Settings, times: EpochTimes, timeline: Timeline, margin: int, log: WarningLog) -> None:
         self.conditions = Conditions(settings)
-        self._settings, self._grid, self._timeline, self._notices = settings, grid, timeline, notices
-        self._wait = grid.after + 1 + margin
+        self._settings, self._times, self._timeline, self._log = settings, times, timeline, log
+        self._wait = times.after + 1 + margin
         lookahead = min(_LOOKAHEAD, first_verdict_ms(settings) / 2000)
-        self._placer = Placer(timeline, lookahead, notices)
+        self._aligner = MarkerAligner(timeline, lookahead, log)
         self._same_trigger = min(settings.same_trigger_ms / 1000, lookahead / 2)  # the channel's must be in by then
-        self._hardware = HardwareTriggers(grid.samples(self._same_trigger))
+        self._hardware = HardwareTriggers(times.samples(self._same_trigger))
         self._keeps_zero = settings.triggers == "plain" or "0" in named_codes(settings)
-        self._returns, self._new_markers = PortReturns(notices), NewMarkers(notices)
-        self._due: list[tuple[int, float, str, int, Cue]] = []
+        self._returns, self._new_markers = TriggerResetFilter(log), NewMarkers(log)
+        self._due: list[tuple[int, float, str, int, TrialEvent]] = []
         self._numbers = itertools.count()
         self._recent: list[_Seen] = []
         self._codes: Counter[str] = Counter()
@@ -83,7 +83,7 @@ class Schedule:
         self._state_onsets: list[float] = []
         self._state_names: list[str | None] = []
         self._distinct_states: set[str | None] = {None}
-        self.on_amended: Callable[[Cue], None] = lambda _: None
+        self.on_amended: Callable[[TrialEvent], None] = lambda _: None
 
     @property
     def has_states(self) -> bool:
@@ -93,7 +93,7 @@ class Schedule:
         """`hardware` is for a trigger channel's, whose sample is exact."""
         delay = self._settings.marker_delay_ms / 1000
         if marker.sample is None and not math.isfinite(marker.time or 0.0):
-            self._notices.add("A marker has a timestamp that is not a number, and was left out.")
+            self._log.add("A marker has a timestamp that is not a number, and was left out.")
             return
         if (
             delay
@@ -102,22 +102,22 @@ class Schedule:
             and not self.conditions.is_stage(marker.code)
         ):
             if marker.sample is not None:
-                marker = replace(marker, sample=marker.sample + self._grid.samples(delay))
+                marker = replace(marker, sample=marker.sample + self._times.samples(delay))
             else:
                 marker = replace(marker, time=(marker.time or 0.0) + delay)
         if hardware:
             self._hardware.add(marker)
-        self._placer.add(marker)
+        self._aligner.add(marker)
 
     def add_state(self, state: State) -> None:
         if state.onset is not None:
             self._begin_state(state.name, state.onset)
         elif math.isfinite(state.time or 0.0):
-            self._placer.add(state)
+            self._aligner.add(state)
 
     def _begin_state(self, name: str | None, onset: float) -> None:
         if name not in self._distinct_states and len(self._distinct_states) > limits.STATES:
-            self._notices.add(f"There are over {limits.STATES} distinct states; further ones count as unscored.")
+            self._log.add(f"There are over {limits.STATES} distinct states; further ones count as unscored.")
             name = None
         self._distinct_states.add(name)
         at = bisect.bisect_right(self._state_onsets, onset)
@@ -131,19 +131,19 @@ class Schedule:
 
     def state_at(self, onset: float) -> str | None:
         """The state in force. One that starts on this very sample counts."""
-        at = bisect.bisect_right(self._state_onsets, onset + 0.499 / self._grid.rate_hz)
+        at = bisect.bisect_right(self._state_onsets, onset + 0.499 / self._times.rate_hz)
         return self._state_names[at - 1] if at else None
 
     def advance(self, final: bool = False) -> list[tuple[int, str]]:
         """Place what can be placed. Returns the samples and codes of those markers."""
         placed_markers = []
-        for placed in self._placer.ready(final):
-            if isinstance(placed.event, State):
-                self._begin_state(placed.event.name, placed.place.onset)
-            elif self.conditions.is_stage(placed.event.code):
-                self._begin_state(state_name(placed.event.code), placed.place.onset)
-            elif self._keeps_zero or not self._returns.is_return(placed.event, placed.exact):
-                marker = placed.event
+        for placed in self._aligner.ready(final):
+            if isinstance(placed.item, State):
+                self._begin_state(placed.item.name, placed.place.onset)
+            elif self.conditions.is_stage(placed.item.code):
+                self._begin_state(state_name(placed.item.code), placed.place.onset)
+            elif self._keeps_zero or not self._returns.is_reset(placed.item, placed.exact):
+                marker = placed.item
                 self._count(marker.code)
                 if single := self._single(placed, marker):
                     self._take(single, marker.code, marker.source)
@@ -173,7 +173,7 @@ class Schedule:
             if seen.source != marker.source and seen.time <= placed.exact + self._same_trigger:
                 others.append(seen.code)
         if any(self._stands_for(other, marker.code) for other in others):
-            self._notices.add(
+            self._log.add(
                 "Markers come from two sources at once. Each pair counts once, at the trigger channel's sample if "
                 "there is one. The setting same_trigger_ms = 0 keeps both."
             )
@@ -181,35 +181,37 @@ class Schedule:
         exact = next((trigger.sample for trigger in triggers if same_number(trigger.code, marker.code)), None)
         if exact is None or placed.place.reason:
             return placed
-        by = (exact - sample) / self._grid.rate_hz
+        by = (exact - sample) / self._times.rate_hz
         place = replace(placed.place, sample=exact, onset=placed.place.onset + by, time=placed.place.time + by)
         return replace(placed, place=place, timestamp=placed.timestamp + by, exact=place.time)
 
     def _take(self, placed: Placed, code: str, source: str) -> None:
         place, at = placed.place, bisect.bisect_right(self._recent, placed.exact, key=_time)
-        cue = None
+        event = None
         if condition := self._condition(code):
-            due = max(placed.known, 0 if place.sample is None else place.sample + self._wait)
+            due = max(placed.n_available, 0 if place.sample is None else place.sample + self._wait)
             reason = place.reason or self._fault(code, place.sample, at, placed.exact, due)
-            cue = Cue(condition, place.onset, place.sample, placed.timestamp, due, reason, next(self._numbers))
-            self._watch_spacing(cue)
+            event = TrialEvent(condition, place.onset, place.sample, placed.timestamp, due, reason, next(self._numbers))
+            self._watch_spacing(event)
             if condition == code:
                 self._new_markers.watch(code)
-            heapq.heappush(self._due, (due, cue.onset, condition, cue.number, cue))
-        self._recent.insert(at, _Seen(placed.exact, place.sample, code, self.conditions.is_response(code), cue, source))
+            heapq.heappush(self._due, (due, event.onset, condition, event.number, event))
+        self._recent.insert(
+            at, _Seen(placed.exact, place.sample, code, self.conditions.is_response(code), event, source)
+        )
         if self._settings.response:
             self._pair_answers(at)
         self._note_next(at)
         if len(self._recent) > 2 * _RECENT:
             del self._recent[:_RECENT]
 
-    def _watch_spacing(self, cue: Cue) -> None:
-        self._spacings.append(cue.onset - self._last_onset)
-        self._last_onset = cue.onset
+    def _watch_spacing(self, event: TrialEvent) -> None:
+        self._spacings.append(event.onset - self._last_onset)
+        self._last_onset = event.onset
         if len(self._spacings) == self._spacings.maxlen:
             usual_ms = 1000 * statistics.median(self._spacings)
             if 0 < usual_ms < self._settings.post_ms:
-                self._notices.add(
+                self._log.add(
                     f"Stimuli come about {usual_ms:.0f} ms apart, which is inside the epoch: waves later than that may "
                     "belong to the next stimulus.",
                     "spacing",
@@ -217,7 +219,7 @@ class Schedule:
 
     def _count(self, code: str) -> None:
         if code not in self._codes and announces_stage(code):
-            self._notices.add(
+            self._log.add(
                 f'"{code}" is taken for a marker, because --event or --response names it. So it begins no sleep stage.'
             )
         if code in self._codes or len(self._codes) < 4 * limits.CONDITIONS:
@@ -227,12 +229,12 @@ class Schedule:
 
     def report_unmatched(self) -> None:
         for pattern in self.conditions.unmatched(self._codes):
-            self._notices.add(f'No marker has matched "{pattern}" so far. Seen: {listing(self._codes)}.', pattern)
+            self._log.add(f'No marker has matched "{pattern}" so far. Seen: {listing(self._codes)}.', pattern)
 
     def _condition(self, code: str) -> str | None:
         name = self.conditions.condition_of(code)
         if name and name not in self._names and len(self._names) >= limits.CONDITIONS:
-            self._notices.add(
+            self._log.add(
                 f"There are over {limits.CONDITIONS} distinct markers; further ones are not analysed. "
                 "Choose or pool them with --event."
             )
@@ -242,17 +244,15 @@ class Schedule:
         return name
 
     def _fault(self, code: str, sample: int | None, at: int, time: float, due: int) -> str | None:
-        if self._timeline.count - due > self._grid.samples(self._settings.late + PIECE):
-            self._notices.add(
-                f"A marker came over {self._settings.late:g} s after its trial, and is rejected as `late`."
-            )
+        if self._timeline.count - due > self._times.samples(self._settings.late + PIECE):
+            self._log.add(f"A marker came over {self._settings.late:g} s after its trial, and is rejected as `late`.")
             return "late"
         if any(seen.code == code and seen.sample == sample for seen in self._recent[max(0, at - 16) : at + 16]):
             return "duplicate"
         first = bisect.bisect_left(self._recent, time - _RATE_WINDOW, key=_time)
         most = limits.MARKERS_PER_SECOND * _RATE_WINDOW
-        if at - first > most and sum(seen.cue is not None for seen in self._recent[first:at]) > most:
-            self._notices.add(
+        if at - first > most and sum(seen.event is not None for seen in self._recent[first:at]) > most:
+            self._log.add(
                 f"Over {limits.MARKERS_PER_SECOND} markers a second can't be analysed in time, and are rejected as "
                 "`late`. Choose the stimuli with --event."
             )
@@ -266,10 +266,10 @@ class Schedule:
             following = bisect.bisect_right(self._recent, seen.time, key=_time)
             while following < len(self._recent) and self._accompanies(self._recent[following], seen):
                 following += 1
-            if seen.cue and following < len(self._recent):
+            if seen.event and following < len(self._recent):
                 answer = self._recent[following]
-                seen.cue.rt_ms = 1000 * (answer.time - seen.time) if answer.is_response else None
-                self.on_amended(seen.cue)
+                seen.event.rt_ms = 1000 * (answer.time - seen.time) if answer.is_response else None
+                self.on_amended(seen.event)
 
     def _accompanies(self, later: _Seen, seen: _Seen) -> bool:
         """Whether it is another source's word for the same stimulus."""
@@ -279,9 +279,9 @@ class Schedule:
         """Any marker but a response is the next stimulus of those just before it."""
         new = self._recent[at]
         for seen in () if new.is_response else self._recent[max(0, at - 16) : at]:
-            if seen.cue and _SAME_MOMENT_MS < (gap_ms := 1000 * (new.time - seen.time)) < seen.cue.next_ms:
-                seen.cue.next_ms = gap_ms
-                self.on_amended(seen.cue)
+            if seen.event and _SAME_MOMENT_MS < (gap_ms := 1000 * (new.time - seen.time)) < seen.event.next_ms:
+                seen.event.next_ms = gap_ms
+                self.on_amended(seen.event)
 
     def stimulus_between(self, start: int, stop: int) -> bool:
         """Whether any marker but a response falls on the samples start … stop − 1."""
@@ -290,10 +290,10 @@ class Schedule:
                 return seen.sample >= start
         return False
 
-    def upcoming(self) -> Cue | None:
+    def upcoming(self) -> TrialEvent | None:
         return self._due[0][-1] if self._due else None
 
-    def pop(self) -> Cue:
+    def pop(self) -> TrialEvent:
         return heapq.heappop(self._due)[-1]
 
     def end_file(self) -> None:

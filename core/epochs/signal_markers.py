@@ -3,12 +3,12 @@
 from collections import Counter
 
 from ..arrays import Array
-from ..events import Marker
+from ..context import RunContext
+from ..inputs import Marker
 from ..markers.conditions import HEARTBEAT
 from ..markers.triggers import TriggerEdges
 from ..methods.heartbeats import HeartbeatFinder
-from ..signal.channels import find_channel
-from .analysis import Analysis
+from ..signal.channel_types import find_channel
 from .schedule import Schedule
 
 _PULSES = 3
@@ -17,17 +17,24 @@ _PULSES = 3
 class SignalMarkers:
     """Gives the schedule the markers of one file, whose first sample is the run's sample `start`."""
 
-    def __init__(self, analysis: Analysis, schedule: Schedule, start: int) -> None:
-        montage, self._schedule, self._start = analysis.montage, schedule, start
-        settings, self._notices, self._channels = analysis.settings, analysis.notices, montage.channels
+    def __init__(self, context: RunContext, schedule: Schedule, start: int) -> None:
+        channel_map, self._schedule, self._start = context.channel_map, schedule, start
+        settings, self._log, self._channels = context.settings, context.log, channel_map.channels
         self._triggers = {
-            column: TriggerEdges.of(settings, montage.rate_hz, self._notices.add) for column in montage.trigger_columns
+            column: TriggerEdges.of(settings, channel_map.rate_hz, self._log.add)
+            for column in channel_map.trigger_columns
         }
-        self._suspects = {column: TriggerEdges.of(settings, montage.rate_hz) for column in montage.still_columns}
+        self._suspects = {
+            column: TriggerEdges.of(settings, channel_map.rate_hz) for column in channel_map.still_columns
+        }
         self._pulses: Counter[int] = Counter()
         self._end = start
         self._hearts = [
-            (code, find_channel(montage.channels, code.removeprefix(HEARTBEAT), code), HeartbeatFinder(montage.rate_hz))
+            (
+                code,
+                find_channel(channel_map.channels, code.removeprefix(HEARTBEAT), code),
+                HeartbeatFinder(channel_map.rate_hz),
+            )
             for code in schedule.conditions.heartbeat_codes
         ]
 
@@ -55,7 +62,7 @@ class SignalMarkers:
             if self._pulses[column] >= _PULSES:
                 del self._suspects[column]
                 name = self._channels[column].name
-                self._notices.add(f'{name} has pulses. If they are the triggers, give --channel-type "{name}=stim".')
+                self._log.add(f'{name} has pulses. If they are the triggers, give --channel-type "{name}=stim".')
 
     def finish(self) -> None:
         for column, edges in self._triggers.items():

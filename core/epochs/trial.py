@@ -5,19 +5,19 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..arrays import Array
-from ..events import Control
+from ..inputs import Control
 from ..summary import Note
-from .bands import BandTrial
-from .cutter import Epoch
+from .bands import BandValues
+from .extractor import Epoch
 from .prestimulus import Prestimulus
-from .schedule import Cue
+from .schedule import TrialEvent
 
 
 @dataclass(frozen=True)
 class Onset:
     """A stimulus that has just been placed, with the null epochs that no earlier one had."""
 
-    cue: Cue
+    event: TrialEvent
     state: str | None
     nulls: tuple["NullEpoch", ...]
 
@@ -26,7 +26,7 @@ class Onset:
 class Glimpse:
     """A trial of which so many samples are in, counted from its onset. The `features` hold for the `usable` ones."""
 
-    cue: Cue
+    event: TrialEvent
     samples: int
     usable: int
     features: Mapping[str, Array]
@@ -37,7 +37,7 @@ class Trial:
     """An analysed marker, with all that its label needs. Without an `urgent` epoch it is rejected on every channel."""
 
     number: int
-    cue: Cue
+    event: TrialEvent
     state: str | None
     reasons: list[str | None]  # for each labelled channel
     prestimulus: Prestimulus
@@ -48,19 +48,19 @@ class Trial:
 
 
 @dataclass
-class Record:
+class ChannelEpoch:
     """An accepted trial on one labelled channel, as the summaries keep it. Bands are filled in a little later."""
 
     number: int
     row: int
-    cue: Cue
+    event: TrialEvent
     data: Array  # (times,), baseline-corrected
     baseline: float
     prestim_sd_uv: float
     crowded: bool  # its pseudotrial would overlap an earlier stimulus
     pseudo: Array | None  # (times,), not baseline-corrected
     pseudo_sd_uv: float
-    bands: BandTrial | None = None
+    bands: BandValues | None = None
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Remainder:
     """The part of a trial that its label doesn't wait for."""
 
     unlabelled: Epoch | None
-    records: Mapping[int, Record]  # by labelled row, where it is accepted
+    records: Mapping[int, ChannelEpoch]  # by labelled row, where it is accepted
     powers: dict[int, Array] = field(default_factory=dict)  # for the first listener to put their wavelet power in
 
 
@@ -99,7 +99,7 @@ class Status:
     notes: tuple[Note, ...]
     actions: tuple[Note, ...]
     paused: bool
-    bad_rows: frozenset[int]
+    bads: frozenset[int]
 
 
 class Listener:
@@ -121,8 +121,8 @@ class Listener:
     def on_remainder(self, trial: Trial, remainder: Remainder) -> None:
         """The same trial again, with what its label didn't wait for."""
 
-    def on_control(self, control: Control, bad_rows: frozenset[int]) -> None:
+    def on_control(self, control: Control, bads: frozenset[int]) -> None:
         """The user has done something, and these rows are now marked bad."""
 
-    def on_amended(self, amended: Cue | Record) -> None:
+    def on_amended(self, amended: TrialEvent | ChannelEpoch) -> None:
         """Something has been filled in, in place."""

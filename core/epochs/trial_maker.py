@@ -6,46 +6,46 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..arrays import Array
-from .analysis import Analysis
+from ..context import RunContext
 from .bands import BandBank
-from .cutter import Cutter, Excerpt
-from .eyes import EyeWatch
-from .losses import LossWatch
+from .extractor import Cutter, Excerpt
+from .eyes import OcularConfoundCheck
+from .losses import RejectionRateCheck
 from .prestimulus import PrestimulusMeter
-from .schedule import Cue, Schedule
-from .trial import Glimpse, Record, Remainder, Trial
+from .schedule import Schedule, TrialEvent
+from .trial import ChannelEpoch, Glimpse, Remainder, Trial
 
 
 class TrialMaker:
-    def __init__(self, analysis: Analysis, cutter: Cutter, schedule: Schedule) -> None:
-        self._analysis, self._cutter, self._schedule = analysis, cutter, schedule
+    def __init__(self, context: RunContext, cutter: Cutter, schedule: Schedule) -> None:
+        self._context, self._cutter, self._schedule = context, cutter, schedule
         self._limits = cutter.new_limits()
-        self._eyes, self._losses = EyeWatch(analysis), LossWatch(analysis)
-        self.prestimulus = PrestimulusMeter(analysis, cutter)
-        self.bands = BandBank(analysis.settings, analysis.grid.rate_hz, analysis.channels, analysis.notices)
-        self._awaiting_bands: deque[tuple[int, dict[int, Record]]] = deque()
+        self._eyes, self._losses = OcularConfoundCheck(context), RejectionRateCheck(context)
+        self.prestimulus = PrestimulusMeter(context, cutter)
+        self.bands = BandBank(context.settings, context.times.rate_hz, context.channels, context.log)
+        self._awaiting_bands: deque[tuple[int, dict[int, ChannelEpoch]]] = deque()
         self.count = 0
-        self._closes = {analysis.grid.samples_to_end(component) for component in analysis.settings.components}
+        self._closes = {context.times.samples_to_end(component) for component in context.settings.components}
         self.flat_channels: tuple[str, ...] = ()
 
-    def glimpse(self, cue: Cue, samples: int) -> Glimpse:
+    def glimpse(self, event: TrialEvent, samples: int) -> Glimpse:
         """If those samples have a fault, the windows that were set and had closed before it are still usable."""
         closes = sorted((close for close in self._closes if close < samples), reverse=True)
-        for usable in (samples, *closes) if cue.sample is not None and not cue.reason else ():
-            known = min((onset := cue.sample or 0) + usable, self._cutter.signal.count)
+        for usable in (samples, *closes) if event.sample is not None and not event.reason else ():
+            known = min((onset := event.sample or 0) + usable, self._cutter.signal.count)
             if not self._cutter.epoch_fault(onset, known, usable):
-                return Glimpse(cue, samples, usable, Excerpt(self._cutter, onset, known, self._limits).features(True))
-        return Glimpse(cue, samples, 0, {})
+                return Glimpse(event, samples, usable, Excerpt(self._cutter, onset, known, self._limits).features(True))
+        return Glimpse(event, samples, 0, {})
 
-    def begin(self, cue: Cue, ahead: Mapping[str, Array] | None) -> tuple[Trial, Excerpt | None]:
+    def begin(self, event: TrialEvent, ahead: Mapping[str, Array] | None) -> tuple[Trial, Excerpt | None]:
         """The trial, and the excerpt that `remainder` goes on with. `ahead` has the features of a whole glimpse."""
         self.count += 1
-        rows, known = range(len(self._analysis.channels)), min(cue.due, self._cutter.signal.count)
-        about, prestimulus = (self.count, cue, self._schedule.state_at(cue.onset)), self.prestimulus.measure(cue)
-        fault = cue.reason or (None if cue.sample is None else self._cutter.epoch_fault(cue.sample, known))
-        if fault or cue.sample is None:
+        rows, known = range(len(self._context.channels)), min(event.due, self._cutter.signal.count)
+        about, prestimulus = (self.count, event, self._schedule.state_at(event.onset)), self.prestimulus.measure(event)
+        fault = event.reason or (None if event.sample is None else self._cutter.epoch_fault(event.sample, known))
+        if fault or event.sample is None:
             return Trial(*about, [fault for _ in rows], prestimulus, None, {}, {}), None
-        excerpt = Excerpt(self._cutter, cue.sample, known, self._limits)
+        excerpt = Excerpt(self._cutter, event.sample, known, self._limits)
         urgent = excerpt.urgent
         waveforms = {row: urgent.data[row].copy() for row in rows if urgent.accepted[row]}
         reasons = [urgent.reason(row) for row in rows]
@@ -61,23 +61,23 @@ class TrialMaker:
         self._note_flat(np.concatenate([urgent.flat, excerpt.unlabelled.flat]))
         records = self._records(trial, excerpt)
         excerpt.teach_limits()
-        self._eyes.add(trial.cue.condition, excerpt.sample, urgent)
+        self._eyes.add(trial.event.condition, excerpt.sample, urgent)
         if records and self.bands.bands:
             self._awaiting_bands.append((excerpt.sample, records))
         return Remainder(excerpt.unlabelled, records)
 
-    def _records(self, trial: Trial, excerpt: Excerpt) -> dict[int, Record]:
-        grid = self._analysis.grid
-        earlier = excerpt.sample - grid.samples(self._analysis.settings.pseudotrial_lead)
-        crowded = self._schedule.stimulus_between(earlier - grid.length + 1, excerpt.sample)
+    def _records(self, trial: Trial, excerpt: Excerpt) -> dict[int, ChannelEpoch]:
+        times = self._context.times
+        earlier = excerpt.sample - times.samples(self._context.settings.pseudotrial_lead)
+        crowded = self._schedule.stimulus_between(earlier - times.length + 1, excerpt.sample)
         usable = not crowded and not self._cutter.epoch_fault(earlier, excerpt.known)
         pseudo = Excerpt(self._cutter, earlier, excerpt.known, self._limits).urgent if usable else None
         pseudo_sd = self.prestimulus.sd(earlier if usable else None)
         return {
-            row: Record(
+            row: ChannelEpoch(
                 trial.number,
                 row,
-                trial.cue,
+                trial.event,
                 waveform,
                 float(excerpt.urgent.baseline[row, 0]),
                 float(trial.prestimulus.sd_uv[row]),
@@ -91,14 +91,14 @@ class TrialMaker:
         }
 
     def _note_flat(self, flat: Array) -> None:
-        montage, notices = self._analysis.montage, self._analysis.notices
-        self.flat_channels = tuple(montage.names[row] for row in montage.eeg_rows if flat[row])
+        channel_map, log = self._context.channel_map, self._context.log
+        self.flat_channels = tuple(channel_map.names[row] for row in channel_map.eeg if flat[row])
         for name in self.flat_channels[:8]:
-            notices.add(f"{name} is flat, stuck or not a number in at least one trial, which is rejected there.")
+            log.add(f"{name} is flat, stuck or not a number in at least one trial, which is rejected there.")
 
-    def measure_bands(self) -> list[Record]:
+    def measure_bands(self) -> list[ChannelEpoch]:
         """Fill in the records whose band filters have their samples by now, and return them."""
-        signal, rows, filled = self._cutter.signal, self._analysis.montage.labelled, []
+        signal, rows, filled = self._cutter.signal, self._context.channel_map.labelled, []
         while self._awaiting_bands and self._awaiting_bands[0][0] + self.bands.after < signal.count:
             sample, records = self._awaiting_bands.popleft()
             start, stop = sample - self.bands.before, sample + self.bands.after + 1

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 from .. import limits
-from ..codes import announces_stage, fits, marker_code, without_type
+from ..codes import announces_stage, glob_match, marker_code, without_type
 from ..errors import InputError, listing
 from ..settings import Settings
-from ..signal.makers import without_count
+from ..signal.vendors import without_count
 from .pooling import pooling_advice, unpunctuated
 
 HEARTBEAT = "ecg:"
@@ -25,7 +25,7 @@ def matches(pattern: str, code: str) -> bool:
     Beside a wildcard the marker's quotes and commas may be left out, since shells and NAME=A,B have uses for them.
     """
     forms = {code, without_count(code), *([unpunctuated(code)] if "*" in pattern else [])}
-    return any(fits(_key(pattern), _key(form)) for form in forms)
+    return any(glob_match(_key(pattern), _key(form)) for form in forms)
 
 
 def _pool(event: str) -> tuple[str | None, list[str]]:

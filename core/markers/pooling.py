@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 
-from ..notices import Notices
+from ..warning_log import WarningLog
 
 # An identifier in hexadecimal, a number, or a word.
 _FIELD = re.compile(r"([0-9a-f]{8}(?:-?[0-9a-f]{4}){3}-?[0-9a-f]{12}|\d+(?:[.:]\d+)*(?:e[-+]?\d+)?|[^\W\d_]+)")
@@ -83,8 +83,8 @@ def pooling_advice(codes: Sequence[str]) -> str | None:
 class NewMarkers:
     """Says so during a run, and again when a kind of marker turns up that the advice did not cover."""
 
-    def __init__(self, notices: Notices) -> None:
-        self._notices = notices
+    def __init__(self, log: WarningLog) -> None:
+        self._log = log
         self._codes: list[str] = []
         self._said: set[str] = set()
 
@@ -95,4 +95,4 @@ class NewMarkers:
         self._codes.append(code)
         if new and len(self._codes) >= _IF_RISING and (advice := pooling_advice(self._codes)):
             self._said.add(advice)
-            self._notices.add(advice)
+            self._log.add(advice)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv, ndtr
 
-from ..arrays import Array, deviation
+from ..arrays import Array, std
 
 _CLEARLY = 0.56
 
@@ -25,12 +25,12 @@ class Scored:
     ranks: int  # 1 + null scores
 
 
-class Reference:
+class NullDistribution:
     """The null epochs' scores, ready for a trial's."""
 
     def __init__(self, scores: Array) -> None:
         self._ordered, self._mean = np.sort(scores), float(scores.sum()) / len(scores)
-        self._sd = float(deviation(scores, lost=1))
+        self._sd = float(std(scores, ddof=1))
 
     def scored(self, score: float) -> Scored:
         ranks, evidence = len(self._ordered) + 1, (score - self._mean) / self._sd if self._sd else None

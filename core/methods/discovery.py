@@ -9,7 +9,7 @@ from ..arrays import Array
 
 
 @dataclass(frozen=True)
-class Wave:
+class Deflection:
     """A stretch of one sign between two zero crossings. Indices; `stop` is exclusive."""
 
     start: int
@@ -18,11 +18,11 @@ class Wave:
     sign: int
 
 
-def split_waves(mean: Array, first: int = 0) -> list[Wave]:
+def split_deflections(mean: Array, first: int = 0) -> list[Deflection]:
     """The waves of a (times,) mean from index `first` on."""
     edges = [first, *(first + 1 + np.flatnonzero(np.diff(np.sign(mean[first:])))).tolist(), len(mean)]
     peaks = [(a, b, a + int(np.abs(mean[a:b]).argmax())) for a, b in pairwise(edges)]
-    return [Wave(a, b, peak, int(np.sign(mean[peak]))) for a, b, peak in peaks if mean[peak] != 0]
+    return [Deflection(a, b, peak, int(np.sign(mean[peak]))) for a, b, peak in peaks if mean[peak] != 0]
 
 
 def t_values(mean: Array, squared_error: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 from scipy.linalg import toeplitz
 
-from ..arrays import Array, median, stretches
+from ..arrays import Array, median, sliding_windows
 from .spectra import MAINS_HZ
 
 ORDER = 6  # the earlier samples from which each one is predicted
@@ -39,7 +39,7 @@ def causal_lowpass(cutoff_hz: float, rate_hz: float) -> Array:
 
 def _lagged(steps: Array) -> Array:
     """A view of (epochs, times, components) steps: for each predicted sample, the ORDER steps that lead up to it."""
-    return stretches(steps.reshape(len(steps), -1), ORDER * steps.shape[2], steps.shape[2])
+    return sliding_windows(steps.reshape(len(steps), -1), ORDER * steps.shape[2], steps.shape[2])
 
 
 def _from_steps(count: int) -> Array:
@@ -50,7 +50,7 @@ def _from_steps(count: int) -> Array:
 
 def _moment_weights(power: Array) -> Array:
     """From the (epochs, times) power of the steps: less for a sample that follows an artifact. They sum to 1."""
-    power = stretches(power.astype(float), ORDER, 1).sum(axis=-1)
+    power = sliding_windows(power.astype(float), ORDER, 1).sum(axis=-1)
     limit = 2 * median(power.ravel()) or 1.0
     weights = limit / np.maximum(power, limit)
     return weights / weights.sum()
@@ -154,7 +154,7 @@ def _tapered(templates: Array, smoother: Array) -> Array:
     return templates * (strength / (strength + strength.sum(axis=1, keepdims=True) / len(smoother) + 1e-20))[..., None]
 
 
-class Projector:
+class TemplateWeighting:
     """Weights and scores in one window, fitted to its (epochs, times, components) whitened null epochs."""
 
     def __init__(self, nulls: Array, rate_hz: float) -> None:

@@ -8,7 +8,7 @@ from scipy.linalg import eigh
 
 from ..arrays import Array, between
 from .chance import peak_index
-from .discovery import Wave, split_waves
+from .discovery import Deflection, split_deflections
 from .wavelet import WaveletFilter
 
 _SHIFTS = np.linspace(-1, 1, 21)  # of a wave's reach
@@ -91,7 +91,7 @@ class WaveModel:
         onset = int(times_ms.searchsorted(0))
         self._waves = [
             wave
-            for wave in split_waves(self._mean, onset)
+            for wave in split_deflections(self._mean, onset)
             if any(times_ms[wave.start] <= end and start <= times_ms[wave.stop - 1] for start, end in windows_ms)
         ]
         self._fine_ms = np.arange(np.ceil(times_ms[onset]), times_ms[-1])  # peaks are read to 1 ms at any rate
@@ -113,12 +113,12 @@ class WaveModel:
             own, weights = weights[: len(regressors)], weights[len(regressors) :]
             self._parts.append((own, _cubic(regressors, times_ms, self._fine_ms), regressors @ shape))
 
-    def _shape(self, wave: Wave) -> Array:
+    def _shape(self, wave: Deflection) -> Array:
         shape = np.zeros(len(self._mean))
         shape[wave.start : wave.stop] = self._mean[wave.start : wave.stop]
         return shape
 
-    def _reach_ms(self, wave: Wave) -> float:
+    def _reach_ms(self, wave: Deflection) -> float:
         """Shifts that suit a wide wave would make a narrow one's regressors fit its neighbours as well."""
         width_ms = _half_width(self._shape(wave) * wave.sign, wave.peak, self._times_ms)
         return min(_MOST_REACH_MS, max(_REACH * (width_ms or np.inf), self._times_ms[1] - self._times_ms[0]))

@@ -100,7 +100,7 @@ def welch_curve(effect: Array, squared_errors: tuple[Array, Array], samples: tup
     return TCurve.of(effect, np.concatenate(scaled), min(map(len, samples)) - 1)
 
 
-class Looks:
+class AlphaSpending:
     """When a live test looks again, and at which share of its error rate. The shares of all looks sum to 1."""
 
     def __init__(self, first: int, growth: float, patience: int) -> None:
@@ -112,9 +112,9 @@ class Looks:
 
     def take(self, trials: int) -> float:
         self._due_at, self._taken = trials * self._growth, self._taken + 1
-        return nth_share(self._taken - 1, self._patience)
+        return alpha_fraction(self._taken - 1, self._patience)
 
 
-def nth_share(index: int, patience: int) -> float:
+def alpha_fraction(index: int, patience: int) -> float:
     """For tests whose number isn't known in advance. The first `patience` of them get half of the whole."""
     return patience / ((index + patience) * (index + patience + 1))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, stretches
+from ..arrays import Array, sliding_windows
 
 
 def unit_template(template: Array) -> Array:
@@ -17,7 +17,7 @@ def shifted_templates(template: Array, shifts: int) -> Array:
     """A (times,) template at each of `shifts` positions: (shifts, times + shifts − 1)."""
     padded = np.zeros(len(template) + 2 * (shifts - 1), template.dtype)
     padded[shifts - 1 : shifts - 1 + len(template)] = template
-    return stretches(padded, len(template) + shifts - 1, 1)[::-1].copy()
+    return sliding_windows(padded, len(template) + shifts - 1, 1)[::-1].copy()
 
 
 def window_norms(spans: Array, length: int) -> Array:

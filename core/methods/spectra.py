@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..arrays import Array, block_means, stretches
+from ..arrays import Array, block_means, sliding_windows
 
 MAINS_HZ = (50, 60)
 _SEGMENT = 4.0
@@ -20,7 +20,7 @@ def hann(length: int) -> Array:
 def welch_power(signal: Array, length: int) -> Array:
     """Welch's spectrum, unscaled. scipy's takes several times as long, and this runs for every trial."""
     centred = (signal - signal[..., :1]).astype(np.float32)
-    segments = stretches(centred, length, length - length // 2)
+    segments = sliding_windows(centred, length, length - length // 2)
     spectra = np.asarray(fft.rfft((segments - segments.mean(axis=-1, keepdims=True)) * hann(length)))
     return np.square(np.abs(spectra)).mean(axis=-2, dtype=float)
 

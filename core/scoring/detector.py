@@ -4,18 +4,18 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pkgutil import resolve_name
 
-from ..epochs.analysis import Analysis
-from ..epochs.cutter import Extractor
+from ..context import RunContext
+from ..epochs.extractor import Extractor
 from ..epochs.trial import NullEpoch, Trial
 from ..settings import DETECTORS, Settings
+from .accumulator import ActiveComponent, ErpAccumulator
 from .null_pool import NullView
-from .track import Followed, Track
 
 SHAPE, MATCHED = "shape", "matched"  # these always run, because every row has their columns
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Detection:
     """What a detector says of one trial. docs/outputs.md explains the columns of these names."""
 
     label: str
@@ -29,11 +29,11 @@ class Verdict:
 
 
 @dataclass(frozen=True)
-class Question:
-    """Does a trial have this component? `track` has the trials to go by, and `nulls` that channel's null epochs."""
+class ScoringContext:
+    """Does a trial have this component? `erp` has the trials to go by, and `nulls` that channel's null epochs."""
 
-    track: Track
-    followed: Followed
+    erp: ErpAccumulator
+    active: ActiveComponent
     nulls: NullView
     warm: bool  # whether the track has enough trials
 
@@ -43,11 +43,11 @@ class Detector(ABC):
 
     waits_for_track = True  # whether it is asked only once the channel has had its warm-up
 
-    def __init__(self, analysis: Analysis, live: bool) -> None:
-        self.analysis, self.live = analysis, live
+    def __init__(self, context: RunContext, live: bool) -> None:
+        self.context, self.live = context, live
 
     @classmethod
-    def extractor(cls, analysis: Analysis) -> Extractor | None:
+    def extractor(cls, context: RunContext) -> Extractor | None:
         """What it needs of an epoch beyond the labelled channels. That comes back in `features`, under its name."""
         return None
 
@@ -62,18 +62,18 @@ class Detector(ABC):
     def learn(self, trial: Trial) -> None:  # noqa: B027
         """Take in a trial."""
 
-    def prepare(self, question: Question) -> None:  # noqa: B027
+    def prepare(self, asked: ScoringContext) -> None:  # noqa: B027
         """This is about to be asked live: do now what needs no sample of the trial."""
 
     @abstractmethod
-    def score(self, trial: Trial, question: Question) -> Verdict:
+    def score(self, trial: Trial, asked: ScoringContext) -> Detection:
         """Live: by the earlier trials."""
 
     @abstractmethod
-    def score_left_out(self, trial: Trial, question: Question) -> Verdict:
+    def score_left_out(self, trial: Trial, asked: ScoringContext) -> Detection:
         """In hindsight: by all trials but this one."""
 
-    def threshold(self, followed: Followed) -> float | None:
+    def threshold(self, active: ActiveComponent) -> float | None:
         """The threshold in force, if it labels by one."""
         return None
 
@@ -86,7 +86,7 @@ def running_detectors(settings: Settings) -> dict[str, type[Detector]]:
     return {name: detector_class(name) for name in (SHAPE, MATCHED, settings.detector)}
 
 
-def extractors(analysis: Analysis) -> dict[str, Extractor]:
+def extractors(context: RunContext) -> dict[str, Extractor]:
     """For the epocher."""
-    running = running_detectors(analysis.settings)
-    return {name: extract for name, kind in running.items() if (extract := kind.extractor(analysis))}
+    running = running_detectors(context.settings)
+    return {name: extract for name, kind in running.items() if (extract := kind.extractor(context))}

@@ -5,71 +5,71 @@ from dataclasses import replace
 from functools import partial
 
 from ..arrays import Array
-from ..epochs.analysis import Analysis
+from ..context import RunContext
 from ..epochs.trial import Onset, Remainder, Trial
-from ..events import Edit
+from ..inputs import WindowChange
 from ..results import TrialResult
 from ..settings import Component
-from .detector import Detector, Question, Verdict
+from .accumulator import ErpAccumulator, ErpKey, LiveAccumulator
+from .detector import Detection, Detector, ScoringContext
 from .null_pool import NullView
 from .scorer import Scorer
-from .track import LiveTrack, Track, TrackKey
 
 
 class LiveScorer(Scorer):
-    def __init__(self, analysis: Analysis, edits: Sequence[Edit] = ()) -> None:
-        super().__init__(analysis, live=True)
-        self._prepared: dict[TrackKey, dict[str, Question]] = {}
+    def __init__(self, context: RunContext, edits: Sequence[WindowChange] = ()) -> None:
+        super().__init__(context, live=True)
+        self._prepared: dict[ErpKey, dict[str, ScoringContext]] = {}
         self._beliefs: dict[tuple[str, int, str], Array] = {}
         self.edits = list(edits)
 
-    def _new_track(self, key: TrackKey) -> Track:
-        track = LiveTrack(key, self.analysis, self._axis, self.pools[key.state], self._drifts[key.state])
+    def _new_track(self, key: ErpKey) -> ErpAccumulator:
+        erp = LiveAccumulator(key, self.context, self._axis, self.pools[key.state], self._drifts[key.state])
         for edit in self.edits:
-            self._apply(edit, track)
-        return track
+            self._apply(edit, erp)
+        return erp
 
-    def _questions(self, track: Track) -> dict[str, Question]:
-        if (key := track.key) not in self._prepared:
-            nulls = NullView(self.pools[track.key.state], track.key.row)
-            warm = track.count >= self.analysis.settings.warmup_trials
+    def _questions(self, erp: ErpAccumulator) -> dict[str, ScoringContext]:
+        if (key := erp.key) not in self._prepared:
+            nulls = NullView(self.pools[erp.key.state], erp.key.pick)
+            warm = erp.count >= self.context.settings.warmup_trials
             self._prepared[key] = {
-                name: Question(track, followed, nulls, warm) for name, followed in track.followed.items()
+                name: ScoringContext(erp, active, nulls, warm) for name, active in erp.active.items()
             }
         return self._prepared[key]
 
-    def _ask(self, detector: Detector, trial: Trial, question: Question) -> Verdict:
-        return detector.score(trial, question)
+    def _ask(self, detector: Detector, trial: Trial, asked: ScoringContext) -> Detection:
+        return detector.score(trial, asked)
 
-    def _responsive(self, track: Track, name: str, evidence: float) -> float:
-        key, model = (track.key.condition, track.key.row, name), self._responsive_model
+    def _responsive(self, erp: ErpAccumulator, name: str, evidence: float) -> float:
+        key, model = (erp.key.condition, erp.key.pick, name), self._responsive_model
         self._beliefs[key] = model.step(self._beliefs.get(key, model.start), evidence)
         return float(model.responding(self._beliefs[key]))
 
-    def _tracks_at(self, onset: Onset) -> list[Track]:
+    def _tracks_at(self, onset: Onset) -> list[ErpAccumulator]:
         """Those that there are already."""
-        state, rows = self.analysis.split(onset.state), range(len(self.analysis.channels))
-        return [track for row in rows if (track := self.tracks.get(TrackKey(onset.cue.condition, state, row)))]
+        state, rows = self.context.split(onset.state), range(len(self.context.channels))
+        return [erp for row in rows if (erp := self.erps.get(ErpKey(onset.event.condition, state, row)))]
 
     def components_at(self, onset: Onset) -> list[Component]:
         """Those of every labelled channel, but for what a trial that hadn't ended at this onset has discovered."""
-        followed = [each for track in self._tracks_at(onset) for each in track.followed.values()]
-        known = [each.component for each in followed if each.since <= (onset.cue.sample or 0)]
-        return known or [*self.analysis.settings.components]
+        active = [each for erp in self._tracks_at(onset) for each in erp.active.values()]
+        known = [each.component for each in active if each.since <= (onset.event.sample or 0)]
+        return known or [*self.context.settings.components]
 
     def prepare(self, onset: Onset) -> list[Callable[[], None]]:
         """Take in the null epochs of the trial that is next. The chores do what it will need of the earlier ones."""
         for null in onset.nulls:
             self._prepared.clear()
-            self._drifts[self.analysis.split(null.state)].add(null)
+            self._drifts[self.context.split(null.state)].add(null)
             self._learn_null(null)
-        warmup = self.analysis.settings.warmup_trials
-        return [partial(self._prepare, track) for track in self._tracks_at(onset) if track.count >= warmup]
+        warmup = self.context.settings.warmup_trials
+        return [partial(self._prepare, erp) for erp in self._tracks_at(onset) if erp.count >= warmup]
 
-    def _prepare(self, track: Track) -> None:
-        for question in self._questions(track).values():
+    def _prepare(self, erp: ErpAccumulator) -> None:
+        for asked in self._questions(erp).values():
             for detector in self.detectors.values():
-                detector.prepare(question)
+                detector.prepare(asked)
 
     def learn(self, trial: Trial, remainder: Remainder, rows: Sequence[TrialResult]) -> list[Callable[[], None]]:
         """Take in a trial whose rows are out, channel by channel."""
@@ -77,24 +77,24 @@ class LiveScorer(Scorer):
         self._keep_rows(trial, rows)
         for detector in self.detectors.values():
             detector.learn(trial)
-        tracks = self._tracks_of(trial)
+        erps = self._tracks_of(trial)
         return [
-            *(partial(self._learn, track, remainder) for track in tracks),
-            partial(self.tests.look_over_scalp, tracks),
+            *(partial(self._learn, erp, remainder) for erp in erps),
+            partial(self.tests.look_over_scalp, erps),
         ]
 
-    def _learn(self, track: Track, remainder: Remainder) -> None:
-        track.add(remainder)
-        self.tests.look(track)
+    def _learn(self, erp: ErpAccumulator, remainder: Remainder) -> None:
+        erp.add(remainder)
+        self.tests.look(erp)
 
-    def edit(self, edit: Edit) -> None:
+    def edit(self, edit: WindowChange) -> None:
         """Raises an InputError if the window can't be used."""
         self._prepared.clear()
-        for track in self.tracks.values():
-            self._apply(edit, track)
+        for erp in self.erps.values():
+            self._apply(edit, erp)
         self.edits.append(edit)  # for the states that have no track yet
 
-    def _apply(self, edit: Edit, track: Track) -> None:
-        old = track.followed.get(edit.component)
-        if old and (track.key.condition, self.analysis.channels[track.key.row]) == (edit.condition, edit.channel):
-            track.follow(replace(old.component, start_ms=edit.start_ms, end_ms=edit.end_ms), old.found_at)
+    def _apply(self, edit: WindowChange, erp: ErpAccumulator) -> None:
+        old = erp.active.get(edit.component)
+        if old and (erp.key.condition, self.context.channels[erp.key.pick]) == (edit.condition, edit.channel):
+            erp.set_component(replace(old.component, start_ms=edit.start_ms, end_ms=edit.end_ms), old.found_at)

@@ -5,19 +5,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..epochs.analysis import Analysis
-from ..epochs.cutter import Extractor
+from ..context import RunContext
+from ..epochs.extractor import Extractor
 from ..epochs.trial import NullEpoch, Onset, Trial
 from ..methods.chance import Scored
 from ..methods.significance import BlockSums
 from ..results import EFFICIENT, RESIDUAL, WARMUP
 from ..settings import Component, Settings
-from .detector import MATCHED, Detector, Question, Verdict
-from .matched_filter import Background, MatchedFilter, TrialFilter
-from .patterns import PatternAxis, Patterns
+from .decimation import DecimatedEpochs, Decimator
+from .detector import MATCHED, Detection, Detector, ScoringContext
+from .matched_filter import MatchedFilter, NoiseModel, TrialFilter
 
-Name = tuple[tuple[str, ...] | None, tuple[int, int]]  # a contrast's two conditions, and a window
-_Key = tuple[str | None, str, *Name]  # after a state and a condition
+ScoreKey = tuple[tuple[str, ...] | None, tuple[int, int]]  # a contrast's two conditions, and a window
+_Key = tuple[str | None, str, *ScoreKey]  # after a state and a condition
 
 
 class Matched(Detector):
@@ -25,33 +25,33 @@ class Matched(Detector):
 
     waits_for_track = False
 
-    def __init__(self, analysis: Analysis, live: bool) -> None:
-        super().__init__(analysis, live)
-        settings = analysis.settings
-        self.as_set = settings.components
-        self._axis = PatternAxis(analysis)
-        self._backgrounds = defaultdict[str | None, Background](lambda: Background(analysis))
+    def __init__(self, context: RunContext, live: bool) -> None:
+        super().__init__(context, live)
+        settings = context.settings
+        self.a_priori = settings.components
+        self._axis = Decimator(context)
+        self._noise_models = defaultdict[str | None, NoiseModel](lambda: NoiseModel(context))
         self._chosen = settings.template_trials if live and settings.template != "all" else None
         kept = settings.kept_trials if live else None
-        self._trials = defaultdict[tuple[str | None, str], Patterns](lambda: Patterns(kept))
-        self._templates = defaultdict(lambda: Patterns(self._chosen)) if self._chosen else self._trials
+        self._trials = defaultdict[tuple[str | None, str], DecimatedEpochs](lambda: DecimatedEpochs(kept))
+        self._templates = defaultdict(lambda: DecimatedEpochs(self._chosen)) if self._chosen else self._trials
         self._fewest = min(settings.warmup_trials, self._chosen or settings.warmup_trials) if live else 2
         self.left_out: frozenset[int] = frozenset()  # the rows that the user has marked bad
         self._filters: dict[_Key, MatchedFilter] = {}
         self._left_out_scores: dict[_Key, dict[int, float]] = defaultdict(dict)  # by onset
         self._unlearned: deque[Trial] = deque()
-        self._forward = defaultdict[_Key, BlockSums](analysis.new_blocks)
+        self._forward = defaultdict[_Key, BlockSums](context.new_blocks)
 
     @classmethod
-    def extractor(cls, analysis: Analysis) -> Extractor:
-        return Extractor(PatternAxis(analysis), ahead=True)
+    def extractor(cls, context: RunContext) -> Extractor:
+        return Extractor(Decimator(context), ahead=True)
 
     @classmethod
     def method(cls, settings: Settings) -> str:
         return f"It was labelled efficient if the matched detector gave it p ≤ {settings.alpha:g}."
 
     def _key(self, state: str | None, condition: str, component: Component, pair: Sequence[str] | None = None) -> _Key:
-        return self.analysis.split(state), condition, *self.name(component, pair)
+        return self.context.split(state), condition, *self.name(component, pair)
 
     def _filter(self, key: _Key) -> MatchedFilter | None:
         """None while it has too little to go by."""
@@ -65,10 +65,10 @@ class Matched(Detector):
             trials = (self._templates if other is None else self._trials)[state, condition]
             others = None if other is None else self._trials[state, other]
             self._filters[key] = MatchedFilter(
-                self._backgrounds[state], trials, others, window, self._axis, self.analysis
+                self._noise_models[state], trials, others, window, self._axis, self.context
             )
-        self._backgrounds[state].leave_out(self.left_out)
-        fewest = self._fewest if other is None else self.analysis.settings.warmup_trials
+        self._noise_models[state].leave_out(self.left_out)
+        fewest = self._fewest if other is None else self.context.settings.warmup_trials
         return self._filters[key].update(fewest, onset)
 
     def learn_null(self, null: NullEpoch) -> None:
@@ -77,41 +77,41 @@ class Matched(Detector):
             self._add_null(null)
 
     def _add_null(self, null: NullEpoch) -> None:
-        accepted = bool(null.urgent.accepted[self.analysis.montage.labelled].any())
-        self._backgrounds[self.analysis.split(null.state)].nulls.add(null.features[MATCHED], null.sample, accepted)
+        accepted = bool(null.urgent.accepted[self.context.channel_map.labelled].any())
+        self._noise_models[self.context.split(null.state)].nulls.add(null.features[MATCHED], null.sample, accepted)
 
     def learn(self, trial: Trial) -> None:
-        if trial.cue.sample is None or MATCHED not in trial.features:
+        if trial.event.sample is None or MATCHED not in trial.features:
             return
         if not self.live:
             self._add(trial)
             return
         self._unlearned.append(trial)
-        for key in {self._key(trial.state, trial.cue.condition, component) for component in self.as_set}:
+        for key in {self._key(trial.state, trial.event.condition, component) for component in self.a_priori}:
             if trial.waveforms and (scored := trial.early.get(key[2:])):
-                self._forward[key].add(trial.cue.sample, np.array([scored.score]))
+                self._forward[key].add(trial.event.sample, np.array([scored.score]))
 
     def _add(self, trial: Trial) -> None:
-        sample, group = trial.cue.sample or 0, (self.analysis.split(trial.state), trial.cue.condition)
-        self._trials[group].add(trial.features[MATCHED], sample, bool(trial.waveforms))
+        sample, stats = trial.event.sample or 0, (self.context.split(trial.state), trial.event.condition)
+        self._trials[stats].add(trial.features[MATCHED], sample, bool(trial.waveforms))
         if self._chosen and trial.waveforms:
-            template = self._templates[group]
-            if self.analysis.settings.template == "last" or len(template) < self._chosen:
+            template = self._templates[stats]
+            if self.context.settings.template == "last" or len(template) < self._chosen:
                 template.add(trial.features[MATCHED], sample, True)
 
     def catch_up(self, onset: Onset) -> None:
         """Live: take in what had ended at this onset."""
-        while self._unlearned and self._unlearned[0].cue.due <= (onset.cue.sample or 0):
+        while self._unlearned and self._unlearned[0].event.due <= (onset.event.sample or 0):
             self._add(self._unlearned.popleft())
         for null in onset.nulls:
             self._add_null(null)
 
-    def filter_for(self, onset: Onset, name: Name) -> TrialFilter | None:
+    def filter_for(self, onset: Onset, name: ScoreKey) -> TrialFilter | None:
         """Live, after `catch_up`."""
-        condition = name[0][0] if name[0] else onset.cue.condition
-        return self._update((self.analysis.split(onset.state), condition, *name), onset.cue.sample)
+        condition = name[0][0] if name[0] else onset.event.condition
+        return self._update((self.context.split(onset.state), condition, *name), onset.event.sample)
 
-    def name(self, component: Component, pair: Sequence[str] | None = None) -> Name:
+    def name(self, component: Component, pair: Sequence[str] | None = None) -> ScoreKey:
         """Under which a live trial has its score in `early`."""
         return tuple(pair) if pair else None, self._axis.window(component)
 
@@ -120,8 +120,8 @@ class Matched(Detector):
         if self.live:
             return trial.early.get(self.name(component, pair))
         key, sample = (
-            self._key(trial.state, pair[0] if pair else trial.cue.condition, component, pair),
-            trial.cue.sample,
+            self._key(trial.state, pair[0] if pair else trial.event.condition, component, pair),
+            trial.event.sample,
         )
         if (
             sample is None
@@ -131,16 +131,16 @@ class Matched(Detector):
         ):
             return None
         if sample not in (scores := self._left_out_scores[key]):
-            own = self._trials[key[0], trial.cue.condition]
+            own = self._trials[key[0], trial.event.condition]
             scores.update(zip(own.samples.tolist(), matched.score_kept(own, False).tolist(), strict=True))
         return matched.reference.scored(scores[sample]) if np.isfinite(scores[sample]) else None
 
-    def score(self, trial: Trial, question: Question) -> Verdict:
-        if not (scored := self.scored(trial, question.followed.component)):
-            return Verdict(WARMUP)
-        alpha = self.analysis.settings.alpha
+    def score(self, trial: Trial, asked: ScoringContext) -> Detection:
+        if not (scored := self.scored(trial, asked.active.component)):
+            return Detection(WARMUP)
+        alpha = self.context.settings.alpha
         label, chance = EFFICIENT if scored.p <= alpha else RESIDUAL, int(alpha * scored.ranks + 1e-9) / scored.ranks
-        return Verdict(label, p=scored.p, evidence=scored.evidence, chance=chance, least_p=1 / scored.ranks)
+        return Detection(label, p=scored.p, evidence=scored.evidence, chance=chance, least_p=1 / scored.ranks)
 
     score_left_out = score
 

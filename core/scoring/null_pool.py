@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..epochs.analysis import Analysis
-from ..epochs.grid import Window
+from ..context import RunContext
 from ..epochs.null_epochs import NEAR
 from ..epochs.trial import NullEpoch
 from ..methods.similarity import shifted_templates, window_norms
+from ..timing.epoch_times import Window
 
 _CACHED_WINDOWS = 64  # for each channel
 _BLOCK = 32  # epochs that lie side by side, time by time: multiplying such blocks takes half as long as the whole
@@ -53,19 +53,19 @@ class NullPool:
     def _slots(self, since: int = 0) -> Array:
         return np.arange(max(since, self._count - self._capacity), self._count) % self._capacity
 
-    def usable(self, row: int) -> Array:
+    def usable(self, pick: int) -> Array:
         """The slots of this channel's accepted epochs, oldest first."""
         slots = self._slots()
-        return slots[self._accepted[row, slots]]
+        return slots[self._accepted[pick, slots]]
 
-    def sample(self, row: int, newest: int = 0) -> NullSample:
+    def sample(self, pick: int, newest: int = 0) -> NullSample:
         """All of them, or the `newest` few."""
-        slots = self.usable(row)[-newest:]
-        return NullSample(self._data[row, slots // _BLOCK, :, slots % _BLOCK], self._baselines[row, slots, None])
+        slots = self.usable(pick)[-newest:]
+        return NullSample(self._data[pick, slots // _BLOCK, :, slots % _BLOCK], self._baselines[pick, slots, None])
 
-    def best_correlations(self, row: int, slots: Array, window: Window, template: Array) -> Array:
+    def best_correlations(self, pick: int, slots: Array, window: Window, template: Array) -> Array:
         """Each epoch's largest r over the shifts, given a `unit_template`. An epoch's norms are computed once."""
-        key = row, window.span.start, window.span.stop, window.length
+        key = pick, window.span.start, window.span.stop, window.length
         shifts = window.span.stop - window.span.start - window.length + 1
         done, scales = self._scales.pop(key, None) or (
             0,
@@ -73,12 +73,12 @@ class NullPool:
         )
         if done < self._count:
             blocks, columns = np.divmod(self._slots(done), _BLOCK)
-            scales[blocks, :, columns] = 1 / window_norms(self._data[row, blocks, window.span, columns], window.length)
+            scales[blocks, :, columns] = 1 / window_norms(self._data[pick, blocks, window.span, columns], window.length)
         self._scales[key] = self._count, scales
         if len(self._scales) > _CACHED_WINDOWS * len(self._data):
             del self._scales[next(iter(self._scales))]
         filled = self._blocks(min(self._capacity, self._count))
-        r = shifted_templates(template.astype(np.float32), shifts) @ self._data[row, :filled, window.span]
+        r = shifted_templates(template.astype(np.float32), shifts) @ self._data[pick, :filled, window.span]
         r *= scales[:filled]
         return np.ascontiguousarray(r.swapaxes(0, 1)).max(axis=0).ravel()[slots].astype(float)
 
@@ -86,9 +86,9 @@ class NullPool:
 class NullView:
     """One channel's null epochs, until the next one is added."""
 
-    def __init__(self, pool: NullPool, row: int) -> None:
-        self._pool, self._row = pool, row
-        self._slots = pool.usable(row)
+    def __init__(self, pool: NullPool, pick: int) -> None:
+        self._pool, self._row = pool, pick
+        self._slots = pool.usable(pick)
 
     def __len__(self) -> int:
         return len(self._slots)
@@ -100,12 +100,12 @@ class NullView:
 class Drift:
     """The latest null epochs, each as the straight line that fits it: trials share that, and it is no response."""
 
-    def __init__(self, analysis: Analysis) -> None:
-        grid, self._rows = analysis.grid, analysis.montage.labelled
-        self._reach = grid.samples(NEAR + 1) + grid.length
-        self._basis = np.vstack([np.ones(grid.length), grid.times_ms / 1000])
+    def __init__(self, context: RunContext) -> None:
+        times, self._rows = context.times, context.channel_map.labelled
+        self._reach = times.samples(NEAR + 1) + times.length
+        self._basis = np.vstack([np.ones(times.length), times.ms / 1000])
         self._fit = np.linalg.pinv(self._basis)
-        self._basis -= grid.baseline(self._basis)
+        self._basis -= times.baseline(self._basis)
         self._lines: deque[tuple[int, Array, Array]] = deque()
 
     def add(self, null: NullEpoch) -> None:
@@ -113,8 +113,8 @@ class Drift:
         while self._lines[0][0] < null.sample - self._reach:
             self._lines.popleft()
 
-    def between(self, after: int, onset: int, row: int) -> tuple[int, Array, int]:
+    def between(self, after: int, onset: int, pick: int) -> tuple[int, Array, int]:
         """How many accepted ones lie after a sample and near this onset, their sum, and the last one's sample."""
         after = max(after, onset - self._reach)
-        own = [(sample, line[row]) for sample, accepted, line in self._lines if sample > after and accepted[row]]
+        own = [(sample, line[pick]) for sample, accepted, line in self._lines if sample > after and accepted[pick]]
         return len(own), sum((line for _, line in own), np.zeros(2)) @ self._basis, own[-1][0] if own else after

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array, block_means
-from ..epochs.grid import Grid
 from ..methods.regression import ScaledWave, WaveMeasure, WaveModel
 from ..methods.wavelet import WaveletFilter
 from ..settings import Component, Settings
+from ..timing.epoch_times import EpochTimes
 
 _RATE_HZ = 200  # at least; the method stops at 30 Hz, so faster recordings are averaged down to about this
 _LEAST_BASELINE_MS = 50.0
@@ -17,9 +17,9 @@ _LEAST_BASELINE_MS = 50.0
 class WaveAxis:
     """The time axis that waves are fitted on, and its wavelet filter, unless that is off or has no baseline."""
 
-    def __init__(self, grid: Grid, settings: Settings) -> None:
-        self.step = max(1, min(int(grid.rate_hz // _RATE_HZ), grid.after // 8))
-        self.times_ms = block_means(grid.times_ms, self.step)
+    def __init__(self, times: EpochTimes, settings: Settings) -> None:
+        self.step = max(1, min(int(times.rate_hz // _RATE_HZ), times.after // 8))
+        self.times_ms = block_means(times.ms, self.step)
         filtering = settings.wavelet and settings.pre_ms >= _LEAST_BASELINE_MS
         self.wavelet = WaveletFilter(self.times_ms) if filtering else None
 
@@ -34,11 +34,11 @@ class WaveEstimator:
         self._wave_of: dict[str, ScaledWave | None] = {}
         self.mask: Array | None = None
 
-    def learn(self, trial: Array, powers: dict[int, Array], row: int) -> None:
+    def learn(self, trial: Array, powers: dict[int, Array], pick: int) -> None:
         """`powers` keeps the trial's, by row, so that it is worked out once for both passes."""
         if self._axis.wavelet:
-            if (power := powers.get(row)) is None:
-                power = powers[row] = self._axis.wavelet.power(block_means(trial, self._axis.step))
+            if (power := powers.get(pick)) is None:
+                power = powers[pick] = self._axis.wavelet.power(block_means(trial, self._axis.step))
             self._power = power.astype(float) if self._power is None else np.add(self._power, power, out=self._power)
 
     def fit(self, mean: Array, components: Sequence[Component], null_epochs: Array) -> None:

@@ -7,10 +7,10 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..buffer import Ring
-from ..notices import Notices
 from ..settings import Settings
+from ..warning_log import WarningLog
+from .channel_map import ChannelMap
 from .filters import Highpass, Notch, steps_of, without_glitches
-from .montage import Montage
 
 _REPEATED, _MISSING = 1, 2
 _STUCK = 0.2  # seconds at exactly one value
@@ -20,16 +20,16 @@ _UNIT_CHECK = 0.5  # seconds of signal to judge the unit by
 class Signal:
     """The latest `capacity` samples of the montage's rows."""
 
-    def __init__(self, montage: Montage, settings: Settings, capacity: int, notices: Notices) -> None:
-        rows, rate = len(montage.columns), montage.rate_hz
-        self._montage, self._notices = montage, notices
+    def __init__(self, channel_map: ChannelMap, settings: Settings, capacity: int, log: WarningLog) -> None:
+        rows, rate = len(channel_map.columns), channel_map.rate_hz
+        self._channel_map, self._log = channel_map, log
         self._values, self._flags = Ring(rows, capacity), Ring(rows, capacity, np.int8)
         self._recorded = Ring(rows, 3 * round(rate), np.float32)
-        self._reference_rows = montage.reference_rows
+        self._reference_rows = channel_map.reference_rows
         self._highpass = Highpass(settings.highpass_hz, rate, rows) if settings.highpass_hz else None
         self._notch = Notch(settings.notch_hz, rate) if settings.notch_hz else None
         self._previous = np.full((rows, 1), np.nan)
-        scales = montage.to_microvolts
+        scales = channel_map.to_microvolts
         self._scale = scales if np.ptp(scales) else scales[0, 0]  # one number is the quicker to multiply by
         self._after_missing = True
         self._stuck_samples = max(8, round(_STUCK * rate))
@@ -58,13 +58,13 @@ class Signal:
 
     def leave_out(self, rows: Collection[int]) -> None:
         """From now on these are not in an average reference, unless none would be left."""
-        every = self._montage.reference_rows
+        every = self._channel_map.reference_rows
         kept = [row for row in every.tolist() if row not in rows]
-        self._reference_rows = np.array(kept) if kept and self._montage.average_reference else every
+        self._reference_rows = np.array(kept) if kept and self._channel_map.average_reference else every
 
     def push(self, data: Array) -> None:
         """Append (samples, all the source's channels)."""
-        values = np.ascontiguousarray(data.T[self._montage.columns], float)
+        values = np.ascontiguousarray(data.T[self._channel_map.columns], float)
         values *= self._scale
         missing = None
         if not np.vdot(values, values) < limits.LARGEST_VALUE**2:  # one quick pass in the usual case
@@ -91,13 +91,13 @@ class Signal:
         self._check_unit()
 
     def _rereference(self, values: Array, flags: Array, missing: Array | None) -> None:
-        rows, eeg = self._reference_rows, self._montage.eeg_rows
+        rows, eeg = self._reference_rows, self._channel_map.eeg
         if missing is None:
             values[eeg] -= values[rows].sum(axis=0) / len(rows)
             return
         present = ~missing[rows]
         values[eeg] -= (values[rows] * present).sum(axis=0) / np.maximum(present.sum(axis=0), 1)
-        if not self._montage.average_reference:  # an average survives a dead channel; a named reference doesn't
+        if not self._channel_map.average_reference:  # an average survives a dead channel; a named reference doesn't
             flags[np.ix_(eeg, ~present.all(axis=0))] = _MISSING
 
     def _check_unit(self) -> None:
@@ -111,14 +111,14 @@ class Signal:
 
     def _judge_unit(self, sd_uv: float) -> None:
         """EEG varies by a few to a few hundred µV. Only a factor of a million is unmistakable, and corrected."""
-        seen = f"Read as {'stated' if self._montage.unit_known else 'µV'}, the EEG varies by {sd_uv:.2g} µV"
+        seen = f"Read as {'stated' if self._channel_map.unit_known else 'µV'}, the EEG varies by {sd_uv:.2g} µV"
         if not self._unit_given and (1e-7 < sd_uv < 5e-4 or 5e5 < sd_uv < 5e8):
             self.gain = 1e6 if sd_uv < 1 else 1e-6
-            self._notices.add(f"{seen}, so it was taken to be in {'V' if sd_uv < 1 else 'µV'}. --unit overrides this.")
+            self._log.add(f"{seen}, so it was taken to be in {'V' if sd_uv < 1 else 'µV'}. --unit overrides this.")
         elif not 0.2 < sd_uv < 3000:
-            self._notices.add(f"{seen}, which is implausible: amplitudes and ε may be mis-scaled. Check --unit.")
-        elif not self._montage.unit_known:
-            self._notices.add("The source states no unit of voltage, so µV is assumed. --unit overrides this.")
+            self._log.add(f"{seen}, which is implausible: amplitudes and ε may be mis-scaled. Check --unit.")
+        elif not self._channel_map.unit_known:
+            self._log.add("The source states no unit of voltage, so µV is assumed. --unit overrides this.")
 
     def read(self, rows: slice, start: int, stop: int) -> Array:
         """(rows, samples) in µV. Don't write to it."""

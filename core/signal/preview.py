@@ -4,28 +4,30 @@ import numpy as np
 
 from ..arrays import Array
 from ..settings import Settings
-from .channels import microvolts_per
+from .channel_map import ChannelMap
+from .channel_types import microvolts_per
 from .continuous import Signal
 from .filters import Highpass, Notch, steps_of, without_glitches
-from .montage import Montage
 
 
-def other_columns(montage: Montage) -> list[int]:
+def other_columns(channel_map: ChannelMap) -> list[int]:
     """Of the source's channels that are shown beside the EEG."""
     return [
         column
-        for column, channel in enumerate(montage.channels)
-        if channel.kind in ("eog", "emg", "ecg") and channel.name not in montage.eeg_names
+        for column, channel in enumerate(channel_map.channels)
+        if channel.kind in ("eog", "emg", "ecg") and channel.name not in channel_map.eeg_names
     ]
 
 
 class Preview:
-    def __init__(self, montage: Montage, settings: Settings, signal: Signal) -> None:
-        self._rows, self._signal, self._columns = montage.eeg_rows, signal, other_columns(montage)
-        units = [settings.unit or montage.channels[column].unit for column in self._columns]
+    def __init__(self, channel_map: ChannelMap, settings: Settings, signal: Signal) -> None:
+        self._rows, self._signal, self._columns = channel_map.eeg, signal, other_columns(channel_map)
+        units = [settings.unit or channel_map.channels[column].unit for column in self._columns]
         self._to_microvolts = np.array([microvolts_per(unit) or 1.0 for unit in units])[:, None]
-        self._highpass = Highpass(settings.highpass_hz, montage.rate_hz, len(units)) if settings.highpass_hz else None
-        self._notch = Notch(settings.notch_hz, montage.rate_hz) if settings.notch_hz else None
+        self._highpass = (
+            Highpass(settings.highpass_hz, channel_map.rate_hz, len(units)) if settings.highpass_hz else None
+        )
+        self._notch = Notch(settings.notch_hz, channel_map.rate_hz) if settings.notch_hz else None
         self._previous = np.full((len(units), 1), np.nan)
 
     def of(self, data: Array) -> Array:

@@ -9,15 +9,15 @@ import numpy as np
 from ..epochs.trial import Trial
 from ..markers.conditions import split_contrast
 from ..methods.chance import auc_interval
-from ..methods.significance import Looks
+from ..methods.significance import AlphaSpending
 from ..results import ContrastResult
+from ..scoring.accumulator import ErpAccumulator, ErpKey
 from ..scoring.discovery import difference, find_differences
-from ..scoring.response import StateShares, discovery_looks
 from ..scoring.scorer import Scorer
-from ..scoring.track import Track, TrackKey
+from ..scoring.significance import StateShares, discovery_looks
 from ..summary import ContrastSummary, Difference
 
-_Key = tuple[str, TrackKey]  # the contrast, and the track of its first condition
+_Key = tuple[str, ErpKey]  # the contrast, and the track of its first condition
 _MOST_SCORES = 20_000  # of each condition, for the live AUC
 _LEFT_OUT_INFLATION = 2.0  # each trial is in every other one's template, which doubles the variance of a chance AUC
 
@@ -26,9 +26,9 @@ class Contrasts:
     """Follows pairs of the scorer's tracks."""
 
     def __init__(self, scorer: Scorer) -> None:
-        self._scorer, self._analysis, self._settings = scorer, scorer.analysis, scorer.analysis.settings
-        self._states = StateShares(scorer.analysis)
-        self._looks = defaultdict[_Key, Looks](lambda: discovery_looks(scorer.analysis))
+        self._scorer, self._context, self._settings = scorer, scorer.context, scorer.context.settings
+        self._states = StateShares(scorer.context)
+        self._looks = defaultdict[_Key, AlphaSpending](lambda: discovery_looks(scorer.context))
         self._found = defaultdict[_Key, list[Difference]](list)
         kept = _MOST_SCORES if scorer.live else None
         self._scores = defaultdict[tuple[str, str | None, str], deque[float]](lambda: deque(maxlen=kept))
@@ -37,8 +37,8 @@ class Contrasts:
 
     def _conditions(self) -> dict[str, tuple[str, str]]:
         """The contrasts whose two conditions have had trials."""
-        if self._named_at != len(self._scorer.tracks):
-            self._named_at, seen = len(self._scorer.tracks), {key.condition for key in self._scorer.tracks}
+        if self._named_at != len(self._scorer.erps):
+            self._named_at, seen = len(self._scorer.erps), {key.condition for key in self._scorer.erps}
             self._named = {name: split_contrast(name, seen) for name in self._settings.contrast}
         return {name: pair for name, pair in self._named.items() if pair}
 
@@ -49,10 +49,10 @@ class Contrasts:
         sides = [side for at in cuts for side in (contrast[:at], contrast[at + 1 :])]
         return condition in (split_contrast(contrast, [*sides, condition]) or ())
 
-    def _pairs(self) -> Iterator[tuple[_Key, Track, Track]]:
+    def _pairs(self) -> Iterator[tuple[_Key, ErpAccumulator, ErpAccumulator]]:
         for name, (a, b) in self._conditions().items():
-            for key, first in self._scorer.tracks.items():
-                if key.condition == a and (second := self._scorer.tracks.get(TrackKey(b, key.state, key.row))):
+            for key, first in self._scorer.erps.items():
+                if key.condition == a and (second := self._scorer.erps.get(ErpKey(b, key.state, key.pick))):
                     yield (name, key), first, second
 
     def unmatched(self) -> list[str]:
@@ -69,21 +69,21 @@ class Contrasts:
 
     def rows(self, trial: Trial) -> list[ContrastResult]:
         """One for each contrast that the trial is in, and each component that was set."""
-        cue, rows = trial.cue, []
-        for name, pair in self.of(cue.condition).items():
+        event, rows = trial.event, []
+        for name, pair in self.of(event.condition).items():
             for index, component in enumerate(self._settings.components):
                 scored = pair and self._scorer.matched.scored(trial, component, pair)
                 p, evidence = (scored.p, scored.evidence) if scored else (None, None)
-                about = cue.onset, cue.sample, trial.number, cue.condition, name, component.name
+                about = event.onset, event.sample, trial.number, event.condition, name, component.name
                 rows.append(ContrastResult(*about, evidence, p))
                 if not index and evidence is not None:
-                    self._scores[name, self._analysis.split(trial.state), cue.condition].append(evidence)
+                    self._scores[name, self._context.split(trial.state), event.condition].append(evidence)
         return rows
 
-    def _find(self, key: _Key, first: Track, second: Track, share: float) -> None:
-        level = share * self._settings.alpha / len(self._analysis.channels)
+    def _find(self, key: _Key, first: ErpAccumulator, second: ErpAccumulator, share: float) -> None:
+        level = share * self._settings.alpha / len(self._context.channels)
         self._found[key] += find_differences(
-            first.group(), second.group(), self._found[key], level, self._analysis.grid
+            first.stats(), second.stats(), self._found[key], level, self._context.times
         )
 
     def looks(self) -> list[Callable[[], None]]:
@@ -101,19 +101,19 @@ class Contrasts:
         for key, first, second in tested:
             self._find(key, first, second, 1 / len({other.state for (name, other), _, _ in tested if name == key[0]}))
 
-    def _summary(self, name: str, first: Track, second: Track) -> ContrastSummary:
-        grid, fewest, key = self._analysis.grid, self._settings.rolling_min, first.key
-        scores = [np.array(self._scores[name, key.state, track.key.condition]) for track in (first, second)]
+    def _summary(self, name: str, first: ErpAccumulator, second: ErpAccumulator) -> ContrastSummary:
+        times, fewest, key = self._context.times, self._settings.rolling_min, first.key
+        scores = [np.array(self._scores[name, key.state, erp.key.condition]) for erp in (first, second)]
         inflation = 1.0 if self._scorer.live else _LEFT_OUT_INFLATION
         auc, low, high = auc_interval(*scores, inflation=inflation) if min(map(len, scores)) >= fewest else (None,) * 3
         effect = error = t = peak_ms = peak_uv = peak_t = None
         if enough := min(first.count, second.count) >= fewest:
-            effect, error, t = difference(first.group(), second.group())
-            at = grid.before + int(np.abs(t[grid.before :]).argmax())
-            peak_ms, peak_uv, peak_t = float(grid.times_ms[at]), float(effect[at]), float(t[at])
+            effect, error, t = difference(first.stats(), second.stats())
+            at = times.before + int(np.abs(t[times.before :]).argmax())
+            peak_ms, peak_uv, peak_t = float(times.ms[at]), float(effect[at]), float(t[at])
         return ContrastSummary(
             name=name,
-            channel=self._analysis.channels[key.row],
+            channel=self._context.channels[key.pick],
             state=key.state,
             trials=(first.count, second.count),
             peak_ms=peak_ms,

@@ -6,31 +6,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, number
-from ..epochs.grid import Grid
+from ..arrays import Array, finite_or_none
 from ..methods.chance import peak_index, random_means, resampling_weights, responded_share, standardized_error
 from ..methods.responsive import fall_since
 from ..results import EFFICIENT, RESIDUAL, TrialResult
 from ..scoring.discovery import peak_p
 from ..settings import DEFAULT_COMPONENT, Settings
 from ..summary import ChannelSummary, ComponentSummary, Estimate, Peak, Summary
-from .snapshot import ComponentSnapshot, Snapshot, TrackSnapshot
+from ..timing.epoch_times import EpochTimes
+from .snapshot import ComponentSnapshot, ErpSnapshot, Snapshot
 from .variability import DRAWS, TtvSummarizer, too_few
 
 
 def summarize(snapshot: Snapshot) -> Summary:
     """Random draws are seeded by the number of trials, so the same run gives the same summary."""
     conditions = dict(snapshot.outline.conditions)
-    for track in snapshot.tracks:
-        summarizer = _TrackSummarizer(track, snapshot.grid, snapshot.settings)
-        so_far = conditions[track.key.condition]
-        components = (*so_far.components, *map(summarizer.component, track.components))
-        conditions[track.key.condition] = replace(
+    for erp in snapshot.erps:
+        summarizer = _ErpSummarizer(erp, snapshot.times, snapshot.settings)
+        so_far = conditions[erp.key.condition]
+        components = (*so_far.components, *map(summarizer.component, erp.components))
+        conditions[erp.key.condition] = replace(
             so_far, components=components, channels=(*so_far.channels, summarizer.channel())
         )
     for name, (floors, *counts) in snapshot.floors.items():
         whole, rolling = (
-            dict(zip(snapshot.outline.eeg_channels, map(number, floors.at(n)), strict=True)) for n in counts
+            dict(zip(snapshot.outline.eeg_channels, map(finite_or_none, floors.at(n)), strict=True)) for n in counts
         )
         conditions[name] = replace(conditions[name], epsilon_floor=whole, rolling_epsilon_floor=rolling)
     return replace(snapshot.outline, conditions=conditions)
@@ -47,56 +47,56 @@ def _weakened_since(rows: Sequence[TrialResult | None]) -> int | None:
     return None if start is None else scored[start].trial
 
 
-class _TrackSummarizer:
-    def __init__(self, track: TrackSnapshot, grid: Grid, settings: Settings) -> None:
-        self._track, self._grid, self._settings = track, grid, settings
-        self._count, self._records = track.group.count, track.group.records
+class _ErpSummarizer:
+    def __init__(self, erp: ErpSnapshot, times: EpochTimes, settings: Settings) -> None:
+        self._erp, self._times, self._settings = erp, times, settings
+        self._count, self._stored = erp.stats.count, erp.stats.epochs
         self._rng = np.random.default_rng([settings.seed, self._count])
-        self._trials = np.array([record.data for record in self._records], np.float32).reshape(-1, grid.length)
-        self._has_nulls = len(track.nulls.data) >= settings.null_min
-        self._curve = track.group.t_curve()
+        self._trials = np.array([epoch.data for epoch in self._stored], np.float32).reshape(-1, times.length)
+        self._has_nulls = len(erp.nulls.data) >= settings.null_min
+        self._curve = erp.stats.t_curve()
 
     def _mean_of(self, chosen: list[bool]) -> Array | None:
         return self._trials[chosen].mean(axis=0) if any(chosen) else None
 
     def component(self, snapshot: ComponentSnapshot) -> ComponentSummary:
-        settings, component = self._settings, snapshot.followed.component
-        window = self._grid.window(component).samples
-        mean = self._track.group.mean[window]
+        settings, component = self._settings, snapshot.active.component
+        window = self._times.window(component).samples
+        mean = self._erp.stats.mean[window]
         peak = peak_index(mean, component.sign)
         p = sme = needed = None
         if self._count < settings.rolling_min:
             p_reason = too_few(settings)
-        elif self._track.group.blocks is None:
+        elif self._erp.stats.blocks is None:
             p_reason = f"there are fewer than {settings.null_min} null epochs"
         elif self._curve is None:
             p_reason = "the trials cover too short a time"
         else:
-            p = peak_p(self._track.group.mean, self._curve, component, snapshot.followed.picked, self._grid)
+            p = peak_p(self._erp.stats.mean, self._curve, component, snapshot.active.data_driven, self._times)
             p_reason = "the mean has no peak of this sign in the window" if p is None else None
         if self._count >= settings.rolling_min:
             sme = standardized_error(self._trials[:, window].mean(axis=1, dtype=float), self._count)
             if settings.target_sme_uv:
                 needed = max(0, math.ceil(self._count * (sme / settings.target_sme_uv) ** 2) - self._count)
-        rows = tuple(rows.get(component.name) for rows in self._track.rows)
+        rows = tuple(rows.get(component.name) for rows in self._erp.rows)
         labels = [row.label if row else None for row in rows]
-        rivals = {c.followed.component.name for c in self._track.components} - {component.name}
+        rivals = {c.active.component.name for c in self._erp.components} - {component.name}
         if not settings.component:
             rivals.discard(DEFAULT_COMPONENT)  # it spans the others, so hardly any trial is efficient without it
         pure = [
             label == EFFICIENT and not any(row.label == EFFICIENT for name, row in others.items() if name in rivals)
-            for label, others in zip(labels, self._track.rows, strict=True)
+            for label, others in zip(labels, self._erp.rows, strict=True)
         ]
         found = snapshot.on_channel or snapshot.over_scalp
         return ComponentSummary(
-            channel=self._track.channel,
+            channel=self._erp.channel,
             name=component.name,
-            state=self._track.key.state,
+            state=self._erp.key.state,
             discovered=component.discovered,
-            found_at_trial=snapshot.followed.found_at,
+            found_at_trial=snapshot.active.found_at,
             start_ms=component.start_ms,
             end_ms=component.end_ms,
-            peak_ms=None if peak is None else float(self._grid.times_ms[window][peak]),
+            peak_ms=None if peak is None else float(self._times.ms[window][peak]),
             peak_uv=None if peak is None else float(mean[peak]),
             p=p,
             p_reason=p_reason,
@@ -125,7 +125,7 @@ class _TrackSummarizer:
 
     def _epsilon(self, value: float, trials: Array, count: int, mean: Array | None = None) -> Estimate:
         """ε of `count` trials, of which `trials` are at hand. Without `mean`, that is all of them."""
-        scale = self._grid.quality
+        scale = self._times.quality
         if not scale.fits:
             return Estimate(trials=count, reason="the epoch doesn't cover {:g} to {:g} ms".format(*scale.ends_ms))
         if math.isnan(value):
@@ -136,32 +136,32 @@ class _TrackSummarizer:
         low, high = np.percentile(draws, [2.5, 97.5])
         floor = None
         if self._has_nulls:
-            null_means = random_means(self._rng, self._track.nulls.data[:, scale.span], count, DRAWS)
+            null_means = random_means(self._rng, self._erp.nulls.data[:, scale.span], count, DRAWS)
             floor = float(np.percentile(scale.epsilon(null_means), 95))
         return Estimate(value, float(low), float(high), float(draws.std()), None, floor, count)
 
     def channel(self) -> ChannelSummary:
-        track, scale, row = self._track, self._grid.quality, self._track.key.row
-        mean, recent = track.group.mean, self._trials[-self._settings.rolling_trials :]
-        epsilon = self._epsilon(float(track.whole.epsilon[row]), self._trials, self._count, mean)
+        erp, scale, row = self._erp, self._times.quality, self._erp.key.pick
+        mean, recent = erp.stats.mean, self._trials[-self._settings.rolling_trials :]
+        epsilon = self._epsilon(float(erp.whole.epsilon[row]), self._trials, self._count, mean)
         peaks = [
-            Peak(name, number(latency), None if np.isnan(latency) else float(amplitude))
+            Peak(name, finite_or_none(latency), None if np.isnan(latency) else float(amplitude))
             for name, amplitude, latency in zip(scale.names, *scale.peaks(mean[scale.span]), strict=True)
         ]
-        sds = [record.prestim_sd_uv for record in self._records if math.isfinite(record.prestim_sd_uv)]
+        sds = [epoch.prestim_sd_uv for epoch in self._stored if math.isfinite(epoch.prestim_sd_uv)]
         return ChannelSummary(
-            channel=track.channel,
-            state=track.key.state,
+            channel=erp.channel,
+            state=erp.key.state,
             accepted=self._count,
             epsilon=epsilon,
-            rolling_epsilon=self._epsilon(float(track.rolling.epsilon[row]), recent, len(recent)),
+            rolling_epsilon=self._epsilon(float(erp.rolling.epsilon[row]), recent, len(recent)),
             epsilon_peaks=() if epsilon.value is None else tuple(peaks),
-            variability=TtvSummarizer(track, self._trials, self._grid, self._settings, self._rng).variability(),
+            variability=TtvSummarizer(erp, self._trials, self._times, self._settings, self._rng).variability(),
             prestim_sd_uv=float(np.median(sds)) if sds else None,
             mean_uv=mean if self._count else None,
-            sem_uv=np.sqrt(track.group.squared_error) if self._count > 1 else None,
-            template_uv=track.template_uv if self._count else None,
+            sem_uv=np.sqrt(erp.stats.squared_error) if self._count > 1 else None,
+            template_uv=erp.template_uv if self._count else None,
             trials_uv=self._trials,
-            trial_numbers=tuple(record.number for record in self._records),
-            wavelet_mask=track.wavelet_mask,
+            trial_numbers=tuple(epoch.number for epoch in self._stored),
+            wavelet_mask=erp.wavelet_mask,
         )

@@ -11,7 +11,7 @@ _DRAWS = 30
 _BATCH_VALUES = 2**20  # of the means that are searched at a time
 
 
-class Floors:
+class NoiseFloors:
     """From (trials, channels, ε's span), of which each channel has its first `counts`. Worked out when first asked."""
 
     def __init__(self, trials: Array, counts: Array, scale: QualityScale, seed: int) -> None:

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 from functools import cache
 
 from ..arrays import Array
-from ..epochs.grid import Grid
 from ..epochs.trial import Status
 from ..methods.health import GOOD
-from ..results import Figures, TrialResult
-from ..scoring.discovery import Group
+from ..results import QualityMetrics, TrialResult
+from ..scoring.accumulator import ActiveComponent, ErpAccumulator, ErpKey
+from ..scoring.discovery import TrialStats
 from ..scoring.null_pool import NullSample
 from ..scoring.scorer import Scorer
-from ..scoring.track import Followed, Track, TrackKey
 from ..settings import Settings, unit_of
-from ..summary import FORMAT, Rate, Start, Summary
+from ..summary import FORMAT, LabelRates, Start, Summary
+from ..timing.epoch_times import EpochTimes
 from .contrasts import Contrasts
-from .floors import Floors
+from .floors import NoiseFloors
 from .totals import ConditionTotals
 
 _MOST_EVOKED = 16  # conditions with the means of all channels
@@ -24,25 +24,25 @@ _MOST_EVOKED = 16  # conditions with the means of all channels
 
 @dataclass(frozen=True)
 class ComponentSnapshot:
-    followed: Followed
+    active: ActiveComponent
     threshold: float | None
     on_channel: bool
     over_scalp: bool
     scalp_p: float | None
-    rate: Rate
+    rate: LabelRates
     mean_width_ms: float | None
 
 
 @dataclass(frozen=True)
-class TrackSnapshot:
-    key: TrackKey
+class ErpSnapshot:
+    key: ErpKey
     channel: str
-    group: Group
+    stats: TrialStats
     rows: tuple[Mapping[str, TrialResult], ...]  # for each of the group's records, by component
     template_uv: Array
     nulls: NullSample
-    whole: Figures
-    rolling: Figures
+    whole: QualityMetrics
+    rolling: QualityMetrics
     components: tuple[ComponentSnapshot, ...]
     wavelet_mask: Array | None
     band_obstacles: dict[str, str]
@@ -53,9 +53,11 @@ class Snapshot:
     """`outline` is the summary without its components and labelled channels."""
 
     outline: Summary
-    tracks: tuple[TrackSnapshot, ...]
-    floors: dict[str, tuple[Floors, Array, Array]]  # by condition, with the whole run's and the rolling trial counts
-    grid: Grid
+    erps: tuple[ErpSnapshot, ...]
+    floors: dict[
+        str, tuple[NoiseFloors, Array, Array]
+    ]  # by condition, with the whole run's and the rolling trial counts
+    times: EpochTimes
     settings: Settings
 
 
@@ -68,8 +70,8 @@ def take_snapshot(
     start: Start | None,
     averaged_from_trial: int = 1,
 ) -> Snapshot:
-    analysis, tracks = scorer.analysis, scorer.tracks
-    montage, settings = analysis.montage, analysis.settings
+    context, erps = scorer.context, scorer.erps
+    channel_map, settings = context.channel_map, context.settings
     electrodes = status.electrodes if scorer.live else status.usual_electrodes
     faulty = {name for of in (electrodes, status.usual_electrodes) for name in of if of[name] != GOOD}
     compared = contrasts.summaries()
@@ -78,12 +80,12 @@ def take_snapshot(
     outline = Summary(
         format=FORMAT,
         sources=tuple(sources),
-        rate_hz=montage.rate_hz,
+        rate_hz=channel_map.rate_hz,
         samples=status.samples,
         warnings=status.warnings,
         detector=settings.detector,
-        eeg_channels=montage.eeg_names,
-        labelled_channels=montage.names[montage.labelled],
+        eeg_channels=channel_map.eeg_names,
+        labelled_channels=channel_map.names[channel_map.labelled],
         flat_channels=status.flat_channels,
         states_model_scored=settings.stage is not None,
         target_sme_uv=settings.target_sme_uv,
@@ -102,37 +104,37 @@ def take_snapshot(
         recorded=start.moment if start and start.of_recording else None,
         duration=status.duration,
         paused=status.paused,
-        marked_bad=tuple(montage.names[row] for row in sorted(status.bad_rows)),
+        marked_bad=tuple(channel_map.names[row] for row in sorted(status.bads)),
         good_shares=status.good_shares,
         state_changes=status.state_changes,
         evoked={name: own.averages.whole.evoked() for name, own in totals.items() if name in drawn},
-        evoked_times_ms=analysis.grid.times_ms[analysis.grid.drawn],
-        times_ms=analysis.grid.times_ms,
+        evoked_times_ms=context.times.ms[context.times.drawn],
+        times_ms=context.times.ms,
     )
-    nulls = {(state, row): scorer.pools[state].sample(row) for state, row in {(key.state, key.row) for key in tracks}}
+    nulls = {(state, row): scorer.pools[state].sample(row) for state, row in {(key.state, key.pick) for key in erps}}
 
     scalp_p = cache(scorer.matched.scalp_p)
 
-    def of_track(key: TrackKey, track: Track) -> TrackSnapshot:
-        channel, condition = montage.names[key.row], totals[key.condition]
+    def of_track(key: ErpKey, erp: ErpAccumulator) -> ErpSnapshot:
+        channel, condition = channel_map.names[key.pick], totals[key.condition]
         components = tuple(
             ComponentSnapshot(
-                followed,
-                scorer.labeller.threshold(followed),
-                scorer.tests.on_channel(followed),
-                scorer.tests.over_scalp(key, followed),
-                None if followed.picked else scalp_p(key.state, key.condition, followed.component),
+                active,
+                scorer.labeller.threshold(active),
+                scorer.tests.on_channel(active),
+                scorer.tests.over_scalp(key, active),
+                None if active.data_driven else scalp_p(key.state, key.condition, active.component),
                 condition.rate(channel, name, key.state, pooled=not settings.split_by_state),
-                track.waves.mean_width_ms(name),
+                erp.waves.mean_width_ms(name),
             )
-            for name, followed in track.followed.items()
+            for name, active in erp.active.items()
         )
-        whole, rolling = condition.averages.figures(key.state)
-        obstacles = status.band_obstacles[key.row]
-        shape = track.group(), tuple(track.rows), track.template_uv, nulls[key.state, key.row]
-        return TrackSnapshot(key, channel, *shape, whole, rolling, components, track.waves.mask, obstacles)
+        whole, rolling = condition.averages.metrics(key.state)
+        obstacles = status.band_obstacles[key.pick]
+        shape = erp.stats(), tuple(erp.rows), erp.template_uv, nulls[key.state, key.pick]
+        return ErpSnapshot(key, channel, *shape, whole, rolling, components, erp.waves.mask, obstacles)
 
-    known = [of_track(key, track) for key, track in tracks.items() if key.condition in totals]
+    known = [of_track(key, erp) for key, erp in erps.items() if key.condition in totals]
     averages = {name: own.averages for name, own in totals.items()}
     floors = {name: (own.floors, own.whole.counts, own.rolling.counts) for name, own in averages.items() if own.floors}
-    return Snapshot(outline, tuple(known), floors, analysis.grid, settings)
+    return Snapshot(outline, tuple(known), floors, context.times, settings)

@@ -6,17 +6,17 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from ..epochs.cutter import Epoch
-from ..epochs.schedule import Cue
+from ..epochs.extractor import Epoch
+from ..epochs.schedule import TrialEvent
 from ..epochs.trial import Trial
 from ..methods.chance import beats_chance, responded_share
 from ..methods.quality import scalp_spread
 from ..results import EFFICIENT, RESIDUAL, TrialResult
 from ..settings import Settings
-from ..signal.channels import site_of
-from ..summary import ConditionSummary, Rate, Scalp, StateSummary
+from ..signal.channel_types import site_of
+from ..summary import ConditionSummary, LabelRates, Scalp, StateSummary
 from .averages import ConditionAverages
-from .stretches import StretchList
+from .periods import PeriodList
 
 
 @dataclass
@@ -48,8 +48,8 @@ class ConditionTotals:
         self._rejected: Counter[str | None] = Counter()
         self._reasons: Counter[str] = Counter()
         self._tallies: dict[tuple[str, str], dict[str | None, _Tally]] = defaultdict(lambda: defaultdict(_Tally))
-        self._stretches: dict[tuple[str, str], StretchList] = defaultdict(lambda: StretchList(settings.stretch_trials))
-        self._cues: deque[Cue] = deque(maxlen=kept)
+        self._stretches: dict[tuple[str, str], PeriodList] = defaultdict(lambda: PeriodList(settings.stretch_trials))
+        self._cues: deque[TrialEvent] = deque(maxlen=kept)
         self._answered_before = 0
 
     def close(self, trial: Trial, unlabelled: Epoch | None) -> None:
@@ -59,7 +59,7 @@ class ConditionTotals:
             self._reasons[reason] += 1
         if len(self._cues) == self._cues.maxlen:
             self._answered_before += self._cues[0].rt_ms is not None
-        self._cues.append(trial.cue)
+        self._cues.append(trial.event)
         self.averages.close(trial, unlabelled)
 
     def enter(self, rows: Iterable[TrialResult]) -> None:
@@ -80,7 +80,7 @@ class ConditionTotals:
         """A component's window has moved, so its rates start again."""
         self._tallies.pop((channel, name), None)
 
-    def rate(self, channel: str, name: str, state: str | None, pooled: bool) -> Rate:
+    def rate(self, channel: str, name: str, state: str | None, pooled: bool) -> LabelRates:
         """In one state, or `pooled` over all."""
         tallies = [tally for key, tally in self._tallies.get((channel, name), {}).items() if pooled or key == state]
         total = _Tally(*map(sum, zip(*(astuple(tally) for tally in tallies), strict=True)))
@@ -89,9 +89,9 @@ class ConditionTotals:
         responding = None, None, None
         if total.matched >= self._settings.rolling_min:
             responding = 1 - total.p_sum / total.matched, *responded_share(total.above_half, total.matched)
-        return Rate(channel, name, total.scored, efficient_rate, chance_rate, *responding)
+        return LabelRates(channel, name, total.scored, efficient_rate, chance_rate, *responding)
 
-    def _responded(self, rates: Sequence[Rate], state: str | None) -> bool:
+    def _responded(self, rates: Sequence[LabelRates], state: str | None) -> bool:
         """Whether `matched_p` is low in one state of a run that isn't split, allowing for all states and components."""
         level = self._settings.alpha / len(self._trials) / max(len(rates), 1)
         return any(
@@ -120,7 +120,7 @@ class ConditionTotals:
     def summary(self, has_states: bool, found_in: Collection[str | None], faulty: Collection[str]) -> ConditionSummary:
         """All but the components, the labelled channels and the floors, which take longer."""
         epsilon = self.averages.whole.by_channel("epsilon")
-        times_ms = [cue.rt_ms for cue in self._cues if cue.rt_ms is not None]
+        times_ms = [event.rt_ms for event in self._cues if event.rt_ms is not None]
         return ConditionSummary(
             trials=self._trials.total(),
             rejected=self._rejected.total(),

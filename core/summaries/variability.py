@@ -7,13 +7,13 @@ import numpy as np
 
 from ..arrays import Array, between, covers
 from ..epochs.bands import BANDS
-from ..epochs.grid import Grid
-from ..epochs.trial import Record
+from ..epochs.trial import ChannelEpoch
 from ..methods.chance import resampling_weights
 from ..methods.variability import extremes, weighted_ttv
 from ..settings import Settings
-from ..summary import Band, Curve, Estimate, Split, Thirds, Variability
-from .snapshot import TrackSnapshot
+from ..summary import Band, Curve, Estimate, MedianSplit, RtTertiles, Variability
+from ..timing.epoch_times import EpochTimes
+from .snapshot import ErpSnapshot
 
 DRAWS = 200
 _EARLY_MS, _LATE_MS = (0.0, 300.0), (300.0, 600.0)
@@ -56,30 +56,30 @@ class _Resampled:
         return Curve(times_ms, self.observed, low, high, null[0], null[1])
 
 
-def _thirds(prestim_sd: Array, records: Sequence[Record]) -> Thirds:
-    rt_ms = np.array([np.nan if record.cue.rt_ms is None else record.cue.rt_ms for record in records])
+def _thirds(prestim_sd: Array, epochs: Sequence[ChannelEpoch]) -> RtTertiles:
+    rt_ms = np.array([np.nan if epoch.event.rt_ms is None else epoch.event.rt_ms for epoch in epochs])
     usable = np.isfinite(rt_ms) & np.isfinite(prestim_sd)
     if usable.sum() < 3 * _FEWEST_PER_THIRD:
-        return Thirds(trials=int(usable.sum()), reason=f"it needs {3 * _FEWEST_PER_THIRD} trials with a --response")
+        return RtTertiles(trials=int(usable.sum()), reason=f"it needs {3 * _FEWEST_PER_THIRD} trials with a --response")
     from scipy.stats import mannwhitneyu  # slow to import, and most runs have no answers
 
     low, high = (rt_ms[usable][third] for third in extremes(prestim_sd[usable], 3))
-    return Thirds(float(low.mean()), float(high.mean()), float(mannwhitneyu(low, high)[1]), int(usable.sum()))
+    return RtTertiles(float(low.mean()), float(high.mean()), float(mannwhitneyu(low, high)[1]), int(usable.sum()))
 
 
 class TtvSummarizer:
     """Works on the kept trials of one track, with their baselines put back."""
 
     def __init__(
-        self, track: TrackSnapshot, trials: Array, grid: Grid, settings: Settings, rng: np.random.Generator
+        self, erp: ErpSnapshot, trials: Array, times: EpochTimes, settings: Settings, rng: np.random.Generator
     ) -> None:
-        self._track, self._grid, self._settings, self._rng = track, grid, settings, rng
-        self._records = track.group.records
-        self._epochs = trials + np.array([record.baseline for record in self._records]).reshape(-1, 1)
-        self._prestim_sd = np.array([record.prestim_sd_uv for record in self._records])
-        step = max(1, int(grid.rate_hz // _CURVE_RATE_HZ))
-        self._curve_columns = np.arange(grid.before % step, grid.length, step)
-        self._curve_onset = grid.before // step
+        self._erp, self._times, self._settings, self._rng = erp, times, settings, rng
+        self._stored = erp.stats.epochs
+        self._epochs = trials + np.array([epoch.baseline for epoch in self._stored]).reshape(-1, 1)
+        self._prestim_sd = np.array([epoch.prestim_sd_uv for epoch in self._stored])
+        step = max(1, int(times.rate_hz // _CURVE_RATE_HZ))
+        self._curve_columns = np.arange(times.before % step, times.length, step)
+        self._curve_onset = times.before // step
 
     def _resample(self, epochs: Array, onset: int = 0, minus: Array | None = None, size: int = 0) -> _Resampled:
         """With pseudotrials as `minus` it is cTTV. The result stands for `size` trials."""
@@ -89,7 +89,7 @@ class TtvSummarizer:
         return _Resampled(curves[0], curves[1:], None, size or count)
 
     def _against_nulls(self, epochs: Array, columns: Array, onset: int = 0, size: int = 0) -> _Resampled:
-        resampled, nulls = self._resample(epochs[:, columns], onset, size=size), self._track.nulls
+        resampled, nulls = self._resample(epochs[:, columns], onset, size=size), self._erp.nulls
         if len(nulls.data) < self._settings.null_min:
             return resampled
         drawn = self._resample(nulls.data[:, columns] + nulls.baselines, onset, size=resampled.trials)
@@ -97,29 +97,29 @@ class TtvSummarizer:
         return replace(resampled, nulls=spread if np.isfinite(spread).all() else None)
 
     def _obstacle(self, count: int, window_ms: tuple[float, float], what: str = "accepted trials") -> Estimate | None:
-        if len(self._grid.onset_and(*window_ms)) < 2:
+        if len(self._times.onset_and(*window_ms)) < 2:
             return Estimate(trials=count, reason="the epoch doesn't cover {:g} to {:g} ms".format(*window_ms))
         return (
             Estimate(trials=count, reason=too_few(self._settings, what)) if count < self._settings.rolling_min else None
         )
 
     def _window_mean(self, epochs: Array, window_ms: tuple[float, float], size: int = 0) -> Estimate:
-        columns = self._grid.onset_and(*window_ms)
+        columns = self._times.onset_and(*window_ms)
         return self._obstacle(len(epochs), window_ms) or self._against_nulls(epochs, columns, size=size).estimate()
 
     def _whole_run(self) -> Estimate:
         """The value comes from every trial, and the interval's width from as many draws of the kept ones."""
-        kept = self._window_mean(self._epochs, self._settings.ttv_window_ms, self._track.group.count)
-        value = float(self._track.whole.ttv[self._track.key.row])
+        kept = self._window_mean(self._epochs, self._settings.ttv_window_ms, self._erp.stats.count)
+        value = float(self._erp.whole.ttv[self._erp.key.pick])
         if kept.value is None or kept.low is None or kept.high is None:
             return kept
         return replace(kept, value=value, low=kept.low + value - kept.value, high=kept.high + value - kept.value)
 
-    def _split(self, values: Array, sds: Array, pseudo: tuple[Array, Array] | None = None) -> Split:
+    def _split(self, values: Array, sds: Array, pseudo: tuple[Array, Array] | None = None) -> MedianSplit:
         """values: (trials, onset + window). Pseudotrials are split by their own prestimulus SD."""
         known = np.isfinite(sds) & (True if pseudo is None else np.isfinite(pseudo[1]))
         if blocked := self._obstacle(int(known.sum()) // 2, self._settings.ttv_window_ms, "trials in each half"):
-            return Split(blocked, blocked)
+            return MedianSplit(blocked, blocked)
         halves = [self._resample(values[known][half]) for half in extremes(sds[known], 2)]
         if pseudo is not None:
             others = [self._resample(pseudo[0][known][half]) for half in extremes(pseudo[1][known], 2)]
@@ -127,50 +127,50 @@ class TtvSummarizer:
                 replace(real, observed=real.observed - other.observed, draws=real.draws - other.draws)
                 for real, other in zip(halves, others, strict=True)
             ]
-        return Split(halves[0].estimate(), halves[1].estimate())
+        return MedianSplit(halves[0].estimate(), halves[1].estimate())
 
-    def _corrected(self) -> tuple[Estimate, Curve | None, Split]:
-        grid, records, lead = self._grid, self._records, self._settings.pseudotrial_lead
-        paired = [i for i, record in enumerate(records) if record.pseudo is not None]
-        crowded = sum(record.crowded for record in records)
+    def _corrected(self) -> tuple[Estimate, Curve | None, MedianSplit]:
+        times, epochs, lead = self._times, self._stored, self._settings.pseudotrial_lead
+        paired = [i for i, epoch in enumerate(epochs) if epoch.pseudo is not None]
+        crowded = sum(epoch.crowded for epoch in epochs)
         blocked = self._obstacle(len(paired), self._settings.ttv_window_ms, "trials with a pseudotrial")
-        if len(paired) < len(records) / 2:
+        if len(paired) < len(epochs) / 2:
             cause = (
-                "would overlap an earlier stimulus's epoch" if crowded > len(records) / 4 else "are rejected or cut off"
+                "would overlap an earlier stimulus's epoch" if crowded > len(epochs) / 4 else "are rejected or cut off"
             )
-            reason = f"only {len(paired)} of {len(records)} trials have a pseudotrial: those {lead:g} s earlier {cause}"
+            reason = f"only {len(paired)} of {len(epochs)} trials have a pseudotrial: those {lead:g} s earlier {cause}"
             blocked = Estimate(trials=len(paired), reason=reason)
         elif lead * 1000 <= self._settings.ttv_window_ms[1]:
             blocked = Estimate(reason="pseudotrial_lead is so short that a pseudotrial holds its own stimulus")
         if blocked:
-            return blocked, None, Split(blocked, blocked)
-        real, pseudo = self._epochs[paired], np.array([records[i].pseudo for i in paired])
-        pseudo_sd = np.array([records[i].pseudo_sd_uv for i in paired])
-        columns = self._curve_columns[grid.times_ms[self._curve_columns] < lead * 1000]  # up to the real stimulus
-        curve = self._resample(real[:, columns], self._curve_onset, pseudo[:, columns]).curve(grid.times_ms[columns])
-        real, pseudo = real[:, grid.ttv_columns], pseudo[:, grid.ttv_columns]
+            return blocked, None, MedianSplit(blocked, blocked)
+        real, pseudo = self._epochs[paired], np.array([epochs[i].pseudo for i in paired])
+        pseudo_sd = np.array([epochs[i].pseudo_sd_uv for i in paired])
+        columns = self._curve_columns[times.ms[self._curve_columns] < lead * 1000]  # up to the real stimulus
+        curve = self._resample(real[:, columns], self._curve_onset, pseudo[:, columns]).curve(times.ms[columns])
+        real, pseudo = real[:, times.ttv_columns], pseudo[:, times.ttv_columns]
         split = self._split(real, self._prestim_sd[paired], (pseudo, pseudo_sd))
         return self._resample(real, minus=pseudo).estimate(), curve, split
 
     def _bands(self) -> tuple[Band, ...]:
-        measured = [(record, bands) for record in self._records if (bands := record.bands)]
+        measured = [(epoch, bands) for epoch in self._stored if (bands := epoch.bands)]
         result = []
         for index, spec in enumerate(BANDS):
-            reason = self._track.band_obstacles.get(spec.name)
+            reason = self._erp.band_obstacles.get(spec.name)
             blocked = Estimate(reason=reason) if reason else self._obstacle(len(measured), self._settings.ttv_window_ms)
             if blocked:
-                figures = blocked, Split(blocked, blocked), Thirds(reason=blocked.reason)
+                metrics = blocked, MedianSplit(blocked, blocked), RtTertiles(reason=blocked.reason)
             else:
                 values = np.array([bands.values[index] for _, bands in measured])
                 sds = np.array([bands.prestim_sd[index] for _, bands in measured])
-                thirds = _thirds(sds, [record for record, _ in measured])
-                figures = self._resample(values).estimate(), self._split(values, sds), thirds
-            result.append(Band(spec.name, spec.low_hz, spec.high_hz, *figures))
+                thirds = _thirds(sds, [epoch for epoch, _ in measured])
+                metrics = self._resample(values).estimate(), self._split(values, sds), thirds
+            result.append(Band(spec.name, spec.low_hz, spec.high_hz, *metrics))
         return tuple(result)
 
     def variability(self) -> Variability:
         settings, epochs = self._settings, self._epochs
-        times_ms = self._grid.times_ms[self._curve_columns]
+        times_ms = self._times.ms[self._curve_columns]
         curve = deepest = deepest_ms = None
         halves = [self._obstacle(len(epochs), window_ms) for window_ms in (_EARLY_MS, _LATE_MS)]
         if len(epochs) >= settings.rolling_min:
@@ -180,7 +180,7 @@ class TtvSummarizer:
                 blocked or whole.estimate(between(times_ms, *window_ms))
                 for blocked, window_ms in zip(halves, (_EARLY_MS, _LATE_MS), strict=True)
             ]
-            if curve and covers(self._grid.times_ms, 0, _LATE_MS[1]):
+            if curve and covers(self._times.ms, 0, _LATE_MS[1]):
                 after = between(times_ms, 0, _LATE_MS[1])
                 at = after.start + int(curve.value[after].argmin())
                 deepest, deepest_ms = float(curve.value[at]), float(times_ms[at])
@@ -193,10 +193,10 @@ class TtvSummarizer:
             deepest=deepest,
             deepest_ms=deepest_ms,
             curve=curve,
-            split=self._split(epochs[:, self._grid.ttv_columns], self._prestim_sd),
+            split=self._split(epochs[:, self._times.ttv_columns], self._prestim_sd),
             cttv=cttv,
             cttv_curve=cttv_curve,
             cttv_split=cttv_split,
-            rt_thirds=_thirds(self._prestim_sd, self._records),
+            rt_thirds=_thirds(self._prestim_sd, self._stored),
             bands=self._bands(),
         )

@@ -6,8 +6,8 @@ from collections import deque
 import numpy as np
 
 from ..arrays import Array
-from ..events import Samples
-from ..notices import Notices
+from ..inputs import Samples
+from ..warning_log import WarningLog
 from .timeline import Timeline
 
 _BUNCHED, _LONG = 0.5, 1.5  # periods between two stamps: within a burst, and before one
@@ -24,8 +24,8 @@ class Bursts:
     Samples with evenly spaced stamps pass at once. What is held depends on the stamps alone, not on the chunks.
     """
 
-    def __init__(self, timeline: Timeline, timestamps: str, notices: Notices) -> None:
-        self._timeline, self._notices, self._period = timeline, notices, timeline.period
+    def __init__(self, timeline: Timeline, timestamps: str, log: WarningLog) -> None:
+        self._timeline, self._log, self._period = timeline, log, timeline.period
         self._off = timestamps == "centred"
         if timestamps == "late":
             timeline.late_from = 0
@@ -115,7 +115,7 @@ class Bursts:
         self._span, self._end, self._in_a_row = span, end, self._in_a_row + 1
         if self._in_a_row == _HABIT and first < self._timeline.late_from:
             self._timeline.late_from = first
-            self._notices.add(
+            self._log.add(
                 f"The EEG is stamped on arrival, in bursts of about {1000 * span:.0f} ms. Samples are dated back from "
                 'each burst\'s end, so labels come one burst later. The setting timestamps = "centred" overrules this.'
             )

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Array
-from ..notices import Notices
+from ..warning_log import WarningLog
 from .timeline import Timeline
 
 FIT = 60.0  # seconds of stamps in the longest fit
@@ -44,10 +44,10 @@ class Placement:
 
 
 class Clock:
-    """Turns times into samples and back, from the first `known` stamps only."""
+    """Turns times into samples and back, from the first `n_available` stamps only."""
 
-    def __init__(self, timeline: Timeline, notices: Notices) -> None:
-        self._timeline, self._notices = timeline, notices
+    def __init__(self, timeline: Timeline, log: WarningLog) -> None:
+        self._timeline, self._log = timeline, log
         self._period = timeline.period
         self._origin: float | None = None
         self._next_check = self._samples(_RATE_CHECK)
@@ -61,14 +61,14 @@ class Clock:
         if self._origin is None and timeline.count >= self._samples(FIT):
             self._origin = self._origin_at(timeline.count)
         while self._next_check <= timeline.count:
-            known, self._next_check = self._next_check, self._next_check + self._samples(_RATE_CHECK)
+            n_available, self._next_check = self._next_check, self._next_check + self._samples(_RATE_CHECK)
             if timeline.stamped:
-                self._check_rate(known)
+                self._check_rate(n_available)
 
-    def _check_rate(self, known: int) -> None:
-        line = self._fit(known - 1, known - self._samples(_RATE_CHECK), known, known)
+    def _check_rate(self, n_available: int) -> None:
+        line = self._fit(n_available - 1, n_available - self._samples(_RATE_CHECK), n_available, n_available)
         if abs(self._period / line.slope - 1) > 0.01 and line.stop - line.start > self._samples(_RATE_CHECK / 2):
-            self._notices.add(
+            self._log.add(
                 f"The EEG claims {1 / self._period:g} Hz but arrives at {1 / line.slope:.1f} Hz. Markers follow the "
                 f"real rate; latencies and frequencies assume the claimed one. --rate {1 / line.slope:.0f} "
                 "corrects them.",
@@ -82,12 +82,12 @@ class Clock:
         least = lateness.min()
         return int((lateness < least + _CATCH_UP / 5).argmax()) if lateness[0] - least > _CATCH_UP else 0
 
-    def _fit(self, sample: int, start: int, stop: int, known: int) -> _Line:
+    def _fit(self, sample: int, start: int, stop: int, n_available: int) -> _Line:
         """Least squares with one slope, and a level for each stretch between gaps. The line of `sample`'s stretch."""
         start = max(min(start, sample), self._timeline.oldest)
         cross = squares = 0.0
         own = None
-        for first, last in pairwise([start, *self._timeline.gaps(start, stop, known), stop]):
+        for first, last in pairwise([start, *self._timeline.gaps(start, stop, n_available), stop]):
             times = self._timeline.times(first, last)
             times = times[self._without_backlog(times) :]
             level, steps = times.mean(), np.arange(len(times)) - (len(times) - 1) / 2
@@ -99,7 +99,7 @@ class Clock:
         first, last, level, steps, centred = own
         slope = float(cross / squares) if squares and cross > 0 else self._period
         jitter = float((centred - slope * steps).std())
-        if known > self._timeline.late_from:
+        if n_available > self._timeline.late_from:
             earlier, slope = self._early_edge(steps, centred, slope)
             level += earlier
         return _Line(first, last, last - 1 - steps[-1], level, slope, jitter)
@@ -112,58 +112,62 @@ class Clock:
         best = np.argmax(levels - _EDGE_DOUBT * np.abs(slopes - self._period) * steps[-1])
         return float(levels[best]), float(slopes[best])
 
-    def _line(self, sample: int, known: int) -> _Line:
+    def _line(self, sample: int, n_available: int) -> _Line:
         """The longest fit that agrees with the shortest: long ones average jitter out, short ones follow drift."""
-        sample = min(sample, known - 1)
-        shortest = _SHORTER_FITS[0 if known > self._timeline.late_from else -1]  # a burst has only one telling stamp
-        short = self._fit(sample, known - self._samples(shortest), known, known)
+        sample = min(sample, n_available - 1)
+        shortest = _SHORTER_FITS[
+            0 if n_available > self._timeline.late_from else -1
+        ]  # a burst has only one telling stamp
+        short = self._fit(sample, n_available - self._samples(shortest), n_available, n_available)
         if short.jitter < 1e-3 * self._period:
             return short
         for seconds in (FIT, *_SHORTER_FITS[:-1]):
-            line = self._fit(sample, known - self._samples(seconds), known, known)
+            line = self._fit(sample, n_available - self._samples(seconds), n_available, n_available)
             if abs(line.time(sample) - short.time(sample)) <= max(short.jitter, self._period / 4):
                 return line
         return short
 
-    def _origin_at(self, known: int) -> float:
+    def _origin_at(self, n_available: int) -> float:
         """When the first sample really was; its own stamp, which is time 0, jitters like any other."""
-        if self._origin is not None and known >= self._samples(FIT):
+        if self._origin is not None and n_available >= self._samples(FIT):
             return self._origin
         if not self._timeline.stamped or self._timeline.oldest:
             return self._origin or 0.0
-        known = min(known, self._samples(FIT))
-        short = self._fit(0, 0, min(known, self._samples(_SHORTER_FITS[-1])), known)
-        origin = self._fit(0, 0, known, known).time(0)
+        n_available = min(n_available, self._samples(FIT))
+        short = self._fit(0, 0, min(n_available, self._samples(_SHORTER_FITS[-1])), n_available)
+        origin = self._fit(0, 0, n_available, n_available).time(0)
         return origin if abs(origin - short.time(0)) <= short.jitter else short.time(0)
 
-    def _placed(self, sample: int | None, time: float, known: int, reason: str | None = None) -> Placement:
-        onset = round((time - self._origin_at(known)) / self._period) * self._period  # whole samples, like `sample`
+    def _placed(self, sample: int | None, time: float, n_available: int, reason: str | None = None) -> Placement:
+        onset = (
+            round((time - self._origin_at(n_available)) / self._period) * self._period
+        )  # whole samples, like `sample`
         return Placement(sample, onset, time, reason)
 
-    def place_time(self, time: float, known: int) -> Placement:
+    def place_time(self, time: float, n_available: int) -> Placement:
         """The sample nearest to a time."""
         timeline = self._timeline
         near = timeline.first_reaching(time)
         if near == timeline.oldest > 0:
             return self._placed(None, time, timeline.count, "late" if time >= 0 else "edge")
-        if not known:
+        if not n_available:
             return Placement(None, time, time, "edge")
-        line = self._line(near, known)
+        line = self._line(near, n_available)
         sample = round(line.centre + (time - line.level) / line.slope)
-        if not 0 <= sample < known:
-            return self._placed(None, time, known, "edge")
+        if not 0 <= sample < n_available:
+            return self._placed(None, time, n_available, "edge")
         if not line.start <= sample < line.stop:
-            return self._placed(min(max(sample, line.start), line.stop), time, known, "gap")
-        return self._placed(sample, line.time(sample), known)
+            return self._placed(min(max(sample, line.start), line.stop), time, n_available, "gap")
+        return self._placed(sample, line.time(sample), n_available)
 
-    def place_sample(self, sample: int, known: int) -> Placement:
+    def place_sample(self, sample: int, n_available: int) -> Placement:
         """The time of a sample."""
         timeline = self._timeline
-        inside = sample if 0 <= sample < known else None
+        inside = sample if 0 <= sample < n_available else None
         reason = "edge" if inside is None else "late" if sample < timeline.oldest else None
         if not timeline.stamped:
             return Placement(inside, sample * self._period, sample * self._period, reason)
         if reason:
             time = timeline.latest + (sample - timeline.count + 1) * self._period
             return self._placed(inside, time, timeline.count, reason)
-        return self._placed(sample, self._line(sample, known).time(sample), known)
+        return self._placed(sample, self._line(sample, n_available).time(sample), n_available)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..buffer import Ring
-from ..notices import Notices
+from ..warning_log import WarningLog
 from . import dropouts
 
 _LONGEST_GAP = 86_400.0  # a larger jump forwards is a change of clock
@@ -16,7 +16,7 @@ _LARGEST_STAMP = 1e11  # seconds; beyond it a stamp is damage, and too coarse to
 
 
 @dataclass
-class Era:
+class ClockSegment:
     """A stretch on one clock of the sender's: time = stamp − offset."""
 
     sample: int
@@ -28,20 +28,20 @@ class Era:
 class Timeline:
     """Times count from the first stamp and run on through resets.
 
-    Every answer depends only on the first `known` samples, never on how many more have been pushed.
+    Every answer depends only on the first `n_available` samples, never on how many more have been pushed.
     """
 
-    def __init__(self, rate_hz: float, gap: float, capacity: int, notices: Notices) -> None:
+    def __init__(self, rate_hz: float, gap: float, capacity: int, log: WarningLog) -> None:
         self.period = 1 / rate_hz
         self._gap = max(gap, 1.5 * self.period, 0.001)
-        self._notices = notices
+        self._log = log
         self._times = Ring(2, capacity)  # as stamped, and their running maximum
         self._last = self.latest = -self.period
         self._breaks: deque[int] = deque([0])  # first samples after a gap that was plain at once
         self._dropouts: deque[int] = deque()  # first samples after a small one
         self._suspects: deque[int] = deque()  # long steps that are not settled yet
-        self._new_era = True
-        self.eras: deque[Era] = deque(maxlen=16)
+        self._new_segment = True
+        self.segments: deque[ClockSegment] = deque(maxlen=16)
         self.stamped = False
         self.late_from = math.inf  # the sample from which stamps are known to err only by being late
 
@@ -66,8 +66,8 @@ class Timeline:
         """The next sample doesn't follow the last one."""
         self._breaks.append(self.count)
         if new_clock:
-            self._new_era = True
-            self.eras.clear()
+            self._new_segment = True
+            self.segments.clear()
 
     def push(self, stamps: Array | None, size: int) -> list[int]:
         """Append `size` samples. Returns the positions among them at which the signal breaks."""
@@ -75,10 +75,10 @@ class Timeline:
         self.stamped |= stamps is not None
         if stamps is None or not np.abs(stamps).max() < _LARGEST_STAMP:
             stamps = self._filled(stamps, size)
-        if self._new_era:
-            self._start_era(stamps[0])
+        if self._new_segment:
+            self._start_segment(stamps[0])
         while len(stamps):
-            times = stamps - self.eras[-1].offset
+            times = stamps - self.segments[-1].offset
             errors = times - np.concatenate([[self._last], times[:-1]]) - self.period
             jumps = np.flatnonzero(np.abs(errors) > self._gap)
             smooth = int(jumps[0]) if len(jumps) else len(times)
@@ -93,7 +93,7 @@ class Timeline:
 
     def _filled(self, stamps: Array | None, size: int) -> Array:
         """Stamps where there are none: on from the last one, at the nominal rate."""
-        offset = 0.0 if self._new_era else self.eras[-1].offset
+        offset = 0.0 if self._new_segment else self.segments[-1].offset
         filled = offset + (round(self._last / self.period) + 1 + np.arange(size)) * self.period
         if stamps is not None:
             filled, previous = stamps.copy(), offset + self._last
@@ -101,25 +101,23 @@ class Timeline:
                 filled[i] = previous = stamp if abs(stamp) < _LARGEST_STAMP else previous + self.period
         return filled
 
-    def _start_era(self, stamp: float) -> None:
-        if self.eras:
-            self.eras[-1].end = self.latest
+    def _start_segment(self, stamp: float) -> None:
+        if self.segments:
+            self.segments[-1].end = self.latest
         self._last = self.latest
-        self.eras.append(Era(self.count, stamp - (self._last + self.period), self._last + self.period))
-        self._new_era = False
+        self.segments.append(ClockSegment(self.count, stamp - (self._last + self.period), self._last + self.period))
+        self._new_segment = False
 
     def _jump(self, by: float, stamp: float) -> None:
         self._breaks.append(self.count)
         if 0 < by < _LONGEST_GAP:
-            self._notices.add(
-                f"The EEG has a gap of {by:.2f} s at {self._last:.1f} s. Trials that touch it are rejected."
-            )
-            self._last = stamp - self.eras[-1].offset - self.period
+            self._log.add(f"The EEG has a gap of {by:.2f} s at {self._last:.1f} s. Trials that touch it are rejected.")
+            self._last = stamp - self.segments[-1].offset - self.period
         else:
-            self._notices.add(
+            self._log.add(
                 f"The EEG's clock jumped by {by:.1f} s at {self._last:.1f} s. Onsets count on as if no time had passed."
             )
-            self._start_era(stamp)
+            self._start_segment(stamp)
 
     def _append(self, times: Array) -> None:
         suspects = dropouts.long_steps(np.concatenate([[self._last], times]), self.period)
@@ -135,7 +133,7 @@ class Timeline:
             at = self._suspects.popleft()
             if self._is_dropout(at, self.count):
                 self._dropouts.append(at)
-                self._notices.add(
+                self._log.add(
                     f"A few samples were lost at {self.times(at, at + 1)[0]:.1f} s. Trials that touch such a dropout "
                     "are rejected; later ones are not reported here.",
                     "dropout",
@@ -148,22 +146,22 @@ class Timeline:
     def _settled_at(self, at: int) -> int:
         return at + round(dropouts.AFTER / self.period)
 
-    def _is_dropout(self, at: int, known: int) -> bool:
-        start, stop = self.unbroken(at, min(known, self._settled_at(at)))
+    def _is_dropout(self, at: int, n_available: int) -> bool:
+        start, stop = self.unbroken(at, min(n_available, self._settled_at(at)))
         start = max(start, at - round(dropouts.BEFORE / self.period))
         return dropouts.is_dropout(self.times(start, stop), at - start, self.period)
 
-    def unbroken(self, sample: int, known: int) -> tuple[int, int]:
+    def unbroken(self, sample: int, n_available: int) -> tuple[int, int]:
         """The buffered samples around this one over which the filters ran without a restart."""
         start = max((b for b in self._breaks if b <= sample), default=0)
-        return max(start, self.oldest), min((b for b in self._breaks if sample < b < known), default=known)
+        return max(start, self.oldest), min((b for b in self._breaks if sample < b < n_available), default=n_available)
 
-    def gaps(self, start: int, stop: int, known: int) -> list[int]:
+    def gaps(self, start: int, stop: int, n_available: int) -> list[int]:
         """The samples after `start` and before `stop` that follow a gap of any size."""
         found = {b for b in self._breaks if start < b < stop}
-        found.update(d for d in self._dropouts if start < d < stop and self._settled_at(d) <= known)
-        first = max(start, known - round(dropouts.AFTER / self.period), self.oldest)
+        found.update(d for d in self._dropouts if start < d < stop and self._settled_at(d) <= n_available)
+        first = max(start, n_available - round(dropouts.AFTER / self.period), self.oldest)
         if self.stamped and first < stop:
             unsettled = (first + dropouts.long_steps(self.times(first, stop), self.period)).tolist()
-            found.update(at for at in unsettled if self._is_dropout(at, known))
+            found.update(at for at in unsettled if self._is_dropout(at, n_available))
         return sorted(found)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.stats import mannwhitneyu
 
-from ...core.arrays import number
-from .waves import Wave
+from ...core.arrays import finite_or_none
+from .waves import ParticipantErp
 
 _What = tuple[str, str | None, str | None, str | None, str]  # condition, state, channel, component, measure
 
@@ -85,7 +85,7 @@ def measures_of(participant: str, group: str, summary: dict[str, Any]) -> Iterat
                 yield Measure(*who, component["state"], component["channel"], component["name"], key, value)
 
 
-def wave_measures(participant: str, group: str, wave: Wave) -> Iterator[Measure]:
+def wave_measures(participant: str, group: str, wave: ParticipantErp) -> Iterator[Measure]:
     for component, values in wave.measures.items():
         for pair in values.items():
             yield Measure(participant, group, wave.condition, wave.state, wave.channel, component, *pair)
@@ -102,7 +102,7 @@ def compare_groups(measures: Sequence[Measure]) -> list[Comparison]:
     for what, by_group in values.items():
         for (name_a, a), (name_b, b) in combinations(by_group.items(), 2):
             medians = [float(np.median(group)) if group else None for group in (a, b)]
-            u, p = map(number, mannwhitneyu(a, b)) if a and b else (None, None)
+            u, p = map(finite_or_none, mannwhitneyu(a, b)) if a and b else (None, None)
             effect = None if u is None else 2 * u / (len(a) * len(b)) - 1
             comparisons.append(Comparison(*what, name_a, name_b, len(a), len(b), medians[0], medians[1], u, p, effect))
     return comparisons

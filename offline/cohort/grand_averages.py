@@ -11,14 +11,14 @@ from ...core.arrays import Array
 from ...run.display.colours import BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION
 from ..report.drawing import legend, over_epoch, row_of_axes, short
 from ..report.page import Html, heading, paragraph, picture
-from .waves import Wave
+from .waves import ParticipantErp
 
 _COLOURS = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY)
 _STYLES = [(colour, line) for line in ("-", "--", ":") for colour in _COLOURS]
 _PER_ROW, _MOST_DRAWN = 3, 24
 
 
-def grand_average(waves: Sequence[Wave]) -> tuple[Array, Array, Array | None]:
+def grand_average(waves: Sequence[ParticipantErp]) -> tuple[Array, Array, Array | None]:
     """The times, the mean, and its standard error between participants, each of whom counts the same.
 
     The times are those of the fastest recording that all of them cover. The others are interpolated.
@@ -30,7 +30,7 @@ def grand_average(waves: Sequence[Wave]) -> tuple[Array, Array, Array | None]:
     return times, each.mean(axis=0), each.std(axis=0, ddof=1) / np.sqrt(len(each)) if len(each) > 1 else None
 
 
-def _draw(axes: Axes, by_group: Mapping[str, Sequence[Wave]], groups: Sequence[str]) -> None:
+def _draw(axes: Axes, by_group: Mapping[str, Sequence[ParticipantErp]], groups: Sequence[str]) -> None:
     for group, (colour, line) in zip(groups, cycle(_STYLES)):
         if waves := by_group.get(group):
             times, mean, error = grand_average(waves)
@@ -43,9 +43,9 @@ def _draw(axes: Axes, by_group: Mapping[str, Sequence[Wave]], groups: Sequence[s
     legend(axes)
 
 
-def grand_averages(waves: Sequence[tuple[str, Wave]], groups: Sequence[str]) -> Iterator[Html]:
+def grand_averages(waves: Sequence[tuple[str, ParticipantErp]], groups: Sequence[str]) -> Iterator[Html]:
     """`waves` are all participants', each with its group."""
-    found = defaultdict[tuple[str, str | None, str], dict[str, list[Wave]]](lambda: defaultdict(list))
+    found = defaultdict[tuple[str, str | None, str], dict[str, list[ParticipantErp]]](lambda: defaultdict(list))
     for group, wave in waves:
         if wave.values:
             found[wave.channel, wave.state, wave.condition][group].append(wave)

@@ -11,10 +11,10 @@ from ...run.display.phrases import figure, p_clause, p_text
 from ..report.drawing import report_style, row_of_axes, short
 from ..report.page import Html, bullets, document, heading, paragraph, picture, table
 from .comparison import Comparison, Measure
-from .fairness import too_small
+from .confounds import too_small
 from .grand_averages import grand_averages
 from .members import Member
-from .waves import Wave
+from .waves import ParticipantErp
 
 _TITLES = {
     "sum_epsilon": "Σε",
@@ -62,7 +62,7 @@ def _parts(
     measures: Sequence[Measure],
     comparisons: Sequence[Comparison],
     warnings: Sequence[str],
-    waves: Sequence[tuple[Member, Wave]],
+    waves: Sequence[tuple[Member, ParticipantErp]],
 ) -> Iterator[Html]:
     unit = waves[0][1].unit if waves else ""
     sizes = Counter(member.group for member in members)
@@ -141,7 +141,7 @@ def group_report(
     measures: Sequence[Measure],
     comparisons: Sequence[Comparison],
     warnings: Sequence[str],
-    waves: Sequence[tuple[Member, Wave]],
+    waves: Sequence[tuple[Member, ParticipantErp]],
 ) -> str:
     with report_style():
         return document(f"erpwatch cohort: {title}", _parts(members, measures, comparisons, warnings, waves))

@@ -13,11 +13,11 @@ from ...core.settings import PATH_SETTINGS, layer_settings
 from ...run.recording.run_folder import FINAL_SUMMARY, REPORT, choose_folder, replace_file
 from ...run.recording.text import table_line
 from .comparison import Comparison, Measure, compare_groups, measures_of, wave_measures
-from .fairness import confounds, equalize_epsilon, faulty_in, too_small
+from .confounds import confounds, equalize_epsilon, faulty_in, too_small
 from .group_report import group_report
 from .job import EPSILON_GROWTH, PARTIAL, WAVES, Failure, Job, do_job
 from .members import read_members
-from .waves import Wave
+from .waves import ParticipantErp
 from .workers import Outcomes, in_processes, on_cluster
 
 MEASURES, GROUPS, RUNS = "cohort.tsv", "groups.tsv", "runs"
@@ -42,7 +42,9 @@ def _gather(title: str, folder: Path, jobs: Sequence[Job], failures: dict[str, F
     for job, summary in zip(done, summaries, strict=True):
         measures += measures_of(job.member.participant, job.member.group, summary)
         warnings += [f"{job.member.participant}: {message}" for message in summary["warnings"]]
-    waves = [(job.member, Wave(**own)) for job in done for own in json.loads((job.folder / WAVES).read_bytes())]
+    waves = [
+        (job.member, ParticipantErp(**own)) for job in done for own in json.loads((job.folder / WAVES).read_bytes())
+    ]
     measures += [found for member, wave in waves for found in wave_measures(member.participant, member.group, wave)]
     unfair = [*too_small(Counter(job.member.group for job in done)), *confounds(measures)]
     if len({frozenset(summary["eeg_channels"]) - faulty_in(summary) for summary in summaries}) > 1:

@@ -14,7 +14,7 @@ from ...core.summary import ComponentSummary, ContrastSummary, Summary
 
 
 @dataclass(frozen=True)
-class Wave:
+class ParticipantErp:
     """The mean of a condition, or the difference wave of a contrast, on one labelled channel."""
 
     condition: str
@@ -75,7 +75,7 @@ def _of_contrast(contrast: ContrastSummary, summary: Summary, components: Sequen
     return measures
 
 
-def waves_of(summary: Summary, components: Sequence[Component]) -> Iterator[Wave]:
+def waves_of(summary: Summary, components: Sequence[Component]) -> Iterator[ParticipantErp]:
     """From the final pass. Discovered components are left out: their windows differ from person to person."""
     axis = summary.unit, float(summary.times_ms[0]), summary.rate_hz
 
@@ -90,7 +90,9 @@ def waves_of(summary: Summary, components: Sequence[Component]) -> Iterator[Wave
                 for found in condition.components_on(channel)
                 if not found.discovered
             }
-            yield Wave(name, channel.state, channel.channel, *axis, listed(channel.mean_uv), measures)
+            yield ParticipantErp(name, channel.state, channel.channel, *axis, listed(channel.mean_uv), measures)
     for contrast in summary.contrasts:
         measures = _of_contrast(contrast, summary, components)
-        yield Wave(contrast.name, contrast.state, contrast.channel, *axis, listed(contrast.difference_uv), measures)
+        yield ParticipantErp(
+            contrast.name, contrast.state, contrast.channel, *axis, listed(contrast.difference_uv), measures
+        )

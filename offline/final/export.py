@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...core.arrays import Array, between
-from ...core.epochs.analysis import Analysis
+from ...core.context import RunContext
 from ...core.epochs.trial import Listener, Remainder, Trial
 from ...core.markers.conditions import split_contrast
-from ...core.signal.channels import site_of
+from ...core.signal.channel_types import site_of
 from ...run.display.scalp import scalp_positions, standard_montage
 from .fif_samples import LARGEST, fill_in
 from .result import EpochData, FinalResult
@@ -26,10 +26,10 @@ _ADDED_LATER = ("matched_p", "matched_evidence", "mean_uv")  # they follow all t
 class EpochStore(Listener):
     """Every complete epoch on all channels, for as long as they stay under the limit."""
 
-    def __init__(self, analysis: Analysis) -> None:
-        self._montage, self._settings = analysis.montage, analysis.settings
+    def __init__(self, context: RunContext) -> None:
+        self._channel_map, self._settings = context.channel_map, context.settings
         self.warnings: list[str] = []  # of the final pass alone
-        self._order = np.argsort(self._montage.columns)  # back to the source's order
+        self._order = np.argsort(self._channel_map.columns)  # back to the source's order
         self._places = np.argsort(self._order)
         self._epochs: dict[int, Array] | None = {} if self._settings.export else None
 
@@ -49,8 +49,8 @@ class EpochStore(Listener):
     def finished(self) -> EpochData | None:
         if not self._epochs:
             return None
-        names = tuple(self._montage.names[row] for row in self._order)
-        kinds = tuple("eeg" if name in self._montage.eeg_names else "eog" for name in names)
+        names = tuple(self._channel_map.names[row] for row in self._order)
+        kinds = tuple("eeg" if name in self._channel_map.eeg_names else "eog" for name in names)
         epochs, self._epochs = self._epochs, None
         return EpochData(tuple(epochs.values()), names, kinds, tuple(epochs))
 

@@ -17,7 +17,7 @@ Progress = Callable[[str, float], None]  # a step's name, and how much of it is 
 
 
 def listening(epocher: Epocher, averages: Mapping[str, ConditionAverages] | None = None) -> Hindsight:
-    epocher.listeners.append(hindsight := Hindsight(epocher.analysis, averages))
+    epocher.listeners.append(hindsight := Hindsight(epocher.context, averages))
     return hindsight
 
 
@@ -34,13 +34,13 @@ class FinalPass:
     ) -> None:
         """A `hindsight` that is given is listening already."""
         self._epocher, self._sources, self._start, self._origin = epocher, sources, start, origin or Origin()
-        self._hindsight, self._store = hindsight or listening(epocher), EpochStore(epocher.analysis)
+        self._hindsight, self._store = hindsight or listening(epocher), EpochStore(epocher.context)
         epocher.listeners.append(self._store)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Those of the run so far."""
-        return self._epocher.analysis.notices.all()
+        return self._epocher.context.log.all()
 
     def result(self, progress: Progress = lambda *_: None) -> FinalResult:
         status = replace(self._epocher.status(), warnings=(*self.warnings, *self._store.warnings))

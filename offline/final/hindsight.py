@@ -3,11 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 
-from ...core.epochs.analysis import Analysis
+from ...core.context import RunContext
 from ...core.epochs.trial import Listener, Onset, Remainder, Status, Trial
-from ...core.events import Control, Edit
+from ...core.inputs import Control, WindowChange
 from ...core.results import TrialResult
-from ...core.scoring.hindsight import HindsightScorer
+from ...core.scoring.leave_one_out import LeaveOneOutScorer
 from ...core.summaries.averages import ConditionAverages, averages_by_condition
 from ...core.summaries.contrasts import Contrasts
 from ...core.summaries.estimates import summarize
@@ -29,17 +29,17 @@ class Concluding(ABC):
 
 
 class Hindsight(Listener, Concluding):
-    def __init__(self, analysis: Analysis, averages: Mapping[str, ConditionAverages] | None = None) -> None:
+    def __init__(self, context: RunContext, averages: Mapping[str, ConditionAverages] | None = None) -> None:
         """`averages` are those of a labeller that listens before it, from the same first trial."""
-        self._settings, self._scorer = analysis.settings, HindsightScorer(analysis)
-        self._averages = averages_by_condition(analysis) if averages is None else averages
+        self._settings, self._scorer = context.settings, LeaveOneOutScorer(context)
+        self._averages = averages_by_condition(context) if averages is None else averages
         self._totals: dict[str, ConditionTotals] = {}
         self._growths: dict[tuple[str, bool, str | None], EpsilonGrowth] = {}
         self._rows: list[TrialResult] | None = None
 
-    def on_control(self, control: Control, bad_rows: frozenset[int]) -> None:
-        self._scorer.bad_rows = bad_rows
-        if isinstance(control, Edit):
+    def on_control(self, control: Control, bads: frozenset[int]) -> None:
+        self._scorer.bads = bads
+        if isinstance(control, WindowChange):
             self._scorer.edit(control)
 
     def on_upcoming(self, onset: Onset) -> None:
@@ -47,7 +47,7 @@ class Hindsight(Listener, Concluding):
             self._scorer.add_null(null)
 
     def on_remainder(self, trial: Trial, remainder: Remainder) -> None:
-        averages = self._averages[name := trial.cue.condition]
+        averages = self._averages[name := trial.event.condition]
         if name not in self._totals:
             self._totals[name] = ConditionTotals(self._settings, averages, None)
         self._scorer.add(trial, remainder, averages.open(trial))
@@ -79,7 +79,7 @@ class Hindsight(Listener, Concluding):
             summary,
             tuple(rows),
             contrast_rows,
-            {trial.number: trial.cue.rt_ms for trial, _ in scorer.trials if trial.cue.rt_ms is not None},
+            {trial.number: trial.event.rt_ms for trial, _ in scorer.trials if trial.event.rt_ms is not None},
             {name: self._averages[name].means_uv() for name in self._totals},
             tuple(self._growths.values()),
         )

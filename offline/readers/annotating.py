@@ -7,24 +7,24 @@ from dataclasses import replace
 from itertools import pairwise
 
 from ...core.errors import listing
-from ...core.events import Break, Event, Marker, Samples, State
+from ...core.inputs import Break, Input, Marker, Samples, State
 from ...core.settings import Settings
 from ..tables.annotations import Annotation, sort_annotations
 from .recording import Recording
 
 
-def _with_breaks(events: Iterator[Event], breaks: Sequence[int]) -> Iterator[Event]:
+def _with_breaks(inputs: Iterator[Input], breaks: Sequence[int]) -> Iterator[Input]:
     count = 0
-    for event in events:
-        if not isinstance(event, Samples):
-            yield event
+    for item in inputs:
+        if not isinstance(item, Samples):
+            yield item
             continue
-        end = count + len(event.data)
+        end = count + len(item.data)
         inside = breaks[bisect.bisect_left(breaks, count) : bisect.bisect_left(breaks, end)]
         for start, stop in pairwise(sorted({count, *inside, end})):
             if start in inside:
                 yield Break()
-            yield event.part(slice(start - count, stop - count))
+            yield item.part(slice(start - count, stop - count))
         count = end
 
 
@@ -52,18 +52,18 @@ def annotate(
     bad = [(sample_from(entry.onset), sample_from(entry.end)) for entry in found.bad_stretches]
     stretches = {*facts.bad_stretches, *((start, max(stop, start + 1)) for start, stop in bad)}
 
-    def events() -> Iterator[Event]:
+    def inputs() -> Iterator[Input]:
         yield from found.states
         yield from markers
         replaced = (Marker, State) if found.states else Marker
-        yield from _with_breaks((event for event in recording.events() if not isinstance(event, replaced)), breaks)
+        yield from _with_breaks((item for item in recording.inputs() if not isinstance(item, replaced)), breaks)
 
     return replace(
         recording,
         markers=markers,
         states=tuple(found.states) or recording.states,
         warnings=(*recording.warnings, *found.notes),
-        events=events,
+        inputs=inputs,
         facts=replace(facts, bad_stretches=tuple(sorted(stretches))),
     )
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from ...core.events import Marker
+from ...core.inputs import Marker
 
 
 @dataclass(frozen=True)

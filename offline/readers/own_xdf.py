@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...core.errors import InputError
-from ...core.events import Event, Marker, Samples, State
-from ...core.notices import Notices
+from ...core.inputs import Input, Marker, Samples, State
 from ...core.settings import Settings
+from ...core.warning_log import WarningLog
 from ...run.recording.decoder import Decoder
 from ...run.recording.xdf import XdfReader
 from .recording import Recording
@@ -30,32 +30,32 @@ def damage_notes(name: str, reader: XdfReader) -> list[str]:
     return notes
 
 
-def _events(reader: XdfReader, decoder: Decoder) -> Iterator[Event]:
+def _inputs(reader: XdfReader, decoder: Decoder) -> Iterator[Input]:
     for packet in reader.packets():
         yield from decoder.decode(packet)
     yield from decoder.finish()
 
 
 def read_own_xdf(path: Path, settings: Settings) -> Recording:
-    notices = Notices()
-    decoder = Decoder(settings, notices.add)
+    log = WarningLog()
+    decoder = Decoder(settings, log.add)
     markers, states, samples = [], [], 0
     with path.open("rb") as file:
         reader = XdfReader(file)
-        for event in _events(reader, decoder):
-            if isinstance(event, Samples):
-                samples += len(event.data)
-            elif isinstance(event, Marker):
-                markers.append(event)
-            elif isinstance(event, State):
-                states.append(event)
-    if decoder.layout is None:
+        for item in _inputs(reader, decoder):
+            if isinstance(item, Samples):
+                samples += len(item.data)
+            elif isinstance(item, Marker):
+                markers.append(item)
+            elif isinstance(item, State):
+                states.append(item)
+    if decoder.source_info is None:
         cause = "the description of its EEG is damaged" if reader.orphans else "the run ended before any was written"
         raise InputError(f"{path} holds no EEG that can be read: {cause}.")
 
-    def events() -> Iterator[Event]:
+    def inputs() -> Iterator[Input]:
         with path.open("rb") as file:
-            yield from _events(XdfReader(file), Decoder(settings, lambda _: None))
+            yield from _inputs(XdfReader(file), Decoder(settings, lambda _: None))
 
-    notes = (*notices.all(), *damage_notes(path.name, reader))
-    return Recording(path.name, "XDF", decoder.layout, samples, tuple(markers), tuple(states), notes, events)
+    notes = (*log.all(), *damage_notes(path.name, reader))
+    return Recording(path.name, "XDF", decoder.source_info, samples, tuple(markers), tuple(states), notes, inputs)

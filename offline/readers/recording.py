@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from ...core.events import Event, Layout, Marker, Samples, State
+from ...core.inputs import Input, Marker, Samples, SourceInfo, State
 from ...core.markers.triggers import TriggerEdges
 from ...core.settings import Settings
-from ...core.signal.montage import typed_channels
-from ...core.signal.opening import judged
+from ...core.signal.channel_map import typed_channels
+from ...core.signal.channel_probe import probed
 from .facts import FileFacts
 
 _PIECE = 4.0  # seconds of samples that a reader gives at a time
@@ -18,35 +18,35 @@ _PIECE = 4.0  # seconds of samples that a reader gives at a time
 class Recording:
     """What a file holds. Samples and onsets count from this file's first sample.
 
-    `events()` starts from the beginning each time it is called. It gives the samples in pieces of a few seconds
+    `inputs()` starts from the beginning each time it is called. It gives the samples in pieces of a few seconds
     and the `Break`s between them, and each marker and state no later than the piece that it falls in.
     Trigger channels stay among the samples, with the kind "stim": the engine finds their markers.
     """
 
     name: str  # the file's name, for people
     format: str
-    layout: Layout  # with the source's own rate; 0 where it has none
+    source_info: SourceInfo  # with the source's own rate; 0 where it has none
     samples: int
     markers: tuple[Marker, ...]
     states: tuple[State, ...]
     warnings: tuple[str, ...]
-    events: Callable[[], Iterator[Event]]
+    inputs: Callable[[], Iterator[Input]]
     facts: FileFacts = field(default_factory=FileFacts)
 
     def marker_counts(self, settings: Settings) -> Counter[str]:
         """Of the markers, and of those in trigger channels, which takes a pass through the samples."""
         counts = Counter(marker.code for marker in self.markers)
         left_out = {name.casefold() for name in (*settings.bad, *settings.channel)}
-        layout = judged(self.layout, settings.rate_hz, self.events())
+        source_info = probed(self.source_info, settings.rate_hz, self.inputs())
         triggers = {
-            column: TriggerEdges.of(settings, settings.rate_hz or layout.rate_hz)
-            for column, channel in enumerate(typed_channels(layout, settings))
+            column: TriggerEdges.of(settings, settings.rate_hz or source_info.rate_hz)
+            for column, channel in enumerate(typed_channels(source_info, settings))
             if channel.kind == "stim" and channel.name.casefold() not in left_out
         }
-        for event in self.events() if triggers else ():
-            if isinstance(event, Samples):
+        for item in self.inputs() if triggers else ():
+            if isinstance(item, Samples):
                 for column, edges in triggers.items():
-                    counts.update(code for _, code in edges.push(event.data[:, column]))
+                    counts.update(code for _, code in edges.push(item.data[:, column]))
         counts.update(code for edges in triggers.values() for _, code in edges.finish())
         return counts
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from ...core.events import Channel, Layout
+from ...core.inputs import Channel, SourceInfo
 from ...core.settings import Settings
-from ...core.signal.montage import typed_channels
+from ...core.signal.channel_map import typed_channels
 
 
 def are_triggers(channels: Sequence[Channel], settings: Settings) -> list[bool]:
-    typed = typed_channels(Layout(tuple(channels), 0), settings)
+    typed = typed_channels(SourceInfo(tuple(channels), 0), settings)
     as_eeg = {name.strip().casefold() for name in settings.channel}
     return [c.kind == "stim" and c.name.casefold() not in as_eeg for c in typed]

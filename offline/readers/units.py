@@ -2,7 +2,7 @@
 
 import re
 
-from ...core.signal.channels import microvolts_per
+from ...core.signal.channel_types import microvolts_per
 
 UNIT_NAMES = {1e6: "V", 1e3: "mV", 1.0: "uV", 1e-3: "nV"}  # by their size in µV
 _MICRO = re.compile(rb"\xc2\xb5|\xce\xbc|\x83\xca|\xa6\xcc|[\xb5\xe6]")  # UTF-8, Shift JIS, GBK, Windows, DOS

@@ -17,10 +17,10 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError, listing
-from ...core.events import Event, Marker, Samples, State
+from ...core.inputs import Input, Marker, Samples, State
 from ...core.settings import Settings
 from ...run.recording import xdf
-from ...run.recording.choosing import Sighting, choose
+from ...run.recording.choosing import FoundStream, choose
 from ...run.recording.decoder import StateReader
 from ...run.recording.marker_reader import MarkerReader
 from ...run.recording.packets import Header
@@ -53,9 +53,11 @@ class _Survey:
                     self.facts = FileFacts(start.replace(tzinfo=None), start.astimezone(UTC) if start.tzinfo else None)
 
 
-def _sighting(h: Header) -> Sighting:
+def _sighting(h: Header) -> FoundStream:
     text = h.value_format == "string"
-    return Sighting(h.name, h.kind, len(h.layout.channels), h.layout.rate_hz, text, h.source_id, uid=str(h.stream))
+    return FoundStream(
+        h.name, h.kind, len(h.source_info.channels), h.source_info.rate_hz, text, h.source_id, uid=str(h.stream)
+    )
 
 
 def _stamps(chunks: XdfChunks, survey: _Survey, header: Header) -> Array:
@@ -73,7 +75,7 @@ def _stamps(chunks: XdfChunks, survey: _Survey, header: Header) -> Array:
 
 def _pieces(chunks: XdfChunks, header: Header, stamps: Array) -> Iterator[Samples]:
     """Of one length, however the recorder cut its chunks."""
-    step, start, held, count = piece_length(header.layout.rate_hz), 0, [], 0
+    step, start, held, count = piece_length(header.source_info.rate_hz), 0, [], 0
     for _, values in chunks.samples(header):
         held.append(values)
         count += len(values)
@@ -105,7 +107,7 @@ def _read_foreign(path: Path, settings: Settings) -> Recording:
         if (lost := survey.claimed[number] - size) > 0:
             notes.append(f'{path.name} is damaged: {lost:,} samples of "{headers[number].name}" are left out.')
 
-    def content(stream: Sighting) -> tuple[Array, Array]:
+    def content(stream: FoundStream) -> tuple[Array, Array]:
         loaded = streams[int(stream.uid)]
         return loaded["time_stamps"], np.asarray(loaded["time_series"], object if stream.text else None)
 
@@ -128,7 +130,7 @@ def _read_foreign(path: Path, settings: Settings) -> Recording:
     ]
     timed.sort(key=lambda pair: pair[0])
 
-    def events() -> Iterator[Event]:
+    def inputs() -> Iterator[Input]:
         done = end = 0
         for piece in _pieces(chunks, header, stamps):
             end += len(piece.data)
@@ -137,10 +139,10 @@ def _read_foreign(path: Path, settings: Settings) -> Recording:
                 done += 1
             yield piece
 
-    markers = tuple(event for _, event in timed if isinstance(event, Marker))
-    states = tuple(event for _, event in timed if isinstance(event, State))
+    markers = tuple(item for _, item in timed if isinstance(item, Marker))
+    states = tuple(item for _, item in timed if isinstance(item, State))
     notes = tuple(dict.fromkeys(notes))
-    return Recording(path.name, "XDF", header.layout, len(stamps), markers, states, notes, events, survey.facts)
+    return Recording(path.name, "XDF", header.source_info, len(stamps), markers, states, notes, inputs, survey.facts)
 
 
 def read_xdf(path: Path, settings: Settings) -> Recording:
@@ -173,5 +175,5 @@ def read_xdfz(path: Path, settings: Settings) -> Recording:
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
-    weakref.finalize(recording.events, shutil.rmtree, folder, ignore_errors=True)
+    weakref.finalize(recording.inputs, shutil.rmtree, folder, ignore_errors=True)
     return replace(recording, warnings=(*notes, *recording.warnings))

@@ -24,8 +24,8 @@ def _is_sound(tag: int, content: bytes) -> bool:
 def _numbers(content: bytes, header: Header, last_stamp: float) -> tuple[Array, Array] | None:
     """A chunk's stamps and values, or None if it is damaged. A sample without a stamp is one period after the last."""
     count, at = xdf.claimed_samples(content), 5 + content[4]
-    dtype, channels = np.dtype(DTYPES[header.value_format]), len(header.layout.channels)
-    width, period = channels * dtype.itemsize, 1 / header.layout.rate_hz if header.layout.rate_hz > 0 else 0.0
+    dtype, channels = np.dtype(DTYPES[header.value_format]), len(header.source_info.channels)
+    width, period = channels * dtype.itemsize, 1 / header.source_info.rate_hz if header.source_info.rate_hz > 0 else 0.0
     if len(content) - at == count * (9 + width):
         samples = np.frombuffer(content, xdf.sample_type(dtype, channels), -1, at)
         return (samples["stamp"], samples["values"]) if samples["stamp_bytes"].all() else None

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.events import Channel, Layout
+from ...core.inputs import Channel, SourceInfo
 from ...run.recording import xdf
 from ...run.recording.packets import Chunk, make_header
 
@@ -61,7 +61,7 @@ def synchronize(stamps: Array, offsets: Sequence[bytes], footer: bytes, name: st
     shown = [start + _outline(stamps[start : start + _BLOCK]) for start in starts]
     stated = int(found[0]) if (found := _COUNT.search(footer)) else len(stamps)
     stream, doubtful = struct.pack("<I", 1), {stated // _BLOCK} if stated < len(stamps) else set()
-    header = xdf.encode(make_header(1, "eeg", "stamps", "int8", Layout((Channel(""),), 0)))
+    header = xdf.encode(make_header(1, "eeg", "stamps", "int8", SourceInfo((Channel(""),), 0)))
     clock = [xdf.chunk_of(xdf.CLOCK_OFFSET, stream + content[4:]) for content in offsets]
     whole: set[int] = set()
     while True:
@@ -101,12 +101,12 @@ class Arrivals:
         ]
 
     def positions(self, times: Iterable[float]) -> list[int]:
-        eras, positions, era, previous = self._eras, [], 0, -np.inf
+        segments, positions, segment, previous = self._eras, [], 0, -np.inf
         for time in times:
-            if time < previous - self._gap or not eras[era][1][0] <= time <= eras[era][1][-1]:
-                ahead = range(era + 1, min(era + 20, len(eras)))
-                era = next((i for i in ahead if eras[i][1][0] <= time <= eras[i][1][-1]), era)
-            start, latest = eras[era]
+            if time < previous - self._gap or not segments[segment][1][0] <= time <= segments[segment][1][-1]:
+                ahead = range(segment + 1, min(segment + 20, len(segments)))
+                segment = next((i for i in ahead if segments[i][1][0] <= time <= segments[i][1][-1]), segment)
+            start, latest = segments[segment]
             positions.append(start + min(int(latest.searchsorted(time)), len(latest) - 1))
             previous = time
         return positions

@@ -12,9 +12,9 @@ from ...core.summary import (
     ConditionSummary,
     ContrastSummary,
     Estimate,
-    Rate,
-    Split,
-    Thirds,
+    LabelRates,
+    MedianSplit,
+    RtTertiles,
 )
 from ...run.display.findings import findings
 from ...run.display.phrases import (
@@ -41,11 +41,11 @@ _MOST_DRAWN = 16  # conditions × channels × states with figures; the others ge
 _MOST_STRETCHES = 200
 
 
-def _thirds(thirds: Thirds) -> str:
+def _thirds(thirds: RtTertiles) -> str:
     return "n/a" if thirds.p is None else f"{thirds.low_rt_ms:.0f} / {thirds.high_rt_ms:.0f} ms, p {p_text(thirds.p)}"
 
 
-def _responded(rate: ComponentSummary | Rate) -> str:
+def _responded(rate: ComponentSummary | LabelRates) -> str:
     return "n/a" if rate.responded_share_low is None else f"≥ {at_least(rate.responded_share_low)}"
 
 
@@ -54,7 +54,9 @@ def _setting_text(value: object) -> str:
 
 
 def _variability_table(channel: ChannelSummary) -> Html:
-    def line(name: str, whole: Estimate, split: Split | None = None, thirds: Thirds | None = None) -> list[str]:
+    def line(
+        name: str, whole: Estimate, split: MedianSplit | None = None, thirds: RtTertiles | None = None
+    ) -> list[str]:
         halves = (
             ["n/a" if half.value is None else interval(half, 0) for half in (split.low, split.high)]
             if split
@@ -324,7 +326,7 @@ class _Report:
         for index, contrast in enumerate(summary.contrasts):
             yield from self._contrast(contrast, drawn=index < _MOST_DRAWN)
         yield from session.electrodes(summary)
-        yield from session.journal(summary)
+        yield from session.annotations(summary)
         for name, condition in summary.conditions.items():
             yield from self._condition(name, condition)
         yield heading(2, "Settings")

@@ -26,7 +26,7 @@ def electrodes(summary: Summary) -> Iterator[Html]:
         yield paragraph("Those that were mostly not good are left out of Σε, N_m and the front/back ratio.", note=True)
 
 
-def journal(summary: Summary) -> Iterator[Html]:
+def annotations(summary: Summary) -> Iterator[Html]:
     entries = [(note.onset, f"Note: {note.text}") for note in summary.notes]
     entries += [(action.onset, action.text) for action in summary.actions]
     if entries:

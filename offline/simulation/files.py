@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.events import Channel, Layout, Samples
-from ...core.signal.montage import check_size
+from ...core.inputs import Channel, Samples, SourceInfo
+from ...core.signal.channel_map import check_size
 from ...run.recording import xdf
 from ...run.recording.packets import Chunk, Offset, Role, make_header
 from ...run.recording.text import table_line
@@ -18,9 +18,9 @@ from .simulator import Participant, SimulatedTrial, Simulation
 def _write_fif(recording: Recording, path: Path) -> None:
     import mne
 
-    channels, rate_hz = recording.layout.channels, recording.layout.rate_hz
+    channels, rate_hz = recording.source_info.channels, recording.source_info.rate_hz
     info = mne.create_info([c.name for c in channels], rate_hz, [c.kind for c in channels])  # pyright: ignore[reportArgumentType]
-    data = np.concatenate([event.data for event in recording.events() if isinstance(event, Samples)])
+    data = np.concatenate([item.data for item in recording.inputs() if isinstance(item, Samples)])
     raw = mne.io.RawArray(data.T * 1e-6, info, verbose="error")
     ends = [state.onset or 0.0 for state in recording.states[1:]] + [recording.samples / rate_hz]
     notes = [((m.sample or 0) / rate_hz, 0.0, m.code) for m in recording.markers]
@@ -33,27 +33,27 @@ def _write_fif(recording: Recording, path: Path) -> None:
 
 
 def _write_xdf(recording: Recording, path: Path) -> None:
-    rate_hz, count = recording.layout.rate_hz, 0
+    rate_hz, count = recording.source_info.rate_hz, 0
     texts: dict[Role, list[tuple[float, str]]] = {
         "markers": [((marker.sample or 0) / rate_hz, marker.code) for marker in recording.markers],
         "states": [(state.onset or 0.0, state.name or "?") for state in recording.states],
     }
     with path.open("wb") as file:
-        file.write(xdf.file_start() + xdf.encode(make_header(1, "eeg", "simulated", "float32", recording.layout)))
+        file.write(xdf.file_start() + xdf.encode(make_header(1, "eeg", "simulated", "float32", recording.source_info)))
         file.write(xdf.encode(Offset(1, 0.0, 0.0)))
         for number, (role, entries) in enumerate(texts.items(), 2):
             if entries:
-                header = make_header(number, role, f"simulated-{role}", "string", Layout((Channel(role),), 0))
+                header = make_header(number, role, f"simulated-{role}", "string", SourceInfo((Channel(role),), 0))
                 chunk = Chunk(
                     number, np.array([e[0] for e in entries]), np.array([[e[1].encode()] for e in entries], object)
                 )
                 file.write(b"".join(map(xdf.encode, (header, Offset(number, 0.0, 0.0), chunk))))
-        for event in recording.events():
-            if isinstance(event, Samples):
+        for item in recording.inputs():
+            if isinstance(item, Samples):
                 file.write(
-                    xdf.encode(Chunk(1, (count + np.arange(len(event.data))) / rate_hz, event.data.astype(np.float32)))
+                    xdf.encode(Chunk(1, (count + np.arange(len(item.data))) / rate_hz, item.data.astype(np.float32)))
                 )
-                count += len(event.data)
+                count += len(item.data)
 
 
 def write_simulation(participant: Participant, path: Path) -> tuple[Path, Path]:

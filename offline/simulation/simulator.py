@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import iirpeak, lfilter
 
 from ...core.arrays import Array
-from ...core.events import Channel, Event, Layout, Marker, Samples, State
+from ...core.inputs import Channel, Input, Marker, Samples, SourceInfo, State
 from ..readers.recording import Recording
 
 # x to the right and y to the nose, in the order in which channels are taken
@@ -109,7 +109,7 @@ class Simulation:
         sites = dict(list((_SITES | extra).items())[: who.channels])
         self._xy = np.array(list(sites.values()), float)
         names = [(name, "eeg") for name in sites] + [("EOG", "eog")] + [("ECG", "ecg")] * who.sleep
-        self._layout = Layout(tuple(Channel(name, kind, "uV") for name, kind in names), who.rate_hz)
+        self._source_info = SourceInfo(tuple(Channel(name, kind, "uV") for name, kind in names), who.rate_hz)
         cycle = [stage for stage, share in _CYCLE for _ in range(share)]
         epochs = int(np.ceil(who.duration / _EPOCH))
         per_cycle = min(epochs, 180)  # 90 minutes, or the whole of a shorter night
@@ -206,9 +206,9 @@ class Simulation:
         stages = self._stages
         states = tuple(State(s, onset=i * _EPOCH) for i, s in enumerate(stages) if not i or s != stages[i - 1])
 
-        def events() -> Iterator[Event]:
+        def inputs() -> Iterator[Input]:
             yield from states
             yield from markers
             yield from map(Samples, self._blocks())
 
-        return Recording("simulated", "simulated", self._layout, self._size, markers, states, (), events)
+        return Recording("simulated", "simulated", self._source_info, self._size, markers, states, (), inputs)

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from ...core.codes import STAGES, state_name
 from ...core.errors import listing
-from ...core.events import State
+from ...core.inputs import State
 from ...core.markers.conditions import is_claimed
 from ...core.settings import Settings
 from .stages import SHORTEST_EPOCH, is_stage, on_grid, says_stage, stage_name, to_states

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from ...core.codes import STAGES, stage_codes, state_name
 from ...core.errors import InputError, listing
-from ...core.events import State
+from ...core.inputs import State
 from ...core.settings import Settings
 from .clock_times import DAY, ClockTime
 from .edf_file import SIGNATURE, open_edf, read_edf_text

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from ...core.codes import STAGES, state_name
-from ...core.events import State
+from ...core.inputs import State
 from .clock_times import ClockTime
 
 SHORTEST_EPOCH = 4.0  # seconds; anything briefer is an event

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.signal.channels import site_of
+from ...core.signal.channel_types import site_of
 
 
 @lru_cache(maxsize=1)

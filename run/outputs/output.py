@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 from ...core.arrays import Array
-from ...core.events import Control
+from ...core.inputs import Control
 from ...core.results import ContrastResult, EarlyVerdict, TrialResult
 from ...core.settings import Settings
 from ...core.summary import Summary

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ...core.summary import Summary
-from ..recording.text import plain
+from ..recording.text import to_jsonable
 
 _CURVE = 16  # numbers in a list
 
@@ -34,7 +34,7 @@ class SummarySizer:
         self._most, self._last, self._told = most, 0, False
 
     def payload(self, summary: Summary | None, tell: Callable[[str], None]) -> str | None:
-        whole = plain(summary)
+        whole = to_jsonable(summary)
         for omitted, shorten in (("", None), ("curves", _without_curves), ("details", _outline)):
             fields = shorten(whole) | {"omitted": omitted} if shorten else whole
             text = json.dumps(fields, allow_nan=False, separators=(",", ":"))

@@ -15,7 +15,7 @@ _MARKER_TYPE = re.compile("marker|event|trigger|stim|annotation", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Sighting:
+class FoundStream:
     """A stream in sight, or in a file."""
 
     name: str
@@ -39,7 +39,7 @@ class Sighting:
     def is_typed_eeg(self) -> bool:
         return self.kind.casefold() in ("eeg", "exg")
 
-    def is_twin_of(self, other: "Sighting") -> bool:
+    def is_twin_of(self, other: "FoundStream") -> bool:
         """Whether the two are one program's, as when an earlier run of it has left its outlet open."""
         return (self.name, self.text, self.host, self.source_id) == (
             other.name,
@@ -56,7 +56,7 @@ class Sighting:
         return f'"{self.name}" ({self.kind or "no type"}, {self.channels} ch, {rate})'
 
 
-def _rides_along(stream: Sighting, eeg: Sighting) -> bool:
+def _rides_along(stream: FoundStream, eeg: FoundStream) -> bool:
     """Whether a stream that is typed EEG is rather the markers of this one."""
     if not stream.is_typed_eeg or stream == eeg or (stream.channels > 1 and not stream.text):
         return False
@@ -64,14 +64,14 @@ def _rides_along(stream: Sighting, eeg: Sighting) -> bool:
     return bool(eeg.rate_hz and (stream.text or not stream.rate_hz or (one_sender and eeg.channels > 1)))
 
 
-def eeg_candidates(streams: Sequence[Sighting]) -> list[Sighting]:
+def eeg_candidates(streams: Sequence[FoundStream]) -> list[FoundStream]:
     """The streams of type EEG, or else those that could be."""
     numeric = [stream for stream in streams if not stream.text and not stream.is_markers]
     typed = [s for s in numeric if s.is_typed_eeg and not any(_rides_along(s, eeg) for eeg in numeric)]
     return typed or [stream for stream in numeric if stream.rate_hz >= limits.MIN_RATE_HZ]
 
 
-def newest_twins(streams: Sequence[Sighting], by_source_id: bool = False) -> list[Sighting]:
+def newest_twins(streams: Sequence[FoundStream], by_source_id: bool = False) -> list[FoundStream]:
     """Of the streams of one name on one computer, only the newest."""
     newest = {}
     for s in sorted(streams, key=lambda stream: stream.created):
@@ -79,7 +79,7 @@ def newest_twins(streams: Sequence[Sighting], by_source_id: bool = False) -> lis
     return [stream for stream in streams if stream in newest.values()]
 
 
-def only_one(candidates: Sequence[Sighting], flag: str) -> Sighting | None:
+def only_one(candidates: Sequence[FoundStream], flag: str) -> FoundStream | None:
     """Asks which, if there are several."""
     if len(candidates) < 2:
         return candidates[0] if candidates else None
@@ -93,14 +93,16 @@ def only_one(candidates: Sequence[Sighting], flag: str) -> Sighting | None:
 
 @dataclass(frozen=True)
 class Choice:
-    eeg: Sighting
-    markers: tuple[Sighting, ...]
-    states: Sighting | None
+    eeg: FoundStream
+    markers: tuple[FoundStream, ...]
+    states: FoundStream | None
     notes: tuple[str, ...]  # what was assumed
     guessed: bool  # whether the markers are a stream that doesn't say so
 
 
-def _mistyped_markers(others: Sequence[Sighting], eeg: Sighting, needed: bool) -> tuple[list[Sighting], list[str]]:
+def _mistyped_markers(
+    others: Sequence[FoundStream], eeg: FoundStream, needed: bool
+) -> tuple[list[FoundStream], list[str]]:
     """The stream to take for the markers although it is typed EEG, if there is just one; and what to say of them."""
     suspects = [s for s in others if s.name != eeg.name and s.is_typed_eeg and (s.channels == 1 or s.text)]
     suspects = newest_twins([s for s in suspects if not s.is_markers])
@@ -109,16 +111,16 @@ def _mistyped_markers(others: Sequence[Sighting], eeg: Sighting, needed: bool) -
     return [], [f'{s} is not used. If it has the markers, give --markers "{s.name}".' for s in suspects[:3]]
 
 
-def choose(streams: Sequence[Sighting], settings: Settings, in_file: bool = False) -> Choice | str:
+def choose(streams: Sequence[FoundStream], settings: Settings, in_file: bool = False) -> Choice | str:
     """The streams that the settings mean, or a phrase for the first one that is missing.
 
     Of a file all marker streams are taken. Live, the newest twin stands for all, and its inlet finds the others.
     """
 
-    def answering(name: str) -> list[Sighting]:
+    def answering(name: str) -> list[FoundStream]:
         return [stream for stream in streams if stream.answers_to(name)]
 
-    def events(candidates: list[Sighting], flag: str, several: bool) -> list[Sighting]:
+    def events(candidates: list[FoundStream], flag: str, several: bool) -> list[FoundStream]:
         if not several:
             only_one(newest_twins(candidates), flag)
         return candidates if in_file else newest_twins(candidates)
@@ -147,7 +149,7 @@ def choose(streams: Sequence[Sighting], settings: Settings, in_file: bool = Fals
         if twin != eeg
     ]
     others = [stream for stream in others if stream not in fitting]
-    guessed: list[Sighting] = []
+    guessed: list[FoundStream] = []
     if settings.markers:
         markers = [s for name in settings.markers for s in events(answering(name), "--markers", several=False)]
     else:

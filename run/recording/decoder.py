@@ -10,9 +10,9 @@ import numpy as np
 from ...core import limits
 from ...core.arrays import Array
 from ...core.codes import row_code, stage_codes, state_name
-from ...core.events import ACTIONS, Action, Break, Control, Edit, Event, Layout, Marker, Samples, State
+from ...core.inputs import ACTIONS, Action, Break, Control, Input, Marker, Samples, SourceInfo, State, WindowChange
 from ...core.settings import Settings
-from ...core.signal.channels import settle_channels
+from ...core.signal.channel_types import settle_channels
 from .marker_reader import MarkerReader
 from .packets import Chunk, Header, Offset, Packet
 
@@ -21,15 +21,17 @@ _LONG_MARKER = f"A marker is over {limits.MARKER_CHARACTERS} characters long, an
 
 def control_text(control: Control) -> bytes:
     """As raw.xdf keeps it, in JSON: an edit as a list of its fields, and an action as an object."""
-    return json.dumps(astuple(control) if isinstance(control, Edit) else asdict(control)).encode()
+    return json.dumps(astuple(control) if isinstance(control, WindowChange) else asdict(control)).encode()
 
 
 def control_of(value: Any) -> Control:
     """From JSON's values. Raises a ValueError or a TypeError if they are damaged."""
     if isinstance(value, dict) and value.get("kind") in ACTIONS:
         return Action(value["kind"], str(value.get("text", "")))
-    condition, channel, component, start_ms, end_ms = astuple(Edit(**value)) if isinstance(value, dict) else value
-    return Edit(str(condition), str(channel), str(component), float(start_ms), float(end_ms))
+    condition, channel, component, start_ms, end_ms = (
+        astuple(WindowChange(**value)) if isinstance(value, dict) else value
+    )
+    return WindowChange(str(condition), str(channel), str(component), float(start_ms), float(end_ms))
 
 
 class StateReader:
@@ -56,9 +58,9 @@ class Decoder:
         self._codes: dict[int, MarkerReader] = {}
         self._columns: dict[int, Array | slice] = {}
         self._states = StateReader(settings)
-        self.layout: Layout | None = None
+        self.source_info: SourceInfo | None = None
 
-    def decode(self, packet: Packet) -> Iterator[Event]:
+    def decode(self, packet: Packet) -> Iterator[Input]:
         if isinstance(packet, Header):
             yield from self._open(packet)
         elif isinstance(packet, Offset):
@@ -66,7 +68,7 @@ class Decoder:
         else:
             yield from self._read(packet)
 
-    def finish(self) -> Iterator[Event]:
+    def finish(self) -> Iterator[Input]:
         """No more packets will come."""
         for reader in self._codes.values():
             yield from self._checked(reader.finish())
@@ -76,14 +78,14 @@ class Decoder:
             self._warn(_LONG_MARKER)
         return markers
 
-    def _open(self, header: Header) -> Iterator[Event]:
+    def _open(self, header: Header) -> Iterator[Input]:
         self._roles[header.stream] = header.role
         if header.role == "markers":
             self._codes[header.stream] = MarkerReader(header, self._settings, self._warn)
-        elif header.role == "eeg" and self.layout is None:
-            self.layout, self._columns[header.stream] = header.layout, slice(None)
-        elif header.role == "eeg" and self.layout:
-            columns = _same_channels(self.layout, header.layout)
+        elif header.role == "eeg" and self.source_info is None:
+            self.source_info, self._columns[header.stream] = header.source_info, slice(None)
+        elif header.role == "eeg" and self.source_info:
+            columns = _same_channels(self.source_info, header.source_info)
             if columns is None:
                 self._warn(
                     f'"{header.name}" came back with other channels or another rate. It is recorded in raw.xdf, as a '
@@ -93,7 +95,7 @@ class Decoder:
                 self._columns[header.stream] = columns
                 yield Break()
 
-    def _read(self, chunk: Chunk) -> Iterator[Event]:
+    def _read(self, chunk: Chunk) -> Iterator[Input]:
         role, stamps = self._roles[chunk.stream], chunk.stamps + self._offsets.get(chunk.stream, 0.0)
         if chunk.stream in self._columns:
             for reader in self._codes.values() if len(stamps) else ():
@@ -110,7 +112,7 @@ class Decoder:
                 self._warn("Something done in the window, as raw.xdf has it, is damaged, and was left out.")
 
 
-def _same_channels(first: Layout, second: Layout) -> Array | slice | None:
+def _same_channels(first: SourceInfo, second: SourceInfo) -> Array | slice | None:
     """Where the first layout's channels are in the second, if they are all there and alike."""
     if first == second:
         return slice(None)

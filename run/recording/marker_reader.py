@@ -9,11 +9,11 @@ import numpy as np
 from ...core import limits
 from ...core.arrays import Array
 from ...core.codes import marker_code, row_code
-from ...core.events import Marker
+from ...core.inputs import Marker
 from ...core.markers.conditions import named_codes
 from ...core.markers.triggers import TriggerEdges
 from ...core.settings import Settings
-from ...core.signal.makers import names_markers_by_channel
+from ...core.signal.vendors import names_markers_by_channel
 from .packets import Header
 
 _EVER_CHANGING = re.compile(
@@ -33,7 +33,7 @@ class MarkerReader:
 
     def __init__(self, header: Header, settings: Settings, warn: Callable[[str], None]) -> None:
         self._name, self._source, self._warn = header.name, f"stream {header.stream}", warn
-        self._text, self._rate_hz = header.value_format == "string", header.layout.rate_hz
+        self._text, self._rate_hz = header.value_format == "string", header.source_info.rate_hz
         self._pause = max(_PAUSE_PERIODS / self._rate_hz, _LEAST_PAUSE) if self._rate_hz > 0 else 0.0
         self._forced = settings.marker_samples != "auto" or self._rate_hz <= 0
         self._mode: Literal["auto", "events", "levels"] = settings.marker_samples if self._rate_hz > 0 else "events"
@@ -46,7 +46,7 @@ class MarkerReader:
         self._stamps = np.empty(0)  # the latest, since an edge is known only after it
 
     def _read_labels(self, header: Header, used: bool) -> None:
-        labels = [channel.name for channel in header.layout.channels]
+        labels = [channel.name for channel in header.source_info.channels]
         by_channel = used and not self._text and all(labels) and names_markers_by_channel(header.kind)
         changing = [i for i, label in enumerate(labels) if used and not by_channel and _EVER_CHANGING.fullmatch(label)]
         self._columns = [i for i in range(len(labels)) if i not in changing] or list(range(len(labels)))

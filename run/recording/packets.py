@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.events import Channel, Layout
+from ...core.inputs import Channel, SourceInfo
 
 Role = Literal["eeg", "markers", "states", "edits"]
 DTYPES = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
@@ -27,7 +27,7 @@ class Header:
     kind: str
     source_id: str
     value_format: str
-    layout: Layout
+    source_info: SourceInfo
 
 
 @dataclass(frozen=True)
@@ -82,20 +82,20 @@ def parse_header(stream: int, xml: str, role: Role | None = None) -> Header:
         Channel(text(entry, "label", "name"), text(entry, "type"), text(entry, "unit", "units"))
         for entry in info.findall("desc/channels/channel")[:count]
     ]
-    layout = Layout((*channels, *[Channel("")] * (count - len(channels))), rate_hz)
+    source_info = SourceInfo((*channels, *[Channel("")] * (count - len(channels))), rate_hz)
     xml = '<?xml version="1.0"?>' + ElementTree.tostring(info, encoding="unicode")
     names = text(info, "name"), text(info, "type"), text(info, "source_id")
-    return Header(stream, text(info, "erpwatch_role"), xml, *names, value_format, layout)
+    return Header(stream, text(info, "erpwatch_role"), xml, *names, value_format, source_info)
 
 
-def make_header(stream: int, role: Role, name: str, value_format: str, layout: Layout) -> Header:
+def make_header(stream: int, role: Role, name: str, value_format: str, source_info: SourceInfo) -> Header:
     """For a stream that doesn't come from LSL."""
     info = ElementTree.Element("info")
-    fields = {"name": name, "type": {"eeg": "EEG"}.get(role, role.title()), "channel_count": len(layout.channels)}
-    for tag, value in (fields | {"nominal_srate": layout.rate_hz, "channel_format": value_format}).items():
+    fields = {"name": name, "type": {"eeg": "EEG"}.get(role, role.title()), "channel_count": len(source_info.channels)}
+    for tag, value in (fields | {"nominal_srate": source_info.rate_hz, "channel_format": value_format}).items():
         ElementTree.SubElement(info, tag).text = str(value)
     channels = ElementTree.SubElement(ElementTree.SubElement(info, "desc"), "channels")
-    for channel in layout.channels:
+    for channel in source_info.channels:
         entry = ElementTree.SubElement(channels, "channel")
         for tag, value in (("label", channel.name), ("type", channel.kind), ("unit", channel.unit)):
             ElementTree.SubElement(entry, tag).text = value

@@ -13,7 +13,7 @@ from pathlib import Path
 import tomli_w
 
 from ...core.errors import InputError, listing
-from ...core.events import State
+from ...core.inputs import State
 from ...core.settings import PATH_SETTINGS, Settings
 from ...core.summary import FORMAT, Start
 from .text import table_line, to_json

@@ -21,7 +21,7 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode("ascii"), text)
 
 
-def plain(value: Any) -> Any:
+def to_jsonable(value: Any) -> Any:
     """Results as dictionaries, lists and numbers, with None for what isn't finite."""
     if isinstance(value, float | np.floating):
         if not math.isfinite(value):
@@ -30,31 +30,33 @@ def plain(value: Any) -> Any:
     if value is None or isinstance(value, str | int):
         return value
     if dataclasses.is_dataclass(value):
-        return {f.name: plain(getattr(value, f.name)) for f in dataclasses.fields(value) if f.metadata.get("json", 1)}
+        return {
+            f.name: to_jsonable(getattr(value, f.name)) for f in dataclasses.fields(value) if f.metadata.get("json", 1)
+        }
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: to_jsonable(item) for key, item in value.items()}
     if isinstance(value, np.ndarray):
-        return plain(value.astype(float).round(2).tolist())
-    return value.item() if isinstance(value, np.generic) else [plain(item) for item in value]
+        return to_jsonable(value.astype(float).round(2).tolist())
+    return value.item() if isinstance(value, np.generic) else [to_jsonable(item) for item in value]
 
 
 def to_json(value: Any, indent: int | None = None) -> str:
     """Strict JSON, in ASCII."""
-    return json.dumps(plain(value), allow_nan=False, indent=indent)
+    return json.dumps(to_jsonable(value), allow_nan=False, indent=indent)
 
 
 def label_json(row: TrialResult, run: str) -> str:
     """A label for other programs: a row of trials.tsv, and the run folder's name."""
-    return json.dumps({name: plain(getattr(row, name)) for name in COLUMNS} | {"run": run})
+    return json.dumps({name: to_jsonable(getattr(row, name)) for name in COLUMNS} | {"run": run})
 
 
 def early_json(verdict: EarlyVerdict, run: str) -> str:
-    return json.dumps({"run": run} | plain(verdict))
+    return json.dumps({"run": run} | to_jsonable(verdict))
 
 
 def cell(value: Any) -> str:
     """One cell of a TSV. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
-    value = plain(value)
+    value = to_jsonable(value)
     if not isinstance(value, str):
         return MISSING if value is None else str(value)
     text = printable(value)

@@ -157,7 +157,7 @@ class XdfReader:
 
 
 def _decode_samples(header: Header, content: bytes) -> Chunk:
-    body, channels = io.BytesIO(content), len(header.layout.channels)
+    body, channels = io.BytesIO(content), len(header.source_info.channels)
     count = _read_length(body)
     if header.value_format != "string":
         samples = np.frombuffer(content, sample_type(DTYPES[header.value_format], channels), offset=body.tell())

@@ -12,11 +12,11 @@ from queue import Empty, SimpleQueue
 
 from ...core.arrays import Array
 from ...core.codes import STAGES
-from ...core.events import Event, Layout
+from ...core.inputs import Input, SourceInfo
 from ...core.settings import Settings
-from .__main__ import KEPT_PAGES
-from .model import FEWEST_PAGES, model_scored
-from .pages import Page, Pager
+from .__main__ import KEPT_EPOCHS
+from .model import FEWEST_EPOCHS, model_scored
+from .sleep_epochs import SleepEpoch, SleepEpocher
 
 _TO_START, _TO_SCORE = 180.0, 15.0  # seconds after which the process counts as frozen
 _LONGEST_REST = 60.0  # seconds between tries
@@ -76,10 +76,10 @@ class _Process:
 class LiveStager:
     """`feed` it the run's events. Once started, it calls `begin` with each stage, or None, and when that begins."""
 
-    def __init__(self, layout: Layout, settings: Settings, warn: Callable[[str], None]) -> None:
-        self._pager, self._warn = Pager(layout, settings), warn
-        self._pages: SimpleQueue[Page] = SimpleQueue()
-        self._kept: deque[Array] = deque(maxlen=KEPT_PAGES)
+    def __init__(self, source_info: SourceInfo, settings: Settings, warn: Callable[[str], None]) -> None:
+        self._epocher, self._warn = SleepEpocher(source_info, settings), warn
+        self._pages: SimpleQueue[SleepEpoch] = SimpleQueue()
+        self._kept: deque[Array] = deque(maxlen=KEPT_EPOCHS)
         self._process: _Process | None = None
         self._stopping = threading.Event()
         self._failures = 0
@@ -87,11 +87,11 @@ class LiveStager:
 
     def start(self, begin: Callable[[str | None, float], None]) -> None:
         self._begin = begin
-        self._warn(f"{model_scored(self._pager.channel)} Live, they begin after 5 minutes.")
+        self._warn(f"{model_scored(self._epocher.channel)} Live, they begin after 5 minutes.")
         self._thread.start()
 
-    def feed(self, event: Event) -> None:
-        for page in self._pager.feed(event):
+    def feed(self, item: Input) -> None:
+        for page in self._epocher.feed(item):
             self._pages.put(page)
 
     def _keep_going(self) -> None:
@@ -114,12 +114,12 @@ class LiveStager:
                 f"{time.strftime('%H:%M:%S')} The staging process {failure}, and is started again. "
                 "States are n/a until it is back; labels and the recording go on."
             )
-            if len(self._kept) >= FEWEST_PAGES:
-                self._begin(None, self._pager.stamp)
+            if len(self._kept) >= FEWEST_EPOCHS:
+                self._begin(None, self._epocher.stamp)
         self._failures = min(self._failures + 1, 10)
         self._take_pages()
 
-    def _take_pages(self) -> list[Page]:
+    def _take_pages(self) -> list[SleepEpoch]:
         pages = [self._pages.get() for _ in range(self._pages.qsize())]
         self._kept.extend(page.samples_uv for page in pages if page.samples_uv is not None)
         return pages
@@ -131,7 +131,7 @@ class LiveStager:
             if not (pages := self._take_pages()):
                 continue
             unsent += sum(page.samples_uv is not None for page in pages)
-            if pages[-1].samples_uv is None or len(self._kept) < FEWEST_PAGES:
+            if pages[-1].samples_uv is None or len(self._kept) < FEWEST_EPOCHS:
                 self._begin(None, pages[-1].stamp)
                 continue
             stage, unsent = process.ask(list(self._kept)[-unsent:]), 0

@@ -15,7 +15,7 @@ from pylsl.util import TimeoutError as LslTimeout
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...run.recording.choosing import Sighting
+from ...run.recording.choosing import FoundStream
 from ...run.recording.packets import Header, Role, parse_header
 
 NO_ANSWER = (LostError, LslTimeout, ValueError)
@@ -43,7 +43,7 @@ def _pull(inlet: pylsl.StreamInlet, timeout: float, most: int) -> tuple[Array, A
 class Connection:
     """A stream whose description and clock have been asked for. Raises one of NO_ANSWER."""
 
-    def __init__(self, stream: Sighting, role: Role) -> None:
+    def __init__(self, stream: FoundStream, role: Role) -> None:
         self.stream = stream
         self._inlet = _lsl_inlet(stream.info)
         self.header: Header = parse_header(0, self._inlet.info(_TIMEOUT).as_xml(), role)
@@ -58,14 +58,14 @@ class Connection:
             self.correction = self._inlet.time_correction(0.0)
 
 
-def connect(stream: Sighting, role: Role) -> Connection:
+def connect(stream: FoundStream, role: Role) -> Connection:
     try:
         return Connection(stream, role)
     except NO_ANSWER as error:
         raise InputError(f"{stream} is in sight but doesn't answer properly ({error}). Check the firewall.") from None
 
 
-def sends(stream: Sighting, within: float) -> bool:
+def sends(stream: FoundStream, within: float) -> bool:
     try:
         return bool(_lsl_inlet(stream.info).pull_sample(within)[1])
     except NO_ANSWER:
@@ -79,7 +79,7 @@ class Spare:
     does, so a spare has it on. It is used up long before that recovery, which takes over a second, could join another.
     """
 
-    def __init__(self, stream: Sighting) -> None:
+    def __init__(self, stream: FoundStream) -> None:
         info = stream.info
         if not stream.source_id:  # liblsl recovers such a stream only if it has to find it by itself
             info = pylsl.StreamInfo(
@@ -105,7 +105,7 @@ class Subscription:
 
     connection: Connection
 
-    def __init__(self, stream: Sighting) -> None:
+    def __init__(self, stream: FoundStream) -> None:
         self.stream, self._inlet = stream, _lsl_inlet(stream.info)
         self._inlet.open_stream(_TIMEOUT)
         self.opened = time.monotonic()

@@ -9,7 +9,7 @@ import pylsl
 
 from ...core.errors import InputError, listing
 from ...core.settings import Settings
-from ...run.recording.choosing import Choice, Sighting, choose, eeg_candidates, newest_twins
+from ...run.recording.choosing import Choice, FoundStream, choose, eeg_candidates, newest_twins
 from .connection import sends
 
 _SETTLE = 1.0  # seconds for every stream to answer, so that a twin isn't overlooked
@@ -17,24 +17,24 @@ _LOOK_EVERY = 0.1
 _PROBE = 1.5  # seconds for an EEG stream to show that it sends
 
 
-class Lookout:
+class Resolver:
     """Keeps the list of streams in sight. Names are compared here, not in LSL's query, which quotes would break."""
 
     def __init__(self) -> None:
         self._resolver = pylsl.ContinuousResolver(forget_after=3.0)
         self._started = time.monotonic()
 
-    def streams(self) -> list[Sighting]:
+    def streams(self) -> list[FoundStream]:
         time.sleep(max(0.0, self._started + _SETTLE - time.monotonic()))
         found = []
         for info in self._resolver.results():
             shape = info.channel_count(), info.nominal_srate(), info.channel_format() == pylsl.cf_string
             origin = info.source_id(), info.hostname(), info.uid()
-            found.append(Sighting(info.name(), info.type(), *shape, *origin, info, info.created_at()))
+            found.append(FoundStream(info.name(), info.type(), *shape, *origin, info, info.created_at()))
         return sorted(found, key=lambda stream: (stream.name, stream.uid))
 
 
-def _choose(streams: list[Sighting], settings: Settings) -> Choice | str:
+def _choose(streams: list[FoundStream], settings: Settings) -> Choice | str:
     """Where EEG streams of one name on one computer differ in source id, the one that sends is meant."""
     try:
         return choose(streams, settings)
@@ -52,9 +52,9 @@ def _choose(streams: list[Sighting], settings: Settings) -> Choice | str:
     return choice if isinstance(choice, str) else replace(choice, notes=(*choice.notes, note))
 
 
-def wait_for_streams(lookout: Lookout, settings: Settings, say: Callable[[str], None]) -> Choice:
+def wait_for_streams(resolver: Resolver, settings: Settings, say: Callable[[str], None]) -> Choice:
     deadline, said = time.monotonic() + settings.wait, None
-    while isinstance(choice := _choose(streams := lookout.streams(), settings), str):
+    while isinstance(choice := _choose(streams := resolver.streams(), settings), str):
         if time.monotonic() > deadline:
             raise InputError(
                 f"Found no {choice} in {settings.wait:g} s. In sight: {listing(map(str, streams))}.\n"
@@ -66,6 +66,6 @@ def wait_for_streams(lookout: Lookout, settings: Settings, say: Callable[[str], 
         time.sleep(_LOOK_EVERY)
     if said:  # a sender opens its streams one after another
         time.sleep(_SETTLE / 2)
-        again = _choose(lookout.streams(), settings)
+        again = _choose(resolver.streams(), settings)
         return choice if isinstance(again, str) else again
     return choice

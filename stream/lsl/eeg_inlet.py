@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from ...core.arrays import Array
-from ...run.recording.choosing import Sighting
+from ...run.recording.choosing import FoundStream
 from .connection import Connection, Subscription
 from .inlet import Inlet
 
@@ -74,7 +74,7 @@ class EegInlet(Inlet):
         if self._standby and self._held and self._heard < self._standby.opened:
             self._promote(self._standby)
 
-    def _tend(self, streams: list[Sighting]) -> None:
+    def _tend(self, streams: list[FoundStream]) -> None:
         assert self._stream
         now, own = time.monotonic(), next((s for s in streams if s.uid == self._stream.uid), None)
         with self._lock:
@@ -83,7 +83,7 @@ class EegInlet(Inlet):
             self._weigh(now, in_sight=own is not None)
             if self._main and now - self._heard < _SILENCE:
                 if now - self._heard < _SILENCE / 2:  # one with the same source id is a restart that overlaps this one
-                    self._strangers |= {s.uid for s in streams if not s.is_twin_of(self._stream)}
+                    self._foreign_uids |= {s.uid for s in streams if not s.is_twin_of(self._stream)}
                 return
             if self._main and not self._silent:
                 self._silent = True
@@ -122,19 +122,19 @@ class EegInlet(Inlet):
         elif not self._main or now > self._held_until or (is_other and (self._held or not in_sight)):
             self._promote(standby)
 
-    def _successors(self, streams: list[Sighting], gone: bool) -> list[Sighting]:
+    def _successors(self, streams: list[FoundStream], gone: bool) -> list[FoundStream]:
         """Its restart, if there is just one: never a namesake that was there beside it."""
         own = self._stream
         assert own
         alike = [s for s in streams if (s.name, s.text) == (own.name, own.text) and s.uid != own.uid]
-        alike = [s for s in alike if s.uid not in self._strangers]
+        alike = [s for s in alike if s.uid not in self._foreign_uids]
         if twins := [s for s in alike if s.is_twin_of(own)]:
             return sorted(twins, key=lambda s: -s.created)
         found = [s for s in alike if own.source_id and s.source_id == own.source_id]
         found = found or [s for s in alike if s.host == own.host]
         return found if gone and len(found) == 1 else []
 
-    def _stand_by(self, stream: Sighting) -> None:
+    def _stand_by(self, stream: FoundStream) -> None:
         subscription = Subscription(stream)  # first, since measuring the clock takes most of a second
         connection = Connection(stream, self._role)
         with self._lock:

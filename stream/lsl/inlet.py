@@ -10,10 +10,10 @@ from dataclasses import replace
 import pylsl
 
 from ...core.arrays import Array
-from ...run.recording.choosing import Sighting
+from ...run.recording.choosing import FoundStream
 from ...run.recording.packets import Chunk, Offset, Packet, Role
 from .connection import NO_ANSWER, Connection, Subscription
-from .discovery import Lookout
+from .discovery import Resolver
 
 _LOOK_EVERY = 0.2
 _OFFSET_EVERY = 5.0
@@ -33,15 +33,15 @@ class Inlet:
         self,
         role: Role,
         connection: Connection | None,
-        lookout: Lookout,
+        resolver: Resolver,
         deliver: Callable[[Packet], None],
         warn: Callable[[str], None],
     ) -> None:
         self._role: Role = role
-        self._first, self._lookout, self._deliver, self._warn = connection, lookout, deliver, warn
+        self._first, self._resolver, self._deliver, self._warn = connection, resolver, deliver, warn
         self._stream = own = connection.stream if connection else None
         # Those that were there beside it, and so are somebody else's.
-        self._strangers = {s.uid for s in lookout.streams() if own and not s.is_twin_of(own)}
+        self._foreign_uids = {s.uid for s in resolver.streams() if own and not s.is_twin_of(own)}
         self._lock = threading.RLock()
         self._numbers: dict[tuple[object, ...], int] = {}
         self._measured: tuple[Connection | None, bool, float] = None, False, -math.inf  # whose clock, if Unix, when
@@ -55,7 +55,7 @@ class Inlet:
         """Subscribe to the stream that was chosen."""
         raise NotImplementedError
 
-    def _tend(self, streams: list[Sighting]) -> None:
+    def _tend(self, streams: list[FoundStream]) -> None:
         """Drop what has ended, and subscribe to what is needed of the streams in sight."""
         raise NotImplementedError
 
@@ -95,7 +95,7 @@ class Inlet:
     def _run(self) -> None:
         while not self._stopping.is_set():
             try:
-                self._tend(self._lookout.streams())
+                self._tend(self._resolver.streams())
             except NO_ANSWER:
                 pass
             except Exception as error:
@@ -127,7 +127,7 @@ class Inlet:
         One that sends `beside` the old one under another source id is another.
         """
         header, stream = connection.header, connection.stream
-        key = (header.kind, header.value_format, header.layout, stream.host, stream.source_id if beside else None)
+        key = (header.kind, header.value_format, header.source_info, stream.host, stream.source_id if beside else None)
         with self._lock:
             known = key in self._numbers
             number = self._numbers[key] = self._numbers[key] if known else new_stream_number()

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ...core.arrays import Array
-from ...run.recording.choosing import Sighting, newest_twins
+from ...run.recording.choosing import FoundStream, newest_twins
 from .connection import NO_ANSWER, SPARE_SECONDS, Connection, Spare, Subscription
 from .inlet import Inlet
 
@@ -68,9 +68,9 @@ class MarkerInlet(Inlet):
         return [subscription for outlet in self._outlets.values() for subscription in outlet.subscriptions]
 
     def _begin(self, connection: Connection) -> None:
-        self._add(Subscription(connection.stream), connection, self._lookout.streams())
+        self._add(Subscription(connection.stream), connection, self._resolver.streams())
 
-    def _add(self, subscription: Subscription, connection: Connection, streams: list[Sighting]) -> None:
+    def _add(self, subscription: Subscription, connection: Connection, streams: list[FoundStream]) -> None:
         stream = connection.stream
         with self._lock:
             if self._stopping.is_set():
@@ -113,7 +113,7 @@ class MarkerInlet(Inlet):
             for stamps, values in latest:
                 self._pass_on(bringer, subscription.connection, stamps, values)
 
-    def _tend(self, streams: list[Sighting]) -> None:
+    def _tend(self, streams: list[FoundStream]) -> None:
         now = time.monotonic()
         with self._lock:
             self._clear_out(now, {stream.uid for stream in streams})
@@ -146,7 +146,7 @@ class MarkerInlet(Inlet):
         if self._stream and not failed and all(outlet.away for outlet in self._outlets.values()):
             self._lost()
 
-    def _wanted(self, streams: list[Sighting]) -> list[Sighting]:
+    def _wanted(self, streams: list[FoundStream]) -> list[FoundStream]:
         """The outlets in sight that are this stream."""
         own = self._stream
         if own is None:
@@ -158,13 +158,13 @@ class MarkerInlet(Inlet):
         here = [s for s in alike if s.uid == own.uid or (s.host == own.host and not self._exact)]
         here += [s for s in alike if s not in here and s.is_twin_of(own) and self._exact != "uid"]
         if not self._is_lost:
-            self._strangers |= {s.uid for s in alike if s not in here}
+            self._foreign_uids |= {s.uid for s in alike if s not in here}
             return here
-        unknown = [s for s in alike if s.uid not in self._strangers and s not in here]
+        unknown = [s for s in alike if s.uid not in self._foreign_uids and s not in here]
         moved = [s for s in unknown if s.host == own.host or (own.source_id and s.source_id == own.source_id)]
         return here + (moved if len(moved) == 1 else [])
 
-    def _subscribe(self, stream: Sighting, outlet: _Outlet | None, streams: list[Sighting]) -> None:
+    def _subscribe(self, stream: FoundStream, outlet: _Outlet | None, streams: list[FoundStream]) -> None:
         subscription = Subscription(stream)  # first, since measuring the clock takes most of a second
         if outlet and not outlet.away:
             outlet.patience = min(2 * outlet.patience, _LAST_RENEWAL)

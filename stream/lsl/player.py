@@ -10,8 +10,8 @@ import numpy as np
 import pylsl
 
 from ...core.arrays import Array
-from ...core.events import Break, Event, Layout, Marker, Samples, State
-from ...core.signal.channels import microvolts_per, settle_channels
+from ...core.inputs import Break, Input, Marker, Samples, SourceInfo, State
+from ...core.signal.channel_types import microvolts_per, settle_channels
 
 _CHUNK = 0.02  # seconds of the wall clock
 _PAUSE = 1.0  # what a break in a file becomes, so that a listener sees a gap
@@ -35,12 +35,12 @@ def _smoothed(stamps: Array, at: int, period: float) -> float:
 class Player:
     """The streams NAME, NAME-markers and, with `states`, NAME-states. Voltages are sent in µV."""
 
-    def __init__(self, name: str, layout: Layout, states: bool) -> None:
-        self._period = 1 / layout.rate_hz
-        channels = settle_channels(layout.channels)
+    def __init__(self, name: str, source_info: SourceInfo, states: bool) -> None:
+        self._period = 1 / source_info.rate_hz
+        channels = settle_channels(source_info.channels)
         scales = [None if channel.kind == "stim" else microvolts_per(channel.unit) for channel in channels]
         self._scales = np.array([scale or 1.0 for scale in scales])
-        info = pylsl.StreamInfo(name, "EEG", len(channels), layout.rate_hz, pylsl.cf_double64, f"erpwatch-{name}")
+        info = pylsl.StreamInfo(name, "EEG", len(channels), source_info.rate_hz, pylsl.cf_double64, f"erpwatch-{name}")
         described = info.desc().append_child("channels")
         for channel, scale in zip(channels, scales, strict=True):
             entry = described.append_child("channel").append_child_value("label", channel.name)
@@ -58,46 +58,46 @@ class Player:
             while not outlet.wait_for_consumers(0.2) and not self.stopping.is_set():
                 pass
 
-    def play(self, events: Iterable[Event], speed: float) -> None:
+    def play(self, inputs: Iterable[Input], speed: float) -> None:
         """Stamps keep the recording's spacing at any speed."""
         self._start, self._began, self._speed = pylsl.local_clock(), time.monotonic(), speed
         self._elapsed = 0.0
         waiting: list[Marker | State] = []
         origin, count, paused = None, 0, 0.0
-        for event in events:
+        for item in inputs:
             if self.stopping.is_set():
                 return
-            if isinstance(event, Marker | State):
-                waiting.append(event)
-            elif isinstance(event, Break):
+            if isinstance(item, Marker | State):
+                waiting.append(item)
+            elif isinstance(item, Break):
                 paused += _PAUSE
-            elif isinstance(event, Samples) and len(event.data):
-                stamps = (count + np.arange(len(event.data))) * self._period if event.stamps is None else event.stamps
+            elif isinstance(item, Samples) and len(item.data):
+                stamps = (count + np.arange(len(item.data))) * self._period if item.stamps is None else item.stamps
                 origin = float(stamps[0]) if origin is None else origin
                 times = stamps - origin + paused
                 waiting = [e for e in waiting if not self._queue(e, times, count, origin - paused, paused)]
-                self._send(event.data, times)
+                self._send(item.data, times)
                 count += len(times)
-        for event in waiting:
-            self._queue(event, np.array([self._elapsed]), count - 1, (origin or 0.0) - paused, paused, beyond=True)
+        for item in waiting:
+            self._queue(item, np.array([self._elapsed]), count - 1, (origin or 0.0) - paused, paused, beyond=True)
         self._send_texts(np.inf)
         self.stopping.wait(_LINGER)
 
     def _queue(
-        self, event: Marker | State, times: Array, first: int, origin: float, paused: float, beyond: bool = False
+        self, item: Marker | State, times: Array, first: int, origin: float, paused: float, beyond: bool = False
     ) -> bool:
         """Whether the event's time could be told yet."""
-        if event.time is not None:
-            when = event.time - origin
-        elif isinstance(event, State):
-            when = (event.onset or 0.0) + paused
-        elif 0 <= (at := (event.sample or 0) - first) < len(times):
+        if item.time is not None:
+            when = item.time - origin
+        elif isinstance(item, State):
+            when = (item.onset or 0.0) + paused
+        elif 0 <= (at := (item.sample or 0) - first) < len(times):
             when = _smoothed(times, at, self._period)
         elif at < 0 or beyond:
             when = float(times[0]) + at * self._period
         else:
             return False
-        outlet, text = (self._states, event.name or "?") if isinstance(event, State) else (self._markers, event.code)
+        outlet, text = (self._states, item.name or "?") if isinstance(item, State) else (self._markers, item.code)
         if outlet:
             heapq.heappush(self._texts, (when, next(self._order), outlet, text))
         return True

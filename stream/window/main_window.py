@@ -8,7 +8,7 @@ from PySide6.QtGui import QGuiApplication, QKeySequence, QShortcut
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QLineEdit, QPushButton, QTabWidget, QVBoxLayout, QWidget
 
 from ...core import limits
-from ...core.events import Action, Control, Edit
+from ...core.inputs import Action, Control, WindowChange
 from ...core.results import TrialResult
 from ...core.settings import unit_of
 from ...core.summary import Summary
@@ -164,7 +164,7 @@ class MainWindow(QWidget):
     def _window_moved(self, start_ms: float, end_ms: float) -> None:
         if view := self._choice.view:
             chosen = self._choice.condition, view.channel.channel, view.component.name
-            self._control(Edit(*chosen, float(round(start_ms)), float(round(end_ms))))
+            self._control(WindowChange(*chosen, float(round(start_ms)), float(round(end_ms))))
 
     def _toggle_bad(self) -> None:
         name, summary = self.channel.currentData(), self.model.summary

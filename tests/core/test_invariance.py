@@ -7,10 +7,10 @@ import pytest
 from helpers import contrast_rows_of
 
 from erpwatch.core import Monitor, Settings
-from erpwatch.core.events import Samples
+from erpwatch.core.inputs import Samples
 from erpwatch.core.results import COLUMNS, CONTRAST_COLUMNS
 from erpwatch.offline.simulation.simulator import Participant, Simulation
-from erpwatch.run.recording.text import plain
+from erpwatch.run.recording.text import to_jsonable
 
 RATE = 125
 CASES = {
@@ -29,7 +29,7 @@ CASES = {
 def recording():
     """Jittery stamps with a dropout, a stretch of NaN, blinks, two conditions and answers."""
     simulation = Simulation(Participant(90, rate_hz=RATE, channels=3, interval=0.9))
-    data = np.concatenate([event.data for event in simulation.recording().events() if isinstance(event, Samples)])
+    data = np.concatenate([event.data for event in simulation.recording().inputs() if isinstance(event, Samples)])
     stamps = (
         500
         + np.arange(len(data)) / RATE
@@ -61,7 +61,7 @@ def play(case, edges, arrivals, data=None):
 
 def results(rows, monitor):
     summary = monitor.summary()
-    return plain([rows, monitor.contrast_rows, summary.conditions, summary.contrasts])
+    return to_jsonable([rows, monitor.contrast_rows, summary.conditions, summary.contrasts])
 
 
 @cache

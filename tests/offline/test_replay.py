@@ -5,7 +5,7 @@ from helpers import NOISE, erpwatch, summary_of
 
 from erpwatch.cli import running
 from erpwatch.core.epochs.epocher import Epocher
-from erpwatch.core.events import Samples
+from erpwatch.core.inputs import Samples
 from erpwatch.offline import replay
 
 

@@ -7,7 +7,7 @@ import pytest
 from helpers import raw_of
 
 from erpwatch.core import InputError, Monitor, Settings
-from erpwatch.core.events import Channel, Layout
+from erpwatch.core.inputs import Channel, SourceInfo
 from erpwatch.offline import replay
 from erpwatch.run import memory
 from erpwatch.run.run import Run
@@ -51,6 +51,9 @@ def test_a_run_that_cannot_fit_is_refused_by_name_before_anything_is_written(
 def test_a_live_run_that_would_outgrow_memory_starts_with_a_warning(labelled, warned, monkeypatch):
     monkeypatch.setattr(memory, "room", lambda: 1e9)
     run = Run(
-        Layout(tuple(Channel(name, "eeg", "uV") for name in NAMES), 1000), Settings(channel=NAMES[:labelled]), (), ()
+        SourceInfo(tuple(Channel(name, "eeg", "uV") for name in NAMES), 1000),
+        Settings(channel=NAMES[:labelled]),
+        (),
+        (),
     )
-    assert ("labels may stop" in "".join(run.notices.all())) == warned
+    assert ("labels may stop" in "".join(run.log.all())) == warned

@@ -10,14 +10,14 @@ import psutil
 from helpers import summary_of, wait_until, warnings_of
 
 from erpwatch.core import Settings
-from erpwatch.core.events import Channel, Layout, Samples
+from erpwatch.core.inputs import Channel, Samples, SourceInfo
 from erpwatch.offline import replay
 from erpwatch.run.staging import live
-from erpwatch.run.staging.pages import Pager
+from erpwatch.run.staging.sleep_epochs import SleepEpocher
 
 RATE = asleep.RATE
-PAGE = 30 * RATE
-LAYOUT = Layout((Channel("Cz", unit="uV"),), RATE)
+SLEEP_EPOCH = 30 * RATE
+LAYOUT = SourceInfo((Channel("Cz", unit="uV"),), RATE)
 WITHOUT_YASA = "import runpy, sys; sys.modules['yasa'] = None; runpy.run_module('erpwatch', run_name='__main__')"
 
 
@@ -41,12 +41,14 @@ class Night:
     def send(self, pages):
         for _ in range(pages):
             before = self.stages_recorded()
-            samples = np.arange(self.sent, min(len(self.signal_uv), (self.sent // PAGE + 1) * PAGE + RATE))
+            samples = np.arange(
+                self.sent, min(len(self.signal_uv), (self.sent // SLEEP_EPOCH + 1) * SLEEP_EPOCH + RATE)
+            )
             stamps, self.sent = self.rig.start + samples / RATE, samples[-1] + 1
             for stamp in stamps[samples % (10 * RATE) == 5 * RATE]:
                 self.rig.markers.push_sample(["tone"], stamp)
             self.rig.eeg.push_chunk(self.signal_uv[samples, None], list(stamps))
-            if self.sent > 10 * PAGE and self.sent % PAGE:
+            if self.sent > 10 * SLEEP_EPOCH and self.sent % SLEEP_EPOCH:
                 wait_until(lambda before=before: self.stages_recorded() > before, 120)
 
     def stager(self):
@@ -86,7 +88,7 @@ def test_a_frozen_staging_process_holds_nothing_up_and_is_ended(data, monkeypatc
     stager.start(lambda stage, stamp: begun.append(stage))
 
     def feed(first, last):
-        samples = np.arange(first * PAGE + (first > 0), last * PAGE + 1)
+        samples = np.arange(first * SLEEP_EPOCH + (first > 0), last * SLEEP_EPOCH + 1)
         stager.feed(Samples(signal_uv[samples, None], samples / RATE))
 
     try:
@@ -110,10 +112,13 @@ def test_without_yasa_live_says_so_before_it_records(tmp_path):
 
 
 def test_pages_keep_their_places_across_gaps():
-    samples = np.delete(np.arange(10 * PAGE + 1), np.r_[PAGE + 100 : PAGE + 900, 3 * PAGE + 500 : 6 * PAGE + 300])
-    signal_uv = np.random.default_rng(0).normal(0, 10, len(samples)) + 5000 * (samples > PAGE + 500)
-    pages = Pager(LAYOUT, Settings(stage="Cz")).feed(Samples(signal_uv[:, None], 100 + samples / RATE))
+    samples = np.delete(
+        np.arange(10 * SLEEP_EPOCH + 1),
+        np.r_[SLEEP_EPOCH + 100 : SLEEP_EPOCH + 900, 3 * SLEEP_EPOCH + 500 : 6 * SLEEP_EPOCH + 300],
+    )
+    signal_uv = np.random.default_rng(0).normal(0, 10, len(samples)) + 5000 * (samples > SLEEP_EPOCH + 500)
+    pages = SleepEpocher(LAYOUT, Settings(stage="Cz")).feed(Samples(signal_uv[:, None], 100 + samples / RATE))
     usable = [page for page in pages if page.samples_uv is not None]
     assert [page.index for page in usable] == [0, 1, 2, 6, 7, 8, 9]
     np.testing.assert_allclose([page.stamp for page in usable], [130 + 30 * page.index for page in usable])
-    assert all(len(page.samples_uv) == PAGE and np.ptp(page.samples_uv) < 200 for page in usable)
+    assert all(len(page.samples_uv) == SLEEP_EPOCH and np.ptp(page.samples_uv) < 200 for page in usable)

@@ -18,9 +18,9 @@ import numpy as np
 from ....core import limits
 from ....core.arrays import Array
 from ....core.errors import InputError, listing
-from ....core.events import Break, Channel, Event, Layout, Samples
+from ....core.inputs import Break, Channel, Input, Samples, SourceInfo
 from ....core.settings import Settings
-from ....core.signal.channels import IGNORED, settle_channels
+from ....core.signal.channel_types import IGNORED, settle_channels
 from ...tables.edf_file import EdfFile, EdfSignal, EdfText, open_edf, read_edf_text
 from ...tables.text_files import Warn
 from ..annotating import annotate
@@ -162,7 +162,7 @@ def read_edf(path: Path, settings: Settings) -> Recording:
     if len(annotations) < len(text.annotations):
         notes.append(f"{path.name} has markers beyond its samples, so it may be cut off. They are left out.")
 
-    def events() -> Iterator[Event]:
+    def inputs() -> Iterator[Input]:
         count, paused, seconds = 0, 0.0, {pause.sample: pause.seconds for pause in pauses}
         for first, last in pairwise([0, *seconds, edf.records * size]):
             paused += seconds.get(first, 0.0)
@@ -180,6 +180,9 @@ def read_edf(path: Path, settings: Settings) -> Recording:
         lowpass_hz=min(_filter_hz(columns, "LP"), default=None),
         pauses=pauses,
     )
-    layout, kind = Layout(tuple(column.channel for column in columns), rate_hz), "EDF" if edf.width == 2 else "BDF"
-    bare = Recording(path.name, kind, layout, edf.records * size, (), (), tuple(notes), events, facts)
+    source_info, kind = (
+        SourceInfo(tuple(column.channel for column in columns), rate_hz),
+        "EDF" if edf.width == 2 else "BDF",
+    )
+    bare = Recording(path.name, kind, source_info, edf.records * size, (), (), tuple(notes), inputs, facts)
     return annotate(bare, annotations, settings, rate_hz)

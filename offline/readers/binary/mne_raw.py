@@ -11,9 +11,9 @@ import numpy as np
 from ....core.arrays import Array
 from ....core.codes import marker_code, without_type
 from ....core.errors import InputError, listing
-from ....core.events import Channel, Event, Layout, Samples
+from ....core.inputs import Channel, Input, Samples, SourceInfo
 from ....core.settings import Settings
-from ....core.signal.channels import IGNORED
+from ....core.signal.channel_types import IGNORED
 from ...tables.annotations import Annotation
 from ..annotating import annotate, with_bad_channels
 from ..facts import FileFacts
@@ -82,7 +82,7 @@ def from_raw(
     scaled = [i for i, trigger in enumerate(are_triggers(channels, settings)) if trigger and channels[i].kind != "stim"]
     rescale = bool((factors != 1).any())
 
-    def events() -> Iterator[Event]:
+    def inputs() -> Iterator[Input]:
         for start in range(0, size, step := piece_length(rate_hz)):
             try:
                 with warnings.catch_warnings(action="ignore"):
@@ -104,6 +104,6 @@ def from_raw(
         annotations += [Annotation(entry.onset, 0.0, "boundary") for entry in annotations if entry.text in _ANT_PAUSES]
     more_breaks = (_EEGLAB_BOUNDARY,) if type(raw).__name__ == "RawEEGLAB" else ()
     notes = (*notes, *_projector_notes(raw, name, settings))
-    bare = Recording(name, kind, Layout(channels, rate_hz), size, (), (), notes, events, _facts(raw))
+    bare = Recording(name, kind, SourceInfo(channels, rate_hz), size, (), (), notes, inputs, _facts(raw))
     recording = annotate(bare, annotations, settings, rate_hz, more_breaks=more_breaks)
     return with_bad_channels(recording, raw.info["bads"], settings, name)

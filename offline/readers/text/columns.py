@@ -12,7 +12,7 @@ from ....core import limits
 from ....core.arrays import Array
 from ....core.codes import marker_code
 from ....core.errors import InputError
-from ....core.events import Channel, Event, Layout, Marker, Samples
+from ....core.inputs import Channel, Input, Marker, Samples, SourceInfo
 from ....core.settings import Settings
 from ...tables.table import Row, Table, is_missing
 from ...tables.text_files import Warn
@@ -99,7 +99,7 @@ def make_recording(
     path: Path,
     kind: str,
     settings: Settings,
-    layout: Layout,
+    source_info: SourceInfo,
     data: Array,
     stamps: Array | None,
     codes: Sequence[tuple[str, Sequence[tuple[int, str]]]],
@@ -107,7 +107,7 @@ def make_recording(
     facts: FileFacts | None = None,
 ) -> Recording:
     """`codes` has each marker column's name and cells. One that holds its levels is left to the engine, as live."""
-    markers, channels = [], list(layout.channels)
+    markers, channels = [], list(source_info.channels)
     for name, cells in codes:
         if (levels := _levels(cells, len(data))) is None:
             markers += [Marker(run[0][1], sample=run[0][0]) for run in _runs(cells)]
@@ -115,11 +115,11 @@ def make_recording(
             data = np.column_stack([data, levels])
             channels.append(Channel(name, "stim"))
 
-    def events() -> Iterator[Event]:
+    def inputs() -> Iterator[Input]:
         yield from markers
-        step = piece_length(min(settings.rate_hz or layout.rate_hz, limits.MAX_RATE_HZ))
+        step = piece_length(min(settings.rate_hz or source_info.rate_hz, limits.MAX_RATE_HZ))
         for start in range(0, len(data), step):
             yield Samples(data, stamps).part(slice(start, start + step))
 
-    layout, notes = Layout(tuple(channels), layout.rate_hz), tuple(dict.fromkeys(notes))
-    return Recording(path.name, kind, layout, len(data), tuple(markers), (), notes, events, facts or FileFacts())
+    source_info, notes = SourceInfo(tuple(channels), source_info.rate_hz), tuple(dict.fromkeys(notes))
+    return Recording(path.name, kind, source_info, len(data), tuple(markers), (), notes, inputs, facts or FileFacts())

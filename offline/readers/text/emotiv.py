@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ....core.events import Channel, Layout
+from ....core.inputs import Channel, SourceInfo
 from ....core.settings import Settings
 from ...tables.annotations import fate_of_marked
 from ...tables.table import first_lines, require_table
@@ -60,5 +60,5 @@ def read_emotiv(path: Path, settings: Settings) -> Recording:
         bad_stretches=tuple(zip(edges[::2], edges[1::2], strict=True)),
     )
     names = [channel_name(table.names[i], table.names[i][3:].lstrip("._ "), settings) for i in eeg]
-    layout = Layout(tuple(Channel(name, "eeg", "uV") for name in names), rate_hz)
-    return make_recording(path, "EmotivPRO", settings, layout, cells.numbers[:, 1:], stamps, codes, notes, facts)
+    source_info = SourceInfo(tuple(Channel(name, "eeg", "uV") for name in names), rate_hz)
+    return make_recording(path, "EmotivPRO", settings, source_info, cells.numbers[:, 1:], stamps, codes, notes, facts)

@@ -7,7 +7,7 @@ from pathlib import Path
 from ....core import limits
 from ....core.codes import marker_code
 from ....core.errors import InputError, listing
-from ....core.events import Channel, Layout
+from ....core.inputs import Channel, SourceInfo
 from ....core.markers.conditions import is_claimed
 from ....core.settings import Settings
 from ...tables.table import Row, require_table
@@ -60,7 +60,9 @@ def read_mind_monitor(path: Path, settings: Settings) -> Recording:
         notes.append(f"The headband's own events are left out, unless --event names them: {listing(left_out, 6)}.")
     names = [table.names[i] for i in eeg]
     channels = [Channel(channel_name(name, name[3:].lstrip("_ "), settings), "eeg", "uV") for name in names]
-    layout = Layout((*channels, *(Channel(table.names[i], "misc", "uV") for i in columns[len(eeg) :])), rate_hz)
+    source_info = SourceInfo(
+        (*channels, *(Channel(table.names[i], "misc", "uV") for i in columns[len(eeg) :])), rate_hz
+    )
     return make_recording(
-        path, "Mind Monitor", settings, layout, data, stamps, [("Elements", codes)], notes, clock.facts()
+        path, "Mind Monitor", settings, source_info, data, stamps, [("Elements", codes)], notes, clock.facts()
     )

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from ....core.errors import InputError
-from ....core.events import Channel, Layout
+from ....core.inputs import Channel, SourceInfo
 from ....core.settings import Settings
 from ...tables.table import Table, find_table, first_lines, headless_table
 from ...tables.text_files import Warn
@@ -58,5 +58,7 @@ def read_openbci(path: Path, settings: Settings) -> Recording:
         for pin in pins:
             high, name = {row for row, _ in cells.codes[pin]}, table.unit(pin) or table.names[pin]
             codes.append((name, [(row, name) for row in sorted(high) if row and row - 1 not in high]))
-    layout = Layout(tuple(Channel(table.names[i], "eeg", "uV") for i in eeg), rate_hz)
-    return make_recording(path, "OpenBCI GUI", settings, layout, cells.numbers[:, : len(eeg)], stamps, codes, notes)
+    source_info = SourceInfo(tuple(Channel(table.names[i], "eeg", "uV") for i in eeg), rate_hz)
+    return make_recording(
+        path, "OpenBCI GUI", settings, source_info, cells.numbers[:, : len(eeg)], stamps, codes, notes
+    )

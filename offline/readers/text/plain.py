@@ -8,9 +8,9 @@ import numpy as np
 from ....core import limits
 from ....core.arrays import Array
 from ....core.errors import InputError, listing
-from ....core.events import Channel, Layout
+from ....core.inputs import Channel, SourceInfo
 from ....core.settings import Settings
-from ....core.signal.channels import IGNORED
+from ....core.signal.channel_types import IGNORED
 from ...tables.table import Table, find_table, first_lines, split_unit
 from ...tables.text_files import Warn
 from ..recording import Recording
@@ -109,5 +109,13 @@ def read_plain(path: Path, settings: Settings) -> Recording:
     kind = "muse-lsl CSV" if "timestamps" in table.keys else "table"
     codes = [(table.names[column], found) for column, found in cells.codes.items()]
     return make_recording(
-        path, kind, settings, Layout(channels, rate_hz), data, stamps, codes, notes, clock.facts() if clock else None
+        path,
+        kind,
+        settings,
+        SourceInfo(channels, rate_hz),
+        data,
+        stamps,
+        codes,
+        notes,
+        clock.facts() if clock else None,
     )

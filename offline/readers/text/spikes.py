@@ -9,7 +9,7 @@ import numpy as np
 
 from ....core.codes import marker_code
 from ....core.errors import InputError
-from ....core.events import Channel, Event, Layout, Samples
+from ....core.inputs import Channel, Input, Samples, SourceInfo
 from ...tables.table import is_missing, require_table
 from ..recording import Recording, piece_length
 from .columns import check_channels
@@ -51,7 +51,7 @@ def read_spikes(path: Path, sd_ms: float = 20.0) -> Recording:
     kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sd) ** 2)
     kernel *= RATE_HZ / kernel.sum()
 
-    def events() -> Iterator[Event]:
+    def inputs() -> Iterator[Input]:
         for start in range(0, size, step := piece_length(RATE_HZ)):
             first, last, columns = start - reach, min(size, start + step) + reach, []
             for samples in spikes.values():
@@ -59,5 +59,5 @@ def read_spikes(path: Path, sd_ms: float = 20.0) -> Recording:
                 columns.append(np.convolve(np.bincount(near - first, minlength=last - first), kernel, "valid"))
             yield Samples(np.column_stack(columns))
 
-    layout = Layout(tuple(Channel(name, "eeg", UNIT) for name in spikes), RATE_HZ)
-    return Recording(path.name, "spike times", layout, size, (), (), tuple(dict.fromkeys(notes)), events)
+    source_info = SourceInfo(tuple(Channel(name, "eeg", UNIT) for name in spikes), RATE_HZ)
+    return Recording(path.name, "spike times", source_info, size, (), (), tuple(dict.fromkeys(notes)), inputs)

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from ....core.events import Channel, Layout
+from ....core.inputs import Channel, SourceInfo
 from ....core.settings import Settings
 from ...tables.table import require_table
 from ..recording import Recording
@@ -29,6 +29,6 @@ def read_unicorn(path: Path, settings: Settings) -> Recording:
         data[invalid] = float("nan")
         notes.append(f"{path.name} marks {invalid.sum()} samples as not valid. They count as missing.")
     stamps = None if counter is None else counted_stamps(cells.numbers[:, len(eeg)], settings.rate_hz or _RATE_HZ)
-    layout = Layout(tuple(Channel(table.names[i], "eeg", "uV") for i in eeg), _RATE_HZ)
+    source_info = SourceInfo(tuple(Channel(table.names[i], "eeg", "uV") for i in eeg), _RATE_HZ)
     codes = [(table.names[column], found) for column, found in cells.codes.items()]
-    return make_recording(path, "Unicorn", settings, layout, data, stamps, codes, notes)
+    return make_recording(path, "Unicorn", settings, source_info, data, stamps, codes, notes)

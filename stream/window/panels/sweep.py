@@ -10,7 +10,7 @@ from PySide6.QtCore import QRect, Qt
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPixmap, QResizeEvent
 from PySide6.QtWidgets import QWidget
 
-from ....core.signal.channels import kind_in
+from ....core.signal.channel_types import kind_in
 from ....run.display.colours import OF_HEALTH, VERMILION
 from ....run.recording.text import printable
 from ..state.traces import Traces

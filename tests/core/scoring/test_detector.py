@@ -5,8 +5,8 @@ import pytest
 from helpers import ONSETS, raw_of, signal
 
 from erpwatch.core import Settings
-from erpwatch.core.epochs.cutter import Extractor
-from erpwatch.core.scoring.detector import Detector, Verdict
+from erpwatch.core.epochs.extractor import Extractor
+from erpwatch.core.scoring.detector import Detection, Detector
 from erpwatch.core.settings import DETECTORS
 from erpwatch.offline import replay
 
@@ -14,12 +14,12 @@ from erpwatch.offline import replay
 class Tall(Detector):
     """Efficient if the trial's tallest point on any other channel is over half of the other trials' mean one."""
 
-    def __init__(self, analysis, live):
-        super().__init__(analysis, live)
+    def __init__(self, context, live):
+        super().__init__(context, live)
         self.heights = []
 
     @classmethod
-    def extractor(cls, analysis):
+    def extractor(cls, context):
         return Extractor(lambda excerpt: excerpt.unlabelled.data.max())
 
     def learn(self, trial):
@@ -28,7 +28,7 @@ class Tall(Detector):
     def score(self, trial, question, left_out=0):
         height = trial.features["tall"]
         usual = (sum(self.heights) - left_out * height) / (len(self.heights) - left_out)
-        return Verdict("efficient" if height > usual / 2 else "residual", evidence=len(self.heights) - left_out)
+        return Detection("efficient" if height > usual / 2 else "residual", evidence=len(self.heights) - left_out)
 
     def score_left_out(self, trial, question):
         return self.score(trial, question, left_out=1)

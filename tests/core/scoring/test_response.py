@@ -7,7 +7,7 @@ from helpers import passes, pink, with_waves
 from scipy import stats
 
 from erpwatch.core.methods.chance import beats_chance
-from erpwatch.core.methods.significance import BlockSums, Looks
+from erpwatch.core.methods.significance import AlphaSpending, BlockSums
 
 NAMES, ONSETS = ("Cz", "Pz", "Fz"), np.arange(2, 122, 2.0)
 SHARED = {"channel": NAMES, "component": ["P3:250:450", "N1:70:140"], "reject": "off", "split_by_state": True}
@@ -87,7 +87,7 @@ def test_the_states_of_a_run_that_is_not_split_share_alpha_and_must_beat_chance_
 
 
 def test_all_looks_together_spend_no_more_than_the_whole():
-    looks = Looks(10, 1.25, 6)
+    looks = AlphaSpending(10, 1.25, 6)
     assert 0.8 < sum(looks.take(trials) for trials in range(100_000) if looks.is_due(trials)) <= 1
 
 

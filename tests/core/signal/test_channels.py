@@ -5,8 +5,8 @@ import pytest
 from helpers import RATE, signal
 
 from erpwatch.core import InputError, Monitor, Settings
-from erpwatch.core.events import Channel
-from erpwatch.core.signal.channels import settle_channels
+from erpwatch.core.inputs import Channel
+from erpwatch.core.signal.channel_types import settle_channels
 
 # Each is "name/type/unit=kind", and is typed EEG unless it says otherwise.
 LAYOUTS = {
@@ -30,9 +30,9 @@ LAYOUTS = {
 }
 
 
-@pytest.mark.parametrize("layout", LAYOUTS.values(), ids=LAYOUTS)
-def test_channels_are_typed_as_their_maker_means_them(layout):
-    entries = [entry.split("=") for entry in layout.split(", ")]
+@pytest.mark.parametrize("source_info", LAYOUTS.values(), ids=LAYOUTS)
+def test_channels_are_typed_as_their_maker_means_them(source_info):
+    entries = [entry.split("=") for entry in source_info.split(", ")]
     settled = settle_channels(
         tuple(Channel(*(text if "/" in text else f"{text}/EEG").split("/")) for text, _ in entries)
     )

@@ -3,8 +3,8 @@
 import pytest
 from helpers import ONSETS, run, signal
 
-from erpwatch.core.events import Channel
-from erpwatch.core.signal.channels import settle_channels
+from erpwatch.core.inputs import Channel
+from erpwatch.core.signal.channel_types import settle_channels
 
 
 def test_filters_leave_the_wave_in_place_on_a_headset_that_idles_high():

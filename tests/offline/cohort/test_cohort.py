@@ -10,9 +10,9 @@ import pytest
 from helpers import COMMAND, erpwatch, free_port, pink, raw_of, summary_of, table, wait_until, with_waves
 
 from erpwatch.offline.cohort.comparison import Measure, compare_groups
-from erpwatch.offline.cohort.fairness import too_small
+from erpwatch.offline.cohort.confounds import too_small
 from erpwatch.offline.cohort.grand_averages import grand_average
-from erpwatch.offline.cohort.waves import Wave, area_latency
+from erpwatch.offline.cohort.waves import ParticipantErp, area_latency
 from erpwatch.offline.simulation.files import write_simulation
 from erpwatch.offline.simulation.simulator import Participant
 
@@ -112,7 +112,7 @@ def test_the_area_latency_halves_the_area_of_the_components_sign():
 
 def test_a_grand_average_counts_each_participant_once_whatever_the_rate():
     def ramp(slope, start_ms, rate_hz):
-        return Wave(
+        return ParticipantErp(
             "x", None, "Cz", "µV", start_ms, rate_hz, list(slope * np.arange(start_ms, 101, 1000 / rate_hz)), {}
         )
 

@@ -8,7 +8,7 @@ from edf_files import Signal, write_edf
 from text_samples import quiet
 
 from erpwatch.core import InputError
-from erpwatch.core.signal.channels import settle_channels
+from erpwatch.core.signal.channel_types import settle_channels
 from erpwatch.offline import replay
 from erpwatch.offline.cohort.members import read_members
 from erpwatch.offline.plan import make_plan
@@ -81,7 +81,7 @@ def test_a_bids_folder_is_a_cohort(tmp_path):
     assert len(notes) == 1 and "no group for sub-03" in notes[0]
     assert [[marker.code for marker in r.markers] for r in plan_of(members[0]).recordings] == [["a"], ["b", "b"]]
     second = plan_of(members[1])
-    assert [channel.kind for channel in settle_channels(second.layout.channels)] == ["eeg", "eog", "stim"]
+    assert [channel.kind for channel in settle_channels(second.source_info.channels)] == ["eeg", "eog", "stim"]
     assert second.recordings[0].facts.bad_channels == ("Cz",) and "marks Cz as bad" in second.warnings[0]
 
 

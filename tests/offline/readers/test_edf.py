@@ -9,7 +9,7 @@ from edf_files import Signal, write_edf
 from reading import breaks_of, markers_of, opened, said, samples_of, stamps_of
 
 from erpwatch.core import InputError, Settings
-from erpwatch.core.signal.channels import settle_channels
+from erpwatch.core.signal.channel_types import settle_channels
 from erpwatch.offline import replay
 from erpwatch.offline.readers.binary import edf, mne_raw
 
@@ -30,12 +30,12 @@ def test_any_rates_and_record_lengths_give_the_true_wave_in_pieces_as_whole(tmp_
     signals = [Signal(f"C{i}", wave(np.arange(records * n) * seconds / n), n) for i, n in enumerate(sizes)]
     path = write_edf(tmp_path / "a.edf", signals, seconds=seconds, width=int(rng.choice([2, 3])))
     recording = opened(path)
-    pieces, rate_hz = samples_of(recording), recording.layout.rate_hz
+    pieces, rate_hz = samples_of(recording), recording.source_info.rate_hz
     assert rate_hz == pytest.approx(max(sizes) / seconds) and len(pieces) == recording.samples == records * max(sizes)
     errors = pieces * 1e6 - wave(np.arange(len(pieces)) / rate_hz)[:, None]
-    assert np.abs(errors[round(rate_hz) : -round(rate_hz)]).max() < 3 and len(list(recording.events())) > 1
+    assert np.abs(errors[round(rate_hz) : -round(rate_hz)]).max() < 3 and len(list(recording.inputs())) > 1
     monkeypatch.setattr(edf, "piece_length", lambda _: 10**9)
-    assert len(list(opened(path).events())) == 1
+    assert len(list(opened(path).inputs())) == 1
     np.testing.assert_array_equal(samples_of(opened(path)), pieces)
 
 
@@ -54,8 +54,8 @@ def test_mnes_own_raw_of_mixed_rates_is_not_warped(tmp_path):
 @pytest.mark.parametrize("name", ["formats/test.edf", "formats/test.bdf", "vendors/chtypes_edf.edf"])
 def test_public_files_are_read_as_mne_reads_them(data, name):
     raw, recording = mne.io.read_raw(data / name, verbose="error"), opened(data / name)
-    assert [channel.name for channel in recording.layout.channels] == raw.ch_names
-    assert (recording.layout.rate_hz, recording.facts.meas_date) == (raw.info["sfreq"], raw.info["meas_date"])
+    assert [channel.name for channel in recording.source_info.channels] == raw.ch_names
+    assert (recording.source_info.rate_hz, recording.facts.meas_date) == (raw.info["sfreq"], raw.info["meas_date"])
     np.testing.assert_allclose(samples_of(recording), raw.get_data().T, rtol=1e-9, atol=1e-15)
     expected = [(round(entry["onset"] * raw.info["sfreq"]), entry["description"]) for entry in raw.annotations]
     assert markers_of(recording) == expected
@@ -66,7 +66,11 @@ def test_each_channel_has_its_own_unit_in_any_spelling(tmp_path):
     units = dict.fromkeys(micro, 1e-6) | {b"mv": 1e-3, b"milliV": 1e-3, b"nV": 1e-9, b"Volts": 1, b"": 1, b"%": 1}
     path = write_edf(tmp_path / "a.edf", [Signal(f"C{i}", NOISE, 100, unit) for i, unit in enumerate(units)])
     np.testing.assert_allclose(samples_of(opened(path)), NOISE[:, None] * list(units.values()))
-    assert [(c.kind, c.unit) for c in opened(path).layout.channels[-3:]] == [("eeg", "V"), ("eeg", ""), ("misc", "")]
+    assert [(c.kind, c.unit) for c in opened(path).source_info.channels[-3:]] == [
+        ("eeg", "V"),
+        ("eeg", ""),
+        ("misc", ""),
+    ]
     np.testing.assert_allclose(samples_of(opened(path, unit="uV")), NOISE[:, None] * np.ones(len(units)))
 
 
@@ -96,14 +100,14 @@ def test_a_slow_fast_or_scaled_marker_channel_gives_its_codes_on_time(tmp_path, 
     levels = samples_of(recording)[:, 1]
     rises = np.flatnonzero(np.diff(levels) > 0) + 1
     assert list(rises) == list(range(200, 4000, 200)) and list(levels[rises]) == [1, 2] * 9 + [1]
-    assert set(levels) == {0, 1, 2} and recording.layout.channels[1].kind == "stim"
+    assert set(levels) == {0, 1, 2} and recording.source_info.channels[1].kind == "stim"
 
 
 def test_a_slow_analogue_channel_gives_no_markers_whatever_its_name(tmp_path):
     wandering = Signal("Event marker", 900 + NOISE[:40], 1)
     recording = opened(write_edf(tmp_path / "a.edf", [CZ, wandering], [(2, 0, "tone")]))
     assert recording.marker_counts(Settings()) == {"tone": 1} and "not read as markers" in said(recording)
-    assert settle_channels(recording.layout.channels)[1].kind == "misc"
+    assert settle_channels(recording.source_info.channels)[1].kind == "misc"
 
 
 def paused(path, annotations):
@@ -137,7 +141,7 @@ def test_the_header_gives_filters_and_repeated_names_are_numbered(tmp_path):
         Signal("EMG", NOISE, 100, filters="HP:10Hz")
     ]
     recording = opened(write_edf(tmp_path / "a.rec", signals, start="01.01.8500.00.00"))
-    assert [channel.name for channel in recording.layout.channels] == ["Cz-0", "Cz-1", "EMG"]
+    assert [channel.name for channel in recording.source_info.channels] == ["Cz-0", "Cz-1", "EMG"]
     assert (recording.facts.highpass_hz, recording.facts.lowpass_hz, recording.facts.start) == (0.1, 35, None)
 
 

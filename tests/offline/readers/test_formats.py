@@ -45,7 +45,9 @@ def test_other_makers_files_in_pieces_are_what_mne_reads_whole(data, monkeypatch
     assert "categories.xml" not in capsys.readouterr().out
     with warnings.catch_warnings(action="ignore"):
         raw = getattr(mne.io, f"read_raw_{reader}")(data / name, preload=True, verbose="error", **options)
-    assert [c.name for c in recording.layout.channels] == raw.ch_names and recording.layout.rate_hz == raw.info["sfreq"]
+    assert [
+        c.name for c in recording.source_info.channels
+    ] == raw.ch_names and recording.source_info.rate_hz == raw.info["sfreq"]
     np.testing.assert_array_equal(pieces, raw.get_data().T)
     stimuli = [entry for entry in raw.annotations if entry["description"] not in ("BAD_ACQ_SKIP", "")]
     assert markers_of(recording) == [(round(e["onset"] * raw.info["sfreq"]), e["description"]) for e in stimuli]
@@ -54,7 +56,7 @@ def test_other_makers_files_in_pieces_are_what_mne_reads_whole(data, monkeypatch
 
 def test_a_set_of_matlab_7_3_is_read(data):
     recording = opened(data / "vendors/test_raw_hdf5.set")
-    assert (samples_of(recording).shape, recording.layout.rate_hz, len(recording.markers)) == ((256, 271), 1024, 6)
+    assert (samples_of(recording).shape, recording.source_info.rate_hz, len(recording.markers)) == ((256, 271), 1024, 6)
 
 
 def test_an_mff_folder_replays_and_so_does_its_run_folder(data, tmp_path):

@@ -9,7 +9,7 @@ import pytest
 from helpers import RATE, raw_of, signal
 
 from erpwatch.core import InputError, Settings
-from erpwatch.core.events import Channel, Layout, Samples
+from erpwatch.core.inputs import Channel, Samples, SourceInfo
 from erpwatch.offline import replay
 from erpwatch.offline.readers import open_recording
 from erpwatch.run.recording import xdf
@@ -124,7 +124,7 @@ def test_mnes_formats_are_read_in_pieces(tmp_path):
     raw.save(tmp_path / "long_raw.fif", verbose="error")
     tracemalloc.start()
     count = sum(
-        len(e.data) for e in open_recording(tmp_path / "long_raw.fif", Settings()).events() if isinstance(e, Samples)
+        len(e.data) for e in open_recording(tmp_path / "long_raw.fif", Settings()).inputs() if isinstance(e, Samples)
     )
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
@@ -133,8 +133,8 @@ def test_mnes_formats_are_read_in_pieces(tmp_path):
 
 def foreign_xdf(path, stamps, marker_times):
     chunks = [
-        make_header(1, "eeg", "amp", "float32", Layout((Channel("Cz", unit="uV"),), RATE)),
-        make_header(2, "markers", "stim", "string", Layout((Channel(""),), 0)),
+        make_header(1, "eeg", "amp", "float32", SourceInfo((Channel("Cz", unit="uV"),), RATE)),
+        make_header(2, "markers", "stim", "string", SourceInfo((Channel(""),), 0)),
         Chunk(1, stamps, signal(42, ONSETS, channels=1).astype(np.float32)),
         Chunk(2, marker_times, np.array([[b"x"]] * len(marker_times), object)),
     ]

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from text_samples import EMOTIV, MIND_MONITOR, OPENBCI, UNICORN
 
 from erpwatch.core import InputError, Settings
-from erpwatch.core.signal.channels import settle_channels
+from erpwatch.core.signal.channel_types import settle_channels
 from erpwatch.offline.readers.text.spikes import read_spikes
 
 VALUES = np.random.default_rng(0).normal(0, 10, 600).round(2)
@@ -41,7 +41,7 @@ def table(heading, row):
 )
 def test_times_in_any_unit_give_the_rate(read, heading, time):
     recording = read(table(f"{heading},Cz", lambda n, value: f"{time(n)},{value}"))
-    assert recording.layout.rate_hz == 128 and list(samples_of(recording)[:, 0]) == list(VALUES)
+    assert recording.source_info.rate_hz == 128 and list(samples_of(recording)[:, 0]) == list(VALUES)
     assert np.ptp(stamps_of(recording)) == pytest.approx(599 / 128, abs=1e-3)
 
 
@@ -54,13 +54,15 @@ def test_a_table_that_does_not_show_its_rate_needs_the_flag(read, heading, row):
 
 @pytest.mark.parametrize("heading", ["time,Cz (mV),Pz_uV,Oz [V],EOG_V", "time,Cz,Pz,Oz,EOG_V\ns,mV,µV,V,-"])
 def test_units_in_the_heading_or_under_it_count(read, heading):
-    channels = read(table(heading, lambda n, value: f"{n / 100}" + f",{value}" * 4)).layout.channels
+    channels = read(table(heading, lambda n, value: f"{n / 100}" + f",{value}" * 4)).source_info.channels
     assert [(c.name, c.unit) for c in channels] == [("Cz", "mV"), ("Pz", "uV"), ("Oz", "V"), ("EOG_V", "uV")]
 
 
 def test_bookkeeping_columns_are_not_eeg(read):
     recording = read(table("index,time,frame,C3,label", lambda n, value: f"{n},{n / 100},{n + 7},{value},{n // 300}"))
-    assert [channel.name for channel in settle_channels(recording.layout.channels) if channel.kind == "eeg"] == ["C3"]
+    assert [channel.name for channel in settle_channels(recording.source_info.channels) if channel.kind == "eeg"] == [
+        "C3"
+    ]
     assert "index, frame, label" in said(recording)
 
 
@@ -99,7 +101,7 @@ def test_the_openbci_sample_has_its_eight_channels(data):
     np.testing.assert_array_equal(
         samples_of(recording), np.loadtxt(path, delimiter=",", skiprows=5, usecols=range(1, 9))
     )
-    assert recording.layout.rate_hz == 250 and not recording.markers
+    assert recording.source_info.rate_hz == 250 and not recording.markers
 
 
 @pytest.mark.parametrize("text", [OPENBCI, EMOTIV, MIND_MONITOR, UNICORN], ids=range(4))
@@ -144,7 +146,7 @@ def test_spike_density_is_a_smoothed_histogram_across_pieces(tmp_path):
 def test_a_public_neurons_mean_is_its_smoothed_histogram_and_rises_after_the_picture(data):
     recording, spikes = read_spikes(data / "spikes/spikes.csv"), pd.read_csv(data / "spikes/spikes.csv")
     onsets = (1000 * pd.read_csv(data / "spikes/events.tsv", sep="\t")["onset"].to_numpy()).round().astype(int)
-    density = samples_of(recording)[:, [channel.name for channel in recording.layout.channels].index("02A")]
+    density = samples_of(recording)[:, [channel.name for channel in recording.source_info.channels].index("02A")]
     mean = np.mean([density[at - 300 : at + 400] for at in onsets], axis=0)
     lags = 1000 * spikes.query("unit == '02A'")["time"].to_numpy()[:, None] - onsets
     histogram = np.histogram(lags, np.arange(-400, 501) - 0.5)[0] * 1000 / len(onsets)

@@ -11,7 +11,7 @@ import pyxdf
 from reading import opened, said, samples_of, stamps_of
 
 from erpwatch.core import InputError
-from erpwatch.core.events import Channel, Layout, Samples
+from erpwatch.core.inputs import Channel, Samples, SourceInfo
 from erpwatch.run.recording import xdf
 from erpwatch.run.recording.packets import Chunk, Offset, make_header
 
@@ -25,12 +25,12 @@ def written(path, seconds=60, channels=2, jump=0.0, sparse=False, wrong_end=Fals
     def sent(time):
         return 5000 + time * 1.0001 + jump * (time > 41.3)
 
-    layout = Layout(tuple(Channel(f"E{n}", unit="uV") for n in range(channels)), RATE)
+    source_info = SourceInfo(tuple(Channel(f"E{n}", unit="uV") for n in range(channels)), RATE)
     parts = [
         xdf.MAGIC
         + xdf.chunk_of(1, b"<info><version>1.0</version><datetime>2021-03-04T23:58:00+0100</datetime></info>"),
-        xdf.encode(make_header(1, "eeg", "amp", "float32", layout)),
-        xdf.encode(make_header(2, "markers", "stim", "string", Layout((Channel(""),), 0))),
+        xdf.encode(make_header(1, "eeg", "amp", "float32", source_info)),
+        xdf.encode(make_header(2, "markers", "stim", "string", SourceInfo((Channel(""),), 0))),
     ]
     for second in range(seconds):
         stamps, values = sent(second + np.arange(RATE) / RATE), rng.normal(0, 9, (RATE, channels)).astype("<f4")
@@ -67,7 +67,7 @@ def test_pieces_equal_the_whole(tmp_path, habits):
 def test_the_samples_are_never_all_in_memory(tmp_path):
     path = written(tmp_path / "a.xdf", seconds=400, channels=16)
     tracemalloc.start()
-    count = sum(len(event.data) for event in opened(path).events() if isinstance(event, Samples))
+    count = sum(len(event.data) for event in opened(path).inputs() if isinstance(event, Samples))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert count == 400 * RATE and peak < path.stat().st_size / 8

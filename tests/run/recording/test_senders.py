@@ -8,10 +8,10 @@ import pyxdf
 from helpers import RATE, signal
 
 from erpwatch.core import Settings
-from erpwatch.core.events import Channel, Layout
+from erpwatch.core.inputs import Channel, SourceInfo
 from erpwatch.offline import replay
 from erpwatch.run.recording import xdf
-from erpwatch.run.recording.choosing import Sighting, choose
+from erpwatch.run.recording.choosing import FoundStream, choose
 from erpwatch.run.recording.packets import Chunk, Offset, make_header, parse_header
 
 KINDS, ONSETS = np.array([1, 1, 2, 1, 2, 2]), np.arange(2, 14, 2) * RATE
@@ -23,10 +23,12 @@ recorders = pytest.mark.parametrize("recorder", [b"erpwatch", b"somebody"])
 def write(path, recorder, stamps, values, rate_hz=0, labels=None, kind="Markers"):
     """The EEG and one marker stream, half a second at a time."""
     values = np.array(values, object if isinstance(np.ravel(values)[0], bytes) else float).reshape(len(stamps), -1)
-    layout = Layout(tuple(map(Channel, labels or [""] * values.shape[1])), rate_hz)
-    markers = make_header(2, "markers", "task", "string" if values.dtype == object else "double64", layout)
+    source_info = SourceInfo(tuple(map(Channel, labels or [""] * values.shape[1])), rate_hz)
+    markers = make_header(2, "markers", "task", "string" if values.dtype == object else "double64", source_info)
     headers = [
-        make_header(1, "eeg", "amp", "double64", Layout((Channel("Cz", unit="uV"), Channel("Pz", unit="uV")), RATE)),
+        make_header(
+            1, "eeg", "amp", "double64", SourceInfo((Channel("Cz", unit="uV"), Channel("Pz", unit="uV")), RATE)
+        ),
         parse_header(2, markers.xml.replace("<type>Markers", f"<type>{kind}")),
     ]
     content = xdf.file_start().replace(b"erpwatch", recorder)
@@ -118,7 +120,7 @@ def test_pyxdf_knows_the_boundaries_too(tmp_path):
     assert len(pyxdf.load_xdf(path)[0][0]["time_stamps"]) == 13.5 * RATE
 
 
-AMP = Sighting("obci_eeg1", "EEG", 8, RATE, False, "gui", "lab", "a")
+AMP = FoundStream("obci_eeg1", "EEG", 8, RATE, False, "gui", "lab", "a")
 
 
 @pytest.mark.parametrize("changes", [{}, {"rate_hz": 0, "source_id": "task"}, {"text": True, "source_id": ""}])

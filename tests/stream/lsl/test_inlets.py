@@ -13,33 +13,33 @@ from erpwatch.core import Settings
 from erpwatch.run.recording.packets import Chunk, Header
 from erpwatch.stream.lsl import connection, eeg_inlet, marker_inlet
 from erpwatch.stream.lsl.connection import connect
-from erpwatch.stream.lsl.discovery import Lookout, wait_for_streams
+from erpwatch.stream.lsl.discovery import Resolver, wait_for_streams
 from erpwatch.stream.lsl.eeg_inlet import EegInlet
 from erpwatch.stream.lsl.marker_inlet import MarkerInlet
 
 
 @pytest.fixture(scope="module")
-def lookout():
-    return Lookout()
+def resolver():
+    return Resolver()
 
 
 class Bench:
     """One inlet, and what it delivers and says."""
 
-    def __init__(self, lookout):
-        self.lookout, self.name, self.packets, self.said, self.inlet = lookout, uuid.uuid4().hex, [], [], None
+    def __init__(self, resolver):
+        self.resolver, self.name, self.packets, self.said, self.inlet = resolver, uuid.uuid4().hex, [], [], None
 
     def outlet(self, source_id="id", rate_hz=0, value_format="int32"):
         kind = "EEG" if rate_hz else "Markers"
         return pylsl.StreamOutlet(pylsl.StreamInfo(self.name, kind, 1, rate_hz, value_format, source_id))
 
     def in_sight(self, count):
-        return wait_until(lambda: len(s := [s for s in self.lookout.streams() if s.name == self.name]) == count and s)
+        return wait_until(lambda: len(s := [s for s in self.resolver.streams() if s.name == self.name]) == count and s)
 
     def listen(self, count=1):
         stream = max(self.in_sight(count), key=lambda stream: stream.created)
         kind, role = (EegInlet, "eeg") if stream.rate_hz else (MarkerInlet, "markers")
-        self.inlet = kind(role, connect(stream, role), self.lookout, self.packets.append, self.said.append)
+        self.inlet = kind(role, connect(stream, role), self.resolver, self.packets.append, self.said.append)
         self.inlet.start()
 
     def subscribed(self, count):
@@ -64,11 +64,11 @@ class Bench:
 
 
 @pytest.fixture
-def bench(lookout, monkeypatch):
+def bench(resolver, monkeypatch):
     monkeypatch.setattr(marker_inlet, "_FIRST_RENEWAL", 0.5)
     monkeypatch.setattr(eeg_inlet, "_SILENCE", 0.5)
     monkeypatch.setattr(eeg_inlet, "_MOST_GRACE", 1.0)
-    made = Bench(lookout)
+    made = Bench(resolver)
     yield made
     if made.inlet:
         made.inlet.stop()
@@ -148,7 +148,7 @@ def test_of_eeg_twins_the_one_that_sends_is_taken(bench):
     threading.Thread(target=send, daemon=True).start()
     try:
         bench.in_sight(2)
-        choice = wait_for_streams(bench.lookout, Settings(eeg=bench.name), print)
+        choice = wait_for_streams(bench.resolver, Settings(eeg=bench.name), print)
         assert choice.eeg.source_id == "first" and "silent twin" in choice.notes[-1]
         silent = bench.outlet("first", RATE), silent  # newer, and with nothing to tell it by
         bench.listen(3)

@@ -11,7 +11,7 @@ import psutil
 import pytest
 from helpers import AWAKE, NIGHT, NOISE, RATE, erpwatch, raw_of, signal, summary_of, table, wait_until
 
-from erpwatch.core.events import Action, Edit, Samples
+from erpwatch.core.inputs import Action, Samples, WindowChange
 from erpwatch.offline import replay
 from erpwatch.offline.plan import make_plan
 from erpwatch.offline.replaying import run_replay
@@ -180,13 +180,13 @@ def test_dragging_an_edge_with_the_mouse_asks_for_the_new_window(qt, shown):
         if step == 1:
             QTest.mousePress(panel.viewport(), Qt.MouseButton.LeftButton, pos=point)
     QTest.mouseRelease(panel.viewport(), Qt.MouseButton.LeftButton, pos=path[-1])
-    assert edits == [Edit("tone", "Cz", "response", 100, pytest.approx(500, abs=6))]
+    assert edits == [WindowChange("tone", "Cz", "response", 100, pytest.approx(500, abs=6))]
 
 
 def oddball(seconds=100, **options):
     recording = Simulation(Participant(seconds, rate_hz=125, interval=0.9, oddball=True, **options)).recording()
-    data = np.concatenate([event.data for event in recording.events() if isinstance(event, Samples)])
-    channels, markers = recording.layout.channels, [(marker.sample, marker.code) for marker in recording.markers]
+    data = np.concatenate([event.data for event in recording.inputs() if isinstance(event, Samples)])
+    channels, markers = recording.source_info.channels, [(marker.sample, marker.code) for marker in recording.markers]
     return raw_of(data, [c.name for c in channels], markers, 125, [c.kind for c in channels])
 
 

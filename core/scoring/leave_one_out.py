@@ -8,60 +8,60 @@ from dataclasses import replace
 import numpy as np
 
 from ..buffer import EvenSample
-from ..epochs.analysis import Analysis
+from ..context import RunContext
 from ..epochs.trial import NullEpoch, Remainder, Trial
 from ..errors import InputError
-from ..events import Edit
-from ..results import Figures, TrialResult
+from ..inputs import WindowChange
+from ..results import QualityMetrics, TrialResult
 from ..settings import Component
-from .detector import Detector, Question, Verdict
+from .accumulator import ErpAccumulator, ErpKey
+from .detector import Detection, Detector, ScoringContext
 from .null_pool import NullView
 from .scorer import Scorer
-from .track import Track, TrackKey
 
 
-class HindsightScorer(Scorer):
+class LeaveOneOutScorer(Scorer):
     """Gathers a run's trials and null epochs; `label` then gives all their rows, once."""
 
-    def __init__(self, analysis: Analysis) -> None:
-        super().__init__(analysis, live=False)
-        self.trials: list[tuple[Trial, Figures]] = []
-        self._nulls = defaultdict[str | None, EvenSample[NullEpoch]](lambda: EvenSample(analysis.settings.null_pool))
-        self._settled: dict[TrackKey, dict[str, Question]] = {}
-        self._edits: list[Edit] = []
-        self.bad_rows: frozenset[int] = frozenset()  # now
+    def __init__(self, context: RunContext) -> None:
+        super().__init__(context, live=False)
+        self.trials: list[tuple[Trial, QualityMetrics]] = []
+        self._nulls = defaultdict[str | None, EvenSample[NullEpoch]](lambda: EvenSample(context.settings.null_pool))
+        self._settled: dict[ErpKey, dict[str, ScoringContext]] = {}
+        self._edits: list[WindowChange] = []
+        self.bads: frozenset[int] = frozenset()  # now
 
-    def _new_track(self, key: TrackKey) -> Track:
-        return Track(key, self.analysis, self._axis, self.pools[key.state], self._drifts[key.state])
+    def _new_track(self, key: ErpKey) -> ErpAccumulator:
+        return ErpAccumulator(key, self.context, self._axis, self.pools[key.state], self._drifts[key.state])
 
-    def _questions(self, track: Track) -> dict[str, Question]:
-        return self._settled.get(track.key, {})
+    def _questions(self, erp: ErpAccumulator) -> dict[str, ScoringContext]:
+        return self._settled.get(erp.key, {})
 
-    def _ask(self, detector: Detector, trial: Trial, question: Question) -> Verdict:
-        return detector.score_left_out(trial, question)
+    def _ask(self, detector: Detector, trial: Trial, asked: ScoringContext) -> Detection:
+        return detector.score_left_out(trial, asked)
 
     def add_null(self, null: NullEpoch) -> None:
-        self._nulls[self.analysis.split(null.state)].add(null)
-        self._drifts[self.analysis.split(null.state)].add(null)
+        self._nulls[self.context.split(null.state)].add(null)
+        self._drifts[self.context.split(null.state)].add(null)
 
-    def add(self, trial: Trial, remainder: Remainder, rolling: Figures) -> None:
-        for track in self._tracks_of(trial):
-            track.add(remainder)
+    def add(self, trial: Trial, remainder: Remainder, rolling: QualityMetrics) -> None:
+        for erp in self._tracks_of(trial):
+            erp.add(remainder)
         if trial.waveforms:  # one detector serves the whole run, so a channel that was bad in any trial stays out
-            self.matched.left_out |= self.bad_rows
+            self.matched.left_out |= self.bads
         self.trials.append((replace(trial, urgent=None), rolling))
 
-    def edit(self, edit: Edit) -> None:
+    def edit(self, edit: WindowChange) -> None:
         self._edits.append(edit)
 
     def label(self, progress: Callable[[float], None]) -> list[TrialResult]:
         """`progress` is told the share of the trials that is done."""
         self._learn()
-        for track in self.tracks.values():
-            self._apply_edits(track)
-        self.tests.conclude(list(self.tracks.values()))
-        for track in self.tracks.values():
-            self._settle(track)
+        for erp in self.erps.values():
+            self._apply_edits(erp)
+        self.tests.conclude(list(self.erps.values()))
+        for erp in self.erps.values():
+            self._settle(erp)
         by_trial = []
         for trial, rolling in self.trials:
             progress(len(by_trial) / len(self.trials))
@@ -79,20 +79,20 @@ class HindsightScorer(Scorer):
             for detector in self.detectors.values():
                 detector.learn(trial)
 
-    def _apply_edits(self, track: Track) -> None:
+    def _apply_edits(self, erp: ErpAccumulator) -> None:
         """A window that was moved stands where it was left, for every trial."""
-        key = track.key
+        key = erp.key
         for edit in self._edits:
-            if (edit.condition, edit.channel) == (key.condition, self.analysis.channels[key.row]):
+            if (edit.condition, edit.channel) == (key.condition, self.context.channels[key.pick]):
                 with contextlib.suppress(InputError):  # it was refused live, too
-                    track.follow(Component(edit.component, edit.start_ms, edit.end_ms))
+                    erp.set_component(Component(edit.component, edit.start_ms, edit.end_ms))
 
-    def _settle(self, track: Track) -> None:
-        if track.count >= 2:  # a lone trial has nothing to be compared with
-            track.fit_waves()
-            nulls = NullView(self.pools[track.key.state], track.key.row)
-            self._settled[track.key] = {
-                name: Question(track, followed, nulls, True) for name, followed in track.followed.items()
+    def _settle(self, erp: ErpAccumulator) -> None:
+        if erp.count >= 2:  # a lone trial has nothing to be compared with
+            erp.fit_waves()
+            nulls = NullView(self.pools[erp.key.state], erp.key.pick)
+            self._settled[erp.key] = {
+                name: ScoringContext(erp, active, nulls, True) for name, active in erp.active.items()
             }
 
     def _smooth(self, by_trial: list[list[TrialResult]]) -> None:

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from ..epochs.analysis import Analysis
+from ..context import RunContext
 from ..epochs.trial import Glimpse, Listener, Onset, Remainder, Status, Trial
-from ..events import Action, Control, Edit
+from ..inputs import Action, Control, WindowChange
 from ..results import ContrastResult, EarlyVerdict, TrialResult
 from ..scoring.live import LiveScorer
 from ..settings import Component
@@ -16,14 +16,14 @@ from ..summaries.contrasts import Contrasts
 from ..summaries.snapshot import Snapshot, take_snapshot
 from ..summaries.totals import ConditionTotals
 from ..summary import Start
-from .chores import Chores
-from .watch import Pairs, Watch
+from .pending import Pairs, PendingTrial
+from .tasks import DeferredTasks
 
 _PATIENCE = 1.0  # seconds over which the work after a label is spread, unless the next one comes sooner
 
 
 @dataclass(frozen=True)
-class Tellers:
+class Callbacks:
     """Where the results go."""
 
     rows: Callable[[Sequence[TrialResult]], None]
@@ -31,7 +31,7 @@ class Tellers:
     early: Callable[[EarlyVerdict], None] = lambda _: None
 
 
-class Labelling(Listener, ABC):
+class LivePassProtocol(Listener, ABC):
     """What the engine needs of a labeller, which may be in another process."""
 
     @abstractmethod
@@ -39,7 +39,7 @@ class Labelling(Listener, ABC):
         """So many samples have come, and `spare` more will before a verdict is due. Returns whether work is left."""
 
     @abstractmethod
-    def edit(self, edit: Edit) -> None:
+    def edit(self, edit: WindowChange) -> None:
         """Raises an InputError if the window can't be used."""
 
     @abstractmethod
@@ -56,21 +56,21 @@ class Labelling(Listener, ABC):
         receive(self.snapshot(status, sources, start))
 
 
-class Labeller(Labelling):
+class LivePass(LivePassProtocol):
     """It tells a trial's rows before anything is learned from it. All else is a chore."""
 
-    def __init__(self, analysis: Analysis, tell: Tellers) -> None:
-        self._analysis, self._tell = analysis, tell
-        self._chores = Chores(analysis.grid.samples(_PATIENCE))
-        self._watches: dict[int, Watch] = {}  # by the cue's number
+    def __init__(self, context: RunContext, tell: Callbacks) -> None:
+        self._context, self._tell = context, tell
+        self._chores = DeferredTasks(context.times.samples(_PATIENCE))
+        self._watches: dict[int, PendingTrial] = {}  # by the cue's number
         self._rows: Sequence[TrialResult] = ()
         self._trials = 0
         self._start_averages(())
 
-    def _start_averages(self, edits: Sequence[Edit]) -> None:
+    def _start_averages(self, edits: Sequence[WindowChange]) -> None:
         self._averaged_from = self._trials + 1
-        self._scorer = LiveScorer(self._analysis, edits)
-        self.averages: Mapping[str, ConditionAverages] = averages_by_condition(self._analysis)
+        self._scorer = LiveScorer(self._context, edits)
+        self.averages: Mapping[str, ConditionAverages] = averages_by_condition(self._context)
         self._totals: dict[str, ConditionTotals] = {}
         self._contrasts = Contrasts(self._scorer)
 
@@ -78,29 +78,29 @@ class Labeller(Labelling):
         self._chores.work(samples, spare)
         return bool(self._chores)
 
-    def on_control(self, control: Control, bad_rows: frozenset[int]) -> None:
+    def on_control(self, control: Control, bads: frozenset[int]) -> None:
         self._chores.finish()
         if isinstance(control, Action) and control.kind == "restart":
             self._start_averages(self._scorer.edits)
-        self._scorer.matched.left_out = bad_rows
+        self._scorer.matched.left_out = bads
 
     def on_onset(self, onset: Onset) -> Iterable[int]:
-        self._watches[onset.cue.number] = watch = Watch(onset, self._scorer.matched)
+        self._watches[onset.event.number] = watch = PendingTrial(onset, self._scorer.matched)
 
-        def followed() -> tuple[list[Component], Pairs]:
-            return self._scorer.components_at(onset), self._contrasts.of(onset.cue.condition)
+        def active() -> tuple[list[Component], Pairs]:
+            return self._scorer.components_at(onset), self._contrasts.of(onset.event.condition)
 
-        if not self._analysis.settings.early:
-            self._chores.add([lambda: watch.begin(*followed())])
+        if not self._context.settings.early:
+            self._chores.add([lambda: watch.begin(*active())])
             return ()
         self._chores.finish()  # which windows there are must be known now
-        components, contrasts = followed()
+        components, contrasts = active()
         self._chores.add(watch.begin(components, contrasts))
         return watch.publish(components, contrasts, self._tell.early)
 
     def on_glimpse(self, glimpse: Glimpse) -> None:
-        self._chores.add([partial(self._watches[glimpse.cue.number].look, glimpse)])
-        if self._analysis.settings.early:
+        self._chores.add([partial(self._watches[glimpse.event.number].look, glimpse)])
+        if self._context.settings.early:
             self._chores.finish()
 
     def on_upcoming(self, onset: Onset) -> None:
@@ -108,9 +108,9 @@ class Labeller(Labelling):
 
     def on_trial(self, trial: Trial) -> None:
         self._chores.finish()
-        self._trials, settings = trial.number, self._analysis.settings
-        trial.early.update(self._watches.pop(trial.cue.number).scores)
-        if (name := trial.cue.condition) not in self._totals:
+        self._trials, settings = trial.number, self._context.settings
+        trial.early.update(self._watches.pop(trial.event.number).scores)
+        if (name := trial.event.condition) not in self._totals:
             self._totals[name] = ConditionTotals(settings, self.averages[name], settings.kept_trials)
         self._rows = self._scorer.rows(trial, self.averages[name].open(trial))
         self._tell.rows(self._rows)
@@ -118,12 +118,12 @@ class Labeller(Labelling):
             self._tell.contrasts(contrasted)
 
     def on_remainder(self, trial: Trial, remainder: Remainder) -> None:
-        totals = self._totals[trial.cue.condition]
+        totals = self._totals[trial.event.condition]
         totals.close(trial, remainder.unlabelled)
         totals.enter(self._rows)
         self._chores.add([*self._scorer.learn(trial, remainder, self._rows), self._contrasts.looks])
 
-    def edit(self, edit: Edit) -> None:
+    def edit(self, edit: WindowChange) -> None:
         self._chores.finish()
         self._scorer.edit(edit)
         if edit.condition in self._totals:

@@ -4,21 +4,21 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 
-Chore = Callable[[], "Sequence[Chore] | None"]  # it may turn out to consist of smaller ones
+Task = Callable[[], "Sequence[Task] | None"]  # it may turn out to consist of smaller ones
 
 
-class Chores:
+class DeferredTasks:
     """They are done in order, and all before the next label, so when they are done changes no result."""
 
     def __init__(self, patience: int) -> None:
         """`patience`: the samples after which the last one is done, if no label comes sooner."""
         self._patience = self._left = patience
-        self._waiting: deque[Chore] = deque()
+        self._waiting: deque[Task] = deque()
 
     def __len__(self) -> int:
         return len(self._waiting)
 
-    def add(self, chores: Iterable[Chore]) -> None:
+    def add(self, chores: Iterable[Task]) -> None:
         self._waiting.extend(chores)
         self._left = self._patience
 

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..context import RunContext
 from ..signal.continuous import Signal
 from ..signal.filters import ZeroPhase
 from ..timing.timeline import Timeline
-from .analysis import Analysis
 from .rejection import AmplitudeLimits, has_pop, swings_of
 
 _FLAT_UV = 1e-9  # what is left of a channel that is its own reference
@@ -46,20 +46,20 @@ class Cutter:
 
     def __init__(
         self,
-        analysis: Analysis,
+        context: RunContext,
         signal: Signal,
         timeline: Timeline,
         lowpass: ZeroPhase,
         extractors: Mapping[str, "Extractor"],
     ) -> None:
         self.signal, self.timeline, self.extractors = signal, timeline, extractors
-        self.montage, self._grid, self._settings = analysis.montage, analysis.grid, analysis.settings
-        self._lowpass, self._journal = lowpass, analysis.journal
-        self.wait = self._grid.after + 1 + lowpass.margin  # the samples from an onset on that complete its epoch
+        self.channel_map, self._times, self._settings = context.channel_map, context.times, context.settings
+        self._lowpass, self._annotations = lowpass, context.annotations
+        self.wait = self._times.after + 1 + lowpass.margin  # the samples from an onset on that complete its epoch
         self.file_start = 0
 
     def new_limits(self) -> AmplitudeLimits:
-        return AmplitudeLimits(len(self.montage.columns), len(self.montage.eye_rows), self._settings)
+        return AmplitudeLimits(len(self.channel_map.columns), len(self.channel_map.eyes), self._settings)
 
     def fault(self, start: int, stop: int, known: int) -> str | None:
         """Why these samples can't be used, if they can't: `edge`, `late` or `gap`."""
@@ -71,12 +71,12 @@ class Cutter:
 
     def epoch_fault(self, sample: int, known: int, after: int | None = None) -> str | None:
         """Of a whole epoch, or of its first samples up to `after` the onset."""
-        stop = sample + (self._grid.after + 1 if after is None else after)
-        if self._journal.paused_during(sample, stop):
+        stop = sample + (self._times.after + 1 if after is None else after)
+        if self._annotations.paused_during(sample, stop):
             return "paused"
-        if self._journal.marked_during(sample - self._grid.before, stop):
+        if self._annotations.marked_during(sample - self._times.before, stop):
             return "marked"
-        return self.fault(sample - self._grid.before, stop, known)
+        return self.fault(sample - self._times.before, stop, known)
 
     def _padded(self, rows: slice, start: int, stop: int, known: int) -> Array:
         return self._read_padded(rows, start, start - self._lowpass.margin, stop + self._lowpass.margin, known)
@@ -96,36 +96,36 @@ class Cutter:
 
     def filtered(self, rows: slice, onsets: Sequence[tuple[int, int]]) -> list[Filtered]:
         """The epochs at these samples, each with how many are known. Several take little longer than one."""
-        grid, margin = self._grid, self._lowpass.margin
+        times, margin = self._times, self._lowpass.margin
         # The many unlabelled channels are filtered in single precision, about their own level: a third of the time.
-        single = rows == self.montage.unlabelled and margin > 0
+        single = rows == self.channel_map.unlabelled and margin > 0
         padded = np.zeros(
-            (len(onsets), rows.stop - rows.start, self._lowpass.room(grid.length)), "f4" if single else "f8"
+            (len(onsets), rows.stop - rows.start, self._lowpass.room(times.length)), "f4" if single else "f8"
         )
         levels = np.zeros((*padded.shape[:2], 1))
         for epoch, level, (sample, known) in zip(padded, levels, onsets, strict=True):
-            values = self._padded(rows, sample - grid.before, sample + grid.after + 1, known)
+            values = self._padded(rows, sample - times.before, sample + times.after + 1, known)
             if single and not self._settings.highpass_hz:  # else it is near 0 already
                 level[:] = values[:, :1]
                 values = values - level
             epoch[:, : values.shape[1]] = values
-        data = self._lowpass.apply(padded)[..., : grid.length]
+        data = self._lowpass.apply(padded)[..., : times.length]
         amplitudes = data.max(axis=-1) - data.min(axis=-1)
-        eyes = self.montage.eye_rows if rows == self.montage.urgent else slice(0)
-        eye_swings = swings_of(data[:, eyes], max(1, grid.samples(_BLINK_RISE)))
-        parts = zip(data, grid.baseline(data), levels, amplitudes, eye_swings, strict=True)
+        eyes = self.channel_map.eyes if rows == self.channel_map.urgent else slice(0)
+        eye_swings = swings_of(data[:, eyes], max(1, times.samples(_BLINK_RISE)))
+        parts = zip(data, times.baseline(data), levels, amplitudes, eye_swings, strict=True)
         return [Filtered(own - baseline, baseline + level, *sizes) for own, baseline, level, *sizes in parts]
 
     def cut(
         self, rows: slice, sample: int, filtered: Filtered, limits: AmplitudeLimits, blink: bool | None = None
     ) -> Epoch:
         """Cut the `urgent` rows first: they tell whether there was a `blink`, which the other rows are told."""
-        start, stop = sample - self._grid.before, sample + self._grid.after + 1
+        start, stop = sample - self._times.before, sample + self._times.after + 1
         rejecting = self._settings.reject != "off"
         flat = self.signal.dead(rows, start, stop, stuck=rejecting) | (filtered.amplitudes < _FLAT_UV)
         flat &= not self._settings.spikes  # a neuron may well be silent
         bad = np.zeros(len(flat), bool)
-        for row in self._journal.bad_rows:
+        for row in self._annotations.bads:
             if rows.start <= row < rows.stop:
                 bad[row - rows.start] = True
         unused = flat | bad
@@ -140,10 +140,10 @@ class Cutter:
 
     def _is_blink(self, artifact: Array, unused: Array, eye_swings: Array, limits: AmplitudeLimits) -> bool:
         """Under `auto`, a channel that stands in for the EOG rejects the others by a quick swing only."""
-        eyes = self.montage.eye_rows
+        eyes = self.channel_map.eyes
         if self._settings.reject != "auto":
             return bool(artifact[eyes].any())
-        return bool(artifact[self.montage.eog_rows].any() or (limits.blinks.exceeded(eye_swings) & ~unused[eyes]).any())
+        return bool(artifact[self.channel_map.eog].any() or (limits.blinks.exceeded(eye_swings) & ~unused[eyes]).any())
 
     def continuous(self, sample: int, start: int, stop: int, known: int) -> Array:
         """All rows before the low-pass, from `start` to `stop` samples after this one."""
@@ -164,12 +164,12 @@ class Excerpt:
 
     @cached_property
     def urgent(self) -> Epoch:
-        rows = self._cutter.montage.urgent
+        rows = self._cutter.channel_map.urgent
         return self._cutter.cut(rows, self.sample, self._urgent or self._filtered(rows), self._limits)
 
     @cached_property
     def unlabelled(self) -> Epoch:
-        rows = self._cutter.montage.unlabelled
+        rows = self._cutter.channel_map.unlabelled
         epoch = self._cutter.cut(rows, self.sample, self._filtered(rows), self._limits, self.urgent.blink)
         self._limits.learn(rows, epoch.amplitudes, ~epoch.flat & ~epoch.bad)
         return epoch
@@ -186,7 +186,7 @@ class Excerpt:
         """Let the urgent rows' limits learn from this epoch."""
         urgent, alive = self.urgent, ~self.urgent.flat & ~self.urgent.bad
         self._limits.learn(urgent.rows, urgent.amplitudes, alive)
-        if len(eyes := self._cutter.montage.eye_rows):
+        if len(eyes := self._cutter.channel_map.eyes):
             self._limits.blinks.learn(urgent.eye_swings, alive[eyes])
 
 

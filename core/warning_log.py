@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 _MOST = 200
 
 
-class Notices:
+class WarningLog:
     """The warnings of one run, in order. `lock` makes it safe for several threads."""
 
     def __init__(

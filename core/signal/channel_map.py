@@ -7,22 +7,22 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, listing
-from ..events import Channel, Layout
-from ..notices import Notices
+from ..inputs import Channel, SourceInfo
 from ..settings import Settings
-from .channels import IGNORED, chosen_kinds, find_channel, kind_in, microvolts_per, settle_channels, site_of
-from .opening import DEAD, STILL
+from ..warning_log import WarningLog
+from .channel_probe import DEAD, STILL
+from .channel_types import IGNORED, chosen_kinds, find_channel, kind_in, microvolts_per, settle_channels, site_of
 
 _OVER_THE_EYES = ("fp1", "fp2", "fpz")
 _OVERRULE = "--channel-type NAME=TYPE overrules this."
 
 
-def typed_channels(layout: Layout, settings: Settings) -> tuple[Channel, ...]:
+def typed_channels(source_info: SourceInfo, settings: Settings) -> tuple[Channel, ...]:
     """The settled channels, with what their first values showed, and above all what the user said."""
-    channels = settle_channels(layout.channels)
+    channels = settle_channels(source_info.channels)
     if settings.spikes:  # every unit is analysed, whatever it is called and however silent at first
         return tuple(replace(channel, kind="eeg") for channel in channels)
-    kinds = {i: "misc" for i, verdict in enumerate(layout.verdicts or ()) if verdict not in ("", DEAD)}
+    kinds = {i: "misc" for i, verdict in enumerate(source_info.channel_checks or ()) if verdict not in ("", DEAD)}
     kinds |= chosen_kinds(channels, settings.channel_type)
     return tuple(replace(channel, kind=kinds.get(i, channel.kind)) for i, channel in enumerate(channels))
 
@@ -45,18 +45,18 @@ def check_size(channels: int, rate_hz: float) -> None:
         )
 
 
-class Montage:
+class ChannelMap:
     """The analysed channels, as rows: first the labelled ones, then those that show blinks, then the other EEG.
 
     A label needs only the `urgent` rows, so the `unlabelled` ones can wait until it is out.
     """
 
-    def __init__(self, layout: Layout, settings: Settings, notices: Notices) -> None:
-        self.rate_hz = settings.rate_hz or layout.rate_hz
-        check_size(len(layout.channels), self.rate_hz)
-        layout = replace(layout, verdicts=None) if settings.spikes else layout
-        self.channels = channels = typed_channels(layout, settings)
-        self._note_names(layout.channels, notices)
+    def __init__(self, source_info: SourceInfo, settings: Settings, log: WarningLog) -> None:
+        self.rate_hz = settings.rate_hz or source_info.rate_hz
+        check_size(len(source_info.channels), self.rate_hz)
+        source_info = replace(source_info, channel_checks=None) if settings.spikes else source_info
+        self.channels = channels = typed_channels(source_info, settings)
+        self._note_names(source_info.channels, log)
         bad = {find_channel(channels, name, "--bad") for name in settings.bad}
         labelled = list(dict.fromkeys(find_channel(channels, name, "--channel") for name in settings.channel))
         self.average_reference = (settings.reference or "").strip().casefold() == "average"
@@ -74,14 +74,14 @@ class Montage:
             raise InputError(
                 f"There is no EEG channel among: {kinds}. Name one with --channel, or give --channel-type NAME=eeg."
             )
-        verdicts = layout.verdicts or ("",) * len(channels)
+        channel_checks = source_info.channel_checks or ("",) * len(channels)
         if not settings.spikes:
             self._note_kinds(
-                layout, {*bad, *labelled, *reference, *chosen_kinds(channels, settings.channel_type)}, notices
+                source_info, {*bad, *labelled, *reference, *chosen_kinds(channels, settings.channel_type)}, log
             )
         own_reference = set(reference) if len(reference) == 1 else set()  # which leaves nothing of it
-        dead = {i for i in eeg if verdicts[i] in (DEAD, STILL)} | own_reference
-        labelled = labelled or [self._default_channel(eeg, dead, notices)]
+        dead = {i for i in eeg if channel_checks[i] in (DEAD, STILL)} | own_reference
+        labelled = labelled or [self._default_channel(eeg, dead, log)]
         eog = [i for i in of_kind("eog") if i not in eeg]
         eyes = eog
         if (
@@ -93,51 +93,53 @@ class Montage:
         row_of = {int(column): row for row, column in enumerate(self.columns)}
         self.names = tuple(channels[i].name for i in self.columns)
         self.labelled = slice(0, len(labelled))
-        self.eye_rows = np.array([row_of[i] for i in eyes], int)  # the EOG, or the EEG that stands in for it
-        self.eog_rows = self.eye_rows[: len(eog)]
+        self.eyes = np.array([row_of[i] for i in eyes], int)  # the EOG, or the EEG that stands in for it
+        self.eog = self.eyes[: len(eog)]
         self.urgent = slice(0, len(urgent))
         self.unlabelled = slice(len(urgent), len(self.columns))
-        self.eeg_rows = np.array([row_of[i] for i in eeg])  # in the source's order
+        self.eeg = np.array([row_of[i] for i in eeg])  # in the source's order
         self.eeg_names = tuple(channels[i].name for i in eeg)
         self.bad_names = tuple(channels[i].name for i in sorted(bad) if channels[i].kind == "eeg")
-        self.reference_rows = self.eeg_rows if self.average_reference else np.array([row_of[i] for i in reference], int)
+        self.reference_rows = self.eeg if self.average_reference else np.array([row_of[i] for i in reference], int)
         self.trigger_columns = [i for i in of_kind("stim") if i not in eeg]
         # Nameless channels that were constant at the start, as a trigger channel is before its first trigger.
-        self.still_columns = [i for i in of_kind("misc") if verdicts[i] == STILL and i not in eeg]
+        self.still_columns = [i for i in of_kind("misc") if channel_checks[i] == STILL and i not in eeg]
         scales = [microvolts_per(settings.unit or channels[i].unit) for i in self.columns]
         self.unit_known = None not in scales
         self.to_microvolts = np.array([[scale or 1.0] for scale in scales])
 
-    def _default_channel(self, eeg: list[int], dead: set[int], notices: Notices) -> int:
+    def _default_channel(self, eeg: list[int], dead: set[int], log: WarningLog) -> int:
         """Cz, else the first, but not a dead one."""
         ranked = sorted(eeg, key=lambda i: site_of(self.channels[i].name).casefold() != "cz")
         chosen = next((i for i in ranked if i not in dead), ranked[0])
         if chosen != ranked[0]:
             usual, instead = self.channels[ranked[0]].name, self.channels[chosen].name
-            notices.add(f"{usual} is flat at the start, so {instead} is labelled. --channel overrules this.")
+            log.add(f"{usual} is flat at the start, so {instead} is labelled. --channel overrules this.")
         return chosen
 
-    def _note_kinds(self, layout: Layout, chosen: set[int], notices: Notices) -> None:
+    def _note_kinds(self, source_info: SourceInfo, chosen: set[int], log: WarningLog) -> None:
         """Say what was decided against the source's word or without it, unless the name makes it plain."""
         by_name, by_values = defaultdict(list), defaultdict(list)
-        for i, (given, settled) in enumerate(zip(layout.channels, settle_channels(layout.channels), strict=True)):
+        for i, (given, settled) in enumerate(
+            zip(source_info.channels, settle_channels(source_info.channels), strict=True)
+        ):
             stated = given.kind.strip().casefold()
             if i in chosen or stated == IGNORED:
                 continue
-            if self.channels[i].kind != settled.kind and layout.verdicts:
-                by_values[layout.verdicts[i]].append(settled.name)
+            if self.channels[i].kind != settled.kind and source_info.channel_checks:
+                by_values[source_info.channel_checks[i]].append(settled.name)
             elif settled.kind not in (stated or "eeg", kind_in(stated)) and not _speaks_for_itself(settled):
                 by_name[settled.kind].append(settled.name)
         words = {"eeg": "EEG", "stim": "triggers", "misc": "not used", "eog": "eyes", "ecg": "heart", "emg": "muscles"}
         if by_name:
             groups = "; ".join(f"{words[kind]}: {listing(names, 12)}" for kind, names in by_name.items())
-            notices.add(f"Channels were typed by their names ({groups}). {_OVERRULE}")
+            log.add(f"Channels were typed by their names ({groups}). {_OVERRULE}")
         if by_values:
             groups = "; ".join(f"{verdict}: {listing(names, 12)}" for verdict, names in by_values.items())
-            notices.add(f"Channels were left out for their values ({groups}). {_OVERRULE}")
+            log.add(f"Channels were left out for their values ({groups}). {_OVERRULE}")
 
-    def _note_names(self, given: tuple[Channel, ...], notices: Notices) -> None:
+    def _note_names(self, given: tuple[Channel, ...], log: WarningLog) -> None:
         counts = Counter(channel.name.strip().casefold() for channel in given)
         changed = listing((new.name for old, new in zip(given, self.channels, strict=True) if old.name != new.name), 8)
         if counts[""] or len(counts) < len(given):
-            notices.add(f"Channel names are missing or repeated, so these were made up: {changed}.")
+            log.add(f"Channel names are missing or repeated, so these were made up: {changed}.")

@@ -11,7 +11,7 @@ from scipy.stats import mannwhitneyu
 
 from ...core.methods.health import GOOD
 from ...core.summaries.totals import scalp_of
-from ...run.recording.text import plain
+from ...run.recording.text import to_jsonable
 from .comparison import Measure
 
 _ALPHA = 0.05
@@ -40,7 +40,7 @@ def equalize_epsilon(summaries: Sequence[dict[str, Any]], growths: Sequence[list
             epsilon = {channel: growth["epsilon"][channel][count] for channel, count in counts.items()}
             condition = summary["conditions"][growth["condition"]]
             if not growth["split"]:
-                condition["scalp"] = plain(scalp_of(epsilon, faulty_in(summary)))
+                condition["scalp"] = to_jsonable(scalp_of(epsilon, faulty_in(summary)))
             for channel in condition["channels"]:
                 if channel["state"] == growth["state"]:
                     name = channel["channel"]

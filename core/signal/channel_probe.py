@@ -8,8 +8,8 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Array
-from ..events import Event, Layout, Samples
-from .channels import is_electrode, microvolts_per, settle_channels
+from ..inputs import Input, Samples, SourceInfo
+from .channel_types import is_electrode, microvolts_per, settle_channels
 
 DEAD, STILL, COUNTER, MOTION, ANALOGUE = "dead", "constant", "counter or clock", "motion sensor", "analogue"
 _BLOCK = 1.0  # seconds that are judged
@@ -62,77 +62,77 @@ def _has_neighbours(column: int, alive: list[int], alike: Array) -> bool:
     return any(all(i in alive and alike[i] for i in range(first, first + 3)) for first in range(column - 2, column + 1))
 
 
-def _judge(layout: Layout, block: Array) -> tuple[str, ...] | None:
+def _judge(source_info: SourceInfo, block: Array) -> tuple[str, ...] | None:
     """A verdict for each channel, empty where there is nothing to say. None if no EEG is alive."""
-    channels = settle_channels(layout.channels)
+    channels = settle_channels(source_info.channels)
     finite = np.abs(block) < limits.LARGEST_VALUE
     data = np.where(finite, block, 0.0)
     changing = (np.diff(data, axis=0) != 0).mean(axis=0)
-    verdicts = [""] * len(channels)
+    channel_checks = [""] * len(channels)
     eeg = [i for i, channel in enumerate(channels) if channel.kind == "eeg"]
     nameless = [i for i in eeg if _NAMELESS.fullmatch(channels[i].name)]
     for i, channel in enumerate(channels):
         if channel.kind == "stim" and changing[i] > 0.9:
-            verdicts[i] = ANALOGUE
+            channel_checks[i] = ANALOGUE
         elif channel.kind == "eeg" and not is_electrode(channel.name) and _counts(data[:, i]):
-            verdicts[i] = COUNTER
+            channel_checks[i] = COUNTER
         elif channel.kind == "eeg" and (changing[i] < 0.05 or finite[:, i].mean() < 0.5):
-            verdicts[i] = STILL if i in nameless and finite[:, i].all() else DEAD
+            channel_checks[i] = STILL if i in nameless and finite[:, i].all() else DEAD
     scaled = data * [microvolts_per(channel.unit) or 1.0 for channel in channels]
-    for i in _motion(scaled, [i for i in nameless if not verdicts[i]]):
-        verdicts[i] = MOTION
-    alive = {i for i in eeg if not verdicts[i]}
+    for i in _motion(scaled, [i for i in nameless if not channel_checks[i]]):
+        channel_checks[i] = MOTION
+    alive = {i for i in eeg if not channel_checks[i]}
     if eeg and not alive:
         return None
     # Extras come in a block of their own, so a constant before or among the electrodes is a dead electrode.
-    others = [i for i, verdict in enumerate(verdicts) if verdict not in (STILL, DEAD)]
-    for i in [i for i, verdict in enumerate(verdicts) if verdict == STILL]:
+    others = [i for i, verdict in enumerate(channel_checks) if verdict not in (STILL, DEAD)]
+    for i in [i for i, verdict in enumerate(channel_checks) if verdict == STILL]:
         before, after = [j for j in others if j < i], [j for j in others if j > i]
         if after and after[0] in alive and (not before or before[-1] in alive):
-            verdicts[i] = DEAD
-    return tuple(verdicts)
+            channel_checks[i] = DEAD
+    return tuple(channel_checks)
 
 
-class Opening:
-    """Holds a source's first events back until its channels can be judged. Then `layout` has the verdicts."""
+class ChannelProbe:
+    """Holds a source's first events back until its channels can be judged. Then `source_info` has the verdicts."""
 
-    def __init__(self, layout: Layout, rate_hz: float | None) -> None:
-        self.layout = layout
-        self.events: list[Event] = []
-        self._size = max(16, round(_BLOCK * (rate_hz or layout.rate_hz)))
-        self._unjudged = np.empty((0, len(layout.channels)))
+    def __init__(self, source_info: SourceInfo, rate_hz: float | None) -> None:
+        self.source_info = source_info
+        self.inputs: list[Input] = []
+        self._size = max(16, round(_BLOCK * (rate_hz or source_info.rate_hz)))
+        self._unjudged = np.empty((0, len(source_info.channels)))
         self._blocks = 0
 
     @property
-    def judged(self) -> bool:
-        return self.layout.verdicts is not None
+    def probed(self) -> bool:
+        return self.source_info.channel_checks is not None
 
-    def add(self, event: Event) -> None:
-        if isinstance(event, Samples):  # copied, since a caller may fill its array again
-            event = Samples(event.data.copy(), None if event.stamps is None else event.stamps.copy())
-        self.events.append(event)
-        if not isinstance(event, Samples) or self.judged:
+    def add(self, item: Input) -> None:
+        if isinstance(item, Samples):  # copied, since a caller may fill its array again
+            item = Samples(item.data.copy(), None if item.stamps is None else item.stamps.copy())
+        self.inputs.append(item)
+        if not isinstance(item, Samples) or self.probed:
             return
-        self._unjudged = np.concatenate([self._unjudged, event.data[: self._size * _MOST_BLOCKS]])
-        while len(self._unjudged) >= self._size and not self.judged:
+        self._unjudged = np.concatenate([self._unjudged, item.data[: self._size * _MOST_BLOCKS]])
+        while len(self._unjudged) >= self._size and not self.probed:
             block, self._unjudged = self._unjudged[: self._size], self._unjudged[self._size :]
             self._blocks += 1
-            self.layout = replace(self.layout, verdicts=_judge(self.layout, block))
+            self.source_info = replace(self.source_info, channel_checks=_judge(self.source_info, block))
             if self._blocks == _MOST_BLOCKS:
                 self.give_up()
 
     def give_up(self) -> None:
         """The description alone will have to do."""
-        if not self.judged:
-            self.layout = replace(self.layout, verdicts=("",) * len(self.layout.channels))
+        if not self.probed:
+            self.source_info = replace(self.source_info, channel_checks=("",) * len(self.source_info.channels))
 
 
-def judged(layout: Layout, rate_hz: float | None, events: Iterable[Event]) -> Layout:
+def probed(source_info: SourceInfo, rate_hz: float | None, inputs: Iterable[Input]) -> SourceInfo:
     """The layout with the verdicts that a live run would reach on these events."""
-    opening = Opening(layout, rate_hz)
-    for event in events:
-        opening.add(event)
-        if opening.judged:
+    probe = ChannelProbe(source_info, rate_hz)
+    for item in inputs:
+        probe.add(item)
+        if probe.probed:
             break
-    opening.give_up()
-    return opening.layout
+    probe.give_up()
+    return probe.source_info

@@ -4,8 +4,8 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 
-from ..events import Marker
-from ..notices import Notices
+from ..inputs import Marker
+from ..warning_log import WarningLog
 
 _SURELY = 0.03  # seconds after a code within which no task shows its next stimulus
 _LONGEST_PULSE = 0.6
@@ -23,14 +23,14 @@ class _Port:
     repeats: int = 0  # 0 after 0, which a port that reports its changes never sends
 
 
-class PortReturns:
+class TriggerResetFilter:
     """A 0 is a return if it ends a pulse: it follows a number soon, and sooner than markers follow each other."""
 
-    def __init__(self, notices: Notices) -> None:
-        self._notices = notices
+    def __init__(self, log: WarningLog) -> None:
+        self._log = log
         self._ports = defaultdict[str, _Port](_Port)
 
-    def is_return(self, marker: Marker, time: float) -> bool:
+    def is_reset(self, marker: Marker, time: float) -> bool:
         """To be asked of each marker, in the order of time."""
         port = self._ports[marker.source]
         since, found = time - port.time, False
@@ -41,7 +41,7 @@ class PortReturns:
             found = since <= _SURELY or (like_a_pulse and since <= _LONGEST_PULSE and port.repeats <= port.returns)
         if found:
             port.returns, port.width = port.returns + 1, max(since, _SURELY)
-            self._notices.add(
+            self._log.add(
                 "A 0 soon after a code is taken for the port's return to rest, and is no marker. If it is a stimulus, "
                 'give --event 0 beside the others, or the setting triggers = "plain".'
             )

@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..codes import fits
+from ..codes import glob_match
 from ..errors import InputError, listing
-from ..events import Channel
-from .makers import kinds_by_maker
+from ..inputs import Channel
+from .vendors import kinds_by_vendor
 
 IGNORED = "ignored"  # a type that no name overrules
 _KINDS = {  # tried in this order, on a source's type and on a channel's name
@@ -47,7 +47,7 @@ def kind_in(text: str) -> str | None:
     return next((kind for kind, pattern in _KINDS.items() if re.search(pattern, text.casefold())), None)
 
 
-def _kind(channel: Channel, by_maker: str | None, others_typed_eeg: bool) -> str:
+def _kind(channel: Channel, by_vendor: str | None, others_typed_eeg: bool) -> str:
     given = channel.kind.strip().casefold()
     if given == IGNORED:
         return "misc"
@@ -55,8 +55,8 @@ def _kind(channel: Channel, by_maker: str | None, others_typed_eeg: bool) -> str
     if by_type in ("eog", "ecg", "emg"):
         return by_type
     if by_type == "stim":
-        return by_maker or by_type
-    if kind := by_maker or kind_in(channel.name) or by_type:
+        return by_vendor or by_type
+    if kind := by_vendor or kind_in(channel.name) or by_type:
         return kind
     if is_electrode(channel.name):
         return "eeg"
@@ -70,14 +70,14 @@ def settle_channels(channels: tuple[Channel, ...]) -> tuple[Channel, ...]:
     named = [replace(channel, name=channel.name.strip() or f"Ch{index + 1}") for index, channel in enumerate(channels)]
     typed_eeg = any(channel.kind.strip().casefold() == "eeg" for channel in channels)
     settled, taken = [], set()
-    for channel, by_maker in zip(named, kinds_by_maker([channel.name for channel in named]), strict=True):
+    for channel, by_vendor in zip(named, kinds_by_vendor([channel.name for channel in named]), strict=True):
         name = channel.name
         for repeat in range(2, len(channels) + 2):
             if name.casefold() not in taken:
                 break
             name = f"{channel.name}_{repeat}"
         taken.add(name.casefold())
-        settled.append(replace(channel, name=name, kind=_kind(channel, by_maker, typed_eeg)))
+        settled.append(replace(channel, name=name, kind=_kind(channel, by_vendor, typed_eeg)))
     return tuple(settled)
 
 
@@ -87,7 +87,7 @@ def chosen_kinds(channels: tuple[Channel, ...], choices: Sequence[str]) -> dict[
     for choice in choices:
         names, _, kind = choice.rpartition("=")
         for name in map(str.strip, names.split(",")):
-            found = [i for i, channel in enumerate(channels) if fits(name.casefold(), channel.name.casefold())]
+            found = [i for i, channel in enumerate(channels) if glob_match(name.casefold(), channel.name.casefold())]
             kinds |= dict.fromkeys(found or [find_channel(channels, name, "--channel-type")], kind.strip().casefold())
     return kinds
 

@@ -3,8 +3,8 @@
 import bisect
 import re
 
-from ..events import Marker
-from ..signal.makers import without_count
+from ..inputs import Marker
+from ..signal.vendors import without_count
 
 _NUMBERED = re.compile(r"(?:Stimulus/)?S? *0*(\d+)")
 _KEPT = 4096

@@ -3,17 +3,17 @@
 from collections import Counter, deque
 
 from ..results import TrialResult
-from ..summary import Stretch
+from ..summary import ResponsivePeriod
 
 _MOST = 1000  # listed for each component
 
 
-class StretchList:
+class PeriodList:
     """The runs of `responsive` above 0.5 in one component's rows. Rows without a value neither count nor end a run."""
 
     def __init__(self, shortest: int) -> None:
         self._shortest = shortest
-        self._closed: deque[Stretch] = deque(maxlen=_MOST)
+        self._closed: deque[ResponsivePeriod] = deque(maxlen=_MOST)
         self._ends: tuple[TrialResult, TrialResult] | None = None
         self._states: Counter[str] = Counter()
 
@@ -27,13 +27,15 @@ class StretchList:
             self._closed.extend(self._open())
             self._ends, self._states = None, Counter()
 
-    def _open(self) -> list[Stretch]:
+    def _open(self) -> list[ResponsivePeriod]:
         if not self._ends or self._states.total() < self._shortest:
             return []
         first, last = self._ends
         return [
-            Stretch(first.channel, first.component, first.onset, last.onset, self._states.total(), dict(self._states))
+            ResponsivePeriod(
+                first.channel, first.component, first.onset, last.onset, self._states.total(), dict(self._states)
+            )
         ]
 
-    def all(self) -> list[Stretch]:
+    def all(self) -> list[ResponsivePeriod]:
         return [*self._closed, *self._open()]

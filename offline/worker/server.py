@@ -5,36 +5,38 @@ from functools import partial
 from typing import Any
 from weakref import WeakValueDictionary
 
-from ...core.epochs.analysis import Analysis
-from ...core.epochs.schedule import Cue
-from ...core.epochs.trial import Listener, Record, Remainder, Trial
+from ...core.context import RunContext
+from ...core.epochs.schedule import TrialEvent
+from ...core.epochs.trial import ChannelEpoch, Listener, Remainder, Trial
 from ...core.errors import InputError
-from ...core.events import Layout
-from ...core.labelling.labeller import Labeller, Tellers
-from ...core.notices import Notices
+from ...core.inputs import SourceInfo
+from ...core.labelling.live_pass import Callbacks, LivePass
 from ...core.settings import Settings
+from ...core.warning_log import WarningLog
 from ..final.hindsight import Hindsight
 
 Call = tuple[str, tuple[Any, ...]]  # a method's name, and its arguments
 ENDINGS = ("result", "refusal", "failure")  # the answers that the replay waits for
 
 
-def amendment(amended: Cue | Record) -> tuple[tuple[int, ...], dict[str, Any]]:
+def amendment(amended: TrialEvent | ChannelEpoch) -> tuple[tuple[int, ...], dict[str, Any]]:
     """Which one it is, and what of it can change."""
-    if isinstance(amended, Cue):
+    if isinstance(amended, TrialEvent):
         return (amended.number,), {"rt_ms": amended.rt_ms, "next_ms": amended.next_ms}
-    return (amended.cue.number, amended.row), {"bands": amended.bands}
+    return (amended.event.number, amended.row), {"bands": amended.bands}
 
 
 class Server:
     """Answers are `rows`, `contrasts`, `snapshot` and `progress`; and for each question, a `result` or a `refusal`."""
 
-    def __init__(self, answer: Callable[[str, object], None], layout: Layout, settings: Settings, final: bool) -> None:
-        analysis, self._answer = Analysis.of(layout, settings, Notices()), answer
-        labeller = Labeller(analysis, Tellers(partial(answer, "rows"), partial(answer, "contrasts")))
-        hindsight = Hindsight(analysis, labeller.averages)
+    def __init__(
+        self, answer: Callable[[str, object], None], source_info: SourceInfo, settings: Settings, final: bool
+    ) -> None:
+        context, self._answer = RunContext.of(source_info, settings, WarningLog()), answer
+        labeller = LivePass(context, Callbacks(partial(answer, "rows"), partial(answer, "contrasts")))
+        hindsight = Hindsight(context, labeller.averages)
         self._listeners: list[Listener] = [labeller, hindsight] if final else [labeller]
-        self._amendable = WeakValueDictionary[tuple[int, ...], Cue | Record]()
+        self._amendable = WeakValueDictionary[tuple[int, ...], TrialEvent | ChannelEpoch]()
         progress = partial(answer, "progress")
         self._questions: dict[str, Callable[..., object]] = {
             "edit": labeller.edit,
@@ -65,7 +67,7 @@ class Server:
                     self._remember(*arguments)
 
     def _remember(self, trial: Trial, remainder: Remainder) -> None:
-        self._amendable.update({amendment(each)[0]: each for each in (trial.cue, *remainder.records.values())})
+        self._amendable.update({amendment(each)[0]: each for each in (trial.event, *remainder.records.values())})
 
     def _amend(self, key: tuple[int, ...], fields: dict[str, Any]) -> None:
         """One that has not come yet will have this with it."""

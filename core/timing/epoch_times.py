@@ -27,7 +27,7 @@ class Window:
         return self.samples.stop - self.samples.start
 
 
-class Grid:
+class EpochTimes:
     """Epochs run from `before` samples ahead of the onset to `after` samples past it, both included."""
 
     def __init__(self, settings: Settings, rate_hz: float, channels: int) -> None:
@@ -41,10 +41,10 @@ class Grid:
             )
         if self.after < MIN_WINDOW:
             raise InputError(f"--post {settings.post_ms:g} holds under {MIN_WINDOW} samples at {rate_hz:g} Hz.")
-        self.times_ms = np.arange(-self.before, self.after + 1) * 1000 / rate_hz
-        self._baseline = between(self.times_ms, -settings.baseline_ms, 0) if settings.baseline_ms else None
+        self.ms = np.arange(-self.before, self.after + 1) * 1000 / rate_hz
+        self._baseline = between(self.ms, -settings.baseline_ms, 0) if settings.baseline_ms else None
         self._max_shift = math.floor(settings.max_shift_ms * rate_hz / 1000 + 1e-9)
-        self.quality = QualityScale(self.times_ms, settings.epsilon_table)
+        self.quality = QualityScale(self.ms, settings.epsilon_table)
         self.ttv_columns = self.onset_and(*settings.ttv_window_ms)
         step = max(1, int(rate_hz // _DRAWN_RATE_HZ))
         self.drawn = slice(self.before % step, self.length, step)  # the samples that a picture needs
@@ -57,8 +57,8 @@ class Grid:
 
     def onset_and(self, start_ms: float, end_ms: float) -> Array:
         """The onset's index, then those of a window; the onset's alone if the epoch doesn't hold the window."""
-        inside = np.arange(self.length)[between(self.times_ms, start_ms, end_ms)]
-        return np.r_[self.before, inside if covers(self.times_ms, start_ms, end_ms) else inside[:0]]
+        inside = np.arange(self.length)[between(self.ms, start_ms, end_ms)]
+        return np.r_[self.before, inside if covers(self.ms, start_ms, end_ms) else inside[:0]]
 
     def baseline(self, epochs: Array) -> Array:
         """(..., 1) levels to subtract from (..., times) epochs."""
@@ -77,7 +77,7 @@ class Grid:
         return self._windows[component]
 
     def _window(self, component: Component) -> Window:
-        inside = between(self.times_ms, component.start_ms, component.end_ms)
+        inside = between(self.ms, component.start_ms, component.end_ms)
         if inside.stop - inside.start < MIN_WINDOW:
             raise InputError(
                 f"Component {component.name} ({component.start_ms:g} to {component.end_ms:g} ms) holds under "

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
-class Maker:
+class Vendor:
     """One maker's habits. They overrule the type that a source gives to a channel."""
 
     name: str
@@ -20,16 +20,16 @@ class Maker:
     label_streams: str = ""  # the type of a marker stream that has a channel for each marker's name
 
 
-MAKERS = (
-    Maker("ANT Neuro", {"misc": r"^(bip|bipolar) ?\d+$|^samplenumber$"}),
-    Maker("BioSemi", {"misc": r"^(exg?|erg|ana|aib)\d+$|^plet$"}),
-    Maker(
+VENDORS = (
+    Vendor("ANT Neuro", {"misc": r"^(bip|bipolar) ?\d+$|^samplenumber$"}),
+    Vendor("BioSemi", {"misc": r"^(exg?|erg|ana|aib)\d+$|^plet$"}),
+    Vendor(
         "Brain Products",
         {"stim": r"^(devicetrigger|stetriggerin)$", "misc": r"^(mkidx|stesync|[xyz]_dir)$"},
         marker_count=r"^mk\d+=(?=.)",
     ),
-    Maker("BrainFlow and OpenBCI", {"stim": r"^marker channel$", "misc": r"^(package|other|analog|digital)"}),
-    Maker(
+    Vendor("BrainFlow and OpenBCI", {"stim": r"^marker channel$", "misc": r"^(package|other|analog|digital)"}),
+    Vendor(
         "Emotiv",
         {
             "stim": r"hardware_?marker$|marker_?hardware$|^markervalueint$",
@@ -37,26 +37,26 @@ MAKERS = (
             r"^fw(buffer|clock)",
         },
     ),
-    Maker("g.tec", {"misc": r"^validation|^link ?quality|^digital ?i"}),
-    Maker("mBrainTrain", {"misc": r"^quat"}),
-    Maker("mne-lsl", label_streams=r"^annotations$"),
-    Maker("Neuromag", {"misc": r"^sti ?(?!014)(0\d\d|[23]01)$"}, needs=(r"^sti ?(014|101)$",)),  # the sum's own bits
-    Maker("Nihon Kohden", {"misc": r"^pol (?!.*(eog|ecg|ekg|emg))"}, needs=(r"^eeg ",)),
-    Maker("Sleep laboratories", {"eog": r"^e[12]$"}, needs=(r"^e1$", r"^e2$", r"^(eeg )?[fco][1-4z]"), unless=r"^e3$"),
-    Maker("Wearable Sensing", {"misc": r"^(x[123]|cm)$"}, needs=(r"^trg$",)),
+    Vendor("g.tec", {"misc": r"^validation|^link ?quality|^digital ?i"}),
+    Vendor("mBrainTrain", {"misc": r"^quat"}),
+    Vendor("mne-lsl", label_streams=r"^annotations$"),
+    Vendor("Neuromag", {"misc": r"^sti ?(?!014)(0\d\d|[23]01)$"}, needs=(r"^sti ?(014|101)$",)),  # the sum's own bits
+    Vendor("Nihon Kohden", {"misc": r"^pol (?!.*(eog|ecg|ekg|emg))"}, needs=(r"^eeg ",)),
+    Vendor("Sleep laboratories", {"eog": r"^e[12]$"}, needs=(r"^e1$", r"^e2$", r"^(eeg )?[fco][1-4z]"), unless=r"^e3$"),
+    Vendor("Wearable Sensing", {"misc": r"^(x[123]|cm)$"}, needs=(r"^trg$",)),
 )
 
-_MARKER_COUNT = re.compile("|".join(maker.marker_count for maker in MAKERS if maker.marker_count))
+_MARKER_COUNT = re.compile("|".join(maker.marker_count for maker in VENDORS if maker.marker_count))
 
 
-def kinds_by_maker(names: list[str]) -> list[str | None]:
+def kinds_by_vendor(names: list[str]) -> list[str | None]:
     """For each of one source's channels, the kind that a maker's habit gives it, if any."""
     names = [name.casefold() for name in names]
 
     def present(pattern: str) -> bool:
         return any(re.search(pattern, name) for name in names)
 
-    makers = [m for m in MAKERS if all(map(present, m.needs)) and not (m.unless and present(m.unless))]
+    makers = [m for m in VENDORS if all(map(present, m.needs)) and not (m.unless and present(m.unless))]
     rules = [(kind, re.compile(pattern)) for maker in makers for kind, pattern in maker.channels.items()]
     return [next((kind for kind, pattern in rules if pattern.search(name)), None) for name in names]
 
@@ -67,4 +67,4 @@ def without_count(code: str) -> str:
 
 
 def names_markers_by_channel(stream_type: str) -> bool:
-    return any(re.search(maker.label_streams, stream_type.casefold()) for maker in MAKERS if maker.label_streams)
+    return any(re.search(maker.label_streams, stream_type.casefold()) for maker in VENDORS if maker.label_streams)

@@ -7,7 +7,7 @@ from .arrays import Array
 
 @dataclass(frozen=True)
 class Channel:
-    """A channel as its source describes it. Any field may be empty; `Montage` settles them."""
+    """A channel as its source describes it. Any field may be empty; `ChannelMap` settles them."""
 
     name: str
     kind: str = ""  # "eeg", "eog", "stim" …, in any letter case
@@ -15,12 +15,12 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Layout:
+class SourceInfo:
     """The channels and the rate of a source."""
 
     channels: tuple[Channel, ...]
     rate_hz: float
-    verdicts: tuple[str, ...] | None = None  # what each channel's first values showed, once they have been judged
+    channel_checks: tuple[str, ...] | None = None  # what each channel's first values showed, once they have been judged
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class State:
 
 
 @dataclass(frozen=True)
-class Edit:
+class WindowChange:
     """From now on, this component of this condition and channel has a new window."""
 
     condition: str
@@ -76,7 +76,7 @@ class Action:
 
 
 @dataclass(frozen=True)
-class Marked:
+class BadSpan:
     """The samples from `start` up to `stop` are bad, by the file's own word. It must come before they do."""
 
     start: int
@@ -90,5 +90,5 @@ class Break:
     new_file: bool = False
 
 
-Control = Edit | Action
-Event = Samples | Marker | State | Control | Marked | Break
+Control = WindowChange | Action
+Input = Samples | Marker | State | Control | BadSpan | Break

@@ -13,11 +13,11 @@ import psutil
 import pytest
 from helpers import COMMAND, pink, raw_of, summary_of, table, wait_until, with_waves
 
-from erpwatch.core.events import Action, Edit, State
+from erpwatch.core.inputs import Action, State, WindowChange
 from erpwatch.offline import final_files, replaying
-from erpwatch.offline.beside.link import Beside
 from erpwatch.offline.plan import make_plan
 from erpwatch.offline.replaying import run_replay
+from erpwatch.offline.worker.link import ScoringProcess
 
 RATE = 100
 
@@ -36,14 +36,14 @@ def test_every_file_is_the_same_as_from_one_process(tmp_path, monkeypatch):
     edits = (
         (4000, Action("restart")),
         (9000, Action("bad", "Oz")),
-        (11_000, Edit("a", "Cz", "response", 200, 500)),
-        (12_000, Edit("a", "Cz", "response", 200, 201)),
+        (11_000, WindowChange("a", "Cz", "response", 200, 500)),
+        (12_000, WindowChange("a", "Cz", "response", 200, 201)),
     )
     plan = replace(
         make_plan([recording(160)], settings), edits=edits, states=(State("W", onset=0), State("N2", onset=70))
     )
     monkeypatch.setattr(final_files, "write_report", lambda *_: None)
-    with Beside() as beside:
+    with ScoringProcess() as beside:
         for name, used in (("one", None), ("two", beside)):
             replayed = run_replay(plan, tmp_path / name, [], threading.Event(), used)
             final_files.write_final_files(replayed.final.result(), tmp_path / name)

@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterable, Sequence
 from queue import Queue, SimpleQueue
 from typing import IO, Any, Self
 
-from ...core.epochs.analysis import Analysis
-from ...core.epochs.schedule import Cue
-from ...core.epochs.trial import Glimpse, Onset, Record, Remainder, Status, Trial
-from ...core.events import Control, Edit, Layout
-from ...core.labelling.labeller import Labelling, Tellers
+from ...core.context import RunContext
+from ...core.epochs.schedule import TrialEvent
+from ...core.epochs.trial import ChannelEpoch, Glimpse, Onset, Remainder, Status, Trial
+from ...core.inputs import Control, SourceInfo, WindowChange
+from ...core.labelling.live_pass import Callbacks, LivePassProtocol
 from ...core.summaries.snapshot import Snapshot
 from ...core.summary import Start
 from ..final.hindsight import Concluding
@@ -36,7 +36,7 @@ class _Pieces(list[bytes]):
         self.append(piece)
 
 
-class Beside(Labelling, Concluding):
+class ScoringProcess(LivePassProtocol, Concluding):
     """Enter it, and give the engine its `connect`. Results are told on the thread that feeds the engine."""
 
     def __init__(self) -> None:
@@ -55,10 +55,10 @@ class Beside(Labelling, Concluding):
             self._process.wait()
             self._batches.put(None)
 
-    def connect(self, layout: Layout, final: bool, analysis: Analysis, tell: Tellers) -> Self:
+    def connect(self, source_info: SourceInfo, final: bool, context: RunContext, tell: Callbacks) -> Self:
         """With `final`, the trials are gathered for the hindsight too."""
         self._told: dict[str, Callable[[Any], None]] = {"rows": tell.rows, "contrasts": tell.contrasts}
-        waiting = _WAITING_VALUES // (len(analysis.montage.columns) * analysis.grid.length)
+        waiting = _WAITING_VALUES // (len(context.channel_map.columns) * context.times.length)
         self._batches: Queue[_Pieces | None] = Queue(min(waiting, _WAITING_TRIALS))
         # In a group of its own, since Ctrl-C is the replay's to handle. It ends when its standard input does.
         self._process = process = subprocess.Popen(
@@ -75,7 +75,7 @@ class Beside(Labelling, Concluding):
                 fcntl.fcntl(process.stdin, fcntl.F_SETPIPE_SZ, 2**20)
         for job, pipe in ((self._write, process.stdin), (self._read, process.stdout)):
             threading.Thread(target=job, args=(pipe,), name="scoring link", daemon=True).start()
-        self._put((layout, analysis.settings, final))
+        self._put((source_info, context.settings, final))
         return self
 
     def _write(self, pipe: IO[bytes]) -> None:
@@ -144,17 +144,17 @@ class Beside(Labelling, Concluding):
     def on_remainder(self, trial: Trial, remainder: Remainder) -> None:
         self._send("on_remainder", trial, remainder)
 
-    def on_control(self, control: Control, bad_rows: frozenset[int]) -> None:
-        self._calls.append(("on_control", (control, bad_rows)))
+    def on_control(self, control: Control, bads: frozenset[int]) -> None:
+        self._calls.append(("on_control", (control, bads)))
 
-    def on_amended(self, amended: Cue | Record) -> None:
+    def on_amended(self, amended: TrialEvent | ChannelEpoch) -> None:
         self._calls.append(("amend", amendment(amended)))
 
     def work(self, samples: int, spare: float) -> bool:
         self._take(wait=False)
         return False
 
-    def edit(self, edit: Edit) -> None:
+    def edit(self, edit: WindowChange) -> None:
         self._ask("edit", edit)
 
     def finish(self) -> list[str]:

@@ -5,19 +5,19 @@ import math
 
 from . import limits
 from .errors import listing
-from .events import Action
-from .notices import Notices
+from .inputs import Action
 from .summary import Note
+from .warning_log import WarningLog
 
 
-class Journal:
+class Annotations:
     """`channels` are the analysed ones, by row."""
 
-    def __init__(self, channels: tuple[str, ...], notices: Notices) -> None:
-        self._channels, self._notices = channels, notices
+    def __init__(self, channels: tuple[str, ...], log: WarningLog) -> None:
+        self._channels, self._log = channels, log
         self._pauses: list[tuple[int, float]] = []  # samples
         self._marked: list[tuple[int, int]] = []  # apart, and in order
-        self.bad_rows: frozenset[int] = frozenset()
+        self.bads: frozenset[int] = frozenset()
         self.notes: list[Note] = []
         self.actions: list[Note] = []  # the others, in words
 
@@ -55,12 +55,12 @@ class Journal:
             self._pauses[-1] = self._pauses[-1][0], sample
             return "Resumed."
         if action.kind in ("bad", "good") and action.text not in self._channels:
-            self._notices.add(
+            self._log.add(
                 f"{action.text} is not analysed, so it can't be marked. There are: {listing(self._channels, 8)}."
             )
-        elif action.kind in ("bad", "good") and ((row := self._channels.index(action.text)) in self.bad_rows) != (
+        elif action.kind in ("bad", "good") and ((pick := self._channels.index(action.text)) in self.bads) != (
             action.kind == "bad"
         ):
-            self.bad_rows ^= {row}
+            self.bads ^= {pick}
             return f"{action.text} was marked {action.kind}."
         return None

@@ -1,0 +1,116 @@
+"""The one verdict on whether a condition has a response, and how its error rate is shared out.
+
+`alpha` is split between the matched evidence, the windows that were set, and discovery. Each part is split again
+among the states, components and labelled channels that it is tried on, and live among its looks.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from ..context import RunContext
+from ..methods.significance import AlphaSpending, alpha_fraction
+from .accumulator import ActiveComponent, ErpAccumulator, ErpKey
+from .discovery import peak_p
+from .matched import Matched
+
+_SCALP = 0.5
+_DISCOVERY = 0.25  # if it is on; the windows have the rest
+_STATE_PATIENCE = 3
+
+
+def discovery_looks(context: RunContext) -> AlphaSpending:
+    """At 20, 40, 80 … trials."""
+    return AlphaSpending(context.settings.discover_first, 2, 2)
+
+
+class StateShares:
+    """Live, nobody knows how many states will come, so each new one gets less than the last."""
+
+    def __init__(self, context: RunContext) -> None:
+        self._split = context.settings.split_by_state
+        self._seen: dict[str, list[str | None]] = defaultdict(list)
+
+    def of(self, name: str, state: str | None) -> float:
+        if state not in self._seen[name]:
+            self._seen[name].append(state)
+        return alpha_fraction(self._seen[name].index(state), _STATE_PATIENCE) if self._split else 1.0
+
+
+class ErpTests:
+    """What is found stays found. Discovery's finds become components of their tracks."""
+
+    def __init__(self, context: RunContext, matched: Matched) -> None:
+        self._context, self._matched, settings = context, matched, context.settings
+        windows, channels = len(settings.components), len(context.channels)
+        self._scalp_level = settings.alpha * _SCALP / windows
+        self._discovery_level = settings.alpha * _DISCOVERY / channels
+        self._window_level = settings.alpha * (1 - _SCALP - _DISCOVERY * settings.discovers) / windows / channels
+        self._set = {component.name for component in settings.components}
+        self._states = StateShares(context)
+        self._looks = defaultdict[object, AlphaSpending](lambda: AlphaSpending(settings.rolling_min, 1.25, 6))
+        self._discovery_looks = defaultdict[ErpKey, AlphaSpending](lambda: discovery_looks(context))
+        self._on_channel: set[ActiveComponent] = set()
+        self._over_scalp: set[tuple[str, str | None, str]] = set()
+        self.found_in = defaultdict[str, set[str | None]](set)  # by condition, the states with a response
+
+    def look(self, erp: ErpAccumulator) -> None:
+        """Live, with each track of a trial that was just learned: the tests that are due."""
+        share, looks = self._states.of(erp.key.condition, erp.key.state), self._looks[erp.key]
+        if looks.is_due(erp.count) and erp.is_testable:
+            self._test_windows(erp, share * looks.take(erp.count))
+        looks = self._discovery_looks[erp.key]
+        if looks.is_due(erp.count) and erp.is_testable:
+            self._discover(erp, share * looks.take(erp.count))
+
+    def look_over_scalp(self, erps: Sequence[ErpAccumulator]) -> None:
+        """The same for the matched evidence, with all of those tracks."""
+        condition, state, count = erps[0].key.condition, erps[0].key.state, max(erp.count for erp in erps)
+        looks = self._looks[condition, state]
+        if looks.is_due(count) and (p_values := self._scalp_p_values(condition, state)):
+            self._test_scalp(condition, state, p_values, self._states.of(condition, state) * looks.take(count))
+
+    def conclude(self, erps: Sequence[ErpAccumulator]) -> None:
+        """In hindsight, with all tracks: one look."""
+        settings, states = self._context.settings, defaultdict(set)
+        tested = [erp for erp in erps if erp.count >= settings.rolling_min]
+        for erp in tested:
+            states[erp.key.condition].add(erp.key.state)
+        for condition, own in states.items():
+            for state in own:
+                self._test_scalp(condition, state, self._scalp_p_values(condition, state), 1 / len(own))
+        for erp in tested:
+            self._test_windows(erp, share := 1 / len(states[erp.key.condition]))
+            if erp.count >= settings.discover_first:
+                self._discover(erp, share)
+
+    def _scalp_p_values(self, condition: str, state: str | None) -> dict[str, float]:
+        tested = ((c.name, self._matched.scalp_p(state, condition, c)) for c in self._context.settings.components)
+        return {name: p for name, p in tested if p is not None}
+
+    def _test_scalp(self, condition: str, state: str | None, p_values: dict[str, float], share: float) -> None:
+        for name, p in p_values.items():
+            if p <= share * self._scalp_level:
+                self._over_scalp.add((condition, state, name))
+                self.found_in[condition].add(state)
+
+    def _test_windows(self, erp: ErpAccumulator, share: float) -> None:
+        waiting = [f for f in erp.active.values() if f not in self._on_channel and f.component.name in self._set]
+        if waiting and (curve := (stats := erp.stats()).t_curve()):
+            for active in waiting:
+                p = peak_p(stats.mean, curve, active.component, active.data_driven, self._context.times)
+                if p is not None and p <= share * self._window_level:
+                    self._on_channel.add(active)
+                    self.found_in[erp.key.condition].add(erp.key.state)
+
+    def _discover(self, erp: ErpAccumulator, share: float) -> None:
+        if self._context.settings.discovers and (found := erp.discover(share * self._discovery_level)):
+            self._on_channel.update(found)
+            self.found_in[erp.key.condition].add(erp.key.state)
+
+    def on_channel(self, active: ActiveComponent) -> bool:
+        """Whether its own channel's mean shows it."""
+        return active in self._on_channel
+
+    def over_scalp(self, key: ErpKey, active: ActiveComponent) -> bool:
+        """Whether the matched evidence does."""
+        return not active.data_driven and (key.condition, key.state, active.component.name) in self._over_scalp

@@ -1,0 +1,108 @@
+"""Markers and states wait here until there are enough timestamps around them to say where they fall."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from .. import limits
+from ..inputs import Marker, State
+from ..warning_log import WarningLog
+from .clock import FIT, Clock, Placement
+from .timeline import ClockSegment, Timeline
+
+_GRACE = 2.0  # seconds that a marker from the far past waits, in case the EEG's clock is about to reset as well
+_EARLY = 5.0  # seconds by which a marker may be ahead of the samples, and still be taken for the present clock
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A marker or a state, with its place."""
+
+    item: Marker | State
+    place: Placement
+    n_available: int  # the samples that this took
+    timestamp: float  # the onset on the source's clock
+    exact: float  # the marker's own time on the timeline, not rounded to a sample
+
+
+class MarkerAligner:
+    """Places each event by the stamps up to `lookahead` seconds past it, whenever it arrives."""
+
+    def __init__(self, timeline: Timeline, lookahead: float, log: WarningLog) -> None:
+        self._timeline, self._log = timeline, log
+        self._clock = Clock(timeline, log)
+        self._lookahead = lookahead
+        self._order = itertools.count()
+        self._by_sample: list[tuple[int, int, Marker]] = []
+        self._by_time: list[tuple[float, int, Marker | State, ClockSegment]] = []
+        self._adrift: list[tuple[int, Marker | State]] = []  # on no clock seen so far, with the sample they came at
+        self._segment: ClockSegment | None = None
+
+    def add(self, item: Marker | State) -> None:
+        if len(self._by_sample) + len(self._by_time) + len(self._adrift) >= limits.WAITING_MARKERS:
+            self._log.add(f"Over {limits.WAITING_MARKERS:,} markers wait for their samples; more are not analysed.")
+        elif isinstance(item, Marker) and item.sample is not None:
+            heapq.heappush(self._by_sample, (item.sample, next(self._order), item))
+        else:
+            self._route(item, self._timeline.count, patient=True)
+
+    def _route(self, item: Marker | State, arrived: int, patient: bool) -> None:
+        """Queue a timed event under the era whose recent past is nearest to it."""
+        timeline, stamp = self._timeline, item.time or 0.0
+
+        def distance(segment: ClockSegment) -> float:
+            end = min(segment.end, timeline.latest + _EARLY)
+            return max(0.0, stamp - segment.offset - end, max(segment.start, end - FIT) - (stamp - segment.offset))
+
+        segment = min(reversed(timeline.segments), key=distance, default=None)
+        if patient and (segment is None or stamp - segment.offset < timeline.latest - FIT):
+            self._adrift.append((arrived, item))
+        else:
+            segment = segment or ClockSegment(0, stamp - timeline.latest - timeline.period, 0.0)
+            heapq.heappush(self._by_time, (stamp - segment.offset, next(self._order), item, segment))
+
+    def _reroute(self, final: bool) -> None:
+        timeline = self._timeline
+        segment = timeline.segments[-1] if timeline.segments else None
+        if segment is not self._segment:
+            waiting, self._by_time = sorted(self._by_time, key=lambda entry: entry[1]), []
+            for entry in waiting:
+                if entry[0] <= entry[3].end:
+                    heapq.heappush(self._by_time, entry)
+                else:
+                    self._adrift.append((timeline.count, entry[2]))
+        elif not (self._adrift and (final or timeline.count - self._adrift[0][0] > _GRACE / timeline.period)):
+            return
+        self._segment, adrift, self._adrift = segment, self._adrift, []
+        for arrived, item in adrift:
+            self._route(item, arrived, patient=not final and timeline.count - arrived <= _GRACE / timeline.period)
+
+    def ready(self, final: bool = False) -> Iterator[Placed]:
+        """The events that can be placed now; with `final`, all that are left."""
+        timeline = self._timeline
+        self._clock.watch()
+        self._reroute(final)
+        ahead = math.ceil(self._lookahead / timeline.period)
+        while self._by_sample and (final or self._by_sample[0][0] + ahead <= timeline.count):
+            sample, _, marker = heapq.heappop(self._by_sample)
+            n_available = min(max(sample + ahead, 1), timeline.count)
+            place = self._clock.place_sample(sample, n_available)
+            segment = next((segment for segment in reversed(timeline.segments) if segment.sample <= sample), None)
+            yield Placed(marker, place, n_available, place.time + (segment.offset if segment else 0.0), place.time)
+        while self._by_time and (final or self._by_time[0][0] + self._lookahead <= timeline.latest):
+            time, _, item, segment = heapq.heappop(self._by_time)
+            n_available = min(timeline.first_reaching(time + self._lookahead) + 1, timeline.count)
+            place = self._clock.place_time(time, n_available)
+            if (
+                not segment.start - timeline.period <= time <= segment.end
+                and (segment.sample or time > 0)
+                and not place.reason
+            ):
+                place = replace(place, reason="gap")
+                self._log.add(
+                    "A marker's time fits no stretch of the EEG since its clock jumped. If the markers' clock did not "
+                    "jump with it, they can't be aligned, and are rejected as `gap`."
+                )
+            yield Placed(item, place, n_available, place.time + segment.offset, time)
