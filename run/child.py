@@ -1,0 +1,121 @@
+"""The link to a child process, which the window, sleep staging and a long replay's scoring all use.
+
+The parent makes a `ChildProcess`, and the child's `main` calls `connect_to_parent`. Each side then sends Python
+objects to the other, pickled over the child's standard input and output. Threads do the parent's reading and writing,
+so a child that freezes or dies can't hold the parent up.
+"""
+
+import contextlib
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from queue import Queue, SimpleQueue
+from typing import IO, Any
+
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+_PIPE_BYTES = 2**20  # so that a whole trial goes through at once
+
+
+class ChildEndedError(Exception):
+    """The child process has ended, and every message that it sent has been received."""
+
+
+class _Pieces(list[bytes]):
+    """A file for pickle to write to. A large array becomes a piece of its own, without being copied."""
+
+    def write(self, piece: bytes) -> None:
+        self.append(piece)
+
+
+def _messages(pipe: IO[bytes]) -> Iterator[Any]:
+    """Yield the objects that come through a pipe, until its other end closes."""
+    with contextlib.suppress(EOFError, pickle.UnpicklingError):
+        while True:
+            yield pickle.load(pipe)
+
+
+class ChildProcess:
+    """Runs `python -m module`. At most `backlog` messages wait for it; with 0 there is no limit."""
+
+    def __init__(self, module: str, backlog: int = 0) -> None:
+        self.errors: deque[str] = deque(maxlen=20)  # the last lines of its standard error
+        self._outgoing: Queue[_Pieces | None] = Queue(backlog)
+        self._incoming: SimpleQueue[Any] = SimpleQueue()
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", module],  # -P: a folder of the user's must not shadow the package
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            env=os.environ | _ONE_THREAD,
+            process_group=None if sys.platform == "win32" else 0,  # Ctrl-C is for the parent to handle
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        self.pid = self._process.pid
+        for job, pipe in ((self._write, self._process.stdin), (self._read, self._process.stdout)):
+            threading.Thread(target=job, args=(pipe,), name=module, daemon=True).start()
+
+    def _write(self, pipe: IO[bytes]) -> None:
+        """Pass messages on. After the child's end they are dropped, so that `send` never waits for a dead child."""
+        if sys.platform == "linux":
+            import fcntl
+
+            with contextlib.suppress(OSError):
+                fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+        with contextlib.suppress(OSError), pipe:
+            while pieces := self._outgoing.get():
+                with contextlib.suppress(OSError):
+                    pipe.writelines(pieces)
+                    pipe.flush()
+
+    def _read(self, pipe: IO[bytes]) -> None:
+        lines = filter(None, (line.decode(errors="replace").strip() for line in self._process.stderr or ()))
+        errors = threading.Thread(target=self.errors.extend, args=(lines,), daemon=True)
+        errors.start()
+        try:
+            with pipe:
+                for message in _messages(pipe):
+                    self._incoming.put(message)
+            errors.join(10)  # its last words may say why it ended
+        finally:
+            self._incoming.put(ChildEndedError)
+
+    def send(self, message: object) -> None:
+        """Queue a message, whose arrays must not be changed afterwards. This waits only while the backlog is full."""
+        pickle.dump(message, pieces := _Pieces(), pickle.HIGHEST_PROTOCOL)
+        self._outgoing.put(pieces)
+
+    def receive(self, timeout: float | None = None) -> Any:
+        """Return the child's next message. Raises `queue.Empty` after `timeout` seconds, or `ChildEndedError`."""
+        if (message := self._incoming.get(timeout=timeout)) is ChildEndedError:
+            self._incoming.put(message)  # for the next caller
+            raise ChildEndedError
+        return message
+
+    def close_input(self) -> None:
+        """Tell the child that no more messages will come."""
+        self._outgoing.put(None)
+
+    def end(self, timeout: float = 0.0) -> None:
+        """Give the child `timeout` seconds to end by itself, and then kill it."""
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(timeout)
+        self._process.kill()
+        self._process.wait()
+        threading.Thread(target=self.close_input, daemon=True).start()  # which ends the thread that writes
+
+
+def connect_to_parent() -> tuple[Iterator[Any], Callable[[object], None]]:
+    """In the child: return the parent's messages, which end when the parent does, and a function to send one back."""
+    pipe = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a library prints must not get among the messages
+
+    def send(message: object) -> None:
+        with contextlib.suppress(OSError):
+            pipe.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+            pipe.flush()
+
+    return _messages(sys.stdin.buffer), send
