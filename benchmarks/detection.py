@@ -9,13 +9,13 @@ import numpy as np
 from scipy.io import loadmat
 
 from erpwatch.core import Settings
+from erpwatch.core.context import RunContext
 from erpwatch.core.engine import Engine
 from erpwatch.core.inputs import Break, Channel, Marker, Samples, SourceInfo, State
-from erpwatch.core.labelling.live_pass import Callbacks
+from erpwatch.core.labelling.live_pass import Callbacks, LivePass
 from erpwatch.core.methods.responsive import fall_since
 from erpwatch.core.summaries.estimates import summarize
-from erpwatch.core.warning_log import WarningLog
-from erpwatch.offline.final.final_pass import FinalPass, listening
+from erpwatch.offline.final.final_pass import FinalPass
 
 ODDBALLS = ("speller_a", "speller_b", "invaders", "muse")
 BACKGROUNDS = ("eeglab", *ODDBALLS, "dreams2", "dreams5")
@@ -60,8 +60,10 @@ def both_passes(eeg, states=(), **settings):
     rows, contrast_rows = [], []
     source_info = SourceInfo(tuple(Channel(name, unit="uV") for name in eeg.names), eeg.rate_hz)
     settings = Settings(**{"export": False, "wavelet": False} | settings)
-    engine = Engine(source_info, settings, WarningLog(), Callbacks(rows.extend, contrast_rows.extend))
-    final = FinalPass(engine.epocher, (), hindsight=listening(engine.epocher, engine.labeller.averages))
+    context = RunContext(source_info, settings)
+    final = FinalPass(
+        engine := Engine(context, live := LivePass(context, Callbacks(rows.extend, contrast_rows.extend)))
+    )
     for name, onset in states:
         engine.feed(State(name, onset=onset))
     waiting, end = sorted(eeg.markers, reverse=True), 0
@@ -75,7 +77,7 @@ def both_passes(eeg, states=(), **settings):
         engine.feed(Samples(block))
     engine.finish()
     result = final.result()
-    return Pass(rows, contrast_rows, summarize(engine.snapshot())), Pass(
+    return Pass(rows, contrast_rows, summarize(live.snapshot(engine.status(), (), None))), Pass(
         result.rows, result.contrast_rows, result.summary
     )
 

@@ -163,9 +163,9 @@ def replay(
     plan, stopping = make_plan(expanded(files), *layers(config, flags)), threading.Event()
     folder = choose_folder(out, plan.settings.participant)
     outputs = _outputs(plan.settings, paced=plan.settings.speed is not None)
-    with ScoringProcess() as beside:
+    with ScoringProcess() as worker:
         with stopping_on_signals(stopping.set):
-            replayed = run_replay(plan, folder, outputs, stopping, beside if gains_by_second_core(plan) else None)
+            replayed = run_replay(plan, folder, outputs, stopping, worker if gains_by_second_core(plan) else None)
         _conclude(folder, replayed.complete, replayed.final is not None, replayed.final)
 
 

@@ -18,8 +18,8 @@ File = Annotated[Path, typer.Argument(metavar="FILE", help="A recording or a run
 
 
 def _describe(recording: "Recording", settings: Settings) -> None:
-    from ..core.signal.channel_map import typed_channels
     from ..core.signal.channel_probe import probed
+    from ..core.signal.source_channels import typed_channels
 
     rate_hz = settings.rate_hz or recording.source_info.rate_hz
     channels = typed_channels(probed(recording.source_info, rate_hz, recording.inputs()), settings)

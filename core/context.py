@@ -1,6 +1,4 @@
-"""What is settled when a run starts, and every stage needs."""
-
-from dataclasses import dataclass
+"""What is settled when a run starts, and is needed by every later stage."""
 
 from .annotations import Annotations
 from .inputs import SourceInfo
@@ -10,39 +8,26 @@ from .signal.channel_map import ChannelMap
 from .timing.epoch_times import EpochTimes
 from .warning_log import WarningLog
 
-_BLOCK = 2.0  # seconds
+_BLOCK = 2.0  # seconds of trials that a test takes as one observation, at the least
 
 
-@dataclass(frozen=True)
 class RunContext:
-    """The settings as they apply to one source, where its warnings go, and what the user has done."""
+    """The settings as they apply to one source, the log of its warnings, and what the user has done.
 
-    settings: Settings
-    channel_map: ChannelMap
-    times: EpochTimes
-    log: WarningLog
-    annotations: Annotations
+    Making one checks the settings against the source, and raises an InputError if they don't fit.
+    """
 
-    @classmethod
-    def of(cls, source_info: SourceInfo, settings: Settings, log: WarningLog) -> "RunContext":
-        channel_map = ChannelMap(source_info, settings, log)
-        return cls(
-            settings,
-            channel_map,
-            EpochTimes(settings, channel_map.rate_hz, len(channel_map.columns)),
-            log,
-            Annotations(channel_map.names, log),
-        )
-
-    @property
-    def channels(self) -> tuple[str, ...]:
-        """The labelled ones, by row."""
-        return self.channel_map.names[self.channel_map.labelled]
+    def __init__(self, source_info: SourceInfo, settings: Settings, log: WarningLog | None = None) -> None:
+        self.source_info, self.settings, self.log = source_info, settings, log or WarningLog()
+        self.channel_map = ChannelMap(source_info, settings, self.log)
+        self.labelled = self.channel_map.names[self.channel_map.labelled]  # the labelled channels' names
+        self.times = EpochTimes(settings, self.channel_map.rate_hz, len(self.channel_map.names))
+        self.annotations = Annotations(self.channel_map.names, self.log)
 
     def new_blocks(self) -> BlockSums:
-        """For a test of a mean. Trials are close if one's stimulus falls in the other's epoch."""
+        """Make the sums for a test of a mean. Two trials count as close if one's onset falls in the other's epoch."""
         return BlockSums(max(self.times.samples(_BLOCK), self.times.after), self.times.after)
 
     def split(self, state: str | None) -> str | None:
-        """The state under which an epoch is learned and scored: None unless the run is split by state."""
+        """Return the state under which an epoch is learned and scored: None unless the run is split by state."""
         return state if self.settings.split_by_state else None

@@ -1,71 +1,211 @@
-"""The engine: samples and markers in, labels out. Live and replay differ only in who calls it."""
+"""The engine: samples and markers in, labels out. Live runs and replays differ only in who feeds it.
 
+This file has a trial's whole way from its onset to its label. Each step falls due when a certain number of samples
+have come, and never by a clock, so no result depends on the chunks in which they came.
+
+1. `_start`, at the onset. Null epochs are cut from the seconds before it, and the live pass gets its filters ready.
+2. `_score_windows`, as the components' windows close. The matched detector scores them, which needs no low-pass.
+3. `_label`, when the epoch and the low-pass's margin are in. The trial is cut and labelled, and its rows go out.
+   Only then is it cut on all channels, and the live pass and the other listeners learn from it.
+4. `_follow_up`, at any later time. The listeners hear of its reaction time, its next stimulus and its bands.
+"""
+
+import bisect
+import heapq
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
 
+from .arrays import Array
 from .context import RunContext
-from .epochs.epocher import Epocher
+from .epochs.extractor import EpochExtractor
+from .epochs.intake import Intake
+from .epochs.null_epochs import NullDrawer
+from .epochs.trial import FollowUp, NullEpoch, Status, TrialListener, TrialStart
+from .epochs.trial_maker import TrialMaker
 from .errors import InputError
-from .inputs import Input, Samples, SourceInfo, WindowChange
-from .labelling.live_pass import Callbacks, LivePass, LivePassProtocol
-from .scoring.detector import extractors
-from .settings import Settings
-from .summaries.snapshot import Snapshot
-from .summary import Start
-from .warning_log import WarningLog
+from .inputs import Action, BadSpan, Break, Input, Marker, Samples, State, WindowChange
+from .labelling.live_pass import LivePassProtocol
+from .markers.history import TrialEvent
+from .scoring.detector import features_of
+from .settings import Component
 
-MakeLabeller = Callable[[RunContext, Callbacks], LivePassProtocol]
+_WINDOW, _LABEL, _START = range(3)  # the order of the steps that fall due with one sample
 _LEAD = 0.1  # seconds before a verdict by which the work between two should be done
 
 
-class Engine:
-    """The epocher cuts the trials, and the labeller scores them."""
+@dataclass(eq=False)
+class _Unlabelled:
+    """What the engine holds of a trial until it is labelled."""
 
-    def __init__(
-        self,
-        source_info: SourceInfo,
-        settings: Settings,
-        log: WarningLog,
-        tell: Callbacks,
-        labeller: MakeLabeller = LivePass,
-    ) -> None:
-        self.context = context = RunContext.of(source_info, settings, log)
-        self.epocher = Epocher(context, extractors(context))
-        self.labeller = labeller(context, tell)
-        self.epocher.listeners.append(self.labeller)
-        self.busy = False  # whether the labeller has work left, which a snapshot would have to wait for
+    event: TrialEvent  # the latest version
+    nulls: tuple[NullEpoch, ...] = ()
+    features: Mapping[str, Array] | None = None  # once the whole epoch has been usable
+
+
+class Engine:
+    """Cuts the trials, and has the `live` pass label them. Without one it only cuts them, for its `listeners`."""
+
+    def __init__(self, context: RunContext, live: LivePassProtocol | None) -> None:
+        self.context, self.live, self.intake = context, live, Intake(context)
+        self.listeners: list[TrialListener] = [live] if live else []
+        self.on_signal: Callable[[int, Array], None] = lambda *_: None  # gets each piece's first sample and its data
+        self._signal, self._parser = self.intake.signal, self.intake.parser
+        self._extractor = EpochExtractor(context, self._signal, self.intake.timeline, features_of(context))
+        self._trials = TrialMaker(context, self._extractor, self._parser)
+        self._nulls = NullDrawer(context, self._extractor, self._parser.states)
+        self._agenda: list[tuple[int, int, float, str, int, Callable[[], None]]] = []  # a heap of the steps to come
+        self._order = itertools.count()
+        self._unlabelled: dict[int, _Unlabelled] = {}  # by the event's number
+        self._started: list[_Unlabelled] = []  # those past their onset, in the order of their labels
+        self.busy = False  # whether the live pass has work left, which a snapshot would have to wait for
 
     def feed(self, item: Input) -> None:
-        self.epocher.feed(item)
-        if isinstance(item, WindowChange):
-            self._edit(item)
-        elif isinstance(item, Samples):
-            due = self.epocher.next_due() or math.inf
-            spare = due - self.epocher.signal.count - self.context.times.samples(_LEAD)
-            self.busy = self.labeller.work(len(item.data), spare)
+        """Take in the source's next input, and do all that falls due with it."""
+        match item:
+            case Samples():
+                self._take(self.intake.pieces(item))
+                spare = (self.next_due() or math.inf) - self._signal.count - self.context.times.samples(_LEAD)
+                self.busy = bool(self.live and self.live.work(self._signal.count, spare))
+            case Marker():
+                self._parser.add_marker(item)
+                if self._signal.count > self._extractor.file_start:
+                    self._advance()
+            case State():
+                self._parser.add_state(item)
+            case BadSpan():
+                self.context.annotations.add_bad_span(item.start, item.stop)
+            case Break():
+                self._take(self.intake.pieces(None))
+                if item.new_file:
+                    self._end_file()
+                self.intake.interrupt(item.new_file)
+            case Action() | WindowChange():
+                self._obey(item)
+
+    def _take(self, pieces: Iterable[Samples]) -> None:
+        for piece in pieces:
+            self.intake.push(piece)
+            self._advance()
+            self.intake.electrodes.watch(self._signal)
+            self.on_signal(self._signal.count - len(piece.data), piece.data)
+
+    def _advance(self, final: bool = False) -> None:
+        """Place the markers that can be placed, and take the steps that are due; with `final`, all that are left."""
+        for event, is_new in self._parser.advance(final):
+            if is_new:
+                self._unlabelled[event.number] = trial = _Unlabelled(event)
+                self._plan(event.due if event.sample is None else event.sample, _START, self._start, trial)
+            elif event.number in self._unlabelled:
+                self._unlabelled[event.number].event = event
+            else:
+                self._follow_up(FollowUp(event))
+        while self._agenda and (final or self._agenda[0][0] <= self._signal.count):
+            heapq.heappop(self._agenda)[-1]()
+        for news in self._trials.measure_bands():
+            self._follow_up(news)
+
+    def _plan(self, due: int, rank: int, step: Callable[[_Unlabelled], None], trial: _Unlabelled) -> None:
+        """Have a step taken once `due` samples have come."""
+        order = due, rank, trial.event.onset, trial.event.condition, next(self._order)
+        heapq.heappush(self._agenda, (*order, partial(step, trial)))
+
+    def _start(self, trial: _Unlabelled) -> None:
+        event = trial.event
+        if event.sample is not None and not event.reason:
+            trial.nulls = tuple(self._nulls.before(event.sample))
+        if self.live:
+            closes = self.live.start(TrialStart(event, self._parser.states.at(event.onset), trial.nulls))
+            for samples in sorted({*closes, self.context.times.after + 1}):
+                due = event.due if event.sample is None else min(event.due, event.sample + samples)
+                self._plan(due, _WINDOW, partial(self._score_windows, self.live, samples), trial)
+        self._plan(event.due, _LABEL, self._label, trial)
+        bisect.insort(self._started, trial, key=lambda each: each.event.order)
+
+    def _score_windows(self, live: LivePassProtocol, samples: int, trial: _Unlabelled) -> None:
+        partial_epoch = self._trials.partial_epoch(trial.event, samples)
+        if partial_epoch.usable > self.context.times.after:
+            trial.features = partial_epoch.features
+        live.score_windows(partial_epoch)
+
+    def _label(self, unlabelled: _Unlabelled) -> None:
+        self._started.remove(self._unlabelled.pop(unlabelled.event.number))
+        trial = self._trials.trial(unlabelled.event, unlabelled.features)
+        if self.live:
+            self.live.label(trial)
+        details = self._trials.details(trial, unlabelled.nulls)
+        for listener in self.listeners:
+            listener.learn(details)
+
+    def _follow_up(self, news: FollowUp) -> None:
+        for listener in self.listeners:
+            listener.follow_up(news)
+
+    def _obey(self, control: Action | WindowChange) -> None:
+        """Carry out what the user has done, from the next sample on."""
+        annotations, times, log = self.context.annotations, self.context.times, self.context.log
+        if isinstance(control, Action):
+            annotations.add(control, self._signal.count, self.intake.duration)
+        else:
+            try:
+                times.window(moved := Component(control.component, control.start_ms, control.end_ms))
+            except InputError as error:
+                log.add(f"The window was not changed. {error}")
+                return
+            annotations.window_changes.append(control)
+            log.add(
+                f"{moved.name} of {control.condition} on {control.channel} was moved to {moved.start_ms:g}–"
+                f"{moved.end_ms:g} ms at {self._signal.count / times.rate_hz:.1f} s. Its rates count from there."
+            )
+        if self.live:
+            self.live.obey(control, self._signal.count, annotations.bads)
 
     def prepare(self) -> None:
-        """Use a free moment on the next trial, so that little is left when its last sample comes."""
-        self.epocher.prepare()
+        """Use a free moment on the trial that is about to end, so that its label comes sooner. No result changes."""
+        if self._started and self.context.times.is_near((event := self._started[0].event).due, self._signal.count):
+            self._trials.prestimulus.measure(event)
+
+    def next_due(self) -> int | None:
+        """Return how many samples complete the next trial; or, with early verdicts, make the next step due."""
+        if self.context.settings.early and self._agenda:
+            return self._agenda[0][0]
+        return self._started[0].event.due if self._started else None
+
+    def _end_file(self) -> None:
+        self.intake.signal_markers.finish()
+        self._advance(final=True)
+        self._trials.awaiting_bands.clear()
+        self._extractor.file_start = self._signal.count
 
     def finish(self) -> None:
-        self.epocher.finish()
-        self.epocher.schedule.report_unmatched()
-        for name in self.labeller.finish():
+        """Give every marker that still waits its trial, since no more samples will come."""
+        self._take(self.intake.pieces(None))
+        self._end_file()
+        self._parser.checks.report_unmatched()
+        for name in self.live.finish() if self.live else ():
             self.context.log.add(f'--contrast "{name}" does not name two conditions that had trials.')
-        if not self.epocher.trials.count:
+        if not self._trials.count:
             self.context.log.add("There was no marker to analyse, so there are no trials.")
 
-    def snapshot(self, sources: Sequence[str] = (), start: Start | None = None) -> Snapshot:
-        return self.labeller.snapshot(self.epocher.status(), sources, start)
-
-    def _edit(self, edit: WindowChange) -> None:
-        try:
-            self.labeller.edit(edit)
-        except InputError as error:
-            self.context.log.add(f"The window was not changed. {error}")
-            return
-        self.context.log.add(
-            f"{edit.component} of {edit.condition} on {edit.channel} was moved to {edit.start_ms:g}–{edit.end_ms:g} ms "
-            f"at {self.epocher.signal.count / self.context.times.rate_hz:.1f} s. Its rates count from there."
+    def status(self) -> Status:
+        """Return what a summary needs besides the trials."""
+        annotations, electrodes, states = self.context.annotations, self.intake.electrodes, self._parser.states
+        return Status(
+            samples=self._signal.count,
+            duration=self.intake.duration,
+            warnings=self.context.log.all(),
+            electrodes=electrodes.states(usual=False),
+            usual_electrodes=electrodes.states(usual=True),
+            good_shares=electrodes.good_shares(),
+            flat_channels=self._trials.flat_channels,
+            band_obstacles=tuple(map(self._trials.bands.obstacles, self.context.labelled)),
+            has_states=bool(states.changes),
+            state_changes=states.until(self.intake.duration),
+            notes=tuple(annotations.notes),
+            actions=tuple(annotations.actions),
+            window_changes=tuple(annotations.window_changes),
+            paused=annotations.paused,
+            bads=annotations.bads,
         )

@@ -16,7 +16,7 @@ DEFAULT_COMPONENT = "response"
 # Each detector's name, and its class.
 DETECTORS = {
     "shape": "erpwatch.core.scoring.shape:ShapeDetector",
-    "matched": "erpwatch.core.scoring.matched:Matched",
+    "matched": "erpwatch.core.scoring.matched:MatchedDetector",
 }
 PRESETS: dict[str, dict[str, Any]] = {
     "sleep": {"pre_ms": 1000, "post_ms": 2000, "reject_floor_uv": 500, "reject_step_uv": 150, "wavelet": False},

@@ -13,7 +13,7 @@ from ..core.errors import InputError, listing
 from ..core.inputs import BadSpan, Break, Control, Input, Marker, Samples, SourceInfo, State
 from ..core.markers.conditions import Conditions
 from ..core.settings import STATE_SOURCES, Settings, layer_settings
-from ..core.signal.channel_map import check_size
+from ..core.signal.source_channels import check_size
 from ..core.summary import Start
 from ..run.memory import Workload
 from .blocks import (

@@ -1,4 +1,4 @@
-"""A plan through the engine into a run folder, or through the epocher into the final pass."""
+"""Feeds a plan's recordings to the engine: for a run folder, or for the final pass alone."""
 
 import threading
 import time
@@ -11,11 +11,10 @@ from queue import SimpleQueue
 from threadpoolctl import threadpool_limits
 
 from ..core.context import RunContext
-from ..core.epochs.epocher import Epocher
+from ..core.engine import Engine
 from ..core.errors import InputError
 from ..core.inputs import Control, Input, Samples, SourceInfo
 from ..core.labelling.live_pass import LivePass
-from ..core.scoring.detector import extractors
 from ..core.signal.channel_probe import probed
 from ..core.warning_log import WarningLog
 from ..run.memory import check_memory
@@ -23,7 +22,7 @@ from ..run.outputs.output import Output
 from ..run.recording.run_folder import EDITS, create_folder, replace_file
 from ..run.recording.text import to_json
 from ..run.run import Run
-from .final.final_pass import FinalPass, Progress, listening
+from .final.final_pass import FinalPass, Progress
 from .plan import Plan
 from .staging import score_stages
 from .worker.link import ScoringProcess, has_second_core
@@ -37,11 +36,12 @@ def _probed(plan: Plan) -> SourceInfo:
 
 
 def _staged_live(plan: Plan) -> bool:
-    """Whether its states are those that a live run's model gave, page by page."""
+    """Whether its states are those that a live run's model gave as the night went on."""
     return plan.settings.stage is not None and not plan.states
 
 
 def _paced(inputs: Iterator[Input], rate_hz: float, speed: float, stopping: threading.Event) -> Iterator[Input]:
+    """Pass the inputs on at `speed` times real time, in small pieces."""
     step, began, count = max(1, round(_TICK * speed * rate_hz)), time.monotonic(), 0
     for item in inputs:
         if not isinstance(item, Samples):
@@ -55,19 +55,21 @@ def _paced(inputs: Iterator[Input], rate_hz: float, speed: float, stopping: thre
 
 
 def _save_edits(folder: Path, edits: Sequence[tuple[int, Control]]) -> None:
-    """A replay has no raw.xdf to keep the window's changes in."""
+    """Save what the user did in the window, since a replay has no raw.xdf to keep it in."""
     if edits:
         replace_file(folder / EDITS, to_json({"edits": sorted(edits, key=lambda entry: entry[0])}, 1))
 
 
 @dataclass(frozen=True)
 class Replayed:
-    complete: bool  # whether the run folder is
+    """How a replay has ended."""
+
+    complete: bool  # whether the run folder was written in full
     final: FinalPass | None  # has every trial; None if the setting `final` is off, or the replay was stopped
 
 
 def gains_by_second_core(plan: Plan) -> bool:
-    """Not where the pace is set, or early verdicts are published: the other process is asked for none."""
+    """Whether a scoring process would pay. A paced replay can't gain, and that process gives no early verdicts."""
     settings = plan.settings
     if settings.speed or (settings.early and (settings.lsl_out or settings.mqtt)):
         return False
@@ -76,20 +78,18 @@ def gains_by_second_core(plan: Plan) -> bool:
 
 
 def run_replay(
-    plan: Plan, folder: Path, outputs: Sequence[Output], stopping: threading.Event, beside: ScoringProcess | None = None
+    plan: Plan, folder: Path, outputs: Sequence[Output], stopping: threading.Event, worker: ScoringProcess | None = None
 ) -> Replayed:
     """Label the plan's recordings, until `stopping` is set. They are read and cut once, for both passes.
 
-    `beside` does the scoring, and is needed until the final pass has given its result.
+    A `worker` does the scoring, and is needed until the final pass has given its result.
     """
     settings, source_info, final = plan.settings, _probed(plan), None
     one_pass = settings.final and not _staged_live(plan)
-    make_labeller = partial(beside.connect, source_info, one_pass) if beside else LivePass
-    run = Run(source_info, settings, plan.sources, outputs, plan.start, make_labeller, partial(plan.workload, one_pass))
+    make_live = partial(worker.connect, one_pass) if worker else LivePass
+    run = Run(source_info, settings, plan.sources, outputs, plan.start, make_live, partial(plan.workload, one_pass))
     if one_pass:
-        labeller = run.engine.labeller
-        hindsight = listening(run.epocher, labeller.averages) if isinstance(labeller, LivePass) else beside
-        final = FinalPass(run.epocher, plan.sources, plan.start, plan.origin, hindsight)
+        final = FinalPass(run.engine, plan.sources, plan.start, plan.origin, worker)
     create_folder(folder, settings, plan.paths, plan.states, plan.sidecars or (), plan.start)
     for message in plan.warnings:
         run.log.add(message)
@@ -134,13 +134,13 @@ def gather(plan: Plan, progress: Progress = lambda *_: None) -> FinalPass:
             plan = replace(plan, states=tuple(score_stages(plan.recordings, plan.settings, lambda _: None)))
         except InputError as error:
             log.add(f"The night could not be scored afresh, so the final pass has the live stages. {error}")
-    context = RunContext.of(_probed(plan), plan.settings, log)
+    context = RunContext(_probed(plan), plan.settings, log)
     check_memory(context, replace(plan, proven=True).workload(final=True))
-    epocher = Epocher(context, extractors(context))
-    final = FinalPass(epocher, plan.sources, plan.start, plan.origin)
+    engine = Engine(context, None)
+    final = FinalPass(engine, plan.sources, plan.start, plan.origin)
     with threadpool_limits(1):
         for item in plan.inputs():
-            epocher.feed(item)
-            progress("Reading the run", epocher.signal.count / max(1, plan.samples))
-        epocher.finish()
+            engine.feed(item)
+            progress("Reading the run", engine.intake.signal.count / max(1, plan.samples))
+        engine.finish()
     return final

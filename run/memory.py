@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..core.context import RunContext
-from ..core.epochs.epocher import buffered
+from ..core.epochs.intake import buffered
 from ..core.errors import InputError
 from ..core.methods.significance import MOST_BLOCKS
+from ..core.signal.continuous import SLOW_WAVE
 
 # Fitted to the peaks of runs with many conditions, channels or labelled channels. It errs high, by up to a third.
 _BASE, _SLACK, _PER_TRACK = 3e8, 1.25, 2e6
@@ -17,7 +18,7 @@ _SMALL = 8e8  # bytes, for which the system is not asked
 
 @dataclass(frozen=True)
 class Workload:
-    """What is known beforehand. Live, that is nothing."""
+    """What is known of a run's size before it starts. Live, that is nothing."""
 
     trials: Sequence[int] = ()  # of each condition
     seconds: float = 0.0
@@ -27,36 +28,39 @@ class Workload:
 
 @dataclass(frozen=True)
 class _Need:
+    """One use of memory, with the words for it and for how to lessen it."""
+
     size: float  # bytes
     what: str
     cure: str
 
 
 def _needs(context: RunContext, load: Workload) -> list[_Need]:
-    """The large arrays. A number takes 8 bytes, or 4 in single precision."""
+    """List the large arrays. A number takes 8 bytes, or 4 in single precision."""
     settings, times, channel_map = context.settings, context.times, context.channel_map
-    rows, labelled, length, trials = len(channel_map.columns), len(context.channels), times.length, sum(load.trials)
+    channels, labelled, length, trials = len(channel_map.columns), len(context.labelled), times.length, sum(load.trials)
     passes, pools = 1 + load.final, max(1, load.states if settings.split_by_state else 0)
     kept = sum(min(count, settings.kept_trials) for count in load.trials)
     cut = min(load.seconds, 10.0 * trials) * settings.null_rate_hz
     nulls = min(cut, pools * settings.null_pool)
     ttv, span = 2 * len(times.ttv_columns), times.quality.span.stop - times.quality.span.start
-    sums = 8 * rows * sum((length + ttv) * (1 + min(count, load.states)) + span + ttv for count in load.trials)
-    rolling = rows * (8 * span + 9 * ttv) * sum(min(count, settings.rolling_trials) for count in load.trials)
+    sums = 8 * channels * sum((length + ttv) * (1 + min(count, load.states)) + span + ttv for count in load.trials)
+    rolling = channels * (8 * span + 9 * ttv) * sum(min(count, settings.rolling_trials) for count in load.trials)
     blocks = sum(min(count, MOST_BLOCKS * 3 // 4) for count in load.trials)
     records = 12 * (trials if load.final else kept) + 8 * passes * kept  # with pseudotrials, and the summaries' copies
     single = length * (records + 16 * passes * blocks + 8 * passes * nulls)
-    pattern = 4 * rows * settings.post_ms / 1000 * min(settings.matched_rate_hz, times.rate_hz)
+    pattern = 4 * channels * settings.post_ms / 1000 * min(settings.matched_rate_hz, times.rate_hz)
     epoch = f"epochs of {length:,} samples"
     return [
         _Need(
-            9 * rows * sum(buffered(context)),
-            f"buffering {sum(buffered(context)) / times.rate_hz:.0f} s of {rows} channels at {times.rate_hz:g} Hz",
+            16 * channels * buffered(context)
+            + (channels + 8 * labelled) * (buffered(context) + times.samples(SLOW_WAVE)),
+            f"buffering {buffered(context) / times.rate_hz:.0f} s of {channels} channels at {times.rate_hz:g} Hz",
             "Lower the setting `late`, or leave channels out with --bad",
         ),
         _Need(
             sums + rolling,
-            f"the averages of {len(load.trials)} conditions on {rows} channels, with {epoch}",
+            f"the averages of {len(load.trials)} conditions on {channels} channels, with {epoch}",
             "Choose or pool the markers with --event, shorten --pre or --post, or lower `rolling_trials`",
         ),
         _Need(
@@ -66,19 +70,19 @@ def _needs(context: RunContext, load: Workload) -> list[_Need]:
         ),
         _Need(
             pattern * (kept + 2 * nulls + load.final * (2 * trials + 2 * nulls)),
-            f"the matched detector's copies of the epochs on {rows} channels",
+            f"the matched detector's copies of the epochs on {channels} channels",
             "Shorten --post, or lower `null_pool` and `kept_trials`" + load.final * ", or give --no-final",
         ),
         _Need(
-            min(4 * trials * rows * length, 1e6 * settings.export_limit_mb) * (load.final and settings.export),
-            f"the export of {trials:,} epochs on {rows} channels",
+            min(4 * trials * channels * length, 1e6 * settings.export_limit_mb) * (load.final and settings.export),
+            f"the export of {trials:,} epochs on {channels} channels",
             "Set `export = false`",
         ),
     ]
 
 
 def room() -> float:
-    """The bytes that this process can still get: the machine's, or what a limit on its address space leaves."""
+    """Return the bytes that this process can still get: the machine's, or what a limit on its address space leaves."""
     import psutil
 
     most = psutil.virtual_memory().total + psutil.swap_memory().total
@@ -106,7 +110,7 @@ def check_memory(context: RunContext, load: Workload) -> None:
 
 
 def live_warning(context: RunContext) -> str | None:
-    """Whether a live run that can start would also fit once it keeps all that it ever will."""
+    """Return a warning if a live run that can start would not fit once it keeps all that it ever will."""
     settings = context.settings
     shortage = _shortage(context, Workload([settings.kept_trials] * max(1, len(settings.event)), math.inf))
     return shortage and f"In a long run the labels may stop, though the recording would go on. {shortage}"

@@ -1,4 +1,4 @@
-"""One run, live or replayed: the engine, and the outputs that it tells."""
+"""One run, live or replayed: its engine, and the outputs that get its results."""
 
 import threading
 import time
@@ -6,16 +6,17 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 from ..core.context import RunContext
-from ..core.engine import Engine, MakeLabeller
+from ..core.engine import Engine
 from ..core.inputs import Control, Input, SourceInfo
-from ..core.labelling.live_pass import Callbacks, LivePass
+from ..core.labelling.live_pass import Callbacks, LivePass, LivePassProtocol
 from ..core.results import ContrastResult, EarlyVerdict, TrialResult
 from ..core.settings import Settings, first_verdict_ms
 from ..core.signal.channel_probe import ChannelProbe
-from ..core.signal.preview import Preview, other_columns
+from ..core.signal.preview import Preview
 from ..core.summaries.estimates import summarize
 from ..core.summaries.snapshot import Snapshot
 from ..core.summary import Start
@@ -27,9 +28,9 @@ from .outputs.output import Output, RunInfo
 _QUIET = 0.25  # seconds without a trial due, in which a summary won't hold up a label
 # The shortest time between summaries, and how many times its own duration lies between one and the next.
 _PACE, _PACE_WITH_WINDOW = (2.0, 120), (0.5, 6)
-_STALE = 15.0  # the longest, unless summaries are so large that they would take over a core
+_STALE = 15.0  # the longest time between summaries, unless summaries are so large that they would take over a core
 _PILE, _PILE_WITH_WINDOW = 0.1, 0.04  # seconds of EEG that a live run takes in at a time
-_LAST_STRETCH = 0.02  # before a verdict, in which each chunk is taken in at once, so that little is left
+_LAST_MOMENT = 0.02  # seconds before a verdict, in which each chunk is taken in at once, so that little is left
 
 
 class Run:
@@ -42,12 +43,12 @@ class Run:
         sources: Sequence[str],
         outputs: Sequence[Output],
         start: Start | None = None,
-        labeller: MakeLabeller = LivePass,
+        make_live: Callable[[RunContext, Callbacks], LivePassProtocol] = LivePass,
         workload: Callable[[], Workload] = Workload,
     ) -> None:
-        check_memory(context := RunContext.of(source_info, settings, WarningLog()), workload())
+        check_memory(context := RunContext(source_info, settings), workload())
         crowded = live_warning(context) if source_info.channel_checks is None else None
-        self._make_labeller = labeller
+        self._make_live = make_live
         self._settings, self.sources, self._start = settings, list(sources), start
         self.saving: Callable[[], bool] = lambda: True
         self._health_shown = 0
@@ -55,7 +56,7 @@ class Run:
         self._planned, self._outputs = [*outputs, self._writer], []
         self.log = WarningLog(self.tell, threading.Lock())
         self._build(source_info)
-        # Live, the first events wait here until the channels have shown what they are.
+        # Live, the first inputs wait here until the channels have shown what they are.
         self._probe = ChannelProbe(source_info, settings.rate_hz) if source_info.channel_checks is None else None
         if settings.early and (self._probe or settings.speed) and not (settings.lsl_out or settings.mqtt):
             self.log.add("--early has nowhere to publish. Give --lsl-out or --mqtt as well.")
@@ -70,9 +71,10 @@ class Run:
         self._broken: set[Output] = set()
 
     def _build(self, source_info: SourceInfo) -> None:
-        tell = Callbacks(self._on_trial, self._on_contrasts, self._on_early)
-        self.engine = Engine(source_info, self._settings, self.log, tell, self._make_labeller)
-        self.epocher = self.engine.epocher
+        context = RunContext(source_info, self._settings, self.log)
+        self._live = self._make_live(context, Callbacks(self._on_trial, self._on_contrasts, self._on_early))
+        self.engine = Engine(context, self._live)
+        self._preview = Preview(context.channel_map, self._settings, self.engine.intake.signal)
 
     @property
     def channels_probed(self) -> bool:
@@ -80,16 +82,17 @@ class Run:
 
     @property
     def samples(self) -> int:
-        return self.epocher.signal.count
+        return self.engine.intake.signal.count
 
     @property
     def has_own_markers(self) -> bool:
         """Whether markers come from the EEG stream itself."""
-        return self.epocher.signal_markers.any
+        return self.engine.intake.signal_markers.any
 
     def start(
         self, folder: Path, total_samples: int | None, control: Callable[[Control], None], stop: Callable[[], None]
     ) -> None:
+        """Open the outputs. Through `control` and `stop` they can pass the user's actions back."""
         self._info = info = RunInfo(
             folder=folder,
             settings=self._settings,
@@ -113,27 +116,24 @@ class Run:
         self._show_signal()
 
     def catch_up(self) -> None:
-        """Feed what came before `start`, if the channels have been judged."""
+        """Feed the inputs that came before `start`, if the channels have been probed."""
         if self.channels_probed:
             self._begin()
 
     def _channels(self) -> dict[str, tuple[str, ...]]:
-        context = self.engine.context
-        others = tuple(context.channel_map.channels[column].name for column in other_columns(context.channel_map))
-        return {
-            "eeg_channels": context.channel_map.eeg_names,
-            "labelled_channels": context.channels,
-            "other_channels": others,
-        }
+        context, others = self.engine.context, self._preview.other_names
+        eeg = context.channel_map.eeg_names
+        return {"eeg_channels": eeg, "labelled_channels": context.labelled, "other_channels": others}
 
     def _show_signal(self) -> None:
-        self.epocher.on_marker = lambda sample, code: self._call(self._outputs, "marker", sample, code)
-        if self._watchers:
-            preview = Preview(self.engine.context.channel_map, self._settings, self.epocher.signal)
-            self.epocher.on_signal = lambda first, data: self._call(self._watchers, "samples", first, preview.of(data))
+        """Have the markers, and the samples if any output wants them, passed on as they come."""
+        preview, watchers = self._preview, self._watchers
+        self.engine.intake.parser.on_marker = partial(self._call, self._outputs, "marker")
+        if watchers:
+            self.engine.on_signal = lambda first, data: self._call(watchers, "samples", first, preview.of(data))
 
     def _begin(self) -> None:
-        """Feed the events that waited. Outputs that were opened on the description alone learn what has changed."""
+        """Feed the inputs that waited. Outputs that were opened on the description alone learn what has changed."""
         probe, self._probe = self._probe, None
         if probe is None or self._info is None:
             return
@@ -145,7 +145,7 @@ class Run:
             self.feed(item)
 
     def _call(self, outputs: Sequence[Output], method: str, *arguments: object) -> None:
-        """An output that fails is left out from then on; the others and the labelling go on."""
+        """Call a method of each output. One that fails is left out from then on, and the run goes on."""
         for output in outputs:
             if output not in self._broken:
                 try:
@@ -155,6 +155,7 @@ class Run:
                     self.log.add(f"{type(output).__name__} failed, and gets nothing more: {error!r}")
 
     def tell(self, message: str) -> None:
+        """Show a message in every view, without keeping it among the warnings."""
         self._call(self._outputs, "warning", message)
 
     def _on_trial(self, rows: Sequence[TrialResult]) -> None:
@@ -177,12 +178,12 @@ class Run:
                 self._begin()
             return
         self.engine.feed(item)
-        health = self.epocher.electrodes.changes
+        health = self.engine.intake.electrodes.changes
         if isinstance(item, Control) or (self._watchers and health != self._health_shown):
             self._summarized, self._health_shown = -1, health
 
     def idle(self, prepare: bool = True) -> None:
-        """Call when no event waits: gets ready for the next label, and now and then starts a summary."""
+        """Call when no input waits: gets ready for the next label, and now and then starts a summary."""
         if prepare:
             self.engine.prepare()
         self._call(self._outputs, "progress", self.samples)
@@ -193,33 +194,29 @@ class Run:
             or (self._summarizing and not self._summarizing.done())
         ):
             return
-        due = self.epocher.next_due()
+        due = self.engine.next_due()
         quiet = due is None or due - self.samples > self.engine.context.times.samples(_QUIET)
         if overdue > 2 or self._summarized < 0 or (quiet and not self.engine.busy):
             self._summarized, self._summarizing = self._trials, Future()  # which stands in until the snapshot has come
-            self.engine.labeller.order_snapshot(self._summarize, self.epocher.status(), self.sources, self._start)
+            self._live.order_snapshot(self._summarize, self.engine.status(), self.sources, self._start)
 
     def _summarize(self, snapshot: Snapshot) -> None:
         if not self._closing:
             self._summarizing = self._summarizer.submit(self._publish, snapshot)
 
     def samples_wanted(self) -> int:
-        """How many more samples can pile up before they should be fed."""
-        times, due = self.engine.context.times, self.epocher.next_due()
+        """Return how many more samples can pile up before they should be fed."""
+        times, due = self.engine.context.times, self.engine.next_due()
         # A marker is placed by half-way to its first verdict, so a quarter of that can't carry a trial past it.
-        most = max(
-            1,
-            min(
-                times.samples(_PILE_WITH_WINDOW if self._watchers else _PILE),
-                times.samples(first_verdict_ms(self._settings) / 4000),
-            ),
-        )
+        seconds = min(_PILE_WITH_WINDOW if self._watchers else _PILE, first_verdict_ms(self._settings) / 4000)
+        most = max(1, times.samples(seconds))
         if due is None:
             return most
-        left, last = due - self.samples, times.samples(_LAST_STRETCH)
+        left, last = due - self.samples, times.samples(_LAST_MOMENT)
         return min(most, left - last) if left > last else 1
 
     def _publish(self, snapshot: Snapshot) -> None:
+        """Make a summary and pass it on, on the summaries' thread. The longer that takes, the later the next is."""
         started = time.thread_time()
         try:
             self._call(self._outputs, "summary", summarize(snapshot))
@@ -230,7 +227,7 @@ class Run:
         self._next_summary = time.monotonic() + max(shortest, min(factor * took, _STALE), 3 * took)
 
     def finish(self) -> None:
-        """No more events will come."""
+        """Label the trials that still wait, since no more inputs will come."""
         self._begin()
         self.engine.finish()
 
@@ -240,7 +237,7 @@ class Run:
         self._summarizer.shutdown()
         others = [output for output in self._outputs if output is not self._writer]
         try:
-            summary = summarize(self.engine.snapshot(self.sources, self._start))
+            summary = summarize(self._live.snapshot(self.engine.status(), self.sources, self._start))
             self._call(self._outputs, "summary", summary)
             self._call(others, "close")
             if self.log.all() != summary.warnings:  # such as labels that never reached the broker

@@ -5,7 +5,6 @@ import socket
 import subprocess
 import sys
 import time
-from dataclasses import replace
 
 import mne
 import numpy as np
@@ -79,13 +78,6 @@ def run(data, onsets, names=("Cz", "Pz"), **settings):
     for onset in onsets:
         monitor.add_marker("x", sample=onset)
     return monitor.add_samples(data) + monitor.finish(), monitor.summary()
-
-
-def contrast_rows_of(monitor):
-    """A list that fills with them. The Monitor itself gives only the trials' rows."""
-    rows, labeller = [], monitor._engine.labeller
-    labeller._tell = replace(labeller._tell, contrasts=rows.extend)
-    return rows
 
 
 def raw_of(data_uv, names, markers=(), rate_hz=RATE, kinds="eeg"):

@@ -1,1 +1,1 @@
-"""From markers to trials. Samples and markers come in; cut and checked trials and null epochs go out."""
+"""Cutting epochs from the signal and checking them. Trial events come in; trials and null epochs go out."""

@@ -3,16 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.signal import firwin
 
 from ..arrays import Array, between, std
 from ..methods.spectra import swamping_mains, welch_power
 from ..settings import Settings
-from ..signal.filters import ZeroPhase, windowed_sinc
+from ..signal.filters import ZeroPhase
 from ..warning_log import WarningLog
 
 
 @dataclass(frozen=True)
 class BandSpec:
+    """A band, and for how long before the stimulus its standard deviation is taken."""
+
     name: str
     low_hz: float
     high_hz: float
@@ -39,7 +42,10 @@ class BandValues:
 
 
 class BandBank:
-    """Filters the stretch from `before` samples ahead of an onset to `after` past it, and watches for mains hum."""
+    """Measures trials in the bands, for which it needs `before` samples ahead of an onset and `after` past it.
+
+    It also watches for mains hum, which would pass for gamma.
+    """
 
     def __init__(self, settings: Settings, rate_hz: float, channels: tuple[str, ...], log: WarningLog) -> None:
         self._rate_hz, self._channels, self._log = rate_hz, channels, log
@@ -48,7 +54,8 @@ class BandBank:
         taps = np.zeros((len(self.bands), 1, 2 * margin + 1))
         for row, band in zip(taps, self.bands, strict=True):
             half = min(margin, round(_CYCLES / band.low_hz / 2 * rate_hz))
-            row[0, margin - half : margin + half + 1] = windowed_sinc(half, band.low_hz, band.high_hz, rate_hz)
+            own = firwin(2 * half + 1, [band.low_hz, band.high_hz], pass_zero=False, fs=rate_hz)
+            row[0, margin - half : margin + half + 1] = own
         self._filters = ZeroPhase(taps)
         lead, tail = round(BANDS[0].prestim_ms / 1000 * rate_hz), int(settings.ttv_window_ms[1] / 1000 * rate_hz) + 1
         self.before, self.after = lead + margin, tail + margin
@@ -61,12 +68,12 @@ class BandBank:
         self._hum: dict[tuple[str, str], int] = {}
 
     def measure(self, signal: Array, accepted: Array) -> list[BandValues]:
-        """signal: (labelled channels, before + 1 + after)."""
+        """Measure one trial on each channel of the (labelled channels, before + 1 + after) signal."""
         self._watch_hum(signal, accepted)
         filtered = self._filters.apply((signal - signal.mean(axis=1, keepdims=True)).astype(np.float32))
         sds = np.array([std(band[:, window]) for band, window in zip(filtered, self._prestim, strict=True)])
         values = filtered[..., self._columns]
-        return [BandValues(values[:, row].copy(), sds[:, row]) for row in range(len(signal))]
+        return [BandValues(values[:, pick].copy(), sds[:, pick]) for pick in range(len(signal))]
 
     def _watch_hum(self, signal: Array, accepted: Array) -> None:
         self._trials += 1
@@ -84,7 +91,7 @@ class BandBank:
             self._log.add(f"Mains hum at {mains} Hz swamps gamma on {channel}. --notch {mains} removes it.", "hum")
 
     def obstacles(self, channel: str) -> dict[str, str]:
-        """By band, why it is unavailable on this channel."""
+        """Say, by band, why it can't be measured on this channel."""
         nyquist = f"the Nyquist frequency is {self._rate_hz / 2:g} Hz"
         reasons = {band.name: f"it reaches {band.high_hz:g} Hz, and {nyquist}" for band in BANDS[len(self.bands) :]}
         hum = {band: mains for (name, band), mains in self._hum.items() if name == channel}

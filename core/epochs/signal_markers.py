@@ -6,44 +6,36 @@ from ..arrays import Array
 from ..context import RunContext
 from ..inputs import Marker
 from ..markers.conditions import HEARTBEAT
+from ..markers.parser import EventParser
 from ..markers.triggers import TriggerEdges
 from ..methods.heartbeats import HeartbeatFinder
 from ..signal.channel_types import find_channel
-from .schedule import Schedule
 
-_PULSES = 3
+_PULSES = 3  # in a nameless channel, after which the user is asked whether it has triggers
 
 
 class SignalMarkers:
-    """Gives the schedule the markers of one file, whose first sample is the run's sample `start`."""
+    """Gives the parser the markers in one file's samples. That file's first sample is the run's sample `start`."""
 
-    def __init__(self, context: RunContext, schedule: Schedule, start: int) -> None:
-        channel_map, self._schedule, self._start = context.channel_map, schedule, start
-        settings, self._log, self._channels = context.settings, context.log, channel_map.channels
-        self._triggers = {
-            column: TriggerEdges.of(settings, channel_map.rate_hz, self._log.add)
-            for column in channel_map.trigger_columns
-        }
-        self._suspects = {
-            column: TriggerEdges.of(settings, channel_map.rate_hz) for column in channel_map.still_columns
-        }
+    def __init__(self, context: RunContext, parser: EventParser, start: int) -> None:
+        channel_map, settings, rate_hz = context.channel_map, context.settings, context.times.rate_hz
+        self._parser, self._log, self._channels = parser, context.log, channel_map.source_channels
+        self._start = self._end = start
+        self._triggers = {i: TriggerEdges.of(settings, rate_hz, self._log.add) for i in channel_map.trigger_columns}
+        self._suspects = {i: TriggerEdges.of(settings, rate_hz) for i in channel_map.still_columns}
         self._pulses: Counter[int] = Counter()
-        self._end = start
         self._hearts = [
-            (
-                code,
-                find_channel(channel_map.channels, code.removeprefix(HEARTBEAT), code),
-                HeartbeatFinder(channel_map.rate_hz),
-            )
-            for code in schedule.conditions.heartbeat_codes
+            (code, find_channel(self._channels, code.removeprefix(HEARTBEAT), code), HeartbeatFinder(rate_hz))
+            for code in parser.conditions.heartbeat_codes
         ]
 
     @property
     def any(self) -> bool:
+        """Whether the source has a trigger channel, or heartbeats are asked for."""
         return bool(self._triggers or self._hearts)
 
     def push(self, data: Array, first: int) -> None:
-        """data: (samples, all the source's channels), from the run's sample `first` on."""
+        """Search (samples, all the source's channels), which begin with the run's sample `first`."""
         for column, edges in self._triggers.items():
             self._add_triggers(column, first, edges.push(data[:, column]))
         self._end = first + len(data)
@@ -53,7 +45,7 @@ class SignalMarkers:
 
     def _add_triggers(self, column: int, first: int, found: list[tuple[int, str]]) -> None:
         for at, code in found:
-            self._schedule.add_marker(Marker(code, sample=first + at, source=f"channel {column}"), hardware=True)
+            self._parser.add_marker(Marker(code, sample=first + at, source=f"channel {column}"), from_trigger=True)
 
     def _watch_suspects(self, data: Array) -> None:
         """A nameless channel with pulses may as well be a button or a flag, so the user is asked."""
@@ -72,4 +64,4 @@ class SignalMarkers:
 
     def _add_beats(self, code: str, beats: list[int]) -> None:
         for beat in beats:
-            self._schedule.add_marker(Marker(code, sample=self._start + beat), delayed=False)
+            self._parser.add_marker(Marker(code, sample=self._start + beat), delayed=False)

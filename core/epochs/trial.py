@@ -1,30 +1,45 @@
-"""What the epocher hands on, and the listeners that it hands it to."""
+"""What the engine hands on about a trial, in the order in which it becomes known.
 
-from collections.abc import Hashable, Iterable, Mapping
+Nothing here is changed once it has been made, and nothing refers back to the engine. So whatever receives these may
+as well be in another process.
+"""
+
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Protocol
 
 from ..arrays import Array
-from ..inputs import Control
+from ..inputs import WindowChange
+from ..markers.history import TrialEvent
+from ..methods.chance import Scored
 from ..summary import Note
 from .bands import BandValues
 from .extractor import Epoch
 from .prestimulus import Prestimulus
-from .schedule import TrialEvent
 
 
 @dataclass(frozen=True)
-class Onset:
-    """A stimulus that has just been placed, with the null epochs that no earlier one had."""
+class NullEpoch:
+    """An epoch at a random time, which shows what the EEG is like when a marker means nothing."""
+
+    sample: int
+    state: str | None
+    epoch: Epoch  # on the channels that a label depends on
+    features: Mapping[str, Array]  # by detector, what it asked for
+
+
+@dataclass(frozen=True)
+class TrialStart:
+    """A trial at its onset, with the null epochs that have ended since the last trial's."""
 
     event: TrialEvent
     state: str | None
-    nulls: tuple["NullEpoch", ...]
+    nulls: tuple[NullEpoch, ...]
 
 
 @dataclass(frozen=True)
-class Glimpse:
-    """A trial of which so many samples are in, counted from its onset. The `features` hold for the `usable` ones."""
+class PartialEpoch:
+    """A trial of which `samples` have come, counted from its onset. The `features` hold for the first `usable`."""
 
     event: TrialEvent
     samples: int
@@ -34,95 +49,77 @@ class Glimpse:
 
 @dataclass(frozen=True)
 class Trial:
-    """An analysed marker, with all that its label needs. Without an `urgent` epoch it is rejected on every channel."""
+    """A trial with all that its label needs. Without an `epoch` it is rejected on every channel."""
 
-    number: int
+    number: int  # counts from 1, in the order of the labels
     event: TrialEvent
     state: str | None
-    reasons: list[str | None]  # for each labelled channel
+    reasons: list[str | None]  # for each labelled channel, why it is rejected there
     prestimulus: Prestimulus
-    urgent: Epoch | None
-    waveforms: Mapping[int, Array]  # by labelled row, where it is accepted: (times,), baseline-corrected
-    features: Mapping[str, Array]  # by detector, what it asked for
-    early: dict[Hashable, Any] = field(default_factory=dict)  # for a listener to put what it made of the glimpses in
+    epoch: Epoch | None  # on the channels that a label depends on
+    waveforms: Mapping[int, Array]  # for each labelled channel that accepts it: (times,), baseline-corrected
+    features: Mapping[str, Array]
+    window_scores: Mapping[Hashable, Scored] = field(default_factory=dict)  # the live pass's copy has these
 
 
-@dataclass
+@dataclass(frozen=True)
 class ChannelEpoch:
-    """An accepted trial on one labelled channel, as the summaries keep it. Bands are filled in a little later."""
+    """An accepted trial on one labelled channel, as the summaries keep it."""
 
     number: int
-    row: int
+    pick: int
     event: TrialEvent
     data: Array  # (times,), baseline-corrected
     baseline: float
     prestim_sd_uv: float
-    crowded: bool  # its pseudotrial would overlap an earlier stimulus
-    pseudo: Array | None  # (times,), not baseline-corrected
+    crowded: bool  # whether its pseudotrial would overlap an earlier stimulus's epoch
+    pseudo: Array | None  # (times,): the pseudotrial, an epoch shortly before it, which is not baseline-corrected
     pseudo_sd_uv: float
-    bands: BandValues | None = None
+    bands: BandValues | None = None  # these come in a follow-up
 
 
 @dataclass(frozen=True)
-class Remainder:
-    """The part of a trial that its label doesn't wait for."""
+class TrialDetails:
+    """A labelled trial again, with what its label didn't wait for."""
 
-    unlabelled: Epoch | None
-    records: Mapping[int, ChannelEpoch]  # by labelled row, where it is accepted
-    powers: dict[int, Array] = field(default_factory=dict)  # for the first listener to put their wavelet power in
+    trial: Trial
+    nulls: tuple[NullEpoch, ...]  # those of its start
+    all_channels: Epoch | None
+    channel_epochs: Mapping[int, ChannelEpoch]  # for each labelled channel that accepts it
 
 
 @dataclass(frozen=True)
-class NullEpoch:
-    """An epoch at a random time."""
+class FollowUp:
+    """News of a labelled trial: either its `bands` by labelled channel, or else a newer version of its event."""
 
-    sample: int
-    state: str | None
-    urgent: Epoch
-    features: Mapping[str, Array]
+    event: TrialEvent
+    bands: Mapping[int, BandValues] | None = None
+
+
+class TrialListener(Protocol):
+    """Something that learns from the trials once they are labelled, as the final pass does."""
+
+    def learn(self, details: TrialDetails) -> None: ...
+
+    def follow_up(self, news: FollowUp) -> None: ...
 
 
 @dataclass(frozen=True)
 class Status:
-    """What a summary says of the signal, the markers and the user's doings."""
+    """What a summary says about the signal, the states and the user's actions."""
 
     samples: int
     duration: float
     warnings: tuple[str, ...]
-    electrodes: dict[str, str]
-    usual_electrodes: dict[str, str]  # for most of the run
+    electrodes: dict[str, str]  # each one's health now
+    usual_electrodes: dict[str, str]  # and for most of the run
     good_shares: dict[str, float]
     flat_channels: tuple[str, ...]
-    band_obstacles: tuple[dict[str, str], ...]  # for each labelled channel
+    band_obstacles: tuple[dict[str, str], ...]  # for each labelled channel, why a band can't be measured
     has_states: bool
     state_changes: tuple[tuple[float, str | None], ...]
     notes: tuple[Note, ...]
     actions: tuple[Note, ...]
+    window_changes: tuple[WindowChange, ...]
     paused: bool
     bads: frozenset[int]
-
-
-class Listener:
-    """Override what you need. What it is told is all that it needs, so it may as well be in another process."""
-
-    def on_onset(self, onset: Onset) -> Iterable[int]:
-        """A stimulus, after every trial that had ended by then. Returns after how many samples it wants glimpses."""
-        return ()
-
-    def on_glimpse(self, glimpse: Glimpse) -> None:
-        """Those that any listener wants, and one at the epoch's end, while the low-pass still waits for samples."""
-
-    def on_upcoming(self, onset: Onset) -> None:
-        """This trial is about to fall due. It has null epochs only the first time."""
-
-    def on_trial(self, trial: Trial) -> None:
-        """A trial, as soon as it can be labelled."""
-
-    def on_remainder(self, trial: Trial, remainder: Remainder) -> None:
-        """The same trial again, with what its label didn't wait for."""
-
-    def on_control(self, control: Control, bads: frozenset[int]) -> None:
-        """The user has done something, and these rows are now marked bad."""
-
-    def on_amended(self, amended: TrialEvent | ChannelEpoch) -> None:
-        """Something has been filled in, in place."""

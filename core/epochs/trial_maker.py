@@ -1,115 +1,104 @@
-"""From a cue that has fallen due to its trial: first what the label needs, then the remainder."""
+"""Makes what is known of a trial at each step: part of its epoch, then all that its label needs, then the rest."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from ..arrays import Array
 from ..context import RunContext
+from ..markers.history import TrialEvent
+from ..markers.parser import EventParser
 from .bands import BandBank
-from .extractor import Cutter, Excerpt
+from .extractor import Epoch, EpochExtractor
 from .eyes import OcularConfoundCheck
 from .losses import RejectionRateCheck
 from .prestimulus import PrestimulusMeter
-from .schedule import Schedule, TrialEvent
-from .trial import ChannelEpoch, Glimpse, Remainder, Trial
+from .rejection import AmplitudeLimits
+from .trial import ChannelEpoch, FollowUp, NullEpoch, PartialEpoch, Trial, TrialDetails
 
 
 class TrialMaker:
-    def __init__(self, context: RunContext, cutter: Cutter, schedule: Schedule) -> None:
-        self._context, self._cutter, self._schedule = context, cutter, schedule
-        self._limits = cutter.new_limits()
+    """The engine calls `partial_epoch`, `trial`, `details` and `measure_bands`, each when its samples have come."""
+
+    def __init__(self, context: RunContext, extractor: EpochExtractor, parser: EventParser) -> None:
+        self._context, self._times, self._extractor, self._parser = context, context.times, extractor, parser
+        self._limits = AmplitudeLimits(context)
         self._eyes, self._losses = OcularConfoundCheck(context), RejectionRateCheck(context)
-        self.prestimulus = PrestimulusMeter(context, cutter)
-        self.bands = BandBank(context.settings, context.times.rate_hz, context.channels, context.log)
-        self._awaiting_bands: deque[tuple[int, dict[int, ChannelEpoch]]] = deque()
-        self.count = 0
-        self._closes = {context.times.samples_to_end(component) for component in context.settings.components}
-        self.flat_channels: tuple[str, ...] = ()
+        self.prestimulus = PrestimulusMeter(context, extractor)
+        self.bands = BandBank(context.settings, context.times.rate_hz, context.labelled, context.log)
+        self.awaiting_bands: deque[tuple[int, TrialEvent, Array]] = deque()  # with the sample, and who accepts it
+        self._window_ends = {context.times.samples_to_end(component) for component in context.settings.components}
+        self.count = 0  # of the trials so far
+        self.flat_channels: tuple[str, ...] = ()  # in the latest epoch
 
-    def glimpse(self, event: TrialEvent, samples: int) -> Glimpse:
-        """If those samples have a fault, the windows that were set and had closed before it are still usable."""
-        closes = sorted((close for close in self._closes if close < samples), reverse=True)
-        for usable in (samples, *closes) if event.sample is not None and not event.reason else ():
-            known = min((onset := event.sample or 0) + usable, self._cutter.signal.count)
-            if not self._cutter.epoch_fault(onset, known, usable):
-                return Glimpse(event, samples, usable, Excerpt(self._cutter, onset, known, self._limits).features(True))
-        return Glimpse(event, samples, 0, {})
+    def partial_epoch(self, event: TrialEvent, samples: int) -> PartialEpoch:
+        """Cut the first `samples` from the onset. If they have a fault, the windows that closed before it still do."""
+        earlier_ends = sorted((end for end in self._window_ends if end < samples), reverse=True)
+        for usable in (samples, *earlier_ends) if event.sample is not None and not event.reason else ():
+            n_available = min((onset := event.sample or 0) + usable, self._extractor.signal.count)
+            if not self._extractor.epoch_fault(onset, n_available, usable):
+                return PartialEpoch(event, samples, usable, self._extractor.features(onset, n_available))
+        return PartialEpoch(event, samples, 0, {})
 
-    def begin(self, event: TrialEvent, ahead: Mapping[str, Array] | None) -> tuple[Trial, Excerpt | None]:
-        """The trial, and the excerpt that `remainder` goes on with. `ahead` has the features of a whole glimpse."""
+    def _n_available(self, event: TrialEvent) -> int:
+        """A trial goes by the samples up to the one that makes it due, or by fewer if the recording ends first."""
+        return min(event.due, self._extractor.signal.count)
+
+    def trial(self, event: TrialEvent, features: Mapping[str, Array] | None) -> Trial:
+        """Cut what the label needs. `features` are those of a partial epoch that was whole, if there was one."""
         self.count += 1
-        rows, known = range(len(self._context.channels)), min(event.due, self._cutter.signal.count)
-        about, prestimulus = (self.count, event, self._schedule.state_at(event.onset)), self.prestimulus.measure(event)
-        fault = event.reason or (None if event.sample is None else self._cutter.epoch_fault(event.sample, known))
-        if fault or event.sample is None:
-            return Trial(*about, [fault for _ in rows], prestimulus, None, {}, {}), None
-        excerpt = Excerpt(self._cutter, event.sample, known, self._limits)
-        urgent = excerpt.urgent
-        waveforms = {row: urgent.data[row].copy() for row in rows if urgent.accepted[row]}
-        reasons = [urgent.reason(row) for row in rows]
-        features = {**(excerpt.features(ahead=True) if ahead is None else ahead), **excerpt.features(ahead=False)}
-        return Trial(*about, reasons, prestimulus, urgent, waveforms, features), excerpt
+        picks, sample, n_available = range(len(self._context.labelled)), event.sample, self._n_available(event)
+        about, prestimulus = (self.count, event, self._parser.states.at(event.onset)), self.prestimulus.measure(event)
+        fault = event.reason or (None if sample is None else self._extractor.epoch_fault(sample, n_available))
+        if fault or sample is None:
+            return Trial(*about, [fault for _ in picks], prestimulus, None, {}, {})
+        epoch = self._extractor.extract(sample, n_available, self._limits)
+        waveforms = {pick: epoch.data[pick].copy() for pick in picks if epoch.accepted[pick]}
+        features = features or self._extractor.features(sample, n_available)
+        return Trial(*about, [epoch.reason(pick) for pick in picks], prestimulus, epoch, waveforms, features)
 
-    def remainder(self, trial: Trial, excerpt: Excerpt | None) -> Remainder:
-        """The other channels and the pseudotrial. The bands follow in `measure_bands`."""
+    def details(self, trial: Trial, nulls: tuple[NullEpoch, ...]) -> TrialDetails:
+        """Cut all channels and the pseudotrial, and let the limits and the warnings learn from the trial."""
         self._losses.add(trial)
-        if excerpt is None:
-            return Remainder(None, {})
-        urgent = excerpt.urgent
-        self._note_flat(np.concatenate([urgent.flat, excerpt.unlabelled.flat]))
-        records = self._records(trial, excerpt)
-        excerpt.teach_limits()
-        self._eyes.add(trial.event.condition, excerpt.sample, urgent)
-        if records and self.bands.bands:
-            self._awaiting_bands.append((excerpt.sample, records))
-        return Remainder(excerpt.unlabelled, records)
+        if trial.epoch is None or (sample := trial.event.sample) is None:
+            return TrialDetails(trial, nulls, None, {})
+        epoch = self._extractor.extract(sample, self._n_available(trial.event), self._limits, all_channels=True)
+        self._report_flat(epoch)
+        channel_epochs = {each.pick: each for each in self._channel_epochs(trial, trial.epoch, sample)}
+        self._limits.learn(epoch.amplitudes, epoch.eye_swings, ~epoch.flat & ~epoch.bad)
+        self._eyes.add(trial.event.condition, sample, trial.epoch)
+        if channel_epochs and self.bands.bands:
+            self.awaiting_bands.append((sample, trial.event, epoch.accepted[self._context.channel_map.labelled]))
+        return TrialDetails(trial, nulls, epoch, channel_epochs)
 
-    def _records(self, trial: Trial, excerpt: Excerpt) -> dict[int, ChannelEpoch]:
-        times = self._context.times
-        earlier = excerpt.sample - times.samples(self._context.settings.pseudotrial_lead)
-        crowded = self._schedule.stimulus_between(earlier - times.length + 1, excerpt.sample)
-        usable = not crowded and not self._cutter.epoch_fault(earlier, excerpt.known)
-        pseudo = Excerpt(self._cutter, earlier, excerpt.known, self._limits).urgent if usable else None
+    def _channel_epochs(self, trial: Trial, epoch: Epoch, sample: int) -> Iterator[ChannelEpoch]:
+        earlier = sample - self._times.samples(self._context.settings.pseudotrial_lead)
+        n_available = self._n_available(trial.event)
+        crowded = self._parser.history.stimulus_between(earlier - self._times.length + 1, sample)
+        usable = not crowded and not self._extractor.epoch_fault(earlier, n_available)
+        pseudo = self._extractor.extract(earlier, n_available, self._limits) if usable else None
         pseudo_sd = self.prestimulus.sd(earlier if usable else None)
-        return {
-            row: ChannelEpoch(
-                trial.number,
-                row,
-                trial.event,
-                waveform,
-                float(excerpt.urgent.baseline[row, 0]),
-                float(trial.prestimulus.sd_uv[row]),
-                crowded,
-                (pseudo.data[row] + pseudo.baseline[row]).astype(np.float32)
-                if pseudo and pseudo.accepted[row]
-                else None,
-                float(pseudo_sd[row]),
-            )
-            for row, waveform in trial.waveforms.items()
-        }
+        for pick, waveform in trial.waveforms.items():
+            own = waveform, float(epoch.baseline[pick, 0]), float(trial.prestimulus.sd_uv[pick]), crowded
+            before = None
+            if pseudo and pseudo.accepted[pick]:
+                before = (pseudo.data[pick] + pseudo.baseline[pick]).astype(np.float32)
+            yield ChannelEpoch(trial.number, pick, trial.event, *own, before, float(pseudo_sd[pick]))
 
-    def _note_flat(self, flat: Array) -> None:
+    def _report_flat(self, epoch: Epoch) -> None:
         channel_map, log = self._context.channel_map, self._context.log
-        self.flat_channels = tuple(channel_map.names[row] for row in channel_map.eeg if flat[row])
+        self.flat_channels = tuple(channel_map.names[pick] for pick in channel_map.eeg if epoch.flat[pick])
         for name in self.flat_channels[:8]:
             log.add(f"{name} is flat, stuck or not a number in at least one trial, which is rejected there.")
 
-    def measure_bands(self) -> list[ChannelEpoch]:
-        """Fill in the records whose band filters have their samples by now, and return them."""
-        signal, rows, filled = self._cutter.signal, self._context.channel_map.labelled, []
-        while self._awaiting_bands and self._awaiting_bands[0][0] + self.bands.after < signal.count:
-            sample, records = self._awaiting_bands.popleft()
+    def measure_bands(self) -> Iterator[FollowUp]:
+        """Yield the bands of the trials whose band filters, which are longer than the low-pass, have their samples."""
+        signal, picks = self._extractor.signal, self._context.channel_map.labelled
+        while self.awaiting_bands and self.awaiting_bands[0][0] + self.bands.after < signal.count:
+            sample, event, accepted = self.awaiting_bands.popleft()
             start, stop = sample - self.bands.before, sample + self.bands.after + 1
-            if self._cutter.fault(start, stop, stop):
-                continue
-            usable = ~signal.dead(rows, start, stop, stuck=False) & [row in records for row in range(rows.stop)]
-            for row, bands in enumerate(self.bands.measure(signal.read(rows, start, stop), usable)):
-                if usable[row]:
-                    records[row].bands = bands
-                    filled.append(records[row])
-        return filled
-
-    def end_file(self) -> None:
-        self._awaiting_bands.clear()
+            if not self._extractor.fault(start, stop, stop):
+                usable = accepted & ~signal.dead(picks, start, stop, stuck=False)
+                measured = self.bands.measure(signal.read(picks, start, stop), usable)
+                yield FollowUp(event, {pick: values for pick, values in enumerate(measured) if usable[pick]})

@@ -1,1 +1,1 @@
-"""When each piece of scoring is done. The epocher's trials come in; rows, early verdicts and snapshots go out."""
+"""The live pass, which decides when each piece of scoring is done. Trials come in; rows and snapshots go out."""

@@ -1,17 +1,19 @@
-"""From the epocher's trials to their rows, and to the totals that a summary is made of."""
+"""The live pass: it labels each trial by the earlier ones, and keeps the totals that a summary is made of."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Protocol
 
 from ..context import RunContext
-from ..epochs.trial import Glimpse, Listener, Onset, Remainder, Status, Trial
-from ..inputs import Action, Control, WindowChange
+from ..epochs.trial import FollowUp, PartialEpoch, Status, Trial, TrialDetails, TrialListener, TrialStart
+from ..inputs import Control, WindowChange
 from ..results import ContrastResult, EarlyVerdict, TrialResult
 from ..scoring.live import LiveScorer
+from ..scoring.matched import LiveMatched
+from ..scoring.waves import WaveAxis
 from ..settings import Component
-from ..summaries.averages import ConditionAverages, averages_by_condition
+from ..summaries.averages import averages_by_condition
 from ..summaries.contrasts import Contrasts
 from ..summaries.snapshot import Snapshot, take_snapshot
 from ..summaries.totals import ConditionTotals
@@ -19,7 +21,7 @@ from ..summary import Start
 from .pending import Pairs, PendingTrial
 from .tasks import DeferredTasks
 
-_PATIENCE = 1.0  # seconds over which the work after a label is spread, unless the next one comes sooner
+_SPREAD = 1.0  # seconds over which the work after a label is spread, unless the next one comes sooner
 
 
 @dataclass(frozen=True)
@@ -31,107 +33,129 @@ class Callbacks:
     early: Callable[[EarlyVerdict], None] = lambda _: None
 
 
-class LivePassProtocol(Listener, ABC):
-    """What the engine needs of a labeller, which may be in another process."""
+class LivePassProtocol(TrialListener, Protocol):
+    """What a run needs of a live pass, which may be in another process. core/engine.py says when each is called."""
 
-    @abstractmethod
-    def work(self, samples: int, spare: float) -> bool:
-        """So many samples have come, and `spare` more will before a verdict is due. Returns whether work is left."""
+    def start(self, start: TrialStart) -> Iterable[int]:
+        """Begin a trial, and return after how many of its samples there are windows to score for early verdicts."""
+        ...
 
-    @abstractmethod
-    def edit(self, edit: WindowChange) -> None:
-        """Raises an InputError if the window can't be used."""
+    def score_windows(self, epoch: PartialEpoch) -> None: ...
 
-    @abstractmethod
+    def label(self, trial: Trial) -> None: ...
+
+    def work(self, n_samples: int, spare: float) -> bool:
+        """`n_samples` have come, and `spare` more will before a verdict is due. Returns whether work is left."""
+        ...
+
+    def obey(self, control: Control, n_samples: int, bads: frozenset[int]) -> None:
+        """The user has done this after `n_samples`, and these channels are now marked bad."""
+
     def finish(self) -> list[str]:
         """No more trials will come. Returns the contrasts that name a condition which had none."""
+        ...
 
-    @abstractmethod
     def snapshot(self, status: Status, sources: Sequence[str], start: Start | None) -> Snapshot: ...
 
     def order_snapshot(
         self, receive: Callable[[Snapshot], None], status: Status, sources: Sequence[str], start: Start | None
     ) -> None:
-        """The same, without waiting for another process. It is received within this call, or a later one."""
+        """Have a snapshot sent to `receive`, within this call or a later one, without waiting for another process."""
         receive(self.snapshot(status, sources, start))
 
 
 class LivePass(LivePassProtocol):
-    """It tells a trial's rows before anything is learned from it. All else is a chore."""
+    """It sends a trial's rows before anything is learned from it. All slow work is deferred to between the labels."""
 
-    def __init__(self, context: RunContext, tell: Callbacks) -> None:
-        self._context, self._tell = context, tell
-        self._chores = DeferredTasks(context.times.samples(_PATIENCE))
-        self._watches: dict[int, PendingTrial] = {}  # by the cue's number
-        self._rows: Sequence[TrialResult] = ()
-        self._trials = 0
+    def __init__(self, context: RunContext, emit: Callbacks) -> None:
+        self._context, self._emit, self.wave_axis = context, emit, WaveAxis(context)
+        self._tasks = DeferredTasks(context.times.samples(_SPREAD))
+        self._pending: dict[int, PendingTrial] = {}  # by the event's number
+        self._unlearned: tuple[Trial, Sequence[TrialResult]] | None = None  # the latest trial, with its rows
+        self._n_samples = 0
         self._start_averages(())
 
-    def _start_averages(self, edits: Sequence[WindowChange]) -> None:
-        self._averaged_from = self._trials + 1
-        self._scorer = LiveScorer(self._context, edits)
-        self.averages: Mapping[str, ConditionAverages] = averages_by_condition(self._context)
+    def _start_averages(self, moved: Sequence[WindowChange]) -> None:
+        self._averaged_from = self._unlearned[0].number + 1 if self._unlearned else 1
+        self._matched = LiveMatched(self._context)
+        self._scorer = LiveScorer(self._context, self._matched, self.wave_axis, moved)
+        self.averages = averages_by_condition(self._context)
         self._totals: dict[str, ConditionTotals] = {}
         self._contrasts = Contrasts(self._scorer)
 
-    def work(self, samples: int, spare: float) -> bool:
-        self._chores.work(samples, spare)
-        return bool(self._chores)
+    def start(self, start: TrialStart) -> Iterable[int]:
+        self._pending[start.event.number] = pending = PendingTrial(start, self._matched)
 
-    def on_control(self, control: Control, bads: frozenset[int]) -> None:
-        self._chores.finish()
-        if isinstance(control, Action) and control.kind == "restart":
-            self._start_averages(self._scorer.edits)
-        self._scorer.matched.left_out = bads
-
-    def on_onset(self, onset: Onset) -> Iterable[int]:
-        self._watches[onset.event.number] = watch = PendingTrial(onset, self._scorer.matched)
-
-        def active() -> tuple[list[Component], Pairs]:
-            return self._scorer.components_at(onset), self._contrasts.of(onset.event.condition)
+        def windows() -> tuple[list[Component], Pairs]:
+            return self._scorer.components_at(start), self._contrasts.of(start.event.condition)
 
         if not self._context.settings.early:
-            self._chores.add([lambda: watch.begin(*active())])
+            self._tasks.add(lambda: pending.make_filters(*windows()))
             return ()
-        self._chores.finish()  # which windows there are must be known now
-        components, contrasts = active()
-        self._chores.add(watch.begin(components, contrasts))
-        return watch.publish(components, contrasts, self._tell.early)
+        self._tasks.finish()  # they may discover a window, which must be known now
+        self._tasks.add(*pending.make_filters(*windows()))
+        return pending.plan_verdicts(*windows(), self._emit.early)
 
-    def on_glimpse(self, glimpse: Glimpse) -> None:
-        self._chores.add([partial(self._watches[glimpse.event.number].look, glimpse)])
+    def score_windows(self, epoch: PartialEpoch) -> None:
+        self._tasks.add(partial(self._pending[epoch.event.number].score_windows, epoch))
         if self._context.settings.early:
-            self._chores.finish()
+            self._tasks.finish()
 
-    def on_upcoming(self, onset: Onset) -> None:
-        self._chores.add([partial(self._scorer.prepare, onset)])
+    def _prepare(self, pending: PendingTrial) -> None:
+        if not pending.prepared and not pending.start.event.reason:
+            pending.prepared = True
+            self._tasks.add(partial(self._scorer.prepare, pending.start))
 
-    def on_trial(self, trial: Trial) -> None:
-        self._chores.finish()
-        self._trials, settings = trial.number, self._context.settings
-        trial.early.update(self._watches.pop(trial.event.number).scores)
-        if (name := trial.event.condition) not in self._totals:
-            self._totals[name] = ConditionTotals(settings, self.averages[name], settings.kept_trials)
-        self._rows = self._scorer.rows(trial, self.averages[name].open(trial))
-        self._tell.rows(self._rows)
+    def _prepare_next(self, n_samples: int) -> None:
+        """Get ready for the next label, if that is near."""
+        pending = min(self._pending.values(), key=lambda each: each.start.event.order, default=None)
+        if pending and self._context.times.is_near(pending.start.event.due, n_samples):
+            self._prepare(pending)
+
+    def label(self, trial: Trial) -> None:
+        self._prepare(pending := self._pending.pop(trial.event.number))
+        self._tasks.finish()
+        trial, condition = replace(trial, window_scores=pending.scores), trial.event.condition
+        if condition not in self._totals:
+            settings = self._context.settings
+            self._totals[condition] = ConditionTotals(settings, self.averages[condition], settings.kept_trials)
+        self._unlearned = trial, (rows := self._scorer.rows(trial, self.averages[condition].rolling_with(trial)))
+        self._emit.rows(rows)
         if contrasted := self._contrasts.rows(trial):
-            self._tell.contrasts(contrasted)
+            self._emit.contrasts(contrasted)
 
-    def on_remainder(self, trial: Trial, remainder: Remainder) -> None:
-        totals = self._totals[trial.event.condition]
-        totals.close(trial, remainder.unlabelled)
-        totals.enter(self._rows)
-        self._chores.add([*self._scorer.learn(trial, remainder, self._rows), self._contrasts.looks])
+    def learn(self, details: TrialDetails) -> None:
+        assert self._unlearned
+        trial, rows = self._unlearned
+        self._totals[trial.event.condition].add(details)
+        self._totals[trial.event.condition].count_labels(rows)
+        self._tasks.add(*self._scorer.learn(trial, details.channel_epochs, rows), self._contrasts.looks)
 
-    def edit(self, edit: WindowChange) -> None:
-        self._chores.finish()
-        self._scorer.edit(edit)
-        if edit.condition in self._totals:
-            self._totals[edit.condition].forget(edit.channel, edit.component)
+    def follow_up(self, news: FollowUp) -> None:
+        if totals := self._totals.get(news.event.condition):
+            totals.follow_up(news)
+            self._tasks.add(partial(self._scorer.follow_up, news))  # after the tasks that learn the trial
+
+    def work(self, n_samples: int, spare: float) -> bool:
+        self._prepare_next(n_samples)
+        self._tasks.work(n_samples - self._n_samples, spare)
+        self._n_samples = n_samples
+        return bool(self._tasks)
+
+    def obey(self, control: Control, n_samples: int, bads: frozenset[int]) -> None:
+        self._prepare_next(n_samples)  # as `work` has, unless this pass is in another process
+        self._tasks.finish()
+        if isinstance(control, WindowChange):
+            self._scorer.move_window(control)
+            if control.condition in self._totals:
+                self._totals[control.condition].forget(control.channel, control.component)
+        elif control.kind == "restart":
+            self._start_averages(self._scorer.moved)
+        self._matched.bads = bads
 
     def finish(self) -> list[str]:
         return self._contrasts.unmatched()
 
     def snapshot(self, status: Status, sources: Sequence[str], start: Start | None) -> Snapshot:
-        self._chores.finish()
+        self._tasks.finish()
         return take_snapshot(status, self._scorer, self._totals, self._contrasts, sources, start, self._averaged_from)

@@ -1,79 +1,79 @@
-"""A trial between its onset and its end: its windows are scored as they close, and those verdicts can go out."""
+"""A trial between its onset and its label, whose windows the matched detector scores as they close."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 
-from ..epochs.trial import Glimpse, Onset
+from ..epochs.trial import PartialEpoch, TrialStart
 from ..methods.chance import Scored
 from ..results import EarlyVerdict
 from ..scoring.detector import MATCHED
-from ..scoring.matched import Matched, ScoreKey
+from ..scoring.matched import LiveMatched, Pair, ScoreKey
 from ..scoring.matched_filter import TrialFilter
 from ..settings import Component
 from .tasks import Task
 
-Pairs = Mapping[str, Sequence[str] | None]  # by contrast, its two conditions once both have had trials
+Pairs = Mapping[str, Pair | None]  # the contrasts that a trial is in, with their conditions once both have had trials
 
 
 class PendingTrial:
     """It goes by what had ended at the trial's onset, so its `scores` don't depend on when they are worked out."""
 
-    def __init__(self, onset: Onset, matched: Matched) -> None:
-        self._onset, self._matched, self._times = onset, matched, matched.context.times
-        self._filters: dict[ScoreKey, TrialFilter] = {}
-        self._closes: dict[tuple[int, int], int] = {}  # by window, in samples from the onset
-        self._verdicts: list[tuple[int, Callable[[], None]]] = []
+    def __init__(self, start: TrialStart, matched: LiveMatched) -> None:
+        self.start, self._matched, self._times = start, matched, matched.context.times
+        self._a_priori = {component.name: component for component in matched.context.settings.components}
+        self._filters: dict[ScoreKey, TrialFilter] = {}  # until their windows have closed
+        self._closes: dict[tuple[int, int], int] = {}  # by window, how many samples from the onset close it
+        self._verdicts: list[tuple[int, Callable[[], None]]] = []  # still to be sent, each after so many samples
         self.scores: dict[Hashable, Scored] = {}
+        self.prepared = False  # whether the scorer has been given its null epochs
 
-    def begin(self, components: Sequence[Component], contrasts: Pairs) -> list[Task]:
-        """Follow these windows, and the set ones of these contrasts."""
-        event, matched = self._onset.event, self._matched
-        if event.sample is None or event.reason:
+    def make_filters(self, components: Sequence[Component], contrasts: Pairs) -> list[Task]:
+        """Return tasks that build a matched filter for each window, and for each contrast in each a priori window."""
+        if self.start.event.sample is None or self.start.event.reason:
             return []
-        matched.catch_up(self._onset)
-        a_priori, chores = matched.a_priori, {}
-        wanted = [(component, None) for component in (*a_priori, *components)]
-        for component, pair in wanted + [(c, pair) for pair in contrasts.values() if pair for c in a_priori]:
-            name, samples = matched.name(component, pair), self._times.samples_to_end(component)
-            self._closes[name[1]] = min(samples, self._closes.get(name[1], samples))
-            chores.setdefault(name, partial(self._make_filter, name))
-        return list(chores.values())
+        self._matched.catch_up(self.start)
+        wanted: list[tuple[Component, Pair | None]] = [(c, None) for c in (*self._a_priori.values(), *components)]
+        wanted += [(c, pair) for pair in contrasts.values() if pair for c in self._a_priori.values()]
+        keys = [self._matched.score_key(*each) for each in wanted]
+        for (component, _), key in zip(wanted, keys, strict=True):
+            samples = self._times.samples_to_end(component)
+            self._closes[key.window] = min(samples, self._closes.get(key.window, samples))
+        return [partial(self._make_filter, key) for key in dict.fromkeys(keys)]
 
-    def _make_filter(self, name: ScoreKey) -> None:
-        if made := self._matched.filter_for(self._onset, name):
-            self._filters[name] = made
+    def _make_filter(self, key: ScoreKey) -> None:
+        if made := self._matched.filter_for(self.start, key):
+            self._filters[key] = made
 
-    def publish(
-        self, components: Sequence[Component], contrasts: Pairs, tell: Callable[[EarlyVerdict], None]
+    def plan_verdicts(
+        self, components: Sequence[Component], contrasts: Pairs, emit: Callable[[EarlyVerdict], None]
     ) -> set[int]:
-        """Tell a verdict for each component's name: the first of that name. Returns the glimpses that this takes."""
-        a_priori, first = {component.name: component for component in self._matched.a_priori}, {}
-        for component in components:
-            first.setdefault(component.name, component)
-        for name, component in first.items():
-            contrasted = a_priori.get(name) if contrasts else None  # that window is never moved
+        """Plan an early verdict for each component's name, and return after how many samples each window closes."""
+        for name in dict.fromkeys(component.name for component in components):
+            component = next(each for each in components if each.name == name)  # that of the first channel
+            contrasted = self._a_priori.get(name) if contrasts else None  # a contrast's window is never moved
             samples = max(map(self._times.samples_to_end, (component, contrasted or component)))
-            self._verdicts.append((samples, partial(self._tell, component, contrasted, contrasts, tell)))
+            self._verdicts.append((samples, partial(self._emit, component, contrasted, contrasts, emit)))
         return {*self._closes.values(), *(samples for samples, _ in self._verdicts)}
 
-    def _tell(
-        self, component: Component, a_priori: Component | None, contrasts: Pairs, tell: Callable[[EarlyVerdict], None]
+    def _emit(
+        self, component: Component, contrasted: Component | None, contrasts: Pairs, emit: Callable[[EarlyVerdict], None]
     ) -> None:
-        event, scored, contrasted = self._onset.event, self.scores.get(self._matched.name(component)), {}
-        for name, pair in contrasts.items() if a_priori else ():
-            own = self.scores.get(self._matched.name(a_priori, pair)) if a_priori and pair else None
-            contrasted[name] = {"p": own.p if own else None, "evidence": own.evidence if own else None}
+        event, scored, by_contrast = self.start.event, self.scores.get(self._matched.score_key(component)), {}
+        for name, pair in contrasts.items() if contrasted else ():
+            own = self.scores.get(self._matched.score_key(contrasted, pair)) if contrasted and pair else None
+            by_contrast[name] = {"p": own.p if own else None, "evidence": own.evidence if own else None}
         numbers = (scored.p, scored.evidence) if scored else (None, None)
         about = event.onset, event.sample, event.condition, component.name
-        tell(EarlyVerdict(*about, *numbers, contrasted, timestamp=event.timestamp))
+        emit(EarlyVerdict(*about, *numbers, by_contrast, timestamp=event.timestamp))
 
-    def look(self, glimpse: Glimpse) -> None:
+    def score_windows(self, epoch: PartialEpoch) -> None:
+        """Score the windows that have closed, and send the verdicts that are due."""
         white = None
-        for name in [name for name in self._filters if self._closes[name[1]] <= glimpse.usable]:
-            own = self._filters.pop(name)
+        for key in [key for key in self._filters if self._closes[key.window] <= epoch.usable]:
+            own = self._filters.pop(key)
             if white is None:  # they all have one whitener
-                white = own.whitener.apply(glimpse.features[MATCHED][None])
-            self.scores[name] = own.score(white)
-        while due := next((verdict for verdict in self._verdicts if verdict[0] <= glimpse.samples), None):
-            self._verdicts.remove(due)
-            due[1]()
+                white = own.whitener.apply(epoch.features[MATCHED][None])
+            self.scores[key] = own.score(white)
+        for verdict in [verdict for verdict in self._verdicts if verdict[0] <= epoch.samples]:
+            self._verdicts.remove(verdict)
+            verdict[1]()

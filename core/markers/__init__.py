@@ -1,1 +1,1 @@
-"""What senders' markers mean. Markers come in; which are no stimulus, which are doubles, and how to pool, go out."""
+"""What markers mean. Markers and states come in, and the events that trials are locked to go out."""

@@ -1,17 +1,22 @@
-"""Finding the trigger in a channel that a marker from elsewhere only repeats."""
+"""Many rigs send each marker twice: in a trigger channel, and in a marker stream. Each such pair counts once."""
 
 import bisect
 import re
+from dataclasses import replace
 
+from ..context import RunContext
 from ..inputs import Marker
 from ..signal.vendors import without_count
+from ..timing.aligner import Placed
+from .conditions import Conditions
+from .history import NEARBY, MarkerHistory
 
 _NUMBERED = re.compile(r"(?:Stimulus/)?S? *0*(\d+)")
-_KEPT = 4096
+_KEPT = 4096  # triggers, at the least
 
 
-def same_number(a: str, b: str) -> bool:
-    """Whether two codes are the same, if need be as `1` and BrainVision's `S  1` are."""
+def _same_number(a: str, b: str) -> bool:
+    """Whether two codes are the same, if need be in the way that `1` and BrainVision's `S  1` are."""
     first, second = (_NUMBERED.fullmatch(without_count(code)) for code in (a, b))
     return first[1] == second[1] if first and second else without_count(a) == without_count(b)
 
@@ -20,31 +25,60 @@ def _sample(marker: Marker) -> int:
     return marker.sample or 0
 
 
-class HardwareTriggers:
-    """The latest markers of the trigger channels, noted as their samples come, before any marker near is placed."""
+class DuplicateFilter:
+    """Drops a marker that another source gave within `within` seconds. A trigger channel's wins, as it is exact."""
 
-    def __init__(self, within: int) -> None:
-        self._within = within  # samples
-        self._triggers: list[Marker] = []
+    def __init__(self, context: RunContext, conditions: Conditions, history: MarkerHistory, within: float) -> None:
+        self._context, self._conditions, self._history, self._within = context, conditions, history, within
+        self.triggers: list[Marker] = []  # the trigger channels' latest markers, in the order of their samples
         self._channels: set[str] = set()
 
-    def add(self, trigger: Marker) -> None:
+    def add_trigger(self, trigger: Marker) -> None:
+        """Note a trigger channel's marker as its sample comes, which is before any marker near it is placed."""
         self._channels.add(trigger.source)
-        bisect.insort(self._triggers, trigger, key=_sample)
-        if len(self._triggers) > 2 * _KEPT:
-            del self._triggers[:_KEPT]
+        bisect.insort(self.triggers, trigger, key=_sample)
+        if len(self.triggers) > 2 * _KEPT:
+            del self.triggers[:_KEPT]
 
-    def has(self, marker: Marker) -> bool:
-        return marker.source in self._channels
-
-    def beside(self, marker: Marker, sample: int) -> list[Marker]:
-        """Those that outrank this marker near its sample. Of two channels, the earlier trigger does."""
-        first = bisect.bisect_left(self._triggers, sample - self._within, key=_sample)
-        stop = bisect.bisect_right(self._triggers, sample + self._within, key=_sample)
-        near = [trigger for trigger in self._triggers[first:stop] if trigger.source != marker.source]
-        if self.has(marker):
+    def _triggers_near(self, marker: Marker, sample: int) -> list[Marker]:
+        """Return the triggers that outrank this marker, nearest first. Of two channels' triggers, the earlier does."""
+        reach = self._context.times.samples(self._within)
+        first = bisect.bisect_left(self.triggers, sample - reach, key=_sample)
+        stop = bisect.bisect_right(self.triggers, sample + reach, key=_sample)
+        near = [trigger for trigger in self.triggers[first:stop] if trigger.source != marker.source]
+        if marker.source in self._channels:
             near = [trigger for trigger in near if (_sample(trigger), trigger.source) < (sample, marker.source)]
         return sorted(near, key=lambda trigger: abs(_sample(trigger) - sample))
 
-    def clear(self) -> None:
-        self._triggers.clear()
+    def _stands_for(self, kept: str, code: str) -> bool:
+        """Whether the marker `kept` says all that the marker `code` does."""
+        conditions = self._conditions
+        own, other = conditions.condition_of(code), conditions.condition_of(kept)
+        if conditions.is_response(code):
+            return conditions.is_response(kept) and _same_number(kept, code)
+        if own is not None and own == other:
+            return True
+        return _same_number(kept, code) and (own is None or (other is not None and not self._context.settings.event))
+
+    def single(self, placed: Placed, marker: Marker) -> Placed | None:
+        """Return None for a duplicate, or else the marker's place. A trigger of the same number makes that exact."""
+        if not self._within or (sample := placed.place.sample) is None:
+            return placed
+        triggers = self._triggers_near(marker, sample)
+        others = [trigger.code for trigger in triggers]
+        first = self._history.first_from(placed.exact - self._within)
+        for seen in () if marker.source in self._channels else self._history[first : first + NEARBY]:
+            if seen.source != marker.source and seen.time <= placed.exact + self._within:
+                others.append(seen.code)
+        if any(self._stands_for(other, marker.code) for other in others):
+            self._context.log.add(
+                "Markers come from two sources at once. Each pair counts once, at the trigger channel's sample if "
+                "there is one. The setting same_trigger_ms = 0 keeps both."
+            )
+            return None
+        exact = next((trigger.sample for trigger in triggers if _same_number(trigger.code, marker.code)), None)
+        if exact is None or placed.place.reason:
+            return placed
+        by = (exact - sample) / self._context.times.rate_hz
+        place = replace(placed.place, sample=exact, onset=placed.place.onset + by, time=placed.place.time + by)
+        return replace(placed, place=place, timestamp=placed.timestamp + by, exact=place.time)

@@ -1,11 +1,11 @@
-"""What a detector is. Each one is a file beside this, and a line of `DETECTORS` in core/settings.py."""
+"""What a detector is. Each one is a file in this folder, and a line of `DETECTORS` in core/settings.py."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pkgutil import resolve_name
 
 from ..context import RunContext
-from ..epochs.extractor import Extractor
+from ..epochs.extractor import Feature
 from ..epochs.trial import NullEpoch, Trial
 from ..settings import DETECTORS, Settings
 from .accumulator import ActiveComponent, ErpAccumulator
@@ -24,36 +24,44 @@ class Detection:
     shift_ms: float | None = None
     p: float | None = None
     evidence: float | None = None
-    chance: float | None = None
-    least_p: float | None = None  # the smallest that this many null epochs can give
+    chance: float | None = None  # the share of null epochs that would be labelled efficient
+    least_p: float | None = None  # the smallest p that this many null epochs can give
 
 
 @dataclass(frozen=True)
 class ScoringContext:
-    """Does a trial have this component? `erp` has the trials to go by, and `nulls` that channel's null epochs."""
+    """What a trial is scored against: one component of its condition's ERP on one channel, and the null epochs."""
 
     erp: ErpAccumulator
     active: ActiveComponent
     nulls: NullView
-    warm: bool  # whether the track has enough trials
+    warm: bool  # whether the ERP has had its warm-up trials
 
 
 class Detector(ABC):
-    """Live, it is told of each trial after scoring it. In hindsight it is told of all trials, and then scores them."""
+    """Decides whether single trials are efficient.
 
-    waits_for_track = True  # whether it is asked only once the channel has had its warm-up
+    Live, it is asked to `score` each trial, and then to `learn` it. In the final pass it learns all trials first, and
+    is then asked to `score_left_out` each of them.
+    """
 
-    def __init__(self, context: RunContext, live: bool) -> None:
-        self.context, self.live = context, live
+    waits_for_warmup = True  # whether it is asked only once the channel's ERP has had its warm-up trials
+
+    def __init__(self, context: RunContext) -> None:
+        self.context = context
 
     @classmethod
-    def extractor(cls, context: RunContext) -> Extractor | None:
-        """What it needs of an epoch beyond the labelled channels. That comes back in `features`, under its name."""
+    def feature(cls, context: RunContext) -> Feature | None:
+        """Return a function that takes what it needs from the signal, if the labelled channels aren't enough.
+
+        The function must not read past the epoch's end. Each trial and null epoch then has the result among its
+        `features`, under the detector's name.
+        """
         return None
 
     @classmethod
     def method(cls, settings: Settings) -> str:
-        """How it labels a trial, as a sentence for the report's methods."""
+        """Say how it labels a trial, as a sentence for the report's methods."""
         return f'Trials were labelled by the detector "{settings.detector}".'
 
     def learn_null(self, null: NullEpoch) -> None:  # noqa: B027
@@ -62,19 +70,19 @@ class Detector(ABC):
     def learn(self, trial: Trial) -> None:  # noqa: B027
         """Take in a trial."""
 
-    def prepare(self, asked: ScoringContext) -> None:  # noqa: B027
-        """This is about to be asked live: do now what needs no sample of the trial."""
+    def prepare(self, against: ScoringContext) -> None:  # noqa: B027
+        """A trial is about to be scored live, so do now whatever needs none of its samples."""
 
     @abstractmethod
-    def score(self, trial: Trial, asked: ScoringContext) -> Detection:
-        """Live: by the earlier trials."""
+    def score(self, trial: Trial, against: ScoringContext) -> Detection:
+        """Judge a trial by the earlier ones."""
 
     @abstractmethod
-    def score_left_out(self, trial: Trial, asked: ScoringContext) -> Detection:
-        """In hindsight: by all trials but this one."""
+    def score_left_out(self, trial: Trial, against: ScoringContext) -> Detection:
+        """Judge a trial by all the others."""
 
     def threshold(self, active: ActiveComponent) -> float | None:
-        """The threshold in force, if it labels by one."""
+        """Return the threshold in force, if it labels by one."""
         return None
 
 
@@ -82,11 +90,7 @@ def detector_class(name: str) -> type[Detector]:
     return resolve_name(DETECTORS[name])
 
 
-def running_detectors(settings: Settings) -> dict[str, type[Detector]]:
-    return {name: detector_class(name) for name in (SHAPE, MATCHED, settings.detector)}
-
-
-def extractors(context: RunContext) -> dict[str, Extractor]:
-    """For the epocher."""
-    running = running_detectors(context.settings)
-    return {name: extract for name, kind in running.items() if (extract := kind.extractor(context))}
+def features_of(context: RunContext) -> dict[str, Feature]:
+    """Return the `feature` of each running detector that has one."""
+    running = (SHAPE, MATCHED, context.settings.detector)
+    return {name: feature for name in running if (feature := detector_class(name).feature(context))}

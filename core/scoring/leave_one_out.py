@@ -1,109 +1,89 @@
-"""Scoring with the whole run known: each trial by all the others."""
+"""Scoring in the final pass, when the whole run is known: each trial by all the others."""
 
-import contextlib
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..buffer import EvenSample
 from ..context import RunContext
-from ..epochs.trial import NullEpoch, Remainder, Trial
-from ..errors import InputError
+from ..epochs.trial import NullEpoch, Trial, TrialDetails
 from ..inputs import WindowChange
 from ..results import QualityMetrics, TrialResult
 from ..settings import Component
 from .accumulator import ErpAccumulator, ErpKey
 from .detector import Detection, Detector, ScoringContext
-from .null_pool import NullView
+from .matched import LeaveOneOutMatched
 from .scorer import Scorer
+from .waves import WaveAxis
 
 
 class LeaveOneOutScorer(Scorer):
-    """Gathers a run's trials and null epochs; `label` then gives all their rows, once."""
+    """Gathers a run's trials with `add`. `label` then gives all their rows, once."""
 
-    def __init__(self, context: RunContext) -> None:
-        super().__init__(context, live=False)
-        self.trials: list[tuple[Trial, QualityMetrics]] = []
+    live = False
+
+    def __init__(self, context: RunContext, axis: WaveAxis) -> None:
+        super().__init__(context, LeaveOneOutMatched(context), axis)
+        self.trials: list[tuple[Trial, QualityMetrics]] = []  # each with the rolling ε and TTV of its time
         self._nulls = defaultdict[str | None, EvenSample[NullEpoch]](lambda: EvenSample(context.settings.null_pool))
-        self._settled: dict[ErpKey, dict[str, ScoringContext]] = {}
-        self._edits: list[WindowChange] = []
-        self.bads: frozenset[int] = frozenset()  # now
 
-    def _new_track(self, key: ErpKey) -> ErpAccumulator:
+    def _new_erp(self, key: ErpKey) -> ErpAccumulator:
         return ErpAccumulator(key, self.context, self._axis, self.pools[key.state], self._drifts[key.state])
 
-    def _questions(self, erp: ErpAccumulator) -> dict[str, ScoringContext]:
-        return self._settled.get(erp.key, {})
+    def _detect(self, detector: Detector, trial: Trial, against: ScoringContext) -> Detection | None:
+        """A lone trial has nothing to be compared with."""
+        return detector.score_left_out(trial, against) if against.erp.count >= 2 else None
 
-    def _ask(self, detector: Detector, trial: Trial, asked: ScoringContext) -> Detection:
-        return detector.score_left_out(trial, asked)
+    def add(self, details: TrialDetails, rolling: QualityMetrics) -> None:
+        for null in details.nulls:
+            self._nulls[self.context.split(null.state)].add(null)
+            self._drifts[self.context.split(null.state)].add(null)
+        for erp in self._erps_of(details.trial):
+            if epoch := details.channel_epochs.get(erp.key.pick):
+                erp.add(epoch)
+        if details.all_channels and details.channel_epochs:
+            # One detector serves the whole run, so it does without a channel that was bad in any trial.
+            self.matched.bads |= set(np.flatnonzero(details.all_channels.bad).tolist())
+        self.trials.append((replace(details.trial, epoch=None), rolling))
 
-    def add_null(self, null: NullEpoch) -> None:
-        self._nulls[self.context.split(null.state)].add(null)
-        self._drifts[self.context.split(null.state)].add(null)
+    def label(self, moved: Sequence[WindowChange], progress: Callable[[float], None]) -> list[TrialResult]:
+        """Score every trial. A window that was `moved` holds for all of them where it was left.
 
-    def add(self, trial: Trial, remainder: Remainder, rolling: QualityMetrics) -> None:
-        for erp in self._tracks_of(trial):
-            erp.add(remainder)
-        if trial.waveforms:  # one detector serves the whole run, so a channel that was bad in any trial stays out
-            self.matched.left_out |= self.bads
-        self.trials.append((replace(trial, urgent=None), rolling))
-
-    def edit(self, edit: WindowChange) -> None:
-        self._edits.append(edit)
-
-    def label(self, progress: Callable[[float], None]) -> list[TrialResult]:
-        """`progress` is told the share of the trials that is done."""
-        self._learn()
-        for erp in self.erps.values():
-            self._apply_edits(erp)
-        self.tests.conclude(list(self.erps.values()))
-        for erp in self.erps.values():
-            self._settle(erp)
-        by_trial = []
-        for trial, rolling in self.trials:
-            progress(len(by_trial) / len(self.trials))
-            by_trial.append(self.rows(trial, rolling))
-        self._smooth(by_trial)
-        for (trial, _), rows in zip(self.trials, by_trial, strict=True):
-            self._keep_rows(trial, rows)
-        return [row for rows in by_trial for row in rows]
-
-    def _learn(self) -> None:
+        `progress` is told the share of the trials that is done.
+        """
         for nulls in self._nulls.values():
             for null in nulls.spread():
                 self._learn_null(null)
         for trial, _ in self.trials:
             for detector in self.detectors.values():
                 detector.learn(trial)
+        for change in moved:
+            for key, erp in self.erps.items():
+                if (change.condition, change.channel) == (key.condition, self.context.labelled[key.pick]):
+                    erp.set_component(Component(change.component, change.start_ms, change.end_ms))
+        self.tests.conclude(list(self.erps.values()))
+        for erp in self.erps.values():
+            if erp.count >= 2:
+                erp.fit_waves()
+        by_trial = []
+        for trial, rolling in self.trials:
+            progress(len(by_trial) / len(self.trials))
+            by_trial.append(self.rows(trial, rolling))
+        self._add_responsive(by_trial)
+        for (trial, _), rows in zip(self.trials, by_trial, strict=True):
+            self._keep_rows(trial, rows)
+        return [row for rows in by_trial for row in rows]
 
-    def _apply_edits(self, erp: ErpAccumulator) -> None:
-        """A window that was moved stands where it was left, for every trial."""
-        key = erp.key
-        for edit in self._edits:
-            if (edit.condition, edit.channel) == (key.condition, self.context.channels[key.pick]):
-                with contextlib.suppress(InputError):  # it was refused live, too
-                    erp.set_component(Component(edit.component, edit.start_ms, edit.end_ms))
-
-    def _settle(self, erp: ErpAccumulator) -> None:
-        if erp.count >= 2:  # a lone trial has nothing to be compared with
-            erp.fit_waves()
-            nulls = NullView(self.pools[erp.key.state], erp.key.pick)
-            self._settled[erp.key] = {
-                name: ScoringContext(erp, active, nulls, True) for name, active in erp.active.items()
-            }
-
-    def _smooth(self, by_trial: list[list[TrialResult]]) -> None:
-        chains = defaultdict(list)
+    def _add_responsive(self, by_trial: list[list[TrialResult]]) -> None:
+        """Give each row its `responsive`, which here goes by the evidence of later trials as well as earlier ones."""
+        series = defaultdict(list)
         for rows in by_trial:
             for index, row in enumerate(rows):
                 if row.matched_evidence is not None:
-                    chains[row.condition, row.channel, row.component].append((rows, index))
-        for chain in chains.values():
-            smoothed = self._responsive_model.smoothed(
-                np.array([rows[index].matched_evidence for rows, index in chain])
-            )
-            for (rows, index), probability in zip(chain, smoothed.tolist(), strict=True):
-                rows[index] = replace(rows[index], responsive=probability)
+                    series[row.condition, row.channel, row.component].append((rows, index))
+        for places in series.values():
+            evidence = np.array([rows[index].matched_evidence for rows, index in places])
+            for (rows, index), chance in zip(places, self._responsive_model.smoothed(evidence).tolist(), strict=True):
+                rows[index] = replace(rows[index], responsive=chance)

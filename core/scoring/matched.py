@@ -1,13 +1,17 @@
-"""The matched detector: did the brain respond? It uses all EEG channels, and nothing past a window's end."""
+"""The matched detector asks whether the brain responded. It uses all EEG channels, and nothing past a window's end.
 
+`MatchedDetector` keeps the epochs and the filters. `LiveMatched` scores a trial by those that had ended at its onset,
+and `LeaveOneOutMatched` by all the others.
+"""
+
+from abc import abstractmethod
 from collections import defaultdict, deque
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..context import RunContext
-from ..epochs.extractor import Extractor
-from ..epochs.trial import NullEpoch, Onset, Trial
+from ..epochs.trial import NullEpoch, Trial, TrialStart
 from ..methods.chance import Scored
 from ..methods.significance import BlockSums
 from ..results import EFFICIENT, RESIDUAL, WARMUP
@@ -16,127 +20,74 @@ from .decimation import DecimatedEpochs, Decimator
 from .detector import MATCHED, Detection, Detector, ScoringContext
 from .matched_filter import MatchedFilter, NoiseModel, TrialFilter
 
-ScoreKey = tuple[tuple[str, ...] | None, tuple[int, int]]  # a contrast's two conditions, and a window
-_Key = tuple[str | None, str, *ScoreKey]  # after a state and a condition
+Pair = tuple[str, str]  # the two conditions of a contrast
 
 
-class Matched(Detector):
+class ScoreKey(NamedTuple):
+    """Tells one of a trial's scores from its others."""
+
+    contrast: Pair | None  # None for the score against the null epochs
+    window: tuple[int, int]  # in the decimated epoch
+
+
+_FilterKey = tuple[str | None, str, ScoreKey]  # with the state, and the condition that gives the template
+
+
+class MatchedDetector(Detector):
     """Its scores are the same on every labelled channel. It learns from the trials that any of them accepts."""
 
-    waits_for_track = False
+    waits_for_warmup = False
 
-    def __init__(self, context: RunContext, live: bool) -> None:
-        super().__init__(context, live)
-        settings = context.settings
-        self.a_priori = settings.components
-        self._axis = Decimator(context)
-        self._noise_models = defaultdict[str | None, NoiseModel](lambda: NoiseModel(context))
-        self._chosen = settings.template_trials if live and settings.template != "all" else None
-        kept = settings.kept_trials if live else None
+    def __init__(self, context: RunContext, kept: int | None, fewest: int) -> None:
+        """It keeps the last `kept` trials of each condition, or all, and scores once a template has `fewest`."""
+        super().__init__(context)
+        self.bads: frozenset[int] = frozenset()  # the channels that it does without
+        self._decimator, self._fewest = Decimator(context), fewest
+        self._noise = defaultdict[str | None, NoiseModel](lambda: NoiseModel(context))
         self._trials = defaultdict[tuple[str | None, str], DecimatedEpochs](lambda: DecimatedEpochs(kept))
-        self._templates = defaultdict(lambda: DecimatedEpochs(self._chosen)) if self._chosen else self._trials
-        self._fewest = min(settings.warmup_trials, self._chosen or settings.warmup_trials) if live else 2
-        self.left_out: frozenset[int] = frozenset()  # the rows that the user has marked bad
-        self._filters: dict[_Key, MatchedFilter] = {}
-        self._left_out_scores: dict[_Key, dict[int, float]] = defaultdict(dict)  # by onset
-        self._unlearned: deque[Trial] = deque()
-        self._forward = defaultdict[_Key, BlockSums](context.new_blocks)
+        self._templates = self._trials
+        self._filters: dict[_FilterKey, MatchedFilter] = {}
+        self._forward = defaultdict[_FilterKey, BlockSums](context.new_blocks)  # scores by the earlier trials only
 
     @classmethod
-    def extractor(cls, context: RunContext) -> Extractor:
-        return Extractor(Decimator(context), ahead=True)
+    def feature(cls, context: RunContext) -> Decimator:
+        return Decimator(context)
 
     @classmethod
     def method(cls, settings: Settings) -> str:
         return f"It was labelled efficient if the matched detector gave it p ≤ {settings.alpha:g}."
 
-    def _key(self, state: str | None, condition: str, component: Component, pair: Sequence[str] | None = None) -> _Key:
-        return self.context.split(state), condition, *self.name(component, pair)
+    def score_key(self, component: Component, contrast: Pair | None = None) -> ScoreKey:
+        return ScoreKey(contrast, self._decimator.window(component))
 
-    def _filter(self, key: _Key) -> MatchedFilter | None:
-        """None while it has too little to go by."""
-        self._update(key, None)
-        return self._filters[key] if self._filters[key].reference else None
+    def _filter_key(self, state: str | None, condition: str, key: ScoreKey) -> _FilterKey:
+        return self.context.split(state), key.contrast[0] if key.contrast else condition, key
 
-    def _update(self, key: _Key, onset: int | None) -> TrialFilter | None:
-        state, condition, pair, window = key
-        other = pair[1] if pair else None
+    def _update(self, key: _FilterKey, onset: int | None = None) -> TrialFilter | None:
+        """Bring a filter up to date. Given a trial's onset, return what will score that trial, if anything can."""
+        state, condition, (contrast, window) = key
         if key not in self._filters:
-            trials = (self._templates if other is None else self._trials)[state, condition]
-            others = None if other is None else self._trials[state, other]
-            self._filters[key] = MatchedFilter(
-                self._noise_models[state], trials, others, window, self._axis, self.context
-            )
-        self._noise_models[state].leave_out(self.left_out)
-        fewest = self._fewest if other is None else self.context.settings.warmup_trials
-        return self._filters[key].update(fewest, onset)
-
-    def learn_null(self, null: NullEpoch) -> None:
-        """Live, they have come with their onset already."""
-        if not self.live:
-            self._add_null(null)
+            trials = (self._trials if contrast else self._templates)[state, condition]
+            others = self._trials[state, contrast[1]] if contrast else None
+            made = MatchedFilter(self._noise[state], trials, others, window, self._decimator, self.context)
+            self._filters[key] = made
+        self._noise[state].leave_out(self.bads)
+        return self._filters[key].update(self.context.settings.warmup_trials if contrast else self._fewest, onset)
 
     def _add_null(self, null: NullEpoch) -> None:
-        accepted = bool(null.urgent.accepted[self.context.channel_map.labelled].any())
-        self._noise_models[self.context.split(null.state)].nulls.add(null.features[MATCHED], null.sample, accepted)
-
-    def learn(self, trial: Trial) -> None:
-        if trial.event.sample is None or MATCHED not in trial.features:
-            return
-        if not self.live:
-            self._add(trial)
-            return
-        self._unlearned.append(trial)
-        for key in {self._key(trial.state, trial.event.condition, component) for component in self.a_priori}:
-            if trial.waveforms and (scored := trial.early.get(key[2:])):
-                self._forward[key].add(trial.event.sample, np.array([scored.score]))
+        accepted = bool(null.epoch.accepted[self.context.channel_map.labelled].any())
+        self._noise[self.context.split(null.state)].nulls.add(null.features[MATCHED], null.sample, accepted)
 
     def _add(self, trial: Trial) -> None:
-        sample, stats = trial.event.sample or 0, (self.context.split(trial.state), trial.event.condition)
-        self._trials[stats].add(trial.features[MATCHED], sample, bool(trial.waveforms))
-        if self._chosen and trial.waveforms:
-            template = self._templates[stats]
-            if self.context.settings.template == "last" or len(template) < self._chosen:
-                template.add(trial.features[MATCHED], sample, True)
+        trials = self._trials[self.context.split(trial.state), trial.event.condition]
+        trials.add(trial.features[MATCHED], trial.event.sample or 0, bool(trial.waveforms))
 
-    def catch_up(self, onset: Onset) -> None:
-        """Live: take in what had ended at this onset."""
-        while self._unlearned and self._unlearned[0].event.due <= (onset.event.sample or 0):
-            self._add(self._unlearned.popleft())
-        for null in onset.nulls:
-            self._add_null(null)
+    @abstractmethod
+    def scored(self, trial: Trial, component: Component, contrast: Pair | None = None) -> Scored | None:
+        """Score a trial against the null epochs; or for a contrast, as its first condition against its second."""
 
-    def filter_for(self, onset: Onset, name: ScoreKey) -> TrialFilter | None:
-        """Live, after `catch_up`."""
-        condition = name[0][0] if name[0] else onset.event.condition
-        return self._update((self.context.split(onset.state), condition, *name), onset.event.sample)
-
-    def name(self, component: Component, pair: Sequence[str] | None = None) -> ScoreKey:
-        """Under which a live trial has its score in `early`."""
-        return tuple(pair) if pair else None, self._axis.window(component)
-
-    def scored(self, trial: Trial, component: Component, pair: Sequence[str] | None = None) -> Scored | None:
-        """Against the null epochs; or for a `pair` of conditions, as like the first's trials against the second's."""
-        if self.live:
-            return trial.early.get(self.name(component, pair))
-        key, sample = (
-            self._key(trial.state, pair[0] if pair else trial.event.condition, component, pair),
-            trial.event.sample,
-        )
-        if (
-            sample is None
-            or MATCHED not in trial.features
-            or not (matched := self._filter(key))
-            or not matched.reference
-        ):
-            return None
-        if sample not in (scores := self._left_out_scores[key]):
-            own = self._trials[key[0], trial.event.condition]
-            scores.update(zip(own.samples.tolist(), matched.score_kept(own, False).tolist(), strict=True))
-        return matched.reference.scored(scores[sample]) if np.isfinite(scores[sample]) else None
-
-    def score(self, trial: Trial, asked: ScoringContext) -> Detection:
-        if not (scored := self.scored(trial, asked.active.component)):
+    def score(self, trial: Trial, against: ScoringContext) -> Detection:
+        if not (scored := self.scored(trial, against.active.component)):
             return Detection(WARMUP)
         alpha = self.context.settings.alpha
         label, chance = EFFICIENT if scored.p <= alpha else RESIDUAL, int(alpha * scored.ranks + 1e-9) / scored.ranks
@@ -145,15 +96,90 @@ class Matched(Detector):
     score_left_out = score
 
     def scalp_p(self, state: str | None, condition: str, component: Component) -> float | None:
-        """Whether the trials resemble the ones before them, in a window that was set.
+        """Test whether a condition's trials resemble the ones before them, in a window that was set beforehand.
 
         Scores that leave one out would not do: each pair of trials is in them twice, so they err together.
         """
-        key = self._key(state, condition, component)
-        if not self.live and key not in self._forward and (matched := self._filter(key)):
+        sums = self._forward.get(self._filter_key(state, condition, self.score_key(component)))
+        curve = sums and sums.t_curve()
+        return curve.p(float(curve.t[0]), slice(0, 1), sides=1) if curve else None
+
+
+class LiveMatched(MatchedDetector):
+    """Makes each trial's filters at its onset. The live pass applies them as the windows close."""
+
+    def __init__(self, context: RunContext) -> None:
+        settings = context.settings
+        self._most = None if settings.template == "all" else settings.template_trials  # in a template
+        super().__init__(
+            context, settings.kept_trials, min(settings.warmup_trials, self._most or settings.warmup_trials)
+        )
+        if self._most:
+            self._templates = defaultdict(lambda: DecimatedEpochs(self._most))
+        self._unlearned: deque[Trial] = deque()
+
+    def learn(self, trial: Trial) -> None:
+        """Count a trial's scores for `scalp_p`. It joins the template only at an onset that comes after its end."""
+        if (sample := trial.event.sample) is None or MATCHED not in trial.features:
+            return
+        self._unlearned.append(trial)
+        for key in set(map(self.score_key, self.context.settings.components)):
+            if trial.waveforms and (scored := trial.window_scores.get(key)):
+                sums = self._forward[self._filter_key(trial.state, trial.event.condition, key)]
+                sums.add(sample, np.array([scored.score]))
+
+    def catch_up(self, start: TrialStart) -> None:
+        """Take in the trials and null epochs that had ended at this onset."""
+        while self._unlearned and self._unlearned[0].event.due <= (start.event.sample or 0):
+            self._add(trial := self._unlearned.popleft())
+            if self._most and trial.waveforms:
+                template = self._templates[self.context.split(trial.state), trial.event.condition]
+                if self.context.settings.template == "last" or len(template) < self._most:
+                    template.add(trial.features[MATCHED], trial.event.sample or 0, True)
+        for null in start.nulls:
+            self._add_null(null)
+
+    def filter_for(self, start: TrialStart, key: ScoreKey) -> TrialFilter | None:
+        """Make what will give this trial this score, unless there is too little to go by. Call `catch_up` first."""
+        return self._update(self._filter_key(start.state, start.event.condition, key), start.event.sample)
+
+    def scored(self, trial: Trial, component: Component, contrast: Pair | None = None) -> Scored | None:
+        return trial.window_scores.get(self.score_key(component, contrast))
+
+
+class LeaveOneOutMatched(MatchedDetector):
+    """Learns a whole run first, and then scores all of a condition's trials at once, when one is first asked for."""
+
+    def __init__(self, context: RunContext) -> None:
+        super().__init__(context, None, 2)
+        self._scores = defaultdict[_FilterKey, dict[int, float]](dict)  # by the trial's sample
+
+    def learn_null(self, null: NullEpoch) -> None:
+        self._add_null(null)
+
+    def learn(self, trial: Trial) -> None:
+        if MATCHED in trial.features:
+            self._add(trial)
+
+    def _filter(self, key: _FilterKey) -> MatchedFilter:
+        self._update(key)
+        return self._filters[key]
+
+    def scored(self, trial: Trial, component: Component, contrast: Pair | None = None) -> Scored | None:
+        key = self._filter_key(trial.state, trial.event.condition, self.score_key(component, contrast))
+        sample, scores = trial.event.sample, self._scores[key]
+        if sample is None or MATCHED not in trial.features or not (nulls := self._filter(key).reference):
+            return None
+        if sample not in scores:
+            own = self._trials[key[0], trial.event.condition]
+            scores.update(zip(own.samples.tolist(), self._filters[key].score_kept(own, False).tolist(), strict=True))
+        return nulls.scored(scores[sample]) if np.isfinite(scores[sample]) else None
+
+    def scalp_p(self, state: str | None, condition: str, component: Component) -> float | None:
+        key = self._filter_key(state, condition, self.score_key(component))
+        if key not in self._forward and self._filter(key).reference:
             trials = self._trials[key[0], condition]
-            for sample, score in zip(trials.samples, matched.score_kept(trials, True), strict=True):
+            for sample, score in zip(trials.samples, self._filters[key].score_kept(trials, True), strict=True):
                 if np.isfinite(score):
                     self._forward[key].add(sample, np.array([score]))
-        curve = self._forward[key].t_curve() if key in self._forward else None
-        return curve.p(float(curve.t[0]), slice(0, 1), sides=1) if curve else None
+        return super().scalp_p(state, condition, component)

@@ -22,7 +22,7 @@ class NoiseModel:
     def __init__(self, context: RunContext) -> None:
         self.nulls = DecimatedEpochs(context.settings.null_pool)
         self._rows, self._fewest = context.channel_map.eeg, context.settings.null_min
-        self._labelled = self._rows < len(context.channels)
+        self._labelled = self._rows < len(context.labelled)
         self.left_out: frozenset[int] = frozenset()
         self._refit_at: float = self._fewest
         self._whitener: Whitener | None = None

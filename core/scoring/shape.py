@@ -1,4 +1,4 @@
-"""The shape detector: does the trial, on this channel, have the template's shape? Fedorov et al. 2023."""
+"""The shape detector asks whether a trial, on one channel, has the template's shape. After Fedorov et al. 2023."""
 
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
@@ -16,16 +16,18 @@ from ..timing.epoch_times import EpochTimes
 from .accumulator import ActiveComponent, ErpAccumulator
 from .detector import Detection, Detector, ScoringContext
 
+_Match = tuple[float, float, float]  # the largest correlation over the shifts, its S, and that shift in ms
 
-class _ShiftedTemplate:
-    """One component's template at each of its shifts."""
+
+class _Template:
+    """A template within one component's window."""
 
     def __init__(self, component: Component, template: Array, times: EpochTimes) -> None:
         self.window = window = times.window(component)
         self._rate_hz, self.unit = times.rate_hz, unit_template(template[window.samples])
 
-    def best(self, trial: Array) -> tuple[float, float, float]:
-        """The largest r over the shifts, its S, and that shift in ms."""
+    def match(self, trial: Array) -> _Match:
+        """Slide the template along a (times,) trial, to where it fits best."""
         window, span = self.window, trial[self.window.span]
         r = np.correlate(span, self.unit) / window_norms(span, window.length)
         at = int(r.argmax())
@@ -34,44 +36,45 @@ class _ShiftedTemplate:
 
 
 class _Comparison:
-    """All that scoring a trial needs but the trial itself, so that it can be made before the trial ends."""
+    """How well the null epochs match a template. It needs no sample of the trial, so it is made before that ends."""
 
-    def __init__(
-        self, asked: ScoringContext, template: _ShiftedTemplate, threshold: float, context: RunContext
-    ) -> None:
-        self.asked, self.template, self._threshold = asked, template, threshold
-        self._reference = self._chance = None
-        if len(asked.nulls) >= context.settings.null_min:
-            r = asked.nulls.best_correlations(self.template.window, self.template.unit)
-            self._reference, self._chance = (
-                NullDistribution(fisher_score(r)),
-                np.count_nonzero(similarity_from_r(r) <= threshold) / len(r),
-            )
+    def __init__(self, against: ScoringContext, template: _Template, threshold: float, null_min: int) -> None:
+        self.against, self.template, self._threshold = against, template, threshold
+        self._nulls = self._chance = None
+        if len(against.nulls) >= null_min:
+            r = against.nulls.best_correlations(template.window, template.unit)
+            self._nulls = NullDistribution(fisher_score(r))
+            self._chance = np.count_nonzero(similarity_from_r(r) <= threshold) / len(r)
 
-    def verdict(self, r: float, s: float, shift_ms: float) -> Detection:
+    def detection(self, r: float, s: float, shift_ms: float) -> Detection:
         label = EFFICIENT if s <= self._threshold else RESIDUAL
-        if self._reference is None:
+        if self._nulls is None:
             return Detection(label, s, self._threshold, shift_ms)
-        scored = self._reference.scored(float(fisher_score(np.asarray(r))))
+        scored = self._nulls.scored(float(fisher_score(np.asarray(r))))
         return Detection(label, s, self._threshold, shift_ms, scored.p, scored.evidence, self._chance, 1 / scored.ranks)
 
 
 @dataclass
 class _Threshold:
+    """One component's threshold on S, and the sums from which a better one is chosen."""
+
     value: float
     search: ThresholdSearch
 
+    def choose(self, settings: Settings) -> None:
+        self.value = self.search.best(settings.threshold_side) or self.value
+
 
 class ShapeDetector(Detector):
-    def __init__(self, context: RunContext, live: bool) -> None:
-        super().__init__(context, live)
+    """A trial is efficient if S, its distance in shape from the template, is at most a threshold."""
+
+    def __init__(self, context: RunContext) -> None:
+        super().__init__(context)
         self._settings = context.settings
-        self._thresholds = WeakKeyDictionary[ActiveComponent, _Threshold]()  # a window that is moved starts afresh
+        self._thresholds = WeakKeyDictionary[ActiveComponent, _Threshold]()
         self._prepared: dict[ActiveComponent, _Comparison] = {}
-        self._scored: list[tuple[_Threshold, float, Array]] = []  # of the trial that is not learned yet
-        self._left_out: dict[
-            ActiveComponent, dict[int, tuple[_ShiftedTemplate, tuple[float, float, float]]]
-        ] = {}  # by trial
+        self._unlearned: list[tuple[_Threshold, float, Array]] = []  # the latest trial's S and samples in each window
+        self._left_out: dict[ActiveComponent, dict[int, tuple[_Template, _Match]]] = {}  # by the trial's number
 
     @classmethod
     def method(cls, settings: Settings) -> str:
@@ -79,9 +82,8 @@ class ShapeDetector(Detector):
             f"the threshold that left the residual mean flattest ({settings.threshold_start:g} with under "
             f"{settings.threshold_after} trials)"
         )
-        return (
-            f"It was labelled efficient if S was at most {f'{settings.threshold:g}' if settings.threshold else chosen}."
-        )
+        limit = f"{settings.threshold:g}" if settings.threshold else chosen
+        return f"It was labelled efficient if S was at most {limit}."
 
     def threshold(self, active: ActiveComponent) -> float:
         return self._threshold(active).value
@@ -93,45 +95,44 @@ class ShapeDetector(Detector):
             self._thresholds[active] = _Threshold(settings.threshold or settings.threshold_start, search)
         return self._thresholds[active]
 
-    def _choose(self, threshold: _Threshold) -> None:
-        threshold.value = threshold.search.best(self._settings.threshold_side) or threshold.value
+    def _comparison(self, against: ScoringContext, template: _Template) -> _Comparison:
+        return _Comparison(against, template, self.threshold(against.active), self._settings.null_min)
 
-    def prepare(self, asked: ScoringContext) -> None:
-        known = self._prepared.get(asked.active)
-        if known is None or known.asked is not asked:
-            template = _ShiftedTemplate(asked.active.component, asked.erp.template_uv, self.context.times)
-            threshold = self.threshold(asked.active)
-            self._prepared[asked.active] = _Comparison(asked, template, threshold, self.context)
+    def prepare(self, against: ScoringContext) -> None:
+        known = self._prepared.get(against.active)
+        if known is None or known.against is not against:
+            template = _Template(against.active.component, against.erp.template_uv, self.context.times)
+            self._prepared[against.active] = self._comparison(against, template)
 
-    def score(self, trial: Trial, asked: ScoringContext) -> Detection:
-        self.prepare(asked)
-        comparison, waveform = self._prepared[asked.active], trial.waveforms[asked.erp.key.pick]
-        verdict = comparison.verdict(*comparison.template.best(waveform))
-        if self._settings.threshold is None and verdict.s is not None:
-            window = waveform[comparison.template.window.samples]
-            self._scored.append((self._threshold(asked.active), verdict.s, window))
-        return verdict
+    def score(self, trial: Trial, against: ScoringContext) -> Detection:
+        self.prepare(against)
+        comparison, waveform = self._prepared[against.active], trial.waveforms[against.erp.key.pick]
+        r, s, shift_ms = comparison.template.match(waveform)
+        if self._settings.threshold is None:
+            self._unlearned.append((self._threshold(against.active), s, waveform[comparison.template.window.samples]))
+        return comparison.detection(r, s, shift_ms)
 
     def learn(self, trial: Trial) -> None:
-        for threshold, s, window in self._scored:
-            threshold.search.add(s, window)
+        """Count the trial that was just scored towards the choice of the thresholds."""
+        for threshold, s, samples in self._unlearned:
+            threshold.search.add(s, samples)
             beyond = threshold.search.count - self._settings.threshold_after
             if beyond >= 0 and beyond % self._settings.threshold_every == 0:
-                self._choose(threshold)
-        self._scored, self._prepared = [], {}
+                threshold.choose(self._settings)
+        self._unlearned, self._prepared = [], {}
 
-    def score_left_out(self, trial: Trial, asked: ScoringContext) -> Detection:
-        if asked.active not in self._left_out:
-            self._leave_each_out(asked.erp, asked.active)
-        template, best = self._left_out[asked.active].pop(trial.number)
-        return _Comparison(asked, template, self.threshold(asked.active), self.context).verdict(*best)
+    def score_left_out(self, trial: Trial, against: ScoringContext) -> Detection:
+        if against.active not in self._left_out:
+            self._match_all(against.erp, against.active)
+        template, match = self._left_out[against.active].pop(trial.number)
+        return self._comparison(against, template).detection(*match)
 
-    def _leave_each_out(self, erp: ErpAccumulator, active: ActiveComponent) -> None:
-        """All trials' S, by which the threshold is chosen."""
+    def _match_all(self, erp: ErpAccumulator, active: ActiveComponent) -> None:
+        """Match each trial with the mean of the others, and choose the threshold from all of them."""
         threshold, found = self._threshold(active), self._left_out.setdefault(active, {})
-        for epoch in erp.epochs:
-            template = _ShiftedTemplate(active.component, erp.mean_without(epoch.data), self.context.times)
-            found[epoch.number] = template, (best := template.best(epoch.data))
-            threshold.search.add(best[1], epoch.data[template.window.samples])
+        for epoch in erp.epochs.values():
+            template = _Template(active.component, erp.mean_without(epoch.data), self.context.times)
+            found[epoch.number] = template, (match := template.match(epoch.data))
+            threshold.search.add(match[1], epoch.data[template.window.samples])
         if self._settings.threshold is None and erp.count >= self._settings.threshold_after:
-            self._choose(threshold)
+            threshold.choose(self._settings)

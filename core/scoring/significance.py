@@ -11,7 +11,7 @@ from ..context import RunContext
 from ..methods.significance import AlphaSpending, alpha_fraction
 from .accumulator import ActiveComponent, ErpAccumulator, ErpKey
 from .discovery import peak_p
-from .matched import Matched
+from .matched import MatchedDetector
 
 _SCALP = 0.5
 _DISCOVERY = 0.25  # if it is on; the windows have the rest
@@ -39,9 +39,9 @@ class StateShares:
 class ErpTests:
     """What is found stays found. Discovery's finds become components of their tracks."""
 
-    def __init__(self, context: RunContext, matched: Matched) -> None:
+    def __init__(self, context: RunContext, matched: MatchedDetector) -> None:
         self._context, self._matched, settings = context, matched, context.settings
-        windows, channels = len(settings.components), len(context.channels)
+        windows, channels = len(settings.components), len(context.labelled)
         self._scalp_level = settings.alpha * _SCALP / windows
         self._discovery_level = settings.alpha * _DISCOVERY / channels
         self._window_level = settings.alpha * (1 - _SCALP - _DISCOVERY * settings.discovers) / windows / channels

@@ -1,65 +1,68 @@
-"""Single-trial waves for one condition on one channel: the wavelet mask and the regressors that earlier trials give."""
+"""The amplitude, latency and width of single trials' waves, after Hu et al. 2011."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..arrays import Array, block_means
+from ..context import RunContext
+from ..epochs.trial import ChannelEpoch
 from ..methods.regression import ScaledWave, WaveMeasure, WaveModel
 from ..methods.wavelet import WaveletFilter
 from ..settings import Component, Settings
-from ..timing.epoch_times import EpochTimes
 
 _RATE_HZ = 200  # at least; the method stops at 30 Hz, so faster recordings are averaged down to about this
-_LEAST_BASELINE_MS = 50.0
+_LEAST_BASELINE_MS = 50.0  # before onset, without which the wavelet filter has nothing to compare with
 
 
 class WaveAxis:
-    """The time axis that waves are fitted on, and its wavelet filter, unless that is off or has no baseline."""
+    """The times at which waves are fitted, and the wavelet filter for them, unless that is off."""
 
-    def __init__(self, times: EpochTimes, settings: Settings) -> None:
+    def __init__(self, context: RunContext) -> None:
+        times, settings = context.times, context.settings
         self.step = max(1, min(int(times.rate_hz // _RATE_HZ), times.after // 8))
         self.times_ms = block_means(times.ms, self.step)
         filtering = settings.wavelet and settings.pre_ms >= _LEAST_BASELINE_MS
         self.wavelet = WaveletFilter(self.times_ms) if filtering else None
+        self._latest: dict[int, tuple[int, Array]] = {}  # by channel: a trial's number, and its power
+
+    def power(self, epoch: ChannelEpoch) -> Array | None:
+        """Return a trial's (frequencies, times) power. The latest is kept, since a replay's two passes both ask."""
+        if self.wavelet and self._latest.get(epoch.pick, (0,))[0] != epoch.number:
+            self._latest[epoch.pick] = epoch.number, self.wavelet.power(block_means(epoch.data, self.step))
+        return self._latest[epoch.pick][1] if self.wavelet else None
 
 
 class WaveEstimator:
-    """`learn` from trials, `fit` to their mean, then `measure` any trial."""
+    """For one ERP: `learn` from its trials, `fit` to their mean, and then `measure` any trial."""
 
     def __init__(self, axis: WaveAxis, settings: Settings) -> None:
         self._axis, self._settings = axis, settings
-        self._power: Array | None = None
+        self._power: Array | None = None  # summed over the trials
         self._model: WaveModel | None = None
-        self._wave_of: dict[str, ScaledWave | None] = {}
-        self.mask: Array | None = None
+        self._wave_of: dict[str, ScaledWave | None] = {}  # by component
+        self.mask: Array | None = None  # the wavelet filter's
 
-    def learn(self, trial: Array, powers: dict[int, Array], pick: int) -> None:
-        """`powers` keeps the trial's, by row, so that it is worked out once for both passes."""
-        if self._axis.wavelet:
-            if (power := powers.get(pick)) is None:
-                power = powers[pick] = self._axis.wavelet.power(block_means(trial, self._axis.step))
+    def learn(self, epoch: ChannelEpoch) -> None:
+        if (power := self._axis.power(epoch)) is not None:
             self._power = power.astype(float) if self._power is None else np.add(self._power, power, out=self._power)
 
     def fit(self, mean: Array, components: Sequence[Component], null_epochs: Array) -> None:
+        """Make the mask, and each component's regressors from the (times,) mean."""
         axis = self._axis
         noise = block_means(null_epochs, axis.step) if len(null_epochs) else None
         if axis.wavelet and self._power is not None:
             self.mask = axis.wavelet.mask(self._power, self._settings.wavelet_keep)
-        windows = [(c.start_ms, c.end_ms) for c in components]
+        windows, mean = [(c.start_ms, c.end_ms) for c in components], block_means(mean, axis.step)
         dispersion = self._settings.regression == "mlrd"
-        self._model = WaveModel(
-            block_means(mean, axis.step), axis.times_ms, windows, dispersion, axis.wavelet, self.mask
-        )
+        self._model = WaveModel(mean, axis.times_ms, windows, dispersion, axis.wavelet, self.mask)
         self._wave_of = {c.name: self._model.wave_at_peak(c.start_ms, c.end_ms, c.sign, noise) for c in components}
 
     def measure(self, trial: Array, name: str) -> WaveMeasure | None:
-        """None if the mean has no wave for this component that can be measured soundly."""
+        """Measure a component in a trial. Returns None if the mean has no wave for it that can be measured soundly."""
         wave = self._wave_of.get(name)
-        return (
-            None if wave is None or not self._model else self._model.measure(block_means(trial, self._axis.step), wave)
-        )
+        return self._model.measure(block_means(trial, self._axis.step), wave) if wave and self._model else None
 
     def mean_width_ms(self, name: str) -> float | None:
         wave = self._wave_of.get(name)
-        return None if wave is None or not self._model else self._model.mean_width_ms(wave)
+        return self._model.mean_width_ms(wave) if wave and self._model else None

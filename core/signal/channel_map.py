@@ -1,145 +1,121 @@
-"""Which channels are what: names, types and units, settled from a source's description and the settings."""
+"""The map from a source's channels to the analysed ones, and the role of each.
 
-from collections import Counter, defaultdict
-from dataclasses import replace
+A `column` is a channel's index in the source, and a `pick` its index among the analysed channels.
+"""
+
+from collections.abc import Collection
 
 import numpy as np
 
-from .. import limits
+from ..arrays import Array
 from ..errors import InputError, listing
-from ..inputs import Channel, SourceInfo
+from ..inputs import SourceInfo
 from ..settings import Settings
 from ..warning_log import WarningLog
 from .channel_probe import DEAD, STILL
-from .channel_types import IGNORED, chosen_kinds, find_channel, kind_in, microvolts_per, settle_channels, site_of
+from .channel_types import chosen_kinds, find_channel, microvolts_per, site_of
+from .source_channels import check_size, report_kinds, report_names, typed_channels
 
 _OVER_THE_EYES = ("fp1", "fp2", "fpz")
-_OVERRULE = "--channel-type NAME=TYPE overrules this."
 
 
-def typed_channels(source_info: SourceInfo, settings: Settings) -> tuple[Channel, ...]:
-    """The settled channels, with what their first values showed, and above all what the user said."""
-    channels = settle_channels(source_info.channels)
-    if settings.spikes:  # every unit is analysed, whatever it is called and however silent at first
-        return tuple(replace(channel, kind="eeg") for channel in channels)
-    kinds = {i: "misc" for i, verdict in enumerate(source_info.channel_checks or ()) if verdict not in ("", DEAD)}
-    kinds |= chosen_kinds(channels, settings.channel_type)
-    return tuple(replace(channel, kind=kinds.get(i, channel.kind)) for i, channel in enumerate(channels))
-
-
-def _speaks_for_itself(channel: Channel) -> bool:
-    return channel.kind in channel.name.casefold() or channel.kind == kind_in(channel.name) == "stim"
-
-
-def check_size(channels: int, rate_hz: float) -> None:
-    """Refuse a source that is past the limits."""
-    if not limits.MIN_RATE_HZ <= rate_hz <= limits.MAX_RATE_HZ:
-        raise InputError(
-            f"The EEG's rate is {rate_hz:g} Hz; ERPs need a regular rate of {limits.MIN_RATE_HZ:g} to "
-            f"{limits.MAX_RATE_HZ:g} Hz. If the source states it wrongly, give --rate."
-        )
-    if channels > limits.CHANNELS or channels * rate_hz > limits.VALUES_PER_SECOND:
-        raise InputError(
-            f"{channels} channels at {rate_hz:g} Hz are past the limit of {limits.CHANNELS} channels and "
-            f"{limits.VALUES_PER_SECOND:,} values a second. Send fewer channels, or a lower rate."
-        )
+def _sum_of_channels(values: Array) -> Array:
+    """Add (channels, samples) up in order. numpy would add a lone sample's in pairs, so chunks would round apart."""
+    return values.sum(axis=0) if values.shape[1] > 1 else values.cumsum(axis=0)[-1]
 
 
 class ChannelMap:
-    """The analysed channels, as rows: first the labelled ones, then those that show blinks, then the other EEG.
+    """Says which channels are analysed, and makes their samples from the source's.
 
-    A label needs only the `urgent` rows, so the `unlabelled` ones can wait until it is out.
+    The labelled channels come first, then those that show blinks, then the other EEG. So all that a label depends on,
+    `label_picks`, is one slice at the start.
+
+    The map is linear. It is applied in two steps, `select` before the filters and `mix` after them, and never as one
+    dense matrix: that would spread a missing value to all channels, and round differently for each size of chunk.
     """
 
-    def __init__(self, source_info: SourceInfo, settings: Settings, log: WarningLog) -> None:
-        self.rate_hz = settings.rate_hz or source_info.rate_hz
-        check_size(len(source_info.channels), self.rate_hz)
-        source_info = replace(source_info, channel_checks=None) if settings.spikes else source_info
-        self.channels = channels = typed_channels(source_info, settings)
-        self._note_names(source_info.channels, log)
+    def __init__(self, source: SourceInfo, settings: Settings, log: WarningLog) -> None:
+        self.rate_hz = settings.rate_hz or source.rate_hz
+        check_size(len(source.channels), self.rate_hz)
+        self.source_channels = channels = typed_channels(source, settings)
+        report_names(source, channels, log)
+        checks = (None if settings.spikes else source.channel_checks) or ("",) * len(channels)
+
+        # The columns that the settings name.
         bad = {find_channel(channels, name, "--bad") for name in settings.bad}
         labelled = list(dict.fromkeys(find_channel(channels, name, "--channel") for name in settings.channel))
-        self.average_reference = (settings.reference or "").strip().casefold() == "average"
-        named = settings.reference.split(",") if settings.reference and not self.average_reference else []
+        self._average = (settings.reference or "").strip().casefold() == "average"
+        named = settings.reference.split(",") if settings.reference and not self._average else []
         reference = [find_channel(channels, name, "--reference") for name in named]
         if clash := bad.intersection(labelled + reference):
             raise InputError(f"{channels[min(clash)].name} is --bad, so it can't be a --channel or a --reference.")
 
+        # The columns of each role. Naming a channel makes it EEG.
         def of_kind(kind: str) -> list[int]:
-            return [i for i, channel in enumerate(channels) if channel.kind == kind and i not in bad]
+            return [i for i, c in enumerate(channels) if c.kind == kind and i not in (*bad, *labelled, *reference)]
 
-        eeg = sorted({*of_kind("eeg"), *labelled, *reference})  # naming a channel makes it EEG
-        if not eeg:
+        if not (eeg := sorted({*of_kind("eeg"), *labelled, *reference})):
             kinds = listing(f"{c.name} ({c.kind})" for c in channels)
             raise InputError(
                 f"There is no EEG channel among: {kinds}. Name one with --channel, or give --channel-type NAME=eeg."
             )
-        channel_checks = source_info.channel_checks or ("",) * len(channels)
         if not settings.spikes:
-            self._note_kinds(
-                source_info, {*bad, *labelled, *reference, *chosen_kinds(channels, settings.channel_type)}, log
-            )
-        own_reference = set(reference) if len(reference) == 1 else set()  # which leaves nothing of it
-        dead = {i for i in eeg if channel_checks[i] in (DEAD, STILL)} | own_reference
-        labelled = labelled or [self._default_channel(eeg, dead, log)]
-        eog = [i for i in of_kind("eog") if i not in eeg]
-        eyes = eog
-        if (
-            not eog and settings.preset != "sleep" and not settings.spikes
-        ):  # asleep, K-complexes are large on the forehead
+            typed = chosen_kinds(channels, settings.channel_type)
+            report_kinds(source, channels, {*bad, *labelled, *reference, *typed}, log)
+        flat = {i for i in eeg if checks[i] in (DEAD, STILL) or reference == [i]}
+        eyes = eog = of_kind("eog")
+        if not eog and settings.preset != "sleep" and not settings.spikes:  # K-complexes are large on the forehead too
             eyes = [i for i in eeg if site_of(channels[i].name).casefold() in _OVER_THE_EYES]
-        urgent = list(dict.fromkeys(labelled + eyes))
-        self.columns = np.array(urgent + [i for i in eeg if i not in urgent])
-        row_of = {int(column): row for row, column in enumerate(self.columns)}
-        self.names = tuple(channels[i].name for i in self.columns)
-        self.labelled = slice(0, len(labelled))
-        self.eyes = np.array([row_of[i] for i in eyes], int)  # the EOG, or the EEG that stands in for it
-        self.eog = self.eyes[: len(eog)]
-        self.urgent = slice(0, len(urgent))
-        self.unlabelled = slice(len(urgent), len(self.columns))
-        self.eeg = np.array([row_of[i] for i in eeg])  # in the source's order
+        self.trigger_columns = of_kind("stim")
+        # Nameless channels that were constant at the start, as a trigger channel is before its first trigger.
+        self.still_columns = [i for i in of_kind("misc") if checks[i] == STILL]
+        labelled = labelled or [self._default_column(eeg, flat, log)]
+
+        # The same roles, as picks.
+        order = list(dict.fromkeys(labelled + eyes + eeg))
+        self.columns, self.names = np.array(order), tuple(channels[i].name for i in order)
+        self.labelled, self.label_picks = slice(0, len(labelled)), slice(0, len({*labelled, *eyes}))
+        # `eeg` is in the source's order. `eyes` are the EOG channels, or else the EEG channels that stand in for them.
+        self.eeg, self.eyes, self.eog, self._reference = (
+            np.array([order.index(i) for i in role], int)
+            for role in (eeg, eyes, eog, eeg if self._average else reference)
+        )
         self.eeg_names = tuple(channels[i].name for i in eeg)
         self.bad_names = tuple(channels[i].name for i in sorted(bad) if channels[i].kind == "eeg")
-        self.reference_rows = self.eeg if self.average_reference else np.array([row_of[i] for i in reference], int)
-        self.trigger_columns = [i for i in of_kind("stim") if i not in eeg]
-        # Nameless channels that were constant at the start, as a trigger channel is before its first trigger.
-        self.still_columns = [i for i in of_kind("misc") if channel_checks[i] == STILL and i not in eeg]
-        scales = [microvolts_per(settings.unit or channels[i].unit) for i in self.columns]
+        scales = [microvolts_per(settings.unit or channels[i].unit) for i in order]
         self.unit_known = None not in scales
-        self.to_microvolts = np.array([[scale or 1.0] for scale in scales])
+        factors = np.array([[scale or 1.0] for scale in scales])
+        self._to_microvolts = factors if np.ptp(factors) else factors[0, 0]  # one number is the quicker to multiply by
 
-    def _default_channel(self, eeg: list[int], dead: set[int], log: WarningLog) -> int:
-        """Cz, else the first, but not a dead one."""
-        ranked = sorted(eeg, key=lambda i: site_of(self.channels[i].name).casefold() != "cz")
-        chosen = next((i for i in ranked if i not in dead), ranked[0])
+    def _default_column(self, eeg: list[int], flat: set[int], log: WarningLog) -> int:
+        """Choose the channel to label when none is named: Cz, or else the first, but not a flat one."""
+        channels = self.source_channels
+        ranked = sorted(eeg, key=lambda i: site_of(channels[i].name).casefold() != "cz")
+        chosen = next((i for i in ranked if i not in flat), ranked[0])
         if chosen != ranked[0]:
-            usual, instead = self.channels[ranked[0]].name, self.channels[chosen].name
+            usual, instead = channels[ranked[0]].name, channels[chosen].name
             log.add(f"{usual} is flat at the start, so {instead} is labelled. --channel overrules this.")
         return chosen
 
-    def _note_kinds(self, source_info: SourceInfo, chosen: set[int], log: WarningLog) -> None:
-        """Say what was decided against the source's word or without it, unless the name makes it plain."""
-        by_name, by_values = defaultdict(list), defaultdict(list)
-        for i, (given, settled) in enumerate(
-            zip(source_info.channels, settle_channels(source_info.channels), strict=True)
-        ):
-            stated = given.kind.strip().casefold()
-            if i in chosen or stated == IGNORED:
-                continue
-            if self.channels[i].kind != settled.kind and source_info.channel_checks:
-                by_values[source_info.channel_checks[i]].append(settled.name)
-            elif settled.kind not in (stated or "eeg", kind_in(stated)) and not _speaks_for_itself(settled):
-                by_name[settled.kind].append(settled.name)
-        words = {"eeg": "EEG", "stim": "triggers", "misc": "not used", "eog": "eyes", "ecg": "heart", "emg": "muscles"}
-        if by_name:
-            groups = "; ".join(f"{words[kind]}: {listing(names, 12)}" for kind, names in by_name.items())
-            log.add(f"Channels were typed by their names ({groups}). {_OVERRULE}")
-        if by_values:
-            groups = "; ".join(f"{verdict}: {listing(names, 12)}" for verdict, names in by_values.items())
-            log.add(f"Channels were left out for their values ({groups}). {_OVERRULE}")
+    def select(self, data: Array) -> Array:
+        """Turn (samples, the source's channels) in their own units into (analysed channels, samples) in µV."""
+        values = np.ascontiguousarray(data.T[self.columns], float)
+        values *= self._to_microvolts
+        return values
 
-    def _note_names(self, given: tuple[Channel, ...], log: WarningLog) -> None:
-        counts = Counter(channel.name.strip().casefold() for channel in given)
-        changed = listing((new.name for old, new in zip(given, self.channels, strict=True) if old.name != new.name), 8)
-        if counts[""] or len(counts) < len(given):
-            log.add(f"Channel names are missing or repeated, so these were made up: {changed}.")
+    def mix(self, values: Array, missing: Array | None, bads: Collection[int]) -> None:
+        """Re-reference the selected values in place. `missing` marks those that were no numbers, if any were.
+
+        An average reference does without the `bads`, unless none would be left, and without a missing value. A named
+        reference can't, so wherever it is missing, all the EEG is marked as missing too.
+        """
+        picks = self._reference
+        if self._average and bads and len(good := picks[~np.isin(picks, list(bads))]):
+            picks = good
+        if len(picks) and missing is None:
+            values[self.eeg] -= _sum_of_channels(values[picks]) / len(picks)
+        elif len(picks) and missing is not None:
+            present = ~missing[picks]
+            values[self.eeg] -= _sum_of_channels(values[picks] * present) / np.maximum(present.sum(axis=0), 1)
+            if not self._average:
+                missing[np.ix_(self.eeg, ~present.all(axis=0))] = True

@@ -10,32 +10,25 @@ from .continuous import Signal
 from .filters import Highpass, Notch, steps_of, without_glitches
 
 
-def other_columns(channel_map: ChannelMap) -> list[int]:
-    """Of the source's channels that are shown beside the EEG."""
-    return [
-        column
-        for column, channel in enumerate(channel_map.channels)
-        if channel.kind in ("eog", "emg", "ecg") and channel.name not in channel_map.eeg_names
-    ]
-
-
 class Preview:
+    """The EEG comes from the signal's buffer. The other channels aren't all analysed, so they are filtered here."""
+
     def __init__(self, channel_map: ChannelMap, settings: Settings, signal: Signal) -> None:
-        self._rows, self._signal, self._columns = channel_map.eeg, signal, other_columns(channel_map)
-        units = [settings.unit or channel_map.channels[column].unit for column in self._columns]
-        self._to_microvolts = np.array([microvolts_per(unit) or 1.0 for unit in units])[:, None]
-        self._highpass = (
-            Highpass(settings.highpass_hz, channel_map.rate_hz, len(units)) if settings.highpass_hz else None
-        )
-        self._notch = Notch(settings.notch_hz, channel_map.rate_hz) if settings.notch_hz else None
-        self._previous = np.full((len(units), 1), np.nan)
+        self._eeg, self._signal, rate_hz = channel_map.eeg, signal, channel_map.rate_hz
+        channels, eeg_names = enumerate(channel_map.source_channels), channel_map.eeg_names
+        others = {i: c for i, c in channels if c.kind in ("eog", "emg", "ecg") and c.name not in eeg_names}
+        self._columns, self.other_names = list(others), tuple(channel.name for channel in others.values())
+        self._to_microvolts = np.array([microvolts_per(settings.unit or c.unit) or 1.0 for c in others.values()])
+        self._highpass = Highpass(settings.highpass_hz, rate_hz, len(others)) if settings.highpass_hz else None
+        self._notch = Notch(settings.notch_hz, rate_hz) if settings.notch_hz else None
+        self._previous = np.full((len(others), 1), np.nan)
 
     def of(self, data: Array) -> Array:
-        """(channels, samples) in µV, given the source's samples that the signal has just taken."""
-        eeg = self._signal.read(slice(None), self._signal.count - len(data), self._signal.count)[self._rows]
+        """Return (channels, samples) in µV, given the source's samples that the signal has just taken."""
+        eeg = self._signal.read(slice(None), self._signal.count - len(data), self._signal.count)[self._eeg]
         if not self._columns:
             return eeg
-        others = without_glitches(data.T[self._columns] * self._to_microvolts)
+        others = without_glitches(data.T[self._columns] * self._to_microvolts[:, None])
         if self._highpass:
             steps = steps_of(others, self._previous)
             self._previous, others = others[:, -1:], self._highpass.push(np.nan_to_num(steps))

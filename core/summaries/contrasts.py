@@ -81,7 +81,7 @@ class Contrasts:
         return rows
 
     def _find(self, key: _Key, first: ErpAccumulator, second: ErpAccumulator, share: float) -> None:
-        level = share * self._settings.alpha / len(self._context.channels)
+        level = share * self._settings.alpha / len(self._context.labelled)
         self._found[key] += find_differences(
             first.stats(), second.stats(), self._found[key], level, self._context.times
         )
@@ -113,7 +113,7 @@ class Contrasts:
             peak_ms, peak_uv, peak_t = float(times.ms[at]), float(effect[at]), float(t[at])
         return ContrastSummary(
             name=name,
-            channel=self._context.channels[key.pick],
+            channel=self._context.labelled[key.pick],
             state=key.state,
             trials=(first.count, second.count),
             peak_ms=peak_ms,

@@ -24,6 +24,8 @@ _MOST_EVOKED = 16  # conditions with the means of all channels
 
 @dataclass(frozen=True)
 class ComponentSnapshot:
+    """One component of one ERP. `on_channel` and `over_scalp` say which tests have found it."""
+
     active: ActiveComponent
     threshold: float | None
     on_channel: bool
@@ -35,10 +37,12 @@ class ComponentSnapshot:
 
 @dataclass(frozen=True)
 class ErpSnapshot:
+    """One condition on one labelled channel, and in one state if the run is split by state."""
+
     key: ErpKey
     channel: str
     stats: TrialStats
-    rows: tuple[Mapping[str, TrialResult], ...]  # for each of the group's records, by component
+    rows: tuple[Mapping[str, TrialResult], ...]  # for each kept trial, by component
     template_uv: Array
     nulls: NullSample
     whole: QualityMetrics
@@ -50,13 +54,11 @@ class ErpSnapshot:
 
 @dataclass(frozen=True)
 class Snapshot:
-    """`outline` is the summary without its components and labelled channels."""
+    """`outline` is the summary without its components and labelled channels, which are made from the rest."""
 
     outline: Summary
     erps: tuple[ErpSnapshot, ...]
-    floors: dict[
-        str, tuple[NoiseFloors, Array, Array]
-    ]  # by condition, with the whole run's and the rolling trial counts
+    floors: dict[str, tuple[NoiseFloors, Array, Array]]  # by condition, with the whole-run and rolling trial counts
     times: EpochTimes
     settings: Settings
 
@@ -70,12 +72,13 @@ def take_snapshot(
     start: Start | None,
     averaged_from_trial: int = 1,
 ) -> Snapshot:
+    """Copy what a summary needs, so that the run can go on meanwhile."""
     context, erps = scorer.context, scorer.erps
     channel_map, settings = context.channel_map, context.settings
     electrodes = status.electrodes if scorer.live else status.usual_electrodes
     faulty = {name for of in (electrodes, status.usual_electrodes) for name in of if of[name] != GOOD}
     compared = contrasts.summaries()
-    largest = sorted(totals, key=lambda name: -totals[name].averages.whole.counts.max())[:_MOST_EVOKED]
+    largest = sorted(totals, key=lambda name: -totals[name].averages.whole.eeg_counts.max())[:_MOST_EVOKED]
     drawn = {*largest, *(name for contrast in compared for name in contrast.conditions)}
     outline = Summary(
         format=FORMAT,
@@ -85,7 +88,7 @@ def take_snapshot(
         warnings=status.warnings,
         detector=settings.detector,
         eeg_channels=channel_map.eeg_names,
-        labelled_channels=channel_map.names[channel_map.labelled],
+        labelled_channels=context.labelled,
         flat_channels=status.flat_channels,
         states_model_scored=settings.stage is not None,
         target_sme_uv=settings.target_sme_uv,
@@ -104,23 +107,23 @@ def take_snapshot(
         recorded=start.moment if start and start.of_recording else None,
         duration=status.duration,
         paused=status.paused,
-        marked_bad=tuple(channel_map.names[row] for row in sorted(status.bads)),
+        marked_bad=tuple(channel_map.names[pick] for pick in sorted(status.bads)),
         good_shares=status.good_shares,
         state_changes=status.state_changes,
-        evoked={name: own.averages.whole.evoked() for name, own in totals.items() if name in drawn},
+        evoked={name: own.averages.whole.evoked(channel_map.eeg) for name, own in totals.items() if name in drawn},
         evoked_times_ms=context.times.ms[context.times.drawn],
         times_ms=context.times.ms,
     )
-    nulls = {(state, row): scorer.pools[state].sample(row) for state, row in {(key.state, key.pick) for key in erps}}
+    nulls = {(state, pick): scorer.pools[state].sample(pick) for state, pick in {(key.state, key.pick) for key in erps}}
 
     scalp_p = cache(scorer.matched.scalp_p)
 
-    def of_track(key: ErpKey, erp: ErpAccumulator) -> ErpSnapshot:
+    def of_erp(key: ErpKey, erp: ErpAccumulator) -> ErpSnapshot:
         channel, condition = channel_map.names[key.pick], totals[key.condition]
         components = tuple(
             ComponentSnapshot(
                 active,
-                scorer.labeller.threshold(active),
+                scorer.label_detector.threshold(active),
                 scorer.tests.on_channel(active),
                 scorer.tests.over_scalp(key, active),
                 None if active.data_driven else scalp_p(key.state, key.condition, active.component),
@@ -134,7 +137,7 @@ def take_snapshot(
         shape = erp.stats(), tuple(erp.rows), erp.template_uv, nulls[key.state, key.pick]
         return ErpSnapshot(key, channel, *shape, whole, rolling, components, erp.waves.mask, obstacles)
 
-    known = [of_track(key, erp) for key, erp in erps.items() if key.condition in totals]
-    averages = {name: own.averages for name, own in totals.items()}
-    floors = {name: (own.floors, own.whole.counts, own.rolling.counts) for name, own in averages.items() if own.floors}
+    known = [of_erp(key, erp) for key, erp in erps.items() if key.condition in totals]
+    averages = ((name, own.averages) for name, own in totals.items())
+    floors = {name: (own.floors, own.whole.eeg_counts, own.rolling.eeg_counts) for name, own in averages if own.floors}
     return Snapshot(outline, tuple(known), floors, context.times, settings)

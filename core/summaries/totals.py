@@ -1,14 +1,12 @@
 """One condition's totals, kept alike live and in the final pass: counts, rates, and ε and TTV of every channel."""
 
-from collections import Counter, defaultdict, deque
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from ..epochs.extractor import Epoch
-from ..epochs.schedule import TrialEvent
-from ..epochs.trial import Trial
+from ..epochs.trial import FollowUp, TrialDetails
 from ..methods.chance import beats_chance, responded_share
 from ..methods.quality import scalp_spread
 from ..results import EFFICIENT, RESIDUAL, TrialResult
@@ -21,48 +19,54 @@ from .periods import PeriodList
 
 @dataclass
 class _Tally:
+    """Counts of one component's scored rows in one state."""
+
     scored: int = 0
     efficient: int = 0
-    with_chance: int = 0
-    chance: float = 0.0
-    matched: int = 0
-    above_half: int = 0
+    with_chance: int = 0  # the rows that have a chance rate
+    chance: float = 0.0  # and the sum of those rates
+    matched: int = 0  # the rows that have a matched_p
+    above_half: int = 0  # those in which it is above 0.5
     p_sum: float = 0.0
 
 
 def scalp_of(epsilon: Mapping[str, float | None], faulty: Collection[str]) -> Scalp:
-    """From ε by channel. Noise raises it, so the faulty are left out. Two on one electrode keep their full names."""
+    """Sum ε up over the scalp. Noise raises ε, so the faulty electrodes are left out."""
     epsilon = {name: value for name, value in epsilon.items() if name not in faulty}
     sites = Counter(map(site_of, epsilon))
-    return scalp_spread(
-        {site_of(name) if sites[site_of(name)] == 1 else name: value for name, value in epsilon.items()}
-    )
+    # Two channels on one electrode keep their full names.
+    return scalp_spread({site_of(name) if sites[site_of(name)] == 1 else name: epsilon[name] for name in epsilon})
 
 
 class ConditionTotals:
-    """For each trial: `open` its averages, make its rows, `close`; and `enter` the rows once they are settled."""
+    """`add` each trial, and `count_labels` once it has rows. It keeps the last `kept` reaction times, or all."""
 
     def __init__(self, settings: Settings, averages: ConditionAverages, kept: int | None) -> None:
-        self._settings, self.averages = settings, averages
-        self._trials: Counter[str | None] = Counter()
+        self._settings, self.averages, self._kept = settings, averages, kept or np.inf
+        self._trials: Counter[str | None] = Counter()  # by state, like the next
         self._rejected: Counter[str | None] = Counter()
         self._reasons: Counter[str] = Counter()
         self._tallies: dict[tuple[str, str], dict[str | None, _Tally]] = defaultdict(lambda: defaultdict(_Tally))
-        self._stretches: dict[tuple[str, str], PeriodList] = defaultdict(lambda: PeriodList(settings.stretch_trials))
-        self._cues: deque[TrialEvent] = deque(maxlen=kept)
-        self._answered_before = 0
+        self._periods: dict[tuple[str, str], PeriodList] = defaultdict(lambda: PeriodList(settings.stretch_trials))
+        self.rt_ms: dict[int, float | None] = {}  # by the event's number, oldest first
+        self._answered_before = 0  # among the trials that are no longer kept
 
-    def close(self, trial: Trial, unlabelled: Epoch | None) -> None:
+    def add(self, details: TrialDetails) -> None:
+        trial = details.trial
         self._trials[trial.state] += 1
         if reason := next(filter(None, trial.reasons), None):
             self._rejected[trial.state] += 1
             self._reasons[reason] += 1
-        if len(self._cues) == self._cues.maxlen:
-            self._answered_before += self._cues[0].rt_ms is not None
-        self._cues.append(trial.event)
-        self.averages.close(trial, unlabelled)
+        self.rt_ms[trial.event.number] = trial.event.rt_ms
+        if len(self.rt_ms) > self._kept:
+            self._answered_before += self.rt_ms.pop(next(iter(self.rt_ms))) is not None
+        self.averages.add(details)
 
-    def enter(self, rows: Iterable[TrialResult]) -> None:
+    def follow_up(self, news: FollowUp) -> None:
+        if news.bands is None and news.event.number in self.rt_ms:
+            self.rt_ms[news.event.number] = news.event.rt_ms
+
+    def count_labels(self, rows: Iterable[TrialResult]) -> None:
         for row in rows:
             if row.label in (EFFICIENT, RESIDUAL):
                 tally = self._tallies[row.channel, row.component][row.state]
@@ -74,14 +78,14 @@ class ConditionTotals:
                     tally.matched += 1
                     tally.above_half += row.matched_p > 0.5
                     tally.p_sum += row.matched_p
-                self._stretches[row.channel, row.component].add(row)
+                self._periods[row.channel, row.component].add(row)
 
     def forget(self, channel: str, name: str) -> None:
-        """A component's window has moved, so its rates start again."""
+        """Start a component's rates afresh, because its window has moved."""
         self._tallies.pop((channel, name), None)
 
     def rate(self, channel: str, name: str, state: str | None, pooled: bool) -> LabelRates:
-        """In one state, or `pooled` over all."""
+        """Return a component's rates in one state, or `pooled` over all states."""
         tallies = [tally for key, tally in self._tallies.get((channel, name), {}).items() if pooled or key == state]
         total = _Tally(*map(sum, zip(*(astuple(tally) for tally in tallies), strict=True)))
         efficient_rate = total.efficient / total.scored if total.scored else None
@@ -101,26 +105,20 @@ class ConditionTotals:
         )
 
     def _state(self, state: str | None, found_in: Collection[str | None]) -> StateSummary:
-        pooled = self.averages.by_state.get(state)
-        epsilon, ttv = (pooled.by_channel(figure) if pooled else {} for figure in ("epsilon", "ttv"))
+        own, split = self.averages.by_state.get(state), self._settings.split_by_state
+        epsilon, ttv = (own.by_channel(metric) if own else {} for metric in ("epsilon", "ttv"))
         rates = [self.rate(*key, state, pooled=False) for key, by_state in self._tallies.items() if state in by_state]
-        responded = (
-            state in found_in if self._settings.split_by_state else bool(found_in) and self._responded(rates, state)
-        )
-        return StateSummary(
-            self._trials[state],
-            self._rejected[state],
-            epsilon,
-            ttv,
-            tuple(rates),
-            responded,
-            pooled and pooled.urgent.evoked(),
-        )
+        responded = state in found_in if split else bool(found_in) and self._responded(rates, state)
+        evoked = own and own.evoked(own.channel_map.labelled)
+        return StateSummary(self._trials[state], self._rejected[state], epsilon, ttv, tuple(rates), responded, evoked)
 
     def summary(self, has_states: bool, found_in: Collection[str | None], faulty: Collection[str]) -> ConditionSummary:
-        """All but the components, the labelled channels and the floors, which take longer."""
+        """Sum up all but the components, the labelled channels and the floors, which take longer.
+
+        `found_in` are the states in which a response has been found, and `faulty` the electrodes that aren't good.
+        """
         epsilon = self.averages.whole.by_channel("epsilon")
-        times_ms = [event.rt_ms for event in self._cues if event.rt_ms is not None]
+        times_ms = [ms for ms in self.rt_ms.values() if ms is not None]
         return ConditionSummary(
             trials=self._trials.total(),
             rejected=self._rejected.total(),
@@ -135,7 +133,7 @@ class ConditionTotals:
             components=(),
             channels=(),
             states={state or "n/a": self._state(state, found_in) for state in self._trials} if has_states else {},
-            stretches=tuple(stretch for found in self._stretches.values() for stretch in found.all()),
+            stretches=tuple(period for found in self._periods.values() for period in found.all()),
             response_found=bool(found_in),
             epsilon_floor={},
             rolling_epsilon_floor={},

@@ -15,9 +15,15 @@ MIN_WINDOW = 3  # samples; a correlation over fewer is always ±1
 _DRAWN_RATE_HZ = 200
 
 
+def lowpass_margin(settings: Settings, rate_hz: float) -> int:
+    """Return how many samples the low-pass needs on each side: 0 if it is off, or the signal has nothing above it."""
+    needed = 0 < settings.lowpass_hz < rate_hz / 2
+    return max(1, int(settings.lowpass_length_ms / 2000 * rate_hz + 1e-9)) if needed else 0
+
+
 @dataclass(frozen=True)
 class Window:
-    """A component's samples, and the `span` that its shifts cover."""
+    """A component's samples, and the wider `span` that they cover when they are shifted to match a template."""
 
     samples: slice
     span: slice
@@ -28,7 +34,10 @@ class Window:
 
 
 class EpochTimes:
-    """Epochs run from `before` samples ahead of the onset to `after` samples past it, both included."""
+    """Epochs run from `before` samples ahead of the onset to `after` samples past it, both included.
+
+    Indices count from the epoch's first sample, so the onset's is `before`. `ms` has the time of each.
+    """
 
     def __init__(self, settings: Settings, rate_hz: float, channels: int) -> None:
         self.rate_hz = rate_hz
@@ -41,6 +50,8 @@ class EpochTimes:
             )
         if self.after < MIN_WINDOW:
             raise InputError(f"--post {settings.post_ms:g} holds under {MIN_WINDOW} samples at {rate_hz:g} Hz.")
+        self.margin = lowpass_margin(settings, rate_hz)
+        self.wait = self.after + 1 + self.margin  # how many samples from the onset on complete an epoch
         self.ms = np.arange(-self.before, self.after + 1) * 1000 / rate_hz
         self._baseline = between(self.ms, -settings.baseline_ms, 0) if settings.baseline_ms else None
         self._max_shift = math.floor(settings.max_shift_ms * rate_hz / 1000 + 1e-9)
@@ -55,23 +66,27 @@ class EpochTimes:
     def samples(self, seconds: float) -> int:
         return round(seconds * self.rate_hz)
 
+    def is_near(self, due: int, n_samples: int) -> bool:
+        """Whether a trial that is `due` after so many samples is near enough to its end to get ready for its label."""
+        return due <= n_samples + self.after // 3
+
     def onset_and(self, start_ms: float, end_ms: float) -> Array:
-        """The onset's index, then those of a window; the onset's alone if the epoch doesn't hold the window."""
+        """Return the onset's index, and then those of a window, if the epoch holds that window."""
         inside = np.arange(self.length)[between(self.ms, start_ms, end_ms)]
         return np.r_[self.before, inside if covers(self.ms, start_ms, end_ms) else inside[:0]]
 
     def baseline(self, epochs: Array) -> Array:
-        """(..., 1) levels to subtract from (..., times) epochs."""
+        """Return the (..., 1) levels to subtract from (..., times) epochs."""
         if self._baseline is None:
             return np.zeros((*epochs.shape[:-1], 1))
         return epochs[..., self._baseline].sum(axis=-1, keepdims=True) / (self._baseline.stop - self._baseline.start)
 
     def samples_to_end(self, component: Component) -> int:
-        """How many samples from the onset on close a component's window."""
+        """Return how many samples from the onset on close a component's window."""
         return max(1, self.window(component).samples.stop - self.before)
 
     def window(self, component: Component) -> Window:
-        """Where a component lies. At the epoch's edge there are only the shifts that stay inside it."""
+        """Return where a component lies. At the epoch's edge there are only the shifts that stay inside it."""
         if component not in self._windows:
             self._windows[component] = self._window(component)
         return self._windows[component]

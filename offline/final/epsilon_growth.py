@@ -4,24 +4,24 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...core.summaries.averages import Pooled
+from ...core.summaries.averages import ChannelAverages
 
 _COUNTS = np.unique(np.ceil(1.04 ** np.arange(400)).astype(int))  # every count at first, then in steps of 4 %
 
 
 @dataclass
 class EpsilonGrowth:
-    """Of one condition: over the whole run, or if `split` in one state."""
+    """How one condition's ε changed as its trials came: over the whole run, or if `split` in one state."""
 
     condition: str
     split: bool
     state: str | None
     epsilon: dict[str, dict[int, float]] = field(default_factory=dict)  # by channel, and by its accepted trials
 
-    def note(self, averages: Pooled, last: bool = False) -> None:
+    def note(self, averages: ChannelAverages, last: bool = False) -> None:
         """Call after each trial, and once more after the `last`."""
-        counts = averages.counts
+        counts, channels = averages.eeg_counts, averages.channel_map
         due = np.flatnonzero((_COUNTS[_COUNTS.searchsorted(counts)] == counts) | last)
-        for (name, value), count in zip(averages.epsilon(due).items(), counts[due].tolist(), strict=True):
-            if value is not None:
-                self.epsilon.setdefault(name, {})[count] = value
+        for at, value in zip(due, averages.epsilon(channels.eeg[due]).tolist() if len(due) else (), strict=True):
+            if np.isfinite(value):
+                self.epsilon.setdefault(channels.eeg_names[at], {})[int(counts[at])] = value

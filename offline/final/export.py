@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array, between
 from ...core.context import RunContext
-from ...core.epochs.trial import Listener, Remainder, Trial
+from ...core.epochs.trial import FollowUp, TrialDetails
 from ...core.markers.conditions import split_contrast
 from ...core.signal.channel_types import site_of
 from ...run.display.scalp import scalp_positions, standard_montage
@@ -23,22 +23,22 @@ _PER_COMPONENT = ("label", "reason", "s", "p", "evidence", "responsive", "amplit
 _ADDED_LATER = ("matched_p", "matched_evidence", "mean_uv")  # they follow all the others, so that no column has moved
 
 
-class EpochStore(Listener):
-    """Every complete epoch on all channels, for as long as they stay under the limit."""
+class EpochStore:
+    """A listener that keeps every complete epoch on all channels, for as long as they stay under the limit."""
 
     def __init__(self, context: RunContext) -> None:
         self._channel_map, self._settings = context.channel_map, context.settings
         self.warnings: list[str] = []  # of the final pass alone
         self._order = np.argsort(self._channel_map.columns)  # back to the source's order
-        self._places = np.argsort(self._order)
         self._epochs: dict[int, Array] | None = {} if self._settings.export else None
 
-    def on_remainder(self, trial: Trial, remainder: Remainder) -> None:
-        if self._epochs is None or not trial.urgent or not remainder.unlabelled:
+    def follow_up(self, news: FollowUp) -> None:
+        """An epoch's samples never change."""
+
+    def learn(self, details: TrialDetails) -> None:
+        if self._epochs is None or not details.all_channels:
             return
-        epoch = self._epochs[trial.number] = np.empty((len(self._order), trial.urgent.data.shape[1]), np.float32)
-        for part in (trial.urgent, remainder.unlabelled):
-            epoch[self._places[part.rows]] = part.data
+        epoch = self._epochs[details.trial.number] = details.all_channels.data[self._order]
         if len(self._epochs) * epoch.nbytes > self._settings.export_limit_mb * 1e6:
             self._epochs = None
             self.warnings.append(
@@ -49,27 +49,27 @@ class EpochStore(Listener):
     def finished(self) -> EpochData | None:
         if not self._epochs:
             return None
-        names = tuple(self._channel_map.names[row] for row in self._order)
+        names = tuple(self._channel_map.names[pick] for pick in self._order)
         kinds = tuple("eeg" if name in self._channel_map.eeg_names else "eog" for name in names)
         epochs, self._epochs = self._epochs, None
         return EpochData(tuple(epochs.values()), names, kinds, tuple(epochs))
 
 
 def _date(final: FinalResult) -> datetime | None:
-    """None if it is unknown, or past FIF's 32 bits of seconds."""
+    """Return when the recording began, or None if that is unknown or past FIF's 32 bits of seconds."""
     recorded = final.summary.recorded
     date = final.origin.meas_date or (datetime.fromisoformat(recorded) if recorded else None)
     return date.astimezone(UTC) if date and abs(date.timestamp()) < 2**31 - 1 else None
 
 
 def _bad_channels(final: FinalResult) -> set[str]:
-    """Marked in a file or in the window, or flat for most of the run. In lower case."""
+    """Return, in lower case, the channels that a file or the user marked bad, or that were mostly flat."""
     faulty = [name for name, state in final.summary.electrodes.items() if state in ("bad", "flat")]
     return {name.casefold() for name in (*final.origin.bad_channels, *faulty)}
 
 
 def _baseline(final: FinalResult) -> tuple[float, float] | None:
-    """The first and the last of the samples whose mean was subtracted, in seconds."""
+    """Return the times, in seconds, of the first and the last sample of the baseline."""
     if not final.settings.baseline_ms:
         return None
     times_ms = final.summary.times_ms
@@ -80,7 +80,7 @@ def _baseline(final: FinalResult) -> tuple[float, float] | None:
 
 
 def _scale(final: FinalResult) -> float:
-    """To volts; spike density stays in spikes a second."""
+    """Return the factor from µV to volts. A spike density stays in spikes a second."""
     return 1.0 if final.settings.spikes else 1e-6
 
 
@@ -116,7 +116,7 @@ def _info(final: FinalResult, channels: tuple[str, ...], kinds: tuple[str, ...])
 def _epochs_of(
     final: FinalResult, epochs: EpochData, data: Array, baseline: tuple[float, float] | None
 ) -> "mne.EpochsArray":
-    """With the final labels as metadata."""
+    """Wrap (epochs, channels, times) data for MNE, with the final labels as metadata."""
     import mne
     import pandas as pd
 
@@ -156,7 +156,7 @@ def to_epochs(final: FinalResult, epochs: EpochData) -> "mne.EpochsArray":
 
 
 def save_epochs(final: FinalResult, epochs: EpochData, path: Path) -> None:
-    """As MNE saves `to_epochs`, which would take five times the samples' memory."""
+    """Write the file that MNE would save of `to_epochs`, without needing five times the samples' memory."""
     data_uv = epochs.data_uv
     if len(data_uv) * data_uv[0].nbytes > LARGEST:  # MNE splits it into several files
         to_epochs(final, epochs).save(path, verbose="error")
@@ -166,7 +166,7 @@ def save_epochs(final: FinalResult, epochs: EpochData, path: Path) -> None:
 
 
 def to_evoked(final: FinalResult, condition: str) -> "mne.EvokedArray":
-    """Each EEG channel's mean over its accepted trials. A channel without one is zero, and marked bad."""
+    """Return each EEG channel's mean over its accepted trials. A channel without one is zero, and marked bad."""
     import mne
 
     means, channels = final.means_uv[condition], final.summary.eeg_channels
@@ -181,7 +181,7 @@ def to_evoked(final: FinalResult, condition: str) -> "mne.EvokedArray":
 
 
 def to_evokeds(final: FinalResult) -> "list[mne.Evoked]":
-    """The means of the conditions that have accepted trials, and then the contrasts' difference waves."""
+    """Return the means of the conditions that have accepted trials, and then the contrasts' difference waves."""
     import mne
 
     accepted = [name for name, counts in final.summary.conditions.items() if counts.trials > counts.rejected]

@@ -1,51 +1,48 @@
-"""The final pass: the labels in hindsight, and the epochs for the export."""
+"""The final pass: the labels that the whole run gives, and the epochs for the export."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
 from threadpoolctl import threadpool_limits
 
-from ...core.epochs.epocher import Epocher
-from ...core.summaries.averages import ConditionAverages
+from ...core.engine import Engine
+from ...core.labelling.live_pass import LivePass
 from ...core.summary import Start
 from .export import EpochStore
-from .hindsight import Concluding, Hindsight
+from .labeller import FinalLabeller, FinalLabellerProtocol
 from .result import FinalResult, Origin
 
 Progress = Callable[[str, float], None]  # a step's name, and how much of it is done
 
 
-def listening(epocher: Epocher, averages: Mapping[str, ConditionAverages] | None = None) -> Hindsight:
-    epocher.listeners.append(hindsight := Hindsight(epocher.context, averages))
-    return hindsight
-
-
 class FinalPass:
-    """Listens to an epocher, which may serve a replay's engine as well. Ask for the `result` once, after its end."""
+    """Listens to an engine, which may have a live pass as well. Ask for the `result` once, after the run's end."""
 
     def __init__(
         self,
-        epocher: Epocher,
-        sources: Sequence[str],
+        engine: Engine,
+        sources: Sequence[str] = (),
         start: Start | None = None,
         origin: Origin | None = None,
-        hindsight: Concluding | None = None,
+        worker: FinalLabellerProtocol | None = None,
     ) -> None:
-        """A `hindsight` that is given is listening already."""
-        self._epocher, self._sources, self._start, self._origin = epocher, sources, start, origin or Origin()
-        self._hindsight, self._store = hindsight or listening(epocher), EpochStore(epocher.context)
-        epocher.listeners.append(self._store)
+        """A `worker` is the process that runs the engine's live pass, and has a labeller of its own there."""
+        self._engine, self._sources, self._start, self._origin = engine, sources, start, origin or Origin()
+        if worker is None:
+            worker = FinalLabeller(engine.context, engine.live if isinstance(engine.live, LivePass) else None)
+            engine.listeners.append(worker)
+        self._labeller, self._store = worker, EpochStore(engine.context)
+        engine.listeners.append(self._store)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Those of the run so far."""
-        return self._epocher.context.log.all()
+        """The run's warnings so far."""
+        return self._engine.context.log.all()
 
     def result(self, progress: Progress = lambda *_: None) -> FinalResult:
-        status = replace(self._epocher.status(), warnings=(*self.warnings, *self._store.warnings))
+        status = replace(self._engine.status(), warnings=(*self.warnings, *self._store.warnings))
         with threadpool_limits(1):
-            result = self._hindsight.result(
-                status, self._sources, self._start, partial(progress, "Labelling in hindsight")
-            )
+            told = partial(progress, "Labelling in hindsight")
+            result = self._labeller.result(status, self._sources, self._start, told)
         return replace(result, epochs=self._store.finished(), origin=self._origin)

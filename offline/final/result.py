@@ -34,7 +34,7 @@ class Origin:
 
 @dataclass(frozen=True)
 class FinalResult:
-    """Hindsight labels, and a summary in which every accepted trial is kept."""
+    """The final labels, and a summary in which every accepted trial is kept."""
 
     settings: Settings
     summary: Summary
@@ -47,5 +47,5 @@ class FinalResult:
     origin: Origin = field(default_factory=Origin)
 
     def values(self, row: TrialResult) -> list[object]:
-        """A row of final.tsv."""
+        """Return a row's cells for final.tsv."""
         return [self.rt_ms.get(row.trial) if name == "rt_ms" else getattr(row, name) for name in FINAL_COLUMNS]

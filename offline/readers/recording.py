@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from ...core.inputs import Input, Marker, Samples, SourceInfo, State
 from ...core.markers.triggers import TriggerEdges
 from ...core.settings import Settings
-from ...core.signal.channel_map import typed_channels
 from ...core.signal.channel_probe import probed
+from ...core.signal.source_channels import typed_channels
 from .facts import FileFacts
 
 _PIECE = 4.0  # seconds of samples that a reader gives at a time

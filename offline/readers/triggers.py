@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ...core.inputs import Channel, SourceInfo
 from ...core.settings import Settings
-from ...core.signal.channel_map import typed_channels
+from ...core.signal.source_channels import typed_channels
 
 
 def are_triggers(channels: Sequence[Channel], settings: Settings) -> list[bool]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.inputs import Channel, Samples, SourceInfo
-from ...core.signal.channel_map import check_size
+from ...core.signal.source_channels import check_size
 from ...run.recording import xdf
 from ...run.recording.packets import Chunk, Offset, Role, make_header
 from ...run.recording.text import table_line

@@ -1,1 +1,1 @@
-"""A long replay's scoring, on a second core. The epocher's messages go to a process of its own, and rows come back."""
+"""A long replay's scoring, on a second core. The engine's calls go to a process of its own, and rows come back."""

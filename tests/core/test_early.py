@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from helpers import contrast_rows_of, pink, with_waves
+from helpers import pink, with_waves
 
 from erpwatch.core import Monitor, Settings
 
@@ -31,8 +31,8 @@ def play(spacing, edges=(), data=None, **settings):
     """The verdicts, how many samples were in as each came, the rows, and the contrast's rows."""
     original, stamps, markers = recording(spacing)
     data, verdicts, came, rows = original if data is None else data, [], [], []
-    monitor = Monitor(["Cz", "Pz", "Fz"], RATE, Settings(**SETTINGS | settings), on_early=verdicts.append)
-    contrasts = contrast_rows_of(monitor)
+    contrasts, settings = [], Settings(**SETTINGS | settings)
+    monitor = Monitor(["Cz", "Pz", "Fz"], RATE, settings, on_early=verdicts.append, on_contrast=contrasts.append)
     markers = markers[::-1]
     for start, stop in zip([0, *edges], [*edges, len(data)], strict=True):
         while markers and markers[-1][0] <= stamps[stop - 1]:
@@ -88,8 +88,8 @@ def test_the_rows_hold_the_same_numbers_unless_the_trial_is_rejected(spacing):
 
 @SPACINGS
 def test_asking_for_early_verdicts_changes_no_row(spacing):
-    monitor = Monitor(["Cz", "Pz", "Fz"], RATE, Settings(**SETTINGS | {"early": False}))
-    (data, stamps, markers), contrasts = recording(spacing), contrast_rows_of(monitor)
+    (data, stamps, markers), contrasts = recording(spacing), []
+    monitor = Monitor(["Cz", "Pz", "Fz"], RATE, Settings(**SETTINGS | {"early": False}), on_contrast=contrasts.append)
     for time, code in markers:
         monitor.add_marker(code, time=time)
     assert monitor.add_samples(data, stamps) + monitor.finish() == all_at_once(spacing)[2]

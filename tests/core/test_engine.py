@@ -28,3 +28,18 @@ def test_markers_past_the_limits_are_pointed_out_and_the_run_goes_on():
 def test_a_wrong_shape_is_named():
     with pytest.raises(InputError, match=r"\(samples, 2\)"):
         Monitor(["Cz", "Pz"], RATE).add_samples(np.zeros((2, 100)))
+
+
+def test_a_channel_that_is_marked_bad_is_rejected_until_it_is_marked_good():
+    monitor, data, rows = Monitor(["Cz", "Pz"], RATE), signal(12), []
+    for part, bad in enumerate((False, True, False)):
+        monitor.mark_bad("cz", bad)
+        monitor.add_marker("x", time=4 * part + 2)
+        rows += monitor.add_samples(data[4 * part * RATE :][: 4 * RATE])
+    assert [row.reason for row in rows] == [None, "bad", None]
+    assert [action.text for action in monitor.summary().actions] == ["Cz was marked bad.", "Cz was marked good."]
+
+
+def test_marking_an_unknown_channel_names_the_choices():
+    with pytest.raises(InputError, match="There are: Cz, Pz"):
+        Monitor(["Cz", "Pz"], RATE).mark_bad("Oz")

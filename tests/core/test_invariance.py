@@ -4,7 +4,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-from helpers import contrast_rows_of
 
 from erpwatch.core import Monitor, Settings
 from erpwatch.core.inputs import Samples
@@ -45,8 +44,9 @@ def play(case, edges, arrivals, data=None):
     """Markers go in ahead of the chunk in which they arrive. Returns rows, when each came, the monitor."""
     original, stamps, markers = recording()
     data = original if data is None else data
-    monitor = Monitor(["Cz", "Fz", "Pz", "EOG"], RATE, Settings(**CASES[case]))
-    monitor.contrast_rows = contrast_rows_of(monitor)
+    contrast_rows = []
+    monitor = Monitor(["Cz", "Fz", "Pz", "EOG"], RATE, Settings(**CASES[case]), on_contrast=contrast_rows.append)
+    monitor.contrast_rows = contrast_rows
     for onset, stage in ((0, "W"), (35, "N2")):
         monitor.add_state(stage, onset=onset)
     waiting, rows, came = list(zip(arrivals, markers, strict=True)), [], []

@@ -4,21 +4,21 @@ import pytest
 from helpers import NOISE, erpwatch, summary_of
 
 from erpwatch.cli import running
-from erpwatch.core.epochs.epocher import Epocher
+from erpwatch.core.engine import Engine
 from erpwatch.core.inputs import Samples
 from erpwatch.offline import replay
 
 
 @pytest.fixture
 def fed(monkeypatch):
-    """The sizes of all chunks that reach any epocher."""
-    sizes, feed = [], Epocher.feed
+    """The sizes of all chunks that reach any engine."""
+    sizes, feed = [], Engine.feed
 
     def counting(self, event):
         sizes.append(len(event.data) if isinstance(event, Samples) else 0)
         feed(self, event)
 
-    monkeypatch.setattr(Epocher, "feed", counting)
+    monkeypatch.setattr(Engine, "feed", counting)
     return sizes
 
 

@@ -43,8 +43,8 @@ def test_every_file_is_the_same_as_from_one_process(tmp_path, monkeypatch):
         make_plan([recording(160)], settings), edits=edits, states=(State("W", onset=0), State("N2", onset=70))
     )
     monkeypatch.setattr(final_files, "write_report", lambda *_: None)
-    with ScoringProcess() as beside:
-        for name, used in (("one", None), ("two", beside)):
+    with ScoringProcess() as worker:
+        for name, used in (("one", None), ("two", worker)):
             replayed = run_replay(plan, tmp_path / name, [], threading.Event(), used)
             final_files.write_final_files(replayed.final.result(), tmp_path / name)
     one, two = tmp_path / "one", tmp_path / "two"

@@ -147,7 +147,7 @@ def test_a_full_disk_is_announced_while_labelling_goes_on(rig, freed):
 
 def test_a_failure_in_the_analysis_never_stops_the_recording(rig, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
-        "from erpwatch.core.labelling.live_pass import LivePass\nLivePass.on_trial = None\n", encoding="utf-8"
+        "from erpwatch.core.labelling.live_pass import LivePass\nLivePass.label = None\n", encoding="utf-8"
     )
     rig.begin(env=os.environ | {"PYTHONPATH": str(tmp_path)})
     rig.send(signal(12), ONSETS)

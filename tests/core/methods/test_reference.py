@@ -9,7 +9,7 @@ from scipy import signal
 
 from erpwatch.core import shifted_correlations, slow_wave_index
 from erpwatch.core.methods.quality import scalp_spread
-from erpwatch.core.signal.filters import Highpass, windowed_sinc
+from erpwatch.core.signal.filters import Highpass
 from erpwatch.offline import replay
 
 UNTOUCHED = {"event": "square", "component": "P3:300:550", "highpass_hz": 0, "lowpass_hz": 0, "reject": "off"}
@@ -161,13 +161,6 @@ def test_the_highpass_is_scipys_butterworth_started_from_the_first_level(cutoff_
     expected = signal.lfilter(*signal.butter(1, cutoff_hz, "high", fs=250), values - values[:, :1])
     np.testing.assert_allclose(
         Highpass(cutoff_hz, 250, 2).push(np.diff(values, prepend=values[:, :1])), expected, atol=1e-8
-    )
-
-
-def test_the_fir_filters_are_scipys():
-    np.testing.assert_allclose(windowed_sinc(25, 0, 30, 250), signal.firwin(51, 30, fs=250), atol=1e-12)
-    np.testing.assert_allclose(
-        windowed_sinc(90, 8, 13, 250), signal.firwin(181, [8, 13], pass_zero=False, fs=250), atol=1e-12
     )
 
 

@@ -5,7 +5,6 @@ import pytest
 from helpers import ONSETS, raw_of, signal
 
 from erpwatch.core import Settings
-from erpwatch.core.epochs.extractor import Extractor
 from erpwatch.core.scoring.detector import Detection, Detector
 from erpwatch.core.settings import DETECTORS
 from erpwatch.offline import replay
@@ -14,24 +13,24 @@ from erpwatch.offline import replay
 class Tall(Detector):
     """Efficient if the trial's tallest point on any other channel is over half of the other trials' mean one."""
 
-    def __init__(self, context, live):
-        super().__init__(context, live)
+    def __init__(self, context):
+        super().__init__(context)
         self.heights = []
 
     @classmethod
-    def extractor(cls, context):
-        return Extractor(lambda excerpt: excerpt.unlabelled.data.max())
+    def feature(cls, context):
+        return lambda read: read(0, context.times.after)[1:].max()
 
     def learn(self, trial):
         self.heights.append(trial.features["tall"])
 
-    def score(self, trial, question, left_out=0):
+    def score(self, trial, against, left_out=0):
         height = trial.features["tall"]
         usual = (sum(self.heights) - left_out * height) / (len(self.heights) - left_out)
         return Detection("efficient" if height > usual / 2 else "residual", evidence=len(self.heights) - left_out)
 
-    def score_left_out(self, trial, question):
-        return self.score(trial, question, left_out=1)
+    def score_left_out(self, trial, against):
+        return self.score(trial, against, left_out=1)
 
 
 def test_a_toy_detector_labels_live_and_in_hindsight(monkeypatch, tmp_path):

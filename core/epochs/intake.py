@@ -1,0 +1,70 @@
+"""Takes a source's samples in: their times, the filtered signal, the electrodes' health and the markers in them."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+from ..context import RunContext
+from ..inputs import Samples
+from ..markers.parser import PIECE, EventParser
+from ..signal.continuous import Signal
+from ..signal.electrodes import Electrodes
+from ..timing.bursts import Bursts
+from ..timing.clock import FIT
+from ..timing.timeline import Timeline
+from .null_epochs import NEAR
+from .signal_markers import SignalMarkers
+
+
+def _oldest_onset(context: RunContext) -> int:
+    """Return how many samples ago the onset of a trial can lie that is not yet `late`."""
+    return context.times.samples(context.settings.late + 2 * PIECE) + context.times.wait
+
+
+def buffered(context: RunContext) -> int:
+    """Return how many samples are buffered: back to the oldest onset, and on to its pseudotrial and null epochs."""
+    times, lead = context.times, context.settings.pseudotrial_lead
+    return _oldest_onset(context) + times.samples(max(lead + 6, NEAR + 2)) + times.length + 2 * times.margin
+
+
+class Intake:
+    """Holds all that follows the samples as they come. Cut them into `pieces`, and `push` each."""
+
+    def __init__(self, context: RunContext) -> None:
+        self._context, settings, times, log = context, context.settings, context.times, context.log
+        stamps = _oldest_onset(context) + times.samples(FIT) + times.before
+        self.timeline = Timeline(times.rate_hz, settings.gap, stamps, log)
+        self.signal = Signal(context.channel_map, times, settings, self.timeline, buffered(context), log)
+        self.electrodes = Electrodes(context.channel_map, settings, context.annotations, log)
+        self.parser = EventParser(context, self.timeline)
+        self.signal_markers = SignalMarkers(context, self.parser, 0)
+        self._bursts = Bursts(self.timeline, settings.timestamps, log)
+
+    @property
+    def duration(self) -> float:
+        """Seconds since the first sample, gaps included."""
+        return self.timeline.latest + self.timeline.period
+
+    def pieces(self, samples: Samples | None) -> Iterator[Samples]:
+        """Yield the samples whose times are known by now, in pieces. With None, yield those that were held back."""
+        step = self._context.times.samples(PIECE)
+        for chunk in self._bursts.flush() if samples is None else self._bursts.push(samples):
+            for start in range(0, len(chunk.data), step):
+                yield chunk.part(slice(start, start + step))
+
+    def push(self, piece: Samples) -> None:
+        """Take a piece in. The filters start afresh at each gap in its timestamps."""
+        size = len(piece.data)
+        self.signal_markers.push(piece.data, self.signal.count)
+        for part, (start, stop) in enumerate(pairwise([0, *self.timeline.push(piece.stamps, size), size])):
+            if part:
+                self.signal.restart()
+            if stop > start:
+                self.signal.push(piece.data[start:stop], self._context.annotations.bads)
+
+    def interrupt(self, new_file: bool) -> None:
+        """Note that the next sample doesn't follow the last one."""
+        if new_file:
+            self.parser.end_file()
+            self.signal_markers = SignalMarkers(self._context, self.parser, self.signal.count)
+        self.timeline.interrupt(new_clock=new_file)
+        self.signal.restart()

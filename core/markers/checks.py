@@ -1,0 +1,66 @@
+"""Warnings about a run's markers as a whole, and the limit on the number of conditions."""
+
+import math
+import statistics
+from collections import Counter, deque
+
+from .. import limits
+from ..codes import announces_stage
+from ..context import RunContext
+from ..errors import listing
+from .conditions import Conditions
+from .history import TrialEvent
+from .pooling import NewMarkers
+
+_ENOUGH = 20  # markers, from which their spacing is judged, and an --event that fits none is reported
+
+
+class MarkerChecks:
+    """Counts the markers, and warns of those that don't fit the settings."""
+
+    def __init__(self, context: RunContext, conditions: Conditions) -> None:
+        self._settings, self._log, self._conditions = context.settings, context.log, conditions
+        self._new_markers = NewMarkers(context.log)
+        self._codes: Counter[str] = Counter()
+        self._names: set[str] = set()  # of the conditions so far
+        self._spacings: deque[float] = deque(maxlen=_ENOUGH)
+        self._last_onset = -math.inf
+
+    def count(self, code: str) -> None:
+        if code not in self._codes and announces_stage(code):
+            self._log.add(
+                f'"{code}" is taken for a marker, because --event or --response names it. So it begins no sleep stage.'
+            )
+        if code in self._codes or len(self._codes) < 4 * limits.CONDITIONS:
+            self._codes[code] += 1
+        if self._settings.event and self._codes.total() == _ENOUGH and not self._names:
+            self.report_unmatched()
+
+    def report_unmatched(self) -> None:
+        for pattern in self._conditions.unmatched(self._codes):
+            self._log.add(f'No marker has matched "{pattern}" so far. Seen: {listing(self._codes)}.', pattern)
+
+    def admits(self, condition: str) -> bool:
+        """Whether this condition is analysed. A new one isn't, once the limit has been reached."""
+        if condition not in self._names and len(self._names) >= limits.CONDITIONS:
+            self._log.add(
+                f"There are over {limits.CONDITIONS} distinct markers; further ones are not analysed. "
+                "Choose or pool them with --event."
+            )
+            return False
+        self._names.add(condition)
+        return True
+
+    def watch(self, event: TrialEvent, code: str) -> None:
+        """Warn if stimuli come within each other's epochs, or if every marker is a new condition."""
+        self._spacings.append(event.onset - self._last_onset)
+        self._last_onset = event.onset
+        usual_ms = 1000 * statistics.median(self._spacings)
+        if len(self._spacings) == _ENOUGH and 0 < usual_ms < self._settings.post_ms:
+            self._log.add(
+                f"Stimuli come about {usual_ms:.0f} ms apart, which is inside the epoch: waves later than that may "
+                "belong to the next stimulus.",
+                "spacing",
+            )
+        if event.condition == code:
+            self._new_markers.watch(code)

@@ -1,0 +1,85 @@
+"""Gathers every trial of a run as it is cut, and labels each by all the others once the run is over."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from ...core.context import RunContext
+from ...core.epochs.trial import FollowUp, Status, TrialDetails
+from ...core.labelling.live_pass import LivePass
+from ...core.results import TrialResult
+from ...core.scoring.leave_one_out import LeaveOneOutScorer
+from ...core.scoring.waves import WaveAxis
+from ...core.summaries.averages import averages_by_condition
+from ...core.summaries.contrasts import Contrasts
+from ...core.summaries.estimates import summarize
+from ...core.summaries.snapshot import take_snapshot
+from ...core.summaries.totals import ConditionTotals
+from ...core.summary import Start
+from .epsilon_growth import EpsilonGrowth
+from .result import FinalResult
+
+
+class FinalLabellerProtocol(Protocol):
+    """What the final pass needs of a `FinalLabeller`, which may be in another process."""
+
+    def result(
+        self, status: Status, sources: Sequence[str], start: Start | None, progress: Callable[[float], None]
+    ) -> FinalResult:
+        """Label the trials and sum them up. Call it once, after the run's end. The result has no epochs yet."""
+        ...
+
+
+class FinalLabeller:
+    """A listener of the engine. Given a `live` pass that listens before it, it shares what both would work out."""
+
+    def __init__(self, context: RunContext, live: LivePass | None = None) -> None:
+        self._settings = context.settings
+        self._scorer = LeaveOneOutScorer(context, live.wave_axis if live else WaveAxis(context))
+        self._averages = live.averages if live else averages_by_condition(context)
+        self._totals: dict[str, ConditionTotals] = {}
+        self._growths: dict[tuple[str, bool, str | None], EpsilonGrowth] = {}
+        self._rows: list[TrialResult] | None = None
+
+    def learn(self, details: TrialDetails) -> None:
+        trial = details.trial
+        averages = self._averages[name := trial.event.condition]
+        if name not in self._totals:
+            self._totals[name] = ConditionTotals(self._settings, averages, None)
+        self._scorer.add(details, averages.rolling_with(trial))
+        self._totals[name].add(details)
+        for split in (False, True) if self._settings.split_by_state else (False,):
+            key = name, split, trial.state if split else None
+            self._growths.setdefault(key, EpsilonGrowth(*key)).note(averages.of(split, key[2]))
+
+    def follow_up(self, news: FollowUp) -> None:
+        self._totals[news.event.condition].follow_up(news)
+        self._scorer.follow_up(news)
+
+    def label(self, status: Status, progress: Callable[[float], None]) -> list[TrialResult]:
+        """Do the slow part of `result`, which can be asked for beforehand."""
+        if self._rows is None:
+            self._rows = self._scorer.label(status.window_changes, progress)
+        return self._rows
+
+    def result(
+        self, status: Status, sources: Sequence[str], start: Start | None, progress: Callable[[float], None]
+    ) -> FinalResult:
+        scorer, rows = self._scorer, self.label(status, progress)
+        for row in rows:
+            self._totals[row.condition].count_labels([row])
+        contrasts = Contrasts(scorer)
+        contrast_rows = tuple(row for trial, _ in scorer.trials for row in contrasts.rows(trial))
+        contrasts.conclude()
+        summary = summarize(take_snapshot(status, scorer, self._totals, contrasts, sources, start))
+        for growth in self._growths.values():
+            growth.note(self._averages[growth.condition].of(growth.split, growth.state), last=True)
+        rt_ms = {t.number: self._totals[t.event.condition].rt_ms[t.event.number] for t, _ in scorer.trials}
+        return FinalResult(
+            self._settings,
+            summary,
+            tuple(rows),
+            contrast_rows,
+            {trial: ms for trial, ms in rt_ms.items() if ms is not None},
+            {name: self._averages[name].whole.means(scorer.context.channel_map.eeg) for name in self._totals},
+            tuple(self._growths.values()),
+        )

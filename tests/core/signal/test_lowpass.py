@@ -1,0 +1,45 @@
+"""The continuous low-pass, against scipy's convolution of each unbroken span."""
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from erpwatch.core import Settings
+from erpwatch.core.context import RunContext
+from erpwatch.core.epochs.intake import Intake
+from erpwatch.core.inputs import Channel, Samples, SourceInfo
+
+RATE, MARGIN, GAP = 100, 10, 777
+DATA = np.random.default_rng(0).normal(0, 20, (2000, 3))
+STAMPS = np.arange(len(DATA)) / RATE + 5 * (np.arange(len(DATA)) >= GAP)
+
+
+def taken_in(chunk):
+    source = SourceInfo(tuple(Channel(name, unit="uV") for name in ("Cz", "Pz", "Fz")), RATE)
+    intake = Intake(RunContext(source, Settings(highpass_hz=0, timestamps="centred")))
+    for start in range(0, len(DATA), chunk):
+        for piece in intake.pieces(Samples(DATA, STAMPS).part(slice(start, start + chunk))):
+            intake.push(piece)
+    return intake.signal
+
+
+def convolved(span):
+    taps = signal.firwin(2 * MARGIN + 1, 30, fs=RATE)
+    return signal.convolve(np.pad(span.T, ((0, 0), (MARGIN, MARGIN)), "edge"), taps[None], "valid")
+
+
+@pytest.mark.parametrize("n_available", [GAP + 5, 1500, len(DATA)])
+def test_it_filters_neither_across_a_gap_nor_past_the_available_samples(n_available):
+    expected = np.hstack([convolved(DATA[:GAP]), convolved(DATA[GAP:n_available])])
+    np.testing.assert_allclose(taken_in(2000).lowpassed(slice(None), 0, n_available, n_available), expected, atol=1e-11)
+
+
+@pytest.mark.parametrize("chunk", [1, 37])
+def test_not_even_its_rounding_depends_on_the_chunks(chunk):
+    one, other = (taken_in(size).lowpassed(slice(2), 900, 1490, 1500) for size in (chunk, 2000))
+    np.testing.assert_array_equal(one, other)
+
+
+def test_an_epoch_that_is_well_past_is_a_slice_of_the_buffer():
+    buffered = taken_in(2000)
+    assert np.shares_memory(*(buffered.lowpassed(slice(None), start, start + 130, 2000) for start in (1000, 1100)))
