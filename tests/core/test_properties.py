@@ -88,7 +88,7 @@ def test_the_recording_has_values_in_every_column_that_is_compared(case):
     assert sparse == {"reason"}
 
 
-@pytest.mark.parametrize("case", ["as recorded"])
+@pytest.mark.parametrize("case", REFERENCES)
 @seeded(5)
 @given(sizes=st.lists(st.integers(0, 3) | st.integers(4, 400), min_size=1, max_size=8).filter(lambda s: sum(s) > 40))
 @example(sizes=[1])
