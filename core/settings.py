@@ -21,11 +21,8 @@ DETECTORS = {
 PRESETS: dict[str, dict[str, Any]] = {
     "sleep": {"pre_ms": 1000, "post_ms": 2000, "reject_floor_uv": 500, "reject_step_uv": 150, "wavelet": False},
 }
-SPIKE_DEFAULTS = {
-    "highpass_hz": 0,
-    "lowpass_hz": 0,
-    "reject": "off",
-}  # it is smooth already, and a burst is no artifact
+# A spike density is smooth already, and a burst in it is no artifact.
+SPIKE_DEFAULTS = {"highpass_hz": 0, "lowpass_hz": 0, "reject": "off"}
 # name, mean latency, spread (both ms) and rank: Table 1 of Zhuravlev et al. 2023
 EPSILON_TABLE = (
     ("P1", 58.0, 6.0, 1.0),
@@ -60,7 +57,7 @@ class Component:
 
     @property
     def sign(self) -> int:
-        """1 for names like P3, −1 for names like N170, else 0."""
+        """The wave's polarity: 1 for a name like P3, −1 for one like N170, and 0 if the name doesn't say."""
         return {"P": 1, "N": -1}.get(self.name[0].upper(), 0) if self.name[1:2].isdigit() else 0
 
 
@@ -92,12 +89,30 @@ Lower = BeforeValidator(_lower)
 
 
 def _setting(default: Any, text: str, flag: str = "", value: str = "", only: str = "", **bounds: Any) -> Any:
-    """A field. With `flag` it is on the command line too, of both `live` and `replay` unless `only` names one."""
+    """Make a setting. With a `flag`, both `live` and `replay` take it on the command line, unless `only` names one."""
     return Field(default, description=text, json_schema_extra={"flag": flag, "value": value, "only": only}, **bounds)
 
 
 class Settings(BaseModel):
-    """Every setting, with its default. Times without a suffix are seconds. A bad value raises a ValueError."""
+    """What to analyse and how. Every setting has a default, and none can be changed once the object is made.
+
+    Parameters
+    ----------
+    **values
+        Any of the settings in docs/settings.md, which `Settings.model_fields` also describes. Times without a suffix
+        are seconds. Where several values may be given, as for `event` or `channel`, give one text or a list.
+
+    Raises
+    ------
+    ValueError
+        If a value is bad, or two values don't go together.
+
+    Examples
+    --------
+    >>> from erpwatch import Settings
+    >>> Settings(event="target", channel=["Cz", "Pz"], post_ms=600)
+    Settings(event=('target',), channel=('Cz', 'Pz'), post_ms=600.0)
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, hide_input_in_errors=True)
 
@@ -198,7 +213,7 @@ class Settings(BaseModel):
     reject_sd: float = _setting(4.0, "`--reject auto` rejects so many robust SDs above the median amplitude.", gt=0)
     reject_trials: int = _setting(50, "How many earlier trials set the limit of `--reject auto`.", ge=10, le=1000)
     reject_floor_uv: float = _setting(0.0, "`--reject auto` never rejects below this amplitude.", ge=0)
-    reject_step_uv: float = _setting(0.0, "Reject a step of this size between two samples; 0 for never.", ge=0)
+    reject_step_uv: float = _setting(0.0, "Reject a step between two samples of this size and 8 times their mean; 0 for never.", ge=0)
     template: Annotated[Literal["all", "last", "frozen"], Lower] = _setting(
         "all", "The template is the mean of `all` earlier trials, of the `last` few, or is `frozen` after the first.")
     template_trials: int = _setting(50, "How many trials a `last` or a `frozen` template has.", ge=1, le=5000)
@@ -249,6 +264,10 @@ class Settings(BaseModel):
     export: bool = _setting(True, "Write trials-epo.fif and evoked-ave.fif in the final pass.")
     export_limit_mb: float = _setting(2000.0, "Past this size trials-epo.fif is skipped.", gt=0)
     # fmt: on
+
+    def __repr_args__(self) -> list[tuple[str, Any]]:
+        """Show only the settings that differ from their defaults."""
+        return [(name, value) for name, value in self if value != Settings.model_fields[name].default]
 
     @model_validator(mode="before")
     @classmethod
@@ -358,24 +377,24 @@ class Settings(BaseModel):
 
 
 def first_verdict_ms(settings: Settings) -> float:
-    """How long after its stimulus the first word on a trial is due."""
+    """Return how long after its stimulus a trial's first early verdict is due, or else its label."""
     ends_ms = [max(component.end_ms, 40.0) for component in settings.components if settings.early]
     return min([settings.post_ms, *ends_ms])
 
 
 def unit_of(settings: Settings) -> str:
-    """Of the analysed signal."""
+    """Return the unit of the analysed signal."""
     return "spikes/s" if settings.spikes else "µV"
 
 
 def flag_of(name: str) -> dict[str, Any]:
-    """A setting's `flag`, the word for its `value`, and the command it is `only` for; each may be empty."""
+    """Return a setting's `flag`, the word for its `value`, and the command it is `only` for; each may be empty."""
     extra = Settings.model_fields[name].json_schema_extra
     return dict(extra) if isinstance(extra, dict) else {}
 
 
 def build_settings(values: Mapping[str, Any]) -> Settings:
-    """Settings from users' values, with the first fault as one plain line."""
+    """Make Settings from a user's values, or raise an InputError that gives the first fault in one plain line."""
     try:
         return Settings(**values)
     except ValidationError as error:
@@ -396,7 +415,7 @@ def build_settings(values: Mapping[str, Any]) -> Settings:
 
 
 def layer_settings(*layers: Mapping[str, Any]) -> Settings:
-    """Settings from a run folder, a file and flags, in that order: later layers win."""
+    """Make Settings from several sources, such as a run folder, a file and flags. Later layers win."""
     merged: dict[str, Any] = {}
     for layer in layers:
         if any(layer.get(name) for name in STATE_SOURCES):

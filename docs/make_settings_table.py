@@ -6,7 +6,7 @@ from pathlib import Path
 from erpwatch.core import Settings
 from erpwatch.core.settings import flag_of
 
-SLEEP_EPOCH = Path(__file__).with_name("settings.md")
+PAGE = Path(__file__).with_name("settings.md")
 GROUPS = {
     "The dozen that most people need": "event channel component contrast response pre_ms post_ms reference bad "
     "notch_hz target_sme_uv participant",
@@ -47,4 +47,4 @@ def tables():
 
 
 if __name__ == "__main__":
-    SLEEP_EPOCH.write_bytes((SLEEP_EPOCH.read_text(encoding="utf-8").partition("\n## ")[0] + tables()).encode())
+    PAGE.write_bytes((PAGE.read_text(encoding="utf-8").partition("\n## ")[0] + tables()).encode())

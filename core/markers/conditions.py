@@ -15,7 +15,7 @@ HEARTBEAT = "ecg:"
 
 
 def _key(code: str) -> str:
-    """Spacing doesn't count, so `S 4` is BrainVision's `S  4`; nor does the type that MNE puts before it."""
+    """Return the form in which codes are compared: without extra spaces, and without the type that MNE puts first."""
     return " ".join(without_type(marker_code(code)).split())
 
 
@@ -29,13 +29,13 @@ def matches(pattern: str, code: str) -> bool:
 
 
 def _pool(event: str) -> tuple[str | None, list[str]]:
-    """The name and the patterns of `NAME=A,B`, or None and the one pattern of anything else."""
+    """Split an --event of the form `NAME=A,B` into its name and patterns. Any other is one pattern without a name."""
     name, equals, codes = event.partition("=")
     return (name.strip(), codes.split(",")) if equals and name.strip() and codes.strip() else (None, [event])
 
 
 def named_codes(settings: Settings) -> frozenset[str]:
-    """The markers that --event and --response spell out."""
+    """Return the markers that --event and --response spell out in full."""
     patterns = [*(pattern for event in settings.event for pattern in _pool(event)[1]), *settings.response]
     return frozenset(marker_code(pattern) for pattern in patterns if "*" not in pattern)
 
@@ -50,7 +50,7 @@ def is_claimed(code: str, settings: Settings) -> bool:
 
 
 class Conditions:
-    """The rules of --event and --response. A marker belongs to the first --event that it fits."""
+    """Says what each marker is, by --event and --response. A marker belongs to the first --event that it fits."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -82,7 +82,7 @@ class Conditions:
         return None if self._settings.event else without_count(code)
 
     def unmatched(self, codes: Iterable[str]) -> list[str]:
-        """The patterns of --event and --response that none of these markers fits."""
+        """Return the patterns of --event and --response that none of these markers fits."""
         codes = [*codes, *self.heartbeat_codes]
 
         def unseen(pattern: str) -> bool:
@@ -108,7 +108,7 @@ class Conditions:
 
 
 def split_contrast(contrast: str, conditions: Iterable[str]) -> tuple[str, str] | None:
-    """The two conditions of `A-B`, whose names may hold hyphens themselves."""
+    """Return the two conditions of `A-B`, whose names may hold hyphens themselves."""
     names = {_key(name): name for name in conditions}
     for hyphen in re.finditer("-", contrast):
         a, b = _key(contrast[: hyphen.start()]), _key(contrast[hyphen.end() :])

@@ -17,13 +17,13 @@ from ..scoring.scorer import Scorer
 from ..scoring.significance import StateShares, discovery_looks
 from ..summary import ContrastSummary, Difference
 
-_Key = tuple[str, ErpKey]  # the contrast, and the track of its first condition
+_Key = tuple[str, ErpKey]  # the contrast, and the ERP of its first condition
 _MOST_SCORES = 20_000  # of each condition, for the live AUC
 _LEFT_OUT_INFLATION = 2.0  # each trial is in every other one's template, which doubles the variance of a chance AUC
 
 
 class Contrasts:
-    """Follows pairs of the scorer's tracks."""
+    """Compares the scorer's ERPs in pairs, as the contrasts ask."""
 
     def __init__(self, scorer: Scorer) -> None:
         self._scorer, self._context, self._settings = scorer, scorer.context, scorer.context.settings
@@ -36,7 +36,7 @@ class Contrasts:
         self._named_at = -1
 
     def _conditions(self) -> dict[str, tuple[str, str]]:
-        """The contrasts whose two conditions have had trials."""
+        """Return the contrasts whose two conditions have had trials."""
         if self._named_at != len(self._scorer.erps):
             self._named_at, seen = len(self._scorer.erps), {key.condition for key in self._scorer.erps}
             self._named = {name: split_contrast(name, seen) for name in self._settings.contrast}
@@ -56,19 +56,19 @@ class Contrasts:
                     yield (name, key), first, second
 
     def unmatched(self) -> list[str]:
-        """The contrasts that name a condition which has no trial."""
+        """Return the contrasts that name a condition which has no trial."""
         matched = {name for (name, _), _, _ in self._pairs()}
         return [name for name in self._settings.contrast if name not in matched]
 
     def of(self, condition: str) -> dict[str, tuple[str, str] | None]:
-        """The contrasts that a condition is in, each with its two conditions once both have had trials."""
+        """Return the contrasts that a condition is in, each with its two conditions once both have had trials."""
         pairs = {name: self._conditions().get(name) for name in self._settings.contrast}
         return {
             name: pair for name, pair in pairs.items() if (condition in pair if pair else self._names(name, condition))
         }
 
     def rows(self, trial: Trial) -> list[ContrastResult]:
-        """One for each contrast that the trial is in, and each component that was set."""
+        """Score a trial, and return a row for each contrast that it is in and each component that was set."""
         event, rows = trial.event, []
         for name, pair in self.of(event.condition).items():
             for index, component in enumerate(self._settings.components):
@@ -87,16 +87,16 @@ class Contrasts:
         )
 
     def looks(self) -> list[Callable[[], None]]:
-        """Live: the looks for differences where the smaller condition has grown enough."""
-        chores = []
+        """Return tasks that search for differences wherever the smaller condition has grown enough since last time."""
+        tasks = []
         for key, first, second in self._pairs():
             if self._looks[key].is_due(trials := min(first.count, second.count)):
                 share = self._looks[key].take(trials) * self._states.of(key[0], key[1].state)
-                chores.append(partial(self._find, key, first, second, share))
-        return chores
+                tasks.append(partial(self._find, key, first, second, share))
+        return tasks
 
     def conclude(self) -> None:
-        """In hindsight: one look."""
+        """Search for differences once, with all trials, as the final pass does."""
         tested = [pair for pair in self._pairs() if min(pair[1].count, pair[2].count) >= self._settings.discover_first]
         for key, first, second in tested:
             self._find(key, first, second, 1 / len({other.state for (name, other), _, _ in tested if name == key[0]}))
