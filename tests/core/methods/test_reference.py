@@ -49,8 +49,11 @@ def test_the_eeglab_p3_is_where_it_is_known_to_be(data, tmp_path):
     erpwatch("replay", data / "eeglab/eeglab_data.set", *flags, "--out", tmp_path)
     square = summary_of(tmp_path)["conditions"]["square"]
     (p3,) = square["components"]
-    assert square["trials"] == 80 and square["rejected"] <= 12
-    assert abs(p3["peak_ms"] - 410) <= 16 and p3["peak_uv"] >= 26 and p3["p"] < 0.01
+    assert square["trials"] == 80
+    assert square["rejected"] <= 12
+    assert abs(p3["peak_ms"] - 410) <= 16
+    assert p3["peak_uv"] >= 26
+    assert p3["p"] < 0.01
     assert len(square["epsilon"]) == len(square["ttv"]) == 30  # all but EOG1 and EOG2
     final = table(tmp_path / "final.tsv")
     assert final["rt_ms"].count() == square["answered"] == 74
@@ -61,7 +64,8 @@ def test_the_eeglab_p3_is_where_it_is_known_to_be(data, tmp_path):
 def test_each_live_row_equals_the_plain_reference(untouched, cz):
     times_ms, window, raw, corrected = cz
     rows, scores, in_force = table(untouched / "trials.tsv"), [], 0.7
-    assert list(rows["label"][:10]) == ["warmup"] * 10 and rows["epsilon"][:9].isna().all()
+    assert list(rows["label"][:10]) == ["warmup"] * 10
+    assert rows["epsilon"][:9].isna().all()
     for i, row in rows[9:].iterrows():
         recent = slice(max(0, i - 49), i + 1)
         assert row["epsilon"] == pytest.approx(plain.epsilon(corrected[recent].mean(0), times_ms), abs=1e-6)
@@ -128,7 +132,8 @@ def test_final_labels_leave_one_out_and_include_the_warm_up(untouched, cz):
 def test_the_export_equals_mnes_epochs(untouched, mne_epochs):
     ours = mne.read_epochs(untouched / "trials-epo.fif", verbose="error")
     theirs = mne_epochs.copy().apply_baseline((-0.2, 0), verbose="error")
-    assert ours.ch_names == theirs.ch_names and list(ours.events[:, 0]) == list(theirs.events[:, 0])
+    assert ours.ch_names == theirs.ch_names
+    assert list(ours.events[:, 0]) == list(theirs.events[:, 0])
     np.testing.assert_allclose(ours.times, theirs.times)
     # MNE rounds −200 ms to the nearest sample of its own; the window here is the samples within it.
     expected = (

@@ -36,7 +36,8 @@ def test_narrow_waves_keep_their_sign_and_size(noise_uv, waves):
 def test_real_noise_does_not_inflate_the_amplitudes(data):
     final = detection.both_passes(detection.load(data, "eeglab"), channel="Oz", component="P3:350:550", wavelet=True)[1]
     peak_uv, values = final.summary.conditions["target"].components[0].peak_uv, amplitudes(final, "P3")
-    assert values.mean() == pytest.approx(peak_uv, rel=0.2) and values.std() < 25
+    assert values.mean() == pytest.approx(peak_uv, rel=0.2)
+    assert values.std() < 25
 
 
 def test_the_mean_trial_gives_back_the_means_peak_and_a_window_without_one_gives_nothing():
@@ -44,4 +45,5 @@ def test_the_mean_trial_gives_back_the_means_peak_and_a_window_without_one_gives
     wave = 9 * np.exp(-0.5 * ((times_ms - 300) / 60) ** 2) + 4 * np.exp(-0.5 * ((times_ms - 390) / 15) ** 2)
     wave[times_ms > 600] = 0
     measures = measure_waves(np.array([wave, wave]), times_ms, [(200, 450), (650, 750)])
-    assert measures[0, 0, 0] == pytest.approx(wave.max()) and np.isnan(measures[:, 1]).all()
+    assert measures[0, 0, 0] == pytest.approx(wave.max())
+    assert np.isnan(measures[:, 1]).all()
