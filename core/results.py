@@ -1,13 +1,43 @@
 """One label, which is a row of trials.tsv; and the rolling figures that go into it."""
 
-from dataclasses import dataclass, field, fields
+import reprlib
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any, TypeVar, dataclass_transform
 
 from .arrays import Array
 
-EFFICIENT, RESIDUAL, WARMUP, REJECTED = "efficient", "residual", "warmup", "rejected"
+EFFICIENT, RESIDUAL, WARMUP, REJECTED = "efficient", "residual", "warmup", "rejected"  # the labels
+_Result = TypeVar("_Result")
 
 
-@dataclass(frozen=True)
+class _ShortRepr(reprlib.Repr):
+    """Writes a result in a few lines. The base class shortens long texts, tuples and dictionaries."""
+
+    def repr_instance(self, x: Any, level: int) -> str:
+        """Show an array's shape, a number to 6 digits, and a result's fields, or only the first if it is nested.
+
+        Fields that are None, and those that the JSON files leave out, are not shown.
+        """
+        if not is_dataclass(x):
+            return f"<array {x.shape}>" if getattr(x, "ndim", 0) else f"{x:.6g}" if isinstance(x, float) else repr(x)
+        names = [f.name for f in fields(x) if f.metadata.get("json", True) and getattr(x, f.name) is not None]
+        nested = level < self.maxlevel
+        shown = [f"{name}={self.repr1(getattr(x, name), level - 1)}" for name in names[: 1 if nested else None]]
+        return f"{type(x).__name__}({', '.join(shown)}{', ...' if nested else ''})"
+
+
+_SHORT = _ShortRepr()
+_SHORT.maxstring = 80  # characters, enough for most reasons
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(field,))
+def result_class(cls: type[_Result]) -> type[_Result]:
+    """Make a class a frozen dataclass with a short repr. In full, one summary would print many pages."""
+    cls.__repr__ = lambda self: _SHORT.repr(self)
+    return dataclass(frozen=True, repr=False)(cls)
+
+
+@result_class
 class TrialResult:
     """One trial on one channel for one component. None stands for `n/a`; docs/outputs.md explains each column."""
 
@@ -49,7 +79,7 @@ _AT_RT = COLUMNS.index("matched_p")  # columns that came later go after it, so t
 FINAL_COLUMNS = (*COLUMNS[:_AT_RT], "rt_ms", *COLUMNS[_AT_RT:])
 
 
-@dataclass(frozen=True)
+@result_class
 class ContrastResult:
     """A row of contrasts.tsv: how much more a trial of A or B is like A's trials than B's are."""
 
@@ -66,7 +96,7 @@ class ContrastResult:
 CONTRAST_COLUMNS = tuple(f.name for f in fields(ContrastResult))
 
 
-@dataclass(frozen=True)
+@result_class
 class QualityMetrics:
     """ε and TTV of some channels; NaN where there are too few trials."""
 
@@ -74,7 +104,7 @@ class QualityMetrics:
     ttv: Array
 
 
-@dataclass(frozen=True)
+@result_class
 class EarlyVerdict:
     """The matched detector's, the moment that a component's window has closed. None where it has none yet."""
 

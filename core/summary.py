@@ -1,16 +1,16 @@
 """The results of a run so far. None means that the data can't support a number; a `reason` says why."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from .arrays import Array
-from .results import TrialResult
+from .results import TrialResult, result_class
 
 FORMAT = 1  # of the run folder
 
 _DRAWN = {"json": False}  # for the views only; summary.json leaves it out
 
 
-@dataclass(frozen=True)
+@result_class
 class Estimate:
     """A value with its 95 % bootstrap interval, and what as many null epochs give.
 
@@ -27,7 +27,7 @@ class Estimate:
     reason: str | None = None
 
 
-@dataclass(frozen=True)
+@result_class
 class Curve:
     """TTV in % over time, with its 95 % interval and the range that null epochs give."""
 
@@ -39,7 +39,7 @@ class Curve:
     null_high: Array | None = None
 
 
-@dataclass(frozen=True)
+@result_class
 class MedianSplit:
     """TTV, or cTTV, of the trials below and above the median prestimulus SD."""
 
@@ -47,7 +47,7 @@ class MedianSplit:
     high: Estimate
 
 
-@dataclass(frozen=True)
+@result_class
 class RtTertiles:
     """Mean reaction times of the lowest and highest thirds of prestimulus SD, and Mann–Whitney's p between them."""
 
@@ -58,7 +58,7 @@ class RtTertiles:
     reason: str | None = None
 
 
-@dataclass(frozen=True)
+@result_class
 class Band:
     """TTV in one frequency band. Where the band is unavailable, `ttv.reason` says why."""
 
@@ -70,7 +70,7 @@ class Band:
     rt_thirds: RtTertiles
 
 
-@dataclass(frozen=True)
+@result_class
 class Variability:
     """Wolff et al. 2021, for one condition on one channel."""
 
@@ -89,7 +89,7 @@ class Variability:
     bands: tuple[Band, ...]
 
 
-@dataclass(frozen=True)
+@result_class
 class Peak:
     """One of ε's components on the mean; without a latency it is absent."""
 
@@ -98,7 +98,7 @@ class Peak:
     amplitude_uv: float | None
 
 
-@dataclass(frozen=True)
+@result_class
 class ComponentSummary:
     """One component of one condition on one channel, and in one state with --split-by-state."""
 
@@ -134,12 +134,11 @@ class ComponentSummary:
     efficient_uv: Array | None = field(compare=False, metadata=_DRAWN)
     residual_uv: Array | None = field(compare=False, metadata=_DRAWN)
     pure_uv: Array | None = field(compare=False, metadata=_DRAWN)
-    rows: tuple[TrialResult | None, ...] = field(
-        compare=False, metadata=_DRAWN
-    )  # one for each of ChannelSummary.trials_uv
+    # The result of each trial in ChannelSummary.trials_uv, or None where it has none for this component.
+    rows: tuple[TrialResult | None, ...] = field(compare=False, metadata=_DRAWN)
 
 
-@dataclass(frozen=True)
+@result_class
 class ChannelSummary:
     """One condition on one labelled channel, and in one state with --split-by-state."""
 
@@ -157,12 +156,11 @@ class ChannelSummary:
     template_uv: Array | None = field(compare=False, metadata=_DRAWN)
     trials_uv: Array = field(compare=False, metadata=_DRAWN)  # (kept accepted trials, times), oldest first
     trial_numbers: tuple[int, ...] = field(compare=False, metadata=_DRAWN)
-    wavelet_mask: Array | None = field(
-        compare=False, metadata=_DRAWN
-    )  # (1–30 Hz, times): evenly spread over the epoch, maybe fewer times
+    # (30 frequencies of 1–30 Hz, times). Its times are spread evenly over the epoch, and may be fewer than times_ms.
+    wavelet_mask: Array | None = field(compare=False, metadata=_DRAWN)
 
 
-@dataclass(frozen=True)
+@result_class
 class Scalp:
     """ε over the scalp: Σε, N_m and the front/back ratio."""
 
@@ -172,7 +170,7 @@ class Scalp:
     reason: str | None = None
 
 
-@dataclass(frozen=True)
+@result_class
 class Note:
     """Something typed or done during the run, `onset` seconds after its first sample."""
 
@@ -180,7 +178,7 @@ class Note:
     text: str
 
 
-@dataclass(frozen=True)
+@result_class
 class Start:
     """When a recording began; or, for a file that doesn't say, when its replay did."""
 
@@ -188,7 +186,7 @@ class Start:
     of_recording: bool = True
 
 
-@dataclass(frozen=True)
+@result_class
 class Evoked:
     """Some channels' means and their standard errors, on Summary.evoked_times_ms. NaN where there is none."""
 
@@ -197,7 +195,7 @@ class Evoked:
     trials: Array
 
 
-@dataclass(frozen=True)
+@result_class
 class LabelRates:
     """How many of a component's scored trials were efficient, how many would be by chance, and how many responded."""
 
@@ -211,7 +209,7 @@ class LabelRates:
     responded_share_low: float | None
 
 
-@dataclass(frozen=True)
+@result_class
 class StateSummary:
     """One condition in one state."""
 
@@ -224,7 +222,7 @@ class StateSummary:
     evoked: Evoked | None = field(compare=False, metadata=_DRAWN)  # the labelled channels
 
 
-@dataclass(frozen=True)
+@result_class
 class ResponsivePeriod:
     """Consecutive scored trials with `responsive` above 0.5. `start` and `end` are the first and last one's onsets."""
 
@@ -236,7 +234,7 @@ class ResponsivePeriod:
     states: dict[str, int]
 
 
-@dataclass(frozen=True)
+@result_class
 class ConditionSummary:
     """One condition. `rejected` counts trials rejected on at least one labelled channel."""
 
@@ -263,7 +261,7 @@ class ConditionSummary:
         return [c for c in self.components if (c.channel, c.state) == (channel.channel, channel.state)]
 
 
-@dataclass(frozen=True)
+@result_class
 class Difference:
     """A wave of a contrast that discovery announced."""
 
@@ -276,7 +274,7 @@ class Difference:
     p: float  # at the look that found it, allowing for every time point
 
 
-@dataclass(frozen=True)
+@result_class
 class ContrastSummary:
     """The difference of two conditions' means on one channel; `peak_ms` is where Welch's |t| is largest."""
 
@@ -298,7 +296,7 @@ class ContrastSummary:
     t: Array | None = field(compare=False, metadata=_DRAWN)
 
 
-@dataclass(frozen=True)
+@result_class
 class Summary:
     """A whole run so far."""
 

@@ -1,17 +1,11 @@
-"""Replay. Recordings on disk come in; labels, reports and exports go out. Only the names in `__all__` are public."""
+"""Replay: recordings on disk come in, and labels, reports and exports go out. `replay` and `Replay` are public."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ..core import lazy_exports
 
 if TYPE_CHECKING:
-    from .api import Replay, replay
+    from .api import Replay as Replay
+    from .api import replay as replay
 
-__all__ = ["Replay", "replay"]
-
-
-def __getattr__(name: str) -> Any:
-    """Import on first use, so that the commands load only what they need."""
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from . import api
-
-    return getattr(api, name)
+__getattr__, __dir__, __all__ = lazy_exports(__name__)

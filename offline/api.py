@@ -31,6 +31,7 @@ from .replaying import gather, run_replay
 
 if TYPE_CHECKING:
     import mne
+    from matplotlib.figure import Figure
 
 _TEXT_COLUMNS = ("condition", "channel", "component", "label", "reason", "state", "contrast")
 
@@ -68,6 +69,11 @@ class Replay:
         self.contrasts: pd.DataFrame = _frame(CONTRAST_COLUMNS, (astuple(row) for row in collected.contrast_rows))
         self.summary: dict[str, Any] = to_jsonable(collected.latest)
 
+    def __repr__(self) -> str:
+        counts = {name: condition["trials"] for name, condition in self.summary["conditions"].items()}
+        channels = listing(self.summary["labelled_channels"], 6)
+        return f"<Replay | trials: {listing(counts, 6)} | labelled channels: {channels}>"
+
     @cached_property
     def _final(self) -> FinalResult:
         gathered, self._gathered = self._gathered, None  # it can be used once
@@ -101,6 +107,17 @@ class Replay:
         if condition not in self._final.means_uv:
             raise InputError(f'There is no condition "{condition}". There are: {listing(list(self._final.means_uv))}.')
         return to_evoked(self._final, condition)
+
+    def plot(self) -> "Figure":
+        from .report.drawing import report_style  # matplotlib is slow to import
+        from .report.figures import response_figure
+
+        summary = self._final.summary
+        for condition in summary.conditions.values():
+            if channel := next((channel for channel in condition.channels if channel.accepted), None):
+                with report_style():
+                    return response_figure(summary.times_ms, channel, condition.components_on(channel), summary.unit)
+        raise InputError("There is nothing to plot: no trial was accepted.")
 
 
 def _event_layer(layers: Sequence[dict[str, Any]], names: Iterable[str]) -> dict[str, Any]:

@@ -1,10 +1,28 @@
-"""Label EEG trials as efficient or residual, live over LSL or in replay. See erpwatch.core and erpwatch.offline."""
+"""Label EEG trials as efficient or residual, live over Lab Streaming Layer or in replay.
+
+`replay` analyses a recording, `Monitor` analyses samples and markers as you feed them in, and `Settings` holds the
+options of both. The methods on plain arrays are in `erpwatch.core`.
+"""
+
+# The subpackages lie beside this folder in a clone, and inside it only once erpwatch is installed.
+# pyright: reportMissingImports=false
+
+from typing import TYPE_CHECKING, Any
+
+from .core import lazy_exports
+
+if TYPE_CHECKING:
+    from .core import Monitor as Monitor
+    from .core import Settings as Settings
+    from .offline import replay as replay
+
+_load, __dir__, __all__ = lazy_exports(__name__)
 
 
-def __getattr__(name: str) -> str:
-    """`__version__` is looked up on first use, so that no command waits for it."""
+def __getattr__(name: str) -> Any:
+    """Import a public name, or look up `__version__`, on first use, so that no command waits for them."""
     if name != "__version__":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return _load(name)
     from importlib.metadata import version
 
     return version("erpwatch")

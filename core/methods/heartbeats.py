@@ -3,6 +3,7 @@
 from collections import deque
 
 import numpy as np
+from scipy.signal import butter, lfilter, sosfilt
 
 from ..arrays import Array
 
@@ -21,8 +22,6 @@ class HeartbeatFinder:
     """Feed it an ECG in any chunks and any unit; it gives each R peak's sample about 0.4 s later."""
 
     def __init__(self, rate_hz: float) -> None:
-        from scipy.signal import butter  # slow to import, and most runs have no ECG
-
         self._rate = rate_hz
         band = (_BAND_HZ[0], min(_BAND_HZ[1], 0.45 * rate_hz))
         self._sos = np.asarray(butter(2, band, "bandpass", fs=rate_hz, output="sos"))
@@ -56,8 +55,6 @@ class HeartbeatFinder:
         return self._examine(self._count - 1) if self._count else []
 
     def _extend(self, ecg: Array) -> None:
-        from scipy.signal import lfilter, sosfilt
-
         finite = np.isfinite(ecg)
         if self._level is None and finite.any():
             self._level = float(ecg[finite][0])

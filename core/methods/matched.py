@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import fft
 from scipy.linalg import toeplitz
+from scipy.signal import butter, sosfilt, unit_impulse
 
 from ..arrays import Array, median, sliding_windows
 from .spectra import MAINS_HZ
@@ -27,9 +28,7 @@ def causal_lowpass(cutoff_hz: float, rate_hz: float) -> Array:
     if cutoff_hz >= 0.45 * rate_hz:
         return np.ones(1)
     length = round(_FILTER_CYCLES / cutoff_hz * rate_hz)
-    s = 1j * np.tan(np.pi * np.fft.rfftfreq(8 * length + 1)) / np.tan(np.pi * cutoff_hz / rate_hz)
-    sections = [s * s + 2 * np.cos(angle) * s + 1 for angle in (np.pi / 8, 3 * np.pi / 8)]
-    taps = np.fft.irfft(1 / (sections[0] * sections[1]), 8 * length + 1)[:length]
+    taps = np.asarray(sosfilt(butter(4, cutoff_hz, fs=rate_hz, output="sos"), unit_impulse(length)))
     if mains := [hz for hz in MAINS_HZ if 2 * cutoff_hz < hz < rate_hz / 2]:
         phases = 2 * np.pi * np.outer(np.arange(length) / rate_hz, mains)
         hum = np.c_[np.cos(phases), np.sin(phases)]

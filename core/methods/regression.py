@@ -138,9 +138,8 @@ class WaveModel:
         for index, wave in enumerate(self._waves):
             if wave.start <= at < wave.stop and wave.sign * peak_uv > 0:
                 inside = window.start <= wave.peak < window.stop
-                scaled = ScaledWave(
-                    index, float(self._times_ms[wave.peak if inside else at]), self._reach_ms(wave), 1.0
-                )
+                peak_ms = float(self._times_ms[wave.peak if inside else at])
+                scaled = ScaledWave(index, peak_ms, self._reach_ms(wave), gain=1.0)
                 gain = peak_uv / (float(self._peaks(like_the_mean, scaled)[0].mean()) or np.inf)
                 return replace(scaled, gain=gain) if _GAINS[0] <= gain <= _GAINS[1] else None
         return None
@@ -157,11 +156,8 @@ class WaveModel:
         signs = self._waves[wave.index].sign * np.where(coefficients @ overlap >= 0, 1, -1)
         fitted = (signs[:, None] * coefficients) @ regressors
         search = between(self._fine_ms, wave.peak_ms - wave.reach_ms, wave.peak_ms + wave.reach_ms)
-        return (
-            wave.gain * signs * fitted[:, search].max(axis=1),
-            search.start + fitted[:, search].argmax(axis=1),
-            fitted,
-        )
+        amplitudes = wave.gain * signs * fitted[:, search].max(axis=1)
+        return amplitudes, search.start + fitted[:, search].argmax(axis=1), fitted
 
     def measure(self, trial_uv: Array, wave: ScaledWave) -> WaveMeasure:
         """The peak of a wave's fitted part. An inverted fit gives an inverted amplitude, so noise averages to zero."""

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import fft
+from scipy.signal import get_window, welch
 
 from ..arrays import Array, block_means, sliding_windows
 
@@ -14,7 +15,7 @@ _FAST_ENOUGH_HZ = 250  # for 30 Hz; faster signals are averaged down to about th
 
 @lru_cache(maxsize=8)
 def hann(length: int) -> Array:
-    return np.hanning(length + 1)[:-1].astype(np.float32)
+    return np.asarray(get_window("hann", length), np.float32)
 
 
 def welch_power(signal: Array, length: int) -> Array:
@@ -27,7 +28,7 @@ def welch_power(signal: Array, length: int) -> Array:
 
 def welch_density(signal: Array, length: int, rate_hz: float) -> Array:
     """The same in the signal's unit squared per Hz."""
-    return welch_power(signal, length) * 2 / (rate_hz * np.square(hann(length)).sum())
+    return welch(signal, rate_hz, nperseg=length)[1]
 
 
 def slow_wave_index(signal: Array, rate_hz: float) -> Array:

@@ -38,9 +38,8 @@ class WaveletFilter:
 
     def _transform(self, trials: Array) -> Array:
         spectrum = np.asarray(fft.fft(trials.astype(np.float32), self._spectra.shape[1]))
-        return np.asarray(fft.ifft(spectrum[..., None, :] * self._spectra, overwrite_x=True))[
-            ..., : len(self._times_ms)
-        ]
+        padded = np.asarray(fft.ifft(spectrum[..., None, :] * self._spectra, overwrite_x=True))
+        return padded[..., : len(self._times_ms)]
 
     def power(self, trials: Array) -> Array:
         """(..., frequencies, times) power of the demeaned trials."""

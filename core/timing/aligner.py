@@ -95,11 +95,8 @@ class MarkerAligner:
             time, _, item, segment = heapq.heappop(self._by_time)
             n_available = min(timeline.first_reaching(time + self._lookahead) + 1, timeline.count)
             place = self._clock.place_time(time, n_available)
-            if (
-                not segment.start - timeline.period <= time <= segment.end
-                and (segment.sample or time > 0)
-                and not place.reason
-            ):
+            in_segment = segment.start - timeline.period <= time <= segment.end
+            if not in_segment and (segment.sample or time > 0) and not place.reason:
                 place = replace(place, reason="gap")
                 self._log.add(
                     "A marker's time fits no stretch of the EEG since its clock jumped. If the markers' clock did not "

@@ -115,9 +115,8 @@ class Clock:
     def _line(self, sample: int, n_available: int) -> _Line:
         """The longest fit that agrees with the shortest: long ones average jitter out, short ones follow drift."""
         sample = min(sample, n_available - 1)
-        shortest = _SHORTER_FITS[
-            0 if n_available > self._timeline.late_from else -1
-        ]  # a burst has only one telling stamp
+        # A burst has only one informative stamp, so with bursts even the shortest fit must be longer.
+        shortest = _SHORTER_FITS[0 if n_available > self._timeline.late_from else -1]
         short = self._fit(sample, n_available - self._samples(shortest), n_available, n_available)
         if short.jitter < 1e-3 * self._period:
             return short
@@ -139,9 +138,7 @@ class Clock:
         return origin if abs(origin - short.time(0)) <= short.jitter else short.time(0)
 
     def _placed(self, sample: int | None, time: float, n_available: int, reason: str | None = None) -> Placement:
-        onset = (
-            round((time - self._origin_at(n_available)) / self._period) * self._period
-        )  # whole samples, like `sample`
+        onset = self._samples(time - self._origin_at(n_available)) * self._period
         return Placement(sample, onset, time, reason)
 
     def place_time(self, time: float, n_available: int) -> Placement:
