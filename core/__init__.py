@@ -5,7 +5,6 @@ The public names are `Monitor`, `Settings`, `TrialResult`, `InputError` and the 
 
 import ast
 import inspect
-import sys
 from collections.abc import Callable
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -32,7 +31,7 @@ def lazy_exports(package: str) -> tuple[Callable[[str], Any], Callable[[], list[
     package's own source: they are those written as `from .module import name as name` under `if TYPE_CHECKING`.
     That form also tells type checkers and editors that a name is exported, so one list serves them and the program.
     """
-    nodes = ast.walk(ast.parse(inspect.getsource(sys.modules[package])))
+    nodes = ast.walk(ast.parse(inspect.getsource(import_module(package))))
     homes = {a.name: node.module for node in nodes if isinstance(node, ast.ImportFrom) for a in node.names if a.asname}
 
     def load(name: str) -> Any:

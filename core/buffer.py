@@ -14,19 +14,20 @@ _BATCH = 32  # arrays that are worked on at a time, so that they stay in the cac
 
 
 class Ring:
-    """The last `capacity` samples of some rows, addressed by their index since the start."""
+    """A ring buffer of (rows, samples) that keeps the last `capacity` samples, addressed by index since the start."""
 
     def __init__(self, rows: int, capacity: int, dtype: DTypeLike = float) -> None:
         self._data = np.zeros((rows, capacity), dtype)
         self._capacity = capacity
-        self.count = 0
+        self.count = 0  # the number of samples pushed so far
 
     @property
     def oldest(self) -> int:
+        """The index of the first sample that is still kept."""
         return max(0, self.count - self._capacity)
 
     def push(self, values: Array) -> None:
-        """Append (rows, samples), at most `capacity` of them."""
+        """Append (rows, samples) values, of at most `capacity` samples."""
         start, size = self.count % self._capacity, values.shape[-1]
         head = min(size, self._capacity - start)
         self._data[:, start : start + head] = values[..., :head]
@@ -35,13 +36,12 @@ class Ring:
         self.count += size
 
     def skip(self, count: int) -> None:
-        """Append so many zeros."""
+        """Append `count` samples of zeros."""
         self.push(np.zeros((len(self._data), min(count, self._capacity)), self._data.dtype))
-        if count > self._capacity:
-            self.count += count - self._capacity
+        self.count += max(0, count - self._capacity)
 
     def read(self, rows: slice | int, start: int, stop: int) -> Array:
-        """Samples start … stop − 1. It may be a view, valid until the next push."""
+        """Return these rows' samples from `start` up to `stop`. The result may be a view, valid until the next push."""
         if start < self.oldest or stop > self.count:
             raise IndexError(f"Samples {start}:{stop} are outside the buffer's {self.oldest}:{self.count}.")
         first = start % self._capacity
@@ -52,7 +52,10 @@ class Ring:
 
 
 class BoundedArray:
-    """The last `kept` arrays of one shape, or all, in one array that grows as they come."""
+    """Keeps the last `kept` items of one shape, or all if that is None, along the first axis of one array.
+
+    `added` counts every item since the start or `clear`, including those that are no longer kept.
+    """
 
     def __init__(self, kept: int | None) -> None:
         self._kept = kept or sys.maxsize
@@ -64,17 +67,18 @@ class BoundedArray:
 
     @property
     def values(self) -> Array:
-        """Oldest first."""
+        """A view of the kept items, oldest first."""
         return self._room[self._start : self._stop]
 
     def clear(self) -> None:
         self._start = self._stop = self.added = 0
 
     def newest(self, count: int) -> Array:
+        """Return a view of the last `count` items, or of all if fewer are kept."""
         return self._room[max(self._start, self._stop - count) : self._stop]
 
     def extend(self, values: Array, skipped: int = 0) -> None:
-        """`skipped` more have come before these, and have gone already."""
+        """Append (items, ...) values. `skipped` counts items that came before these but were never stored."""
         if self._stop + len(values) > len(self._room) or values.shape[1:] != self._room.shape[1:]:
             old = self.values  # they move to where there is room to spare, so that this is rare
             self._room = np.empty((len(old) * 5 // 4 + len(values), *values.shape[1:]), values.dtype)
@@ -86,7 +90,7 @@ class BoundedArray:
         self._start = max(self._start, self._stop - self._kept)
 
     def derive_from(self, source: "BoundedArray", derive: Callable[[Array], Array]) -> Array:
-        """The `values`, after what is new in `source` has been derived from it and added."""
+        """Keep in step with `source`: append `derive` of its items that are new here, and return `values`."""
         new = source.newest(waiting := source.added - self.added)
         for start in range(0, len(new), _BATCH):
             self.extend(derive(new[start : start + _BATCH]), 0 if start else waiting - len(new))
@@ -94,7 +98,10 @@ class BoundedArray:
 
 
 class RunningMean:
-    """The mean over trials for each row, where each row may skip trials: of all of them, or of the `last` few."""
+    """The mean over trials of (rows, width) values: of all trials, or of the `last` few.
+
+    A row is usually a channel. Each row counts its own trials, since a trial may be rejected in some rows only.
+    """
 
     def __init__(self, rows: int, width: int, last: int | None = None) -> None:
         self._sums = np.zeros((rows, width))
@@ -104,18 +111,19 @@ class RunningMean:
 
     @property
     def counts(self) -> Array:
+        """The number of trials in each row's mean."""
         return self._added if self._last is None else np.minimum(self._added, self._last)
 
     def means(self, rows: slice | Array = slice(None), columns: slice = slice(None)) -> Array:
-        """Zeros for a row without trials."""
+        """Return the means of these rows and columns, with zeros for a row without trials."""
         return self._sums[rows, columns] / np.maximum(self.counts[rows], 1)[:, None]
 
     def kept(self) -> Array:
-        """(trials, rows, width): a view of the `last` few, in no order. A row's first `counts` are filled."""
+        """Return a (trials, rows, width) view of the `last` trials, in no order. Each row fills its first `counts`."""
         return self._kept[: self.counts.max(initial=0)]
 
     def add(self, values: Array, accepted: Array | None = None) -> None:
-        """Add (rows, width) values, in the rows that are `accepted`."""
+        """Add one trial's (rows, width) values, in the rows where the boolean mask `accepted` is true, or in all."""
         rejected = np.flatnonzero(~accepted) if accepted is not None else np.zeros(0, int)
         before = self._sums[rejected]
         self._sums += values
@@ -133,7 +141,7 @@ class RunningMean:
 
 
 class EvenSample(Generic[Item]):
-    """Items spread evenly over a run of any length: when there are twice `size`, every other one goes."""
+    """Keeps items spread evenly over a run of any length: at twice `size` of them, every other one is dropped."""
 
     def __init__(self, size: int) -> None:
         self._size, self._stride, self._seen = size, 1, 0
@@ -147,6 +155,6 @@ class EvenSample(Generic[Item]):
             self.items, self._stride = self.items[::2], 2 * self._stride
 
     def spread(self) -> list[Item]:
-        """At most `size` of them, from the first to the last."""
+        """Return at most `size` of the kept items, spread evenly from the first to the last."""
         places = np.linspace(0, len(self.items) - 1, min(self._size, len(self.items)))
         return [self.items[index] for index in places.round().astype(int)]

@@ -1,4 +1,4 @@
-"""Markers and sleep stages, in whatever form they come, as plain text."""
+"""Turn markers and sleep stages, in whatever form they come, into plain text."""
 
 import math
 import re
@@ -8,8 +8,9 @@ from . import limits
 
 STAGES = ("W", "N1", "N2", "N3", "REM")
 
-_WHOLE = re.compile(r"(-?\d+)\.0*")
+_WHOLE = re.compile(r"(-?\d+)\.0*")  # a whole number written with a decimal point
 _STAGE_PREFIX = re.compile(r"(sleep)?(stage)?")
+# The numbers that hypnograms use for stages, after the AASM's manual or Rechtschaffen and Kales's. ? is unscored.
 _UNSCORED = "-2=?,-1=?,6=?,7=?,8=?,9=?"
 _CODINGS = {"aasm": f"0=W,1=N1,2=N2,3=N3,4=REM,{_UNSCORED}", "rk": f"0=W,1=N1,2=N2,3=N3,4=N3,5=REM,{_UNSCORED}"}
 _STAGE_WORDS: dict[str, str | None] = {
@@ -23,7 +24,10 @@ _STAGE_WORDS: dict[str, str | None] = {
 
 
 def marker_code(value: object) -> str:
-    """One value as text: padding goes, `1.0` is `1`, and bytes that aren't UTF-8 are read as Latin-1."""
+    """Turn a marker's value into text: padding goes, `1.0` becomes `1`, and a number that is not finite becomes "".
+
+    Bytes that aren't UTF-8 are read as Latin-1.
+    """
     if isinstance(value, bytes):
         try:
             value = value.decode("utf-8")
@@ -37,12 +41,12 @@ def marker_code(value: object) -> str:
 
 
 def row_code(values: Iterable[object]) -> str:
-    """One sample of a marker stream. Several channels are joined by `/`, without the empty ones."""
+    """Turn one sample of a marker stream into text. Several channels are joined by `/`, without the empty ones."""
     return "/".join(code for code in map(marker_code, values) if code)[: limits.MARKER_CHARACTERS]
 
 
 def glob_match(pattern: str, text: str) -> bool:
-    """Whether a text fits a pattern in which `*`, and nothing else, is a wildcard."""
+    """Return whether a text fits a pattern in which `*`, and nothing else, is a wildcard."""
     first, *others = pattern.split("*")
     if not others or not text.startswith(first):
         return text == first
@@ -55,9 +59,9 @@ def glob_match(pattern: str, text: str) -> bool:
 
 
 def state_name(text: str) -> str | None:
-    """A sleep stage in its standard spelling, None if unscored, and any other state as it is.
+    """Return a sleep stage in its standard spelling, None for "unscored", and any other state as it is.
 
-    Bare numbers are left alone, because their meaning depends on a coding; "Sleep stage 4" has only one.
+    Bare numbers are left alone, because their meaning depends on a coding. "Sleep stage 4" has only one meaning.
     """
     word = re.sub(r"[\s_-]", "", text).casefold()
     rest = _STAGE_PREFIX.sub("", word, count=1)
@@ -67,12 +71,12 @@ def state_name(text: str) -> str | None:
 
 
 def announces_stage(code: str) -> bool:
-    """Whether a marker says in so many words that a sleep stage begins, and so is no stimulus."""
+    """Return whether a marker names a sleep stage, as "Sleep stage W" does, and so is no stimulus."""
     return code[:5].casefold() == "sleep" and state_name(code) in (*STAGES, None)
 
 
 def stage_codes(coding: str) -> dict[str, str | None]:
-    """What numbers mean under the coding `aasm` or `rk`, or under pairs like `5=W,4=REM`."""
+    """Return the stage that each number means under the coding `aasm` or `rk`, or under pairs like `5=W,4=REM`."""
     named = _CODINGS.get(coding.strip().casefold())
     pairs = [pair.partition("=") for pair in (named or coding).split(",")]
     codes = {marker_code(number): state_name(stage.strip()) for number, _, stage in pairs}
@@ -82,5 +86,5 @@ def stage_codes(coding: str) -> dict[str, str | None]:
 
 
 def without_type(text: str) -> str:
-    """MNE puts a BrainVision marker's type before it, and keeps it there when it saves another format."""
+    """Remove the BrainVision type, such as "Stimulus/", that MNE puts before a marker and keeps in other formats."""
     return re.sub(r"^(Stimulus|Response|Comment)/(?=.)", "", text)

@@ -4,11 +4,24 @@ from collections.abc import Iterable, Mapping
 
 
 class InputError(ValueError):
-    """The input is at fault. The message names the cause and the way out, in one or two lines."""
+    """Raised when a recording, a stream or an argument is at fault, and not erpwatch.
+
+    It is a `ValueError`. Its message names the cause and what to do, in one or two lines.
+
+    Examples
+    --------
+    >>> from erpwatch import replay
+    >>> from erpwatch.core import InputError
+    >>> try:
+    ...     replay(42)
+    ... except InputError as error:
+    ...     print(error)
+    replay() takes a path, an mne.io.Raw, or a list of them.
+    """
 
 
 def listing(items: Iterable[str] | Mapping[str, int], most: int = 40) -> str:
-    """What there is to choose from: "Cz, Pz", or "square (80), rt (74)" for counts."""
+    """List up to `most` items for a message: "Cz, Pz", or "square (80), rt (74)" for a mapping of counts."""
     words = [f"{k[:60]} ({n})" for k, n in items.items()] if isinstance(items, Mapping) else [w[:160] for w in items]
     more = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + more if words else "none"

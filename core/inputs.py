@@ -1,4 +1,4 @@
-"""What a source, live or on disk, gives to the engine."""
+"""The inputs that a source, live or on disk, gives to the engine."""
 
 from dataclasses import dataclass, field
 
@@ -7,7 +7,7 @@ from .arrays import Array
 
 @dataclass(frozen=True)
 class Channel:
-    """A channel as its source describes it. Any field may be empty; `ChannelMap` settles them."""
+    """A channel as its source describes it. Any field may be empty; `ChannelMap` fills in names and kinds."""
 
     name: str
     kind: str = ""  # "eeg", "eog", "stim" …, in any letter case
@@ -20,12 +20,17 @@ class SourceInfo:
 
     channels: tuple[Channel, ...]
     rate_hz: float
-    channel_checks: tuple[str, ...] | None = None  # what each channel's first values showed, once they have been judged
+    # What `ChannelProbe` found in each channel's first values, such as "dead" or "". None until it has looked.
+    channel_checks: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True)
 class Samples:
-    """data: (samples, channels) in the channels' own units. stamps: seconds on the markers' clock, if any."""
+    """A chunk of signal.
+
+    `data` is (samples, channels), in the channels' own units. `stamps` is (samples,), in seconds on the same clock as
+    the markers, or None if the source has no timestamps.
+    """
 
     data: Array
     stamps: Array | None = None
@@ -46,7 +51,10 @@ class Marker:
 
 @dataclass(frozen=True)
 class State:
-    """A state begins, at `time` on the samples' clock or at `onset` seconds since the first sample. None: unscored."""
+    """A state, such as a sleep stage, begins. A `name` of None means unscored.
+
+    It begins at `time` on the samples' clock, or at `onset` seconds since the first sample.
+    """
 
     name: str | None
     time: float | None = None
@@ -69,7 +77,7 @@ ACTIONS = ("bad", "good", "pause", "resume", "restart", "note")
 
 @dataclass(frozen=True)
 class Action:
-    """Something else that the user does, from now on: one of ACTIONS. `text` is the channel's name, or the note."""
+    """Something that the user does during a run. `kind` is one of ACTIONS; `text` is a channel's name or a note."""
 
     kind: str
     text: str = ""
@@ -77,7 +85,7 @@ class Action:
 
 @dataclass(frozen=True)
 class BadSpan:
-    """The samples from `start` up to `stop` are bad, by the file's own word. It must come before they do."""
+    """The recording marks the samples from `start` up to `stop` as bad. This must reach the engine before they do."""
 
     start: int
     stop: int
@@ -90,5 +98,5 @@ class Break:
     new_file: bool = False
 
 
-Control = WindowChange | Action
+Control = WindowChange | Action  # the inputs that come from the user, and not from the source
 Input = Samples | Marker | State | Control | BadSpan | Break

@@ -1,4 +1,4 @@
-"""One label, which is a row of trials.tsv; and the rolling figures that go into it."""
+"""The results for single trials, which are the rows of the tables, and the short repr that all results share."""
 
 import reprlib
 from dataclasses import dataclass, field, fields, is_dataclass
@@ -39,7 +39,46 @@ def result_class(cls: type[_Result]) -> type[_Result]:
 
 @result_class
 class TrialResult:
-    """One trial on one channel for one component. None stands for `n/a`; docs/outputs.md explains each column."""
+    """The label and the measures of one trial, on one channel and for one component: a row of trials.tsv.
+
+    None stands for `n/a`. docs/outputs.md and docs/methods.md define each column in full.
+
+    Attributes
+    ----------
+    onset, sample
+        The stimulus's time in seconds since the first sample, and its sample index.
+    trial, condition, channel, component, state
+        The trial's number, and what this result belongs to.
+    label, reason
+        "efficient", "residual", "warmup" or "rejected", and why a trial was rejected.
+    s, threshold, shift_ms
+        The shape's distance from the template (0 is the same shape), the largest distance that is efficient, and the
+        shift at which the trial fits best.
+    p, evidence
+        How the labelling detector's score compares with the null epochs' scores, as a p value and as a z value.
+    matched_p, matched_evidence
+        The same for the matched detector, which uses all EEG channels.
+    responsive
+        The probability that the trial lies in a period in which the brain responds.
+    amplitude_uv, latency_ms, width_ms
+        The component's wave in this trial, by regression.
+    mean_uv, prestim_sd_uv
+        The mean amplitude in the component's window, and the SD of the signal before the stimulus.
+    epsilon, ttv
+        The quality ε and the trial-to-trial variability in %, over the latest trials.
+    slow_wave
+        The share of slow-wave power in the 30 s before the stimulus.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from erpwatch import Monitor
+    >>> monitor = Monitor(["Cz"], 250)
+    >>> _ = monitor.add_marker("tone", time=2.0)
+    >>> result = monitor.add_samples(np.random.default_rng(0).normal(0, 10, (1000, 1)))[0]
+    >>> result.condition, result.sample, result.label
+    ('tone', 500, 'warmup')
+    """
 
     onset: float
     sample: int | None
@@ -66,8 +105,8 @@ class TrialResult:
     matched_p: float | None = None
     matched_evidence: float | None = None
     mean_uv: float | None = None
-    # No columns: the onset on the source's clock, the share of null epochs that would have been efficient, and the
-    # smallest `p` and `matched_p` that there were null epochs for.
+    # These four are not columns. They are the onset on the source's clock, the share of null epochs that would have
+    # been efficient, and the smallest `p` and `matched_p` that the number of null epochs allowed.
     timestamp: float | None = field(default=None, compare=False, kw_only=True)
     chance: float | None = field(default=None, kw_only=True)
     least_p: float | None = field(default=None, kw_only=True)
@@ -75,13 +114,16 @@ class TrialResult:
 
 
 COLUMNS = tuple(f.name for f in fields(TrialResult) if not f.kw_only)
-_AT_RT = COLUMNS.index("matched_p")  # columns that came later go after it, so that none has moved
+_AT_RT = COLUMNS.index("matched_p")  # where final.tsv has rt_ms; newer columns follow it, so that no released one moves
 FINAL_COLUMNS = (*COLUMNS[:_AT_RT], "rt_ms", *COLUMNS[_AT_RT:])
 
 
 @result_class
 class ContrastResult:
-    """A row of contrasts.tsv: how much more a trial of A or B is like A's trials than B's are."""
+    """A row of contrasts.tsv: how much one trial resembles condition A rather than B, in the contrast A-B.
+
+    `evidence` and `p` compare its score with the scores of B's trials.
+    """
 
     onset: float
     sample: int | None
@@ -98,7 +140,7 @@ CONTRAST_COLUMNS = tuple(f.name for f in fields(ContrastResult))
 
 @result_class
 class QualityMetrics:
-    """ε and TTV of some channels; NaN where there are too few trials."""
+    """ε and TTV (in %), each of shape (channels,). They are NaN where there are too few trials."""
 
     epsilon: Array
     ttv: Array
@@ -106,7 +148,33 @@ class QualityMetrics:
 
 @result_class
 class EarlyVerdict:
-    """The matched detector's, the moment that a component's window has closed. None where it has none yet."""
+    """The matched detector's result for one component, sent as soon as that component's window has closed.
+
+    Attributes
+    ----------
+    onset, sample
+        The stimulus's time in seconds since the first sample, and its sample index.
+    condition, component
+        What this verdict belongs to.
+    matched_p, matched_evidence
+        The trial's score against the null epochs' scores, as a p value and as a z value. They are None until the
+        detector has enough trials.
+    contrasts
+        For each contrast by name, a dictionary with the trial's "p" and "evidence".
+    timestamp
+        The onset on the source's clock.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from erpwatch import Monitor, Settings
+    >>> verdicts = []
+    >>> monitor = Monitor(["Cz"], 250, Settings(component="P3:250:450"), on_early=verdicts.append)
+    >>> _ = monitor.add_marker("tone", time=2.0)
+    >>> _ = monitor.add_samples(np.random.default_rng(0).normal(0, 10, (1000, 1)))
+    >>> verdicts[0].component, verdicts[0].matched_p
+    ('P3', None)
+    """
 
     onset: float
     sample: int | None

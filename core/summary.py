@@ -1,20 +1,24 @@
-"""The results of a run so far. None means that the data can't support a number; a `reason` says why."""
+"""The results of a run so far, as nested frozen dataclasses with `Summary` at the top.
+
+None means that the data can't support a number, and a `reason` beside it says why. The stored trials are the last 500
+accepted ones live, and all in the final pass. docs/methods.md and docs/responses.md define each figure.
+"""
 
 from dataclasses import field
 
 from .arrays import Array
 from .results import TrialResult, result_class
 
-FORMAT = 1  # of the run folder
+FORMAT = 1  # the version of the run folder's format
 
-_DRAWN = {"json": False}  # for the views only; summary.json leaves it out
+_DRAWN = {"json": False}  # marks a field that only the views use; summary.json and the repr leave it out
 
 
 @result_class
 class Estimate:
-    """A value with its 95 % bootstrap interval, and what as many null epochs give.
+    """A value with its 95 % bootstrap interval and standard error, and the range that as many null epochs give.
 
-    For ε, `null_high` is the noise floor (95th percentile) and there is no `null_low`; for TTV they span 95 %.
+    For ε, `null_high` is the noise floor (95th percentile) and there is no `null_low`. For TTV the two span 95 %.
     """
 
     value: float | None = None
@@ -72,7 +76,11 @@ class Band:
 
 @result_class
 class Variability:
-    """Wolff et al. 2021, for one condition on one channel."""
+    """The trial-to-trial variability (TTV, in %) of one condition on one channel, after Wolff et al. 2021.
+
+    `ttv` is over the whole run, and `rolling_ttv` over the latest trials. `deepest` is the curve's lowest value in
+    0–600 ms. cTTV is TTV less that of pseudotrials, which are epochs cut shortly before each stimulus.
+    """
 
     ttv: Estimate
     rolling_ttv: Estimate
@@ -91,7 +99,7 @@ class Variability:
 
 @result_class
 class Peak:
-    """One of ε's components on the mean; without a latency it is absent."""
+    """One of ε's components, as found on the mean. It is absent if it has no latency."""
 
     name: str
     latency_ms: float | None
@@ -106,7 +114,7 @@ class ComponentSummary:
     name: str
     state: str | None
     discovered: bool
-    found_at_trial: int | None  # of this condition's accepted trials
+    found_at_trial: int | None  # counted among this condition's accepted trials
     start_ms: float
     end_ms: float
     peak_ms: float | None
@@ -117,20 +125,20 @@ class ComponentSummary:
     scored: int
     efficient_rate: float | None
     chance_rate: float | None
-    sme_uv: float | None
+    sme_uv: float | None  # the standardized measurement error of mean_uv
     trials_needed: int | None  # further accepted trials to reach target_sme_uv; 0 when there are enough
-    mean_width_ms: float | None  # of the mean's wave; over a trial's width_ms it is that trial's distortion
-    pure_trials: int
+    mean_width_ms: float | None  # the wave's width in the mean; divided by a trial's width_ms, that trial's distortion
+    pure_trials: int  # trials that are efficient for this component and for no other
     found: bool  # on this channel, or over the scalp in this window
     found_on_channel: bool
-    scalp_p: float | None  # of the matched evidence; for a window that was set
+    scalp_p: float | None  # from the matched detector's test over all channels; only for a window that the user set
     mean_uv: float | None
     matched_auc: float | None
     responded_share: float | None
     responded_share_low: float | None
-    residual_share_low: float | None  # the same bound, among the residual trials
-    weakened_since_trial: int | None  # the latest trials are significantly below the earlier ones
-    # Means over the kept trials, on Summary.times_ms.
+    residual_share_low: float | None  # the lower bound of the share that responded, among the residual trials
+    weakened_since_trial: int | None  # from this trial on, the evidence is significantly lower than before
+    # The means of the stored efficient, residual and pure trials, on Summary.times_ms.
     efficient_uv: Array | None = field(compare=False, metadata=_DRAWN)
     residual_uv: Array | None = field(compare=False, metadata=_DRAWN)
     pure_uv: Array | None = field(compare=False, metadata=_DRAWN)
@@ -149,12 +157,12 @@ class ChannelSummary:
     rolling_epsilon: Estimate
     epsilon_peaks: tuple[Peak, ...]
     variability: Variability
-    prestim_sd_uv: float | None  # the kept trials' median: how noisy the EEG is
-    # On Summary.times_ms, baseline-corrected.
+    prestim_sd_uv: float | None  # the stored trials' median, which shows how noisy the EEG is
+    # These waveforms are baseline-corrected, and lie on Summary.times_ms.
     mean_uv: Array | None = field(compare=False, metadata=_DRAWN)
     sem_uv: Array | None = field(compare=False, metadata=_DRAWN)
     template_uv: Array | None = field(compare=False, metadata=_DRAWN)
-    trials_uv: Array = field(compare=False, metadata=_DRAWN)  # (kept accepted trials, times), oldest first
+    trials_uv: Array = field(compare=False, metadata=_DRAWN)  # (stored trials, times), oldest first
     trial_numbers: tuple[int, ...] = field(compare=False, metadata=_DRAWN)
     # (30 frequencies of 1–30 Hz, times). Its times are spread evenly over the epoch, and may be fewer than times_ms.
     wavelet_mask: Array | None = field(compare=False, metadata=_DRAWN)
@@ -162,7 +170,7 @@ class ChannelSummary:
 
 @result_class
 class Scalp:
-    """ε over the scalp: Σε, N_m and the front/back ratio."""
+    """ε over the scalp: its sum, the number of channels above half the largest ε, and the front/back ratio."""
 
     sum_epsilon: float | None = None
     n_m: int | None = None
@@ -180,7 +188,7 @@ class Note:
 
 @result_class
 class Start:
-    """When a recording began; or, for a file that doesn't say, when its replay did."""
+    """When a recording began. If its file doesn't say, this is when its replay began and `of_recording` is false."""
 
     moment: str  # ISO 8601, with its offset from UTC
     of_recording: bool = True
@@ -188,7 +196,10 @@ class Start:
 
 @result_class
 class Evoked:
-    """Some channels' means and their standard errors, on Summary.evoked_times_ms. NaN where there is none."""
+    """The (channels, times) means and standard errors on Summary.evoked_times_ms, and each channel's trial count.
+
+    They are NaN where a channel has too few trials.
+    """
 
     means_uv: Array
     errors_uv: Array
@@ -253,17 +264,17 @@ class ConditionSummary:
     states: dict[str, StateSummary]  # empty in a run without states; unscored is "n/a"
     stretches: tuple[ResponsivePeriod, ...]
     response_found: bool
-    epsilon_floor: dict[str, float | None]  # every EEG channel's own
+    epsilon_floor: dict[str, float | None]  # the ε that noise alone reaches, on each EEG channel
     rolling_epsilon_floor: dict[str, float | None] = field(metadata=_DRAWN)
 
     def components_on(self, channel: ChannelSummary) -> list[ComponentSummary]:
-        """The components of this channel, in its state."""
+        """Return the components that belong to this channel and its state."""
         return [c for c in self.components if (c.channel, c.state) == (channel.channel, channel.state)]
 
 
 @result_class
 class Difference:
-    """A wave of a contrast that discovery announced."""
+    """A wave in the difference of two conditions' means that discovery found to be significant."""
 
     name: str
     start_ms: float
@@ -271,7 +282,7 @@ class Difference:
     peak_ms: float
     peak_uv: float
     t: float
-    p: float  # at the look that found it, allowing for every time point
+    p: float  # from the test that found it, allowing for every time point
 
 
 @result_class
@@ -298,7 +309,38 @@ class ContrastSummary:
 
 @result_class
 class Summary:
-    """A whole run so far."""
+    """The results of a whole run so far, as `Monitor.summary` returns them: summary.json as objects.
+
+    Attributes
+    ----------
+    conditions : dict of str to ConditionSummary
+        Each condition's trial counts, `response_found`, `components` and `channels`.
+    contrasts : tuple of ContrastSummary
+        Each contrast's difference of means, on each labelled channel.
+    electrodes : dict of str to str
+        Each electrode's state, such as "good", "flat", "hum" or "noisy".
+    warnings : tuple of str
+        The run's warnings, in order.
+    eeg_channels, labelled_channels : tuple of str
+        All EEG channels, and those whose trials get labels.
+    rate_hz, samples
+        The sampling rate, and the number of samples so far.
+    times_ms : ndarray, shape (times,)
+        The time axis of the waveforms in each condition's `channels` and `components`.
+
+    docs/outputs.md describes the other fields.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from erpwatch import Monitor
+    >>> monitor = Monitor(["Cz"], 250)
+    >>> _ = monitor.add_marker("tone", time=2.0)
+    >>> _ = monitor.add_samples(np.random.default_rng(0).normal(0, 10, (1000, 1)))
+    >>> tone = monitor.summary().conditions["tone"]
+    >>> tone.trials, tone.response_found
+    (1, False)
+    """
 
     format: int
     sources: tuple[str, ...]
@@ -318,13 +360,13 @@ class Summary:
     notes: tuple[Note, ...]
     actions: tuple[Note, ...]
     electrodes: dict[str, str]
-    unit: str  # of every figure whose name ends in _uv
+    unit: str  # the unit of every figure whose name ends in _uv
     averaged_from_trial: int  # 1, unless the averages were started afresh
     recorded: str | None = field(metadata=_DRAWN)  # `started`, if it is the recording's own
     duration: float = field(metadata=_DRAWN)
     paused: bool = field(metadata=_DRAWN)
     marked_bad: tuple[str, ...] = field(metadata=_DRAWN)
-    good_shares: dict[str, float] = field(metadata=_DRAWN)  # of the time, by electrode
+    good_shares: dict[str, float] = field(metadata=_DRAWN)  # the share of the time that each electrode was good
     state_changes: tuple[tuple[float, str | None], ...] = field(metadata=_DRAWN)
     evoked: dict[str, Evoked] = field(compare=False, metadata=_DRAWN)  # every EEG channel, of the largest conditions
     evoked_times_ms: Array = field(compare=False, metadata=_DRAWN)

@@ -1,13 +1,13 @@
-"""Warnings for the user, each said once."""
+"""Warnings for the user, each given once."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 
-_MOST = 200
+_MOST = 200  # warnings that are kept
 
 
 class WarningLog:
-    """The warnings of one run, in order. `lock` makes it safe for several threads."""
+    """The warnings of one run, in order. `listener` gets each new one; `lock` makes the log safe for threads."""
 
     def __init__(
         self, listener: Callable[[str], None] | None = None, lock: AbstractContextManager | None = None
@@ -18,7 +18,7 @@ class WarningLog:
         self._lock = lock or nullcontext()
 
     def add(self, message: str, kind: str | None = None) -> None:
-        """Say this, unless it, or another message of this `kind`, was said before."""
+        """Log a warning, unless the same message or another of this `kind` was logged before."""
         with self._lock:
             said = kind in self._kinds or message in self._messages
             if kind:

@@ -1,4 +1,4 @@
-"""`replay` for Python programs."""
+"""The Python interface to replay: the function `replay`, and the `Replay` that it returns."""
 
 import contextlib
 import os
@@ -37,6 +37,8 @@ _TEXT_COLUMNS = ("condition", "channel", "component", "label", "reason", "state"
 
 
 class _Collector(Output):
+    """An output that keeps a replay's results and its latest summary in memory."""
+
     def __init__(self) -> None:
         self.rows: list[TrialResult] = []
         self.contrast_rows: list[ContrastResult] = []
@@ -53,20 +55,43 @@ class _Collector(Output):
 
 
 def _frame(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> pd.DataFrame:
+    """Make a table whose numeric columns have the same types whether or not any of their values are missing."""
     types = {name: float for name in columns if name not in _TEXT_COLUMNS} | {"trial": int, "sample": "Int64"}
     return pd.DataFrame(list(rows), columns=list(columns)).astype(types)
 
 
 class Replay:
-    """What `replay` gives: `trials`, `contrasts` and `summary`, as in the live files of these names.
+    """The results of `replay`.
 
-    The final pass runs when anything else is first used.
+    The attributes below are what a live run would have given, where each trial is judged by the earlier ones. All other
+    members come from the final pass, which judges each trial by all the others and runs on first use.
+
+    Attributes
+    ----------
+    trials : pandas.DataFrame
+        One row for each trial, labelled channel and component, as in trials.tsv.
+    contrasts : pandas.DataFrame
+        The trials' evidence in each contrast, as in contrasts.tsv.
+    summary : dict
+        The results of the whole run, as in summary.json.
+
+    Examples
+    --------
+    >>> from erpwatch import replay
+    >>> from erpwatch.replay_data import FOLDER
+    >>> result = replay(FOLDER / "awake.fif", event="tone", component="P3:250:450")
+    >>> result.final_summary["conditions"]["tone"]["response_found"]
+    True
+    >>> efficient = result.epochs()["label_Cz_P3 == 'efficient'"].average()
+    >>> result.evoked("tone").comment
+    'tone'
+    >>> figure = result.plot()
     """
 
     def __init__(self, plan: Plan, collected: _Collector, gathered: FinalPass | None) -> None:
         self._plan, self._gathered = plan, gathered
         self.trials: pd.DataFrame = _frame(COLUMNS, map(row_values, collected.rows))
-        self.contrasts: pd.DataFrame = _frame(CONTRAST_COLUMNS, (astuple(row) for row in collected.contrast_rows))
+        self.contrasts: pd.DataFrame = _frame(CONTRAST_COLUMNS, map(astuple, collected.contrast_rows))
         self.summary: dict[str, Any] = to_jsonable(collected.latest)
 
     def __repr__(self) -> str:
@@ -76,26 +101,38 @@ class Replay:
 
     @cached_property
     def _final(self) -> FinalResult:
+        """The final pass's result. If `replay` kept no epochs for it, the recording is read again."""
         gathered, self._gathered = self._gathered, None  # it can be used once
         return (gathered or gather(self._plan)).result()
 
     @cached_property
     def final(self) -> pd.DataFrame:
-        """The hindsight labels, as in final.tsv."""
+        """The final pass's labels as in final.tsv: a row for each trial, labelled channel and component."""
         return _frame(FINAL_COLUMNS, map(self._final.values, self._final.rows))
 
     @cached_property
     def final_contrasts(self) -> pd.DataFrame:
-        """As in final_contrasts.tsv."""
-        return _frame(CONTRAST_COLUMNS, (astuple(row) for row in self._final.contrast_rows))
+        """The final pass's evidence for each trial in each contrast, as in final_contrasts.tsv."""
+        return _frame(CONTRAST_COLUMNS, map(astuple, self._final.contrast_rows))
 
     @cached_property
     def final_summary(self) -> dict[str, Any]:
-        """As in final.json."""
+        """The final pass's results for the whole run, as in final.json."""
         return to_jsonable(self._final.summary)
 
     def epochs(self) -> "mne.EpochsArray":
-        """As in trials-epo.fif."""
+        """Return the trials as MNE epochs, as in trials-epo.fif.
+
+        Returns
+        -------
+        mne.EpochsArray
+            The epochs. Their metadata has the final labels, in columns such as `label_Cz_P3`.
+
+        Raises
+        ------
+        InputError
+            If no trial was complete, `export` is off, or the epochs exceed `export_limit_mb`.
+        """
         if self._final.epochs is None:
             raise InputError(
                 "There are no epochs: none was complete, `export` is off, or they exceed `export_limit_mb`."
@@ -103,25 +140,55 @@ class Replay:
         return to_epochs(self._final, self._final.epochs)
 
     def evoked(self, condition: str) -> "mne.EvokedArray":
-        """The mean of a condition's accepted trials, on each EEG channel."""
+        """Return the mean of a condition's accepted trials, on each EEG channel.
+
+        Parameters
+        ----------
+        condition : str
+            The condition's name, as in `trials["condition"]`.
+
+        Returns
+        -------
+        mne.EvokedArray
+            The mean, in volts as MNE has it.
+
+        Raises
+        ------
+        InputError
+            If there is no such condition.
+        """
         if condition not in self._final.means_uv:
             raise InputError(f'There is no condition "{condition}". There are: {listing(list(self._final.means_uv))}.')
         return to_evoked(self._final, condition)
 
     def plot(self) -> "Figure":
-        from .report.drawing import report_style  # matplotlib is slow to import
-        from .report.figures import response_figure
+        """Draw the report's first figure: a mean with its 95 % band, its single trials, and the wavelet mask.
+
+        It shows the first condition and labelled channel that has an accepted trial.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure. It opens no window: save it with `savefig`, or show it in a notebook after `%matplotlib inline`.
+
+        Raises
+        ------
+        InputError
+            If no trial was accepted.
+        """
+        from .report import drawing, figures  # matplotlib is slow to import
 
         summary = self._final.summary
         for condition in summary.conditions.values():
             if channel := next((channel for channel in condition.channels if channel.accepted), None):
-                with report_style():
-                    return response_figure(summary.times_ms, channel, condition.components_on(channel), summary.unit)
+                components = condition.components_on(channel)
+                with drawing.report_style():
+                    return figures.response_figure(summary.times_ms, channel, components, summary.unit)
         raise InputError("There is nothing to plot: no trial was accepted.")
 
 
 def _event_layer(layers: Sequence[dict[str, Any]], names: Iterable[str]) -> dict[str, Any]:
-    """As in MNE, `event_id` chooses the conditions. The other events remain markers."""
+    """Return the settings by which `event_id`'s names choose the conditions, as in MNE. Other events stay markers."""
     given = layer_settings(*layers)
     if given.events or given.event_column:
         raise InputError("Give either mne_events, or events and event_column.")
@@ -138,10 +205,40 @@ def replay(
     event_id: Any = None,
     **values: Any,
 ) -> Replay:
-    """Label a recording: a path, a run folder, an `mne.io.Raw`, or a list of blocks.
+    """Label the trials of a recording, as a live run would have.
 
-    Any setting can be a keyword, which wins over `settings`. With `out` it also writes a run folder.
-    `mne_events` and `event_id`, as `mne.Epochs` takes them, replace the recording's markers.
+    Parameters
+    ----------
+    source : path, mne.io.Raw, or a list of them
+        A recording or a run folder. A list holds the blocks of one run, in order.
+    settings : Settings, optional
+        The options of the analysis.
+    out : path, optional
+        Where to write a run folder. Without it, no files are left.
+    mne_events : array of int, shape (events, 3), optional
+        Events as `mne.Epochs` takes them, in place of one recording's own markers.
+    event_id : dict of str to int, optional
+        The conditions' names for the ids in `mne_events`. Without it, every id is a condition.
+    **values
+        Any setting, such as `event="target"` or `channel="Pz"`. These win over `settings`.
+
+    Returns
+    -------
+    Replay
+        The labels as tables, the summaries, and the epochs and means for MNE.
+
+    Raises
+    ------
+    InputError
+        If the recording can't be read, or doesn't fit the settings.
+
+    Examples
+    --------
+    >>> from erpwatch import replay
+    >>> from erpwatch.replay_data import FOLDER
+    >>> result = replay(FOLDER / "awake.fif", event="tone", component="P3:250:450")
+    >>> result.trials.loc[0, ["condition", "component", "label"]].tolist()
+    ['tone', 'P3', 'warmup']
     """
     items = source if isinstance(source, list | tuple) else [source]
     sources = [Path(item) if isinstance(item, str | os.PathLike) else item for item in items]

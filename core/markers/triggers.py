@@ -1,4 +1,8 @@
-"""Markers from a level that is held: a trigger channel, or a marker stream with a regular rate."""
+"""Turn a held level into markers: a trigger channel, or a marker stream with a regular rate.
+
+Such a level is usually the bits of a parallel port. Stimulus codes often use one byte and buttons the other, so two
+triggers can be on at once. The bits of one code may also change a sample apart.
+"""
 
 from collections.abc import Callable, Collection
 
@@ -10,18 +14,18 @@ from ..settings import Settings
 from .conditions import named_codes
 
 _SETTLING = 0.001  # seconds within which a port's bits have all changed, or else one sample
-_PRESS = 1.0  # the longest that a button is taken to lie over a code of the same byte
-_LOW, _HIGH = 0x00FF, 0xFF00
+_PRESS = 1.0  # the most seconds for which a button is taken to be added to a code in the same byte
+_LOW, _HIGH = 0x00FF, 0xFF00  # masks of the port's two bytes
 _OVERRULE = 'The setting triggers = "plain" takes every level as it is.'
 _UNSETTLED = f"A trigger's bits change a sample apart. Only the level that they settle on is a marker. {_OVERRULE}"
 _OVERLAP = f"One trigger comes while another is held, as a button does. Each is one marker. {_OVERRULE}"
 
 
 class TriggerEdges:
-    """A change to any level but the one at rest is a marker.
+    """Gives a marker for each change to a level other than the resting one.
 
-    The rest is the level nearest to 0 so far, or −1 where that is held longer, so neither the level at the start nor
-    the fall from it counts. A level is known to have settled a sample later, and only then gives its marker.
+    The resting level is the one nearest to 0 so far, or −1 if that is held longer than 0. So neither the level at the
+    start nor the fall from it counts. A level gives its marker only once it has settled, a sample or 1 ms later.
     """
 
     def __init__(
@@ -32,26 +36,36 @@ class TriggerEdges:
         plain: bool = False,
         say: Callable[[str], None] = lambda _: None,
     ) -> None:
-        """Levels in `named` are wanted as they stand. `plain` wants all of them so."""
+        """`mask` selects the bits that count, and `say` is called with each warning.
+
+        A level whose code is in `named` gives that code even if it looks like two triggers added together. With
+        `plain`, every level is taken as it stands, without waiting for it to settle.
+        """
         self._mask, self._named, self._plain, self._say = mask, named, plain, say
         self._settling = 0 if plain else max(1, int(_SETTLING * rate_hz))
         self._press = _PRESS * rate_hz if rate_hz else np.inf
         self._count = 0
-        self._level: float | None = None  # the latest, from the sample `_since` on; its change began at `_began`
+        # The latest level, held from the sample `_since` on. The change that led to it began at the sample `_began`.
+        self._level: float | None = None
         self._since = self._began = 0
-        self._pending = False
-        self._settled = self._rest = 0.0
-        self._time_at = {0.0: 0, -1.0: 0}
+        self._pending = False  # whether that level has yet to settle
+        self._settled = self._rest = 0.0  # the last level that settled, and the resting level
+        self._time_at = {0.0: 0, -1.0: 0}  # samples spent at each of the two usual resting levels
         self._apart = False  # whether the two bytes of the settled level were set one at a time
-        self._parts: tuple[int, ...] = ()  # the code beneath a button and the button's bits, since `_pressed`
+        # While a button is added to a code: that code and the button's bits. It was pressed at the sample `_pressed`.
+        self._parts: tuple[int, ...] = ()
         self._pressed = 0
 
     @classmethod
     def of(cls, settings: Settings, rate_hz: float, say: Callable[[str], None] = lambda _: None) -> "TriggerEdges":
+        """Make the detector that these settings ask for."""
         return cls(settings.trigger_mask, rate_hz, named_codes(settings), settings.triggers == "plain", say)
 
     def push(self, values: Array) -> list[tuple[int, str]]:
-        """Where markers start, with their codes. Positions count from the first of these values, and can precede it."""
+        """Take (samples,) levels, and return the position and the code of each marker that has settled.
+
+        Positions count from the first of these values. They are negative for a marker that began in an earlier chunk.
+        """
         if not len(values):
             return []
         first, found = self._count, []
@@ -67,11 +81,12 @@ class TriggerEdges:
         return [(sample - first, code) for sample, code in found]
 
     def finish(self) -> list[tuple[int, str]]:
-        """The marker on the very last samples, if any, at a position before the end."""
+        """Return the marker that had no time to settle, if any. Its position counts back from the end."""
         whole = self._pending and float(self._level or 0).is_integer()
         return [(sample - self._count, code) for sample, code in self._settle()] if whole else []
 
     def _change(self, level: float, sample: int) -> list[tuple[int, str]]:
+        """Note a new level at this sample, and return the previous level's marker if it was still to be given."""
         assert self._level is not None
         found, held = [], sample - self._since
         passing = self._pending and held <= self._settling and self._is_passing(self._level, level)
@@ -86,7 +101,7 @@ class TriggerEdges:
         return found
 
     def _is_passing(self, brief: float, following: float) -> bool:
-        """Whether a brief level is only on the way from the settled one to the following one."""
+        """Return whether a brief level is only on the way from the settled one to the following one."""
         if not float(brief).is_integer():  # a pulse, or else an analogue signal
             return not self._settled == following == self._rest
         before, between, after = map(self._bits, (self._settled, brief, following))
@@ -98,18 +113,19 @@ class TriggerEdges:
         return passing
 
     def _idle_bits(self) -> int:
-        """Inputs of the high byte that are on at rest, as unconnected ones are."""
+        """Return the bits of the high byte that are on at rest, as unconnected inputs are."""
         rest = int(self._rest)
         stuck = rest == self._rest and 0 < rest <= 0xFFFF and (not rest & _LOW or rest & _HIGH == _HIGH)
         return rest & _HIGH if stuck and not self._plain else 0
 
     def _bits(self, level: float) -> int | None:
-        """The bits that are in use at this level, if it is made of bits."""
+        """Return the bits that are active at this level: 0 at rest, and None for a negative or fractional level."""
         if level == self._rest:
             return 0
         return int(level) ^ self._idle_bits() if level >= 0 and float(level).is_integer() else None
 
     def _is_new_rest(self, level: float) -> bool:
+        """Return whether this settled level should be taken as the resting one from now on."""
         if self._rest == -1:
             return False
         if level == -1 and self._rest == 0:
@@ -119,6 +135,7 @@ class TriggerEdges:
         return abs(level) < abs(self._rest)
 
     def _settle(self) -> list[tuple[int, str]]:
+        """Accept the latest level as settled, and return its marker, if it gives one, as (sample, code)."""
         assert self._level is not None
         level, before, self._pending = self._level, self._bits(self._settled), False
         changed, self._settled = level != self._settled, level
@@ -145,7 +162,10 @@ class TriggerEdges:
         return [(self._began, str(own))]
 
     def _own_bits(self, before: int, bits: int) -> int | None:
-        """The code that begins with this change, without what was held already. None if something only ends."""
+        """Return the code that begins with this change, without the other byte's if that was on already.
+
+        Returns None if the change only ends one of two overlapping triggers.
+        """
         byte = next((byte for byte in (_LOW, _HIGH) if not (before ^ bits) & ~byte), None)
         self._apart = byte is not None and (self._apart or not before)
         parts, self._parts = self._parts, ()
@@ -158,6 +178,7 @@ class TriggerEdges:
         return bits
 
     def _code_bits(self, value: np.generic) -> float:
+        """Turn a raw value into a level: masked if it holds a port's bits, and 0 or the resting −1 if not finite."""
         level = float(str(value))  # through text, so that a float32 0.1 stays 0.1
         if not np.isfinite(level):
             return -1 if self._rest == -1 else 0

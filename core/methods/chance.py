@@ -1,4 +1,7 @@
-"""Scores against those of null epochs, and the resampling behind every interval."""
+"""Compare scores with those of null epochs, and resample trials for intervals.
+
+A null epoch is an epoch cut at a random time. It shows what the EEG gives by chance, without a stimulus.
+"""
 
 from dataclasses import dataclass
 
@@ -7,51 +10,61 @@ from scipy.special import betaincinv, ndtr
 
 from ..arrays import Array, std
 
-_CLEARLY = 0.56
+_LEAST_AUC = 0.56  # below this, a significant AUC may only show that null epochs overlap real responses
 
 
 def fisher_score(r: Array) -> Array:
-    """atanh(r), kept finite."""
+    """Return Fisher's z of correlations, atanh(r), kept finite at r = ±1."""
     return np.arctanh(np.minimum(np.maximum(r, -1 + 1e-7), 1 - 1e-7))
 
 
 @dataclass(frozen=True)
 class Scored:
-    """p = (1 + null scores at least as large) / (1 + null scores); `evidence` is the score as a z value."""
+    """A trial's score, and how it compares with the null epochs' scores."""
 
     score: float
+    # (1 + null scores at least as large) / (1 + null scores).
     p: float
-    evidence: float | None
-    ranks: int  # 1 + null scores
+    evidence: float | None  # the score as a z value; None if the null scores don't vary
+    ranks: int  # one more than the number of null scores, so p is at least 1 / ranks
 
 
 class NullDistribution:
-    """The null epochs' scores, ready for a trial's."""
+    """The null epochs' scores, sorted once so that many trials can be compared with them."""
 
     def __init__(self, scores: Array) -> None:
         self._ordered, self._mean = np.sort(scores), float(scores.sum()) / len(scores)
         self._sd = float(std(scores, ddof=1))
 
     def scored(self, score: float) -> Scored:
+        """Return a trial's score with its p value and its evidence."""
         ranks, evidence = len(self._ordered) + 1, (score - self._mean) / self._sd if self._sd else None
         return Scored(score, (ranks - int(self._ordered.searchsorted(score))) / ranks, evidence, ranks)
 
 
 def responded_share(above_half: int, trials: int) -> tuple[float, float]:
-    """The share of trials with a response, and its 95 % lower bound. Half of the silent ones have a p above 0.5."""
+    """Estimate the share of trials with a response, and its one-sided 95 % lower bound.
+
+    `above_half` of the `trials` have a p above 0.5. Half of the trials without a response land there, so twice that
+    count estimates their number.
+    """
     most = betaincinv(above_half + 1, trials - above_half, 0.95) if above_half < trials else 1.0  # Clopper–Pearson
     return max(0.0, 1 - 2 * above_half / trials), max(0.0, 1 - 2 * float(most))
 
 
 def beats_chance(auc: float, trials: int, level: float) -> bool:
-    """Whether 1 − the mean of so many p values is clearly above a half: null epochs aren't quite silent."""
-    return bool(auc >= _CLEARLY and ndtr((0.5 - auc) * np.sqrt(12 * trials)) <= level)
+    """Return whether an AUC is above 0.5 at the significance `level`, and by a margin that matters.
+
+    `auc` is 1 minus the mean of `trials` p values. Without a response these are uniform, with a variance of 1/12.
+    """
+    return bool(auc >= _LEAST_AUC and ndtr((0.5 - auc) * np.sqrt(12 * trials)) <= level)
 
 
 def auc_interval(first: Array, second: Array, inflation: float = 1.0) -> tuple[float, float, float]:
-    """The chance that a score of `first` is above one of `second`, and its 95 % interval.
+    """Return the AUC, the chance that a score of `first` is above one of `second`, and its 95 % interval's ends.
 
-    The interval holds every AUC under which this one is no surprise, by Hanley and McNeil's variance times `inflation`.
+    The interval holds every true AUC from which the observed one is within 1.96 standard errors. The variance is Hanley
+    and McNeil's, times `inflation`.
     """
     ordered, pairs = np.sort(second), len(first) * len(second)
     auc = float((ordered.searchsorted(first, "left") + ordered.searchsorted(first, "right")).sum() / 2 / pairs)
@@ -62,25 +75,31 @@ def auc_interval(first: Array, second: Array, inflation: float = 1.0) -> tuple[f
 
 
 def resampling_weights(rng: np.random.Generator, draws: int, size: int, population: int) -> Array:
-    """(draws, population) weights whose product with the population gives means of `size` drawn with replacement."""
+    """Draw bootstrap weights of shape (draws, population).
+
+    Multiplied by a (population, ...) array, each row gives the mean of `size` items drawn with replacement.
+    """
     return rng.multinomial(size, np.full(population, 1 / population), draws) / size
 
 
 def random_means(rng: np.random.Generator, null_epochs: Array, size: int, draws: int) -> Array:
-    """(draws, times) means of `size` null epochs.
+    """Return (draws, times) means, each of `size` epochs drawn from the (epochs, times) null epochs.
 
-    The pool's own mean is taken out: it is a sampling error that every draw would share, and that would not shrink
-    with `size`.
+    We subtract the null epochs' own mean first. It is a sampling error that every draw would otherwise contain, and
+    that would not shrink with `size`.
     """
     return resampling_weights(rng, draws, size, len(null_epochs)) @ (null_epochs - null_epochs.mean(axis=0))
 
 
 def peak_index(window: Array, sign: int) -> int | None:
-    """Where the largest absolute value of this sign lies (0: of either), or None if there is none."""
+    """Return the index of the largest absolute value with this sign (0: either), or None if there is none."""
     size = window * sign if sign else np.abs(window)
     return int(size.argmax()) if size.max() > 0 else None
 
 
 def standardized_error(mean_amplitudes: Array, trials: int) -> float:
-    """The standardized measurement error of a mean amplitude over `trials` trials: SD / √n."""
+    """Return the standardized measurement error, SD / √n, of a mean amplitude over `trials` trials.
+
+    The SD is taken from `mean_amplitudes`, one for each stored trial, which may be fewer than `trials`.
+    """
     return float(mean_amplitudes.std(ddof=1) / np.sqrt(trials))

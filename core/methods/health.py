@@ -1,4 +1,4 @@
-"""Whether an electrode is sound, after PREP (Bigdely-Shamlo et al. 2015), but from the last few seconds alone."""
+"""Check whether electrodes are sound, after PREP (Bigdely-Shamlo et al. 2015), from the last few seconds alone."""
 
 from functools import lru_cache
 
@@ -9,17 +9,23 @@ from ..arrays import Array, median
 from .spectra import MAINS_HZ, hann
 
 GOOD, FLAT, HUM, NOISY = STATES = ("good", "flat", "hum", "noisy")
-_EEG_HZ = (2, 40)
+_EEG_HZ = (2, 40)  # the band in which a channel's amplitude is compared with the others'
 _LASTING = 0.25  # a fault must show in three quarters of the seconds, which blinks and movements don't
-_FLAT = 0.01  # of the usual channel's amplitude
-_HUM_UV = 50.0
+_FLAT = 0.01  # a channel under this share of the median channel's amplitude is flat
+_HUM_UV = 50.0  # the RMS of mains hum above which it can be a fault
+# A noisy channel's RMS is over both limits: this many times the median channel's, and this many µV.
 _OVER_OTHERS, _LEAST_NOISY_UV = 3.5, 30.0
 _STICKY = 0.8  # a faulty electrode's limits are this much lower, so that it doesn't flicker
 
 
 @lru_cache(maxsize=4)
 def _bands(length: int, rate_hz: float) -> tuple[Array, Array]:
-    """A taper, and (2 · frequencies, bands) weights for a spectrum's squared real and imaginary parts."""
+    """Return a Hann taper for `length` samples, and weights that sum a spectrum's power in each band.
+
+    The taper is scaled so that those sums are mean squares. The weights are (2 · frequencies, 4), to be applied to the
+    squared real and imaginary parts. The bands are 2–40 Hz, all above 2 Hz but the mains, and the harmonics of 50 Hz
+    and of 60 Hz.
+    """
     hz, taper = np.fft.rfftfreq(length, 1 / rate_hz), hann(length)
     mains = np.array([(hz > at / 2) & (np.abs((hz + at / 2) % at - at / 2) <= 2) for at in MAINS_HZ])
     low = hz >= _EEG_HZ[0] - 0.5  # which leaves out the two frequencies that the taper spreads an offset over
@@ -28,7 +34,10 @@ def _bands(length: int, rate_hz: float) -> tuple[Array, Array]:
 
 
 def amplitudes(second: Array, rate_hz: float) -> Array:
-    """(3, channels) RMS in µV of one second: in the EEG's band, from there upwards without the mains, and of hum."""
+    """Measure the RMS in µV of one second of (channels, samples) signal.
+
+    Returns (3, channels): the RMS in 2–40 Hz, in all above 2 Hz but the mains, and of the stronger mains hum.
+    """
     taper, bands = _bands(second.shape[1], rate_hz)
     tapered = np.subtract(second, second[:, :1], dtype=np.float32)
     tapered *= taper
@@ -39,7 +48,12 @@ def amplitudes(second: Array, rate_hz: float) -> Array:
 
 
 def judge(history: Array, dead: Array, before: Array, most_uv: float) -> Array:
-    """Each channel's index in STATES, from (seconds, 3, channels) `amplitudes` and whether it was `dead` in each."""
+    """Return each channel's state, as an index into STATES.
+
+    `history` is (seconds, 3, channels), from `amplitudes`. `dead` is (seconds, channels), and true where a channel was
+    missing or stuck. `before` holds the previous states. A channel whose RMS in 2–40 Hz is over `most_uv` is noisy,
+    whatever the other channels show.
+    """
     ordered = np.sort(history, axis=0)
     band, wide, hum = lasting = ordered[int(_LASTING * len(history))]
     flat = 2 * dead.sum(axis=0) > len(dead)

@@ -8,16 +8,22 @@ from ..arrays import Array, between, covers
 from ..settings import EPSILON_TABLE
 from ..summary import Scalp
 
+# Each row: a component's name, usual latency (ms), spread (ms) and rank.
 Table = Sequence[tuple[str, float, float, float]]
 
+# The sites whose mean ε the front/back ratio compares.
 FRONT = ("Fp1", "Fp2", "F7", "F8", "F3", "F4", "Fz")
 BACK = ("O1", "O2", "T5", "P7", "T6", "P8", "P3", "P4", "Pz")
-_NEAREST_MS = 2.0  # one sample at the paper's 500 Hz
-_SCALE = 50.0
+_NEAREST_MS = 2.0  # the least distance from the usual latency: one sample at the paper's 500 Hz
+_SCALE = 50.0  # the constant in the denominator of the paper's formula
 
 
 class QualityScale:
-    """A table of components laid over one time axis. Its methods take means cut to `span`: (..., span)."""
+    """A table of components, laid over one time axis so that ε can be computed for many means.
+
+    `span` is the slice of the epoch that the table needs, and the methods take means that are cut to it: (..., span).
+    `fits` says whether the epoch covers all of the table's windows.
+    """
 
     def __init__(self, times_ms: Array, table: Table = EPSILON_TABLE) -> None:
         self.names = [row[0] for row in table]
@@ -29,12 +35,15 @@ class QualityScale:
         self.span = slice(first, min(max(whole.stop + 1, first + 3), len(times_ms)))
         self._times_ms = times_ms[self.span][1:-1]  # an extremum needs a neighbour on each side
         windows = [between(self._times_ms, at - by, at + by) for _, at, by, _ in table]
-        # Among the maxima's places, which the minima's follow.
+        # `peaks` lays the local maxima and the local minima end to end. P searches the first half, and N the second.
         offsets = np.array([[0 if name.startswith("P") else len(self._times_ms)] for name in self.names])
         self._starts, self._stops = offsets + [[w.start] for w in windows], offsets + [[w.stop] for w in windows]
 
     def peaks(self, means: Array) -> tuple[Array, Array]:
-        """Each component's amplitude (0 if absent) and latency in ms (NaN if absent): (..., components) twice."""
+        """Find each component's amplitude (0 if absent) and latency in ms (NaN if absent), both (..., components).
+
+        A component is the local maximum (P) or minimum (N) in its window that has the largest absolute value.
+        """
         rows, count = means.reshape(-1, means.shape[-1]), len(self._times_ms)
         rises, falls = rows[:, 1:] > rows[:, :-1], rows[:, 1:] < rows[:, :-1]
         turns = np.concatenate([rises[:, :-1] > rises[:, 1:], falls[:, :-1] > falls[:, 1:]], axis=1)
@@ -51,24 +60,49 @@ class QualityScale:
         return (values[best] * found).reshape(shape), latency.reshape(shape)
 
     def epsilon(self, means: Array) -> Array:
-        """ε of each mean, or NaN if the epoch is too short for the table."""
+        """Return ε of each of the (..., span) means, or NaN if the epoch is too short for the table."""
         amplitude, latency = self.peaks(means)
-        padded = np.zeros((*amplitude.shape[:-1], amplitude.shape[-1] + 2))
-        padded[..., 1:-1] = amplitude
-        steps = np.abs(padded[..., 1:] - padded[..., :-1])
+        steps = np.abs(np.diff(amplitude.astype(float), prepend=0, append=0))  # between neighbouring components
         distance = np.maximum(np.abs(latency - self._latency), _NEAREST_MS)
         terms = (steps[..., :-1] + steps[..., 1:]) * self._rank * self._spread / (_SCALE * distance)
         return np.where(np.isnan(latency), 0, terms).sum(axis=-1) + (0 if self.fits else np.nan)
 
 
 def epsilon(means_uv: Array, times_ms: Array, table: Table = EPSILON_TABLE) -> Array:
-    """ε of baseline-corrected mean waveforms (..., times) in µV. `table` rows: name, latency, spread (ms), rank."""
+    """Compute the quality ε of mean waveforms (Zhuravlev et al. 2023).
+
+    ε is higher the larger a mean's waves are, and the nearer they are to their usual latencies.
+
+    Parameters
+    ----------
+    means_uv : ndarray, shape (..., times)
+        Baseline-corrected means in µV.
+    times_ms : ndarray, shape (times,)
+        Evenly spaced times from the stimulus.
+    table : sequence of (str, float, float, float), optional
+        Each component's name, usual latency in ms, spread in ms, and rank. A name that starts with P is a maximum, and
+        any other a minimum. The default is the paper's table of P1 to N3.
+
+    Returns
+    -------
+    ndarray, shape (...)
+        ε of each mean. It is NaN if `times_ms` doesn't cover the table's windows.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from erpwatch.core import epsilon
+    >>> times_ms = np.arange(-200, 800, 2.0)
+    >>> p3 = 10 * np.exp(-(((times_ms - 346) / 50) ** 2))  # 10 ms later than usual
+    >>> round(float(epsilon(p3, times_ms)), 2)
+    5.84
+    """
     scale = QualityScale(times_ms, table)
     return scale.epsilon(means_uv[..., scale.span])
 
 
 def scalp_spread(epsilon_by_site: Mapping[str, float | None]) -> Scalp:
-    """Σε, N_m and the front/back ratio, from ε by 10–20 site."""
+    """Summarise ε over the scalp: its sum, the number of channels above half the largest, and front over back."""
     known = {site.casefold(): value for site, value in epsilon_by_site.items() if value is not None}
     if not known:
         return Scalp(reason="no channel has an ε yet")

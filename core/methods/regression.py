@@ -1,4 +1,8 @@
-"""Each trial's amplitude, latency and width by multiple linear regression (MLR, MLRd). Hu et al. 2011."""
+"""Each trial's amplitude, latency and width by multiple linear regression (Hu et al. 2011).
+
+The regressors come from the waves of the mean. MLR uses each wave and its derivative. MLRd (d for dispersion) uses the
+principal components of shifted and compressed copies of each wave, so that its width can vary too.
+"""
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
@@ -11,9 +15,10 @@ from .chance import peak_index
 from .discovery import Deflection, split_deflections
 from .wavelet import WaveletFilter
 
-_SHIFTS = np.linspace(-1, 1, 21)  # of a wave's reach
-_COMPRESSIONS = np.linspace(1, 2, 21)
-_MOST_REACH_MS, _REACH = 50.0, 0.6  # how far a wave may move: the paper's limit, and a share of its own width
+_SHIFTS = np.linspace(-1, 1, 21)  # the shifts of a wave's copies, as shares of its reach
+_COMPRESSIONS = np.linspace(1, 2, 21)  # the factors by which the copies are narrower than the wave
+# A wave's reach is how far it may move either way: at most the paper's 50 ms, and this share of its own width.
+_MOST_REACH_MS, _REACH = 50.0, 0.6
 _GAINS = (0.25, 4.0)  # a fit that needs scaling by more than this has not caught the mean's wave
 
 
@@ -28,7 +33,11 @@ class WaveMeasure:
 
 @dataclass(frozen=True)
 class ScaledWave:
-    """One of a model's waves: where a trial's peak is looked for, and the gain with which the mean gives its own."""
+    """One wave of a `WaveModel`, ready to be measured in trials.
+
+    `index` counts among the model's waves. A trial's peak is searched within `reach_ms` of `peak_ms`. Its amplitude is
+    multiplied by `gain`, which is chosen so that measuring the mean gives back the mean's own peak.
+    """
 
     index: int
     peak_ms: float
@@ -37,7 +46,10 @@ class ScaledWave:
 
 
 def _dispersion_regressors(shape: Array, times_ms: Array, peak_ms: float, reach_ms: float) -> Array:
-    """The first three uncentred principal components of a wave's 441 shifted and compressed variants."""
+    """Return the first three uncentred principal components of a wave's 441 shifted and compressed copies.
+
+    `shape` is (times,), and zero outside the wave. The result is (3, times), or has fewer rows for a tiny wave.
+    """
     own = np.flatnonzero(shape)
     step_ms = times_ms[1] - times_ms[0]
     ends_ms = min(times_ms[own[0]] - step_ms, peak_ms) - reach_ms, max(times_ms[own[-1]] + step_ms, peak_ms) + reach_ms
@@ -53,13 +65,14 @@ def _dispersion_regressors(shape: Array, times_ms: Array, peak_ms: float, reach_
 
 
 def _cubic(rows: Array, times_ms: Array, at_ms: Array) -> Array:
-    """Catmull–Rom interpolation of evenly sampled rows, which finds peaks between the samples."""
+    """Interpolate evenly sampled (rows, times) at `at_ms` by Catmull–Rom splines, which can peak between samples."""
     left, u = np.divmod((at_ms - times_ms[0]) / (times_ms[1] - times_ms[0]), 1)
     a, b, c, d = (rows.take(left.astype(int) + step, axis=1, mode="clip") for step in (-1, 0, 1, 2))
     return b + u / 2 * (c - a + u * (2 * a - 5 * b + 4 * c - d + u * (3 * (b - c) + d - a)))
 
 
 def _half_width(curve: Array, peak: int, times_ms: Array) -> float | None:
+    """Return the width in ms of a positive peak at half its height, or None if a side never falls that far."""
     half = curve[peak] / 2
     below = np.flatnonzero(curve < half)
     after = int(below.searchsorted(peak))
@@ -72,9 +85,10 @@ def _half_width(curve: Array, peak: int, times_ms: Array) -> float | None:
 
 
 class WaveModel:
-    """The waves of a (times,) mean that follow onset and overlap one of `windows_ms`, fitted jointly to trials.
+    """A linear model of trials, made of the waves of their (times,) mean and fitted to all waves jointly.
 
-    `dispersion` chooses MLRd over MLR. With a `mask`, the mean and the trials go through `wavelet` first.
+    It has the waves that follow onset and overlap one of `windows_ms`. `dispersion` chooses MLRd over MLR. With a
+    `wavelet` and a `mask`, the mean and the trials go through that filter first.
     """
 
     def __init__(
@@ -95,7 +109,9 @@ class WaveModel:
             if any(times_ms[wave.start] <= end and start <= times_ms[wave.stop - 1] for start, end in windows_ms)
         ]
         self._fine_ms = np.arange(np.ceil(times_ms[onset]), times_ms[-1])  # peaks are read to 1 ms at any rate
-        self._parts: list[tuple[Array, Array, Array]] = []  # per wave: weights, fine regressors, overlap with the wave
+        # For each wave: the weights that give a trial's coefficients, the regressors on `_fine_ms`, and each
+        # regressor's dot product with the wave.
+        self._parts: list[tuple[Array, Array, Array]] = []
         if not self._waves:
             return
         shapes = [self._shape(wave) for wave in self._waves]
@@ -106,6 +122,7 @@ class WaveModel:
             for wave, shape in zip(self._waves, shapes, strict=True)
         ]
         sets = [regressors / np.linalg.norm(regressors, axis=1, keepdims=True) for regressors in sets]
+        # The pseudo-inverse solves the least-squares fit after onset once, for all trials to come.
         weights = np.linalg.pinv((np.concatenate(sets) * (times_ms >= 0)).T, rtol=1e-3)
         if wavelet and mask is not None:
             weights = wavelet.fold_into(weights, mask)
@@ -114,21 +131,30 @@ class WaveModel:
             self._parts.append((own, _cubic(regressors, times_ms, self._fine_ms), regressors @ shape))
 
     def _shape(self, wave: Deflection) -> Array:
+        """Return the (times,) mean with everything outside this wave set to zero."""
         shape = np.zeros(len(self._mean))
         shape[wave.start : wave.stop] = self._mean[wave.start : wave.stop]
         return shape
 
+    def _width_ms(self, wave: Deflection) -> float | None:
+        return _half_width(self._shape(wave) * wave.sign, wave.peak, self._times_ms)
+
     def _reach_ms(self, wave: Deflection) -> float:
-        """Shifts that suit a wide wave would make a narrow one's regressors fit its neighbours as well."""
-        width_ms = _half_width(self._shape(wave) * wave.sign, wave.peak, self._times_ms)
-        return min(_MOST_REACH_MS, max(_REACH * (width_ms or np.inf), self._times_ms[1] - self._times_ms[0]))
+        """Return how far this wave may move either way in a trial.
+
+        It depends on the wave's width: shifts that suit a wide wave would let a narrow one fit its neighbours too.
+        """
+        return min(
+            _MOST_REACH_MS, max(_REACH * (self._width_ms(wave) or np.inf), self._times_ms[1] - self._times_ms[0])
+        )
 
     def wave_at_peak(
         self, start_ms: float, end_ms: float, sign: int = 0, noise: Array | None = None
     ) -> ScaledWave | None:
-        """The wave at the mean's peak of this sign (0: either) in a window, if the fit can give that peak back.
+        """Return the wave at the mean's peak of this sign (0: either) in a window.
 
-        A peak picked in noise is too high. With (epochs, times) of `noise`, the gain allows for that.
+        Returns None if there is no such wave, or if the fit can't give that peak back. A peak that is picked in noise
+        is too high on average. Given (epochs, times) of `noise`, the gain allows for that.
         """
         like_the_mean = self._unfiltered[None] if noise is None else self._unfiltered + np.r_[noise, -noise]
         window = between(self._times_ms, start_ms, end_ms)
@@ -145,12 +171,15 @@ class WaveModel:
         return None
 
     def mean_width_ms(self, wave: ScaledWave) -> float | None:
-        """The width of the mean's own wave."""
-        found = self._waves[wave.index]
-        return _half_width(self._shape(found) * found.sign, found.peak, self._times_ms)
+        """Return the width of this wave in the mean, at half its peak."""
+        return self._width_ms(self._waves[wave.index])
 
     def _peaks(self, trials_uv: Array, wave: ScaledWave) -> tuple[Array, Array, Array]:
-        """For each of (trials, times): the amplitude, its index, and the wave's fitted part turned upright."""
+        """Fit (trials, times), and find this wave's peak in each trial.
+
+        Returns the amplitudes, the peaks' indices into `_fine_ms`, and the wave's fitted part in each trial, (trials,
+        fine times), with its sign turned so that the peak is positive.
+        """
         weights, regressors, overlap = self._parts[wave.index]
         coefficients = trials_uv @ weights.T
         signs = self._waves[wave.index].sign * np.where(coefficients @ overlap >= 0, 1, -1)
@@ -160,7 +189,7 @@ class WaveModel:
         return amplitudes, search.start + fitted[:, search].argmax(axis=1), fitted
 
     def measure(self, trial_uv: Array, wave: ScaledWave) -> WaveMeasure:
-        """The peak of a wave's fitted part. An inverted fit gives an inverted amplitude, so noise averages to zero."""
+        """Measure a wave in one (times,) trial. An inverted fit gives an inverted amplitude, so noise averages to 0."""
         amplitude, peak, fitted = (values[0] for values in self._peaks(trial_uv[None], wave))
         return WaveMeasure(float(amplitude), float(self._fine_ms[peak]), _half_width(fitted, peak, self._fine_ms))
 
@@ -168,9 +197,32 @@ class WaveModel:
 def measure_waves(
     trials_uv: Array, times_ms: Array, windows_ms: Sequence[tuple[float, float]], dispersion: bool = True
 ) -> Array:
-    """Each trial's amplitude in µV, latency and width in ms, for the wave at the mean's peak in each window.
+    """Measure the amplitude, latency and width of waves in single trials (Hu et al. 2011).
 
-    trials_uv: (trials, times). Returns (trials, windows, 3), with NaN where there is no value.
+    Parameters
+    ----------
+    trials_uv : ndarray, shape (trials, times)
+        Baseline-corrected trials of one channel, in µV.
+    times_ms : ndarray, shape (times,)
+        Evenly spaced times from the stimulus.
+    windows_ms : sequence of (float, float)
+        Each window's start and end. The wave that holds the mean's peak in a window is the one that is measured.
+    dispersion : bool, default True
+        Whether a wave's width may vary between trials (MLRd), or only its amplitude and latency (MLR).
+
+    Returns
+    -------
+    ndarray, shape (trials, windows, 3)
+        The amplitude in µV, the latency in ms, and the width at half the peak in ms. NaN where there is no value.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from erpwatch.core import measure_waves
+    >>> times_ms = np.arange(-200, 800, 4.0)
+    >>> trials = np.outer([5, 10, 15], np.exp(-(((times_ms - 300) / 60) ** 2)))
+    >>> measure_waves(trials, times_ms, [(250, 450)])[:, 0, 0].round().tolist()
+    [5.0, 10.0, 15.0]
     """
     model = WaveModel(trials_uv.mean(axis=0), times_ms, windows_ms, dispersion)
     measures = np.full((len(trials_uv), len(windows_ms), 3), np.nan)

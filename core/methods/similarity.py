@@ -8,20 +8,23 @@ from ..arrays import Array, sliding_windows
 
 
 def unit_template(template: Array) -> Array:
-    """Centred, and of unit length unless it is flat."""
+    """Return a (times,) template less its mean, scaled to unit length unless it is flat."""
     centred = template - template.sum() / len(template)
     return centred / (np.sqrt(centred @ centred) or 1.0)
 
 
 def shifted_templates(template: Array, shifts: int) -> Array:
-    """A (times,) template at each of `shifts` positions: (shifts, times + shifts − 1)."""
+    """Place a (times,) template at each of `shifts` positions among zeros: (shifts, times + shifts − 1)."""
     padded = np.zeros(len(template) + 2 * (shifts - 1), template.dtype)
     padded[shifts - 1 : shifts - 1 + len(template)] = template
     return sliding_windows(padded, len(template) + shifts - 1, 1)[::-1].copy()
 
 
 def window_norms(spans: Array, length: int) -> Array:
-    """The norm of each centred window of `length` samples: (..., shifts). Infinite where flat, so that r is 0."""
+    """Return the norm of each window of `length` samples in (..., times), after subtracting its mean.
+
+    The result is (..., times − length + 1). It is infinite for a flat window, so that a correlation comes out as 0.
+    """
     sums = np.zeros((2, *spans.shape[:-1], spans.shape[-1] + 1))
     level = np.subtract(spans, spans[..., :1], out=sums[0, ..., 1:])  # near 0, so that the sums keep their digits
     np.multiply(level, level, out=sums[1, ..., 1:])
@@ -32,9 +35,36 @@ def window_norms(spans: Array, length: int) -> Array:
 
 
 def shifted_correlations(trials: Array, template: Array, start: int, max_shift: int) -> Array:
-    """Pearson's r of the template with each trial's window at `start`, shifted by −max_shift … max_shift samples.
+    """Correlate a template with each trial's window, at every shift of that window.
 
-    trials: (..., times) and template: (window,), in any one unit. Returns (..., 2 · max_shift + 1).
+    Parameters
+    ----------
+    trials : ndarray, shape (..., times)
+        The trials, in any unit.
+    template : ndarray, shape (window,)
+        The shape to look for, usually a window of the mean.
+    start : int
+        The index in the trials at which the unshifted window starts.
+    max_shift : int
+        The largest shift either way, in samples.
+
+    Returns
+    -------
+    ndarray, shape (..., 2 * max_shift + 1)
+        Pearson's r at shifts from −max_shift (earlier) to max_shift (later). It is 0 where either side is flat.
+
+    Raises
+    ------
+    ValueError
+        If a shifted window would reach outside the trials.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from erpwatch.core import shifted_correlations
+    >>> trial = np.array([0.0, 0, 0, 1, 0])  # its peak is one sample late
+    >>> shifted_correlations(trial, np.array([0.0, 1, 0]), start=1, max_shift=1).round(2).tolist()
+    [0.0, -0.5, 1.0]
     """
     if start < max_shift or start + len(template) + max_shift > trials.shape[-1]:
         raise ValueError("The shifted windows must lie inside the trials.")
@@ -43,21 +73,51 @@ def shifted_correlations(trials: Array, template: Array, start: int, max_shift: 
 
 
 def similarity_from_r(r: Array) -> Array:
-    """S = 1 − r² for a positive r, else 1."""
+    """Turn correlations into the shape distance S, which is 1 − r² for a positive r and otherwise 1."""
     return 1 - np.minimum(np.maximum(r, 0), 1) ** 2
 
 
 def sine_similarity(trials: Array, template: Array, start: int = 0, max_shift: int = 0) -> Array:
-    """S, the smallest over the shifts: 0 is the same shape, 1 unrelated or inverted. See `shifted_correlations`."""
+    """Compute S, the distance of each trial's shape from a template's (Fedorov et al. 2023).
+
+    Parameters
+    ----------
+    trials : ndarray, shape (..., times)
+        The trials, in any unit.
+    template : ndarray, shape (window,)
+        The shape to look for, usually a window of the mean.
+    start : int, default 0
+        The index in the trials at which the unshifted window starts.
+    max_shift : int, default 0
+        The largest shift either way, in samples. The shifted windows must lie inside the trials.
+
+    Returns
+    -------
+    ndarray, shape (...)
+        The smallest S over the shifts: 0 is the same shape, and 1 is unrelated or inverted.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from erpwatch.core import sine_similarity
+    >>> wave = np.sin(np.linspace(0, np.pi, 50))
+    >>> sine_similarity(np.array([3 * wave, -wave]), wave).round(2).tolist()
+    [0.0, 1.0]
+    """
     return similarity_from_r(shifted_correlations(trials, template, start, max_shift).max(axis=-1))
 
 
 class ThresholdSearch:
-    """Finds the threshold that leaves the mean of the residual trials flattest, from sums of flat size."""
+    """Finds, among `choices`, the threshold on S that leaves the mean of the residual trials flattest.
+
+    A trial is residual if its S is above the threshold. Only sums of the trials' windows, of `length` samples, are
+    kept, so memory doesn't grow with the run.
+    """
 
     def __init__(self, choices: Sequence[float], length: int) -> None:
         self._choices = np.unique(choices)
-        self._sums = np.zeros((len(self._choices) + 1, length))  # row i: trials residual under the first i choices
+        # Row i sums the trials that are residual under the i lowest choices, and under no others.
+        self._sums = np.zeros((len(self._choices) + 1, length))
         self._counts = np.zeros(len(self._choices) + 1, int)
 
     @property
@@ -65,12 +125,13 @@ class ThresholdSearch:
         return int(self._counts.sum())
 
     def add(self, s: float, window: Array) -> None:
+        """Add a trial, given its S and its (length,) window."""
         row = self._choices.searchsorted(s)
         self._sums[row] += window
         self._counts[row] += 1
 
     def best(self, side: int) -> float | None:
-        """The lowest of the best choices, or None if none leaves `side` trials on each side."""
+        """Return the best threshold, the lowest in a tie, or None if none leaves `side` trials on each side."""
         residual = self._counts[::-1].cumsum()[::-1][1:]
         sums = self._sums[::-1].cumsum(axis=0)[::-1][1:]
         allowed = (residual >= side) & (self.count - residual >= side)

@@ -1,4 +1,8 @@
-"""Trial-to-trial variability. Wolff et al. 2021. Epochs here are never baseline-corrected."""
+"""Trial-to-trial variability, TTV (Wolff et al. 2021).
+
+TTV(t) = 100 · (σ(t) − σ(0)) / σ(0), where σ(t) is the SD over trials at time t after the stimulus. The epochs must not
+be baseline-corrected, since that would pin the variance near the onset.
+"""
 
 import numpy as np
 
@@ -6,7 +10,7 @@ from ..arrays import Array
 
 
 def ttv_from_moments(means: Array, mean_squares: Array, onset: int = 0) -> Array:
-    """TTV in % from the means of the trials and of their squares, (..., times). NaN where σ(0) is 0."""
+    """Compute TTV in % from the (..., times) means of the trials and of their squares. It is NaN if σ(0) is 0."""
     variance = np.maximum(mean_squares - means * means, 0)
     at_onset = variance[..., onset : onset + 1]
     resolved = at_onset > 1e-13 * mean_squares[..., onset : onset + 1]  # below that it is rounding error
@@ -14,18 +18,38 @@ def ttv_from_moments(means: Array, mean_squares: Array, onset: int = 0) -> Array
 
 
 def weighted_ttv(weights: Array, epochs: Array, onset: int = 0) -> Array:
-    """TTV of (trials, times) epochs under each row of (draws, trials) weights that sum to 1."""
+    """Compute a TTV curve of (trials, times) epochs for each row of (draws, trials) weights that sum to 1."""
     centred = epochs - epochs.mean(axis=0, dtype=float)
     return ttv_from_moments(weights @ centred, weights @ (centred * centred), onset)
 
 
 def ttv_curve(epochs: Array, onset: int) -> Array:
-    """100 · (σ(t) − σ(0)) / σ(0) over (trials, times) epochs, whose stimulus is at index `onset`."""
+    """Compute the trial-to-trial variability at each time (Wolff et al. 2021).
+
+    Parameters
+    ----------
+    epochs : ndarray, shape (trials, times)
+        The trials of one channel, in any unit and without baseline correction.
+    onset : int
+        The index of the stimulus.
+
+    Returns
+    -------
+    ndarray, shape (times,)
+        The percentage by which the SD over trials is above its value at onset. NaN if the trials don't differ there.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from erpwatch.core import ttv_curve
+    >>> ttv_curve(np.array([[2.0, 1, 4], [-2, -1, -4]]), onset=0).tolist()
+    [0.0, -50.0, 100.0]
+    """
     return weighted_ttv(np.full(len(epochs), 1 / len(epochs)), epochs, onset)
 
 
 def extremes(values: Array, parts: int) -> tuple[Array, Array]:
-    """Indices of the lowest and the highest 1/`parts` of the values: 2 for a median split, 3 for thirds."""
+    """Return the indices of the lowest and the highest 1/`parts` of the values: 2 for halves, 3 for thirds."""
     order = np.argsort(values, kind="stable")
     size = len(values) // parts
     return order[:size], order[len(values) - size :]

@@ -1,4 +1,4 @@
-"""Which waves chance does not explain: in a window that was set, anywhere in a mean, or between two means."""
+"""Find the waves that chance does not explain: in a given window, anywhere in a mean, or between two means."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,15 +14,19 @@ from ..settings import Component
 from ..summary import Difference
 from ..timing.epoch_times import MIN_WINDOW, EpochTimes
 
-_NARROWEST_MS = 15.0
-_MOST_TRIALS = 500  # that show how smooth the noise is
-_SOONEST_MS = 50.0  # no stimulus gives a wave of any size before this
-_OFFSET = 0.25  # a wave with this share of its height there at onset must also rise from it
+_NARROWEST_MS = 15.0  # a narrower wave is not named
+_MOST_TRIALS = 500  # the latest trials of each condition that are used to show how smooth the noise is
+_SOONEST_MS = 50.0  # no stimulus gives a sizeable wave sooner than this after it
+_OFFSET = 0.25  # a wave that has this share of its height at onset already must also rise significantly from there
 
 
 @dataclass(frozen=True)
 class TrialStats:
-    """The accepted trials of one condition on one channel: moments of all of them, and the kept ones singly."""
+    """The accepted trials of one condition on one channel.
+
+    `mean` and its squared standard error are (times,), over all `count` trials. `epochs` holds those that are still
+    stored, and `blocks` the sums for the t test.
+    """
 
     count: int
     mean: Array
@@ -31,6 +35,7 @@ class TrialStats:
     blocks: BlockSums | None  # None while there are too few null epochs
 
     def t_curve(self) -> TCurve | None:
+        """Return the mean's t curve against the null epochs, or None if it can't be tested yet."""
         return self.blocks.t_curve() if self.blocks else None
 
 
@@ -39,11 +44,16 @@ def _after_onset(times: EpochTimes) -> slice:
 
 
 def _largest_t(curve: TCurve, wave: Deflection) -> float:
+    """Return the largest t within a wave, in the direction of the wave's sign."""
     return float((wave.sign * curve.t[wave.start : wave.stop]).max())
 
 
 def peak_p(mean: Array, curve: TCurve, component: Component, data_driven: bool, times: EpochTimes) -> float | None:
-    """Of the wave at the component's peak, if it has one. A `data_driven` window stands for the whole epoch."""
+    """Return the p value of the wave at the component's peak, or None if the mean has no such peak.
+
+    It allows for every time in the window. A `data_driven` window was discovered or moved after seeing the data, so its
+    p allows for the whole epoch after onset and for both signs.
+    """
     window = times.window(component).samples
     if (peak := peak_index(mean[window], component.sign)) is None:
         return None
@@ -62,7 +72,10 @@ def _named(
     level: float,
     times: EpochTimes,
 ) -> list[Difference]:
-    """Those that are significant at `level`, but for slivers and those found before."""
+    """Name the waves that are significant at `level` by their sign and latency, such as P410.
+
+    Very narrow waves are left out, as are those that share a name with a `known` one or overlap one of their sign.
+    """
     found = []
     for wave in waves:
         start_ms, end_ms, peak_ms = (float(times.ms[i]) for i in (wave.start, wave.stop - 1, wave.peak))
@@ -81,7 +94,10 @@ def _named(
 
 
 def find_components(stats: TrialStats, known: Sequence[Component], level: float, times: EpochTimes) -> list[Component]:
-    """Leaves out a wave that may be the next stimulus's, and one that is only an offset from the baseline."""
+    """Return the new components in a mean: its waves that are significant at `level` and not `known`.
+
+    It leaves out a wave that may be the next stimulus's, and one that is only an offset from the baseline.
+    """
     curve, rise = stats.t_curve(), stats.blocks.t_curve(relative_to=times.before) if stats.blocks else None
     if not curve or not rise:
         return []
@@ -99,7 +115,7 @@ def find_components(stats: TrialStats, known: Sequence[Component], level: float,
 
 
 def difference(first: TrialStats, second: TrialStats) -> tuple[Array, Array, Array]:
-    """The difference of two means, its standard error, and Welch's t."""
+    """Return the difference of two means, its standard error, and Welch's t, each of shape (times,)."""
     effect, squared_error = first.mean - second.mean, first.squared_error + second.squared_error
     return effect, np.sqrt(squared_error), t_values(effect, squared_error)
 
@@ -107,6 +123,7 @@ def difference(first: TrialStats, second: TrialStats) -> tuple[Array, Array, Arr
 def find_differences(
     first: TrialStats, second: TrialStats, known: Sequence[Difference], level: float, times: EpochTimes
 ) -> list[Difference]:
+    """Return the waves in the difference of two means that are significant at `level` and not `known`."""
     effect = first.mean - second.mean
     trials = [np.array([epoch.data for epoch in stats.epochs[-_MOST_TRIALS:]]) for stats in (first, second)]
     curve = welch_curve(effect, (first.squared_error, second.squared_error), (trials[0], trials[1]))

@@ -1,4 +1,7 @@
-"""One template of the matched detector, in one window, and the reference that its scores are compared with."""
+"""The matched detector for one condition or contrast in one window: its template, and its null distribution.
+
+The formulas are in core/methods/matched.py. This file keeps them up to date as trials and null epochs come.
+"""
 
 from dataclasses import dataclass
 
@@ -11,29 +14,33 @@ from ..methods.chance import NullDistribution, Scored
 from ..methods.matched import TemplateWeighting, Whitener, matched_scores
 from .decimation import DecimatedEpochs, Decimator
 
-_GROWTH, _RAREST_REFIT = 1.2, 250  # the whitener is fitted again when the null epochs have grown by this, or this many
-_HELD_OUT = 5  # the newest null epochs, so that they are as new to the whitener as a trial is when they are scored
-_BATCH = 128
+# The whitener is fitted again when the null epochs have grown by this factor, or by this many if that is sooner.
+_GROWTH, _RAREST_REFIT = 1.2, 250
+# The newest null epochs are left out of the fit, so that they are as new to the whitener as a trial is.
+_HELD_OUT = 5
+_BATCH = 128  # epochs that are scored at a time
 
 
 class NoiseModel:
-    """The null epochs of one state, and the whitener that they give."""
+    """The null epochs of one state, and the whitener that is fitted to them."""
 
     def __init__(self, context: RunContext) -> None:
         self.nulls = DecimatedEpochs(context.settings.null_pool)
-        self._rows, self._fewest = context.channel_map.eeg, context.settings.null_min
-        self._labelled = self._rows < len(context.labelled)
+        self._picks, self._fewest = context.channel_map.eeg, context.settings.null_min
+        self._labelled = self._picks < len(context.labelled)
         self.left_out: frozenset[int] = frozenset()
         self._refit_at: float = self._fewest
         self._whitener: Whitener | None = None
 
-    def leave_out(self, rows: frozenset[int]) -> None:
-        if rows != self.left_out:
-            self.left_out, self._refit_at, self._whitener = rows, self._fewest, None
+    def leave_out(self, picks: frozenset[int]) -> None:
+        """Ignore these channels, which the user has marked bad. A change discards the whitener."""
+        if picks != self.left_out:
+            self.left_out, self._refit_at, self._whitener = picks, self._fewest, None
 
     def whitener(self) -> Whitener | None:
+        """Return the whitener, fitted again if that is due. It is None without enough null epochs or any channel."""
         if (added := self.nulls.added) >= self._refit_at and (
-            usable := ~np.isin(self._rows, list(self.left_out))
+            usable := ~np.isin(self._picks, list(self.left_out))
         ).any():
             self._refit_at = min(added * _GROWTH, added + _RAREST_REFIT)
             fitted = len(self.nulls) - min(_HELD_OUT, len(self.nulls) // 4)
@@ -43,9 +50,9 @@ class NoiseModel:
 
 @dataclass(frozen=True)
 class WhitenedEpochs:
-    """Some whitened epochs, in the window."""
+    """Whitened epochs cut to one window, with each one's onset sample and weight."""
 
-    white: Array  # (epochs, times, components)
+    white: Array  # (epochs, times, dims)
     samples: Array
     weights: Array
 
@@ -53,9 +60,14 @@ class WhitenedEpochs:
         return WhitenedEpochs(self.white[chosen], self.samples[chosen], self.weights[chosen])
 
     def sums_apart_from(self, samples: Array, span: int, earlier_only: Array) -> tuple[Array, Array]:
-        """For each of these onsets, the weighted sum and the weight of the epochs that share no sample with it."""
+        """For each onset in `samples`, sum the weighted epochs that don't overlap the epoch at that onset.
+
+        Epochs overlap if their onsets are under `span` samples apart. Where the boolean `earlier_only` is true, later
+        epochs are left out too. Returns the (onsets, times · dims) sums and their (onsets, 1) total weights.
+        """
         flat, distances = self.white.reshape(len(self.white), -1), samples[:, None] - self.samples
         apart = (distances >= span) | ((distances <= -span) & ~earlier_only[:, None])
+        # Most epochs count for every onset, and are summed once. Only the others are summed for each onset.
         near = np.flatnonzero(~(common := apart.all(axis=0)) & apart.any(axis=0))
         weights, own = self.weights * common, self.weights[near] * apart[:, near]
         return weights @ flat + own @ flat[near], weights.sum() + own.sum(axis=1, keepdims=True)
@@ -63,7 +75,7 @@ class WhitenedEpochs:
 
 @dataclass(frozen=True)
 class TrialFilter:
-    """All that scoring one trial needs but the trial itself."""
+    """Everything that is needed to score one trial, prepared before the trial's samples are in."""
 
     whitener: Whitener
     weighting: TemplateWeighting
@@ -73,16 +85,18 @@ class TrialFilter:
     reference: NullDistribution
 
     def score(self, white: Array) -> Scored:
-        """white: (1, times, components), the whole pattern through the `whitener`."""
+        """Score the trial, given its whole decimated epoch after the `whitener`: (1, times, dims)."""
         white = white[:, self.window]
         score = matched_scores(white, self.weighting.weights(white), self.filters, self.centres)
         return self.reference.scored(float(score[0]))
 
 
 class MatchedFilter:
-    """Scores epochs by their likeness to `trials`, against the null epochs or, in a contrast, against `others`.
+    """Scores epochs by their likeness to the mean of `trials`, in one window.
 
-    No score comes from a mean that the same epoch, or one that overlaps it, helped to make.
+    Scores are compared with those of the null epochs. In a contrast, `others` holds the second condition's trials:
+    their mean is subtracted from the template, and they take the null epochs' place. No score comes from a mean that
+    the same epoch, or one that overlaps it, helped to make.
     """
 
     def __init__(
@@ -95,38 +109,42 @@ class MatchedFilter:
         context: RunContext,
     ) -> None:
         self._noise, self._trials, self._others = noise, trials, others
-        self._reference = noise.nulls if others is None else others
+        self._nulls = noise.nulls if others is None else others
         self._window, self._span, self._settings = slice(*window), axis.span, context.settings
         self._rate_hz = context.times.rate_hz / axis.step
         self._whitener: Whitener | None = None
         self._weighting: TemplateWeighting  # made with the whitener
-        self._weights: dict[DecimatedEpochs, BoundedArray] = {}  # by that projector
-        self._scores = BoundedArray(self._reference.kept)  # one for each epoch of the reference
-        self._known = None
-        self._sides: list[WhitenedEpochs] = []
+        self._weights: dict[DecimatedEpochs, BoundedArray] = {}  # the epochs' weights under that weighting
+        self._scores = BoundedArray(self._nulls.kept)  # one for each null epoch
+        self._last_seen = None  # the counts of epochs, and the bad channels, at the last update
+        self._sides: list[WhitenedEpochs] = []  # the whitened `trials`, and in a contrast `others`
         self.reference: NullDistribution | None = None
 
-    def _of(self, patterns: DecimatedEpochs) -> WhitenedEpochs:
-        """A contrast has all its trials; otherwise a rejected epoch has no weight."""
+    def _in_window(self, epochs: DecimatedEpochs) -> WhitenedEpochs:
+        """Return these epochs whitened, cut to the window and weighted.
+
+        A rejected epoch gets no weight, except in a contrast, which uses all its trials.
+        """
         assert self._whitener
-        white = patterns.white(self._whitener)
-        if patterns not in self._weights:
-            self._weights[patterns] = BoundedArray(patterns.kept)
-        weights = self._weights[patterns].derive_from(white, lambda new: self._weighting.weights(new[:, self._window]))
-        counted = weights * patterns.accepted if self._others is None else weights
-        return WhitenedEpochs(white.values[:, self._window], patterns.samples, counted)
+        white = epochs.white(self._whitener)
+        if epochs not in self._weights:
+            self._weights[epochs] = BoundedArray(epochs.kept)
+        weights = self._weights[epochs].derive_from(white, lambda new: self._weighting.weights(new[:, self._window]))
+        counted = weights * epochs.accepted if self._others is None else weights
+        return WhitenedEpochs(white.values[:, self._window], epochs.samples, counted)
 
     def update(self, fewest: int, onset: int | None = None) -> TrialFilter | None:
-        """Catch up with what has been learned. There is then a `reference` if each side has `fewest` trials.
+        """Take in the epochs that were added since the last call, and return the filter for a trial at `onset`.
 
-        Returns the filter for a trial with this `onset`, if there is one.
+        Afterwards `reference` is the null distribution, or None unless each side has `fewest` trials and enough null
+        epochs have a score. Returns None in that case, without an `onset`, or if no trial ended before it.
         """
-        known = self._noise.nulls.added, self._trials.added, self._reference.added, self._noise.left_out
-        if known == self._known and onset is None:
+        seen = self._noise.nulls.added, self._trials.added, self._nulls.added, self._noise.left_out
+        if seen == self._last_seen and onset is None:
             return None
-        self._known, self.reference = known, None
+        self._last_seen, self.reference = seen, None
         alone = self._others is None
-        counts = [np.count_nonzero(self._trials.accepted)] if alone else [len(self._trials), len(self._reference)]
+        counts = [np.count_nonzero(self._trials.accepted)] if alone else [len(self._trials), len(self._nulls)]
         if min(counts) < fewest or not (whitener := self._noise.whitener()):
             return None
         if whitener is not self._whitener:
@@ -134,10 +152,11 @@ class MatchedFilter:
             self._weighting = TemplateWeighting(
                 self._noise.nulls.white(whitener).values[:, self._window], self._rate_hz
             )
-        self._sides = [self._of(side) for side in (self._trials, self._others) if side is not None]
-        # Each epoch of the reference is scored once, as a trial is. Scored again later, it would flatter the whitener.
-        reference, waiting = self._of(self._reference), self._reference.added - self._scores.added
-        new = reference[max(0, len(reference.samples) - waiting) :]
+        self._sides = [self._in_window(side) for side in (self._trials, self._others) if side is not None]
+        # Each null epoch is scored once, when it is new, as a trial is. Later the whitener has been fitted to it, and
+        # its score would no longer be comparable with a trial's.
+        nulls, waiting = self._in_window(self._nulls), self._nulls.added - self._scores.added
+        new = nulls[max(0, len(nulls.samples) - waiting) :]
         scores, (filters, centres, usable) = self._score(new, False, [] if onset is None else [onset])
         self._scores.extend(scores, waiting - len(scores))
         scores = self._scores.values[np.isfinite(self._scores.values)]
@@ -148,12 +167,16 @@ class MatchedFilter:
         return made if usable.any() else None
 
     def _templates(self, samples: Array, earlier_only: Array) -> tuple[Array, Array, Array]:
-        """For epochs with these onsets: the filters, what they are applied about, and whether there are any."""
+        """Make a filter for each onset in `samples`, from the trials that don't overlap it.
+
+        Returns the (onsets, times, dims) filters, the centres that are subtracted from the epochs before scoring, and a
+        mask of the onsets for which there was any such trial.
+        """
         shape = len(samples), *self._sides[0].white.shape[1:]
         sums, weights = self._sides[0].sums_apart_from(samples, self._span, earlier_only)
         usable, weights = weights[:, 0] > 0, np.maximum(weights, 1e-20)
         templates, centres = sums / weights, np.zeros((len(samples), 1, 1), np.float32)
-        if self._others is not None:  # about the mean of both, whose error is independent of the template's
+        if self._others is not None:  # the centre is the mean of both, whose error is independent of the template's
             other_sums, other_weights = self._sides[1].sums_apart_from(samples, self._span, earlier_only)
             usable, other_weights = usable & (other_weights[:, 0] > 0), np.maximum(other_weights, 1e-20)
             templates -= other_sums / other_weights
@@ -161,7 +184,11 @@ class MatchedFilter:
         return self._weighting.filters(templates.reshape(shape)), centres, usable
 
     def _score(self, epochs: WhitenedEpochs, earlier_only: bool, coming: list[int]) -> tuple[Array, list[Array]]:
-        """NaN for an epoch without weight or template. And the `_templates` of the trial that is `coming`, if any."""
+        """Score the epochs, with NaN for one that has no weight or no template.
+
+        `coming` holds the onset of a trial that is still to be scored, or is empty. Its `_templates` are made in the
+        same pass, from earlier trials only, and are returned beside the scores.
+        """
         scores, made = np.full(len(epochs.samples), np.nan), []
         for start in range(0, max(len(scores), 1), _BATCH):
             part = epochs[start : start + _BATCH]
@@ -172,6 +199,9 @@ class MatchedFilter:
             scores[start : start + count] = np.where(usable & (part.weights > 0), found, np.nan)
         return scores, [each[len(each) - len(coming) :] for each in made]
 
-    def score_kept(self, patterns: DecimatedEpochs, earlier_only: bool) -> Array:
-        """Of all of `trials`, or of `others`. Call `update` first."""
-        return self._score(self._of(patterns), earlier_only, [])[0]
+    def score_kept(self, epochs: DecimatedEpochs, earlier_only: bool) -> Array:
+        """Score all stored epochs of `trials` or of `others`. Call `update` first.
+
+        With `earlier_only`, each template holds only the trials before its epoch.
+        """
+        return self._score(self._in_window(epochs), earlier_only, [])[0]

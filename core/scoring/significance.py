@@ -1,7 +1,8 @@
-"""The one verdict on whether a condition has a response, and how its error rate is shared out.
+"""Decide whether a condition has a response, by several tests that share one error rate.
 
-`alpha` is split between the matched evidence, the windows that were set, and discovery. Each part is split again
-among the states, components and labelled channels that it is tried on, and live among its looks.
+`alpha` is split between three kinds of test: the matched detector's over the whole scalp, those of the windows that the
+user set, and discovery. Each part is split again among the states, components and labelled channels that it is tried
+on. Live, a test is repeated as trials come, so it is also split among these repeats, which are called looks.
 """
 
 from collections import defaultdict
@@ -13,31 +14,35 @@ from .accumulator import ActiveComponent, ErpAccumulator, ErpKey
 from .discovery import peak_p
 from .matched import MatchedDetector
 
-_SCALP = 0.5
-_DISCOVERY = 0.25  # if it is on; the windows have the rest
-_STATE_PATIENCE = 3
+_SCALP = 0.5  # the share of alpha for the test over the scalp
+_DISCOVERY = 0.25  # the share for discovery, if it is on; the windows have the rest
+_STATE_HALF_LIFE = 3  # live, the first this many states get half of a test's share
 
 
 def discovery_looks(context: RunContext) -> AlphaSpending:
-    """At 20, 40, 80 … trials."""
+    """Return the schedule of discovery's looks, by default at 20, 40, 80 … trials."""
     return AlphaSpending(context.settings.discover_first, 2, 2)
 
 
 class StateShares:
-    """Live, nobody knows how many states will come, so each new one gets less than the last."""
+    """Shares the error rate among states, live. Nobody knows how many will come, so each gets less than the last."""
 
     def __init__(self, context: RunContext) -> None:
         self._split = context.settings.split_by_state
         self._seen: dict[str, list[str | None]] = defaultdict(list)
 
     def of(self, name: str, state: str | None) -> float:
+        """Return this state's share for the condition or contrast `name`. It is 1 unless states are split."""
         if state not in self._seen[name]:
             self._seen[name].append(state)
-        return alpha_fraction(self._seen[name].index(state), _STATE_PATIENCE) if self._split else 1.0
+        return alpha_fraction(self._seen[name].index(state), _STATE_HALF_LIFE) if self._split else 1.0
 
 
 class ErpTests:
-    """What is found stays found. Discovery's finds become components of their tracks."""
+    """Runs the tests on the ERP accumulators, and remembers what they found. What is found stays found.
+
+    A wave that discovery finds becomes a component of its accumulator.
+    """
 
     def __init__(self, context: RunContext, matched: MatchedDetector) -> None:
         self._context, self._matched, settings = context, matched, context.settings
@@ -45,16 +50,16 @@ class ErpTests:
         self._scalp_level = settings.alpha * _SCALP / windows
         self._discovery_level = settings.alpha * _DISCOVERY / channels
         self._window_level = settings.alpha * (1 - _SCALP - _DISCOVERY * settings.discovers) / windows / channels
-        self._set = {component.name for component in settings.components}
+        self._set_by_user = {component.name for component in settings.components}
         self._states = StateShares(context)
         self._looks = defaultdict[object, AlphaSpending](lambda: AlphaSpending(settings.rolling_min, 1.25, 6))
         self._discovery_looks = defaultdict[ErpKey, AlphaSpending](lambda: discovery_looks(context))
         self._on_channel: set[ActiveComponent] = set()
-        self._over_scalp: set[tuple[str, str | None, str]] = set()
+        self._over_scalp: set[tuple[str, str | None, str]] = set()  # the finds, as (condition, state, component)
         self.found_in = defaultdict[str, set[str | None]](set)  # by condition, the states with a response
 
     def look(self, erp: ErpAccumulator) -> None:
-        """Live, with each track of a trial that was just learned: the tests that are due."""
+        """Run the window tests and discovery if they are due. Live, call it for each accumulator that took a trial."""
         share, looks = self._states.of(erp.key.condition, erp.key.state), self._looks[erp.key]
         if looks.is_due(erp.count) and erp.is_testable:
             self._test_windows(erp, share * looks.take(erp.count))
@@ -63,14 +68,14 @@ class ErpTests:
             self._discover(erp, share * looks.take(erp.count))
 
     def look_over_scalp(self, erps: Sequence[ErpAccumulator]) -> None:
-        """The same for the matched evidence, with all of those tracks."""
+        """Run the test over the scalp if it is due. Live, call it with all accumulators that took a trial."""
         condition, state, count = erps[0].key.condition, erps[0].key.state, max(erp.count for erp in erps)
         looks = self._looks[condition, state]
         if looks.is_due(count) and (p_values := self._scalp_p_values(condition, state)):
             self._test_scalp(condition, state, p_values, self._states.of(condition, state) * looks.take(count))
 
     def conclude(self, erps: Sequence[ErpAccumulator]) -> None:
-        """In hindsight, with all tracks: one look."""
+        """Run every test once, on all accumulators, for the final pass. A condition's states get equal shares."""
         settings, states = self._context.settings, defaultdict(set)
         tested = [erp for erp in erps if erp.count >= settings.rolling_min]
         for erp in tested:
@@ -84,6 +89,7 @@ class ErpTests:
                 self._discover(erp, share)
 
     def _scalp_p_values(self, condition: str, state: str | None) -> dict[str, float]:
+        """Return the matched detector's p value for each component that the user set, where it has one."""
         tested = ((c.name, self._matched.scalp_p(state, condition, c)) for c in self._context.settings.components)
         return {name: p for name, p in tested if p is not None}
 
@@ -94,7 +100,10 @@ class ErpTests:
                 self.found_in[condition].add(state)
 
     def _test_windows(self, erp: ErpAccumulator, share: float) -> None:
-        waiting = [f for f in erp.active.values() if f not in self._on_channel and f.component.name in self._set]
+        """Test the user's windows that are not yet found on this channel, at this `share` of their error rate."""
+        waiting = [
+            f for f in erp.active.values() if f not in self._on_channel and f.component.name in self._set_by_user
+        ]
         if waiting and (curve := (stats := erp.stats()).t_curve()):
             for active in waiting:
                 p = peak_p(stats.mean, curve, active.component, active.data_driven, self._context.times)
@@ -108,9 +117,9 @@ class ErpTests:
             self.found_in[erp.key.condition].add(erp.key.state)
 
     def on_channel(self, active: ActiveComponent) -> bool:
-        """Whether its own channel's mean shows it."""
+        """Return whether this component was found in its own channel's mean."""
         return active in self._on_channel
 
     def over_scalp(self, key: ErpKey, active: ActiveComponent) -> bool:
-        """Whether the matched evidence does."""
+        """Return whether the matched detector's test over all channels found this component, in the user's window."""
         return not active.data_driven and (key.condition, key.state, active.component.name) in self._over_scalp

@@ -1,4 +1,4 @@
-"""What a source's first second shows that its description doesn't: dead channels, and those that are no EEG."""
+"""Check a source's first second for what its description doesn't say: dead channels, and those that are no EEG."""
 
 import re
 from collections.abc import Iterable
@@ -11,17 +11,20 @@ from ..arrays import Array
 from ..inputs import Input, Samples, SourceInfo
 from .channel_types import is_electrode, microvolts_per, settle_channels
 
+# What a check can find. A dead channel is an electrode without signal, and a constant one is no electrode at all. An
+# analogue channel is described as a trigger, but changes at nearly every sample.
 DEAD, STILL, COUNTER, MOTION, ANALOGUE = "dead", "constant", "counter or clock", "motion sensor", "analogue"
-_BLOCK = 1.0  # seconds that are judged
-_MOST_BLOCKS = 10  # to wait for an amplifier that starts with nothing but zeros
-_NAMELESS = re.compile(r"(?i)((ch|chan|channel|col|column|data)[ _-]?)?\d+")
+_BLOCK = 1.0  # seconds of signal in one check
+_MOST_BLOCKS = 10  # checks that are tried, since an amplifier may start with nothing but zeros
+_NAMELESS = re.compile(r"(?i)((ch|chan|channel|col|column|data)[ _-]?)?\d+")  # names that only number a channel
 _GRAVITY = (1.0, 9.81)  # in g, and in m/s²
-_LEAST_EEG_UV = 1.0  # standard deviation
+_LEAST_EEG_UV = 1.0  # real EEG has at least this SD
+# EEG that comes in volts has at most this SD.
 _MOST_IN_VOLTS = 5e-4
 
 
-def _counts(values: Array) -> bool:
-    """Whether it rises in equal steps, but for wrapping round, or as a clock does in s or ms."""
+def _is_counter(values: Array) -> bool:
+    """Return whether a channel rises in equal steps, but for wrapping round, or as a clock in s or ms does."""
     steps = np.diff(values)
     rises = steps[steps != 0]
     if len(rises) < 4:
@@ -33,7 +36,10 @@ def _counts(values: Array) -> bool:
 
 
 def _motion(data: Array, alive: list[int]) -> set[int]:
-    """Among these nameless columns, the accelerometers and gyroscopes. data is in µV where it is EEG."""
+    """Return the accelerometers and gyroscopes among the nameless columns `alive` of (samples, channels) data.
+
+    The data is in µV where its unit is known.
+    """
     sd = data.std(axis=0)
     tiny = [i for i in alive if sd[i] < _MOST_IN_VOLTS]
     # EEG in volts, beside which any sensor is huge. An accelerometer at rest is as still, but feels gravity.
@@ -48,9 +54,7 @@ def _motion(data: Array, alive: list[int]) -> set[int]:
         axes = {first, first + 1, first + 2}
         pull = np.linalg.norm(data[:, first : first + 3].mean(axis=0))
         if axes <= quiet and any(abs(pull / gravity - 1) < 0.15 for gravity in _GRAVITY):
-            after = first + 3
-            while after in alive:
-                after += 1
+            after = next(i for i in range(first + 3, data.shape[1] + 1) if i not in alive)
             # A gyroscope on a moving head varies as much as EEG, and is known by following its accelerometer.
             follows = after - first in (6, 9) and min(loud) < first
             found |= set(range(first, after)) if follows else axes
@@ -58,12 +62,15 @@ def _motion(data: Array, alive: list[int]) -> set[int]:
 
 
 def _has_neighbours(column: int, alive: list[int], alike: Array) -> bool:
-    """Whether it is one of three alike in a row, as a sensor's axes are and a loose electrode isn't."""
+    """Return whether a column is one of three adjacent `alike` ones, as a sensor's axis is and a loose lead isn't."""
     return any(all(i in alive and alike[i] for i in range(first, first + 3)) for first in range(column - 2, column + 1))
 
 
-def _judge(source_info: SourceInfo, block: Array) -> tuple[str, ...] | None:
-    """A verdict for each channel, empty where there is nothing to say. None if no EEG is alive."""
+def _check(source_info: SourceInfo, block: Array) -> tuple[str, ...] | None:
+    """Check a (samples, channels) block, and return for each channel what was found, or "" if nothing was.
+
+    Returns None if no EEG channel is alive yet, so that a later block is tried.
+    """
     channels = settle_channels(source_info.channels)
     finite = np.abs(block) < limits.LARGEST_VALUE
     data = np.where(finite, block, 0.0)
@@ -74,7 +81,7 @@ def _judge(source_info: SourceInfo, block: Array) -> tuple[str, ...] | None:
     for i, channel in enumerate(channels):
         if channel.kind == "stim" and changing[i] > 0.9:
             channel_checks[i] = ANALOGUE
-        elif channel.kind == "eeg" and not is_electrode(channel.name) and _counts(data[:, i]):
+        elif channel.kind == "eeg" and not is_electrode(channel.name) and _is_counter(data[:, i]):
             channel_checks[i] = COUNTER
         elif channel.kind == "eeg" and (changing[i] < 0.05 or finite[:, i].mean() < 0.5):
             channel_checks[i] = STILL if i in nameless and finite[:, i].all() else DEAD
@@ -85,8 +92,8 @@ def _judge(source_info: SourceInfo, block: Array) -> tuple[str, ...] | None:
     if eeg and not alive:
         return None
     # Extras come in a block of their own, so a constant before or among the electrodes is a dead electrode.
-    others = [i for i, verdict in enumerate(channel_checks) if verdict not in (STILL, DEAD)]
-    for i in [i for i, verdict in enumerate(channel_checks) if verdict == STILL]:
+    others = [i for i, check in enumerate(channel_checks) if check not in (STILL, DEAD)]
+    for i in [i for i, check in enumerate(channel_checks) if check == STILL]:
         before, after = [j for j in others if j < i], [j for j in others if j > i]
         if after and after[0] in alive and (not before or before[-1] in alive):
             channel_checks[i] = DEAD
@@ -94,13 +101,16 @@ def _judge(source_info: SourceInfo, block: Array) -> tuple[str, ...] | None:
 
 
 class ChannelProbe:
-    """Holds a source's first events back until its channels can be judged. Then `source_info` has the verdicts."""
+    """Holds a source's first inputs back, in `inputs`, until its channels have been checked.
+
+    Once `probed` is true, `source_info.channel_checks` has the results. `rate_hz` overrules the source's own rate.
+    """
 
     def __init__(self, source_info: SourceInfo, rate_hz: float | None) -> None:
         self.source_info = source_info
         self.inputs: list[Input] = []
         self._size = max(16, round(_BLOCK * (rate_hz or source_info.rate_hz)))
-        self._unjudged = np.empty((0, len(source_info.channels)))
+        self._unchecked = np.empty((0, len(source_info.channels)))
         self._blocks = 0
 
     @property
@@ -108,27 +118,28 @@ class ChannelProbe:
         return self.source_info.channel_checks is not None
 
     def add(self, item: Input) -> None:
+        """Hold an input back, and check the channels if it completes a block of samples."""
         if isinstance(item, Samples):  # copied, since a caller may fill its array again
             item = Samples(item.data.copy(), None if item.stamps is None else item.stamps.copy())
         self.inputs.append(item)
         if not isinstance(item, Samples) or self.probed:
             return
-        self._unjudged = np.concatenate([self._unjudged, item.data[: self._size * _MOST_BLOCKS]])
-        while len(self._unjudged) >= self._size and not self.probed:
-            block, self._unjudged = self._unjudged[: self._size], self._unjudged[self._size :]
+        self._unchecked = np.concatenate([self._unchecked, item.data[: self._size * _MOST_BLOCKS]])
+        while len(self._unchecked) >= self._size and not self.probed:
+            block, self._unchecked = self._unchecked[: self._size], self._unchecked[self._size :]
             self._blocks += 1
-            self.source_info = replace(self.source_info, channel_checks=_judge(self.source_info, block))
+            self.source_info = replace(self.source_info, channel_checks=_check(self.source_info, block))
             if self._blocks == _MOST_BLOCKS:
                 self.give_up()
 
     def give_up(self) -> None:
-        """The description alone will have to do."""
+        """Stop waiting for signal. Unless the channels have been checked, their description alone counts."""
         if not self.probed:
             self.source_info = replace(self.source_info, channel_checks=("",) * len(self.source_info.channels))
 
 
 def probed(source_info: SourceInfo, rate_hz: float | None, inputs: Iterable[Input]) -> SourceInfo:
-    """The layout with the verdicts that a live run would reach on these events."""
+    """Return `source_info` with the channel checks that a live run would reach on these inputs."""
     probe = ChannelProbe(source_info, rate_hz)
     for item in inputs:
         probe.add(item)

@@ -1,4 +1,4 @@
-"""What each channel is, by the name, the type and the unit that its source gives it."""
+"""Decide each channel's kind (eeg, eog, ecg, emg, stim or misc) from the name, type and unit that its source gives."""
 
 import re
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from ..errors import InputError, listing
 from ..inputs import Channel
 from .vendors import kinds_by_vendor
 
-IGNORED = "ignored"  # a type that no name overrules
+IGNORED = "ignored"  # a type that makes a channel misc, whatever its name
 _KINDS = {  # tried in this order, on a source's type and on a channel's name
     "stim": r"^(status|sti ?\d+|stim\w*|trig\w*|trg|markers?\d*|events?( marker)?)$",
     "eog": r"eog|^(loc|roc|[lr]?eye)\b|^e[12][-:]([am][12]|fpz|cz|ref|e[12])$",
@@ -19,6 +19,7 @@ _KINDS = {  # tried in this order, on a source's type and on a channel's name
     r"photo|resp|^temp|^gsr|^eda\b|ppg|pleth|sp?a?o2|co2|pulse|^(hr|rr|bpm|pr)\b|^heart|^ox|flow|thor|abd|chest|"
     r"effort|nasal|cannula|therm|pressure|^c?pap\b|snor|^(mic|sound|audio|light|lux)|^(body|pos\b|position)|^activity",
 }
+# Types that may be EEG, then types and units that never are, then the names of the scalp's sites.
 _EEG_TYPES = ("", "eeg", "seeg", "ecog", "dbs", "lfp", "unknown")
 _OTHER_TYPES = r"^(meg|mag|grad|ref_meg|bio|chpi|exci|ias|syst|dipole|gof|csd|hb[or]|pupil|other)$|nirs|gaze|motion"
 _OTHER_UNITS = ("%", "bpm", "g", "mg", "deg/s", "m/s^2", "s", "seconds", "ms", "ohm", "kohm", "kohms", "mmhg", "cmh2o")
@@ -28,26 +29,31 @@ _MICROVOLTS |= {"nanovolt": 1e-3, "0": 1e6, "-3": 1e3, "-6": 1.0, "-9": 1e-3}  #
 
 
 def microvolts_per(unit: str) -> float | None:
-    """How many µV one of this unit is, or None if it isn't a voltage."""
+    """Return how many µV one of this unit is, or None if it isn't a voltage."""
     return _MICROVOLTS.get(unit.strip().casefold().replace("μ", "u").removesuffix("s"))
 
 
 def site_of(name: str) -> str:
-    """The electrode in a channel's name: Cz for "EEG Cz-A2" and for "Cz.."."""
+    """Return the electrode's site in a channel's name: Cz for "EEG Cz-A2" and for "Cz.."."""
     return re.split(r"[-:]", re.sub(r"(?i)^eeg[ ._-]+", "", name))[0].strip(" .")
 
 
 def is_electrode(name: str) -> bool:
-    """Whether it is a place on the scalp, as the 10-20 system and its finer grids name them."""
+    """Return whether a channel is named for a site on the scalp, in the 10-20 system or a finer one."""
     return bool(_ELECTRODE.fullmatch(site_of(name).casefold()))
 
 
 def kind_in(text: str) -> str | None:
-    """The kind, other than EEG, that a name or a type speaks of."""
+    """Return the kind other than EEG that a channel's name or type suggests, or None."""
     return next((kind for kind, pattern in _KINDS.items() if re.search(pattern, text.casefold())), None)
 
 
 def _kind(channel: Channel, by_vendor: str | None, others_typed_eeg: bool) -> str:
+    """Decide one channel's kind.
+
+    A type of EOG, ECG or EMG is believed. Otherwise the vendor's rule comes first, then a type of stim, the name, and
+    any other type. `others_typed_eeg` says whether the source gives the type EEG to any channel.
+    """
     given = channel.kind.strip().casefold()
     if given == IGNORED:
         return "misc"
@@ -66,7 +72,7 @@ def _kind(channel: Channel, by_vendor: str | None, others_typed_eeg: bool) -> st
 
 
 def settle_channels(channels: tuple[Channel, ...]) -> tuple[Channel, ...]:
-    """The channels with a name of their own each, and a kind: eeg, eog, ecg, emg, stim or misc."""
+    """Return the channels, each with a unique name and a kind: eeg, eog, ecg, emg, stim or misc."""
     named = [replace(channel, name=channel.name.strip() or f"Ch{index + 1}") for index, channel in enumerate(channels)]
     typed_eeg = any(channel.kind.strip().casefold() == "eeg" for channel in channels)
     settled, taken = [], set()
@@ -82,7 +88,7 @@ def settle_channels(channels: tuple[Channel, ...]) -> tuple[Channel, ...]:
 
 
 def chosen_kinds(channels: tuple[Channel, ...], choices: Sequence[str]) -> dict[int, str]:
-    """The kinds that --channel-type gives to settled channels, by index. A later choice wins."""
+    """Return the kinds that --channel-type's NAMES=KIND choices give, by channel index. A later choice wins."""
     kinds = {}
     for choice in choices:
         names, _, kind = choice.rpartition("=")
@@ -93,7 +99,7 @@ def chosen_kinds(channels: tuple[Channel, ...], choices: Sequence[str]) -> dict[
 
 
 def find_channel(channels: tuple[Channel, ...], name: str, flag: str) -> int:
-    """The index of a channel, in any letter case, by its full name or by its electrode."""
+    """Return the index of the channel with this name or site, in any letter case. The error names `flag`."""
     for key in (str, site_of):
         found = [i for i, channel in enumerate(channels) if key(channel.name).casefold() == name.strip().casefold()]
         if len(found) == 1:

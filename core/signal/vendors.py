@@ -1,6 +1,6 @@
-"""What is known of each maker's channels and markers. docs/amplifiers.md says the same for users.
+"""What is known of each vendor's channels and markers. docs/amplifiers.md says the same for users.
 
-The patterns are searched for in names in lower case.
+All patterns are regular expressions. Names and types are put in lower case before they are searched.
 """
 
 import re
@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Vendor:
-    """One maker's habits. They overrule the type that a source gives to a channel."""
+    """One vendor's naming conventions. They overrule most types that a source gives to a channel."""
 
     name: str
-    channels: Mapping[str, str] = field(default_factory=dict)  # for a kind, the names that have it
-    needs: tuple[str, ...] = ()  # where those names are ambiguous: each of these must fit some channel
-    unless: str = ""  # and this one none
+    channels: Mapping[str, str] = field(default_factory=dict)  # for each kind, a pattern of the names that have it
+    needs: tuple[str, ...] = ()  # for ambiguous names: the rules apply only if each of these fits some channel
+    unless: str = ""  # the rules don't apply if this fits any channel
     marker_count: str = ""  # the part of a marker's text that only counts the markers
     label_streams: str = ""  # the type of a marker stream that has a channel for each marker's name
 
@@ -40,31 +40,34 @@ VENDORS = (
     Vendor("g.tec", {"misc": r"^validation|^link ?quality|^digital ?i"}),
     Vendor("mBrainTrain", {"misc": r"^quat"}),
     Vendor("mne-lsl", label_streams=r"^annotations$"),
-    Vendor("Neuromag", {"misc": r"^sti ?(?!014)(0\d\d|[23]01)$"}, needs=(r"^sti ?(014|101)$",)),  # the sum's own bits
+    Vendor(
+        "Neuromag", {"misc": r"^sti ?(?!014)(0\d\d|[23]01)$"}, needs=(r"^sti ?(014|101)$",)
+    ),  # the summed channel's bits
     Vendor("Nihon Kohden", {"misc": r"^pol (?!.*(eog|ecg|ekg|emg))"}, needs=(r"^eeg ",)),
     Vendor("Sleep laboratories", {"eog": r"^e[12]$"}, needs=(r"^e1$", r"^e2$", r"^(eeg )?[fco][1-4z]"), unless=r"^e3$"),
     Vendor("Wearable Sensing", {"misc": r"^(x[123]|cm)$"}, needs=(r"^trg$",)),
 )
 
-_MARKER_COUNT = re.compile("|".join(maker.marker_count for maker in VENDORS if maker.marker_count))
+_MARKER_COUNT = re.compile("|".join(vendor.marker_count for vendor in VENDORS if vendor.marker_count))
 
 
 def kinds_by_vendor(names: list[str]) -> list[str | None]:
-    """For each of one source's channels, the kind that a maker's habit gives it, if any."""
+    """Return for each of one source's channel names the kind that a vendor's rule gives it, or None."""
     names = [name.casefold() for name in names]
 
     def present(pattern: str) -> bool:
         return any(re.search(pattern, name) for name in names)
 
-    makers = [m for m in VENDORS if all(map(present, m.needs)) and not (m.unless and present(m.unless))]
-    rules = [(kind, re.compile(pattern)) for maker in makers for kind, pattern in maker.channels.items()]
+    vendors = [m for m in VENDORS if all(map(present, m.needs)) and not (m.unless and present(m.unless))]
+    rules = [(kind, re.compile(pattern)) for vendor in vendors for kind, pattern in vendor.channels.items()]
     return [next((kind for kind, pattern in rules if pattern.search(name)), None) for name in names]
 
 
 def without_count(code: str) -> str:
-    """`S  1` for `mk12=S  1`."""
+    """Remove a vendor's running number from a marker: `mk12=S  1` becomes `S  1`."""
     return _MARKER_COUNT.sub("", code)
 
 
 def names_markers_by_channel(stream_type: str) -> bool:
-    return any(re.search(maker.label_streams, stream_type.casefold()) for maker in VENDORS if maker.label_streams)
+    """Return whether a marker stream of this type has one channel for each marker's name."""
+    return any(re.search(vendor.label_streams, stream_type.casefold()) for vendor in VENDORS if vendor.label_streams)

@@ -1,4 +1,4 @@
-"""From a snapshot to a summary: component tests, measurement errors, and ε's interval and floor."""
+"""Turn a snapshot into a summary: component tests, measurement errors, and ε's interval and noise floor."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,10 @@ from .variability import DRAWS, TtvSummarizer, too_few
 
 
 def summarize(snapshot: Snapshot) -> Summary:
-    """Random draws are seeded by the number of trials, so the same run gives the same summary."""
+    """Fill in the snapshot's outline with the figures that are slow to compute.
+
+    Random draws are seeded by the number of trials, so the same run gives the same summary.
+    """
     conditions = dict(snapshot.outline.conditions)
     for erp in snapshot.erps:
         summarizer = _ErpSummarizer(erp, snapshot.times, snapshot.settings)
@@ -37,17 +40,21 @@ def summarize(snapshot: Snapshot) -> Summary:
 
 
 def _residual_share_low(rows: Sequence[TrialResult | None], settings: Settings) -> float | None:
+    """Return the lower bound of the share of residual trials that responded, or None with too few of them."""
     p = [row.matched_p for row in rows if row and row.label == RESIDUAL and row.matched_p is not None]
     return responded_share(sum(value > 0.5 for value in p), len(p))[1] if len(p) >= settings.rolling_min else None
 
 
 def _weakened_since(rows: Sequence[TrialResult | None]) -> int | None:
+    """Return the number of the trial since which the matched evidence has been significantly lower, or None."""
     scored = [row for row in rows if row and row.matched_evidence is not None]
     start = fall_since(np.array([row.matched_evidence for row in scored]))
     return None if start is None else scored[start].trial
 
 
 class _ErpSummarizer:
+    """Summarises one ERP: the trials of one condition on one channel, and in one state if states are split."""
+
     def __init__(self, erp: ErpSnapshot, times: EpochTimes, settings: Settings) -> None:
         self._erp, self._times, self._settings = erp, times, settings
         self._count, self._stored = erp.stats.count, erp.stats.epochs
@@ -57,9 +64,11 @@ class _ErpSummarizer:
         self._curve = erp.stats.t_curve()
 
     def _mean_of(self, chosen: list[bool]) -> Array | None:
+        """Return the mean of the stored trials that `chosen` marks, or None if it marks none."""
         return self._trials[chosen].mean(axis=0) if any(chosen) else None
 
     def component(self, snapshot: ComponentSnapshot) -> ComponentSummary:
+        """Summarise one component: its peak, its test, its measurement error and its labels."""
         settings, component = self._settings, snapshot.active.component
         window = self._times.window(component).samples
         mean = self._erp.stats.mean[window]
@@ -80,6 +89,7 @@ class _ErpSummarizer:
                 needed = max(0, math.ceil(self._count * (sme / settings.target_sme_uv) ** 2) - self._count)
         rows = tuple(rows.get(component.name) for rows in self._erp.rows)
         labels = [row.label if row else None for row in rows]
+        # A trial is pure if it is efficient for this component, and for none of these others.
         rivals = {c.active.component.name for c in self._erp.components} - {component.name}
         if not settings.component:
             rivals.discard(DEFAULT_COMPONENT)  # it spans the others, so hardly any trial is efficient without it
@@ -124,7 +134,11 @@ class _ErpSummarizer:
         )
 
     def _epsilon(self, value: float, trials: Array, count: int, mean: Array | None = None) -> Estimate:
-        """ε of `count` trials, of which `trials` are at hand. Without `mean`, that is all of them."""
+        """Give `value`, the ε of `count` trials, a bootstrap interval and a noise floor.
+
+        The draws come from the stored (trials, times) `trials`. If those may be only some of the `count`, give the
+        `mean` of all, and the draws are centred on it.
+        """
         scale = self._times.quality
         if not scale.fits:
             return Estimate(trials=count, reason="the epoch doesn't cover {:g} to {:g} ms".format(*scale.ends_ms))
@@ -141,9 +155,10 @@ class _ErpSummarizer:
         return Estimate(value, float(low), float(high), float(draws.std()), None, floor, count)
 
     def channel(self) -> ChannelSummary:
-        erp, scale, row = self._erp, self._times.quality, self._erp.key.pick
+        """Summarise the ERP as a whole: its mean, ε and variability."""
+        erp, scale, pick = self._erp, self._times.quality, self._erp.key.pick
         mean, recent = erp.stats.mean, self._trials[-self._settings.rolling_trials :]
-        epsilon = self._epsilon(float(erp.whole.epsilon[row]), self._trials, self._count, mean)
+        epsilon = self._epsilon(float(erp.whole.epsilon[pick]), self._trials, self._count, mean)
         peaks = [
             Peak(name, finite_or_none(latency), None if np.isnan(latency) else float(amplitude))
             for name, amplitude, latency in zip(scale.names, *scale.peaks(mean[scale.span]), strict=True)
@@ -154,7 +169,7 @@ class _ErpSummarizer:
             state=erp.key.state,
             accepted=self._count,
             epsilon=epsilon,
-            rolling_epsilon=self._epsilon(float(erp.rolling.epsilon[row]), recent, len(recent)),
+            rolling_epsilon=self._epsilon(float(erp.rolling.epsilon[pick]), recent, len(recent)),
             epsilon_peaks=() if epsilon.value is None else tuple(peaks),
             variability=TtvSummarizer(erp, self._trials, self._times, self._settings, self._rng).variability(),
             prestim_sd_uv=float(np.median(sds)) if sds else None,

@@ -1,4 +1,7 @@
-"""The TTV part of a summary: curves, intervals, null ranges, splits, pseudotrials and bands."""
+"""The trial-to-trial variability (TTV) in a summary: curves, intervals, null ranges, splits, cTTV and bands.
+
+A pseudotrial is an epoch cut shortly before a stimulus. The corrected TTV, cTTV, is TTV less the pseudotrials' TTV.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,19 +18,23 @@ from ..summary import Band, Curve, Estimate, MedianSplit, RtTertiles, Variabilit
 from ..timing.epoch_times import EpochTimes
 from .snapshot import ErpSnapshot
 
-DRAWS = 200
+DRAWS = 200  # bootstrap draws behind each interval
 _EARLY_MS, _LATE_MS = (0.0, 300.0), (300.0, 600.0)
 _CURVE_RATE_HZ = 125  # curves are drawn at about this rate
-_FEWEST_PER_THIRD = 5
+_FEWEST_PER_THIRD = 5  # trials in each third, for comparing reaction times
 
 
 def too_few(settings: Settings, what: str = "accepted trials") -> str:
+    """Return the reason that is given for a figure that needs more trials."""
     return f"it needs {settings.rolling_min} {what}"
 
 
 @dataclass(frozen=True)
 class _Resampled:
-    """TTV over some times: as observed, in bootstrap draws, and in draws of as many null epochs."""
+    """TTV in % over some times: `observed` is (times,), and the bootstrap `draws` are (draws, times).
+
+    `nulls` has the same for draws of as many null epochs as there are `trials`, if there are enough null epochs.
+    """
 
     observed: Array
     draws: Array
@@ -35,7 +42,7 @@ class _Resampled:
     trials: int
 
     def estimate(self, times: slice = slice(1, None)) -> Estimate:
-        """The mean over some of the times; by default all but the first, which is the onset."""
+        """Average over these times. The default leaves out the first, which in a window's columns is the onset."""
         value, draws = self.observed[times].mean(), self.draws[:, times].mean(axis=1)
         draws = draws[np.isfinite(draws)]
         if not np.isfinite(value) or not len(draws):
@@ -49,6 +56,7 @@ class _Resampled:
         return Estimate(float(value), interval[0], interval[1], float(draws.std()), null[0], null[1], self.trials)
 
     def curve(self, times_ms: Array) -> Curve | None:
+        """Return the curve with its 95 % bands, or None if the trials of some draw don't differ at onset."""
         if not np.isfinite(self.draws).all():
             return None
         null = (None, None) if self.nulls is None else np.percentile(self.nulls, [2.5, 97.5], axis=0)
@@ -57,6 +65,7 @@ class _Resampled:
 
 
 def _thirds(prestim_sd: Array, epochs: Sequence[ChannelEpoch]) -> RtTertiles:
+    """Compare the reaction times of the trials in the lowest and the highest third of prestimulus SD."""
     rt_ms = np.array([np.nan if epoch.event.rt_ms is None else epoch.event.rt_ms for epoch in epochs])
     usable = np.isfinite(rt_ms) & np.isfinite(prestim_sd)
     if usable.sum() < 3 * _FEWEST_PER_THIRD:
@@ -68,7 +77,7 @@ def _thirds(prestim_sd: Array, epochs: Sequence[ChannelEpoch]) -> RtTertiles:
 
 
 class TtvSummarizer:
-    """Works on the kept trials of one track, with their baselines put back."""
+    """Computes the variability of one ERP from its stored (trials, times), with their baselines added back."""
 
     def __init__(
         self, erp: ErpSnapshot, trials: Array, times: EpochTimes, settings: Settings, rng: np.random.Generator
@@ -82,21 +91,27 @@ class TtvSummarizer:
         self._curve_onset = times.before // step
 
     def _resample(self, epochs: Array, onset: int = 0, minus: Array | None = None, size: int = 0) -> _Resampled:
-        """With pseudotrials as `minus` it is cTTV. The result stands for `size` trials."""
+        """Bootstrap the TTV of (trials, times) epochs, in draws of `size` trials, by default as many as there are.
+
+        With each trial's pseudotrial in `minus`, the result is cTTV.
+        """
         count = len(epochs)
         weights = np.r_[np.full((1, count), 1 / count), resampling_weights(self._rng, DRAWS, size or count, count)]
         curves = weighted_ttv(weights, epochs, onset) - (0 if minus is None else weighted_ttv(weights, minus, onset))
         return _Resampled(curves[0], curves[1:], None, size or count)
 
     def _against_nulls(self, epochs: Array, columns: Array, onset: int = 0, size: int = 0) -> _Resampled:
+        """Bootstrap the TTV at the time indices `columns`, and add the range that null epochs give there."""
         resampled, nulls = self._resample(epochs[:, columns], onset, size=size), self._erp.nulls
         if len(nulls.data) < self._settings.null_min:
             return resampled
         drawn = self._resample(nulls.data[:, columns] + nulls.baselines, onset, size=resampled.trials)
-        spread = drawn.draws - drawn.observed  # the pool's own TTV is sampling error: random times have no onset
+        # Null epochs have no stimulus, so their own TTV is sampling error, and we subtract it.
+        spread = drawn.draws - drawn.observed
         return replace(resampled, nulls=spread if np.isfinite(spread).all() else None)
 
     def _obstacle(self, count: int, window_ms: tuple[float, float], what: str = "accepted trials") -> Estimate | None:
+        """Return an empty estimate that says why `count` trials give no TTV in this window, or None if they do."""
         if len(self._times.onset_and(*window_ms)) < 2:
             return Estimate(trials=count, reason="the epoch doesn't cover {:g} to {:g} ms".format(*window_ms))
         return (
@@ -104,11 +119,12 @@ class TtvSummarizer:
         )
 
     def _window_mean(self, epochs: Array, window_ms: tuple[float, float], size: int = 0) -> Estimate:
+        """Estimate the mean TTV of these epochs in a window."""
         columns = self._times.onset_and(*window_ms)
         return self._obstacle(len(epochs), window_ms) or self._against_nulls(epochs, columns, size=size).estimate()
 
     def _whole_run(self) -> Estimate:
-        """The value comes from every trial, and the interval's width from as many draws of the kept ones."""
+        """Estimate the whole run's TTV. Its value comes from all trials, and its interval from the stored ones."""
         kept = self._window_mean(self._epochs, self._settings.ttv_window_ms, self._erp.stats.count)
         value = float(self._erp.whole.ttv[self._erp.key.pick])
         if kept.value is None or kept.low is None or kept.high is None:
@@ -116,7 +132,11 @@ class TtvSummarizer:
         return replace(kept, value=value, low=kept.low + value - kept.value, high=kept.high + value - kept.value)
 
     def _split(self, values: Array, sds: Array, pseudo: tuple[Array, Array] | None = None) -> MedianSplit:
-        """values: (trials, onset + window). Pseudotrials are split by their own prestimulus SD."""
+        """Estimate TTV in the trials below and above the median of `sds`, their prestimulus SDs.
+
+        `values` is (trials, 1 + window), with the onset first. For cTTV, `pseudo` has the pseudotrials' values and SDs;
+        they are split by their own SDs.
+        """
         known = np.isfinite(sds) & (True if pseudo is None else np.isfinite(pseudo[1]))
         if blocked := self._obstacle(int(known.sum()) // 2, self._settings.ttv_window_ms, "trials in each half"):
             return MedianSplit(blocked, blocked)
@@ -130,6 +150,7 @@ class TtvSummarizer:
         return MedianSplit(halves[0].estimate(), halves[1].estimate())
 
     def _corrected(self) -> tuple[Estimate, Curve | None, MedianSplit]:
+        """Return cTTV's estimate, curve and median split, from the trials that have a pseudotrial."""
         times, epochs, lead = self._times, self._stored, self._settings.pseudotrial_lead
         paired = [i for i, epoch in enumerate(epochs) if epoch.pseudo is not None]
         crowded = sum(epoch.crowded for epoch in epochs)
@@ -153,6 +174,7 @@ class TtvSummarizer:
         return self._resample(real, minus=pseudo).estimate(), curve, split
 
     def _bands(self) -> tuple[Band, ...]:
+        """Return TTV, its median split and the reaction times' thirds in each frequency band."""
         measured = [(epoch, bands) for epoch in self._stored if (bands := epoch.bands)]
         result = []
         for index, spec in enumerate(BANDS):
@@ -169,6 +191,7 @@ class TtvSummarizer:
         return tuple(result)
 
     def variability(self) -> Variability:
+        """Compute all of the ERP's variability figures."""
         settings, epochs = self._settings, self._epochs
         times_ms = self._times.ms[self._curve_columns]
         curve = deepest = deepest_ms = None

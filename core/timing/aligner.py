@@ -18,30 +18,33 @@ _EARLY = 5.0  # seconds by which a marker may be ahead of the samples, and still
 
 @dataclass(frozen=True)
 class Placed:
-    """A marker or a state, with its place."""
+    """A marker or a change of state, with the sample on which it falls."""
 
     item: Marker | State
     place: Placement
-    n_available: int  # the samples that this took
+    n_available: int  # how many samples had to be in before it could be placed
     timestamp: float  # the onset on the source's clock
     exact: float  # the marker's own time on the timeline, not rounded to a sample
 
 
 class MarkerAligner:
-    """Places each event by the stamps up to `lookahead` seconds past it, whenever it arrives."""
+    """Places each marker or state by the timestamps up to `lookahead` seconds past it, whenever it arrives."""
 
     def __init__(self, timeline: Timeline, lookahead: float, log: WarningLog) -> None:
         self._timeline, self._log = timeline, log
         self._clock = Clock(timeline, log)
         self._lookahead = lookahead
-        self._order = itertools.count()
+        self._order = itertools.count()  # breaks ties in the heaps by order of arrival
+        # Two heaps of waiting items: those given by sample, and those given by time (converted to the timeline).
         self._by_sample: list[tuple[int, int, Marker]] = []
         self._by_time: list[tuple[float, int, Marker | State, ClockSegment]] = []
-        self._adrift: list[tuple[int, Marker | State]] = []  # on no clock seen so far, with the sample they came at
-        self._segment: ClockSegment | None = None
+        # Items whose time fits no clock segment so far, each with the sample count at its arrival.
+        self._unmatched: list[tuple[int, Marker | State]] = []
+        self._segment: ClockSegment | None = None  # the newest segment when the items were last sorted
 
     def add(self, item: Marker | State) -> None:
-        if len(self._by_sample) + len(self._by_time) + len(self._adrift) >= limits.WAITING_MARKERS:
+        """Queue a marker or a state, which `ready` gives back once it can be placed."""
+        if len(self._by_sample) + len(self._by_time) + len(self._unmatched) >= limits.WAITING_MARKERS:
             self._log.add(f"Over {limits.WAITING_MARKERS:,} markers wait for their samples; more are not analysed.")
         elif isinstance(item, Marker) and item.sample is not None:
             heapq.heappush(self._by_sample, (item.sample, next(self._order), item))
@@ -49,7 +52,10 @@ class MarkerAligner:
             self._route(item, self._timeline.count, patient=True)
 
     def _route(self, item: Marker | State, arrived: int, patient: bool) -> None:
-        """Queue a timed event under the era whose recent past is nearest to it."""
+        """Queue a timed item under the clock segment whose recent past is nearest to its time.
+
+        If `patient`, an item that fits none waits in `_unmatched`, since the EEG's clock may be about to reset too.
+        """
         timeline, stamp = self._timeline, item.time or 0.0
 
         def distance(segment: ClockSegment) -> float:
@@ -58,12 +64,13 @@ class MarkerAligner:
 
         segment = min(reversed(timeline.segments), key=distance, default=None)
         if patient and (segment is None or stamp - segment.offset < timeline.latest - FIT):
-            self._adrift.append((arrived, item))
+            self._unmatched.append((arrived, item))
         else:
             segment = segment or ClockSegment(0, stamp - timeline.latest - timeline.period, 0.0)
             heapq.heappush(self._by_time, (stamp - segment.offset, next(self._order), item, segment))
 
     def _reroute(self, final: bool) -> None:
+        """Sort the waiting items again when a clock segment has begun, a wait has run out, or the run ends."""
         timeline = self._timeline
         segment = timeline.segments[-1] if timeline.segments else None
         if segment is not self._segment:
@@ -72,15 +79,15 @@ class MarkerAligner:
                 if entry[0] <= entry[3].end:
                     heapq.heappush(self._by_time, entry)
                 else:
-                    self._adrift.append((timeline.count, entry[2]))
-        elif not (self._adrift and (final or timeline.count - self._adrift[0][0] > _GRACE / timeline.period)):
+                    self._unmatched.append((timeline.count, entry[2]))
+        elif not (self._unmatched and (final or timeline.count - self._unmatched[0][0] > _GRACE / timeline.period)):
             return
-        self._segment, adrift, self._adrift = segment, self._adrift, []
-        for arrived, item in adrift:
+        self._segment, unmatched, self._unmatched = segment, self._unmatched, []
+        for arrived, item in unmatched:
             self._route(item, arrived, patient=not final and timeline.count - arrived <= _GRACE / timeline.period)
 
     def ready(self, final: bool = False) -> Iterator[Placed]:
-        """The events that can be placed now; with `final`, all that are left."""
+        """Yield the items that can be placed now; with `final`, all that are left."""
         timeline = self._timeline
         self._clock.watch()
         self._reroute(final)

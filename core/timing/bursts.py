@@ -1,4 +1,7 @@
-"""Samples that are stamped as they arrive, a burst at a time, get back the times at which they were taken."""
+"""Restore the times of samples that the sender stamps as they arrive, a burst at a time.
+
+A step is the time from one sample's stamp to the next. A burst is one long step followed by several tiny ones.
+"""
 
 import statistics
 from collections import deque
@@ -10,18 +13,22 @@ from ..inputs import Samples
 from ..warning_log import WarningLog
 from .timeline import Timeline
 
-_BUNCHED, _LONG = 0.5, 1.5  # periods between two stamps: within a burst, and before one
+# In sample periods: steps within a burst are under the first, the step before it over the second.
+_BUNCHED, _LONG = 0.5, 1.5
 _FEWEST = 4  # samples in a burst; fewer bunch up by chance under jitter
 _LONGEST = 5.0  # seconds of samples that are held back at most
-_COARSE = 0.02  # equal stamps over a shorter time come from a clock with coarse ticks, and are not late
-_FIRST_DELAY, _LEAST_DELAY = 0.1, 0.02  # by which a burst may be late without a loss: at first, and at the least
-_HABIT = 3  # bursts in a row that show how the sender stamps
+_COARSE = 0.02  # equal stamps over fewer seconds than this come from a clock with coarse ticks, and are not late
+# Seconds by which a burst may be late without a loss of samples: before its usual delay is known, and at least.
+_FIRST_DELAY, _LEAST_DELAY = 0.1, 0.02
+_HABIT = 3  # this many bursts in a row show that the sender always stamps on arrival
 
 
 class Bursts:
-    """A burst's last stamp is its least late, and dates the others. So a burst is held back until the next begins.
+    """Dates the samples of each burst back from its last stamp, which is the least late one.
 
-    Samples with evenly spaced stamps pass at once. What is held depends on the stamps alone, not on the chunks.
+    A burst is therefore held back until the next begins, while samples with evenly spaced stamps pass at once. What is
+    held depends on the stamps alone, not on the chunks. `timestamps` is the setting of that name: "centred" turns the
+    correction off, and "late" declares from the start that stamps only ever come late.
     """
 
     def __init__(self, timeline: Timeline, timestamps: str, log: WarningLog) -> None:
@@ -30,17 +37,17 @@ class Bursts:
         if timestamps == "late":
             timeline.late_from = 0
         self._held: list[Samples] = []
-        self._passed = 0  # samples
-        self._last = -np.inf  # stamp
-        self._size = self._bunched = 0  # of the burst that is open, if any
-        self._wait = 0.0  # the step that opened it
-        self._paused = False
-        self._span, self._end = 0.0, -np.inf  # of the burst just before it
+        self._passed = 0  # the number of samples handed on so far
+        self._last = -np.inf  # the latest stamp
+        self._size = self._bunched = 0  # the samples in the open burst (0 without one), and its tiny steps
+        self._wait = 0.0  # the long step that opened it, in seconds
+        self._paused = False  # whether its latest step was not a tiny one
+        self._span, self._end = 0.0, -np.inf  # the previous burst's duration (0 without one) and last stamp
         self._in_a_row = 0
-        self._delays: deque[float] = deque(maxlen=16)
+        self._delays: deque[float] = deque(maxlen=16)  # how far recent bursts ended from when they were due
 
     def push(self, samples: Samples) -> list[Samples]:
-        """The samples whose times are known by now."""
+        """Take a chunk, and return the samples whose times are known by now, with corrected stamps."""
         if self._off or not len(samples.data):
             return [samples]
         if samples.stamps is None:
@@ -62,7 +69,7 @@ class Bursts:
         return [Samples(data[:done], stamps[:done])]
 
     def flush(self) -> list[Samples]:
-        """No sample will follow on from these."""
+        """Return the samples that are still held, when no sample will follow on from them."""
         held, self._held, self._last = self._held, [], -np.inf
         for part in held:
             assert part.stamps is not None
@@ -75,7 +82,7 @@ class Bursts:
         return held
 
     def _scan(self, stamps: Array, steps: Array) -> None:
-        """Correct the bursts that end among these stamps, the last of which have these steps before them."""
+        """Correct, in place, the bursts that end among these stamps. `steps` precede the last `len(steps)` of them."""
         for at, step in enumerate(steps.tolist(), len(stamps) - len(steps)):
             if self._size and not self._goes_on(step):
                 self._close(stamps[at - self._size : at], self._passed + at - self._size)
@@ -88,7 +95,7 @@ class Bursts:
                 self._span, self._in_a_row = 0.0, 0
 
     def _goes_on(self, step: float) -> bool:
-        """A sender can be held up for a moment in the middle of a burst."""
+        """Return whether the open burst continues over this step. A sender may pause briefly in the middle of one."""
         span = self._size * self._period
         if span >= _LONGEST or not step >= 0:
             return False
@@ -99,7 +106,9 @@ class Bursts:
         return not paused and step < min(self._wait, max(self._span, span)) / 4
 
     def _close(self, stamps: Array, first: int) -> None:
-        """Correct these stamps in place, if they are a burst."""
+        """Space these stamps evenly back from the last one, in place, if they are a burst that starts at sample
+        `first`.
+        """
         span = len(stamps) * self._period
         if self._bunched < max(_FEWEST - 1, len(stamps) / 2) or (span < _COARSE and stamps[0] == stamps[-1]):
             self._span, self._in_a_row = 0.0, 0

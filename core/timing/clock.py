@@ -10,24 +10,26 @@ from ..warning_log import WarningLog
 from .timeline import Timeline
 
 FIT = 60.0  # seconds of stamps in the longest fit
-_SHORTER_FITS = (15.0, 4.0)
-_RATE_CHECK = 10.0
-_EDGE_POINTS = 4000
-_EDGE_SLOPES = np.linspace(0, 1.5, 25)  # 0 is the nominal rate's, and 1 that of least squares
-_EDGE_DOUBT = 0.6  # a true drift raises the line's middle by all that it tilts its end; chance, by less
-_CATCH_UP = 0.1  # stamps that start this much later than they go on came from a backlog
+_SHORTER_FITS = (15.0, 4.0)  # seconds of stamps in the fits that are used where the rate wanders
+_RATE_CHECK = 10.0  # seconds between checks of the real rate against the claimed one
+_EDGE_POINTS = 4000  # the most stamps that `_early_edge` looks at
+_EDGE_SLOPES = np.linspace(0, 1.5, 25)  # the slopes that it tries: 0 is the nominal rate's, and 1 that of least squares
+# The penalty on a slope that departs from the nominal one. Following a true drift raises the line's middle by as much
+# as it tilts its end, and following chance raises it by less.
+_EDGE_DOUBT = 0.6
+_CATCH_UP = 0.1  # stamps that start this many seconds later than they go on came from a backlog
 
 
 @dataclass(frozen=True)
 class _Line:
-    """time = level + slope · (sample − centre), for the samples from `start` to `stop`, which have no gap."""
+    """The fit time = level + slope · (sample − centre), for the samples from `start` to `stop`, which have no gap."""
 
     start: int
     stop: int
     centre: float
     level: float
     slope: float
-    jitter: float
+    jitter: float  # the stamps' SD about the least-squares line, in seconds
 
     def time(self, sample: float) -> float:
         return self.level + self.slope * (sample - self.centre)
@@ -35,12 +37,16 @@ class _Line:
 
 @dataclass(frozen=True)
 class Placement:
-    """Where a marker falls. `sample` is None outside the recording, and the first one after a gap inside that gap."""
+    """Where a marker falls.
+
+    `sample` is None if the marker lies outside the buffered signal. For a marker inside a gap it is the first sample
+    after that gap.
+    """
 
     sample: int | None
-    onset: float
-    time: float  # on the timeline
-    reason: str | None = None
+    onset: float  # seconds since the first sample, in whole sample periods
+    time: float  # seconds on the timeline
+    reason: str | None = None  # why its trial must be rejected: "edge", "late" or "gap"
 
 
 class Clock:
@@ -56,7 +62,7 @@ class Clock:
         return round(seconds / self._period)
 
     def watch(self) -> None:
-        """Call after each push: fixes the origin once it is well known, and warns of a wrong rate."""
+        """Fix the first sample's time once it is well known, and warn of a wrong rate. Call it after each push."""
         timeline = self._timeline
         if self._origin is None and timeline.count >= self._samples(FIT):
             self._origin = self._origin_at(timeline.count)
@@ -76,14 +82,17 @@ class Clock:
             )
 
     def _without_backlog(self, times: Array) -> int:
-        """How many stamps to skip after a stall, where the sender stamped its backlog all at once."""
+        """Return how many of these stamps to skip, because the sender stamped a backlog all at once after a stall."""
         head = times[: self._samples(_RATE_CHECK)]
         lateness = head - np.arange(len(head)) * self._period
         least = lateness.min()
         return int((lateness < least + _CATCH_UP / 5).argmax()) if lateness[0] - least > _CATCH_UP else 0
 
     def _fit(self, sample: int, start: int, stop: int, n_available: int) -> _Line:
-        """Least squares with one slope, and a level for each stretch between gaps. The line of `sample`'s stretch."""
+        """Fit the stamps from `start` to `stop`, and return the line of the gapless span that holds `sample`.
+
+        The fit is by least squares, with one slope for all and a level of its own for each span between gaps.
+        """
         start = max(min(start, sample), self._timeline.oldest)
         cross = squares = 0.0
         own = None
@@ -105,7 +114,11 @@ class Clock:
         return _Line(first, last, last - 1 - steps[-1], level, slope, jitter)
 
     def _early_edge(self, steps: Array, centred: Array, fitted: float) -> tuple[float, float]:
-        """The level and slope of the highest line that no stamp precedes, leaning towards the nominal rate."""
+        """Fit stamps that only ever come late: return the level and slope of the highest line that none precedes.
+
+        `steps` and `centred` are the sample indices and their stamps, each less its mean, and the level is relative to
+        that mean. `fitted` is the least-squares slope. In doubt, the slope stays near the nominal rate's.
+        """
         stride = 1 + len(steps) // _EDGE_POINTS
         slopes = self._period + (fitted - self._period) * _EDGE_SLOPES
         levels = (centred[::stride] - slopes[:, None] * steps[::stride]).min(axis=1)
@@ -113,7 +126,10 @@ class Clock:
         return float(levels[best]), float(slopes[best])
 
     def _line(self, sample: int, n_available: int) -> _Line:
-        """The longest fit that agrees with the shortest: long ones average jitter out, short ones follow drift."""
+        """Return the longest fit that agrees with the shortest.
+
+        Long ones average out jitter; short ones follow drift.
+        """
         sample = min(sample, n_available - 1)
         # A burst has only one informative stamp, so with bursts even the shortest fit must be longer.
         shortest = _SHORTER_FITS[0 if n_available > self._timeline.late_from else -1]
@@ -127,7 +143,7 @@ class Clock:
         return short
 
     def _origin_at(self, n_available: int) -> float:
-        """When the first sample really was; its own stamp, which is time 0, jitters like any other."""
+        """Estimate when the first sample really was. Its own stamp, which is time 0, jitters like any other."""
         if self._origin is not None and n_available >= self._samples(FIT):
             return self._origin
         if not self._timeline.stamped or self._timeline.oldest:
@@ -138,11 +154,12 @@ class Clock:
         return origin if abs(origin - short.time(0)) <= short.jitter else short.time(0)
 
     def _placed(self, sample: int | None, time: float, n_available: int, reason: str | None = None) -> Placement:
+        """Make a placement, with its onset counted from the first sample and rounded to whole samples."""
         onset = self._samples(time - self._origin_at(n_available)) * self._period
         return Placement(sample, onset, time, reason)
 
     def place_time(self, time: float, n_available: int) -> Placement:
-        """The sample nearest to a time."""
+        """Place a time, in seconds on the timeline, on the nearest sample."""
         timeline = self._timeline
         near = timeline.first_reaching(time)
         if near == timeline.oldest > 0:
@@ -158,7 +175,7 @@ class Clock:
         return self._placed(sample, line.time(sample), n_available)
 
     def place_sample(self, sample: int, n_available: int) -> Placement:
-        """The time of a sample."""
+        """Place a marker that names its sample, by finding that sample's time."""
         timeline = self._timeline
         inside = sample if 0 <= sample < n_available else None
         reason = "edge" if inside is None else "late" if sample < timeline.oldest else None

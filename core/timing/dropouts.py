@@ -1,22 +1,22 @@
-"""Telling a few lost samples from a late timestamp: after a loss, the stamps stay late."""
+"""Tell a dropout, the loss of a few samples, from a late timestamp: after a loss, the stamps stay late."""
 
 import numpy as np
 
 from ..arrays import Array
 
-BEFORE = 2.0  # seconds of stamps that show the usual jitter
-AFTER = 0.5  # seconds of stamps that settle the matter
-_LEAST_AFTER = 0.08  # a label can't wait for those; it has the low-pass's delay
-_LEAST_LOSS = 0.01  # seconds, for stamps with any jitter
+BEFORE = 2.0  # seconds of stamps before a long step that show the usual jitter
+AFTER = 0.5  # seconds of stamps after it that decide whether it was a loss
+_LEAST_AFTER = 0.08  # the fewest seconds that can decide; a label waits only for the low-pass's delay
+_LEAST_LOSS = 0.01  # seconds; a shorter loss is only believed of stamps without jitter
 
 
 def long_steps(stamps: Array, period: float) -> Array:
-    """Indices of the samples that come over one and a half periods after the one before."""
+    """Return the indices of the stamps that come over one and a half periods after the one before."""
     return np.flatnonzero(stamps[1:] - stamps[:-1] > 1.5 * period) + 1
 
 
 def is_dropout(stamps: Array, at: int, period: float) -> bool:
-    """Whether samples were lost just before index `at`, given up to BEFORE and AFTER seconds of stamps around it."""
+    """Return whether samples were lost just before index `at`, from up to BEFORE and AFTER seconds of stamps."""
     if at < 2 or at * period < BEFORE / 4:
         return False
     lateness = stamps - np.arange(len(stamps)) * period

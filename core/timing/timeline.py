@@ -11,13 +11,16 @@ from ..buffer import Ring
 from ..warning_log import WarningLog
 from . import dropouts
 
-_LONGEST_GAP = 86_400.0  # a larger jump forwards is a change of clock
+_LONGEST_GAP = 86_400.0  # seconds; a larger jump forwards is a change of clock
 _LARGEST_STAMP = 1e11  # seconds; beyond it a stamp is damage, and too coarse to count samples with
 
 
 @dataclass
 class ClockSegment:
-    """A stretch on one clock of the sender's: time = stamp − offset."""
+    """A span of the run in which the sender's clock did not jump. Time on the timeline is stamp − `offset`.
+
+    It begins at index `sample`. `start` and `end` are in seconds on the timeline.
+    """
 
     sample: int
     offset: float
@@ -26,44 +29,49 @@ class ClockSegment:
 
 
 class Timeline:
-    """Times count from the first stamp and run on through resets.
+    """Keeps the last `capacity` samples' times, in seconds from the first stamp, running on through clock resets.
 
-    Every answer depends only on the first `n_available` samples, never on how many more have been pushed.
+    It knows two kinds of gap. A break is a stamp that is off by over `gap` seconds, or an interruption; it shows at
+    once, and the filters restart there. A dropout is a loss of a few samples, which only later stamps confirm. An
+    answer that takes `n_available` depends only on that many samples, never on how many more have been pushed.
     """
 
     def __init__(self, rate_hz: float, gap: float, capacity: int, log: WarningLog) -> None:
         self.period = 1 / rate_hz
         self._gap = max(gap, 1.5 * self.period, 0.001)
         self._log = log
-        self._times = Ring(2, capacity)  # as stamped, and their running maximum
-        self._last = self.latest = -self.period
-        self._breaks: deque[int] = deque([0])  # first samples after a gap that was plain at once
-        self._dropouts: deque[int] = deque()  # first samples after a small one
-        self._suspects: deque[int] = deque()  # long steps that are not settled yet
+        self._times = Ring(2, capacity)  # row 0: the times; row 1: their running maximum, which can be searched
+        self._last = self.latest = -self.period  # the last sample's time, and the largest time so far
+        self._breaks: deque[int] = deque([0])  # the first sample after each break
+        self._dropouts: deque[int] = deque()  # the first sample after each dropout
+        self._suspects: deque[int] = deque()  # samples after long steps that may yet prove to be dropouts
         self._new_segment = True
         self.segments: deque[ClockSegment] = deque(maxlen=16)
-        self.stamped = False
+        self.stamped = False  # whether the source has given any timestamps
         self.late_from = math.inf  # the sample from which stamps are known to err only by being late
 
     @property
     def count(self) -> int:
+        """The number of samples pushed so far."""
         return self._times.count
 
     @property
     def oldest(self) -> int:
+        """The first sample whose time is still kept."""
         return self._times.oldest
 
     def times(self, start: int, stop: int) -> Array:
+        """Return the times in seconds of the samples from `start` up to `stop`."""
         return self._times.read(0, start, stop)
 
     def first_reaching(self, time: float) -> int:
-        """The first buffered sample stamped at or after this time, or `count`."""
+        """Return the first buffered sample stamped at or after this time, or `count` if there is none."""
         recent = max(self.oldest, self.count - round(4 / self.period))
         start = recent if recent < self.count and self._times.read(1, recent, recent + 1)[0] < time else self.oldest
         return start + int(self._times.read(1, start, self.count).searchsorted(time))
 
     def interrupt(self, new_clock: bool) -> None:
-        """The next sample doesn't follow the last one."""
+        """Note that the next sample doesn't follow the last one. With `new_clock`, its stamp is unrelated too."""
         self._breaks.append(self.count)
         if new_clock:
             self._new_segment = True
@@ -92,7 +100,7 @@ class Timeline:
         return breaks
 
     def _filled(self, stamps: Array | None, size: int) -> Array:
-        """Stamps where there are none: on from the last one, at the nominal rate."""
+        """Replace stamps that are missing or damaged by counting on from the last one, at the nominal rate."""
         offset = 0.0 if self._new_segment else self.segments[-1].offset
         filled = offset + (round(self._last / self.period) + 1 + np.arange(size)) * self.period
         if stamps is not None:
@@ -102,6 +110,7 @@ class Timeline:
         return filled
 
     def _start_segment(self, stamp: float) -> None:
+        """Begin a clock segment in which this stamp falls one period after the latest time."""
         if self.segments:
             self.segments[-1].end = self.latest
         self._last = self.latest
@@ -109,6 +118,7 @@ class Timeline:
         self._new_segment = False
 
     def _jump(self, by: float, stamp: float) -> None:
+        """Record a break at a stamp that is `by` seconds off: a gap if it is late, else a reset of the clock."""
         self._breaks.append(self.count)
         if 0 < by < _LONGEST_GAP:
             self._log.add(f"The EEG has a gap of {by:.2f} s at {self._last:.1f} s. Trials that touch it are rejected.")
@@ -120,15 +130,15 @@ class Timeline:
             self._start_segment(stamp)
 
     def _append(self, times: Array) -> None:
+        """Store times that have no break among them, and note their long steps as possible dropouts."""
         suspects = dropouts.long_steps(np.concatenate([[self._last], times]), self.period)
         self._suspects.extend((self.count - 1 + suspects).tolist())
-        both = np.empty((2, len(times)))
-        both[0] = times
-        np.maximum(np.maximum.accumulate(times), self.latest, out=both[1])
+        both = np.array([times, np.maximum(np.maximum.accumulate(times), self.latest)])
         self._times.push(both)
         self._last, self.latest = float(times[-1]), float(both[1, -1])
 
     def _settle(self) -> None:
+        """Decide on the possible dropouts that have enough stamps after them, and forget gaps that left the buffer."""
         while self._suspects and self._settled_at(self._suspects[0]) <= self.count:
             at = self._suspects.popleft()
             if self._is_dropout(at, self.count):
@@ -144,6 +154,7 @@ class Timeline:
             self._dropouts.popleft()
 
     def _settled_at(self, at: int) -> int:
+        """Return the sample count at which a long step before sample `at` is finally decided."""
         return at + round(dropouts.AFTER / self.period)
 
     def _is_dropout(self, at: int, n_available: int) -> bool:
@@ -152,12 +163,12 @@ class Timeline:
         return dropouts.is_dropout(self.times(start, stop), at - start, self.period)
 
     def unbroken(self, sample: int, n_available: int) -> tuple[int, int]:
-        """The buffered samples around this one over which the filters ran without a restart."""
+        """Return the start and stop of the buffered samples around this one that have no break among them."""
         start = max((b for b in self._breaks if b <= sample), default=0)
         return max(start, self.oldest), min((b for b in self._breaks if sample < b < n_available), default=n_available)
 
     def gaps(self, start: int, stop: int, n_available: int) -> list[int]:
-        """The samples after `start` and before `stop` that follow a gap of any size."""
+        """Return the samples after `start` and before `stop` that follow a break or a dropout."""
         found = {b for b in self._breaks if start < b < stop}
         found.update(d for d in self._dropouts if start < d < stop and self._settled_at(d) <= n_available)
         first = max(start, n_available - round(dropouts.AFTER / self.period), self.oldest)
