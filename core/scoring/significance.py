@@ -50,7 +50,7 @@ class ErpTests:
         self._scalp_level = settings.alpha * _SCALP / windows
         self._discovery_level = settings.alpha * _DISCOVERY / channels
         self._window_level = settings.alpha * (1 - _SCALP - _DISCOVERY * settings.discovers) / windows / channels
-        self._set_by_user = {component.name for component in settings.components}
+        self._a_priori = {component.name for component in settings.components}  # the windows that the user set
         self._states = StateShares(context)
         self._looks = defaultdict[object, AlphaSpending](lambda: AlphaSpending(settings.rolling_min, 1.25, 6))
         self._discovery_looks = defaultdict[ErpKey, AlphaSpending](lambda: discovery_looks(context))
@@ -101,9 +101,7 @@ class ErpTests:
 
     def _test_windows(self, erp: ErpAccumulator, share: float) -> None:
         """Test the user's windows that are not yet found on this channel, at this `share` of their error rate."""
-        waiting = [
-            f for f in erp.active.values() if f not in self._on_channel and f.component.name in self._set_by_user
-        ]
+        waiting = [f for f in erp.active.values() if f not in self._on_channel and f.component.name in self._a_priori]
         if waiting and (curve := (stats := erp.stats()).t_curve()):
             for active in waiting:
                 p = peak_p(stats.mean, curve, active.component, active.data_driven, self._context.times)

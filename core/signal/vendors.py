@@ -40,9 +40,8 @@ VENDORS = (
     Vendor("g.tec", {"misc": r"^validation|^link ?quality|^digital ?i"}),
     Vendor("mBrainTrain", {"misc": r"^quat"}),
     Vendor("mne-lsl", label_streams=r"^annotations$"),
-    Vendor(
-        "Neuromag", {"misc": r"^sti ?(?!014)(0\d\d|[23]01)$"}, needs=(r"^sti ?(014|101)$",)
-    ),  # the summed channel's bits
+    # STI 014 or STI101 is the sum of the other trigger channels, which would only repeat its markers.
+    Vendor("Neuromag", {"misc": r"^sti ?(?!014)(0\d\d|[23]01)$"}, needs=(r"^sti ?(014|101)$",)),
     Vendor("Nihon Kohden", {"misc": r"^pol (?!.*(eog|ecg|ekg|emg))"}, needs=(r"^eeg ",)),
     Vendor("Sleep laboratories", {"eog": r"^e[12]$"}, needs=(r"^e1$", r"^e2$", r"^(eeg )?[fco][1-4z]"), unless=r"^e3$"),
     Vendor("Wearable Sensing", {"misc": r"^(x[123]|cm)$"}, needs=(r"^trg$",)),
