@@ -7,6 +7,7 @@ import sys
 from dataclasses import fields, is_dataclass
 from rlcompleter import Completer
 
+import mne
 import numpy as np
 import pytest
 
@@ -68,7 +69,9 @@ def test_help_imports_neither_numpy_nor_scipy():
 
 
 @pytest.mark.parametrize("public", DOCUMENTED, ids=lambda public: public.__name__)
-def test_the_example_in_each_docstring_runs(public):
+def test_the_example_in_each_docstring_runs(public, monkeypatch):
+    # MNE also prints its warnings when its logger has a file handler, and pytest gives it one.
+    monkeypatch.setattr(mne.utils.logger, "handlers", [])
     example = doctest.DocTestParser().get_doctest(public.__doc__, {}, public.__name__, None, None)
     outcome = doctest.DocTestRunner(verbose=False).run(example)
     assert outcome.attempted > 0
@@ -105,8 +108,6 @@ def test_the_plot_shows_the_mean_of_the_accepted_trials(result):
 
 
 def test_a_plot_without_accepted_trials_says_so():
-    import mne
-
     raw = mne.io.RawArray(np.random.default_rng(0).normal(0, 1e-5, (1, 2500)), mne.create_info(["Cz"], 250, "eeg"))
     cut_off = erpwatch.replay(raw, mne_events=np.array([[2490, 0, 1]]))
     with pytest.raises(erpwatch.core.InputError, match="no trial was accepted"):
