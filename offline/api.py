@@ -91,7 +91,7 @@ class Replay:
     def __init__(self, plan: Plan, collected: _Collector, gathered: FinalPass | None) -> None:
         self._plan, self._gathered = plan, gathered
         self.trials: pd.DataFrame = _frame(COLUMNS, map(row_values, collected.rows))
-        self.contrasts: pd.DataFrame = _frame(CONTRAST_COLUMNS, map(astuple, collected.contrast_rows))
+        self.contrasts: pd.DataFrame = _frame(CONTRAST_COLUMNS, (astuple(row) for row in collected.contrast_rows))
         self.summary: dict[str, Any] = to_jsonable(collected.latest)
 
     def __repr__(self) -> str:
@@ -113,7 +113,7 @@ class Replay:
     @cached_property
     def final_contrasts(self) -> pd.DataFrame:
         """The final pass's evidence for each trial in each contrast, as in final_contrasts.tsv."""
-        return _frame(CONTRAST_COLUMNS, map(astuple, self._final.contrast_rows))
+        return _frame(CONTRAST_COLUMNS, (astuple(row) for row in self._final.contrast_rows))
 
     @cached_property
     def final_summary(self) -> dict[str, Any]:
