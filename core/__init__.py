@@ -3,8 +3,6 @@
 The public names are `Monitor`, `Settings`, `TrialResult`, `InputError` and the methods on arrays, as `dir()` shows.
 """
 
-import ast
-import inspect
 from collections.abc import Callable
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -24,22 +22,34 @@ if TYPE_CHECKING:
     from .settings import Settings as Settings
 
 
-def lazy_exports(package: str) -> tuple[Callable[[str], Any], Callable[[], list[str]], list[str]]:
-    """Make a package's `__getattr__`, `__dir__` and `__all__`, so that each public name is imported on first use.
+def lazy_exports(
+    package: str, homes: dict[str, str]
+) -> tuple[Callable[[str], Any], Callable, list[str]]:
+    """Make a package's `__getattr__`, `__dir__` and `__all__`, given each public name's module.
 
-    Importing scipy takes a second, which `erpwatch --help` must not spend. The public names are read from the
-    package's own source: they are those written as `from .module import name as name` under `if TYPE_CHECKING`.
-    That form also tells type checkers and editors that a name is exported, so one list serves them and the program.
+    A name is then imported on first use, since scipy takes a second that `erpwatch --help` must not spend.
     """
-    nodes = ast.walk(ast.parse(inspect.getsource(import_module(package))))
-    homes = {a.name: node.module for node in nodes if isinstance(node, ast.ImportFrom) for a in node.names if a.asname}
 
     def load(name: str) -> Any:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         return getattr(import_module(f".{homes[name]}", package), name)
 
-    return load, lambda: list(homes), sorted(homes)
+    return load, lambda: list(homes), list(homes)
 
 
-__getattr__, __dir__, __all__ = lazy_exports(__name__)
+_HOMES = {
+    "InputError": "errors",
+    "Monitor": "monitor",
+    "Settings": "settings",
+    "TrialResult": "results",
+    "epsilon": "methods.quality",
+    "find_heartbeats": "methods.heartbeats",
+    "measure_waves": "methods.regression",
+    "shifted_correlations": "methods.similarity",
+    "sine_similarity": "methods.similarity",
+    "slow_wave_index": "methods.spectra",
+    "ttv_curve": "methods.variability",
+    "wavelet_filter": "methods.wavelet",
+}
+__getattr__, __dir__, __all__ = lazy_exports(__name__, _HOMES)

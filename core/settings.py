@@ -213,7 +213,7 @@ class Settings(BaseModel):
     reject_sd: float = _setting(4.0, "`--reject auto` rejects so many robust SDs above the median amplitude.", gt=0)
     reject_trials: int = _setting(50, "How many earlier trials set the limit of `--reject auto`.", ge=10, le=1000)
     reject_floor_uv: float = _setting(0.0, "`--reject auto` never rejects below this amplitude.", ge=0)
-    reject_step_uv: float = _setting(0.0, "Reject a step between two samples of this size and 8 times their mean; 0 for never.", ge=0)
+    reject_step_uv: float = _setting(0.0, "Reject a step of this size between two samples; 0 for never.", ge=0)
     template: Annotated[Literal["all", "last", "frozen"], Lower] = _setting(
         "all", "The template is the mean of `all` earlier trials, of the `last` few, or is `frozen` after the first.")
     template_trials: int = _setting(50, "How many trials a `last` or a `frozen` template has.", ge=1, le=5000)

@@ -8,4 +8,4 @@ if TYPE_CHECKING:
     from .api import Replay as Replay
     from .api import replay as replay
 
-__getattr__, __dir__, __all__ = lazy_exports(__name__)
+__getattr__, __dir__, __all__ = lazy_exports(__name__, {"Replay": "api", "replay": "api"})

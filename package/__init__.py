@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .core import Settings as Settings
     from .offline import replay as replay
 
-_load, __dir__, __all__ = lazy_exports(__name__)
+_load, __dir__, __all__ = lazy_exports(__name__, {"Monitor": "core", "Settings": "core", "replay": "offline"})
 
 
 def __getattr__(name: str) -> Any:

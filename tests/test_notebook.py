@@ -19,7 +19,7 @@ from erpwatch.core.summary import Estimate, Summary
 from erpwatch.replay_data import FOLDER
 
 DOCUMENTED = [
-    *(getattr(erpwatch.core, name) for name in erpwatch.core.__all__ if name not in ("Monitor", "Settings")),
+    *(getattr(erpwatch.core, name) for name in erpwatch.core.__all__),
     erpwatch.offline.replay,
     erpwatch.offline.Replay,
     EarlyVerdict,

@@ -34,14 +34,14 @@ class TriggerEdges:
         rate_hz: float = 0.0,
         named: Collection[str] = (),
         plain: bool = False,
-        say: Callable[[str], None] = lambda _: None,
+        warn: Callable[[str], None] = lambda _: None,
     ) -> None:
-        """`mask` selects the bits that count, and `say` is called with each warning.
+        """`mask` selects the bits that count, and `warn` is called with each warning.
 
         A level whose code is in `named` gives that code even if it looks like two triggers added together. With
         `plain`, every level is taken as it stands, without waiting for it to settle.
         """
-        self._mask, self._named, self._plain, self._say = mask, named, plain, say
+        self._mask, self._named, self._plain, self._warn = mask, named, plain, warn
         self._settling = 0 if plain else max(1, int(_SETTLING * rate_hz))
         self._press = _PRESS * rate_hz if rate_hz else np.inf
         self._count = 0
@@ -57,9 +57,9 @@ class TriggerEdges:
         self._pressed = 0
 
     @classmethod
-    def of(cls, settings: Settings, rate_hz: float, say: Callable[[str], None] = lambda _: None) -> "TriggerEdges":
+    def of(cls, settings: Settings, rate_hz: float, warn: Callable[[str], None] = lambda _: None) -> "TriggerEdges":
         """Make the detector that these settings ask for."""
-        return cls(settings.trigger_mask, rate_hz, named_codes(settings), settings.triggers == "plain", say)
+        return cls(settings.trigger_mask, rate_hz, named_codes(settings), settings.triggers == "plain", warn)
 
     def push(self, values: Array) -> list[tuple[int, str]]:
         """Take (samples,) levels, and return the position and the code of each marker that has settled.
@@ -109,7 +109,7 @@ class TriggerEdges:
             return False
         passing = before & after & ~between == 0 and between & ~(before | after) == 0
         if passing:
-            self._say(_UNSETTLED)
+            self._warn(_UNSETTLED)
         return passing
 
     def _idle_bits(self) -> int:
@@ -147,18 +147,18 @@ class TriggerEdges:
             return []
         whole, bits = marker_code(level), self._bits(level)
         if self._rest == -1:
-            self._say("A trigger channel rests at -1, which is no marker. --channel-type NAME=misc leaves it out.")
+            self._warn("A trigger channel rests at -1, which is no marker. --channel-type NAME=misc leaves it out.")
         if self._plain or bits is None or before is None or self._rest == -1:
             return [(self._began, whole)]
         if (own := self._own_bits(before, bits)) is None:
-            self._say(_OVERLAP)
+            self._warn(_OVERLAP)
             return []
         if whole in self._named:
             return [(self._began, whole)]
         if own != bits:
-            self._say(_OVERLAP)
+            self._warn(_OVERLAP)
         elif idle := self._idle_bits():
-            self._say(f"A trigger channel rests at {idle}: those bits are left out of its codes. {_OVERRULE}")
+            self._warn(f"A trigger channel rests at {idle}: those bits are left out of its codes. {_OVERRULE}")
         return [(self._began, str(own))]
 
     def _own_bits(self, before: int, bits: int) -> int | None:

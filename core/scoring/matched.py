@@ -71,7 +71,7 @@ class MatchedDetector(Detector):
             others = self._trials[state, contrast[1]] if contrast else None
             made = MatchedFilter(self._noise[state], trials, others, window, self._decimator, self.context)
             self._filters[key] = made
-        self._noise[state].leave_out(self.bads)
+        self._noise[state].set_bads(self.bads)
         return self._filters[key].update(self.context.settings.warmup_trials if contrast else self._fewest, onset)
 
     def _add_null(self, null: NullEpoch) -> None:
@@ -168,7 +168,7 @@ class LeaveOneOutMatched(MatchedDetector):
     def scored(self, trial: Trial, component: Component, contrast: Pair | None = None) -> Scored | None:
         key = self._filter_key(trial.state, trial.event.condition, self.score_key(component, contrast))
         sample, scores = trial.event.sample, self._scores[key]
-        if sample is None or MATCHED not in trial.features or not (nulls := self._filter(key).reference):
+        if sample is None or MATCHED not in trial.features or not (nulls := self._filter(key).null_distribution):
             return None
         if sample not in scores:
             own = self._trials[key[0], trial.event.condition]
@@ -177,7 +177,7 @@ class LeaveOneOutMatched(MatchedDetector):
 
     def scalp_p(self, state: str | None, condition: str, component: Component) -> float | None:
         key = self._filter_key(state, condition, self.score_key(component))
-        if key not in self._forward and self._filter(key).reference:
+        if key not in self._forward and self._filter(key).null_distribution:
             trials = self._trials[key[0], condition]
             for sample, score in zip(trials.samples, self._filters[key].score_kept(trials, True), strict=True):
                 if np.isfinite(score):

@@ -28,20 +28,18 @@ class NoiseModel:
         self.nulls = DecimatedEpochs(context.settings.null_pool)
         self._picks, self._fewest = context.channel_map.eeg, context.settings.null_min
         self._labelled = self._picks < len(context.labelled)
-        self.left_out: frozenset[int] = frozenset()
+        self.bads: frozenset[int] = frozenset()
         self._refit_at: float = self._fewest
         self._whitener: Whitener | None = None
 
-    def leave_out(self, picks: frozenset[int]) -> None:
+    def set_bads(self, picks: frozenset[int]) -> None:
         """Ignore these channels, which the user has marked bad. A change discards the whitener."""
-        if picks != self.left_out:
-            self.left_out, self._refit_at, self._whitener = picks, self._fewest, None
+        if picks != self.bads:
+            self.bads, self._refit_at, self._whitener = picks, self._fewest, None
 
     def whitener(self) -> Whitener | None:
         """Return the whitener, fitted again if that is due. It is None without enough null epochs or any channel."""
-        if (added := self.nulls.added) >= self._refit_at and (
-            usable := ~np.isin(self._picks, list(self.left_out))
-        ).any():
+        if (added := self.nulls.added) >= self._refit_at and (usable := ~np.isin(self._picks, list(self.bads))).any():
             self._refit_at = min(added * _GROWTH, added + _RAREST_REFIT)
             fitted = len(self.nulls) - min(_HELD_OUT, len(self.nulls) // 4)
             self._whitener = Whitener(self.nulls.raw.values[:fitted], self._labelled, usable)
@@ -82,13 +80,13 @@ class TrialFilter:
     window: slice
     filters: Array
     centres: Array
-    reference: NullDistribution
+    null_distribution: NullDistribution
 
     def score(self, white: Array) -> Scored:
         """Score the trial, given its whole decimated epoch after the `whitener`: (1, times, dims)."""
         white = white[:, self.window]
         score = matched_scores(white, self.weighting.weights(white), self.filters, self.centres)
-        return self.reference.scored(float(score[0]))
+        return self.null_distribution.scored(float(score[0]))
 
 
 class MatchedFilter:
@@ -118,7 +116,7 @@ class MatchedFilter:
         self._scores = BoundedArray(self._nulls.kept)  # one for each null epoch
         self._last_seen = None  # the counts of epochs, and the bad channels, at the last update
         self._sides: list[WhitenedEpochs] = []  # the whitened `trials`, and in a contrast `others`
-        self.reference: NullDistribution | None = None
+        self.null_distribution: NullDistribution | None = None
 
     def _in_window(self, epochs: DecimatedEpochs) -> WhitenedEpochs:
         """Return these epochs whitened, cut to the window and weighted.
@@ -136,13 +134,13 @@ class MatchedFilter:
     def update(self, fewest: int, onset: int | None = None) -> TrialFilter | None:
         """Take in the epochs that were added since the last call, and return the filter for a trial at `onset`.
 
-        Afterwards `reference` is the null distribution, or None unless each side has `fewest` trials and enough null
+        Afterwards `null_distribution` is None unless each side has `fewest` trials and enough null
         epochs have a score. Returns None in that case, without an `onset`, or if no trial ended before it.
         """
-        seen = self._noise.nulls.added, self._trials.added, self._nulls.added, self._noise.left_out
+        seen = self._noise.nulls.added, self._trials.added, self._nulls.added, self._noise.bads
         if seen == self._last_seen and onset is None:
             return None
-        self._last_seen, self.reference = seen, None
+        self._last_seen, self.null_distribution = seen, None
         alone = self._others is None
         counts = [np.count_nonzero(self._trials.accepted)] if alone else [len(self._trials), len(self._nulls)]
         if min(counts) < fewest or not (whitener := self._noise.whitener()):
@@ -162,8 +160,8 @@ class MatchedFilter:
         scores = self._scores.values[np.isfinite(self._scores.values)]
         if len(scores) < (self._settings.null_min if alone else max(fewest, 2)):
             return None
-        self.reference = NullDistribution(scores)
-        made = TrialFilter(whitener, self._weighting, self._window, filters, centres, self.reference)
+        self.null_distribution = NullDistribution(scores)
+        made = TrialFilter(whitener, self._weighting, self._window, filters, centres, self.null_distribution)
         return made if usable.any() else None
 
     def _templates(self, samples: Array, earlier_only: Array) -> tuple[Array, Array, Array]:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.stats import mannwhitneyu
 
 from ..arrays import Array, between, covers
 from ..epochs.bands import BANDS
@@ -70,8 +71,6 @@ def _thirds(prestim_sd: Array, epochs: Sequence[ChannelEpoch]) -> RtTertiles:
     usable = np.isfinite(rt_ms) & np.isfinite(prestim_sd)
     if usable.sum() < 3 * _FEWEST_PER_THIRD:
         return RtTertiles(trials=int(usable.sum()), reason=f"it needs {3 * _FEWEST_PER_THIRD} trials with a --response")
-    from scipy.stats import mannwhitneyu  # slow to import, and most runs have no answers
-
     low, high = (rt_ms[usable][third] for third in extremes(prestim_sd[usable], 3))
     return RtTertiles(float(low.mean()), float(high.mean()), float(mannwhitneyu(low, high)[1]), int(usable.sum()))
 
