@@ -1,7 +1,8 @@
-"""The `erpwatch` command. Its words come in; calls, messages and an exit status go out. No public names."""
+"""The `erpwatch` command: it parses the arguments, calls the library, and prints messages. It has no public names."""
 
 
 def main() -> None:
+    """Run the command line. This is the entry point of the installed `erpwatch` script."""
     from .app import run
 
     run()

@@ -10,7 +10,7 @@ import typer
 
 from . import console
 
-# name: module, and the line in --help
+# For each command: the module that defines it, and its line in --help.
 _COMMANDS = {
     "demo": ("running", "Watch a simulated participant being labelled, over LSL on this machine."),
     "live": ("running", "Label and record LSL streams. Ctrl-C ends the run."),
@@ -22,8 +22,8 @@ _COMMANDS = {
     "inspect": ("tools", "Show a recording's channels, rate, length and markers."),
     "simulate": ("tools", "Write a simulated recording and its true labels."),
 }
-_LSL_CURES = {"win32": "lsl.dll needs the Visual C++ runtime: install Microsoft's Visual C++ Redistributable (x64)."}
-_PATIENCE = 3.0  # seconds for which a live run's end waits on a pipe that nobody reads
+_LSL_ADVICE = {"win32": "lsl.dll needs the Visual C++ runtime: install Microsoft's Visual C++ Redistributable (x64)."}
+_DRAIN_TIMEOUT = 3.0  # seconds for which a live run's end waits on a pipe that nobody reads
 
 
 def _show_version(wanted: bool) -> None:
@@ -43,6 +43,7 @@ def _erpwatch(
 
 
 def _build(called: str | None) -> typer.Typer:
+    """Build the typer app. Only the `called` command is imported; the others are placeholders that fill --help."""
     app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.callback()(_erpwatch)
     for name, (module, text) in _COMMANDS.items():
@@ -52,6 +53,7 @@ def _build(called: str | None) -> typer.Typer:
 
 
 def _status(called: str | None) -> int:
+    """Run the command and return its exit status. Errors that a user can mend are printed without a traceback."""
     from ..core.errors import InputError
 
     try:
@@ -74,8 +76,8 @@ def _status(called: str | None) -> int:
         return console.FAILURE
     except Exception as error:
         if isinstance(error, RuntimeError) and "liblsl" in str(error).casefold():
-            cure = _LSL_CURES.get(sys.platform, "Install liblsl, and name its file in PYLSL_LIB.")
-            console.complain(f"LSL's library can't be loaded: {' '.join(str(error).split())[:200]}\n{cure}")
+            advice = _LSL_ADVICE.get(sys.platform, "Install liblsl, and name its file in PYLSL_LIB.")
+            console.complain(f"LSL's library can't be loaded: {' '.join(str(error).split())[:200]}\n{advice}")
             return console.FAILURE
         if not hasattr(error, "format_message"):  # typer's usage errors have no public class
             raise
@@ -88,12 +90,13 @@ def _status(called: str | None) -> int:
 
 
 def run() -> None:
+    """Run the command in `sys.argv`, wait until its output is written, and exit with its status."""
     gc.set_threshold(100_000)  # the default has the collector walk the imported libraries again and again
     called = next((word for word in sys.argv[1:2] if word in _COMMANDS), None)
     console.set_up()
     try:
         status = _status(called)
     finally:
-        console.drain(_PATIENCE if called in ("live", "demo") else None)
+        console.drain(_DRAIN_TIMEOUT if called in ("live", "demo") else None)
     gc.freeze()  # nor need it walk them on the way out
     sys.exit(status)

@@ -1,4 +1,4 @@
-"""What the commands print on, and how an error becomes an exit status."""
+"""Printing for the commands: messages, warnings and progress bars, and the exit statuses."""
 
 import contextlib
 import io
@@ -16,7 +16,10 @@ FAILURE, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 def set_up() -> None:
-    """Piped text is UTF-8 unless the user says otherwise: Windows' code pages have no ε."""
+    """Prepare the standard streams, and print erpwatch's own Python warnings as plain lines.
+
+    Piped text is UTF-8 unless the user says otherwise, because Windows' code pages have no ε.
+    """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
@@ -34,7 +37,7 @@ def set_up() -> None:
 
 @cache
 def screens() -> "tuple[Screen, Screen]":
-    """Standard output and standard error."""
+    """Return the non-blocking writers for standard output and standard error, which are made on first use."""
     from ..run.outputs.screen import Screen
 
     return Screen(sys.stdout), Screen(sys.stderr)
@@ -45,6 +48,7 @@ def say(line: str) -> None:
 
 
 def complain(message: str) -> None:
+    """Print an error message on standard error."""
     for line in message.split("\n", 1):
         screens()[1].say(line)
 
@@ -53,14 +57,18 @@ def warn(message: str) -> None:
     screens()[1].say(f"warning: {message}")
 
 
-def drain(patience: float | None) -> None:
+def drain(timeout: float | None) -> None:
+    """Wait until all queued text is written. Give up once nothing has been for `timeout` seconds, unless it is None."""
     for screen in screens() if screens.cache_info().currsize else ():
-        screen.wait(patience)
+        screen.wait(timeout)
 
 
 @contextlib.contextmanager
 def progress_bars() -> Iterator[Callable[[str, float], None]]:
-    """Gives a function of a step's name and the share done: a bar on a terminal, and a line for each step if piped."""
+    """Yield a callback that takes a step's name and the share of it that is done, from 0 to 1.
+
+    On a terminal it draws a bar for each step. If the output is piped, it prints one line as each step starts.
+    """
     from rich.console import Console
     from rich.progress import Progress, TaskID
 

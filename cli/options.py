@@ -1,4 +1,4 @@
-"""Flags made from the Settings model."""
+"""Command-line options that the commands share. Most are generated from the fields of `Settings`."""
 
 import glob
 import inspect
@@ -18,7 +18,7 @@ Config = Annotated[
 
 
 def _parameter(name: str) -> inspect.Parameter:
-    """Values stay text, so that the model alone judges them."""
+    """Make the typer option for one setting. Values stay text, so that `Settings` alone validates them."""
     field, flag = Settings.model_fields[name], flag_of(name)
     text = field.description or ""
     if field.annotation is bool:
@@ -36,7 +36,11 @@ def _parameter(name: str) -> inspect.Parameter:
 
 
 def with_settings(command: str, without: tuple[str, ...] = (), only: tuple[str, ...] = ()) -> Callable[[Any], Any]:
-    """Gives a function that takes `**flags` the flags of `live` or of `replay`."""
+    """Return a decorator that adds a flag for each setting to a command, which receives them in `**flags`.
+
+    `command` is "live" or "replay", and selects the settings that apply to it. `without` names settings to leave out.
+    If `only` is given, exactly those settings get flags.
+    """
 
     def decorate(function: Any) -> Any:
         own = [p for p in inspect.signature(function).parameters.values() if p.kind is not p.VAR_KEYWORD]
@@ -54,12 +58,13 @@ def with_settings(command: str, without: tuple[str, ...] = (), only: tuple[str, 
 
 
 def expanded(paths: Sequence[Path]) -> list[Path]:
-    """The files that `*`, `?` and `[…]` stand for, in order. Windows' shells leave that to the program."""
+    """Replace each path that has `*`, `?` or `[…]` by its sorted matches. Windows' shells leave that to the program."""
     found = [[] if path.exists() else sorted(glob.glob(str(path))) for path in paths]
     return [Path(name) for path, names in zip(paths, found, strict=True) for name in names or [path]]
 
 
 def one_file(path: Path) -> Path:
+    """Expand the wildcards in `path`, and raise an `InputError` if several files match."""
     first, *others = expanded([path])
     if others:
         raise InputError(f"{path} fits several files, and one is needed: {listing(map(str, [first, *others]), 6)}.")
@@ -67,7 +72,7 @@ def one_file(path: Path) -> Path:
 
 
 def layers(config: Path | None, flags: dict[str, Any]) -> list[dict[str, Any]]:
-    """The settings of --config, then those of the flags that were given."""
+    """Return the settings of --config and then those of the flags that were given. The later layer wins."""
     from ..offline.tables.config import read_config
     from .console import warn
 

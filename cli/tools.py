@@ -18,6 +18,7 @@ File = Annotated[Path, typer.Argument(metavar="FILE", help="A recording or a run
 
 
 def _describe(recording: "Recording", settings: Settings) -> None:
+    """Print a recording's format, length, channels by type, markers and states, for `inspect`."""
     from ..core.signal.channel_probe import probed
     from ..core.signal.source_channels import typed_channels
 

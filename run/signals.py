@@ -13,7 +13,10 @@ _CLOSE_EVENTS = (2, 5, 6)  # Windows: the console is closed, the user logs off, 
 
 @contextlib.contextmanager
 def _outlasting_the_console(stop: Callable[[], None]) -> Iterator[None]:
-    """Windows ends a process as soon as its handler returns, or after five seconds. So the handler waits."""
+    """On Windows, call `stop` when the console is closed, and keep the process alive until the block ends.
+
+    Windows ends the process as soon as the handler returns, or after five seconds. So the handler waits.
+    """
     if sys.platform != "win32":
         yield
         return
@@ -36,16 +39,19 @@ def _outlasting_the_console(stop: Callable[[], None]) -> Iterator[None]:
 
 @contextlib.contextmanager
 def stopping_on_signals(stop: Callable[[], None]) -> Iterator[None]:
-    """Ctrl-C, SIGTERM and a closed terminal call `stop`. A second Ctrl-C interrupts as usual."""
+    """Within the block, make Ctrl-C, SIGTERM and a closed terminal call `stop`.
+
+    A further Ctrl-C, over two seconds after the first signal, raises `KeyboardInterrupt` as usual.
+    """
     names = [name for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
     if threading.current_thread() is not threading.main_thread():
         names = []
     before = {number: signal.getsignal(number) for number in (getattr(signal, name) for name in names)}
-    first: list[float] = []
+    signal_times: list[float] = []
 
     def handle(number: int, _: object) -> None:
-        first.append(time.monotonic())
-        if number == signal.SIGINT and first[-1] - first[0] > 2:  # not an impatient double press
+        signal_times.append(time.monotonic())
+        if number == signal.SIGINT and signal_times[-1] - signal_times[0] > 2:  # not an impatient double press
             raise KeyboardInterrupt
         stop()
 

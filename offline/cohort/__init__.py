@@ -1,4 +1,4 @@
-"""Cohorts. A table of recordings comes in; a run folder for each person, and the groups compared, go out."""
+"""Cohort analysis: replay each participant's recordings into a run folder, and then compare the groups."""
 
 from .running import run_cohort
 

@@ -1,4 +1,4 @@
-"""A BIDS folder as a cohort's recordings, found by mne-bids."""
+"""Finds a cohort's recordings in a BIDS folder, with mne-bids."""
 
 import re
 from dataclasses import dataclass
@@ -26,7 +26,10 @@ class Entry:
 
 
 def _groups(root: Path, warn: Warn) -> dict[str, str] | None:
-    """By the participant's label, without "sub-"."""
+    """Read each participant's group from participants.tsv, or return None if it gives no groups.
+
+    The keys are the participants' labels in lower case, without "sub-".
+    """
     if not (path := root / "participants.tsv").is_file():
         warn(f'{root.name} has no participants.tsv, so everyone is in the group "{_ONE_GROUP}".')
         return None
@@ -43,18 +46,18 @@ def _groups(root: Path, warn: Warn) -> dict[str, str] | None:
 
 
 def _sidecars(found: Any) -> Sidecars:
-    """Beside the recording, or inherited from a folder above it."""
+    """Find the events.tsv and channels.tsv of a `BIDSPath`, next to the recording or in a folder above it."""
     paths = {key: found.find_matching_sidecar(key, ".tsv", on_error="ignore") for key in ("events", "channels")}
     return {key: str(path) for key, path in paths.items() if path}
 
 
-def _in_order(found: Any) -> list[str]:
-    """Run 10 comes after run 9."""
+def _natural_order(found: Any) -> list[str]:
+    """Return a sort key for a `BIDSPath` by which run 10 comes after run 9."""
     return [part.zfill(12) if part.isdigit() else part for part in re.split(r"(\d+)", found.fpath.name)]
 
 
 def read_bids(root: Path, warn: Warn) -> list[Entry]:
-    """All of a participant's runs, sessions and tasks are blocks of one run."""
+    """List the EEG recordings under `root`. A participant's runs, sessions and tasks become blocks of one run."""
     import mne_bids
 
     root = root.absolute()
@@ -63,7 +66,8 @@ def read_bids(root: Path, warn: Warn) -> list[Entry]:
     matching = mne_bids.find_matching_paths(root, suffixes=_DATA_TYPES, extensions=_ENDINGS, datatypes=_DATA_TYPES)
     own = [found for found in matching if found.fpath.exists() or found.fpath.is_symlink()]
     own = sorted(
-        {str(f.fpath): f for f in own if f.fpath.relative_to(root).parts[0].startswith("sub-")}.values(), key=_in_order
+        {str(f.fpath): f for f in own if f.fpath.relative_to(root).parts[0].startswith("sub-")}.values(),
+        key=_natural_order,
     )
     if not own:
         raise InputError(f"{root.name} has no EEG recordings, such as sub-01/eeg/sub-01_task-oddball_eeg.vhdr.")
@@ -78,12 +82,5 @@ def read_bids(root: Path, warn: Warn) -> list[Entry]:
         {f"sub-{f.subject}" for f in own if groups is not None and f.subject.casefold() not in groups}
     ):
         warn(f'participants.tsv gives no group for {listing(ungrouped, 12)}. They are in the group "unknown".')
-    return [
-        Entry(
-            f"sub-{f.subject}",
-            _ONE_GROUP if groups is None else groups.get(f.subject.casefold(), "unknown"),
-            f.fpath,
-            _sidecars(f),
-        )
-        for f in own
-    ]
+    group = {f.subject: _ONE_GROUP if groups is None else groups.get(f.subject.casefold(), "unknown") for f in own}
+    return [Entry(f"sub-{f.subject}", group[f.subject], f.fpath, _sidecars(f)) for f in own]

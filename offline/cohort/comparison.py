@@ -17,7 +17,7 @@ _What = tuple[str, str | None, str | None, str | None, str]  # condition, state,
 
 @dataclass(frozen=True)
 class Measure:
-    """A row of cohort.tsv."""
+    """One value of one participant, which is a row of cohort.tsv."""
 
     participant: str
     group: str
@@ -30,12 +30,17 @@ class Measure:
 
     @property
     def what(self) -> _What:
+        """What was measured. Values that agree in this are compared between participants."""
         return self.condition, self.state, self.channel, self.component, self.measure
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """A row of groups.tsv. `u` is group A's; `rank_biserial` is 1 if all of A lie above all of B, and −1 if below."""
+    """A test of one measure between two groups, which is a row of groups.tsv.
+
+    `u` is the Mann–Whitney U of group A. `rank_biserial` is the effect size: 1 if all of A lie above all of B, and −1
+    if all lie below.
+    """
 
     condition: str
     state: str | None
@@ -66,7 +71,10 @@ _NOT_COMPARED = (
 
 
 def measures_of(participant: str, group: str, summary: dict[str, Any]) -> Iterator[Measure]:
-    """From final.json. Discovered components are left out: their windows differ from person to person."""
+    """Yield a participant's measures from `summary`, the contents of their final.json.
+
+    Discovered components are left out, because their windows differ from person to person.
+    """
     for name, condition in summary["conditions"].items():
         who = participant, group, name
         whole = {key: condition[key] for key in ("trials", "rejected")}
@@ -74,9 +82,8 @@ def measures_of(participant: str, group: str, summary: dict[str, Any]) -> Iterat
         yield from (Measure(*who, None, None, None, key, value) for key, value in whole.items())
         for channel in condition["channels"]:
             own = {"epsilon": channel["epsilon"]["value"], "ttv": channel["variability"]["ttv"]["value"]}
-            own |= {"epsilon_trials": channel["epsilon"]["trials"]} | {
-                key: channel[key] for key in ("accepted", "prestim_sd_uv")
-            }
+            own["epsilon_trials"] = channel["epsilon"]["trials"]
+            own |= {key: channel[key] for key in ("accepted", "prestim_sd_uv")}
             yield from (Measure(*who, channel["state"], channel["channel"], None, *pair) for pair in own.items())
         for component in (c for c in condition["components"] if not c["discovered"]):
             efficient, chance = component["efficient_rate"], component["chance_rate"]
@@ -86,13 +93,17 @@ def measures_of(participant: str, group: str, summary: dict[str, Any]) -> Iterat
 
 
 def wave_measures(participant: str, group: str, wave: ParticipantErp) -> Iterator[Measure]:
+    """Yield the amplitudes, latencies and other measures of one mean wave as rows of cohort.tsv."""
     for component, values in wave.measures.items():
         for pair in values.items():
             yield Measure(participant, group, wave.condition, wave.state, wave.channel, component, *pair)
 
 
 def compare_groups(measures: Sequence[Measure]) -> list[Comparison]:
-    """Two-sided, for each measure and each pair of groups: exact for small groups without ties, else asymptotic."""
+    """Run a two-sided Mann–Whitney test for each measure and each pair of groups.
+
+    The p value is exact for small groups without ties, and asymptotic otherwise.
+    """
     groups = list(dict.fromkeys(measure.group for measure in measures))
     values: dict[_What, dict[str, list[float]]] = defaultdict(lambda: {group: [] for group in groups})
     for measure in measures:

@@ -1,4 +1,4 @@
-"""What makes groups differ without any difference between their brains: trial counts, noise, and too few people."""
+"""Guards against misleading group comparisons: unequal trial counts, unequal noise, and too few participants."""
 
 import math
 from collections import defaultdict
@@ -15,7 +15,7 @@ from ...run.recording.text import to_jsonable
 from .comparison import Measure
 
 _ALPHA = 0.05
-_PLAINLY = 1.5  # medians this far apart are warned of even where the groups are too small for a test
+_MEDIAN_RATIO = 1.5  # medians this far apart are warned of even where the groups are too small for a test
 _CONFOUNDS = {
     "accepted": ("accepted trials", "ε is compared at equal counts, but the other measures improve with more trials"),
     "prestim_sd_uv": ("noise (SD before the stimulus)", "Noise alone raises ε, and lowers the efficient rate"),
@@ -23,11 +23,17 @@ _CONFOUNDS = {
 
 
 def faulty_in(summary: dict[str, Any]) -> set[str]:
+    """Return the electrodes that a final.json doesn't call good."""
     return {name for name, state in summary["electrodes"].items() if state != GOOD}
 
 
 def equalize_epsilon(summaries: Sequence[dict[str, Any]], growths: Sequence[list[dict[str, Any]]]) -> None:
-    """Put into each final.json the ε of its first trials: on each channel, as many as every participant has."""
+    """Replace ε in each summary by its value at a trial count that all participants reach.
+
+    Noise raises the ε of few trials, so ε is comparable only at equal counts. `summaries` are the participants'
+    final.json, and are changed in place. `growths` are their epsilon_by_trials.json, which give each channel's ε over
+    its first n accepted trials, for several n.
+    """
     common: dict[tuple[str, bool, str | None, str], set[str]] = {}
     for growth in (growth for own in growths for growth in own):
         for channel, by_count in growth["epsilon"].items():
@@ -48,7 +54,7 @@ def equalize_epsilon(summaries: Sequence[dict[str, Any]], growths: Sequence[list
 
 
 def confounds(measures: Sequence[Measure]) -> Iterator[str]:
-    """Warnings of groups that differ in their trial counts or their noise."""
+    """Yield a warning for each pair of groups that differ in their trial counts or their noise."""
     values = defaultdict[tuple[str, str | None, str | None, str], dict[str, list[float]]](lambda: defaultdict(list))
     for m in measures:
         if m.measure in _CONFOUNDS and m.value is not None:
@@ -56,7 +62,7 @@ def confounds(measures: Sequence[Measure]) -> Iterator[str]:
     for (condition, state, channel, measure), by_group in values.items():
         for (name_a, a), (name_b, b) in combinations(by_group.items(), 2):
             medians = float(np.median(a)), float(np.median(b))
-            if max(medians) > _PLAINLY * min(medians) or mannwhitneyu(a, b)[1] <= _ALPHA:
+            if max(medians) > _MEDIAN_RATIO * min(medians) or mannwhitneyu(a, b)[1] <= _ALPHA:
                 what, why = _CONFOUNDS[measure]
                 yield (
                     f"{condition} on {channel}{f' in {state}' if state else ''}: the groups differ in {what}, with "
@@ -65,7 +71,7 @@ def confounds(measures: Sequence[Measure]) -> Iterator[str]:
 
 
 def too_small(sizes: dict[str, int]) -> Iterator[str]:
-    """Warnings of pairs of groups that no result could tell apart."""
+    """Yield a warning for each pair of groups that are too small for any result to be significant."""
     for (name_a, a), (name_b, b) in combinations(sizes.items(), 2):
         if (least := min(1.0, 2 / math.comb(a + b, a))) > _ALPHA:
             yield (

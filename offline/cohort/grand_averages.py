@@ -1,4 +1,4 @@
-"""The mean of the participants' mean waves, for each group, as pictures."""
+"""Grand averages: the mean of the participants' mean waves in each group, and their figures in the report."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,9 +19,10 @@ _PER_ROW, _MOST_DRAWN = 3, 24
 
 
 def grand_average(waves: Sequence[ParticipantErp]) -> tuple[Array, Array, Array | None]:
-    """The times, the mean, and its standard error between participants, each of whom counts the same.
+    """Return the times in ms, the mean over participants, and its standard error (None for one participant).
 
-    The times are those of the fastest recording that all of them cover. The others are interpolated.
+    Every participant has the same weight. The times are those of the recording with the highest rate, cut to the span
+    that all waves cover. The other waves are interpolated to them.
     """
     axes = [wave.times_ms for wave in waves]
     times = max(waves, key=lambda wave: wave.rate_hz).times_ms
@@ -44,7 +45,7 @@ def _draw(axes: Axes, by_group: Mapping[str, Sequence[ParticipantErp]], groups: 
 
 
 def grand_averages(waves: Sequence[tuple[str, ParticipantErp]], groups: Sequence[str]) -> Iterator[Html]:
-    """`waves` are all participants', each with its group."""
+    """Yield the report's section of grand averages. `waves` has every participant's waves, each with its group."""
     found = defaultdict[tuple[str, str | None, str], dict[str, list[ParticipantErp]]](lambda: defaultdict(list))
     for group, wave in waves:
         if wave.values:

@@ -34,16 +34,17 @@ _TITLES = {
 _PER_ROW, _MOST_DRAWN = 3, 48
 
 
-def _title(item: Measure | Comparison) -> str:
-    place = ", ".join(filter(None, (item.component, item.channel, item.state)))
-    return _TITLES[item.measure] + (f" ({place})" if place else "")
+def _title(result: Measure | Comparison) -> str:
+    place = ", ".join(filter(None, (result.component, result.channel, result.state)))
+    return _TITLES[result.measure] + (f" ({place})" if place else "")
 
 
-def _unit(item: Measure | Comparison, amplitude: str) -> str:
-    return {"_uv": amplitude, "_ms": "ms"}.get(item.measure[-3:], "")
+def _unit(result: Measure | Comparison, amplitude: str) -> str:
+    return {"_uv": amplitude, "_ms": "ms"}.get(result.measure[-3:], "")
 
 
 def _dots(measures: Sequence[Sequence[Measure]], groups: Sequence[str], unit: str) -> Figure:
+    """Draw a row of dot plots, one for each list in `measures`, with a dot for each participant by group."""
     drawn, row = row_of_axes([1] * _PER_ROW, 2.4)
     for axes, same in zip(row, measures, strict=False):
         for x, group in enumerate(groups):
@@ -64,16 +65,13 @@ def _parts(
     warnings: Sequence[str],
     waves: Sequence[tuple[Member, ParticipantErp]],
 ) -> Iterator[Html]:
+    """Yield the report's sections: findings, warnings, grand averages, each condition's tests, and methods."""
     unit = waves[0][1].unit if waves else ""
     sizes = Counter(member.group for member in members)
     tested = [c for c in comparisons if c.p is not None]
     yield heading(2, "Findings")
-    lines = [
-        (
-            f"{len(members)} participants were analysed: "
-            f"{', '.join(f'{n} in {group}' for group, n in sizes.items()) or 'none'}."
-        )
-    ]
+    counts = ", ".join(f"{n} in {group}" for group, n in sizes.items())
+    lines = [f"{len(members)} participants were analysed: {counts or 'none'}."]
     for c in (c for c in tested if c.p is not None and c.p <= 0.05):
         holds = "also" if c.p is not None and c.p <= 0.05 / len(tested) else "but not"
         higher, lower = (c.group_a, c.group_b) if (c.rank_biserial or 0) > 0 else (c.group_b, c.group_a)
@@ -115,23 +113,18 @@ def _parts(
         yield table(["measure", "median of A", "median of B", "U", "p", "rank-biserial r"], rows)
         own = [same for same in drawn if same[0].condition == condition]
         for start in range(0, len(own), _PER_ROW):
-            yield picture(
-                _dots(own[start : start + _PER_ROW], list(sizes), unit),
-                "A dot for each participant, and a line at the median.",
-            )
+            dots = _dots(own[start : start + _PER_ROW], list(sizes), unit)
+            yield picture(dots, "A dot for each participant, and a line at the median.")
     yield heading(2, "Methods")
     yield paragraph(
         "Each participant's measures come from the final pass; the report in each run folder gives its settings "
-        "and methods. "
-        "Groups were compared by two-sided Mann–Whitney tests, whose p values are shown uncorrected. The "
-        "effect size is the "
-        "rank-biserial correlation, 2U / (n_A · n_B) − 1. Σε and N_m are comparable only between recordings "
-        "with the same "
-        "channels. Noise raises the ε of few trials, so each channel's ε is that of its first accepted trials, as many "
-        "as every participant has (epsilon_trials in cohort.tsv). Amplitudes and latencies are measured on each "
-        "participant's mean wave, or difference wave, in the component's window. The 50 % area latency halves the "
-        "area on the component's side of zero. The measurement error is the standard error of the mean amplitude. "
-        "Noise and few trials inflate a peak, but not a mean amplitude."
+        "and methods. Groups were compared by two-sided Mann–Whitney tests, whose p values are shown uncorrected. The "
+        "effect size is the rank-biserial correlation, 2U / (n_A · n_B) − 1. Σε and N_m are comparable only between "
+        "recordings with the same channels. Noise raises the ε of few trials, so each channel's ε is that of its first "
+        "accepted trials, as many as every participant has (epsilon_trials in cohort.tsv). Amplitudes and latencies "
+        "are measured on each participant's mean wave, or difference wave, in the component's window. The 50 % area "
+        "latency halves the area on the component's side of zero. The measurement error is the standard error of the "
+        "mean amplitude. Noise and few trials inflate a peak, but not a mean amplitude."
     )
 
 
@@ -143,5 +136,6 @@ def group_report(
     warnings: Sequence[str],
     waves: Sequence[tuple[Member, ParticipantErp]],
 ) -> str:
+    """Return the HTML of the cohort's report."""
     with report_style():
         return document(f"erpwatch cohort: {title}", _parts(members, measures, comparisons, warnings, waves))

@@ -30,31 +30,31 @@ _ONE_AT_A_TIME = threading.Lock()  # a Dask worker may have threads, and matplot
 
 @dataclass(frozen=True)
 class Failure:
+    """Why a participant's run failed. `input_fault` is true if their files or settings were to blame."""
+
     message: str
     input_fault: bool
 
 
 @dataclass(frozen=True)
 class Job:
+    """One participant's replay: who it is, the layers of settings (later ones win), and the run folder to write."""
+
     member: Member
     layers: tuple[dict[str, Any], ...]
     folder: Path
 
     def fingerprint(self) -> str:
-        """Changes with the settings, the version, and the size or time of any file that is read."""
+        """Return a hash that changes with the settings, erpwatch's version, and the size or time of any input file."""
         paths = [Path(layer[name]) for layer in self.layers for name in PATH_SETTINGS if layer.get(name)]
         paths += [Path(path) for own in self.member.sidecars for path in own.values()]
         for path in self.member.recordings:
-            beside = (
-                (
-                    sorted(path.iterdir())
-                    if is_recording_folder(path)
-                    else [path / run_folder.RAW, path / run_folder.SETTINGS]
-                )
-                if path.is_dir()
-                else [path.parent / (path.stem + s) for s in _SIDECARS]
-            )
-            paths += [path, *beside]
+            if not path.is_dir():
+                paths += [path, *(path.parent / (path.stem + ending) for ending in _SIDECARS)]
+            elif is_recording_folder(path):
+                paths += sorted(path.iterdir())
+            else:
+                paths += [path / run_folder.RAW, path / run_folder.SETTINGS]
         files = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in paths if path.is_file()]
         layers = [sorted((name, str(value)) for name, value in layer.items()) for layer in self.layers]
         layers += [sorted(own.items()) for own in self.member.sidecars if any(self.member.sidecars)]
@@ -63,6 +63,7 @@ class Job:
         ).hexdigest()
 
     def is_done(self) -> bool:
+        """Return whether the folder holds a complete run that was made from the present inputs and settings."""
         with contextlib.suppress(OSError):
             whole = all((self.folder / name).is_file() for name in _OUTPUTS)
             return whole and (self.folder / FINGERPRINT).read_bytes() == self.fingerprint().encode()
@@ -70,7 +71,10 @@ class Job:
 
 
 def do_job(job: Job) -> Failure | None:
-    """The run is made under another name, and takes its folder's place only when it is whole."""
+    """Replay one participant and write their run folder. Return None on success, and otherwise the failure.
+
+    The run is written under a temporary name, and replaces the folder only when it is complete.
+    """
     partial = job.folder.with_name(PARTIAL + uuid.uuid4().hex)
     try:
         if job.folder.exists() and any(job.folder.iterdir()) and not (job.folder / FINGERPRINT).is_file():

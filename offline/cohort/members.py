@@ -21,12 +21,12 @@ _COLUMNS = {
 
 @dataclass(frozen=True)
 class Member:
-    """One participant. Several rows with the same name are blocks of one run."""
+    """One participant of a cohort. Several recordings of the same participant are blocks of one run."""
 
     participant: str
     group: str
     recordings: tuple[Path, ...]
-    files: tuple[tuple[str, str | None], ...]  # the settings `hypnogram` and `events`, where they are the whole run's
+    files: tuple[tuple[str, str | None], ...]  # settings, such as `hypnogram` and `events`, for the whole run
     sidecars: tuple[Sidecars, ...] = ()  # each block's own files
 
     @property
@@ -35,7 +35,11 @@ class Member:
 
 
 def _member(blocks: Sequence[Entry]) -> Member:
-    """One hypnogram that stands on the first row alone, or on every row, is that of all the blocks together."""
+    """Combine one participant's entries.
+
+    A hypnogram that is named on the first row alone, or on every row, covers all the blocks together. Otherwise each
+    hypnogram covers its own block.
+    """
     first, hypnograms = blocks[0], [block.sidecars.get("hypnogram") for block in blocks]
     shared: dict[str, str | None] = {}
     if hypnograms[0] and set(hypnograms[1:]) in (set(), {None}, {hypnograms[0]}):
@@ -51,7 +55,7 @@ def _member(blocks: Sequence[Entry]) -> Member:
 
 
 def _table_entries(path: Path, warn: Warn) -> Iterator[Entry]:
-    """Paths are relative to the table."""
+    """Yield an entry for each row of a cohort table. Paths in the table are relative to its folder."""
     table = require_table(path, dict(_COLUMNS), warn)
     columns = [table.column(*keys) for keys in _COLUMNS.values()]
     groups: dict[str, str] = {}
@@ -77,7 +81,7 @@ def _table_entries(path: Path, warn: Warn) -> Iterator[Entry]:
 
 
 def read_members(path: Path, warn: Warn) -> list[Member]:
-    """From a table of recordings, or from a BIDS folder."""
+    """Read a cohort's participants from a table of recordings, or from a BIDS folder."""
     blocks: dict[str, list[Entry]] = {}
     groups: dict[str, str] = {}
     for entry in read_bids(path, warn) if path.is_dir() else _table_entries(path, warn):

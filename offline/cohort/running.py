@@ -1,4 +1,4 @@
-"""A cohort from its table to its report."""
+"""Runs a whole cohort: reads its table, replays each participant, and writes the group tables and the report."""
 
 import json
 import shutil
@@ -24,17 +24,19 @@ MEASURES, GROUPS, RUNS = "cohort.tsv", "groups.tsv", "runs"
 
 
 def _write_table(path: Path, kind: type, rows: Sequence[Any]) -> None:
+    """Write instances of the dataclass `kind` as a TSV file, with a column for each field."""
     replace_file(path, "".join(map(table_line, [[field.name for field in fields(kind)], *map(astuple, rows)])))
 
 
 def _outcomes(jobs: Sequence[Job], processes: int, scheduler: str | None) -> Outcomes:
+    """Run the jobs on a cluster, in local processes or in this one, and yield each with its failure or None."""
     if scheduler and jobs:
         return on_cluster(jobs, scheduler)
     return in_processes(jobs, processes) if processes > 1 and jobs else ((job, do_job(job)) for job in jobs)
 
 
 def _gather(title: str, folder: Path, jobs: Sequence[Job], failures: dict[str, Failure]) -> list[str]:
-    """Write the tables and the report. Returns the warnings about the comparison itself."""
+    """Write the cohort's tables and report from the run folders. Return the warnings about the comparison itself."""
     done = [job for job in jobs if job.member.participant not in failures]
     summaries = [json.loads((job.folder / FINAL_SUMMARY).read_bytes()) for job in done]
     equalize_epsilon(summaries, [json.loads((job.folder / EPSILON_GROWTH).read_bytes()) for job in done])
@@ -54,10 +56,8 @@ def _gather(title: str, folder: Path, jobs: Sequence[Job], failures: dict[str, F
     comparisons = compare_groups(measures)
     _write_table(folder / MEASURES, Measure, measures)
     _write_table(folder / GROUPS, Comparison, comparisons)
-    replace_file(
-        folder / REPORT,
-        group_report(title, [job.member for job in done], measures, comparisons, unfair + warnings, waves),
-    )
+    report = group_report(title, [job.member for job in done], measures, comparisons, unfair + warnings, waves)
+    replace_file(folder / REPORT, report)
     return unfair
 
 
@@ -70,7 +70,11 @@ def run_cohort(
     say: Callable[[str], None],
     warn: Callable[[str], None],
 ) -> dict[str, bool]:
-    """Do what is missing or changed. Returns the participants that failed, and whether their input was at fault."""
+    """Replay each participant whose run is missing or out of date, and then compare the groups.
+
+    `table` is a cohort table or a BIDS folder, and `layers` are dicts of settings, of which later ones win. `scheduler`
+    is the address of a Dask scheduler. The result maps each participant who failed to whether their input was at fault.
+    """
     if scheduler and processes > 1:
         raise InputError("Give either --jobs or --scheduler.")
     layer_settings(*layers)
@@ -83,14 +87,10 @@ def run_cohort(
         choose_folder(folder)
         runs.mkdir(parents=True)
         (runs / ".cohort").touch()
-    jobs = [
-        Job(
-            member,
-            (*layers, dict(member.files), {"speed": None, "participant": member.participant[:200]}),
-            runs / member.folder_name,
-        )
-        for member in members
-    ]
+    jobs = []
+    for member in members:
+        own = dict(member.files), {"speed": None, "participant": member.participant[:200]}
+        jobs.append(Job(member, (*layers, *own), runs / member.folder_name))
     due = [job for job in jobs if not job.is_done()]
     say(f"{len(jobs)} participants: {len(jobs) - len(due)} are up to date, and {len(due)} to do.")
     failures = {}

@@ -32,7 +32,10 @@ class ParticipantErp:
 
 
 def area_latency(wave: Array, times_ms: Array, sign: int) -> float | None:
-    """The time that halves the area on one side of zero: that of `sign`, or for 0 that of the largest peak."""
+    """Return the 50 % area latency in ms: the time that halves the wave's area on one side of zero.
+
+    `sign` chooses the side, and 0 chooses that of the largest peak. The result is None if there is no such peak.
+    """
     if (peak := peak_index(wave, sign)) is None:
         return None
     height = np.clip(wave * np.sign(wave[peak]), 0, None)
@@ -41,7 +44,8 @@ def area_latency(wave: Array, times_ms: Array, sign: int) -> float | None:
     return float(np.interp(area[-1] / 2, area[past - 1 : past + 1], times_ms[past - 1 : past + 1]))
 
 
-def _shape(wave: Array | None, times_ms: Array, component: Component) -> dict[str, float | None]:
+def _wave_shape(wave: Array | None, times_ms: Array, component: Component) -> dict[str, float | None]:
+    """Measure a wave's mean amplitude, peak, peak latency and area latency in a component's window."""
     if wave is None:
         return dict.fromkeys(("mean_uv", "peak_uv", "peak_ms", "area_latency_ms"))
     window = between(times_ms, component.start_ms, component.end_ms)
@@ -60,6 +64,7 @@ def _window(found: ComponentSummary) -> Component:
 
 
 def _of_contrast(contrast: ContrastSummary, summary: Summary, components: Sequence[Component]) -> dict[str, Any]:
+    """Measure a contrast's difference wave in each component's window. The first component also gets the AUC."""
     measures = {}
     for component in components:
         errors = [
@@ -70,13 +75,16 @@ def _of_contrast(contrast: ContrastSummary, summary: Summary, components: Sequen
             and own.sme_uv is not None
         ]
         error = math.hypot(*errors) if len(errors) == 2 else None
-        measures[component.name] = _shape(contrast.difference_uv, summary.times_ms, component) | {"sme_uv": error}
+        measures[component.name] = _wave_shape(contrast.difference_uv, summary.times_ms, component) | {"sme_uv": error}
     measures[components[0].name]["auc"] = contrast.auc
     return measures
 
 
 def waves_of(summary: Summary, components: Sequence[Component]) -> Iterator[ParticipantErp]:
-    """From the final pass. Discovered components are left out: their windows differ from person to person."""
+    """Yield the mean wave of each condition and contrast on each labelled channel, from the final pass's summary.
+
+    Discovered components are not measured, because their windows differ from person to person.
+    """
     axis = summary.unit, float(summary.times_ms[0]), summary.rate_hz
 
     def listed(wave: Array | None) -> list[float] | None:
@@ -85,7 +93,7 @@ def waves_of(summary: Summary, components: Sequence[Component]) -> Iterator[Part
     for name, condition in summary.conditions.items():
         for channel in condition.channels:
             measures = {
-                found.name: _shape(channel.mean_uv, summary.times_ms, _window(found))
+                found.name: _wave_shape(channel.mean_uv, summary.times_ms, _window(found))
                 | {key: getattr(found, key) for key in ("sme_uv", "responded_share", "responded_share_low")}
                 for found in condition.components_on(channel)
                 if not found.discovered

@@ -1,4 +1,4 @@
-"""Jobs done here, in local processes, or on a Dask cluster."""
+"""Runs a cohort's jobs in parallel, in local processes or on a Dask cluster."""
 
 import multiprocessing
 import sys
@@ -15,7 +15,10 @@ _MOST_PROCESSES = 61 if sys.platform == "win32" else sys.maxsize  # Windows can 
 
 
 def in_processes(jobs: Sequence[Job], count: int) -> Outcomes:
-    """A process that dies breaks its whole pool, so what is left is tried once more, each job alone."""
+    """Run the jobs in up to `count` processes, and yield each with its failure or None as it ends.
+
+    A process that dies breaks its whole pool, so the unfinished jobs are then tried once more, each alone.
+    """
     left = []
     pool = ProcessPoolExecutor(max(1, min(count, len(jobs), _MOST_PROCESSES)), multiprocessing.get_context("spawn"))
     try:
@@ -36,7 +39,10 @@ def in_processes(jobs: Sequence[Job], count: int) -> Outcomes:
 
 
 def on_cluster(jobs: Sequence[Job], address: str) -> Outcomes:
-    """Dask gives a dead worker's jobs to the others."""
+    """Run the jobs on the Dask cluster at `address`, and yield each with its failure or None as it ends.
+
+    Dask itself gives a dead worker's jobs to the other workers.
+    """
     try:
         import distributed
     except ImportError:

@@ -1,4 +1,4 @@
-"""The report. The final pass's result comes in; report.html, one file that opens offline, goes out."""
+"""Turns the result of the final pass into report.html, a single file that opens offline."""
 
 from .run_report import write_report
 

@@ -17,37 +17,39 @@ TIME = "time after stimulus (ms)"
 
 @contextlib.contextmanager
 def report_style() -> Iterator[None]:
-    """Users' text is never parsed as mathematics, and their own matplotlib settings don't apply."""
+    """Within the block, draw in the report's style, whatever the user's own matplotlib settings are.
+
+    Users' text, such as a marker's name, is never parsed as mathematics.
+    """
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()
-        matplotlib.rcParams.update(
-            {"text.parse_math": False, "font.size": 9, "axes.titlesize": 9.5, "axes.titlelocation": "left"}
-        )
-        matplotlib.rcParams.update(
-            {"axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False, "legend.fontsize": 8}
-        )
+        matplotlib.rc("text", parse_math=False)
+        matplotlib.rc("font", size=9)
+        matplotlib.rc("axes", titlesize=9.5, titlelocation="left")
+        matplotlib.rc("axes.spines", top=False, right=False)
+        matplotlib.rc("legend", frameon=False, fontsize=8)
         warnings.filterwarnings("ignore", "Glyph")
         yield
 
 
 def row_of_axes(widths: Sequence[float], height: float = 2.8) -> tuple[Figure, list[Axes]]:
-    """Fixed margins: a layout engine would take longer than the drawing."""
+    """Make a figure with one row of axes, of these relative `widths` and of `height` inches.
+
+    The margins are fixed, because a layout engine would take longer than the drawing.
+    """
     figure = Figure((10, height))
-    margins = {
-        "left": 0.065,
-        "right": 0.965,
-        "top": 1 - 0.3 / height,
-        "bottom": 0.5 / height,
-        "wspace": 0.1 * len(widths) + 0.03,
-    }
+    gap = 0.1 * len(widths) + 0.03
+    margins = {"left": 0.065, "right": 0.965, "top": 1 - 0.3 / height, "bottom": 0.5 / height, "wspace": gap}
     return figure, list(figure.subplots(1, len(widths), squeeze=False, width_ratios=widths, gridspec_kw=margins)[0])
 
 
 def short(text: str, most: int = 24) -> str:
+    """Make users' text printable, and cut it to `most` characters."""
     return printable(text)[:most]
 
 
 def over_epoch(axes: Axes, title: str, unit: str) -> None:
+    """Label axes that show an epoch, and draw lines at zero amplitude and at the stimulus."""
     axes.axhline(0, color=PALE, lw=0.8, zorder=0)
     axes.axvline(0, color=PALE, lw=0.8, zorder=0)
     axes.set(title=title, xlabel=TIME, ylabel=unit)
@@ -60,6 +62,7 @@ def legend(axes: Axes) -> None:
 
 
 def nothing_to_show(axes: Axes, title: str, why: str) -> None:
+    """Replace a plot by a note that says why it is empty."""
     axes.set_title(title)
     axes.text(0.5, 0.5, textwrap.fill(why, 38), ha="center", va="center", color=GREY, transform=axes.transAxes)
     axes.set_axis_off()

@@ -1,6 +1,7 @@
 """The figures of a run's report."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -22,25 +23,17 @@ _IMAGE_ROWS = 1000  # more trials than this are averaged in groups
 
 
 def _window(axes: Axes, start_ms: float, end_ms: float, name: str, index: int = 0) -> None:
-    height = 0.02 + 0.085 * index
-    axes.plot(
-        [start_ms, end_ms], [height] * 2, color=GREEN, lw=3, transform=axes.get_xaxis_transform(), solid_capstyle="butt"
-    )
-    axes.text(
-        (start_ms + end_ms) / 2,
-        height + 0.015,
-        short(name),
-        ha="center",
-        va="bottom",
-        fontsize=7.5,
-        color=GREEN,
-        transform=axes.get_xaxis_transform(),
-    )
+    """Mark a component's window by a named green bar near the bottom. A higher `index` puts the bar higher."""
+    height, middle_ms = 0.02 + 0.085 * index, (start_ms + end_ms) / 2
+    style: dict[str, Any] = {"color": GREEN, "transform": axes.get_xaxis_transform()}  # x in ms, y from 0 to 1
+    axes.plot([start_ms, end_ms], [height] * 2, lw=3, solid_capstyle="butt", **style)
+    axes.text(middle_ms, height + 0.015, short(name), ha="center", va="bottom", fontsize=7.5, **style)
 
 
 def _with_band(
     axes: Axes, times_ms: Array, mean: Array | None, error: Array | None, colour: str, name: str = ""
 ) -> None:
+    """Plot a mean, with a 95 % band if its standard `error` is known."""
     assert mean is not None
     if error is not None:
         axes.fill_between(times_ms, mean - 1.96 * error, mean + 1.96 * error, color=colour, alpha=0.18, lw=0)
@@ -48,13 +41,14 @@ def _with_band(
 
 
 def _trial_image(axes: Axes, times_ms: Array, channel: ChannelSummary, component: ComponentSummary, unit: str) -> None:
+    """Draw each accepted trial as a row of colours (an ERP image), with its label as a bar at the left."""
     trials, span = channel.trials_uv, times_ms[-1] - times_ms[0]
     step = -(-len(trials) // _IMAGE_ROWS)
     image = block_means(trials.T, step).T
-    reach = float(np.percentile(np.abs(image), 98)) or 1.0
+    limit = float(np.percentile(np.abs(image), 98)) or 1.0
     colours = LinearSegmentedColormap.from_list("", DIVERGING)
     extent = (times_ms[0], times_ms[-1], 0.5, len(trials) + 0.5)
-    drawn = axes.imshow(image, colours, vmin=-reach, vmax=reach, aspect="auto", origin="lower", extent=extent)
+    drawn = axes.imshow(image, colours, vmin=-limit, vmax=limit, aspect="auto", origin="lower", extent=extent)
     sides = np.array([[to_rgb(OF_LABEL[row.label] if row else "white")] for row in component.rows])
     side = (times_ms[0] - 0.07 * span, times_ms[0] - 0.02 * span, *extent[2:])
     axes.imshow(sides, aspect="auto", origin="lower", extent=side, interpolation="nearest")
@@ -66,6 +60,7 @@ def _trial_image(axes: Axes, times_ms: Array, channel: ChannelSummary, component
 def response_figure(
     times_ms: Array, channel: ChannelSummary, components: Sequence[ComponentSummary], unit: str
 ) -> Figure:
+    """Draw one channel's mean with its components' windows, the image of its trials, and the wavelet mask."""
     figure, (mean, image, mask) = row_of_axes([1.25, 1.15, 0.8], 3.1)
     _with_band(mean, times_ms, channel.mean_uv, channel.sem_uv, INK)
     over_epoch(mean, f"Mean of {channel.accepted} trials" if channel.accepted > 1 else "The one trial", unit)
@@ -77,20 +72,14 @@ def response_figure(
     if channel.wavelet_mask is None:
         nothing_to_show(mask, "Wavelet mask", "The wavelet filter was not used.")
     else:
-        mask.imshow(
-            channel.wavelet_mask,
-            "Greys",
-            vmin=0,
-            vmax=1.5,
-            aspect="auto",
-            origin="lower",
-            extent=(times_ms[0], times_ms[-1], 0.5, 30.5),
-        )
+        extent = (times_ms[0], times_ms[-1], 0.5, 30.5)
+        mask.imshow(channel.wavelet_mask, "Greys", vmin=0, vmax=1.5, aspect="auto", origin="lower", extent=extent)
         mask.set(title="Wavelet mask (dark: kept)", xlabel=TIME, ylabel="Hz")
     return figure
 
 
 def component_figure(times_ms: Array, component: ComponentSummary, unit: str) -> Figure:
+    """Draw one component's efficient and residual means, its rolling efficient rate, and single-trial histograms."""
     figure, (shapes, rate, *spreads) = row_of_axes([2.1, 1.5, 1, 1, 1], 2.5)
     figure.subplots_adjust(wspace=0.42)
     rows = [row for row in component.rows if row and row.label in (EFFICIENT, RESIDUAL)]
@@ -100,11 +89,8 @@ def component_figure(times_ms: Array, component: ComponentSummary, unit: str) ->
         (component.efficient_uv, BLUE, "-", f"efficient ({efficient})"),
         (component.residual_uv, ORANGE, "-", f"residual ({len(rows) - efficient})"),
     ]
-    waves += (
-        [(component.pure_uv, INK, ":", f"pure ({component.pure_trials})")]
-        if _FEWEST_PURE <= component.pure_trials < efficient
-        else []
-    )
+    if _FEWEST_PURE <= component.pure_trials < efficient:
+        waves.append((component.pure_uv, INK, ":", f"pure ({component.pure_trials})"))
     for wave, colour, style, name in waves:
         if wave is not None:
             shapes.plot(times_ms, wave, style, color=colour, lw=1.2, label=name)
@@ -120,11 +106,8 @@ def component_figure(times_ms: Array, component: ComponentSummary, unit: str) ->
         rate.set(title="Efficient; chance dashed", xlabel="trial", ylabel=f"% of the last {size}", ylim=(-2, 102))
     else:
         nothing_to_show(rate, "Efficient rate", "Too few trials.")
-    for axes, (name, title, own_unit) in zip(
-        spreads,
-        (("amplitude_uv", "Amplitude", unit), ("latency_ms", "Latency", "ms"), ("width_ms", "Width", "ms")),
-        strict=True,
-    ):
+    measures = ("amplitude_uv", "Amplitude", unit), ("latency_ms", "Latency", "ms"), ("width_ms", "Width", "ms")
+    for axes, (name, title, own_unit) in zip(spreads, measures, strict=True):
         groups = [
             [v for row in rows if row.label == label and (v := getattr(row, name)) is not None]
             for label in (EFFICIENT, RESIDUAL)
@@ -140,6 +123,7 @@ def component_figure(times_ms: Array, component: ComponentSummary, unit: str) ->
 
 
 def _ttv(axes: Axes, curve: Curve | None, title: str, why: str | None) -> None:
+    """Plot a variability curve with its interval and the range of chance, or say `why` there is none."""
     if curve is None:
         nothing_to_show(axes, title, f"Unavailable: {why}.")
         return
@@ -152,6 +136,7 @@ def _ttv(axes: Axes, curve: Curve | None, title: str, why: str | None) -> None:
 
 
 def variability_figure(channel: ChannelSummary) -> Figure:
+    """Draw the trial-to-trial variability (TTV), and next to it the TTV corrected by pseudotrials (cTTV)."""
     figure, (plain, corrected) = row_of_axes([1, 1], 2.6)
     _ttv(plain, channel.variability.curve, "TTV", channel.variability.ttv.reason)
     _ttv(corrected, channel.variability.cttv_curve, "cTTV: less the pseudotrials' TTV", channel.variability.cttv.reason)
@@ -159,6 +144,7 @@ def variability_figure(channel: ChannelSummary) -> Figure:
 
 
 def quality_figure(condition: ConditionSummary, electrodes: Mapping[str, str]) -> Figure:
+    """Draw each channel's ε as a bar with its noise floor, and a head map of the ratio of the two."""
     figure, (bars, scalp) = row_of_axes([2.4, 1], 3.0)
     figure.subplots_adjust(bottom=0.2, wspace=0.08)
     known = {name: value for name, value in condition.epsilon.items() if value is not None}
@@ -190,6 +176,7 @@ def quality_figure(condition: ConditionSummary, electrodes: Mapping[str, str]) -
 
 
 def contrast_figure(summary: Summary, contrast: ContrastSummary) -> Figure:
+    """Draw the means of a contrast's two conditions, and their difference with its significant windows."""
     figure, (means, difference) = row_of_axes([1, 1], 3.0)
     for name, colour, count in zip(contrast.conditions, (VERMILION, INK), contrast.trials, strict=True):
         own = next(
@@ -209,7 +196,10 @@ def contrast_figure(summary: Summary, contrast: ContrastSummary) -> Figure:
 
 
 def night_figure(rows: Sequence[TrialResult], model_scored: bool, live: Mapping[int, str | None]) -> Figure:
-    """`live` has the trials' live stages, where the night was scored twice."""
+    """Draw each trial's state, slow-wave index and probability of responding over the night.
+
+    `live` maps trial numbers to the stages that were given live. It is empty unless they differ from the final ones.
+    """
     figure = Figure((10, 3.6))
     stages, slow, responsive = figure.subplots(
         3, sharex=True, gridspec_kw={"left": 0.09, "right": 0.965, "top": 0.92, "bottom": 0.13, "hspace": 0.25}

@@ -7,14 +7,12 @@ from ...core.settings import Settings
 from ...core.summary import Summary
 
 REFERENCES = (
-    "Fedorov GO, Levichkina E, Limanskaya AV, Pigareva ML, Pigarev IN (2023). Assessment of a single trial "
-    "impact on the "
-    "amplitude of the averaged event related potentials. Front Neural Circuits 17:1138774. "
+    "Fedorov GO, Levichkina E, Limanskaya AV, Pigareva ML, Pigarev IN (2023). Assessment of a single trial impact on "
+    "the amplitude of the averaged event related potentials. Front Neural Circuits 17:1138774. "
     "doi:10.3389/fncir.2023.1138774",
-    "Hu L, Liang M, Mouraux A, Wise RG, Hu Y, Iannetti GD (2011). Taking into account latency, amplitude, "
-    "and morphology: "
-    "improved estimation of single-trial ERPs by wavelet filtering and multiple linear regression. J Neurophysiol "
-    "106:3216–3229. doi:10.1152/jn.00220.2011",
+    "Hu L, Liang M, Mouraux A, Wise RG, Hu Y, Iannetti GD (2011). Taking into account latency, amplitude, and "
+    "morphology: improved estimation of single-trial ERPs by wavelet filtering and multiple linear regression. "
+    "J Neurophysiol 106:3216–3229. doi:10.1152/jn.00220.2011",
     "Wolff A, Chen L, Tumati S, Golesorkhi M, Gomez-Pilar J, Hu J, Jiang S, Mao Y, Longtin A, Northoff G (2021). "
     "Prestimulus dynamics blend with the stimulus in neural variability quenching. NeuroImage 118160. "
     "doi:10.1016/j.neuroimage.2021.118160",
@@ -24,6 +22,7 @@ REFERENCES = (
 
 
 def _signal(settings: Settings, summary: Summary) -> list[str]:
+    """Return the sentences on filters, reference, epochs and rejection. Those that don't apply are empty."""
     s = settings
     steps = [
         f"high-passed at {s.highpass_hz:g} Hz (causal first-order Butterworth)" if s.highpass_hz else "",
@@ -43,11 +42,7 @@ def _signal(settings: Settings, summary: Summary) -> list[str]:
         if s.reject == "auto"
         else f"{s.reject} {summary.unit}"
     )
-    step = (
-        f", or the signal jumped by over {s.reject_step_uv:g} {summary.unit} between samples"
-        if s.reject_step_uv
-        else ""
-    )
+    step = f", or the signal jumped by over {s.reject_step_uv:g} {summary.unit} between samples"
     source = f"EEG ({len(summary.eeg_channels)} channels at {summary.rate_hz:g} Hz)"
     if s.spikes:
         source = f"Spike density ({len(summary.eeg_channels)} units, Gaussian of SD {s.spike_sd_ms:g} ms)"
@@ -55,8 +50,8 @@ def _signal(settings: Settings, summary: Summary) -> list[str]:
     reference = f"It was re-referenced to {named}." if named else "The reference was left as recorded."
     eyes = "an EOG channel" if s.preset == "sleep" else "an EOG channel (without one: Fp1, Fp2 or Fpz)"
     rejection = (
-        f"A channel's epoch was rejected if its peak-to-peak amplitude exceeded {limit}{step}; a blink on {eyes}, "
-        "where there was one, rejected all channels."
+        f"A channel's epoch was rejected if its peak-to-peak amplitude exceeded {limit}"
+        f"{step if s.reject_step_uv else ''}; a blink on {eyes}, where there was one, rejected all channels."
     )
     return [
         (f"{source} was analysed with erpwatch {version('erpwatch')}."),
@@ -72,6 +67,7 @@ def _signal(settings: Settings, summary: Summary) -> list[str]:
 
 
 def _labels(settings: Settings, summary: Summary) -> list[str]:
+    """Return the sentences on labelling and on the statistical tests. Those that don't apply are empty."""
     s = settings
     compared = (
         f"Each trial on {', '.join(summary.labelled_channels)} was compared with the mean of all other accepted "
@@ -108,6 +104,7 @@ def _labels(settings: Settings, summary: Summary) -> list[str]:
 
 
 def methods_paragraph(settings: Settings, summary: Summary) -> str:
+    """Describe how this run was analysed, in a paragraph for the methods section of a paper."""
     channels = [channel for condition in summary.conditions.values() for channel in condition.channels]
     filtered = "wavelet filtering and " if any(channel.wavelet_mask is not None for channel in channels) else ""
     model = "with a dispersion term (MLRd)" if settings.regression == "mlrd" else "(MLR)"

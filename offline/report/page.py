@@ -23,11 +23,13 @@ class Html:
 
 
 def _element(tag: str, content: object, attributes: str = "") -> str:
+    """Wrap `content` in a tag. It is escaped unless it is `Html`."""
     inner = content.text if isinstance(content, Html) else escape(printable(str(content)))
     return f"<{tag}{attributes}>{inner}</{tag}>"
 
 
 def _joined(parts: Iterable[Html | str]) -> Html:
+    """Join pieces of markup. Strings are not escaped here, so they must be markup already."""
     return Html("\n".join(part.text if isinstance(part, Html) else part for part in parts))
 
 
@@ -44,14 +46,9 @@ def bullets(items: Iterable[str], warning: bool = False) -> Html:
 
 
 def led_bullets(items: Iterable[tuple[str, str]]) -> Html:
-    """Each with a lead in bold, and a second paragraph."""
-    return Html(
-        _element(
-            "ul",
-            _joined(_element("li", _joined([_element("strong", lead), _element("p", rest)])) for lead, rest in items),
-            ' class="findings"',
-        )
-    )
+    """Make a list from pairs of texts: each bullet has the first in bold, and the second as a paragraph below."""
+    entries = (_element("li", _joined([_element("strong", lead), _element("p", rest)])) for lead, rest in items)
+    return Html(_element("ul", _joined(entries), ' class="findings"'))
 
 
 def table(names: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
@@ -63,20 +60,21 @@ def table(names: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
 
 
 def folded(title: str, parts: Iterable[Html]) -> Html:
+    """Make a section that stays collapsed until the reader clicks its title."""
     return Html(_element("details", _joined([_element("summary", title), *parts])))
 
 
 def picture(figure: Figure, caption: str) -> Html:
+    """Embed a matplotlib figure in the page as a PNG image, with a caption."""
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=110, metadata={"Software": None})
-    image = (
-        f'<img alt="{escape(printable(caption))}" '
-        f'src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
-    )
+    encoded = base64.b64encode(png.getvalue()).decode()
+    image = f'<img alt="{escape(printable(caption))}" src="data:image/png;base64,{encoded}">'
     return Html(_element("figure", _joined([image, _element("figcaption", caption)])))
 
 
 def document(title: str, parts: Iterable[Html]) -> str:
+    """Return the whole HTML page, with its style sheet inside it."""
     style = files(__package__ or "").joinpath("style.css").read_text(encoding="utf-8")
     return (
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'

@@ -16,19 +16,9 @@ from ...core.summary import (
     MedianSplit,
     RtTertiles,
 )
+from ...run.display import phrases
 from ...run.display.findings import findings
-from ...run.display.phrases import (
-    at_least,
-    counted,
-    enough_text,
-    epsilon_text,
-    figure,
-    interval,
-    p_text,
-    percent,
-    state_text,
-    where_text,
-)
+from ...run.display.phrases import counted, figure, interval, p_text, percent
 from ...run.recording import run_folder
 from ..final.result import FinalResult
 from . import figures, session
@@ -38,15 +28,21 @@ from .methods_text import REFERENCES, methods_paragraph
 from .page import Html, bullets, document, folded, heading, led_bullets, paragraph, picture, table
 
 _MOST_DRAWN = 16  # conditions × channels × states with figures; the others get their tables
-_MOST_STRETCHES = 200
+_MOST_PERIODS = 200
 
 
-def _thirds(thirds: RtTertiles) -> str:
-    return "n/a" if thirds.p is None else f"{thirds.low_rt_ms:.0f} / {thirds.high_rt_ms:.0f} ms, p {p_text(thirds.p)}"
+def _tertiles_text(tertiles: RtTertiles) -> str:
+    """Format the reaction times of the low and the high third of trials, with the p value of their difference."""
+    return (
+        "n/a"
+        if tertiles.p is None
+        else f"{tertiles.low_rt_ms:.0f} / {tertiles.high_rt_ms:.0f} ms, p {p_text(tertiles.p)}"
+    )
 
 
 def _responded(rate: ComponentSummary | LabelRates) -> str:
-    return "n/a" if rate.responded_share_low is None else f"≥ {at_least(rate.responded_share_low)}"
+    """Format the lower bound on the share of trials that responded."""
+    return "n/a" if rate.responded_share_low is None else f"≥ {phrases.at_least(rate.responded_share_low)}"
 
 
 def _setting_text(value: object) -> str:
@@ -54,45 +50,36 @@ def _setting_text(value: object) -> str:
 
 
 def _variability_table(channel: ChannelSummary) -> Html:
+    """Tabulate one channel's TTV, cTTV and TTV by frequency band, with their splits by prestimulus SD."""
+
     def line(
-        name: str, whole: Estimate, split: MedianSplit | None = None, thirds: RtTertiles | None = None
+        name: str, whole: Estimate, split: MedianSplit | None = None, tertiles: RtTertiles | None = None
     ) -> list[str]:
-        halves = (
-            ["n/a" if half.value is None else interval(half, 0) for half in (split.low, split.high)]
-            if split
-            else ["", ""]
-        )
+        halves = ["", ""]
+        if split:
+            halves = ["n/a" if half.value is None else interval(half, 0) for half in (split.low, split.high)]
         chance = "" if whole.null_low is None else f"{whole.null_low:.0f} to {whole.null_high:.0f}"
-        return [name, interval(whole, 0), chance, *halves, _thirds(thirds) if thirds else ""]
+        return [name, interval(whole, 0), chance, *halves, _tertiles_text(tertiles) if tertiles else ""]
 
     v = channel.variability
     rows = [
         line("TTV", v.ttv, v.split, v.rt_thirds),
         line("early (0–300 ms)", v.early),
         line("late (300–600 ms)", v.late),
+        ["deepest", "n/a" if v.deepest is None else f"{v.deepest:.0f} at {v.deepest_ms:.0f} ms", "", "", "", ""],
+        line("cTTV", v.cttv, v.cttv_split),
     ]
-    rows.append(
-        ["deepest", "n/a" if v.deepest is None else f"{v.deepest:.0f} at {v.deepest_ms:.0f} ms", "", "", "", ""]
-    )
-    rows.append(line("cTTV", v.cttv, v.cttv_split))
     rows += [
         line(f"{b.name.replace('_', ' ')} ({b.low_hz:g}–{b.high_hz:g} Hz)", b.ttv, b.split, b.rt_thirds)
         for b in v.bands
     ]
-    return table(
-        [
-            "",
-            "% (95 % interval)",
-            "chance",
-            "low prestimulus SD",
-            "high prestimulus SD",
-            "reaction time, low / high third",
-        ],
-        rows,
-    )
+    splits = ["low prestimulus SD", "high prestimulus SD", "reaction time, low / high third"]
+    return table(["", "% (95 % interval)", "chance", *splits], rows)
 
 
 class _Report:
+    """Builds the parts of one run's report. `folder` is the run folder, whose trials.tsv has the live labels."""
+
     def __init__(self, final: FinalResult, folder: Path) -> None:
         self._final, self._summary, self._settings = final, final.summary, final.settings
         self._agreement = agreement(final, folder / run_folder.TRIALS)
@@ -102,13 +89,15 @@ class _Report:
         self._drawn = {id(channel) for channel in sorted(channels, key=lambda c: -c.accepted)[:_MOST_DRAWN]}
 
     def _where(self, channel: str, state: str | None) -> str:
-        return where_text(channel, state, self._summary, self._settings.split_by_state)
+        return phrases.where_text(channel, state, self._summary, self._settings.split_by_state)
 
     def _agreeing(self, *key: str) -> str:
+        """Format how often the live and final labels agree for a `key` of condition, channel and component."""
         agree, differ = (self._agreement[(*key, verdict)] for verdict in (True, False))  # pyright: ignore[reportArgumentType]
         return f"{percent(agree / (agree + differ))} of {agree + differ}" if agree + differ else "n/a"
 
     def _channel(self, name: str, condition: ConditionSummary, channel: ChannelSummary) -> Iterator[Html]:
+        """Yield the section on one condition and labelled channel: its mean, components and variability."""
         components = condition.components_on(channel)
         times_ms, drawn = self._summary.times_ms, id(channel) in self._drawn
         yield heading(
@@ -118,10 +107,9 @@ class _Report:
             return
         if drawn:
             caption = (
-                "Left: the mean with its 95 % band, and the components' windows in green. Middle: the bar "
-                "at the side is "
-                f"blue for trials that are efficient for {components[0].name}, orange for residual ones, grey "
-                "for unscored ones."
+                "Left: the mean with its 95 % band, and the components' windows in green. Middle: the bar at the side "
+                f"is blue for trials that are efficient for {components[0].name}, orange for residual ones, grey for "
+                "unscored ones."
             )
             yield picture(figures.response_figure(times_ms, channel, components, self._summary.unit), caption)
         names = [
@@ -150,7 +138,7 @@ class _Report:
                     figure(c.threshold, 2),
                     percent(c.efficient_rate),
                     percent(c.chance_rate),
-                    enough_text(c, self._summary).removeprefix("error ") or "n/a",
+                    phrases.enough_text(c, self._summary).removeprefix("error ") or "n/a",
                     self._agreeing(name, c.channel, c.name),
                 ]
                 for c in components
@@ -159,16 +147,15 @@ class _Report:
         scored = [component for component in components if component.scored] if drawn else []
         for component in scored:
             caption = (
-                "Blue: efficient trials; orange: residual ones; pure: efficient for this component alone. "
-                "Trials are sorted by "
-                "their likeness to the mean, so the efficient mean resembles it even in noise. A residual "
+                "Blue: efficient trials; orange: residual ones; pure: efficient for this component alone. Trials are "
+                "sorted by their likeness to the mean, so the efficient mean resembles it even in noise. A residual "
                 "trial may still have responded."
             )
             yield picture(
                 figures.component_figure(times_ms, component, self._summary.unit),
                 caption if component is scored[0] else f"The same for {component.name}.",
             )
-        yield paragraph(f"Quality ε: {epsilon_text(channel.epsilon)}.")
+        yield paragraph(f"Quality ε: {phrases.epsilon_text(channel.epsilon)}.")
         if channel.accepted >= self._settings.rolling_min:
             if drawn:
                 yield picture(
@@ -177,22 +164,18 @@ class _Report:
                 )
             yield _variability_table(channel)
             yield paragraph(
-                (
-                    "Trials picked for a low or a high SD drift back to the usual one even without a stimulus. Only "
-                    "cTTV's split allows for that."
-                ),
+                "Trials picked for a low or a high SD drift back to the usual one even without a stimulus. Only "
+                "cTTV's split allows for that.",
                 note=True,
             )
 
     def _states(self, name: str, condition: ConditionSummary) -> Iterator[Html]:
+        """Yield the figure of the night, and the table of one condition's results in each state."""
         first = condition.components[0]
         yield heading(3, "Over time, and by state")
         if any(id(channel) in self._drawn for channel in condition.channels):
-            rows = [
-                r
-                for r in self._final.rows
-                if (r.condition, r.channel, r.component) == (name, first.channel, first.name)
-            ]
+            key = name, first.channel, first.name
+            rows = [row for row in self._final.rows if (row.condition, row.channel, row.component) == key]
             caption = (
                 f"{first.name} on {first.channel}. The slow-wave index is the share of power in 0.5–4 Hz, and "
                 "is not a stage."
@@ -205,22 +188,12 @@ class _Report:
                 )
         lines = []
         for state, of in condition.states.items():
-            start = [state_text(None if state == "n/a" else state, self._summary), of.trials, of.rejected]
+            start = [phrases.state_text(None if state == "n/a" else state, self._summary), of.trials, of.rejected]
             for r in of.components:
-                rates = (
-                    _responded(r) if condition.response_found else "",
-                    percent(r.efficient_rate),
-                    percent(r.chance_rate),
-                )
-                lines.append(
-                    [
-                        *start,
-                        f"{r.name} on {r.channel}",
-                        *rates,
-                        figure(of.epsilon.get(r.channel)),
-                        figure(of.ttv.get(r.channel), 0),
-                    ]
-                )
+                responded = _responded(r) if condition.response_found else ""
+                rates = percent(r.efficient_rate), percent(r.chance_rate)
+                quality = figure(of.epsilon.get(r.channel)), figure(of.ttv.get(r.channel), 0)
+                lines.append([*start, f"{r.name} on {r.channel}", responded, *rates, *quality])
             lines += [] if of.components else [[*start, *["n/a"] * 6]]
         if lines:
             yield table(
@@ -233,7 +206,8 @@ class _Report:
                 note=True,
             )
 
-    def _stretches(self, condition: ConditionSummary) -> Html:
+    def _responsive_periods(self, condition: ConditionSummary) -> Html:
+        """Tabulate the periods in which the brain responded, in a collapsed section."""
         rows = (
             [
                 f"{s.component} on {s.channel}",
@@ -242,18 +216,13 @@ class _Report:
                 s.trials,
                 ", ".join(f"{k} ({n})" for k, n in s.states.items()),
             ]
-            for s in condition.stretches[:_MOST_STRETCHES]
+            for s in condition.stretches[:_MOST_PERIODS]
         )
         states = "states (model-scored)" if self._summary.states_model_scored else "states"
-        more = (
-            [paragraph(f"The rest are in {run_folder.FINAL_SUMMARY}.")]
-            if len(condition.stretches) > _MOST_STRETCHES
-            else []
-        )
-        return folded(
-            counted(len(condition.stretches), "responsive stretch"),
-            [table(["component", "start (s)", "end (s)", "trials", states], rows), *more],
-        )
+        parts = [table(["component", "start (s)", "end (s)", "trials", states], rows)]
+        if len(condition.stretches) > _MOST_PERIODS:
+            parts.append(paragraph(f"The rest are in {run_folder.FINAL_SUMMARY}."))
+        return folded(counted(len(condition.stretches), "responsive stretch"), parts)
 
     def _condition(self, name: str, condition: ConditionSummary) -> Iterator[Html]:
         yield heading(2, f"Condition: {name}")
@@ -270,7 +239,7 @@ class _Report:
         if condition.states or self._settings.preset == "sleep":
             yield from self._states(name, condition)
         if condition.stretches and condition.response_found:
-            yield self._stretches(condition)
+            yield self._responsive_periods(condition)
         for channel in condition.channels:
             yield from self._channel(name, condition, channel)
         if (scalp := condition.scalp).sum_epsilon is not None:
@@ -295,6 +264,7 @@ class _Report:
             yield picture(figures.contrast_figure(self._summary, contrast), caption)
 
     def parts(self) -> Iterator[Html]:
+        """Yield all parts of the page, in order."""
         summary = self._summary
         kind = "units" if self._settings.spikes else "EEG channels"
         length = f"{summary.duration / 60:.1f} min, {len(summary.eeg_channels)} {kind} at {summary.rate_hz:g} Hz"
@@ -333,11 +303,10 @@ class _Report:
         defaults = type(self._settings).model_fields
         every = [(name, _setting_text(value)) for name, value in self._settings]
         changed = [pair for pair in every if getattr(self._settings, pair[0]) != defaults[pair[0]].default]
-        yield (
-            table(["changed from the default", "value"], changed)
-            if changed
-            else paragraph("All are at their defaults.")
-        )
+        if changed:
+            yield table(["changed from the default", "value"], changed)
+        else:
+            yield paragraph("All are at their defaults.")
         yield folded("All settings", [table(["setting", "value"], every)])
         yield heading(2, "Methods")
         yield paragraph(methods_paragraph(self._settings, summary))
@@ -345,6 +314,7 @@ class _Report:
 
 
 def write_report(final: FinalResult, folder: Path) -> None:
+    """Write report.html into the run folder."""
     with report_style():
         text = document(f"erpwatch: {listing(final.summary.sources, 2)}", _Report(final, folder).parts())
     run_folder.replace_file(folder / run_folder.REPORT, text)

@@ -12,6 +12,7 @@ _WORDS = {"hum": "mains hum", "bad": "marked bad"}
 
 
 def electrodes(summary: Summary) -> Iterator[Html]:
+    """Yield the section that lists each electrode that was not good for the whole run."""
     if not summary.electrodes:
         return
     yield heading(2, "Electrodes")
@@ -27,6 +28,7 @@ def electrodes(summary: Summary) -> Iterator[Html]:
 
 
 def annotations(summary: Summary) -> Iterator[Html]:
+    """Yield the section that lists the user's notes and actions in order of time."""
     entries = [(note.onset, f"Note: {note.text}") for note in summary.notes]
     entries += [(action.onset, action.text) for action in summary.actions]
     if entries:

@@ -1,1 +1,1 @@
-"""What the views and the reports share. Results come in; words, colours and positions go out."""
+"""What the terminal, the window and the reports share: results as sentences, colours, and electrode positions."""

@@ -1,4 +1,7 @@
-"""A run's findings in sentences, for a reader who has never heard of ε. Every verdict in them is the summary's."""
+"""A run's findings in sentences, for a reader who has never heard of ε.
+
+This module only words what the `Summary` has decided. It runs no statistical test of its own.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,7 +16,11 @@ from .phrases import at_least, counted, enough_text, figure, interval, p_clause,
 
 @dataclass(frozen=True)
 class Finding:
-    """The answer comes first, and then the figures behind it."""
+    """What was found for one condition on one channel, or for one contrast.
+
+    `about` is the name of the condition or contrast. `answer` has the sentences that say whether there is a response or
+    a difference, and `details` has those with the supporting figures.
+    """
 
     about: str
     answer: tuple[str, ...]
@@ -21,10 +28,12 @@ class Finding:
 
 
 def _amplitude(value: float | None, unit: str) -> str:
+    """Format an amplitude with one decimal, or with none if it rounds to 10 or more."""
     return figure(value, 0 if abs(value or 0) >= 9.95 else 1, f" {unit}")
 
 
 def _wave(component: ComponentSummary, unit: str) -> str:
+    """Describe a component's peak, like "a P3 of 8.2 µV at 380 ms (p < 0.001)"."""
     name = component.name
     kind = "a response" if name == DEFAULT_COMPONENT else f"{'an' if name[0] in 'AEFHILMNORSXaeio' else 'a'} {name}"
     peak = f"{_amplitude(component.peak_uv, unit)} at {figure(component.peak_ms, 0, ' ms')}"
@@ -35,8 +44,12 @@ def _window(component: ComponentSummary) -> str:
     return f"{component.start_ms:.0f}–{component.end_ms:.0f} ms"
 
 
-def _carried(component: ComponentSummary) -> Iterator[str]:
-    """The share is the matched detector's, so in the wide default window it may be of any wave."""
+def _responded_share(component: ComponentSummary) -> Iterator[str]:
+    """Yield sentences on how many trials had the response, and on whether it has weakened.
+
+    The share comes from the matched detector, which uses the whole window. The default window is wide and may hold
+    several waves, so there the sentence names the window and not the peak.
+    """
     if (low := component.responded_share_low) is not None:
         it = (
             f"a response in {_window(component)}"
@@ -55,17 +68,17 @@ def _carried(component: ComponentSummary) -> Iterator[str]:
 def _answer(
     where: str, condition: ConditionSummary, own: list[ComponentSummary], accepted: int, unit: str
 ) -> Iterator[str]:
-    """`own` has the component to lead with first."""
+    """Yield the sentences that say whether there is a response. `own` has the channel's components, main one first."""
     lead = own[0]
     if lead.found_on_channel and lead.peak_uv is not None:
         yield f"{where} has {_wave(lead, unit)}."
-        yield from _carried(lead)
+        yield from _responded_share(lead)
     elif lead.found:
         yield (
             f"There is a response over the scalp in {_window(lead)} ({p_clause(lead.scalp_p)}), although {where} alone "
             "is not enough to show it."
         )
-        yield from _carried(lead)
+        yield from _responded_share(lead)
     elif all(c.p is None and c.scalp_p is None for c in own):
         reason = f" ({lead.p_reason})" if lead.p_reason else ""
         trials = counted(accepted, "accepted trial")
@@ -76,7 +89,8 @@ def _answer(
         yield f"On {where} and over the scalp, no response was found in the mean of {accepted} accepted trials."
 
 
-def _others(own: list[ComponentSummary], unit: str) -> Iterator[str]:
+def _other_components(own: list[ComponentSummary], unit: str) -> Iterator[str]:
+    """Yield a sentence for each further component that has a peak of its own, or was asked for but not found."""
     peaks = {own[0].peak_ms}
     for component in own[1:]:
         if component.found_on_channel and component.peak_ms not in peaks and component.peak_uv is not None:
@@ -88,6 +102,7 @@ def _others(own: list[ComponentSummary], unit: str) -> Iterator[str]:
 
 
 def _labels(component: ComponentSummary) -> Iterator[str]:
+    """Yield sentences on the share of efficient trials, and on how to read that label."""
     if not component.scored:
         return
     meaning = "stood out from chance" if component.threshold is None else "had the mean's shape on this channel"
@@ -102,6 +117,7 @@ def _labels(component: ComponentSummary) -> Iterator[str]:
 
 
 def _quality(epsilon: Estimate) -> str:
+    """Word the quality ε, and how it compares with its noise floor."""
     start = "Quality ε, how clearly the mean has the usual waves,"
     if epsilon.value is None:
         return f"{start} is unavailable: {epsilon.reason}."
@@ -115,6 +131,7 @@ def _quality(epsilon: Estimate) -> str:
 
 
 def _variability(ttv: Estimate) -> str:
+    """Word the trial-to-trial variability (TTV), and whether it is beyond the range of chance."""
     start = "TTV, the change in trial-to-trial variability after the stimulus,"
     if ttv.value is None:
         return f"{start} is unavailable: {ttv.reason}."
@@ -127,6 +144,7 @@ def _variability(ttv: Estimate) -> str:
 
 
 def _stages(condition: ConditionSummary, summary: Summary) -> Iterator[str]:
+    """Yield a sentence on which states (such as sleep stages) had a response, if there were several states."""
     states = [name for name in reversed(state_levels(condition.states)) if name in condition.states and name != "n/a"]
     answered = [name for name in states if condition.states[name].responded]
     if answered and len(states) > 1:
@@ -139,7 +157,7 @@ def _of_channel(name: str, channel: ChannelSummary, summary: Summary, settings: 
     condition = summary.conditions[name]
     own = sorted(condition.components_on(channel), key=lambda c: (not c.found_on_channel, not c.found))
     where = where_text(channel.channel, channel.state, summary, settings.split_by_state)
-    details = [*_others(own, summary.unit), *_labels(own[0])]
+    details = [*_other_components(own, summary.unit), *_labels(own[0])]
     if channel.accepted >= settings.rolling_min:
         details += [_quality(channel.epsilon), _variability(channel.variability.ttv)]
     if enough := enough_text(own[0], summary):
@@ -149,6 +167,7 @@ def _of_channel(name: str, channel: ChannelSummary, summary: Summary, settings: 
 
 
 def auc_text(contrast: ContrastSummary) -> str:
+    """Format a contrast's single-trial AUC with its interval, like "0.84 (0.78 to 0.90)"."""
     return f"{figure(contrast.auc, 2)} ({figure(contrast.auc_low, 2)} to {figure(contrast.auc_high, 2)})"
 
 
@@ -172,7 +191,7 @@ def _of_contrast(contrast: ContrastSummary, summary: Summary, settings: Settings
 
 
 def findings(summary: Summary, settings: Settings) -> list[Finding]:
-    """The contrasts, and then each condition on each labelled channel."""
+    """Return a finding for each contrast, and then one for each condition on each labelled channel."""
     found = [_of_contrast(contrast, summary, settings) for contrast in summary.contrasts]
     for name, condition in summary.conditions.items():
         found += [_of_channel(name, channel, summary, settings) for channel in condition.channels]
@@ -180,7 +199,7 @@ def findings(summary: Summary, settings: Settings) -> list[Finding]:
 
 
 def summary_lines(summary: Summary, settings: Settings, details: bool = True) -> list[str]:
-    """The findings for a terminal, a sentence to a line."""
+    """Return the findings as indented lines for a terminal, one sentence to a line."""
     lines, about = [], None
     for finding in findings(summary, settings):
         if finding.about != about:
@@ -194,7 +213,7 @@ def summary_lines(summary: Summary, settings: Settings, details: bool = True) ->
 
 
 def electrode_faults(summary: Summary) -> str:
-    """Like "Fz is flat. O1, O2 have hum." Empty if every electrode in use is good."""
+    """Name the faulty electrodes, like "Fz is flat. O1, O2 have hum." The text is empty if there are none."""
     sentences = []
     for state, words in (
         (FLAT, ("is flat", "are flat")),

@@ -8,15 +8,21 @@ from ..recording.text import MISSING
 
 
 def figure(value: float | None, digits: int = 1, unit: str = "") -> str:
+    """Format a number with `digits` decimals and then `unit`. None becomes "n/a"."""
     return MISSING if value is None else f"{value:z.{digits}f}{unit}"
 
 
 def percent(share: float | None) -> str:
+    """Format a share from 0 to 1 as a whole percentage."""
     return figure(None if share is None else 100 * share, 0, " %")
 
 
 def p_text(p: float | None, least: float | None = None) -> str:
-    """`least` is the smallest that the test could give: the true p may be anywhere below it."""
+    """Format a p value with three decimals.
+
+    `least` is the smallest p that the test could give. A p at that limit is shown as "< …", because the true value may
+    be anywhere below it.
+    """
     if p is None:
         return MISSING
     if least is not None and p <= least:
@@ -25,20 +31,22 @@ def p_text(p: float | None, least: float | None = None) -> str:
 
 
 def p_clause(p: float | None) -> str:
+    """Format a p value for a sentence, like "p = 0.012" or "p < 0.001"."""
     return f"p {p_text(p)}" if p is None or p < 0.001 else f"p = {p_text(p)}"
 
 
 def counted(count: int, thing: str) -> str:
+    """Put a count before a noun in the singular or plural, like "1 trial" or "3 trials"."""
     return f"{count} {thing}{'' if count == 1 else 'es' if thing.endswith('ch') else 's'}"
 
 
 def at_least(share: float) -> str:
-    """Rounded down, as a lower bound must be."""
+    """Format a lower bound on a share as a percentage. It is rounded down, so that it stays a lower bound."""
     return f"{math.floor(100 * share + 1e-9)} %"
 
 
 def interval(estimate: Estimate, digits: int = 1, unit: str = "") -> str:
-    """Like 12.6 (4.1 to 30.2), or n/a with its reason."""
+    """Format an estimate with its interval, like "12.6 (4.1 to 30.2)", or as "n/a" with the reason."""
     if estimate.value is None:
         return f"{MISSING} ({estimate.reason})" if estimate.reason else MISSING
     return f"{figure(estimate.value, digits, unit)} ({figure(estimate.low, digits)} to {figure(estimate.high, digits)})"
@@ -53,7 +61,7 @@ def rate_text(efficient: float | None, chance: float | None) -> str:
 
 
 def enough_text(component: ComponentSummary, summary: Summary) -> str:
-    """Have I enough trials?"""
+    """Word the standard error of a component's mean amplitude, and how many more trials the target error takes."""
     if component.sme_uv is None:
         return ""
     error = f"error ±{component.sme_uv:.2g} {summary.unit}"
@@ -68,11 +76,12 @@ def state_text(state: str | None, summary: Summary) -> str:
 
 
 def where_text(channel: str, state: str | None, summary: Summary, split: bool) -> str:
+    """Name a channel, and also the state if the analysis is `split` by state, like "Cz in N2"."""
     return f"{channel} in {state_text(state, summary)}" if split else channel
 
 
 def row_text(row: TrialResult, model_scored: bool) -> str:
-    """One label on one line."""
+    """Format one trial's result as a line for the terminal. `model_scored` says that a model gave its sleep stage."""
     label = f"{row.label} ({row.reason})" if row.reason else row.label
     state = f"  {row.state}{' (model-scored)' if model_scored else ''}" if row.state else ""
     return (

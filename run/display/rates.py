@@ -1,4 +1,4 @@
-"""The efficient rate over the latest trials, beside chance."""
+"""The rolling share of trials that are labelled efficient, and the share that chance alone would give."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ RATE_TRIALS = 20
 
 @dataclass(frozen=True)
 class RollingRates:
-    """In %, at each of these trials."""
+    """The rolling efficient rate and chance rate, in %, at the trial numbers in `trials`. All are (n_points,)."""
 
     trials: Array
     efficient: Array
@@ -21,12 +21,15 @@ class RollingRates:
 
 
 def rated(rows: Iterable[TrialResult]) -> list[TrialResult]:
-    """The rows that have a label and a chance of it."""
+    """Keep the results that are labelled efficient or residual and have a chance rate."""
     return [row for row in rows if row.label in (EFFICIENT, RESIDUAL) and row.chance is not None]
 
 
 def rolling_rates(rows: list[TrialResult], size: int, fewest: int) -> RollingRates:
-    """Over the last `size` of the `rated` rows, from the moment that there are `fewest`."""
+    """Compute both rates over a sliding window of `size` results, starting once there are `fewest`.
+
+    `rows` must come from `rated`.
+    """
     sums = np.cumsum([(0, 0), *((row.label == EFFICIENT, row.chance or 0.0) for row in rows)], axis=0)
     ends = np.arange(fewest, len(rows) + 1)
     starts = np.maximum(ends - size, 0)

@@ -13,7 +13,7 @@ from ...core.signal.channel_types import site_of
 
 @lru_cache(maxsize=1)
 def standard_montage() -> Any:
-    """MNE's 10–5 positions, which it has renamed between versions."""
+    """Return MNE's standard 10–5 montage, whose name differs between versions of MNE."""
     from mne.channels import get_builtin_montages, make_standard_montage
 
     name = next(name for name in ("colin27_1005", "standard_1005") if name in get_builtin_montages())
@@ -22,6 +22,7 @@ def standard_montage() -> Any:
 
 @lru_cache(maxsize=1)
 def _standard_positions() -> dict[str, tuple[float, float]]:
+    """Project the 10–5 sites onto a plane, as seen from above. The keys are the sites' names in lower case."""
     sites = standard_montage().get_positions()["ch_pos"]
     centre = (sites["Fpz"] + sites["Oz"] + sites["T7"] + sites["T8"]) / 4
     axes = [sites["T8"] - sites["T7"], sites["Fpz"] - sites["Oz"], 2 * (sites["Cz"] - centre)]
@@ -36,9 +37,10 @@ def _standard_positions() -> dict[str, tuple[float, float]]:
 
 
 def scalp_positions(channels: Iterable[str]) -> dict[str, tuple[float, float]]:
-    """x to the right and y to the nose, with the head's outline at radius 1, for the channels with 10–5 names.
+    """Return (x, y) for each channel that has a 10–5 name: x points right, y to the nose, and the head has radius 1.
 
-    Empty unless most channels have one: BioSemi's A1, A2 and C3 are not the ears and the motor cortex.
+    The result is empty unless most channels have such a name. Otherwise the matches are likely to be accidents:
+    BioSemi's A1, A2 and C3 are not the ears and the motor cortex.
     """
     known, names = _standard_positions(), list(channels)
     found = {name: known[site_of(name).casefold()] for name in names if site_of(name).casefold() in known}
@@ -46,14 +48,18 @@ def scalp_positions(channels: Iterable[str]) -> dict[str, tuple[float, float]]:
 
 
 def head_outline() -> tuple[Array, Array]:
-    """x and y of a circle with a nose."""
+    """Return the x and y coordinates of a head seen from above: a circle of radius 1 with a nose."""
     angles = np.linspace(0, 2 * np.pi, 121)
     radius = 1 + np.maximum(0, 0.12 - np.abs(angles - np.pi / 2))
     return radius * np.cos(angles), radius * np.sin(angles)
 
 
 def places(channels: Sequence[str]) -> tuple[dict[str, tuple[float, float]], bool]:
-    """A place within ±1 for every channel, and whether they lie on a head: if not, they fill a grid in their order."""
+    """Return a position (x, y) for every channel, and whether the positions are those on a head.
+
+    On a head, channels without a 10–5 name go in rows below it. If the names give no positions, the channels fill a
+    square from −1 to 1, in their order.
+    """
     if head := scalp_positions(channels):
         others = [name for name in channels if name not in head]
         return head | {name: ((i % 8 - 3.5) / 4, -1.15 - i // 8 / 4) for i, name in enumerate(others)}, True

@@ -1,1 +1,1 @@
-"""A file for each output. Rows, summaries and warnings come in, and go out to a screen, a file or a socket."""
+"""The outputs of a run, one to a file. Each sends results, summaries and warnings to a screen, a file or a socket."""

@@ -1,4 +1,4 @@
-"""The live tables of the run folder."""
+"""The output that writes the run folder's tables and summary while the run goes on."""
 
 import contextlib
 import threading
@@ -15,7 +15,10 @@ from .output import Output, RunInfo
 
 
 class FolderWriter(Output):
-    """Appends to trials.tsv and contrasts.tsv, and replaces summary.json, off the thread that labels."""
+    """Appends to trials.tsv and contrasts.tsv, and replaces summary.json, on a thread of its own.
+
+    After `close`, `complete` says whether everything reached the disk.
+    """
 
     def __init__(self) -> None:
         self._queue: SimpleQueue[tuple[str, Iterable[Sequence[object]]] | Summary | None] = SimpleQueue()
@@ -42,15 +45,16 @@ class FolderWriter(Output):
         self._queue.put(summary)
 
     def _write(self) -> None:
+        """Write what is queued until None comes. An entry is a summary, or a table's name with rows for it."""
         while True:
             with contextlib.suppress(Empty):
-                item = self._queue.get(timeout=1)  # the timeout retries a full disk
-                if item is None:
+                entry = self._queue.get(timeout=1)  # the timeout retries a full disk
+                if entry is None:
                     return
-                if isinstance(item, Summary):
-                    self._write_summary(item)
+                if isinstance(entry, Summary):
+                    self._write_summary(entry)
                 else:
-                    self._tables[item[0]].add("".join(map(table_line, item[1])).encode())
+                    self._tables[entry[0]].add("".join(map(table_line, entry[1])).encode())
             for table in self._tables.values():
                 table.flush()
 

@@ -1,4 +1,4 @@
-"""What every output of a run is told, and in which order."""
+"""The base class of a run's outputs, and the facts about the run that each of them is given."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from ...core.summary import Summary
 
 @dataclass(frozen=True)
 class RunInfo:
-    """What is known when a run starts, and the ways back into it. The callables are safe from any thread."""
+    """What is known when a run starts, and callbacks by which an output can act on the run from any thread."""
 
     folder: Path
     settings: Settings
@@ -22,12 +22,12 @@ class RunInfo:
     rate_hz: float
     eeg_channels: tuple[str, ...]
     labelled_channels: tuple[str, ...]
-    other_channels: tuple[str, ...]  # eyes, muscles and heart, which are shown beside them
-    started: datetime | None  # when the recording did, if that is known
+    other_channels: tuple[str, ...]  # EOG, EMG and ECG channels, which are shown with the EEG
+    started: datetime | None  # when the recording started, if that is known
     total_samples: int | None  # known in replay only
-    warn: Callable[[str], None]  # tells the user in every view, and stays in the summary
-    tell: Callable[[str], None]  # the same, for what says nothing about the data and isn't kept
-    control: Callable[[Control], None]
+    warn: Callable[[str], None]  # shows a warning in every view, and keeps it in the summary
+    tell: Callable[[str], None]  # shows a message that isn't about the data, and doesn't keep it
+    control: Callable[[Control], None]  # passes a user's action, such as a note or a pause, to the engine
     saving: Callable[[], bool]  # whether raw.xdf is being written, in a live run
     stop: Callable[[], None]  # ends the run as Ctrl-C does
 
@@ -43,34 +43,38 @@ class Output:
     wants_samples = False  # whether to call `samples`, and to refresh the summary after every trial
 
     def open(self, run: RunInfo) -> None:
-        """The run starts."""
+        """Called once, when the run starts."""
 
     def channels(self, run: RunInfo) -> None:
-        """The first samples came after `open`, and have changed which channels are EEG or labelled."""
+        """Called if the first samples, which came after `open`, changed which channels are EEG or labelled."""
 
     def trial(self, rows: Sequence[TrialResult]) -> None:
-        """All rows of one trial."""
+        """Receive one trial's results: a row for each labelled channel and component."""
 
     def contrasts(self, rows: Sequence[ContrastResult]) -> None:
-        """Its rows for contrasts.tsv, if it has any."""
+        """Receive one trial's rows for contrasts.tsv, if it has any."""
 
     def early(self, verdict: EarlyVerdict) -> None:
-        """With --early: one component's, as its window closes."""
+        """Receive one component's early verdict as soon as its window closes. This needs --early."""
 
     def samples(self, first: int, data_uv: Array) -> None:
-        """From sample `first` on: (EEG and other channels, samples), high-passed and re-referenced. Yours to keep."""
+        """Receive the signal from sample number `first` on, if `wants_samples` is set.
+
+        `data_uv` is (n_channels, n_samples) in µV, high-passed and re-referenced. It has the EEG channels and then the
+        other channels. The output may keep the array.
+        """
 
     def marker(self, sample: int, code: str) -> None:
-        """Any marker, analysed or not, as soon as its sample is known."""
+        """Receive a marker, whether or not it is analysed, as soon as its sample number is known."""
 
     def progress(self, samples: int) -> None:
-        """So many samples have been received."""
+        """Receive the total number of samples that have arrived so far."""
 
     def summary(self, summary: Summary) -> None:
-        """The results so far: every few seconds, and once more just before `close`."""
+        """Receive the results so far. This is called every few seconds, and once more just before `close`."""
 
     def warning(self, message: str) -> None:
-        """Something that the user should know now. It may hold users' text."""
+        """Receive a message that the user should see now. It may quote users' text, such as a marker's name."""
 
     def close(self) -> None:
-        """The run is over. May wait a few seconds to deliver what is left."""
+        """Called once, when the run is over. It may wait a few seconds to deliver what is left."""

@@ -1,4 +1,4 @@
-"""Standard output that never makes its writer wait: a stalled pipe or a paused terminal holds up only this."""
+"""Printing that never blocks its caller, even if a pipe has stalled or the terminal is paused."""
 
 import sys
 import threading
@@ -11,7 +11,7 @@ _MOST_WAITING = 16 * 2**20  # characters
 
 
 class Screen:
-    """Enough of a text file for rich to draw on."""
+    """Queues text, which a background thread writes to a stream. It is enough like a text file for rich to draw on."""
 
     def __init__(self, stream: TextIO | None = None) -> None:
         self._stream = stream or sys.stdout
@@ -22,7 +22,10 @@ class Screen:
         threading.Thread(target=self._drain, name="screen", daemon=True).start()
 
     def isatty(self) -> bool:
-        """Whether it can be drawn on. Windows' legacy console moves its cursor at once, ahead of the queued text."""
+        """Return whether the stream is a terminal on which a view can be redrawn in place.
+
+        Windows' legacy console doesn't count: it moves its cursor at once, ahead of the queued text.
+        """
         if sys.platform == "win32" and self._stream.isatty():
             from rich.console import detect_legacy_windows
 
@@ -33,9 +36,10 @@ class Screen:
         return self._stream.fileno()
 
     def flush(self) -> None:
-        """Writing is continuous; `wait` blocks until it is done."""
+        """Do nothing, since the thread writes all the time. Use `wait` to block until it has finished."""
 
     def write(self, text: str) -> int:
+        """Queue text. While the queue is full, text is dropped, and a later line says how much."""
         with self._changed:
             if self._size > _MOST_WAITING:
                 self._skipped += 1
@@ -48,10 +52,11 @@ class Screen:
         return len(text)
 
     def say(self, line: str) -> None:
+        """Queue one line, with any control characters made harmless."""
         self.write(printable(line) + "\n")
 
     def _drain(self) -> None:
-        # Past Python's buffer, whose lock would be held by a stalled write and so hang the program's exit.
+        # Bypass Python's buffer: a stalled write would hold its lock, and so hang the program's exit.
         buffer = getattr(self._stream, "buffer", None)
         raw = getattr(buffer, "raw", buffer)
         while True:
@@ -72,10 +77,10 @@ class Screen:
                 self._written += 1
                 self._changed.notify_all()
 
-    def wait(self, patience: float | None) -> None:
-        """Until all is written, or nothing has been for `patience` seconds."""
+    def wait(self, timeout: float | None) -> None:
+        """Block until all text is written. Give up once nothing has been for `timeout` seconds, unless it is None."""
         with self._changed:
             while self._waiting:
                 written = self._written
-                if not self._changed.wait_for(lambda before=written: self._written > before, patience):
+                if not self._changed.wait_for(lambda before=written: self._written > before, timeout):
                     return

@@ -1,16 +1,16 @@
-"""What libraries write to standard error by themselves, which would push a refreshing view out of place."""
+"""Captures what libraries write to standard error by themselves, which would push a refreshing view out of place."""
 
 import contextlib
 import os
 import threading
 from collections.abc import Callable, Iterator
 
-_SAID_ALREADY = "Stream transmission broke off"  # liblsl's words for a lost stream
+_SAID_ALREADY = "Stream transmission broke off"  # liblsl's message for a lost stream, which we report ourselves
 
 
 @contextlib.contextmanager
 def stray_errors_to(show: Callable[[str], None]) -> Iterator[None]:
-    """Line by line, if standard error is a terminal."""
+    """Within the block, pass each line written to standard error to `show`, if standard error is a terminal."""
     if not os.isatty(2):
         yield
         return
@@ -25,7 +25,7 @@ def stray_errors_to(show: Callable[[str], None]) -> Iterator[None]:
     reader = threading.Thread(target=pass_on, name="stray errors", daemon=True)
     reader.start()
     os.dup2(sink, 2)
-    try:  # on Windows, Python's own object could only write to a console
+    try:  # sys.stderr is replaced too, because on Windows the original can only write to a console
         with open(sink, "w", 1, "utf-8", "replace") as python_errors, contextlib.redirect_stderr(python_errors):
             yield
     finally:

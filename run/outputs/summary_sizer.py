@@ -1,4 +1,4 @@
-"""The summary as JSON, cut down to what a broker takes."""
+"""The summary as JSON, shortened until it fits an MQTT broker's limit on the size of a message."""
 
 import json
 from collections.abc import Callable
@@ -7,10 +7,11 @@ from typing import Any
 from ...core.summary import Summary
 from ..recording.text import to_jsonable
 
-_CURVE = 16  # numbers in a list
+_CURVE = 16  # a list of more numbers than this counts as a curve
 
 
 def _without_curves(value: Any) -> Any:
+    """Copy a JSON value, with every long list of numbers emptied."""
     if isinstance(value, dict):
         return {key: _without_curves(item) for key, item in value.items()}
     if not isinstance(value, list):
@@ -24,16 +25,18 @@ def _flat(fields: dict[str, Any]) -> dict[str, Any]:
 
 
 def _outline(summary: dict[str, Any]) -> dict[str, Any]:
+    """Keep only the scalar fields of the summary and of each of its conditions."""
     return _flat(summary) | {"conditions": {name: _flat(fields) for name, fields in summary["conditions"].items()}}
 
 
 class SummarySizer:
-    """Gives the fullest form within `most` bytes: whole, without curves, or each condition's plain figures alone."""
+    """Encodes summaries in at most `most` bytes: whole if possible, else without curves, else as an outline."""
 
     def __init__(self, most: int) -> None:
         self._most, self._last, self._told = most, 0, False
 
     def payload(self, summary: Summary | None, tell: Callable[[str], None]) -> str | None:
+        """Return the fullest JSON that fits, or None if none does. The first shortening is reported to `tell`."""
         whole = to_jsonable(summary)
         for omitted, shorten in (("", None), ("curves", _without_curves), ("details", _outline)):
             fields = shorten(whole) | {"omitted": omitted} if shorten else whole
@@ -47,6 +50,6 @@ class SummarySizer:
         return None
 
     def refuse(self) -> int:
-        """The last payload was too large. Returns its size."""
+        """Lower the limit because the broker refused the last payload, and return that payload's size in bytes."""
         self._most, self._told = self._last * 3 // 4, True
         return self._last

@@ -26,7 +26,7 @@ _LATEST = 12
 
 
 class PlainView(Output):
-    """A line for each label, warnings on standard error, and the summary at the end."""
+    """Prints a line for each label, warnings on standard error, and the findings at the end."""
 
     def __init__(self, out: Screen, errors: Screen) -> None:
         self._out, self._errors = out, errors
@@ -61,7 +61,7 @@ class PlainView(Output):
 
 
 class RefreshingView(PlainView):
-    """Warnings scroll by above a panel with the verdict and the latest labels."""
+    """Redraws a panel with the findings and the latest labels. Warnings scroll by above it."""
 
     def __init__(self, out: Screen) -> None:
         super().__init__(out, out)
@@ -97,6 +97,7 @@ class RefreshingView(PlainView):
         self._console.print(Text(f"warning: {printable(message)}", "yellow"))
 
     def _status(self) -> list[Text]:
+        """Return the status line, then the findings (or why they are stale), and last the electrode faults."""
         run, liveness = self._run, self._liveness
         stale = liveness.no_eeg() if run.total_samples is None else None
         if run.total_samples is not None:
@@ -115,7 +116,7 @@ class RefreshingView(PlainView):
         return [status, *(verdict or [Text("Waiting for the first trial")]), Text(printable(faults), "yellow")]
 
     def _table(self, rows: Sequence[TrialResult]) -> list[Text]:
-        """Names give way, so that no number is ever cut off."""
+        """Lay out these results as a table. In a narrow terminal names are shortened, so that no number is cut off."""
         width = max(8, min(40, self._console.width - 54))
 
         def line(trial: object, names: str, label: str, *numbers: str) -> str:
@@ -135,6 +136,7 @@ class RefreshingView(PlainView):
         return lines
 
     def _panel(self) -> RenderableType:
+        """Build the whole panel to fit the terminal. Rich calls this for each redraw."""
         console, rows = self._console, list(self._rows)
         room = max(8, console.height - 2)  # a panel as high as the terminal would scroll, and leave a copy behind
         *status, faults = self._status()
@@ -152,4 +154,5 @@ class RefreshingView(PlainView):
 
 
 def terminal_view(out: Screen, errors: Screen) -> Output:
+    """Choose the refreshing view if `out` is a terminal, and the plain one otherwise."""
     return RefreshingView(out) if out.isatty() else PlainView(out, errors)

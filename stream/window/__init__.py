@@ -1,4 +1,4 @@
-"""The live window. Rows, summaries and EEG come in, and the user's edits go out.
+"""The live window. It receives trial results, summaries and EEG from the run, and sends back what the user does.
 
 It runs in a process of its own, so that it can neither delay a label nor take the run down.
 """

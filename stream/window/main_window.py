@@ -1,4 +1,4 @@
-"""The window: a line that is always true, the choices and controls, and the tabs."""
+"""The main window: a status line on top, the tabs in the middle, and the selectors and buttons below."""
 
 import time
 from collections.abc import Callable, Iterable
@@ -27,8 +27,8 @@ _TAB_NAMES = ("Electrodes", "Responses", "Trials", "Night")
 _WARNING_FOR = 60.0  # seconds; the terminal keeps them all
 
 
-def _offer(box: QComboBox, names: Iterable[str], keep: bool = True) -> None:
-    """Make these the choices, and `keep` what is chosen."""
+def _set_choices(box: QComboBox, names: Iterable[str], keep: bool = True) -> None:
+    """Make `names` the entries of a combo box. With `keep`, the selected entry stays selected if it is still there."""
     names, chosen = list(names), box.currentData()
     if names != [box.itemData(index) for index in range(box.count())]:
         box.clear()
@@ -37,14 +37,17 @@ def _offer(box: QComboBox, names: Iterable[str], keep: bool = True) -> None:
         box.setCurrentIndex(names.index(chosen) if keep and chosen in names else 0)
 
 
-def _say(label: QLabel, text: str, style: str | None = None) -> None:
+def _set_text(label: QLabel, text: str, style: str | None = None) -> None:
     label.setText(printable(text))
     if style is not None and style != label.styleSheet():
         label.setStyleSheet(style)
 
 
 class MainWindow(QWidget):
-    """Give it messages with `receive`, and call `refresh` for each frame. What the user does goes to `control`."""
+    """The top-level widget. Give it the run's messages with `receive`, and call `refresh` for each frame.
+
+    The user's actions, such as a note or a dragged component window, are passed to `control`.
+    """
 
     def __init__(self, setup: Setup, control: Callable[[Control], None]) -> None:
         super().__init__()
@@ -58,7 +61,7 @@ class MainWindow(QWidget):
         self.recording, self.about, self.headline = QLabel(), plain_label(), plain_label()
         self.details, self.alarm = plain_label(), plain_label()
         self.condition, self.channel, self.component = QComboBox(), QComboBox(), QComboBox()
-        _offer(self.channel, setup.channels)
+        _set_choices(self.channel, setup.channels)
         self.choose_channel(setup.labelled_channels[0])
         self.bad = self._button("Mark bad", "B", self._toggle_bad)
         self.pause = self._button("Pause", "P", self._toggle_pause)
@@ -66,7 +69,7 @@ class MainWindow(QWidget):
         self.save = self._button("Save picture", "S", self._save_picture)
         self.note = QLineEdit(placeholderText="Note (N), then Enter", maxLength=limits.NOTE_CHARACTERS)
         self.tabs = QTabWidget(documentMode=True)
-        self._wire()
+        self._connect_controls()
         self._lay_out()
         self.set_dark(system_is_dark())
         self.resize(self.screen().availableSize().boundedTo(QSize(1360, 720)))
@@ -81,7 +84,7 @@ class MainWindow(QWidget):
         self._key(key, button.click)
         return button
 
-    def _wire(self) -> None:
+    def _connect_controls(self) -> None:
         self.note.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.tabs.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.note.returnPressed.connect(self._send_note)
@@ -91,13 +94,8 @@ class MainWindow(QWidget):
             self._key(
                 str(index + 1), lambda index=index: self.tabs.isTabVisible(index) and self.tabs.setCurrentIndex(index)
             )
-        for key, step in (("Up", -1), ("Down", 1)):
-            self._key(
-                key,
-                lambda step=step: self.channel.setCurrentIndex(
-                    (self.channel.currentIndex() + step) % self.channel.count()
-                ),
-            )
+        self._key("Up", lambda: self._step_channel(-1))
+        self._key("Down", lambda: self._step_channel(1))
         self.tabs.currentChanged.connect(self._tab_changed)
         self.condition.activated.connect(lambda: setattr(self, "_condition_chosen", True))
         QGuiApplication.styleHints().colorSchemeChanged.connect(self._scheme_changed)
@@ -130,7 +128,7 @@ class MainWindow(QWidget):
         self.set_dark(system_is_dark())
 
     def set_dark(self, dark: bool) -> None:
-        """The tabs are made anew, in the new colours."""
+        """Switch to dark or light colours. The tabs are rebuilt, because panels read their colours only once."""
         LOOK.choose(dark)
         self.setPalette(LOOK.palette())
         for label, size in ((self.about, 11), (self.details, 10)):
@@ -142,10 +140,8 @@ class MainWindow(QWidget):
             if old:
                 old.deleteLater()
         self.electrodes, self.night = ElectrodesTab(model, self.choose_channel), NightTab(model, self.choose_channel)
-        self.responses, self.trials = (
-            ResponsesTab(model, self.choose_channel, self._choice_changed),
-            TrialsTab(model, self._window_moved),
-        )
+        self.responses = ResponsesTab(model, self.choose_channel, self._choice_changed)
+        self.trials = TrialsTab(model, self._window_moved)
         for index, tab in enumerate((self.electrodes, self.responses, self.trials, self.night)):
             self.tabs.addTab(tab, f"{_TAB_NAMES[index]} ({index + 1})")
         self.tabs.setCurrentIndex(shown)
@@ -153,6 +149,9 @@ class MainWindow(QWidget):
 
     def choose_channel(self, name: str) -> None:
         self.channel.setCurrentIndex(self.model.setup.channels.index(name))
+
+    def _step_channel(self, step: int) -> None:
+        self.channel.setCurrentIndex((self.channel.currentIndex() + step) % self.channel.count())
 
     def _tab_changed(self) -> None:
         self._changed, self._tab_settled, self._steps = True, True, []
@@ -162,6 +161,7 @@ class MainWindow(QWidget):
         self.trials.template.shown_window = None
 
     def _window_moved(self, start_ms: float, end_ms: float) -> None:
+        """Ask the engine to move the selected component's time window to where the user dragged it."""
         if view := self._choice.view:
             chosen = self._choice.condition, view.channel.channel, view.component.name
             self._control(WindowChange(*chosen, float(round(start_ms)), float(round(end_ms))))
@@ -180,11 +180,12 @@ class MainWindow(QWidget):
         self.note.clearFocus()
 
     def _save_picture(self) -> None:
-        """Straight into the run folder: a dialog would cover the run."""
+        """Save a screenshot in the run folder. There is no file dialog, because it would cover the run."""
         path = self.model.setup.folder / f"window-{time.strftime('%H-%M-%S')}.png"
         self.receive([f"Saved {path}" if self.grab().save(str(path)) else f"Could not save {path}"])
 
     def receive(self, messages: Iterable[Message]) -> None:
+        """Store messages from the run, without drawing. A string is a warning to show."""
         for message in messages:
             if isinstance(message, Eeg):
                 self.model.add_eeg(message)
@@ -202,8 +203,9 @@ class MainWindow(QWidget):
                 self.trials.template.shown_window = None  # it may say that a drag was refused
 
     def refresh(self) -> None:
+        """Draw one frame: the status line, one pending redraw step, and whatever moves continuously."""
         if self._changed and not self._steps:
-            self._start_round()
+            self._plan_redraw()
         self._show_status()
         if self._steps:
             self._steps.pop(0)()
@@ -217,6 +219,7 @@ class MainWindow(QWidget):
 
     @property
     def is_current(self) -> bool:
+        """Whether the visible tab has been fully redrawn since the last change."""
         return not self._changed and not self._steps
 
     def _show_status(self) -> None:
@@ -225,22 +228,20 @@ class MainWindow(QWidget):
             (self.recording, status.recording(self.model)),
             (self.headline, status.headline(self._choice)),
         ):
-            _say(label, text, f"font-size: 14pt; font-weight: bold; color: {colours[tone]}")
-        _say(self.about, status.who_and_when(self.model))
+            _set_text(label, text, f"font-size: 14pt; font-weight: bold; color: {colours[tone]}")
+        _set_text(self.about, status.who_and_when(self.model))
         faults = electrode_faults(self.model.summary) if self.model.summary else ""
         warning = self._warning if time.monotonic() - self._warned_at < _WARNING_FOR else ""
-        _say(
-            self.alarm,
-            text := "   ".join(filter(None, ["" if faults[:-1] in warning else faults, warning]))[:400],
-            f"{LOOK.alarm}; padding: 2px 6px",
-        )
+        text = "   ".join(filter(None, ["" if faults[:-1] in warning else faults, warning]))[:400]
+        _set_text(self.alarm, text, f"{LOOK.alarm}; padding: 2px 6px")
         self.alarm.setVisible(bool(text))
 
-    def _start_round(self) -> None:
+    def _plan_redraw(self) -> None:
+        """Update the selectors and buttons from the latest summary, and queue the visible tab's redraw steps."""
         model, summary = self.model, self.model.summary
-        _offer(self.condition, model.conditions(), keep=self._condition_chosen)
+        _set_choices(self.condition, model.conditions(), keep=self._condition_chosen)
         condition, channel = self.condition.currentData() or "", self.channel.currentData()
-        _offer(self.component, model.components(condition, model.labelled(channel)))
+        _set_choices(self.component, model.components(condition, model.labelled(channel)))
         view = model.view(condition, model.labelled(channel), self.component.currentData())
         self._choice = Choice(model, condition, channel, view)
         has_states = bool(summary and summary.state_changes) or model.setup.settings.preset == "sleep"
@@ -249,5 +250,5 @@ class MainWindow(QWidget):
             self.tabs.setCurrentWidget(self.night if model.setup.settings.preset == "sleep" else self.responses)
         self.bad.setText(f"Mark {'good' if summary and channel in summary.marked_bad else 'bad'} (B)")
         self.pause.setText(f"{'Resume' if summary and summary.paused else 'Pause'} (P)")
-        _say(self.details, status.details(self._choice))
+        _set_text(self.details, status.details(self._choice))
         self._changed, self._steps = False, self._tab.steps(self._choice)

@@ -1,4 +1,4 @@
-"""The window's status, in plain words."""
+"""The texts of the window's status lines. Some come with a tone (GOOD, PLAIN or WRONG), which sets their colour."""
 
 from datetime import datetime
 
@@ -12,7 +12,7 @@ GOOD, PLAIN, WRONG = "good", "plain", "wrong"
 
 
 def recording(model: Model) -> tuple[str, str]:
-    """Whether EEG is going to the disk at this moment; and how that is to be taken."""
+    """Return the text and tone that say whether EEG is being saved at this moment."""
     if model.ended:
         return "■ Ended", PLAIN
     if not model.setup.live:
@@ -21,6 +21,7 @@ def recording(model: Model) -> tuple[str, str]:
 
 
 def who_and_when(model: Model) -> str:
+    """Return the participant, the date, the length of the EEG and the trial count as one line."""
     when = datetime.now() if model.setup.live else model.setup.started
     parts = [
         (model.setup.settings.participant or "")[:24],
@@ -32,7 +33,7 @@ def who_and_when(model: Model) -> str:
 
 
 def headline(choice: Choice) -> tuple[str, str]:
-    """The verdict, or what has made it stale; and how that is to be taken."""
+    """Return the text and tone of the main finding, or of a problem that makes it stale, such as missing EEG."""
     model, view = choice.model, choice.view
     if not model.ended:
         if not model.saving:
@@ -50,12 +51,8 @@ def headline(choice: Choice) -> tuple[str, str]:
         return f"The last 10 trials were rejected on {view.channel.channel}", WRONG
     text, tone = _response(view, model.setup.settings.warmup_trials)
     contrast = model.contrast(choice.condition, view.channel.channel)
-    if (
-        contrast
-        and contrast.conditions[0] == choice.condition
-        and contrast.components
-        and view.component.weakened_since_trial is None
-    ):
+    differs = contrast and contrast.conditions[0] == choice.condition and contrast.components
+    if contrast and differs and view.component.weakened_since_trial is None:
         return "{} differs from {}".format(*(name[:20] for name in contrast.conditions)), GOOD
     state = f" in {state_text(view.channel.state, view.summary)}" if model.setup.settings.split_by_state else ""
     named = f"{choice.condition[:20]}{state}: " if state or len(view.summary.conditions) > 1 else ""
@@ -63,6 +60,7 @@ def headline(choice: Choice) -> tuple[str, str]:
 
 
 def _response(view: View, warmup_trials: int) -> tuple[str, str]:
+    """Return the text and tone that say whether the selected condition has a response."""
     if view.channel.accepted < warmup_trials:
         return f"Warming up: {view.channel.accepted} of {warmup_trials} clean trials", PLAIN
     if not view.condition.response_found:
@@ -81,6 +79,7 @@ def _response(view: View, warmup_trials: int) -> tuple[str, str]:
 
 
 def details(choice: Choice) -> str:
+    """Return the line of counts and rates for the selection. Before the first trial, it names the sources."""
     model, view = choice.model, choice.view
     if view is None:
         return listing([name[:40] for name in model.setup.sources], 3)

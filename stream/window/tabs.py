@@ -1,4 +1,4 @@
-"""The four views. Only the one in sight is drawn, and its panels take turns, so that no frame is long."""
+"""The window's four tabs. Only the visible one is drawn, one panel in each frame, so that no frame takes long."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -30,6 +30,7 @@ _SPECTRUM_EVERY = 1.0  # seconds
 
 
 def _fill(layout: QBoxLayout, *parts: tuple[QWidget | QBoxLayout, int]) -> QBoxLayout:
+    """Add widgets or layouts to `layout`, each with its share of the space, and return `layout`."""
     layout.setContentsMargins(0, 0, 0, 0)
     for part, share in parts:
         if isinstance(part, QWidget):
@@ -40,27 +41,31 @@ def _fill(layout: QBoxLayout, *parts: tuple[QWidget | QBoxLayout, int]) -> QBoxL
 
 
 def _over_the_epoch(panel: Panel, model: Model) -> None:
-    """For while it is empty."""
-    panel.item.setRange(
-        xRange=(-model.setup.settings.pre_ms, model.setup.settings.post_ms), yRange=(-10, 10), padding=0
-    )
+    """Give a panel the epoch's time range, so that its axes make sense before it has data."""
+    settings = model.setup.settings
+    panel.item.setRange(xRange=(-settings.pre_ms, settings.post_ms), yRange=(-10, 10), padding=0)
 
 
 def _health(choice: Choice) -> Mapping[str, str]:
+    """Return each electrode's state. Channels that the user marked bad have the state "bad"."""
     summary = choice.model.summary
     return summary.electrodes | dict.fromkeys(summary.marked_bad, "bad") if summary else {}
 
 
 class Tab(QWidget):
+    """The base of the tabs."""
+
     def steps(self, choice: Choice) -> list[Step]:
-        """What it takes to bring it up to date, a step for each frame."""
+        """Return the calls that bring the tab up to date. The window makes one of them in each frame."""
         raise NotImplementedError
 
     def frame(self, choice: Choice) -> None:
-        """What moves in every frame."""
+        """Draw whatever moves continuously, such as the running EEG. This is called in every frame."""
 
 
 class ElectrodesTab(Tab):
+    """Shows the running EEG, the electrodes' health, one channel's spectrum, and the marker counts."""
+
     def __init__(self, model: Model, choose: Choose) -> None:
         super().__init__()
         setup = model.setup
@@ -94,11 +99,8 @@ class ElectrodesTab(Tab):
     def frame(self, choice: Choice) -> None:
         self.sweep.advance()
         if time.monotonic() >= self._next_spectrum:
-            model, settings, self._next_spectrum = (
-                choice.model,
-                choice.model.setup.settings,
-                time.monotonic() + _SPECTRUM_EVERY,
-            )
+            self._next_spectrum = time.monotonic() + _SPECTRUM_EVERY
+            model, settings = choice.model, choice.model.setup.settings
             self.spectrum.draw(choice.channel, model.traces.fresh(model.setup.channels.index(choice.channel)))
             self.markers.setText(printable(f"Markers so far: {listing(dict(model.markers.most_common()), 12)}")[:220])
             band = f"{settings.highpass_hz:g} to {settings.lowpass_hz or model.setup.rate_hz / 2:g} Hz"
@@ -106,13 +108,13 @@ class ElectrodesTab(Tab):
 
 
 class ResponsesTab(Tab):
+    """Shows the conditions' means, a contrast's difference wave, and maps of both over the scalp."""
+
     def __init__(self, model: Model, choose: Choose, changed: Step) -> None:
         super().__init__()
         self.means, self.difference = MeansPanel(self._move_cursor), DifferencePanel()
-        self.scalp, self.voltage = (
-            MeansMap(model.setup.eeg_channels, choose),
-            VoltageMap(model.setup.eeg_channels, choose),
-        )
+        self.scalp = MeansMap(model.setup.eeg_channels, choose)
+        self.voltage = VoltageMap(model.setup.eeg_channels, choose)
         _over_the_epoch(self.difference, model)
         self.difference.setVisible(bool(model.setup.settings.contrast))
         self.difference.set_heading("The difference: waiting for trials of both conditions")
@@ -155,7 +157,7 @@ class ResponsesTab(Tab):
     def _draw_voltages(
         self, name: str, times_ms: np.ndarray, means: np.ndarray, row: int, channel: str, health: Mapping[str, str]
     ) -> None:
-        """Until the user moves it, the cursor stands at the chosen channel's peak."""
+        """Map `means`, (n_channels, n_times), at the cursor, which is at the channel's peak until the user moves it."""
         sizes = np.nan_to_num(np.abs(means)) * (times_ms >= 0)
         at = int(sizes[row].argmax() if self._cursor_ms is None else np.abs(times_ms - self._cursor_ms).argmin())
         self.means.cursor_line.setValue(times_ms[at])
@@ -165,6 +167,8 @@ class ResponsesTab(Tab):
 
 
 class TrialsTab(Tab):
+    """Shows the single trials of the selected condition, channel and component."""
+
     def __init__(self, model: Model, moved: Callable[[float, float], None]) -> None:
         super().__init__()
         self.template, self.image, self.scalp = TemplatePanel(moved), ImagePanel(), ScalpPanel(model.setup)
@@ -184,15 +188,14 @@ class TrialsTab(Tab):
 
 
 class NightTab(Tab):
+    """Shows the hypnogram, the last 30 s of a few channels, and the mean in each state."""
+
     def __init__(self, model: Model, choose: Choose) -> None:
         super().__init__()
         setup = model.setup
         paged = {name: setup.channels.index(name) for name in (*setup.labelled_channels[:4], *setup.other_channels[:4])}
-        self.night, self.means, self.page = (
-            NightPanel(setup.started),
-            OverlayPanel(),
-            Sweep(model.traces, paged, LONGEST, choose),
-        )
+        self.night, self.means = NightPanel(setup.started), OverlayPanel()
+        self.page = Sweep(model.traces, paged, LONGEST, choose)
         self.scale = plain_label(f"font-size: 8.5pt; font-weight: bold; color: {LOOK.ink}")
         lower = _fill(QHBoxLayout(), (_fill(QVBoxLayout(), (self.scale, 0), (self.page, 1)), 13), (self.means, 7))
         _fill(QVBoxLayout(self), (self.night, 1), (lower, 1))

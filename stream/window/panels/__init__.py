@@ -1,1 +1,1 @@
-"""The window's plots and maps. What it knows of the run comes in, and pictures and clicks go out."""
+"""The window's plots and head maps. Each draws a part of the window's model, and some report clicks or drags."""

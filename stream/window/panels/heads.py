@@ -16,14 +16,16 @@ from .look import LOOK
 from .panel import pen
 
 _HEADING = 34  # pixels
-_PIXELS = 48
+_PIXELS = 48  # width and height of the interpolated voltage image
 _FEWEST_TO_BLEND = 8  # channels; between fewer, a colour would be a guess
 _FARTHEST = 0.4  # of the head's radius: nothing is known of the scalp farther than this from any electrode
 _CENTRED = Qt.AlignmentFlag.AlignCenter
 
 
 class _Head(QWidget):
-    stretches = False  # whether it fills its widget with the channels, whatever becomes of the head
+    """The base of the maps: it places the channels, draws the heading and the head, and passes clicks to `choose`."""
+
+    fills_widget = False  # whether the channels spread over the whole widget, even if that distorts the head
 
     def __init__(self, channels: Sequence[str], choose: Callable[[str], None]) -> None:
         super().__init__()
@@ -31,28 +33,31 @@ class _Head(QWidget):
         self._names, self._choose = list(channels), choose
         self._xy = np.array([placed[name] for name in channels])
         distances = np.abs(self._xy[:, None] - self._xy).max(axis=2) + 9 * np.eye(len(channels))
-        self._room = min(float(np.quantile(distances.min(axis=1), 0.25)), 0.6)  # for one channel, either way
+        self._cell_size = min(float(np.quantile(distances.min(axis=1), 0.25)), 0.6)  # in head radii
         self._extent = (
-            max(float(np.abs(self._xy).max()) + self._room / 2, 1.13 * (self._on_head and not self.stretches)) + 0.02
+            max(float(np.abs(self._xy).max()) + self._cell_size / 2, 1.13 * (self._on_head and not self.fills_widget))
+            + 0.02
         )
         self.heading, self._legend, self._chosen = "", [], ""
         self._health: Mapping[str, str] = {}
 
     def _scales(self) -> Array:
+        """Return the pixels per head radius along x and y."""
         room = np.array([self.width(), self.height() - _HEADING]) / 2 / self._extent
-        return np.minimum(room, [2 * room[1], room[0]]) if self.stretches else np.full(2, room.min())
+        return np.minimum(room, [2 * room[1], room[0]]) if self.fills_widget else np.full(2, room.min())
 
     def _pixels(self, xy: Array) -> Array:
+        """Convert head coordinates, (..., 2), to the widget's pixels."""
         return xy * self._scales() * [1, -1] + [self.width() / 2, (self.height() + _HEADING) / 2]
 
     def box(self, name: str) -> QRectF:
-        """Where a channel is drawn."""
-        size = self._room * self._scales() * 0.95
+        """Return the rectangle in which a channel is drawn, in pixels."""
+        size = self._cell_size * self._scales() * 0.95
         return QRectF(*(self._pixels(self._xy[self._names.index(name)]) - size / 2), *size)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         away = np.abs(self._pixels(self._xy) - event.position().toTuple()) / self._scales()
-        if away.max(axis=1).min() <= self._room:
+        if away.max(axis=1).min() <= self._cell_size:
             self._choose(self._names[away.max(axis=1).argmin()])
 
     def _set(self, heading: str, legend: list[tuple[str, str]], chosen: str, health: Mapping[str, str]) -> None:
@@ -74,6 +79,7 @@ class _Head(QWidget):
             self._paint(painter)
 
     def _paint(self, painter: QPainter) -> None:
+        """Draw the channels. Each kind of map does this in its own way."""
         raise NotImplementedError
 
     @staticmethod
@@ -89,6 +95,8 @@ class _Head(QWidget):
 
 
 class HealthMap(_Head):
+    """Shows each electrode in the colour of its state: good, noisy, hum, flat or marked bad."""
+
     def show_health(self, health: Mapping[str, str], chosen: str) -> None:
         faulty = sum(state != "good" for state in health.values())
         verdict = "being judged" if not health else f"{faulty} of {len(health)} not good" if faulty else "all good"
@@ -110,24 +118,26 @@ class HealthMap(_Head):
 
 
 class MeansMap(_Head):
-    stretches = True
+    """Shows a small plot of the conditions' means at each electrode, all on one scale."""
+
+    fills_widget = True
 
     def __init__(self, channels: Sequence[str], choose: Callable[[str], None]) -> None:
         super().__init__(channels, choose)
         self.means: list[tuple[str, Array]] = []
-        self._reach_uv, self._onset = 1.0, 0.0
+        self._limit_uv, self._onset = 1.0, 0.0
 
     def show_means(
         self, times_ms: Array, means: list[tuple[str, Array]], chosen: str, health: Mapping[str, str]
     ) -> None:
-        """means: a colour and (channels, times) for each condition."""
+        """Show these means. For each condition, `means` has a colour and an array (n_channels, n_times) in µV."""
         step = max(1, len(times_ms) // 80)
         self.means, self._onset = [(colour, mean[:, ::step]) for colour, mean in means], -times_ms[0] / np.ptp(times_ms)
         good = [health.get(name, "good") == "good" for name in self._names]
         peaks = [np.nan_to_num(np.abs(mean[good])).max(axis=1, initial=0) for _, mean in self.means]
-        self._reach_uv = float(np.quantile(np.r_[0, np.max(peaks, axis=0)], 0.9) if peaks else 0) or 1.0
+        self._limit_uv = float(np.quantile(np.r_[0, np.max(peaks, axis=0)], 0.9) if peaks else 0) or 1.0
         legend = [
-            (LOOK.grey, f"±{self._reach_uv:.2g} {LOOK.unit} each; click one to choose it" if means else "No trial yet")
+            (LOOK.grey, f"±{self._limit_uv:.2g} {LOOK.unit} each; click one to choose it" if means else "No trial yet")
         ]
         self._set("Every channel's mean" + ("" if self._on_head else " (positions unknown)"), legend, chosen, health)
 
@@ -142,7 +152,7 @@ class MeansMap(_Head):
             painter.drawLine(QPointF(onset, box.center().y() - 3), QPointF(onset, box.center().y() + 3))
             for colour, mean in reversed(self.means) if state == "good" else ():
                 if np.isfinite(mean[row]).all():
-                    y = box.center().y() - box.height() / 2 * np.clip(mean[row] / self._reach_uv, -1.3, 1.3)
+                    y = box.center().y() - box.height() / 2 * np.clip(mean[row] / self._limit_uv, -1.3, 1.3)
                     painter.setPen(QColor(colour))
                     painter.drawPath(
                         pg.arrayToQPath(np.linspace(box.left(), box.right(), len(y)), y, finiteCheck=False)
@@ -153,6 +163,8 @@ class MeansMap(_Head):
 
 
 class VoltageMap(_Head):
+    """Shows the voltage over the scalp at one moment, interpolated if there are enough electrodes."""
+
     def __init__(self, channels: Sequence[str], choose: Callable[[str], None]) -> None:
         super().__init__(channels, choose)
         axis = np.linspace(-1, 1, _PIXELS)
@@ -160,19 +172,24 @@ class VoltageMap(_Head):
         self._distances = np.linalg.norm(pixels - self._xy, axis=2) + 9 * (self._xy[:, 1] < -1.1)
         self._nearness = (np.square(self._distances) + 0.02) ** -2.5
         self._colours = pg.ColorMap(None, VOLTAGE)
-        self.values_uv, self._reach_uv = np.full(len(channels), np.nan), 1.0
+        self.values_uv, self._limit_uv = np.full(len(channels), np.nan), 1.0
 
     def show_voltages(
         self, heading: str, values_uv: Array, peaks_uv: Array, chosen: str, health: Mapping[str, str]
     ) -> None:
+        """Show `values_uv`, (n_channels,).
+
+        The colour scale comes from `peaks_uv`, each channel's largest absolute value, so it holds still as the cursor
+        moves.
+        """
         good = [health.get(name, "good") == "good" for name in self._names]
-        reach_uv = float(np.quantile(np.r_[0, peaks_uv[good]], 0.9)) or 1.0
-        self.values_uv, self._reach_uv = np.where(good, values_uv, np.nan), reach_uv
-        legend = [(VOLTAGE[0], f"■ −{reach_uv:.2g} {LOOK.unit}"), (VOLTAGE[-1], f"■ +{reach_uv:.2g} {LOOK.unit}")]
+        limit_uv = float(np.quantile(np.r_[0, peaks_uv[good]], 0.9)) or 1.0
+        self.values_uv, self._limit_uv = np.where(good, values_uv, np.nan), limit_uv
+        legend = [(VOLTAGE[0], f"■ −{limit_uv:.2g} {LOOK.unit}"), (VOLTAGE[-1], f"■ +{limit_uv:.2g} {LOOK.unit}")]
         self._set(heading, legend if np.isfinite(self.values_uv).any() else [], chosen, health)
 
     def _paint(self, painter: QPainter) -> None:
-        known, shares = np.isfinite(self.values_uv), np.clip(self.values_uv / self._reach_uv / 2 + 0.5, 0, 1)
+        known, shares = np.isfinite(self.values_uv), np.clip(self.values_uv / self._limit_uv / 2 + 0.5, 0, 1)
         if blended := self._on_head and known.sum() >= _FEWEST_TO_BLEND:
             weights = self._nearness[:, known]
             colours = np.ascontiguousarray(self._colours.map(weights @ shares[known] / weights.sum(axis=1)))

@@ -8,12 +8,17 @@ from ....run.display.colours import BLUE, GREEN, GREY, INK, ORANGE, PALE, PURPLE
 
 
 class _Look:
+    """The current colours and the amplitude unit. All panels share the one instance, `LOOK`."""
+
     def __init__(self) -> None:
         self.unit = "µV"
         self.choose(dark=False)
 
     def choose(self, dark: bool) -> None:
-        """Panels read the colours when they are made."""
+        """Switch to the dark or the light colours.
+
+        Panels that already exist keep the colours that they were made with.
+        """
         self.paper, self.button = ("#16181C", "#2A2D33") if dark else ("#FFFFFF", "#F0F0F0")
         self.ink, self.grey, self.pale, self.blue = (
             ("#D0D0D0", "#909090", "#4A4A4A", SKY) if dark else (INK, GREY, PALE, BLUE)

@@ -1,4 +1,4 @@
-"""The conditions' means on one channel: overlaid, as a difference, and by state."""
+"""Plots of one channel: the conditions' means, the difference between two of them, and the spectrum."""
 
 from collections.abc import Callable, Mapping
 
@@ -17,6 +17,8 @@ TIME = "time after stimulus (ms)"
 
 
 class _OverEpoch(Panel):
+    """A plot of amplitude against the time after the stimulus, with lines through zero."""
+
     def __init__(self) -> None:
         super().__init__(LOOK.unit, TIME)
         self.item.addLine(y=0, pen=pen(LOOK.pale))
@@ -24,11 +26,14 @@ class _OverEpoch(Panel):
 
 
 class OverlayPanel(_OverEpoch):
+    """Overlays several means on one channel, such as those of the conditions or of the sleep stages."""
+
     def __init__(self) -> None:
         super().__init__()
         self.means = [MeanWithBand(self, colour) for colour in reversed(LOOK.conditions)][::-1]  # the first on top
 
     def draw(self, heading: str, times_ms: Array, evoked: Mapping[str, Evoked], row: int, banded: bool = True) -> None:
+        """Draw the channel with index `row` of each mean in `evoked`, with 95 % bands if `banded`."""
         shown = list(evoked.items())[: len(self.means)]
         for index, drawn in enumerate(self.means):
             own = shown[index][1] if index < len(shown) else None
@@ -43,7 +48,7 @@ class OverlayPanel(_OverEpoch):
 
 
 class MeansPanel(OverlayPanel):
-    """With a cursor, which a click or a drag moves."""
+    """The overlaid means with a time cursor. A click or a drag calls `moved` with the new time in ms."""
 
     def __init__(self, moved: Callable[[float], None]) -> None:
         super().__init__()
@@ -56,16 +61,19 @@ class MeansPanel(OverlayPanel):
 
 
 class DifferencePanel(_OverEpoch):
+    """Shows a contrast's difference wave, and shades the spans in which it is beyond chance."""
+
     def __init__(self) -> None:
         super().__init__()
         self.difference = MeanWithBand(self, PURPLE)
         self.stretches: list[pg.LinearRegionItem] = []
 
     def draw(self, contrast: ContrastSummary, channel: str, times_ms: Array, wave: Array, error: Array) -> None:
+        """Draw the difference `wave` and a 95 % band from its standard `error`. Both are (n_times,), in µV."""
         self.difference.set(times_ms, wave, error)
         fit_to(self, times_ms, [wave])
-        for stretch in self.stretches:
-            self.item.removeItem(stretch)
+        for span in self.stretches:
+            self.item.removeItem(span)
         tested = contrast.channel == channel
         clear = np.zeros(len(times_ms), bool)  # the part of each wave that was found where the band leaves zero
         for found in contrast.components if tested else ():
@@ -75,9 +83,9 @@ class DifferencePanel(_OverEpoch):
             pg.LinearRegionItem(times_ms[[start, stop - 1]], movable=False, brush=tint(GREEN, 0.18), pen=pg.mkPen(None))
             for start, stop in np.flatnonzero(np.diff(clear, prepend=False, append=False)).reshape(-1, 2)
         ]
-        for stretch in self.stretches:
-            stretch.setZValue(-200)
-            self.item.addItem(stretch, ignoreBounds=True)
+        for span in self.stretches:
+            span.setZValue(-200)
+            self.item.addItem(span, ignoreBounds=True)
         told = "" if contrast.auc is None else f". Single trials, all channels: AUC {auc_text(contrast)}"
         note = key(GREEN, "beyond chance", "▮") if self.stretches else "no stretch beyond chance yet"
         self.set_heading(
@@ -87,6 +95,8 @@ class DifferencePanel(_OverEpoch):
 
 
 class SpectrumPanel(Panel):
+    """Shows the power spectrum of one channel's last few seconds, up to 80 Hz."""
+
     def __init__(self, rate_hz: float) -> None:
         super().__init__(f"({LOOK.unit})²/Hz", "Hz")
         self._rate_hz, self.power = rate_hz, self.curve(LOOK.blue, 1.5)

@@ -1,4 +1,4 @@
-"""The panels over the epoch's time: template, trial image and TTV."""
+"""The panels whose x axis is the time within the epoch: the template, the image of all trials, and TTV."""
 
 from collections.abc import Callable
 
@@ -17,7 +17,11 @@ from .panel import Panel, key, pen, set_curve, tint
 
 
 class TemplatePanel(Panel):
-    """The chosen component's window can be dragged; the others are bars along the top."""
+    """Shows the template, the latest trial, and the means of the efficient and of the residual trials.
+
+    The selected component's window can be dragged, which calls `moved` with its start and end in ms. The other
+    components' windows are bars along the top.
+    """
 
     def __init__(self, moved: Callable[[float, float], None]) -> None:
         legend = [
@@ -33,11 +37,9 @@ class TemplatePanel(Panel):
         self.item.addItem(self.region, ignoreBounds=True)
         self.item.addLine(y=0, pen=pen(LOOK.pale))
         self.latest = self.curve(LOOK.grey)
-        self.residual, self.efficient, self.template = (
-            self.curve(ORANGE, 1.5),
-            self.curve(LOOK.blue, 1.5),
-            self.curve(LOOK.ink, 2.5),
-        )
+        self.residual = self.curve(ORANGE, 1.5)
+        self.efficient = self.curve(LOOK.blue, 1.5)
+        self.template = self.curve(LOOK.ink, 2.5)
         self._bars: list[object] = []
         self.shown_window: tuple[object, ...] | None = None
         self.set_heading("Response")
@@ -48,8 +50,8 @@ class TemplatePanel(Panel):
         waves = channel.template_uv, latest, component.efficient_uv, component.residual_uv
         for curve, wave in zip((self.template, self.latest, self.efficient, self.residual), waves, strict=True):
             set_curve(curve, times_ms, wave)
-        reach = 1.1 * max([float(np.percentile(np.abs(channel.trials_uv[-20:]), 99.5))] if channel.accepted else [10.0])
-        self.item.setRange(xRange=(times_ms[0], times_ms[-1]), yRange=(-reach, 1.25 * reach), padding=0)
+        limit = 1.1 * max([float(np.percentile(np.abs(channel.trials_uv[-20:]), 99.5))] if channel.accepted else [10.0])
+        self.item.setRange(xRange=(times_ms[0], times_ms[-1]), yRange=(-limit, 1.25 * limit), padding=0)
         window = component.channel, component.name, component.start_ms, component.end_ms
         if window != self.shown_window:  # never while the user's own drag is on its way to the engine
             self.shown_window = window
@@ -58,20 +60,20 @@ class TemplatePanel(Panel):
             self.region.setRegion(window[2:])
             self.region.blockSignals(False)
             self.region.show()
-        self._draw_bars(view, reach)
+        self._draw_bars(view, limit)
         row = component.rows[-1] if component.rows else None
         verdict = f"; trial {row.trial}: {row.label}" if row else ""
         self.set_heading(
             f"{component.name} on {channel.channel}, {component.start_ms:.0f}–{component.end_ms:.0f} ms{verdict}"
         )
 
-    def _draw_bars(self, view: View, reach: float) -> None:
+    def _draw_bars(self, view: View, limit: float) -> None:
         for item in self._bars:
             self.item.removeItem(item)
         self._bars, chosen = [], view.component
         others = [c for c in view.condition.components_on(view.channel) if c is not chosen]
         for index, other in enumerate(sorted(others, key=lambda c: c.start_ms)):
-            height = reach * (1.05 - 0.2 * (index % 2))
+            height = limit * (1.05 - 0.2 * (index % 2))
             label = pg.TextItem(printable(other.name)[:12], GREEN, anchor=(0.5, 0.9))
             label.setPos((other.start_ms + other.end_ms) / 2, height)
             self._bars += [pg.PlotCurveItem([other.start_ms, other.end_ms], [height, height], pen=pen(GREEN, 3)), label]
@@ -80,6 +82,8 @@ class TemplatePanel(Panel):
 
 
 class ImagePanel(Panel):
+    """Shows each accepted trial as a row of colours (an ERP image), with its label as a bar at the left."""
+
     def __init__(self) -> None:
         legend = [key(OF_LABEL[label], label, "■") for label in (EFFICIENT, RESIDUAL, WARMUP)]
         super().__init__("clean trials, in order", TIME, legend)
@@ -98,10 +102,10 @@ class ImagePanel(Panel):
         if not len(trials):
             return
         first, span = view.channel.accepted - len(trials) + 0.5, times_ms[-1] - times_ms[0]
-        reach = float(np.percentile(np.abs(trials[-100:]), 98)) or 1.0
+        limit = float(np.percentile(np.abs(trials[-100:]), 98)) or 1.0
         self.image.setImage(trials, autoLevels=False)
         self.image.setRect(QRectF(times_ms[0], first, span, len(trials)))
-        self._scale.setLevels((-reach, reach))
+        self._scale.setLevels((-limit, limit))
         sides = [pg.mkColor(OF_LABEL[row.label] if row else LOOK.paper).getRgb() for row in view.component.rows]
         self.side.setImage(np.array(sides, np.uint8)[:, None], autoLevels=False)
         self.side.setRect(QRectF(times_ms[0] - 0.08 * span, first, 0.06 * span, len(trials)))
@@ -111,6 +115,8 @@ class ImagePanel(Panel):
 
 
 class TtvPanel(Panel):
+    """Shows the trial-to-trial variability (TTV) over the epoch, with its 95 % band and the range of chance."""
+
     def __init__(self, window_ms: tuple[float, float]) -> None:
         super().__init__(
             "SD change from onset (%)", TIME, [key(PURPLE, "all trials, 95 % band"), key(LOOK.grey, "chance", "┅")]

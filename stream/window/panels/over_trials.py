@@ -1,4 +1,4 @@
-"""The panels over trials: S, the matched evidence, the efficient rate and ε."""
+"""The panels whose x axis is the trial number: S, the matched detector's evidence, the efficient rate and ε."""
 
 from itertools import pairwise
 
@@ -14,6 +14,8 @@ from .panel import Panel, key, pen, set_curve, values
 
 
 class _OverTrials(Panel):
+    """A plot against the trial number, whose y axis runs from 0 to `top` until there are data."""
+
     def __init__(self, left: str, legend: list[str], heading: str, top: float) -> None:
         super().__init__(left, "trial", legend)
         self.item.setRange(xRange=(0, 20), yRange=(0, top))
@@ -21,11 +23,14 @@ class _OverTrials(Panel):
         self.set_heading(heading)
 
     def span(self, rows: list[TrialResult]) -> None:
+        """Fit the x axis to these trials, but show at least 20."""
         if rows:
             self.item.setXRange(rows[0].trial - 1, max(rows[-1].trial, rows[0].trial + 19), padding=0.02)
 
 
 class SimilarityPanel(_OverTrials):
+    """Shows each trial's shape distance S from the template, marked by its label, and the threshold."""
+
     def __init__(self) -> None:
         legend = [
             key(LOOK.blue, "efficient", "●"),
@@ -54,6 +59,8 @@ class SimilarityPanel(_OverTrials):
 
 
 class EvidencePanel(_OverTrials):
+    """Shows the matched detector's evidence for a response in each trial, as a z score."""
+
     def __init__(self) -> None:
         legend = [key(LOOK.blue, "p ≤ 0.05", "●"), key(LOOK.grey, "other", "●"), key(LOOK.ink, "chance", "┅")]
         super().__init__("evidence (z)", legend, "Response of each trial, all channels", 5)
@@ -74,13 +81,11 @@ class EvidencePanel(_OverTrials):
 
 
 class RatePanel(_OverTrials):
+    """Shows the rolling share of efficient trials, and the share that chance would give."""
+
     def __init__(self) -> None:
-        super().__init__(
-            "% of trials",
-            [key(LOOK.blue, "efficient"), key(LOOK.grey, "chance", "┅"), key(LOOK.pale, "new threshold", "│")],
-            f"Rate over the last {RATE_TRIALS} trials",
-            100,
-        )
+        legend = [key(LOOK.blue, "efficient"), key(LOOK.grey, "chance", "┅"), key(LOOK.pale, "new threshold", "│")]
+        super().__init__("% of trials", legend, f"Rate over the last {RATE_TRIALS} trials", 100)
         self._changes = pg.VTickGroup(pen=pen(LOOK.pale))  # a new threshold moves both rates, whatever the brain does
         self.item.addItem(self._changes, ignoreBounds=True)
         self.chance, self.efficient = self.curve(LOOK.grey, 2, dashed=True), self.curve(LOOK.blue, 2)
@@ -95,13 +100,11 @@ class RatePanel(_OverTrials):
 
 
 class QualityPanel(_OverTrials):
+    """Shows the rolling quality ε, with its 95 % band and its noise floor."""
+
     def __init__(self) -> None:
-        super().__init__(
-            "ε (higher = clearer)",
-            [key(GREEN, "rolling, 95 % band"), key(LOOK.grey, "noise floor", "┅")],
-            "Quality",
-            10,
-        )
+        legend = [key(GREEN, "rolling, 95 % band"), key(LOOK.grey, "noise floor", "┅")]
+        super().__init__("ε (higher = clearer)", legend, "Quality", 10)
         self.interval = self.band(GREEN, 0.2)
         self.floor, self.epsilon = self.curve(LOOK.grey, 2, dashed=True), self.curve(GREEN, 2)
 

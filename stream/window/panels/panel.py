@@ -20,16 +20,17 @@ def pen(colour: str, width: float = 1, dashed: bool = False) -> Any:
 
 
 def tint(colour: str, opacity: float) -> Any:
+    """Return a translucent brush of a "#RRGGBB" colour. `opacity` runs from 0 to 1."""
     return pg.mkBrush(f"{colour}{round(255 * opacity):02X}")
 
 
 def key(colour: str, text: str, mark: str = "━") -> str:
-    """A legend's entry, for a title."""
+    """Return the HTML of one legend entry: a coloured mark and its text."""
     return f'<span style="color:{colour}">{mark}</span>&nbsp;{html.escape(printable(text))}'
 
 
 def plain_label(style: str = "") -> QLabel:
-    """It takes the room that it is given, and never takes users' text for markup."""
+    """Return a label that never widens the window, and never reads users' text as markup."""
     label = QLabel()
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
@@ -38,11 +39,15 @@ def plain_label(style: str = "") -> QLabel:
 
 
 def values(items: Iterable[float | None]) -> Array:
+    """Collect numbers in a float array, in which None becomes NaN."""
     return np.array(list(items), float)
 
 
 class Panel(pg.PlotWidget):
-    """Legends stand in the title, where they hide no data."""
+    """The base of all plots. `left` and `bottom` label the axes, and `item` is pyqtgraph's `PlotItem`.
+
+    The legend is a part of the title, where it hides no data.
+    """
 
     def __init__(self, left: str, bottom: str, legend: Iterable[str] = ()) -> None:
         super().__init__()
@@ -63,6 +68,7 @@ class Panel(pg.PlotWidget):
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
 
     def set_heading(self, text: str, legend: Iterable[str] | None = None) -> None:
+        """Set the title, and replace the legend's entries if `legend` is given."""
         keys = self._legend if legend is None else " &nbsp;".join(legend)
         if (text, keys) != (self.heading, self._legend):
             self.heading, self._legend = text, keys
@@ -76,14 +82,15 @@ class Panel(pg.PlotWidget):
             self.item.titleLabel._sizeHint = {}
 
     def explain(self, reason: str | None, start: str = "No value: ", width: int = 22) -> None:
-        """Say in the empty plot why it is."""
+        """Write in the plot why it is empty, wrapped to `width` characters. A `reason` of None clears the note."""
         self.note.setText(textwrap.fill(printable(start + reason), width) if reason else "")
 
     def curve(self, colour: str, width: float = 1, dashed: bool = False) -> Any:
+        """Add an empty line to the plot, and return it. NaN values will leave gaps in it."""
         return self.item.plot(pen=pen(colour, width, dashed), connect="finite", antialias=True)
 
     def band(self, colour: str, opacity: float = 0.25) -> tuple[Any, Any]:
-        """The lower and the upper edge of a filled band."""
+        """Add a filled band to the plot, and return the curves of its lower and upper edge."""
         edges = pg.PlotCurveItem(), pg.PlotCurveItem()
         self.fill = pg.FillBetweenItem(*edges, brush=tint(colour, opacity))
         self.item.addItem(self.fill)
@@ -91,7 +98,7 @@ class Panel(pg.PlotWidget):
 
 
 def set_curve(curve: Any, x: Array, y: Array | None) -> None:
-    """No values, or none that is finite, draw nothing."""
+    """Set a curve's data, or clear the curve if `y` is None or has no finite value."""
     if y is None or not np.isfinite(y).any():
         curve.setData([], [])
     else:
@@ -99,7 +106,7 @@ def set_curve(curve: Any, x: Array, y: Array | None) -> None:
 
 
 class MeanWithBand:
-    """A mean and its 95 % band."""
+    """The line of a mean, and its 95 % band of ±1.96 standard errors."""
 
     def __init__(self, panel: Panel, colour: str) -> None:
         self._edges, self.line = panel.band(colour, 0.2), panel.curve(colour, 2)
@@ -111,7 +118,7 @@ class MeanWithBand:
 
 
 def fit_to(panel: Panel, times_ms: Array, means: Iterable[Array]) -> None:
-    """An axis for these means, whatever their bands do."""
+    """Fit a panel's axes to these means. Their bands are ignored, since they are huge while trials are few."""
     known = np.concatenate([[-0.5, 0.5], *means])
     low, high = float(np.nanmin(known)), float(np.nanmax(known))
     room = 0.25 * (high - low)

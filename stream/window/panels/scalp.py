@@ -1,4 +1,4 @@
-"""ε at each electrode, over that electrode's own noise floor. Nothing is interpolated between them."""
+"""A head map of the quality ε at each electrode."""
 
 from typing import Any
 
@@ -11,10 +11,12 @@ from ..state.model import View
 from .look import LOOK
 from .panel import Panel, key, pen
 
-_LEAST_TOP = 3.0  # of the scale, so that noise alone doesn't light the map up
+_LEAST_TOP = 3.0  # the colour scale reaches at least this, so that noise alone doesn't light the map up
 
 
 class ScalpPanel(Panel):
+    """Shows each electrode's rolling ε divided by its own noise floor. Nothing is interpolated between electrodes."""
+
     def __init__(self, setup: Setup) -> None:
         self._positions, on_head = places(setup.eeg_channels)
         super().__init__(

@@ -1,4 +1,4 @@
-"""Channels by name, written from left to right over the old trace. Only the newest strip is ever drawn."""
+"""The running EEG display. As on a bedside monitor, new signal is written from left to right over the old."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -17,13 +17,18 @@ from ..state.traces import Traces
 from .look import LOOK
 
 SPACINGS_UV = (10, 20, 50, 100, 200, 500, 1000)
-_ROW, _NAMES, _TOP, _GAP = 15, 58, 16, 8  # pixels: the least height of a row, the names, the markers, the pen's lead
+# In pixels: a row's least height, the names' width, the marker strip's height, and the gap ahead of the newest point.
+_ROW, _NAMES, _TOP, _GAP = 15, 58, 16, 8
 _HEART = 20  # an ECG is drawn this many times smaller
 _REACH = 1.5  # rows that a trace may swing either way; a faulty one stays in its own, so that it hides no other
 
 
 class Sweep(QWidget):
-    """`rows` are the channels' places in `traces`. Many of them stand in several columns."""
+    """Shows the last `seconds` of some channels. It keeps a picture, and draws only the newest strip in each frame.
+
+    `rows` maps each channel's name to its index in `traces`. Channels that don't fit in one column are spread over
+    several. A click on a channel calls `choose` with its name.
+    """
 
     def __init__(self, traces: Traces, rows: Mapping[str, int], seconds: float, choose: Callable[[str], None]) -> None:
         super().__init__()
@@ -39,10 +44,11 @@ class Sweep(QWidget):
         self._marks_drawn = 0
 
     def set_scale(self, seconds: float, spacing_uv: float) -> None:
-        """With a spacing of 0 it follows the signal."""
+        """Set the time span, and the µV between two rows. A spacing of 0 adapts to the signal's size."""
         self._seconds, self._wanted_uv, self._drawn = seconds, spacing_uv, None
 
     def set_marks(self, chosen: str, health: Mapping[str, str]) -> None:
+        """Set which channel is highlighted, and the electrodes' states, by which faulty channels are coloured."""
         if (chosen, health) != (self._chosen, self._health):
             self._chosen, self._health, self._drawn = chosen, health, None
 
@@ -61,7 +67,7 @@ class Sweep(QWidget):
             self._choose(self._names[index])
 
     def _places(self) -> tuple[np.ndarray, np.ndarray, float, int]:
-        """Each trace's left edge and middle, a row's height, and a trace's width."""
+        """Return, in pixels: each trace's left edge, each trace's middle, a row's height, and a trace's width."""
         columns = math.ceil(len(self._names) / max(1, (self.height() - _TOP) // _ROW))
         per_column, step = math.ceil(len(self._names) / columns), self.width() // columns
         column, row = np.divmod(np.arange(len(self._names)), per_column)
@@ -69,7 +75,7 @@ class Sweep(QWidget):
         return column * step + _NAMES, _TOP + (row + 0.8) * height, height, max(step - _NAMES - 4, 2 * _GAP)
 
     def _rescale(self) -> bool:
-        """Centre the traces, and choose their spacing. Returns whether that has changed."""
+        """Centre the traces and choose their spacing from the last two seconds. Return whether the spacing changed."""
         shown = self._traces.shown
         recent = shown.read(slice(None), max(0, shown.count - round(2 * self._traces.rate_hz)), shown.count)[self._rows]
         if not recent.size:
@@ -80,7 +86,8 @@ class Sweep(QWidget):
             self.spacing_uv = self._wanted_uv or next((uv for uv in SPACINGS_UV if uv >= wanted), SPACINGS_UV[-1])
         return self.spacing_uv != before
 
-    def _start_afresh(self, span: int) -> None:
+    def _reset_picture(self, span: int) -> None:
+        """Start a blank picture with the channels' names, so that the last `span` points are drawn again."""
         ratio = self.devicePixelRatioF()
         self._picture = QPixmap(self.size() * ratio)
         self._picture.setDevicePixelRatio(ratio)
@@ -111,7 +118,7 @@ class Sweep(QWidget):
         count, span = self._traces.shown.count, max(2, round(self._seconds * self._traces.rate_hz))
         wraps = self._drawn is not None and count // span > self._drawn // span
         if self._drawn is None or count - self._drawn > span or (wraps and self._rescale()):
-            self._start_afresh(span)
+            self._reset_picture(span)
         with QPainter(self._picture) as painter:
             start, self._drawn = self._drawn or 0, count
             while start < count:
@@ -121,6 +128,7 @@ class Sweep(QWidget):
             self._draw_marks(painter, count, span)
 
     def _draw_strip(self, painter: QPainter, start: int, stop: int, span: int) -> None:
+        """Erase and draw the points from `start` to `stop`, which lie within one sweep of `span` points."""
         lefts, middles, height, width = self._places()
         first = start - (start % span > 0 and start > self._traces.shown.oldest)  # to join the last strip
         x = np.arange(first, stop) % span * width / span
@@ -144,6 +152,7 @@ class Sweep(QWidget):
             painter.drawPath(pg.arrayToQPath(xs[own].ravel(), ys[own].ravel(), joined, finiteCheck=False))
 
     def _draw_marks(self, painter: QPainter, count: int, span: int) -> None:
+        """Draw a tick and the code for each new marker that is still in view."""
         traces = self._traces
         new = list(traces.marks)[max(0, len(traces.marks) - traces.marks_seen + self._marks_drawn) :]
         self._marks_drawn = traces.marks_seen

@@ -1,1 +1,1 @@
-"""What the window knows. The run's messages come in, and the part that the user has chosen goes out."""
+"""The window's data, apart from any drawing: the messages from the run, and what is kept of them."""

@@ -17,18 +17,23 @@ _MOST_MARKERS = 1000
 
 @dataclass(frozen=True)
 class View:
-    """One condition, channel and component; with --split-by-state, in the state of its latest trial."""
+    """The results for one condition, channel and component.
+
+    With --split-by-state, those in its latest trial's state.
+    """
 
     summary: Summary
     condition: ConditionSummary
     channel: ChannelSummary
     component: ComponentSummary
-    rows: list[TrialResult]
-    night: list[TrialResult]
-    epsilons: list[tuple[int, Estimate]]  # the rolling ε at each summary, by trial
+    rows: list[TrialResult]  # the latest trials
+    night: list[TrialResult]  # trials sampled evenly from the whole run
+    epsilons: list[tuple[int, Estimate]]  # the trial number and the rolling ε at each summary
 
 
 class Model:
+    """Everything that the window keeps of the run: the latest summary, recent trial results, signal and markers."""
+
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.summary: Summary | None = None
@@ -52,6 +57,7 @@ class Model:
         self.latest = row
 
     def add_summary(self, summary: Summary) -> None:
+        """Store a summary, and extend the history of ε. If averaging was restarted, forget the earlier trials."""
         self.summary = summary
         if summary.averaged_from_trial != self._averaged_from:
             self._averaged_from = summary.averaged_from_trial
@@ -78,14 +84,17 @@ class Model:
             self.markers[mark.code] += 1
 
     def conditions(self) -> list[str]:
-        """Those of the contrasts first, and then in the order of their coming."""
+        """Return the conditions' names: those in contrasts first, and the others in order of appearance."""
         if not self.summary:
             return []
         contrasted = [name for contrast in self.summary.contrasts for name in contrast.conditions]
         return list(dict.fromkeys([*contrasted, *self.summary.conditions]))
 
     def contrast(self, condition: str, channel: str) -> ContrastSummary | None:
-        """The one to show beside a condition: on this channel if it is labelled, and in the latest state."""
+        """Return the contrast that best fits the selection, or None if there are no contrasts.
+
+        It prefers one that has this condition, then one that has it first, then this channel, then the latest state.
+        """
         state = self.latest.state if self.latest and self.setup.settings.split_by_state else None
         return max(
             self.summary.contrasts if self.summary else (),
@@ -99,14 +108,16 @@ class Model:
         )
 
     def labelled(self, channel: str) -> str:
-        """This channel if its trials are labelled, else the first whose are."""
+        """Return `channel` if it is a labelled channel, and otherwise the first labelled channel."""
         return channel if channel in self.setup.labelled_channels else self.setup.labelled_channels[0]
 
     def components(self, condition: str, channel: str) -> list[str]:
+        """Return the names of a condition's components on a labelled channel."""
         known = self.summary.conditions[condition].components if self.summary and condition in self.conditions() else ()
         return list(dict.fromkeys(component.name for component in known if component.channel == channel))
 
     def view(self, condition: str, channel: str, name: str) -> View | None:
+        """Gather the results for the component called `name`, or return None if there are none yet."""
         if not self.summary or condition not in self.summary.conditions:
             return None
         whole, rows = self.summary.conditions[condition], list(self._rows[condition, channel, name])
@@ -116,16 +127,18 @@ class Model:
         component = next((c for c in components if rows and c.state == rows[-1].state), components[0])
         if self.setup.settings.split_by_state:
             rows = [row for row in rows if row.state == component.state]
-        track = next(c for c in whole.channels if (c.channel, c.state) == (channel, component.state))
+        on_channel = next(c for c in whole.channels if (c.channel, c.state) == (channel, component.state))
         epsilons = list(self._epsilons[condition, channel, component.state])
-        return View(self.summary, whole, track, component, rows, self._nights[condition, channel, name].items, epsilons)
+        return View(
+            self.summary, whole, on_channel, component, rows, self._nights[condition, channel, name].items, epsilons
+        )
 
 
 @dataclass(frozen=True)
 class Choice:
-    """What the user has chosen, and all that is known: what a tab is drawn from."""
+    """The user's selection together with the model. A tab is drawn from this alone."""
 
     model: Model
     condition: str
-    channel: str  # any that is shown
-    view: View | None  # on the labelled channel that stands for it
+    channel: str  # any displayed channel, labelled or not
+    view: View | None  # of `channel` if that is labelled, and otherwise of the first labelled channel

@@ -1,4 +1,4 @@
-"""The latest signal: as it came, for the spectrum; and low-passed like the analysis, at a rate fit for a screen."""
+"""Buffers of the latest signal, for the running display and the spectrum."""
 
 from collections import deque
 
@@ -15,7 +15,10 @@ _FRESH = 4.0  # seconds kept at the full rate
 
 
 class Traces:
-    """Point `i` of `shown` is sample `i · step` of the run."""
+    """Keeps the latest signal twice: as it came, and in `shown` low-passed like the analysis and decimated.
+
+    Point `i` of `shown` is sample `i · step` of the run, and `rate_hz` is the rate of `shown`.
+    """
 
     def __init__(self, setup: Setup) -> None:
         rows, self._rate_hz, lowpass_hz = len(setup.channels), setup.rate_hz, setup.settings.lowpass_hz
@@ -41,6 +44,7 @@ class Traces:
         self.marks_seen += 1
 
     def _filter(self) -> None:
+        """Extend `shown` by each point for which the low-pass filter now has all its samples."""
         margin = len(self._taps) // 2
         self.shown.skip(max(0, -(-margin // self.step) - self.shown.count))
         start = self.shown.count * self.step - margin
@@ -49,5 +53,5 @@ class Traces:
             self.shown.push(windows[:, :: self.step] @ self._taps)
 
     def fresh(self, row: int) -> Array:
-        """The last few seconds of one channel, before the low-pass."""
+        """Return the last few seconds of the channel with index `row`, in µV, at the full rate and not low-passed."""
         return self._raw.read(row, max(0, self._raw.count - round(_FRESH * self._rate_hz)), self._raw.count)
