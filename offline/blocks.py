@@ -1,4 +1,4 @@
-"""The blocks of a run, each with its own tables of events, channels and stages."""
+"""Applies a block's own tables of events, channels and sleep stages. A block is one of the recordings of a run."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -20,7 +20,8 @@ from .tables.event_table import read_events
 from .tables.hypnogram import Hypnogram, check_fit
 from .tables.text_files import Warn
 
-Sidecars = Mapping[str, str]  # a block's own files: "events", "mne_events", "channels" and "hypnogram"
+# The paths of a block's own files, under the keys "events", "mne_events", "channels" and "hypnogram".
+Sidecars = Mapping[str, str]
 
 
 def _with_channels(recording: Recording, channels: Sequence[Channel]) -> Recording:
@@ -28,6 +29,7 @@ def _with_channels(recording: Recording, channels: Sequence[Channel]) -> Recordi
 
 
 def with_channel_table(recording: Recording, path: Path, settings: Settings, warn: Warn) -> Recording:
+    """Return the recording with the channel types and bad channels of a BIDS channels.tsv."""
     rows, channels, bad = read_channel_table(path, warn), [], []
     for channel in recording.source_info.channels:
         row = rows.get(channel.name.casefold())
@@ -39,9 +41,11 @@ def with_channel_table(recording: Recording, path: Path, settings: Settings, war
 
 
 def _without_triggers(recording: Recording, settings: Settings, alone: bool) -> Recording:
-    """Blocks share one layout. So unless all lose their triggers (`alone`), the channels stay, and are silenced.
+    """Stop the recording's trigger channels from giving markers.
 
-    So are those that --channel-type makes triggers, whatever the layout says.
+    `alone` says that every block of the run loses its triggers, so the channels can simply be ignored. Otherwise they
+    keep their type, since all blocks share one source info, and their samples are set to zero. They are also set to
+    zero if --channel-type is given, which could make them triggers again.
     """
     triggers = are_triggers(recording.source_info.channels, settings)
 
@@ -55,14 +59,20 @@ def _without_triggers(recording: Recording, settings: Settings, alone: bool) -> 
 
 
 def with_events(recording: Recording, path: Path, settings: Settings, warn: Warn, alone: bool) -> Recording:
-    """The table's markers take the place of the recording's, and of those in its trigger channels."""
+    """Return the recording with the markers of an events table in place of its own, and of its trigger channels'.
+
+    `alone` says that every block of the run has such a table.
+    """
     rate_hz = settings.rate_hz or recording.source_info.rate_hz
     annotations = read_events(path, settings, warn, column=settings.event_column)
     return _without_triggers(annotate(recording, annotations, settings, rate_hz, path.name), settings, alone)
 
 
 def with_mne_events(recording: Recording, named: NamedEvents, settings: Settings) -> Recording:
-    """As `with_events`, but each is a marker, whatever it is called."""
+    """Return the recording with MNE's events as its only markers.
+
+    Unlike in `with_events`, no name is taken for a sleep stage, a break or a bad span.
+    """
     first = recording.facts.first_samp
     markers = tuple(Marker(code, sample=sample - first) for sample, code in named)
     warnings = recording.warnings
@@ -80,12 +90,15 @@ def with_mne_events(recording: Recording, named: NamedEvents, settings: Settings
 
 
 def marked_channels(recordings: Sequence[Recording]) -> tuple[str, ...]:
-    """Those that any block marks as bad."""
+    """Return the names of the channels that any block marks as bad."""
     return tuple(dict.fromkeys(name for recording in recordings for name in recording.facts.bad_channels))
 
 
 def skipping_bad(settings: Settings, recordings: Sequence[Recording]) -> Settings:
-    """The settings with the marked channels among `bad`."""
+    """Return the settings with the channels that the files mark as bad added to `bad`, for --skip-bad.
+
+    Raises an `InputError` if one of them is a labelled channel or a part of the reference.
+    """
     channels, marked = settle_channels(recordings[0].source_info.channels), marked_channels(recordings)
     average = (settings.reference or "average").strip().casefold() == "average"
     for flag, names in (
@@ -102,7 +115,7 @@ def skipping_bad(settings: Settings, recordings: Sequence[Recording]) -> Setting
 
 
 class Elapsed:
-    """How long a block has lasted, as the engine counts onsets: with its gaps, and on through resets of its clock."""
+    """Adds up a block's duration as the engine counts onsets: gaps count, and resets of the clock don't."""
 
     def __init__(self, rate_hz: float) -> None:
         self._period, self._last = 1 / rate_hz, np.nan
@@ -122,7 +135,7 @@ class Elapsed:
 
 
 def duration_of(recording: Recording, rate_hz: float) -> float:
-    """In seconds, with its gaps. Only a recording with timestamps is read for this."""
+    """Return a recording's duration in seconds, gaps included. Only one with timestamps is read through for this."""
     elapsed = Elapsed(rate_hz)
     for item in () if recording.facts.pauses else recording.inputs():
         if isinstance(item, Samples):
@@ -133,7 +146,7 @@ def duration_of(recording: Recording, rate_hz: float) -> float:
 
 
 def _within(states: Sequence[State], start: float, duration: float) -> list[State]:
-    """A block's states on the run's time. None reaches into another block."""
+    """Cut a block's states to its `duration`, and shift them by `start`, the block's onset in the run in seconds."""
     timed = [(state.onset, state.name) for state in states if state.onset is not None]
     first = next((name for onset, name in reversed(timed) if onset <= 0), None)
     inside = (State(name, onset=start + onset) for onset, name in timed if 0 < onset < duration)
@@ -143,7 +156,10 @@ def _within(states: Sequence[State], start: float, duration: float) -> list[Stat
 def hypnogram_states(
     recordings: Sequence[Recording], own: Sequence[str | None], settings: Settings, warn: Warn
 ) -> list[State]:
-    """From each block's `own` hypnogram, or else from that of --hypnogram, which is the whole run's."""
+    """Return the run's changes of sleep stage, with onsets in seconds since its first sample.
+
+    `own` has the path of each block's own hypnogram, or None. If no block has one, --hypnogram covers the whole run.
+    """
     rate_hz, epoch = settings.rate_hz or recordings[0].source_info.rate_hz, settings.hypnogram_epoch
     durations = [duration_of(recording, rate_hz) for recording in recordings]
     whole = Hypnogram(Path(settings.hypnogram), settings, warn) if settings.hypnogram and not any(own) else None

@@ -1,4 +1,4 @@
-"""What the final pass adds to a run folder. It leaves the live files as they are."""
+"""Writes the files that the final pass adds to a run folder. The files of the live pass are left as they are."""
 
 import shutil
 import uuid
@@ -19,9 +19,11 @@ EVOKED = "evoked-ave.fif"
 
 
 def _export(final: FinalResult, folder: Path) -> None:
+    """Write the epochs and the means as FIF files for MNE-Python."""
     import mne
 
-    # So that no half-written export is left. On Windows a file would keep tempfile's owner-only permissions.
+    # Write into a scratch folder, so that no half-written export is left. It isn't one of tempfile's, because on
+    # Windows the files would keep its owner-only permissions.
     (partial := folder / f".partial-{uuid.uuid4().hex}").mkdir()
     try:
         if final.epochs:
@@ -50,7 +52,7 @@ def write_final_files(final: FinalResult, folder: Path, progress: Progress = lam
 
 
 def load_libraries() -> None:
-    """Beforehand, while the labelling in hindsight goes on in another process."""
+    """Import the slow libraries that the report and the export need, while another process is still scoring."""
     for name in ("pandas", "mne.epochs", "matplotlib.backends.backend_agg"):
         import_module(name)
     standard_montage()

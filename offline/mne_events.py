@@ -12,11 +12,12 @@ from ..core.codes import marker_code
 from ..core.errors import InputError
 
 FILE = "mne_events.json"
-NamedEvents = Sequence[tuple[int, str]]  # each event's sample as MNE counts it, with `first_samp`, and its marker
+# Each event's sample number and marker code. As in MNE, the recording's first sample has the number `first_samp`.
+NamedEvents = Sequence[tuple[int, str]]
 
 
 def names_by_id(event_id: Any) -> dict[int, str]:
-    """From any form of MNE's `event_id`: an id, a list of them, or a dictionary of names and ids."""
+    """Map event ids to marker codes. `event_id` is any of MNE's forms: an id, a list of ids, or a dict of names."""
     if isinstance(event_id, Mapping):
         pairs = [(name, number) for name, numbers in event_id.items() for number in np.ravel(numbers).tolist()]
     else:
@@ -31,7 +32,10 @@ def names_by_id(event_id: Any) -> dict[int, str]:
 
 
 def named_events(events: Any, names: Mapping[int, str]) -> NamedEvents:
-    """An id without a name is called by its number; or "id 1", if "1" is the name of another."""
+    """Convert MNE's events, (n_events, 3), to sorted pairs of sample number and marker code.
+
+    An id that isn't in `names` is called by its number, such as "1", or "id 1" if another id has that name.
+    """
     try:
         array: Array = np.asarray(events, float)
     except (TypeError, ValueError):
@@ -46,6 +50,7 @@ def named_events(events: Any, names: Mapping[int, str]) -> NamedEvents:
 
 
 def save_events(events: NamedEvents, folder: Path) -> Path:
+    """Write the events into a run folder, so that the run can be repeated, and return the file's path."""
     folder.mkdir(parents=True, exist_ok=True)
     (folder / FILE).write_bytes(json.dumps(events).encode())
     return folder / FILE

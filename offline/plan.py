@@ -16,17 +16,8 @@ from ..core.settings import STATE_SOURCES, Settings, layer_settings
 from ..core.signal.source_channels import check_size
 from ..core.summary import Start
 from ..run.memory import Workload
-from .blocks import (
-    Elapsed,
-    Sidecars,
-    duration_of,
-    hypnogram_states,
-    marked_channels,
-    skipping_bad,
-    with_channel_table,
-    with_events,
-    with_mne_events,
-)
+from . import blocks
+from .blocks import Sidecars
 from .final.result import Origin
 from .mne_events import NamedEvents, load_events
 from .readers import is_recording_folder, open_recording
@@ -44,17 +35,21 @@ _STAGE_SETTINGS = (*STATE_SOURCES, "hypnogram_offset", "hypnogram_epoch", "hypno
 
 @dataclass(frozen=True)
 class Plan:
-    """`states`, where there are any, take the place of the recordings' own."""
+    """Everything that a replay needs, opened and checked. Make it with `make_plan`.
+
+    `recordings` are the run's blocks, and `paths` the files among them. `states` come from a hypnogram or a model, and
+    if there are any they replace the recordings' own. `sources` are the names that the summary shows.
+    """
 
     settings: Settings
     recordings: tuple[Recording, ...]
     paths: tuple[Path, ...]
-    sidecars: tuple[Sidecars, ...] | None  # of each block, where they have their own
+    sidecars: tuple[Sidecars, ...] | None  # each block's own tables; None if no block has any
     states: tuple[State, ...]
-    edits: tuple[tuple[int, Control], ...]  # made in a paced replay, each after so many samples
+    edits: tuple[tuple[int, Control], ...]  # what the user did in a paced replay, each with its sample number
     sources: tuple[str, ...]
     warnings: tuple[str, ...]
-    proven: bool = False  # these markers were run with these settings before, so what didn't fit is only warned of
+    proven: bool = False  # these markers ran with these settings before, so a mismatch only gives a warning
     start: Start | None = None
 
     @property
@@ -71,17 +66,19 @@ class Plan:
 
     @property
     def origin(self) -> Origin:
-        """A filter counts if every block has been through it."""
+        """The files' facts that the export passes on to MNE. A filter counts only if every block went through it."""
         facts = [recording.facts for recording in self.recordings]
         highpass, lowpass = min(f.highpass_hz or 0.0 for f in facts), max(f.lowpass_hz or math.inf for f in facts)
-        return Origin(facts[0].meas_date, facts[0].first_samp, highpass, lowpass, marked_channels(self.recordings))
+        return Origin(
+            facts[0].meas_date, facts[0].first_samp, highpass, lowpass, blocks.marked_channels(self.recordings)
+        )
 
     def inputs(self) -> Iterator[Input]:
-        """All recordings as one run, with samples and onsets counting on."""
-        waiting, count = deque(self.edits), 0
+        """Yield the engine's inputs for the whole run, with each saved edit at the sample at which it was made."""
+        pending_edits, count = deque(self.edits), 0
         for item in self._joined():
-            while isinstance(item, Samples) and waiting and waiting[0][0] <= count + len(item.data):
-                sample, edit = waiting.popleft()
+            while isinstance(item, Samples) and pending_edits and pending_edits[0][0] <= count + len(item.data):
+                sample, edit = pending_edits.popleft()
                 yield item.part(slice(sample - count))
                 yield edit
                 item, count = item.part(slice(sample - count, None)), sample
@@ -89,6 +86,7 @@ class Plan:
             yield item
 
     def _joined(self) -> Iterator[Input]:
+        """Yield all blocks' inputs in turn, with sample numbers and onsets that count from the start of the run."""
         yield from self.states
         first, start = 0, 0.0
         for index, recording in enumerate(self.recordings):
@@ -99,7 +97,7 @@ class Plan:
             for begin, end in recording.facts.bad_stretches if self.settings.skip_bad else ():
                 if (begin := max(begin, 0)) < (end := min(end, recording.samples)):  # none reaches into another block
                     yield BadSpan(first + begin, first + end)
-            elapsed = Elapsed(self.rate_hz)
+            elapsed = blocks.Elapsed(self.rate_hz)
             for item in recording.inputs():
                 if isinstance(item, Marker):
                     yield item if item.sample is None else replace(item, sample=first + item.sample)
@@ -112,7 +110,7 @@ class Plan:
             first, start = first + recording.samples, start + elapsed.seconds
 
     def workload(self, final: bool) -> Workload:
-        """Checks the markers, since it counts them."""
+        """Count the trials and states, for the estimate of memory. This also runs `check_markers`."""
         counts, conditions, trials = self.check_markers(), Conditions(self.settings), Counter[str | None]()
         for code, count in counts.items():
             trials[conditions.condition_of(code)] += count
@@ -121,9 +119,10 @@ class Plan:
         return Workload(analysed, self.samples / self.rate_hz, min(len(states - {None}), limits.STATES), final)
 
     def check_markers(self) -> Counter[str]:
-        """Refuse an --event, --response or --contrast that no marker answers, and markers past the limits.
+        """Return how often each marker code occurs, and raise an `InputError` if the markers can't be analysed.
 
-        Returns how often each comes. For `proven` ones the trigger channels are not read.
+        That is so if no marker matches an --event, --response or --contrast, or if there are too many. A `proven` plan
+        isn't checked, and its trigger channels aren't read.
         """
         if self.proven:
             return Counter(marker.code for recording in self.recordings for marker in recording.markers)
@@ -154,6 +153,8 @@ class Plan:
 
 
 def _check_alike(recordings: Sequence[Recording], settings: Settings) -> None:
+    """Raise an `InputError` unless all blocks have the same channels, units and rate, within the size limits."""
+
     def described(source_info: SourceInfo) -> tuple[list[tuple[str, str]], float]:
         return [(c.name.casefold(), c.unit) for c in source_info.channels], settings.rate_hz or source_info.rate_hz
 
@@ -172,14 +173,18 @@ def _check_alike(recordings: Sequence[Recording], settings: Settings) -> None:
 
 
 def _saved_layer(saved: SavedRun | None) -> dict[str, Any]:
-    """A run folder spells out every default, but an offset of 0 that was never asked for must not override a clock."""
+    """Return a run folder's settings as the lowest layer.
+
+    The folder spells out every default, but a `hypnogram_offset` of 0 is dropped: it would count as given, and override
+    the hypnogram's clock times.
+    """
     return {
         name: value for name, value in (saved.settings if saved else {}).items() if name != "hypnogram_offset" or value
     }
 
 
 def _still_wanted(sidecars: Sequence[Sidecars], layers: Sequence[Mapping[str, Any]]) -> list[Sidecars]:
-    """A run folder's, without those that the flags replace."""
+    """Return a run folder's sidecars, without those that the settings in `layers` replace."""
     given = {name for layer in layers for name, value in layer.items() if value}
     replaced = {"events", "mne_events"} if "events" in given else set()
     replaced |= {"hypnogram"} if given & set(STATE_SOURCES) else set()
@@ -189,6 +194,7 @@ def _still_wanted(sidecars: Sequence[Sidecars], layers: Sequence[Mapping[str, An
 def _open_blocks(
     sources: Sequence[Any], sidecars: Sequence[Sidecars], settings: Settings, warn: Warn, mne_events: NamedEvents | None
 ) -> list[Recording]:
+    """Open each source as a recording, and apply its tables of channels and events."""
     if settings.spikes and not all(isinstance(source, Path) for source in sources):
         raise InputError("spikes=True is for a file of spike times, not for a Raw.")
     if mne_events is not None and len(sources) > 1:
@@ -205,17 +211,20 @@ def _open_blocks(
         raise InputError("--event-column names a column of a table of events, and there is none. Give --events FILE.")
     for index, (own, table) in enumerate(zip(sidecars, tables, strict=True)):
         if "channels" in own:
-            recordings[index] = with_channel_table(recordings[index], Path(own["channels"]), settings, warn)
+            recordings[index] = blocks.with_channel_table(recordings[index], Path(own["channels"]), settings, warn)
         if mne_events is not None or "mne_events" in own:
             named = load_events(Path(own["mne_events"])) if mne_events is None else mne_events
-            recordings[index] = with_mne_events(recordings[index], named, settings)
+            recordings[index] = blocks.with_mne_events(recordings[index], named, settings)
         elif table:
-            recordings[index] = with_events(recordings[index], Path(table), settings, warn, alone=all(tables))
+            recordings[index] = blocks.with_events(recordings[index], Path(table), settings, warn, alone=all(tables))
     return recordings
 
 
 def _start(facts: FileFacts) -> Start:
-    """Files give the clock on the wall, and MNE calls that UTC."""
+    """Return when the recording started, or the present time if its file doesn't say.
+
+    Files give local time without a zone. It is labelled as UTC here, as MNE does.
+    """
     moment = facts.start.replace(tzinfo=UTC) if facts.start else datetime.now().astimezone()
     return Start(moment.isoformat(timespec="seconds"), facts.start is not None)
 
@@ -227,10 +236,13 @@ def make_plan(
     sidecars: Sequence[Sidecars] = (),
     mne_events: NamedEvents | None = None,
 ) -> Plan:
-    """`sources` are files, MNE Raw objects, or one run folder, whose settings lie under `layers`.
+    """Open the sources, settle the settings and the states, and return the plan of a replay.
 
-    `as_it_was` keeps a run folder's own names and warnings, for its final pass. `sidecars` has each source's own
-    tables, which win over the settings. `mne_events` take the place of any other markers.
+    `sources` are paths of files, MNE Raw objects, or the path of one run folder. `layers` are dicts of settings, of
+    which later ones win, and all win over a run folder's own.
+
+    `as_it_was` keeps a run folder's source names and warnings, for its final pass. `sidecars` has each source's own
+    tables, which win over the settings. `mne_events` replace all other markers.
     """
     saved = None
     if any(isinstance(source, Path) and source.is_dir() and not is_recording_folder(source) for source in sources):
@@ -242,9 +254,9 @@ def make_plan(
     notes = list(saved.warnings if saved and as_it_was else ())
     recordings = _open_blocks(sources, sidecars, settings, notes.append, mne_events)
     if settings.skip_bad:
-        settings = skipping_bad(settings, recordings)
+        settings = blocks.skipping_bad(settings, recordings)
     elif saved and saved.settings.get("skip_bad") and not any("bad" in layer for layer in layers):
-        marked = marked_channels(recordings)  # --skip-bad put them among the run folder's `bad`
+        marked = blocks.marked_channels(recordings)  # --skip-bad put them among the run folder's `bad`
         settings = settings.model_copy(update={"bad": tuple(name for name in settings.bad if name not in marked)})
         notes += [f"Without --skip-bad, {listing(marked)} are analysed, although marked as bad."] if marked else []
     notes += [note for recording in recordings for note in recording.warnings]
@@ -255,12 +267,12 @@ def make_plan(
         states = saved.states
         if settings.hypnogram:
             rate_hz = settings.rate_hz or recordings[0].source_info.rate_hz
-            duration = sum(duration_of(recording, rate_hz) for recording in recordings)
+            duration = sum(blocks.duration_of(recording, rate_hz) for recording in recordings)
             check_fit(states, duration, Path(settings.hypnogram).name, settings.hypnogram_epoch, notes.append)
     elif settings.stage:
         states = score_stages(recordings, settings, notes.append)
     elif settings.hypnogram or any(hypnograms):
-        states = hypnogram_states(recordings, hypnograms, settings, notes.append)
+        states = blocks.hypnogram_states(recordings, hypnograms, settings, notes.append)
     elif settings.states and not any(recording.states for recording in recordings) and not saved:
         raise InputError(
             f'{recordings[0].name} has no stream called "{settings.states}" (--states). For a file of stages, '

@@ -18,7 +18,7 @@ from .tables.table import is_missing, require_table
 
 @dataclass(frozen=True)
 class SavedRun:
-    """What it takes to compute a run again."""
+    """What a run folder holds that is needed to compute the run again. The fields are like those of `Plan`."""
 
     settings: dict[str, Any]
     recordings: tuple[Path, ...]
@@ -31,7 +31,7 @@ class SavedRun:
 
 
 def _read_json(path: Path) -> dict[str, Any]:
-    """Empty where it is missing or broken, as after a kill."""
+    """Read a JSON object. The result is empty if the file is missing or broken, as after the run was killed."""
     try:
         content = json.loads(path.read_bytes())
     except (OSError, ValueError, RecursionError):
@@ -40,7 +40,10 @@ def _read_json(path: Path) -> dict[str, Any]:
 
 
 def _recording(folder: Path, entry: Any) -> Path:
-    """A replay's file: where it was, or else where it lies from the run folder, for a study that was moved whole."""
+    """Find a file that run.json lists, and check that its size hasn't changed.
+
+    It is looked for at its old path, and then relative to the run folder, in case the whole study was moved.
+    """
     try:
         places = [Path(entry["path"]), folder / entry.get("relative", entry["path"])]
         path, size = next(filter(Path.exists, places), None), entry["bytes"]
@@ -77,7 +80,7 @@ def _read_edits(path: Path) -> tuple[tuple[int, Control], ...]:
 
 
 def _start(manifest: dict[str, Any]) -> Start | None:
-    """The first release didn't keep it."""
+    """Read the run's start time from run.json. The first release didn't save it, so it may be None."""
     try:
         return Start(datetime.fromisoformat(manifest["started"]).isoformat(), bool(manifest["of_recording"]))
     except (KeyError, TypeError, ValueError):
@@ -85,6 +88,7 @@ def _start(manifest: dict[str, Any]) -> Start | None:
 
 
 def open_run(folder: Path) -> SavedRun:
+    """Read a run folder, or raise an `InputError` that says why it can't be replayed."""
     if not folder.is_dir():
         raise InputError(f"There is no run folder {folder}.")
     manifest, latest = _read_json(folder / run_folder.MANIFEST), folder / run_folder.SUMMARY

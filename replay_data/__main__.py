@@ -1,4 +1,4 @@
-"""Write the recordings again, here or into the folder that is given."""
+"""Writes the bundled recordings again, into this package or into the folder named on the command line."""
 
 import sys
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""A reader for each kind of file, listed in `_FORMATS`. A path comes in, and a `Recording` goes out."""
+"""Opens a recording of any supported format as a `Recording`. `_FORMATS` lists the reader for each format."""
 
 import contextlib
 import gzip
@@ -21,7 +21,10 @@ Reader = Callable[[Path, Settings], Recording]
 
 @dataclass(frozen=True)
 class _Format:
-    """A file is told by how it starts, and only failing that by its name's ending."""
+    """A file format and its reader.
+
+    A file is recognised by the pattern `start`, which its first bytes match, and only failing that by `endings`.
+    """
 
     endings: tuple[str, ...]
     start: bytes | None
@@ -56,13 +59,13 @@ _FORMATS = (
     _Format((), nihon_kohden.SIGNATURE, nihon_kohden.read_nihon_kohden),
     _Format((".csv", ".tsv", ".txt"), rb"%OpenBCI", _read_text),
 )
-_HEADERS = {  # of the files that are only a part of a recording
+_HEADERS = {  # for the ending of a file that is only a part of a recording: the endings of the file to open
     **dict.fromkeys((".eeg", ".dat", ".vmrk", ".amrk"), (".vhdr", ".ahdr")),
     **dict.fromkeys((".21e", ".pnt", ".log"), (".EEG",)),
     ".fdt": (".set",),
     ".evt": (".cnt",),
 }
-_NO_RECORDINGS = {
+_NO_RECORDINGS = {  # how files start that are mistaken for recordings, and what to tell the user
     rb"version https://git-lfs|[./]*(git/)?annex/objects": (
         "is only a pointer of Git LFS or git-annex. Fetch the file itself, with git lfs pull or datalad get."
     ),
@@ -73,11 +76,12 @@ _NO_RECORDINGS = {
 
 
 def is_recording_folder(path: Path) -> bool:
-    """Whether this folder is itself a recording, as EGI's are."""
+    """Return whether `path` is a folder that is itself a recording, as EGI's MFF is, and so not a run folder."""
     return mff.is_mff(path)
 
 
 def _reader_for(path: Path) -> Reader:
+    """Choose the reader for a file, or raise an `InputError` that says what the file seems to be."""
     with path.open("rb") as file:
         head = file.read(256)
     name = path.name.casefold()
@@ -110,6 +114,7 @@ def _reader_for(path: Path) -> Reader:
 
 
 def open_recording(path: Path, settings: Settings) -> Recording:
+    """Open a recording in any supported format, or raise an `InputError` that says why it can't be read."""
     try:
         if is_recording_folder(path) and not settings.spikes:
             return mff.read_mff(path, settings)

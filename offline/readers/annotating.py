@@ -14,6 +14,7 @@ from .recording import Recording
 
 
 def _with_breaks(inputs: Iterator[Input], breaks: Sequence[int]) -> Iterator[Input]:
+    """Yield the inputs with a `Break` before each of the sorted sample numbers in `breaks`."""
     count = 0
     for item in inputs:
         if not isinstance(item, Samples):
@@ -36,9 +37,11 @@ def annotate(
     source: str | None = None,
     more_breaks: Collection[str] = (),
 ) -> Recording:
-    """The annotations' markers take the place of the recording's, and so do their stages if they have any.
+    """Return the recording with the markers, sleep stages, breaks and bad spans that the annotations give.
 
-    Their onsets are set against the samples at `rate_hz`. `source` names their file, if it is not the recording.
+    The markers replace the recording's own, and so do the stages if there are any. `rate_hz` converts onsets to
+    samples. `source` names the annotations' file, if that isn't the recording. `more_breaks` are the format's own names
+    for a break.
     """
     facts = recording.facts
     duration = recording.samples / rate_hz + sum(pause.seconds for pause in facts.pauses)
@@ -50,7 +53,7 @@ def annotate(
 
     breaks = sorted({sample for sample in map(sample_from, found.breaks) if sample > 0})
     bad = [(sample_from(entry.onset), sample_from(entry.end)) for entry in found.bad_stretches]
-    stretches = {*facts.bad_stretches, *((start, max(stop, start + 1)) for start, stop in bad)}
+    bad_spans = {*facts.bad_stretches, *((start, max(stop, start + 1)) for start, stop in bad)}
 
     def inputs() -> Iterator[Input]:
         yield from found.states
@@ -64,12 +67,12 @@ def annotate(
         states=tuple(found.states) or recording.states,
         warnings=(*recording.warnings, *found.notes),
         inputs=inputs,
-        facts=replace(facts, bad_stretches=tuple(sorted(stretches))),
+        facts=replace(facts, bad_stretches=tuple(sorted(bad_spans))),
     )
 
 
 def with_bad_channels(recording: Recording, names: Sequence[str], settings: Settings, source: str) -> Recording:
-    """Note the channels that `source` marks as bad, and say what becomes of them."""
+    """Add the channels that the file `source` marks as bad to the recording's facts, and warn of how they are treated."""
     left_out = set() if settings.skip_bad else {name.casefold() for name in settings.bad}
     used = [name for name in dict.fromkeys(names) if name.casefold() not in left_out]
     fate = "left out of the whole run" if settings.skip_bad else "analysed unless you give --skip-bad"

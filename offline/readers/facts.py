@@ -1,4 +1,4 @@
-"""What a file says about its recording, beside the samples and the markers."""
+"""What a file says about its recording, apart from the samples and the markers."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -8,7 +8,7 @@ from ...core.inputs import Marker
 
 @dataclass(frozen=True)
 class Pause:
-    """Time that passed without samples, before the sample with this index."""
+    """A pause of `seconds` without samples, just before the sample with the index `sample`."""
 
     sample: int
     seconds: float
@@ -16,10 +16,13 @@ class Pause:
 
 @dataclass(frozen=True)
 class FileFacts:
-    """Empty where the file doesn't say. Samples count from this file's first."""
+    """A file's metadata.
 
-    start: datetime | None = None  # of the first sample, by the clock on the wall; without a time zone
-    meas_date: datetime | None = None  # as MNE has it: in UTC, and of the sample `first_samp` before the first
+    A field is empty if the file doesn't say. Sample numbers count from the file's first sample.
+    """
+
+    start: datetime | None = None  # the local time of the first sample, without a time zone
+    meas_date: datetime | None = None  # as MNE has it: in UTC, `first_samp` samples before the first sample
     first_samp: int = 0
     highpass_hz: float | None = None  # filters that the samples have been through
     lowpass_hz: float | None = None
@@ -28,7 +31,10 @@ class FileFacts:
     pauses: tuple[Pause, ...] = ()
 
     def position(self, onset: float, rate_hz: float) -> tuple[float, bool]:
-        """An onset in samples, and whether it lies in a pause; then it is the first sample after that."""
+        """Convert an onset in seconds to a fractional sample number, and say whether it lies in a pause.
+
+        An onset in a pause gives the first sample after the pause.
+        """
         position = onset * rate_hz
         for pause in self.pauses:
             if position < pause.sample - 0.5:
@@ -39,6 +45,9 @@ class FileFacts:
         return position, False
 
     def marker(self, code: str, onset: float, rate_hz: float) -> Marker:
-        """A marker in a pause has no sample. It keeps its time, and its trial is rejected as `gap`."""
+        """Make a marker at `onset` seconds.
+
+        One in a pause gets a time but no sample, and its trial is rejected as `gap`.
+        """
         position, paused = self.position(onset, rate_hz)
         return Marker(code, time=onset) if paused else Marker(code, sample=round(position))

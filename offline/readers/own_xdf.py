@@ -1,4 +1,4 @@
-"""A run's raw.xdf, given to the engine in the order in which it arrived."""
+"""Reads the raw.xdf of a live run, and gives the engine its inputs in the order in which they arrived."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,7 +13,7 @@ from .recording import Recording
 
 
 def damage_notes(name: str, reader: XdfReader) -> list[str]:
-    """For a reader that has been through its file."""
+    """Return warnings about the damage that `reader` met. It must have read its whole file."""
     notes = []
     if reader.skipped:
         notes.append(
@@ -37,8 +37,8 @@ def _inputs(reader: XdfReader, decoder: Decoder) -> Iterator[Input]:
 
 
 def read_own_xdf(path: Path, settings: Settings) -> Recording:
-    log = WarningLog()
-    decoder = Decoder(settings, log.add)
+    warning_log = WarningLog()
+    decoder = Decoder(settings, warning_log.add)
     markers, states, samples = [], [], 0
     with path.open("rb") as file:
         reader = XdfReader(file)
@@ -57,5 +57,5 @@ def read_own_xdf(path: Path, settings: Settings) -> Recording:
         with path.open("rb") as file:
             yield from _inputs(XdfReader(file), Decoder(settings, lambda _: None))
 
-    notes = (*log.all(), *damage_notes(path.name, reader))
+    notes = (*warning_log.all(), *damage_notes(path.name, reader))
     return Recording(path.name, "XDF", decoder.source_info, samples, tuple(markers), tuple(states), notes, inputs)

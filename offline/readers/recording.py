@@ -1,4 +1,4 @@
-"""A recording on disk, as every reader gives it."""
+"""The `Recording`, which every reader returns."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -34,7 +34,7 @@ class Recording:
     facts: FileFacts = field(default_factory=FileFacts)
 
     def marker_counts(self, settings: Settings) -> Counter[str]:
-        """Of the markers, and of those in trigger channels, which takes a pass through the samples."""
+        """Count each marker code, including those in trigger channels. If there are any, all samples are read."""
         counts = Counter(marker.code for marker in self.markers)
         left_out = {name.casefold() for name in (*settings.bad, *settings.channel)}
         source_info = probed(self.source_info, settings.rate_hz, self.inputs())
@@ -52,4 +52,5 @@ class Recording:
 
 
 def piece_length(rate_hz: float) -> int:
+    """Return how many samples a reader should yield at a time."""
     return max(64, round(_PIECE * rate_hz))

@@ -1,4 +1,4 @@
-"""Units as files spell them."""
+"""Recognises units in the many spellings and encodings that files use."""
 
 import re
 
@@ -13,13 +13,13 @@ _NOT_A_VOLTAGE = re.compile(
 
 
 def unit_text(stated: str | bytes) -> str:
-    """With u for µ in any encoding, and without brackets or padding."""
+    """Normalise a unit: µ in any encoding becomes u, and brackets and padding are removed."""
     spelled = (stated.encode() if isinstance(stated, str) else stated).split(b"\0")[0].strip(b" ()[]")
     return _MICRO.sub(b"u", _RUSSIAN.get(spelled, spelled)).decode("latin-1")
 
 
 def microvolts_in(stated: str | bytes) -> float | None:
-    """How many µV one of this unit is, or None if it isn't a voltage."""
+    """Return the size of a unit in µV, such as 1000 for mV, or None if it isn't a voltage."""
     word = re.sub(r"[\s._-]", "", unit_text(stated).casefold())
     word = re.sub(r"^(micro|mikro|mc|mk|mu)(?=v)", "u", re.sub(r"volts?$", "v", word))
     word = re.sub(r"^(m)illi|^(n)ano", lambda found: found[1] or found[2], word)
@@ -27,5 +27,5 @@ def microvolts_in(stated: str | bytes) -> float | None:
 
 
 def is_other_quantity(stated: str | bytes) -> bool:
-    """Whether this is the unit of something that no EEG is, such as % or mmHg."""
+    """Return whether a unit shows that its channel is no EEG, as % or mmHg does."""
     return bool(_NOT_A_VOLTAGE.fullmatch(unit_text(stated).casefold()))

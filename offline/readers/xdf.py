@@ -1,4 +1,4 @@
-"""XDF files of any recorder. The EEG is read in pieces, and its stamps wait in a temporary file."""
+"""Reads the XDF files of any recorder. The EEG is read in pieces, and its timestamps are kept in a temporary file."""
 
 import contextlib
 import gzip
@@ -34,7 +34,7 @@ _OTHER_CLOCK = 60.0  # seconds between all of a stream's markers and the EEG
 
 
 class _Survey:
-    """What one pass shows of a file, without its samples."""
+    """What a first pass through a file finds: each stream's claimed sample count, clock offsets and footer."""
 
     def __init__(self, chunks: XdfChunks) -> None:
         self.claimed, self.offsets = Counter[int](), defaultdict[int, list[bytes]](list)
@@ -53,14 +53,14 @@ class _Survey:
                     self.facts = FileFacts(start.replace(tzinfo=None), start.astimezone(UTC) if start.tzinfo else None)
 
 
-def _sighting(h: Header) -> FoundStream:
-    text = h.value_format == "string"
-    return FoundStream(
-        h.name, h.kind, len(h.source_info.channels), h.source_info.rate_hz, text, h.source_id, uid=str(h.stream)
-    )
+def _found_stream(header: Header) -> FoundStream:
+    channels, rate_hz = len(header.source_info.channels), header.source_info.rate_hz
+    text = header.value_format == "string"
+    return FoundStream(header.name, header.kind, channels, rate_hz, text, header.source_id, uid=str(header.stream))
 
 
 def _stamps(chunks: XdfChunks, survey: _Survey, header: Header) -> Array:
+    """Return all timestamps of a numeric stream, in seconds on the recorder's clock."""
     number, name = header.stream, chunks.path.name
     stamps, size = on_disk(survey.claimed[number]), 0
     for part, _ in chunks.samples(header):
@@ -74,7 +74,7 @@ def _stamps(chunks: XdfChunks, survey: _Survey, header: Header) -> Array:
 
 
 def _pieces(chunks: XdfChunks, header: Header, stamps: Array) -> Iterator[Samples]:
-    """Of one length, however the recorder cut its chunks."""
+    """Yield a stream's samples in pieces of equal length, however the recorder cut its chunks."""
     step, start, held, count = piece_length(header.source_info.rate_hz), 0, [], 0
     for _, values in chunks.samples(header):
         held.append(values)
@@ -89,14 +89,15 @@ def _pieces(chunks: XdfChunks, header: Header, stamps: Array) -> Iterator[Sample
 
 
 def _read_foreign(path: Path, settings: Settings) -> Recording:
+    """Read an XDF file that another program recorded, and merge its markers and states into the EEG by their times."""
     chunks = XdfChunks(path)
     survey = _Survey(chunks)
     headers, notes = chunks.headers, list(chunks.notes)
-    sightings = [_sighting(header) for header in headers.values()]
-    filled = [s for s in sightings if survey.claimed[int(s.uid)]]
+    found_streams = [_found_stream(header) for header in headers.values()]
+    filled = [s for s in found_streams if survey.claimed[int(s.uid)]]
     choice = choose(filled, settings, in_file=True)
     if isinstance(choice, str):
-        held = listing(f"{s}{'' if s in filled else ' with no samples'}" for s in sightings)
+        held = listing(f"{s}{'' if s in filled else ' with no samples'}" for s in found_streams)
         raise InputError(f"{path.name} has no {choice} with samples in it. It holds: {held}.")
     header = headers[int(choice.eeg.uid)]
     stamps = _stamps(chunks, survey, header)
@@ -146,6 +147,7 @@ def _read_foreign(path: Path, settings: Settings) -> Recording:
 
 
 def read_xdf(path: Path, settings: Settings) -> Recording:
+    """Read an XDF file, whether erpwatch or another program recorded it."""
     with path.open("rb") as file:
         if file.read(len(xdf.MAGIC)) != xdf.MAGIC:
             raise InputError(f'{path.name} is not an XDF file: it doesn\'t start with "XDF:".')
@@ -154,7 +156,10 @@ def read_xdf(path: Path, settings: Settings) -> Recording:
 
 
 def _unpack(path: Path, to: Path) -> list[str]:
-    """As far as it goes. A wrong checksum is refused, since it doesn't tell which samples are wrong."""
+    """Unpack a gzip file as far as it goes, and return a warning if it is cut off.
+
+    A wrong checksum is refused, since it doesn't tell which samples are wrong.
+    """
     try:
         with gzip.open(path) as packed, to.open("wb") as file:
             while part := packed.read1():
@@ -167,7 +172,7 @@ def _unpack(path: Path, to: Path) -> list[str]:
 
 
 def read_xdfz(path: Path, settings: Settings) -> Recording:
-    """It is unpacked into a temporary folder, which goes when the recording does."""
+    """Read a gzipped XDF file. It is unpacked into a temporary folder, which is deleted with the `Recording`."""
     folder = Path(tempfile.mkdtemp(prefix="erpwatch-"))
     try:
         notes = _unpack(path, folder / path.name)

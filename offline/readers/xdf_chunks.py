@@ -1,4 +1,4 @@
-"""The chunks of any recorder's XDF file: which are sound, and the numbers in them."""
+"""Reads the chunks of any recorder's XDF file, skips damaged ones, and decodes numeric samples."""
 
 import io
 import struct
@@ -15,6 +15,7 @@ from .own_xdf import damage_notes
 
 
 def _is_sound(tag: int, content: bytes) -> bool:
+    """Return whether the size of a chunk of samples, or of a clock offset, is plausible."""
     try:
         return xdf.claimed_samples(content) <= len(content) if tag == xdf.SAMPLES else len(content) == 20
     except ValueError:
@@ -22,7 +23,10 @@ def _is_sound(tag: int, content: bytes) -> bool:
 
 
 def _numbers(content: bytes, header: Header, last_stamp: float) -> tuple[Array, Array] | None:
-    """A chunk's stamps and values, or None if it is damaged. A sample without a stamp is one period after the last."""
+    """Decode a chunk into timestamps, (n_samples,), and values, (n_samples, n_channels), or None if it is damaged.
+
+    A sample without a timestamp comes one period after the one before it.
+    """
     count, at = xdf.claimed_samples(content), 5 + content[4]
     dtype, channels = np.dtype(DTYPES[header.value_format]), len(header.source_info.channels)
     width, period = channels * dtype.itemsize, 1 / header.source_info.rate_hz if header.source_info.rate_hz > 0 else 0.0
@@ -33,9 +37,8 @@ def _numbers(content: bytes, header: Header, last_stamp: float) -> tuple[Array, 
     try:
         for _ in range(count):
             stamped = content[at]
-            stamps.append(
-                last_stamp := struct.unpack_from("<d", content, at + 1)[0] if stamped else last_stamp + period
-            )
+            last_stamp = struct.unpack_from("<d", content, at + 1)[0] if stamped else last_stamp + period
+            stamps.append(last_stamp)
             at += (9 if stamped else 1) + width
             values.write(content[at - width : at])
     except (IndexError, struct.error):
@@ -46,7 +49,10 @@ def _numbers(content: bytes, header: Header, last_stamp: float) -> tuple[Array, 
 
 
 class XdfChunks:
-    """After a pass through the file, `headers` has its streams by number, and `notes` its damage."""
+    """An iterable over a file's intact chunks.
+
+    After a full pass, `headers` has the file's streams by number, and `notes` has warnings about any damage.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -54,7 +60,7 @@ class XdfChunks:
         self.notes: list[str] = []
 
     def __iter__(self) -> Iterator[tuple[int, int, bytes]]:
-        """The tag, the stream's number and the content of each whole chunk."""
+        """Yield the tag, the stream's number and the content of each intact chunk."""
         headers: dict[int, Header] = {}
         with self.path.open("rb") as file:
             reader = xdf.XdfReader(file)
@@ -75,7 +81,7 @@ class XdfChunks:
         self.headers, self.notes = headers, damage_notes(self.path.name, reader)
 
     def samples(self, header: Header) -> Iterator[tuple[Array, Array]]:
-        """The stamps, on the sender's clock, and the values of a stream of numbers, chunk by chunk."""
+        """Yield a numeric stream's timestamps and values, chunk by chunk. The times are on the sender's clock."""
         last_stamp = 0.0
         for tag, number, content in self:
             found = _numbers(content, header, last_stamp) if (tag, number) == (xdf.SAMPLES, header.stream) else None

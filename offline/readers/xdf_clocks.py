@@ -1,4 +1,4 @@
-"""An XDF file's streams on the recorder's clock. pyxdf fits the clocks, but never holds the EEG."""
+"""Puts an XDF file's streams on the recorder's clock. pyxdf fits the clocks, but is never given the EEG's values."""
 
 import io
 import logging
@@ -24,13 +24,13 @@ _COUNT = re.compile(rb"(?<=<sample_count>)\s*\d{1,18}\s*(?=</sample_count>)")
 
 
 def on_disk(size: int) -> Array:
-    """An array of so many floats in a temporary file, which goes when the array does."""
+    """Return an array of `size` floats that lives in a temporary file, which is deleted with the array."""
     with tempfile.TemporaryFile() as file:
         return np.asarray(np.memmap(file, float, "w+", shape=max(1, size)))[:size]
 
 
 def load_streams(chunks: Iterable[bytes], name: str) -> dict[int, Any]:
-    """What pyxdf makes of these chunks, by the streams' numbers."""
+    """Load these encoded chunks with pyxdf, and return its streams by number. `name` is the file's, for errors."""
     import pyxdf
 
     # With a boundary after each chunk, one that pyxdf can't make out costs no other.
@@ -45,17 +45,20 @@ def load_streams(chunks: Iterable[bytes], name: str) -> dict[int, Any]:
 
 
 def _outline(stamps: Array) -> Array:
-    """Where the first, the last, the lowest and the highest are; or all, if some are too wild to draw a line from."""
+    """Return the indices of the first, last, lowest and highest timestamp, or all if they span too much to interpolate."""
     if not float(stamps.max()) - float(stamps.min()) < _WIDEST:
         return np.arange(len(stamps))
     return np.unique([0, int(stamps.argmin()), int(stamps.argmax()), len(stamps) - 1])
 
 
 def synchronize(stamps: Array, offsets: Sequence[bytes], footer: bytes, name: str) -> Array:
-    """Put one stream's stamps on the recorder's clock, in place, given the contents of its other chunks.
+    """Put one stream's timestamps on the recorder's clock, in place, and return them.
 
-    Between resets of the clock pyxdf's correction is a line. So it is shown only the outline of each block of stamps,
-    and every stamp of a block that holds a reset. It may drop the samples past the count in the footer.
+    `offsets` and `footer` are the contents of the stream's clock offset chunks and of its footer. Samples past the
+    count in the footer may be dropped.
+
+    Between resets of the clock, pyxdf's correction is a straight line. So to save memory it is given only a few
+    timestamps of each block, and the rest are interpolated. A block that holds a reset is given whole.
     """
     starts = range(0, len(stamps), _BLOCK)
     shown = [start + _outline(stamps[start : start + _BLOCK]) for start in starts]
@@ -88,20 +91,24 @@ def synchronize(stamps: Array, offsets: Sequence[bytes], footer: bytes, name: st
 
 
 class Arrivals:
-    """Finds the sample at which an event would have arrived, following both through any resets of their clock."""
+    """Finds the EEG sample with which a marker would have arrived live, even if the clock was reset on the way.
+
+    `stamps` are the EEG's timestamps. A step back by over `gap` seconds counts as a reset.
+    """
 
     def __init__(self, stamps: Array, gap: float) -> None:
         edges, latest = [0], on_disk(len(stamps))
         for start in range(0, len(stamps), _BLOCK):
             edges += (np.flatnonzero(np.diff(stamps[start : start + _BLOCK + 1]) < -gap) + start + 1).tolist()
         self._gap = gap
-        self._eras = [
+        self._segments = [
             (start, np.fmax.accumulate(stamps[start:stop], out=latest[start:stop]))
             for start, stop in pairwise([*edges, len(stamps)])
         ]
 
     def positions(self, times: Iterable[float]) -> list[int]:
-        segments, positions, segment, previous = self._eras, [], 0, -np.inf
+        """Return a sample index for each of one stream's `times`, which must be in their recorded order."""
+        segments, positions, segment, previous = self._segments, [], 0, -np.inf
         for time in times:
             if time < previous - self._gap or not segments[segment][1][0] <= time <= segments[segment][1][-1]:
                 ahead = range(segment + 1, min(segment + 20, len(segments)))

@@ -1,1 +1,1 @@
-"""A simulated participant. A description comes in; a recording and its simulated truth go out."""
+"""Simulates a participant's recording, together with the truth about each of its trials."""

@@ -1,4 +1,4 @@
-"""A simulation on disk, with its truth beside it."""
+"""Writes a simulated recording as FIF or XDF, and its truth as a table."""
 
 from dataclasses import astuple, fields
 from pathlib import Path
@@ -44,20 +44,21 @@ def _write_xdf(recording: Recording, path: Path) -> None:
         for number, (role, entries) in enumerate(texts.items(), 2):
             if entries:
                 header = make_header(number, role, f"simulated-{role}", "string", SourceInfo((Channel(role),), 0))
-                chunk = Chunk(
-                    number, np.array([e[0] for e in entries]), np.array([[e[1].encode()] for e in entries], object)
-                )
+                stamps, values = [stamp for stamp, _ in entries], [[text.encode()] for _, text in entries]
+                chunk = Chunk(number, np.array(stamps), np.array(values, object))
                 file.write(b"".join(map(xdf.encode, (header, Offset(number, 0.0, 0.0), chunk))))
         for item in recording.inputs():
             if isinstance(item, Samples):
-                file.write(
-                    xdf.encode(Chunk(1, (count + np.arange(len(item.data))) / rate_hz, item.data.astype(np.float32)))
-                )
+                stamps = (count + np.arange(len(item.data))) / rate_hz
+                file.write(xdf.encode(Chunk(1, stamps, item.data.astype(np.float32))))
                 count += len(item.data)
 
 
 def write_simulation(participant: Participant, path: Path) -> tuple[Path, Path]:
-    """As FIF, or as XDF if the name ends so. Returns the recording and its truth; neither may exist yet."""
+    """Write a simulated recording and its table of true trials, and return both paths. Neither may exist yet.
+
+    The format is XDF if `path` ends in .xdf, and otherwise FIF.
+    """
     check_size(participant.channels, participant.rate_hz)
     if path.is_dir():
         path = path / "simulated"

@@ -27,6 +27,7 @@ _AWAKE_WAVES = (
 _K_COMPLEX = ((0.200, 0.035, 18.0, 0.1), (0.550, 0.090, -80.0, 0.3), (0.950, 0.150, 40.0, 0.2))
 _K_COMPLEX_STAGES = ("N2", "N3")
 _SPINDLE, _SPINDLES_PER_MINUTE = (13.0, 0.22, 45.0), 8  # Hz, SD in seconds, and µV; in N2
+# the P, Q, R, S and T waves: lag after the R peak and SD in seconds, and amplitude in µV
 _HEARTBEAT = (
     (-0.16, 0.025, 120.0),
     (-0.025, 0.008, -150.0),
@@ -39,16 +40,20 @@ _SLOW_UV = {"W": 0.0, "N1": 5.0, "N2": 10.0, "N3": 40.0, "REM": 3.0}
 _PINK_CORNERS_HZ = (0.3, 1.5, 7.5, 37.5)
 _JITTER, _AMPLITUDE_SD = 0.012, 0.2
 _DRIFT_OFF = (0.45, 0.75)  # the share of the run in which the waking participant doesn't respond
-_STRETCH = (25, 70)  # trials
-_EPOCH, _BLOCK = 30.0, 2.0  # seconds
-_LOOSE, _LOOSE_UV = (0.15, 0.4), 120.0  # the share of the run, and the noise
+_PERIOD_TRIALS = (25, 70)  # asleep, periods with and without responses take turns, and have this many trials
+_EPOCH, _CHUNK = 30.0, 2.0  # seconds
+_LOOSE, _LOOSE_UV = (0.15, 0.4), 120.0  # from when to when, as shares of the run; and the noise's SD
 _RARE = 0.4  # an oddball's share of tones; a real one has fewer, but a demo is short
 MARKER, STANDARD = "tone", "standard"
 
 
 @dataclass(frozen=True)
 class Participant:
-    """`amplitude` scales the response (0 for none); `quench` is the share by which the background shrinks."""
+    """The description of a simulated participant and their recording. `duration` and `interval` are in seconds.
+
+    `amplitude` scales the response, and 0 gives none. `quench` is the share by which the background EEG shrinks after a
+    stimulus.
+    """
 
     duration: float = 300.0
     sleep: bool = False
@@ -67,7 +72,11 @@ class Participant:
 
 @dataclass(frozen=True)
 class SimulatedTrial:
-    """A row of the truth. `attending` is whether it lies in a stretch with responses."""
+    """The truth about one trial, which is a row of the truth table.
+
+    `attending` says whether it lies in a period with responses, and `responded` whether it has one itself. `gain`
+    scales its response, and `jitter_ms` delays it.
+    """
 
     onset: float
     sample: int
@@ -80,11 +89,12 @@ class SimulatedTrial:
 
 
 def _bump(times: Array, at: float, sd: float) -> Array:
+    """Return a Gaussian of height 1, centred on `at`."""
     return np.exp(-0.5 * ((times - at) / sd) ** 2)
 
 
 class _Noise:
-    """Unit-variance noise through one filter, carried on from block to block."""
+    """A source of filtered noise with variance 1, in `rows` independent rows. `b` and `a` are the filter's."""
 
     def __init__(self, rng: np.random.Generator, b: Array, a: Array, rows: int, rate_hz: float) -> None:
         self._rng, self._a, self._state = rng, a, np.zeros((rows, len(a) - 1))
@@ -92,14 +102,17 @@ class _Noise:
         self._b = b / np.linalg.norm(lfilter(b, a, impulse))
 
     def next(self, size: int) -> Array:
-        noise, self._state = lfilter(
-            self._b, self._a, self._rng.standard_normal((len(self._state), size)), zi=self._state
-        )
+        """Return the next `size` samples, (rows, size), which continue the last ones without a seam."""
+        white = self._rng.standard_normal((len(self._state), size))
+        noise, self._state = lfilter(self._b, self._a, white, zi=self._state)
         return np.asarray(noise)
 
 
 class Simulation:
-    """The same participant always gives the same samples, which are made as they are asked for."""
+    """Generates a participant's recording. `truth` lists its trials.
+
+    The samples are made as they are read, and the same `Participant` always gives the same ones.
+    """
 
     def __init__(self, participant: Participant) -> None:
         self._who = who = participant
@@ -124,6 +137,7 @@ class Simulation:
         self._spindles = np.array([at for at in spindles if self._stages[int(at // _EPOCH)] == "N2"])
 
     def _plan_trials(self, rng: np.random.Generator) -> list[SimulatedTrial]:
+        """Draw each trial's onset and kind, and whether and how strongly the brain responds to it."""
         who, trials = self._who, []
         interval, onset = who.interval or (3.0 if who.sleep else 1.2), 2.0
         attending, left, kinds = False, 0, np.random.default_rng([who.seed, 2])
@@ -131,53 +145,52 @@ class Simulation:
             if not who.sleep:
                 attending = not _DRIFT_OFF[0] <= onset / who.duration < _DRIFT_OFF[1]
             elif (left := left - 1) < 1:
-                attending, left = not attending, rng.integers(_STRETCH[0], _STRETCH[1] + 1)
+                attending, left = not attending, rng.integers(_PERIOD_TRIALS[0], _PERIOD_TRIALS[1] + 1)
             sample = round(onset * who.rate_hz)
             state = self._stages[int(sample / who.rate_hz // _EPOCH)] if who.sleep else None
             able = state in _K_COMPLEX_STAGES if who.sleep else True
             responded = attending and able and who.amplitude > 0 and (who.sleep or rng.random() >= who.lapses)
             gain, jitter = who.amplitude * max(0.2, rng.normal(1, _AMPLITUDE_SD)) * responded, rng.normal(0, _JITTER)
             kind = STANDARD if who.oddball and kinds.random() >= _RARE else MARKER
-            trials.append(
-                SimulatedTrial(
-                    sample / who.rate_hz, sample, kind, responded, attending and able, gain, 1000 * jitter, state
-                )
-            )
+            seconds, jitter_ms = sample / who.rate_hz, 1000 * jitter
+            trials.append(SimulatedTrial(seconds, sample, kind, responded, attending and able, gain, jitter_ms, state))
             onset += interval * rng.uniform(0.9, 1.1)
         return trials
 
     def _spread(self, y: float, width: float = 0.6) -> Array:
+        """Return each EEG channel's weight, (n_channels, 1), for a source on the midline at `y`."""
         return _bump(np.hypot(self._xy[:, :1], self._xy[:, 1:] - y), 0, width)
 
-    def _blocks(self) -> Iterator[Array]:
+    def _chunks(self) -> Iterator[Array]:
+        """Yield the signal in chunks, (n_samples, n_channels) in µV: pink noise, alpha and slow waves, plus events."""
         who, count = self._who, len(self._xy)
         rng, contact = (np.random.default_rng([who.seed, part]) for part in (1, 3))
         poles = np.exp(-2 * np.pi * np.array(_PINK_CORNERS_HZ) / who.rate_hz)
         zeros = np.exp(-2 * np.pi * np.array(_PINK_CORNERS_HZ[:-1]) * np.sqrt(5) / who.rate_hz)
-        pink = _Noise(
-            rng, np.poly(zeros), np.poly(poles), count + 1, who.rate_hz
-        )  # power falls as 1/f between the corners
+        # Poles and zeros alternate, so that power falls as 1/f between the corners.
+        pink = _Noise(rng, np.poly(zeros), np.poly(poles), count + 1, who.rate_hz)
         alpha = _Noise(rng, *iirpeak(10, 6, who.rate_hz), 1, who.rate_hz)
         b, a = iirpeak(1.3, 0.8, who.rate_hz)
         slow = _Noise(rng, np.convolve(b, b), np.convolve(a, a), 1, who.rate_hz)  # twice, so that it is truly slow
         mixing = _bump(np.linalg.norm(self._xy[:, None] - self._xy, axis=2), 0, 0.3) + 0.3 * np.eye(count)
         mixing /= np.linalg.norm(mixing, axis=1, keepdims=True)
-        step = round(_BLOCK * who.rate_hz)
+        step = round(_CHUNK * who.rate_hz)
         for start in range(0, self._size, step):
             times = np.arange(start, min(start + step, self._size)) / who.rate_hz
             stage = self._stages[int(times[0] // _EPOCH)] if who.sleep else "W"
             sources = who.noise_uv * pink.next(len(times))
-            eeg = mixing @ sources[:count] + (0.7 if stage == "W" else 0.1) * who.noise_uv * self._spread(
-                -0.7
-            ) * alpha.next(len(times))
+            alpha_uv = (0.7 if stage == "W" else 0.1) * who.noise_uv
+            eeg = mixing @ sources[:count] + alpha_uv * self._spread(-0.7) * alpha.next(len(times))
             if who.sleep:
                 eeg += _SLOW_UV[stage] * self._spread(0.2, 0.9) * slow.next(len(times))
             if who.loose:
                 off = (_LOOSE[0] <= times / who.duration) & (times / who.duration < _LOOSE[1])
                 eeg[min(list(_SITES).index("F7"), count - 1)] += off * contact.normal(0, _LOOSE_UV, len(times))
-            yield self._with_events(eeg, sources[count:], times).T
+            yield self._add_waves(eeg, sources[count:], times).T
 
-    def _with_events(self, eeg: Array, eog: Array, times: Array) -> Array:
+    def _add_waves(self, eeg: Array, eog: Array, times: Array) -> Array:
+        """Add responses, spindles, blinks and heartbeats to the background, and return (n_channels, n_times)."""
+
         def near(onsets: Array) -> slice:
             return slice(*onsets.searchsorted([times[0] - 2, times[-1] + 1]))
 
@@ -187,9 +200,8 @@ class Simulation:
         for trial in trials:
             waves = _K_COMPLEX if self._who.sleep else _AWAKE_WAVES
             for latency, sd, uv, y in waves[: None if trial.trial_type == MARKER else -2] if trial.responded else ():
-                eeg += (
-                    trial.gain * uv * self._spread(y) * _bump(times, trial.onset + latency + trial.jitter_ms / 1000, sd)
-                )
+                peak = trial.onset + latency + trial.jitter_ms / 1000
+                eeg += trial.gain * uv * self._spread(y) * _bump(times, peak, sd)
         for at in self._spindles[near(self._spindles)]:
             hz, sd, uv = _SPINDLE
             eeg += uv * self._spread(-0.1) * _bump(times, at, sd) * np.sin(2 * np.pi * hz * (times - at))
@@ -209,6 +221,6 @@ class Simulation:
         def inputs() -> Iterator[Input]:
             yield from states
             yield from markers
-            yield from map(Samples, self._blocks())
+            yield from map(Samples, self._chunks())
 
         return Recording("simulated", "simulated", self._source_info, self._size, markers, states, (), inputs)

@@ -1,1 +1,1 @@
-"""Text files as people save them. Paths come in; events, sleep stages and settings go out."""
+"""Reads the files that go with a recording, however they were saved: events, channels, sleep stages and settings."""

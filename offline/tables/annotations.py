@@ -1,4 +1,4 @@
-"""Telling a recording's annotations apart: markers, sleep stages, bad stretches and breaks."""
+"""Sorts a recording's annotations into markers, sleep stages, bad spans and breaks."""
 
 import re
 import statistics
@@ -24,7 +24,7 @@ _CLAIM = "If these annotations are stimuli, name them with --event."
 
 @dataclass(frozen=True, order=True)
 class Annotation:
-    """In seconds since the first sample. The duration is 0 where there is none."""
+    """A text with its onset in seconds since the first sample, and its duration in seconds, which is 0 if it has none."""
 
     onset: float
     duration: float
@@ -37,6 +37,8 @@ class Annotation:
 
 @dataclass(frozen=True)
 class SortedAnnotations:
+    """A recording's annotations by kind. `notes` tell the user what was assumed."""
+
     markers: list[Annotation]
     states: list[State]
     bad_stretches: list[Annotation]
@@ -45,19 +47,22 @@ class SortedAnnotations:
 
 
 def fate_of_marked(settings: Settings) -> str:
-    """What becomes of the trials in a file's bad stretches."""
+    """Return the sentence that tells the user what happens to trials in a file's bad spans."""
     if settings.skip_bad:
         return "Trials that touch them are rejected as `marked`."
     return "Trials there are analysed like any other, unless you give --skip-bad."
 
 
 def is_structure(text: str) -> bool:
-    """Whether the name alone says that this is a stage, a break or a bad stretch."""
+    """Return whether the name alone shows that an annotation is a sleep stage, a break or a bad span."""
     return bool(says_stage(text) or _BREAK.fullmatch(text) or _BAD.match(text))
 
 
 def _lasting(candidates: Sequence[Annotation]) -> set[Annotation]:
-    """Those that last whole epochs, or carry on where another ends; and the other long ones of the same names."""
+    """Return the candidates whose durations are those of sleep stages.
+
+    They last a multiple of 10 s, or join up with a neighbour, or are long and share a name with one that does.
+    """
     long = [entry for entry in candidates if entry.duration >= _LASTING]
     found = {entry for entry in long if on_grid(entry.duration, 0.0, _LASTING)}
     for first, second in pairwise(entry for entry in candidates if entry.duration > _INSTANT):
@@ -68,20 +73,28 @@ def _lasting(candidates: Sequence[Annotation]) -> set[Annotation]:
 
 
 def _at_whole_epochs(instants: Sequence[Annotation], known: Collection[Annotation]) -> set[Annotation]:
-    """Those whose name occurs only at whole epochs. A lone letter may be a response, so others set the grid."""
+    """Return the `instants` whose names occur only at the starts of 30 s or 20 s scoring epochs.
+
+    The epochs are counted from the first of the `known` stages, or else from the first instant. Names of one letter are
+    tried last for that, since they may be button presses.
+    """
     if not instants:
         return set()
     origin = min(known, default=None) or min(instants, key=lambda entry: (len(entry.text) == 1, entry.onset))
     for epoch in _EPOCHS:
-        astray = {entry.text for entry in instants if not on_grid(entry.onset, origin.onset, epoch)}
-        found = {entry for entry in instants if entry.text not in astray}
-        if len({entry.onset for entry in (*found, *known)}) > 1 and found and (known or len(astray) < 2):
+        off_grid = {entry.text for entry in instants if not on_grid(entry.onset, origin.onset, epoch)}
+        found = {entry for entry in instants if entry.text not in off_grid}
+        if len({entry.onset for entry in (*found, *known)}) > 1 and found and (known or len(off_grid) < 2):
             return found
     return set()
 
 
 def _stages(entries: Sequence[Annotation]) -> set[Annotation]:
-    """A stimulus may be called R, N2 or stage1. Stages say so, last for seconds, or come at whole epochs."""
+    """Return the annotations that are sleep stages.
+
+    A name isn't enough, since a stimulus may be called R, N2 or stage1. A stage says that it is one ("Sleep stage W"),
+    or lasts for many seconds, or comes at the starts of scoring epochs.
+    """
     names = {entry.text for entry in entries}
     said = set(filter(says_stage, names))
     usual = {name for name in names - said if state_name(name) in (*STAGES, None)}
@@ -105,6 +118,7 @@ def _stages(entries: Sequence[Annotation]) -> set[Annotation]:
 
 
 def _states(stages: Collection[Annotation]) -> list[State]:
+    """Convert annotations of sleep stages into changes of state. Unknown stages count as unscored."""
     return to_states(
         [
             (e.onset, e.duration if e.duration > _INSTANT else None, stage_name(e.text) if is_stage(e.text) else None)
@@ -116,7 +130,10 @@ def _states(stages: Collection[Annotation]) -> list[State]:
 def sort_annotations(
     entries: Sequence[Annotation], settings: Settings, name: str, duration: float, more_breaks: Collection[str] = ()
 ) -> SortedAnnotations:
-    """`name` and `duration` are those of the recording. `more_breaks` are its format's own names for a break."""
+    """Sort annotations by kind. Any that the settings name, as --event does, is a marker whatever it looks like.
+
+    `name` and `duration` (in seconds) are the recording's. `more_breaks` are its format's own names for a break.
+    """
     entries = sorted((entry for entry in entries if entry.text), key=lambda entry: entry.onset)
     claimed = {text for text in {entry.text for entry in entries} if is_claimed(text, settings)}
     stages = _stages([entry for entry in entries if entry.text not in claimed])
@@ -132,9 +149,9 @@ def sort_annotations(
             markers.append(entry)
     notes = []
 
-    def note(found: Sequence[Annotation], meaning: str, cure: str = _CLAIM) -> None:
+    def note(found: Sequence[Annotation], meaning: str, advice: str = _CLAIM) -> None:
         if found:
-            notes.append(f"{name} has {meaning}: {listing(Counter(entry.text for entry in found), 6)}. {cure}")
+            notes.append(f"{name} has {meaning}: {listing(Counter(entry.text for entry in found), 6)}. {advice}")
 
     unclaimed = {entry.text for entry in markers} - claimed
     doubtful = {text for text in unclaimed if state_name(text) in STAGES and (stages or len(text) > 1)}
@@ -154,11 +171,7 @@ def sort_annotations(
         "annotations that are named like bad stretches, but were taken for markers",
         "They have no duration.",
     )
-    note(
-        bad,
-        f"{sum(entry.duration for entry in bad):.1f} s marked as bad",
-        f"{fate_of_marked(settings)} {_CLAIM}",
-    )
+    note(bad, f"{sum(entry.duration for entry in bad):.1f} s marked as bad", f"{fate_of_marked(settings)} {_CLAIM}")
     note(
         [entry for entry in breaks if entry.end > _INSTANT and entry.onset < duration],
         "pauses or joins",

@@ -9,12 +9,14 @@ from .text_files import Warn
 
 @dataclass(frozen=True)
 class ChannelRow:
+    """What a channels.tsv says of one channel: its type, and whether it is bad."""
+
     kind: str  # empty where the table doesn't say
     bad: bool
 
 
 def read_channel_table(path: Path, warn: Warn) -> dict[str, ChannelRow]:
-    """By the channel's name, in lower case."""
+    """Read a channels.tsv. The keys are the channels' names in lower case."""
     table = require_table(path, {"name": ["name"]}, warn)
     name, kind, status = map(table.column, ("name", "type", "status"))
     return {

@@ -17,7 +17,10 @@ _CLOCK = re.compile(
 
 @dataclass(frozen=True)
 class ClockTime:
-    """As the clock on the wall showed it. Time zones are not compared."""
+    """A local time of day, with its date if that is known. Time zones are ignored.
+
+    `to_the_second` is false if the text had only two parts, as 23:58 has.
+    """
 
     seconds: float  # since midnight
     day: date | None = None
@@ -28,7 +31,7 @@ class ClockTime:
         return cls(3600 * moment.hour + 60 * moment.minute + moment.second + moment.microsecond / 1e6, moment.date())
 
     def since(self, earlier: "ClockTime") -> float:
-        """Seconds. Without both dates, it is the first such time of day from `earlier` on."""
+        """Return the seconds from `earlier` to this time. Unless both have a date, the result is from 0 to 24 hours."""
         if self.day and earlier.day:
             return round((self.day - earlier.day).days * DAY + self.seconds - earlier.seconds, 6)
         return round(self.seconds - earlier.seconds, 6) % DAY
@@ -39,7 +42,7 @@ class ClockTime:
 
 
 def _day(text: str) -> date | None:
-    """Only where the order is certain: 01/02/2020 may be in January or in February."""
+    """Parse a date only if the order of its parts is certain: 01/02/2020 may be in January or in February."""
     with contextlib.suppress(ValueError):
         if found := re.fullmatch(r"(\d{4})\D(\d+)\D(\d+)", text):
             return date(*map(int, found.groups()))
@@ -49,7 +52,7 @@ def _day(text: str) -> date | None:
 
 
 def parse_clock(text: str) -> ClockTime | None:
-    """None for anything that is not a time such as 23:58:00,000, 11:58:00 PM or 2020-01-01T23:58:00."""
+    """Parse a time such as 23:58:00,000, 11:58:00 PM or 2020-01-01T23:58:00. Return None for anything else."""
     if not (found := _CLOCK.fullmatch(text.replace("\u202f", " ").replace("\u00a0", " "))):
         return None
     hours, second = int(found["h"]), found["s"] or found["s2"]

@@ -13,7 +13,7 @@ _LARGEST = 2**20  # characters
 
 
 def read_config(path: Path, warn: Warn) -> dict[str, Any]:
-    """Names may be in any letter case, and paths are relative to the file."""
+    """Read a TOML file of settings. Names may be in any letter case, and paths are relative to the file."""
     with open_text(path, warn) as file:
         text = file.read(_LARGEST + 1)
     if len(text) > _LARGEST:

@@ -21,7 +21,7 @@ _NO_DATE = datetime(1985, 1, 1)  # what the standard has in place of an unknown 
 
 @dataclass(frozen=True)
 class EdfSignal:
-    """value = gain × stored number + offset, in `unit`."""
+    """The header of one signal. Its value in `unit` is `gain` times the stored integer, plus `offset`."""
 
     label: str
     unit: bytes
@@ -39,10 +39,15 @@ class EdfSignal:
 
 @dataclass(frozen=True)
 class EdfFile:
+    """The header of an EDF or BDF file.
+
+    Its data are a series of records, each with `record_seconds` of every signal.
+    """
+
     path: Path
     width: int  # bytes in a sample: 2 in EDF, 3 in BDF
     signals: tuple[EdfSignal, ...]
-    records: int  # the whole ones that are there
+    records: int  # how many whole records the file holds, whatever its header says
     cut_off: bool
     record_seconds: float
     record_bytes: int
@@ -63,6 +68,7 @@ def _number(path: Path, field: bytes, what: str, least: float = -math.inf) -> fl
 
 
 def _start(head: bytes) -> datetime | None:
+    """Read the start date and time from the header, or return None if it is damaged or anonymised."""
     with contextlib.suppress(ValueError):
         day, month, year, hour, minute, second = (int(head[at : at + 2]) for at in (168, 171, 174, 176, 179, 182))
         stated = re.match(rb"Startdate \d\d-\w{3}-(\d{4})", head[88:168])
@@ -73,6 +79,7 @@ def _start(head: bytes) -> datetime | None:
 
 
 def _signals(path: Path, block: bytes, count: int, width: int) -> Iterator[EdfSignal]:
+    """Parse the headers of `count` signals. `block` has each field for all signals before the next field."""
     at = 0
     for index in range(count):
         fields, column = {}, 0
@@ -94,6 +101,7 @@ def _signals(path: Path, block: bytes, count: int, width: int) -> Iterator[EdfSi
 
 
 def open_edf(path: Path) -> EdfFile:
+    """Read and check the header of an EDF or BDF file."""
     with path.open("rb") as file:
         head = file.read(256)
         if len(head) < 256 or not (re.match(SIGNATURE, head) or _text(head[252:]).isdigit()):
@@ -112,23 +120,13 @@ def open_edf(path: Path) -> EdfFile:
     records = max(0, room) // max(1, record_bytes) if record_bytes else 0
     seconds = _number(path, head[244:252], "the length of a record", least=0)
     discontinuous = head[192:197] in (b"EDF+D", b"BDF+D")
-    return EdfFile(
-        path,
-        width,
-        signals,
-        records,
-        records != stated,
-        seconds,
-        record_bytes,
-        header_bytes,
-        discontinuous,
-        _start(head),
-    )
+    cut_off, start = records != stated, _start(head)
+    return EdfFile(path, width, signals, records, cut_off, seconds, record_bytes, header_bytes, discontinuous, start)
 
 
 @dataclass(frozen=True)
 class EdfText:
-    """Times are in seconds since the first record's start."""
+    """The contents of an EDF+ file's annotation signals. Onsets are in seconds since the first record's start."""
 
     annotations: list[Annotation]
     record_onsets: list[float | None]  # None where a record doesn't say
@@ -136,6 +134,7 @@ class EdfText:
 
 
 def read_edf_text(edf: EdfFile) -> EdfText:
+    """Read the annotations, and the onset of each record. A plain EDF has neither."""
     signals = [signal for signal in edf.signals if signal.is_text]
     labels = {signal.label for signal in edf.signals}
     found: list[tuple[float, float, str]] = []

@@ -19,13 +19,17 @@ _CODES = ("trialtype", "value", "marker", "event", "code", "description", "type"
 
 
 def _code(row: Row, columns: Sequence[int]) -> str:
+    """Return a row's marker code from the first of `columns` that is filled in, or "event" if none is."""
     return marker_code(Table.code(next((cell for at in columns if not is_missing(cell := row.get(at))), "event")))
 
 
 def _fitting_column(
     table: Table, rows: Sequence[Row], usual: Sequence[int], settings: Settings, name: str, warn: Warn
 ) -> int | None:
-    """Another column than the first, if only that one has what --event asks for."""
+    """Return a later one of the `usual` code columns if it has what --event asks for and the first doesn't.
+
+    Otherwise return None, with a hint if the first column has only one code and another has several.
+    """
     conditions = Conditions(settings)
     first, *others = [Counter(_code(row, [at, *usual]) for row in rows) for at in usual] or [Counter()]
     for at, codes in zip(usual[1:], others, strict=True):
@@ -42,6 +46,7 @@ def _fitting_column(
 
 
 def _duration(table: Table, row: Row, column: int | None, code: str) -> float:
+    """Return a row's duration in seconds, or 0. An unreadable one is an error only for a stage, break or bad span."""
     try:
         seconds = (table.number(row, column) or 0.0) / table.per_second(column)
     except InputError:
@@ -52,7 +57,11 @@ def _duration(table: Table, row: Row, column: int | None, code: str) -> float:
 
 
 def read_events(path: Path, settings: Settings, warn: Warn, column: str | None = None) -> list[Annotation]:
-    """The rows, named by `column`; where that is not given or is empty, by `trial_type`, else `value`, else "event"."""
+    """Read a table of events as annotations, in order of onset.
+
+    Each is named by its cell in `column`. If that isn't given or is empty, the usual columns are tried in turn,
+    starting with `trial_type` and `value`. A row with none of them is called "event".
+    """
     table = require_table(path, {"onset": _ONSETS}, warn)
     onset_column = table.column(*_ONSETS)
     duration_column = next((at for at, key in enumerate(table.keys) if key in ("duration", "durationsec")), None)

@@ -20,23 +20,25 @@ _EPOCH = re.compile(r"(?im)^\W*(?:rate:|time_base|time)\s+(\d{1,3}(?:\.\d+)?)\s*
 
 
 def token(cell: str) -> str:
-    """A cell as a stage's name or number: 2.000000e+00, as numpy saves it, is 2."""
+    """Normalise a cell to a stage's name or number. A missing value is "?", and numpy's 2.000000e+00 is "2"."""
     text = "?" if is_missing(cell) else marker_code(Table.code(unicodedata.normalize("NFKC", cell)))
     return marker_code(float(text)) if _NUMBER.fullmatch(text) else text
 
 
 def stated_epoch(head: Sequence[str]) -> float | None:
+    """Return the length of a scoring epoch in seconds, if the file's first lines state it."""
     found = _EPOCH.search("".join(head[:MOST_TITLE_LINES]))
     return (float(found[1]) or None) if found else None
 
 
 def legend(head: Sequence[str]) -> dict[str, str | None]:
-    """What the lines above the stages say that numbers mean."""
+    """Return the stage that each number stands for, from lines such as "2 = N2" among the file's first."""
     pairs = (pair for line in head[:MOST_TITLE_LINES] for pair in _LEGEND.findall(line))
     return {number: stage_name(name) for number, name in pairs if is_stage(name)}
 
 
 def _rows(path: Path, warn: Warn) -> list[tuple[int, list[str]]]:
+    """Return the line number and the cells of each line of stages. Comments and titles are skipped."""
     rows: list[tuple[int, list[str]]] = []
     with open_text(path, lambda _: None) as file:
         for number, line in enumerate(file, 1):
@@ -58,11 +60,11 @@ def _rows(path: Path, warn: Warn) -> list[tuple[int, list[str]]]:
 
 
 def read_list(path: Path, epoch: float, warn: Warn) -> Scoring:
-    """One stage on each line, or all on one line, under any title."""
+    """Read a hypnogram with one stage on each line, or all stages on one line. Any title above them is skipped."""
     head, rows = first_lines(path, warn), _rows(path, warn)
     codes = stage_codes("rk") if any(line.startswith("time_base") for line in head) else legend(head)
-    if (beside := path.with_name(f"{path.stem}_description.txt")).is_file():  # Visbrain's
-        head = first_lines(beside, warn)
+    if (description := path.with_name(f"{path.stem}_description.txt")).is_file():  # Visbrain's
+        head = first_lines(description, warn)
         pairs = [words for line in head if len(words := line.split()) == 2 and is_stage(words[0])]
         codes = {token(number): stage_name(name) for name, number in pairs} or codes
     epoch = stated_epoch(head) or epoch

@@ -15,18 +15,8 @@ from .table import Row, Table, find_table, first_lines, headless_table, is_missi
 from .text_files import Warn
 
 _STAGES = ("stage", "stages", "sleepstage", "hypnogram", "hypno", "state", "score")
-_EVENTS = (
-    "annotation",
-    "description",
-    "trialtype",
-    "label",
-    "event",
-    "value",
-    "class",
-    "annot",
-    "eventconcept",
-    "name",
-)
+_EVENTS = ("annotation", "description", "trialtype", "label", "event", "value")
+_EVENTS += ("class", "annot", "eventconcept", "name")
 _ONSETS = ("onset", "onsets", "onsetsec", "start", "starttime", "startsec", "begin", "from", "time", "seconds")
 _ONSETS += ("clocktime", "timestamp", "datetime")
 _ENDS = ("end", "endtime", "endsec", "stop", "stoptime", "stopsec", "to")
@@ -39,19 +29,22 @@ _UNIX_DAY = date(1970, 1, 1)  # MNE's date for annotations that have none
 
 
 def _is_heading(keys: list[str]) -> bool:
-    """A stage column beside a time or an epoch number; or any heading with a column that is plainly the stage."""
+    """Return whether these column keys are a hypnogram's heading.
+
+    That takes two columns or more: one that may hold stages and one of times or epochs, or one plainly called stage.
+    """
     timed = bool(set(keys) & {*_ONSETS, *_ENDS, *_DURATIONS, *_EPOCHS})
     named = set(keys) & ({*_STAGES, *_EVENTS} if timed else set(_STAGES[:3]))
     return len(list(filter(None, keys))) + (not keys[0]) > 1 and bool(named or (timed and _scorers(keys)))
 
 
 def _scorers(keys: Sequence[str]) -> list[int]:
-    """Columns such as stage_hum and stage_ai."""
+    """Return the columns that hold one scorer's stages each, such as stage_hum and stage_ai."""
     return [at for at, key in enumerate(keys) if re.fullmatch(r"(sleep)?stage[a-z]\w*|\w+stage", key)]
 
 
 def _kind(cell: str) -> str:
-    """c for a clock time, n for a number, s for what may be a stage, and x for anything else."""
+    """Classify a cell: "c" is a clock time, "n" a number, "s" what may be a stage, and "x" anything else."""
     if parse_clock(cell):
         return "c"
     if _NUMBER.fullmatch(cell):
@@ -60,7 +53,7 @@ def _kind(cell: str) -> str:
 
 
 def _two_names(cells: list[str]) -> list[str] | None:
-    """A heading for the rows of Domino and Visbrain, and their like."""
+    """Name the columns of a two-column row without a heading, as Domino and Visbrain write, or return None."""
     kinds = "".join(map(_kind, cells)) if len(cells) == 2 else ""
     if kinds in ("cs", "cx", "cn", "ns"):
         return ["onset", "stage"]
@@ -68,10 +61,12 @@ def _two_names(cells: list[str]) -> list[str] | None:
 
 
 def _visbrains_names(cells: list[str]) -> list[str] | None:
+    """Name the columns of a row in Visbrain's format, or return None if it is none."""
     return ["stage", "time"] if len(cells) == 2 and cells[0][:1] not in "*#" and _kind(cells[1]) == "n" else None
 
 
 def _lunas_names(cells: list[str]) -> list[str] | None:
+    """Name the columns of a row of Luna's .annot, or return None if it is none."""
     if len(cells) not in (3, 4, 6) or cells[0].startswith("#"):
         return None
     names = _LUNA if len(cells) == 6 else [*_LUNA[: len(cells) - 2], "start", "stop"]
@@ -79,6 +74,7 @@ def _lunas_names(cells: list[str]) -> list[str] | None:
 
 
 def _stage_column(table: Table, rows: Sequence[Row], name: str, warn: Warn) -> int:
+    """Choose the column that holds the stages, by its heading and its contents."""
     named = [at for key in (*_STAGES, *_EVENTS) if (at := table.column(key)) is not None]
     plain = [at for at in named if table.keys[at] in _STAGES]
     columns = list(dict.fromkeys(plain + _scorers(table.keys) + named))
@@ -94,7 +90,7 @@ def _stage_column(table: Table, rows: Sequence[Row], name: str, warn: Warn) -> i
 
 
 class _Times:
-    """A table's times as seconds. Clock times count from the first one, and on across midnight."""
+    """Converts a table's times to seconds. Clock times count from the first one, `first`, and on across midnight."""
 
     def __init__(self, table: Table, epoch: float) -> None:
         self._table, self.epoch = table, epoch
@@ -110,6 +106,7 @@ class _Times:
         return seconds
 
     def length(self, row: Row, column: int | None) -> float | None:
+        """Read a cell as a length of time in seconds, or as None if it is empty."""
         if clock := parse_clock(row.get(column)):
             return clock.seconds if clock.to_the_second else clock.seconds / 60
         value = self._table.number(row, column)
@@ -118,6 +115,10 @@ class _Times:
         return None if value is None else value / self._table.per_second(column)
 
     def moment(self, row: Row, column: int, end: bool = False) -> float | None:
+        """Read a cell as a point in time, in seconds, or as None if it is empty.
+
+        Luna's "e:3" is the start of the third epoch, or with `end` its end.
+        """
         cell = row.get(column)
         if clock := parse_clock(cell):
             if not clock.to_the_second:
@@ -138,6 +139,7 @@ class _Times:
         return seconds
 
     def duration(self, row: Row, onset: float, end_column: int | None, column: int | None) -> float | None:
+        """Return a row's duration in seconds, from its duration `column` or else from its end, or None without either."""
         if end_column is None or not is_missing(row.get(column)):
             length = self.length(row, column)
         elif row.get(end_column).startswith("+"):
@@ -151,7 +153,10 @@ class _Times:
 
 
 def _ends_column(table: Table, rows: Sequence[Row], stage: int, visbrain: bool) -> int | None:
-    """Visbrain writes each stage with the time at which it ends, and its docs call that Time or Duration."""
+    """Return the only time column if it holds the times at which the stages end, and otherwise None.
+
+    Visbrain writes such files, and its docs head that column Time or Duration.
+    """
     timing = [at for at, key in enumerate(table.keys) if key in (*_ONSETS, *_ENDS, *_DURATIONS, *_EPOCHS)]
     if len(timing) != 1 or table.keys[column := timing[0]] not in ("duration", "time" if stage < column else ""):
         return None
@@ -165,7 +170,10 @@ def _ends_column(table: Table, rows: Sequence[Row], stage: int, visbrain: bool) 
 
 @dataclass(frozen=True)
 class _Columns:
-    """Without an onset or an epoch's number, each stage starts where the last one ends."""
+    """The index of each column that a table has. `index` is the column of epoch numbers.
+
+    Without an onset or an epoch number, each stage starts where the one before it ends.
+    """
 
     stage: int
     onset: int | None = None
@@ -175,7 +183,10 @@ class _Columns:
 
 
 def _headless_columns(table: Table, rows: Sequence[Row], stage: int) -> _Columns | None:
-    """What the numbers or times beside the stages are. None if they are neither: the file is a list after all."""
+    """Infer whether the other column of two without a heading holds epoch numbers, durations or onsets.
+
+    Return None if it holds none of these, so that the file is read as a list of stages.
+    """
     cells = [row.get(1 - stage) for row in rows]
     if len(cells) < 2 or set(cells) <= {"0", "1"} or not all(row.get(0) and row.get(1) for row in rows[:2]):
         return None
@@ -187,7 +198,7 @@ def _headless_columns(table: Table, rows: Sequence[Row], stage: int) -> _Columns
 
 
 def _entries(table: Table, rows: Sequence[Row], columns: _Columns, times: _Times, stated: float | None) -> list[Scored]:
-    """`stated` is the length of an epoch, where the file gives it."""
+    """Read each row as an entry. `stated` is the length of an epoch in seconds, if the file gives it."""
     entries, clock, first_index, epoch = [], 0.0, None, times.epoch
     for row in rows:
         if columns.onset is not None or columns.index is not None:
@@ -205,8 +216,8 @@ def _entries(table: Table, rows: Sequence[Row], columns: _Columns, times: _Times
     return entries
 
 
-def _joined(entries: Sequence[Scored]) -> list[Scored]:
-    """An end may name the stage's last second, as in 0 to 29 and 30 to 59. That leaves no hole."""
+def _close_holes(entries: Sequence[Scored]) -> list[Scored]:
+    """Close holes of up to a second between entries. An end may name a stage's last second, as in 0–29 and 30–59."""
     joined = list(entries)
     for at, (entry, following) in enumerate(pairwise(entries)):
         if entry.duration and 0 < following.onset - entry.onset - entry.duration <= 1:
@@ -215,7 +226,7 @@ def _joined(entries: Sequence[Scored]) -> list[Scored]:
 
 
 def read_table(path: Path, epoch: float, warn: Warn) -> Scoring | None:
-    """None if the file has no columns that can be told."""
+    """Read a hypnogram in columns, or return None if the file has no columns that can be recognised."""
     head = first_lines(path, warn)
     visbrain, stated = any("*duration_sec" in line.casefold() for line in head), stated_epoch(head)
     names_for = _lunas_names if path.suffix.casefold() == ".annot" else _visbrains_names if visbrain else _two_names
@@ -238,16 +249,13 @@ def read_table(path: Path, epoch: float, warn: Warn) -> Scoring | None:
     if not headed and columns.onset is None and not visbrain:  # then a row that is passed over shifts the others
         for title in filter(None, map(str.strip, head[: table.first_line - 1])):
             warn(f'{path.name}: "{title[:40]}" was taken for a title, not for the first stage.')
-    if (
-        columns.index is not None
-        and (clock := parse_clock(table.first_cell(columns.onset)))
-        and not clock.to_the_second
-    ):
+    clock = parse_clock(table.first_cell(columns.onset))
+    if columns.index is not None and clock and not clock.to_the_second:  # then the epoch numbers are more exact
         columns = _Columns(stage, duration=columns.duration, index=columns.index)
     times = _Times(table, stated or epoch)
     entries, first = _entries(table, rows, columns, times, stated), times.first
     if columns.end is not None:
-        entries = _joined(entries)
+        entries = _close_holes(entries)
     if entries and (origin := entries[0].onset) > _UNIX_TIME:
         warn(f"The times in {path.name} are Unix times, with no time zone. Its first stage is put at the first sample.")
         per_second = 1000 if origin > 1000 * _UNIX_TIME else 1

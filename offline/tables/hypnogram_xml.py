@@ -46,6 +46,7 @@ def _seconds(path: Path, text: str | None, what: str) -> float:
 
 
 def _nsrr(path: Path, root: "Element") -> list[Scored]:
+    """Read the stages among the scored events of an NSRR file."""
     entries = []
     for event in root.iterfind(".//{*}ScoredEvent"):
         name, kind = (event.findtext("{*}EventConcept") or "").split("|")[0].strip(), event.findtext("{*}EventType")
@@ -56,6 +57,7 @@ def _nsrr(path: Path, root: "Element") -> list[Scored]:
 
 
 def _alice(path: Path, root: "Element", warn: Warn) -> list[Scored]:
+    """Read the stages of Alice's RML: a person's scoring if there is one, and otherwise the program's."""
     for scorer in ("UserStaging", "MachineStaging"):
         for scoring in root.iterfind(f".//{{*}}{scorer}/*"):
             entries = [

@@ -1,4 +1,4 @@
-"""The names that scoring programs give to sleep stages, and stretches of stages as changes of state."""
+"""The names that scoring programs give to sleep stages, and the conversion of scored spans into changes of state."""
 
 import heapq
 import re
@@ -24,7 +24,10 @@ _SCORERS_WORDS: dict[str, str | None] = {
 
 @dataclass(frozen=True)
 class Scored:
-    """One entry of a hypnogram, before its stage is understood. Without a duration it lasts until the next."""
+    """One entry of a hypnogram, with its text as written. Times are in seconds, and `line` is its line in the file.
+
+    An entry without a duration lasts until the next one.
+    """
 
     onset: float
     duration: float | None
@@ -34,18 +37,21 @@ class Scored:
 
 @dataclass(frozen=True)
 class Scoring:
-    """What a hypnogram's file says."""
+    """The contents of a hypnogram file, before its entries are interpreted as stages."""
 
     entries: list[Scored]
     epoch: float  # seconds
-    timed: bool = True  # each entry has a time of its own, so one that is no stage shifts no other
+    timed: bool = True  # each entry has its own time, so leaving one out doesn't shift the others
     only_stages: bool = False  # the file has no place for other events
-    clock: ClockTime | None = None  # of onset 0, where the entries have clock times
+    clock: ClockTime | None = None  # the clock time of onset 0, if the entries have clock times
     codes: dict[str, str | None] = field(default_factory=dict)  # what the file or its format says that numbers mean
 
 
 def stage_name(text: str) -> str | None:
-    """As `state_name`, and also the words that mean a stage only among stages, such as S2 and L."""
+    """Return the standard name of a sleep stage, None for an unscored epoch, or else `text` itself.
+
+    Unlike `state_name`, this also knows words such as S2 and L, which mean a stage only in a hypnogram.
+    """
     if (name := state_name(text)) in (*STAGES, None):
         return name
     word = re.sub(r"[\s_-]|\.$", "", text).casefold()
@@ -56,12 +62,12 @@ def stage_name(text: str) -> str | None:
 
 
 def is_stage(text: str) -> bool:
-    """Whether this is a stage's name, or says that an epoch is unscored."""
+    """Return whether `text` is a stage's name, or says that an epoch is unscored."""
     return stage_name(text) in (*STAGES, None)
 
 
 def says_stage(text: str) -> bool:
-    """Whether a name can only be meant as a sleep stage, known or not. A task may well have a "stage 1"."""
+    """Return whether a name can only mean a sleep stage, known or not. "Stage 1" doesn't, as a task may have one."""
     word = re.sub(r"[\s_-]", "", text).casefold()
     if word.startswith("sleep"):
         return is_stage(text) or word.startswith("sleepstage")
@@ -69,13 +75,15 @@ def says_stage(text: str) -> bool:
 
 
 def on_grid(onset: float, origin: float, epoch: float) -> bool:
+    """Return whether `onset` is a whole number of epochs from `origin`, allowing for rounding. All are in seconds."""
     return abs((onset - origin + epoch / 2) % epoch - epoch / 2) <= 2 * _SLACK
 
 
 def to_states(entries: Sequence[tuple[float, float | None, str | None]]) -> list[State]:
-    """(onset, duration, stage) as changes of state.
+    """Convert (onset, duration, stage) entries into changes of state. An entry without a duration lasts until the next.
 
-    What no entry covers is unscored. Where entries overlap the later one counts, and after it the earlier one again.
+    Time that no entry covers is unscored. Where entries overlap the later one counts, and after it the earlier one
+    again.
     """
     ordered = sorted(entries, key=lambda entry: (entry[0], -(entry[1] or 0)))
     states: list[State] = []

@@ -32,13 +32,13 @@ _NUMERIC = re.compile(r"[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)?")
 
 
 def split_unit(name: str) -> tuple[str, str]:
-    """A heading and its unit, as in "Onset (ms)" or "Cz_uV". The unit may be empty."""
+    """Split a heading such as "Onset (ms)" or "Cz_uV" into its name and its unit, which may be empty."""
     found = re.search(r"[(\[（](.*)", name, re.DOTALL) or _UNIT_ENDING.search(name[:200])
     return (name[: found.start()].strip(), found[1].strip(" )]）")) if found else (name, "")
 
 
 def column_key(name: str) -> str:
-    """A heading without letter case, spacing, punctuation or unit: "Trial Type" is trialtype."""
+    """Return a heading's key, which has no capitals, spacing, punctuation or unit: "Trial Type" gives "trialtype"."""
     return re.sub(r"[\W_]", "", split_unit(name)[0].casefold())
 
 
@@ -48,10 +48,13 @@ def is_missing(cell: str) -> bool:
 
 @dataclass(frozen=True)
 class Row:
+    """The cells of one row, and its line number in the file, counted from 1."""
+
     line: int
     cells: list[str]
 
     def get(self, column: int | None) -> str:
+        """Return a cell, or "" if `column` is None or the row is too short."""
         return self.cells[column] if column is not None and column < len(self.cells) else ""
 
 
@@ -77,12 +80,16 @@ def _split(lines: Iterator[str], separator: str, name: str) -> Iterator[Row]:
 
 
 def read_rows(path: Path, separator: str, warn: Warn) -> Iterator[Row]:
-    """The rows that aren't empty."""
+    """Yield the file's rows that aren't empty."""
     return _split(_lines(path, warn), separator, path.name)
 
 
 class Table:
-    """The rows under a heading. Make it with `find_table`."""
+    """The rows under a heading, read from the file as they are needed. Make it with `find_table`.
+
+    `names` are the headings as written, and `keys` their `column_key`. `sample` holds the first rows, from which the
+    decimal marks and the columns' types are inferred.
+    """
 
     def __init__(self, path: Path, separator: str, heading: Row, sample: Sequence[Row]) -> None:
         self._path, self._separator, self._heading, self._sample = path, separator, heading, sample
@@ -93,14 +100,14 @@ class Table:
         self._marks: dict[int, str] = {}
 
     def column(self, *keys: str) -> int | None:
-        """The column with the first of these keys that there is."""
+        """Return the index of the first of these keys that the table has, or None."""
         key = next((key for key in keys if key in self.keys), None)
         if key and self.keys.count(key) > 1:
             raise InputError(f'{self._path.name} has two columns called "{key}". Rename or remove one.')
         return self.keys.index(key) if key else None
 
     def rows(self) -> Iterator[Row]:
-        """Without comments, a row of units, and the heading's repeats where files were joined."""
+        """Yield the data rows. Comments, a row of units, and repeats of the heading in joined files are skipped."""
         for row in read_rows(self._path, self._separator, lambda _: None):
             comment = row.cells[0].startswith("#") and not any(row.cells[1:]) and len(self.names) > 1
             if row.line <= self._heading.line or row.cells in (self.names, self._units.cells) or comment:
@@ -110,10 +117,14 @@ class Table:
             yield row
 
     def fault(self, row: Row, what: str) -> InputError:
+        """Return an error that names the file and the row's line."""
         return InputError(f"{self._path.name}, line {row.line}: {what}")
 
     def _decimal_mark(self, column: int) -> str:
-        """By this column's numbers that can be read one way only. Without any, the table must not contradict it."""
+        """Infer a column's decimal mark from those of its numbers that can be read in only one way.
+
+        If it has only numbers like 1,234, their mark must agree with the rest of the table, or an error is raised.
+        """
         own = [row.get(column) for row in self._sample]
         if mark := _evident_mark(own):
             return mark
@@ -122,13 +133,8 @@ class Table:
             if _AMBIGUOUS.fullmatch(_bare(cell)):
                 mark, name = (",", "comma") if "," in cell else (".", "point")
                 if mark != (usual or ("," if mark == "," and self._separator == ";" else ".")):
-                    raise self.fault(
-                        row,
-                        (
-                            f'the {name} in "{cell}" could mark decimals or thousands. Use one decimal mark '
-                            "throughout, best a point."
-                        ),
-                    )
+                    advice = "Use one decimal mark throughout, best a point."
+                    raise self.fault(row, f'the {name} in "{cell}" could mark decimals or thousands. {advice}')
                 return mark
         return usual or "."
 
@@ -141,7 +147,7 @@ class Table:
         return next((row.get(column) for row in self._sample if row is not self._units), "")
 
     def is_text(self, column: int) -> bool:
-        """Whether a column starts with words, and no number among them."""
+        """Return whether a column's first rows hold words and no numbers."""
         cells = [cell for row in self._sample if row is not self._units and not is_missing(cell := row.get(column))]
         return bool(cells) and not any(character.isdigit() for cell in cells for character in cell[:2])
 
@@ -151,11 +157,11 @@ class Table:
         return self._marks[column]
 
     def unit(self, column: int) -> str:
-        """From the heading, or from a row of units under it."""
+        """Return a column's unit, from its heading or from a row of units under that. It may be empty."""
         return split_unit(self.names[column])[1] or self._units.get(column).strip("-()[]")
 
     def per_second(self, column: int | None) -> float:
-        """How many of a time column's units make a second. Its heading may say, as in "Onset (ms)"."""
+        """Return how many of a time column's units make a second: 1000 for "Onset (ms)", and 1 if it has no unit."""
         if column is None:
             return 1.0
         if (unit := re.sub(r"[\W_]", "", self.unit(column).casefold())) not in _PER_SECOND:
@@ -165,11 +171,11 @@ class Table:
 
     @staticmethod
     def code(cell: str) -> str:
-        """A code that a spreadsheet has dressed up as a number, as in 2,00, is the plain one."""
+        """Undo a spreadsheet's formatting of a whole-number code: "2,00" becomes "2"."""
         return re.sub(r"^(-?\d+),0{1,2}$", r"\1", cell)
 
     def number(self, row: Row, column: int | None) -> float | None:
-        """None for an empty cell, `n/a` and their like."""
+        """Read a cell as a number, with the column's decimal mark. An empty cell, `n/a` and the like give None."""
         cell = row.get(column)
         if column is None or is_missing(cell):
             return None
@@ -186,10 +192,12 @@ class Table:
 
 
 def _bare(cell: str) -> str:
+    """Remove spaces and apostrophes between groups of digits, and make a typographic minus a plain one."""
     return _GROUPERS.sub("", cell).replace("−", "-")
 
 
 def _evident_mark(cells: Sequence[str]) -> str | None:
+    """Return the decimal mark that most of the unambiguous numbers in `cells` use, or None if there are none."""
     votes: Counter[str] = Counter()
     for cell in map(_bare, cells):
         if _NUMERIC.fullmatch(cell) and not _AMBIGUOUS.fullmatch(cell) and (marks := re.findall("[.,]", cell)):
@@ -199,12 +207,14 @@ def _evident_mark(cells: Sequence[str]) -> str | None:
 
 
 def first_lines(path: Path, warn: Warn) -> list[str]:
-    lines = _lines(path, warn)
-    return list(itertools.islice(lines, _SAMPLE_LINES))
+    return list(itertools.islice(_lines(path, warn), _SAMPLE_LINES))
 
 
 def find_table(path: Path, is_heading: Callable[[list[str]], bool], warn: Warn) -> Table | None:
-    """The table under the first row whose keys `is_heading` accepts, with whichever separator gives one."""
+    """Find the first row whose keys `is_heading` accepts, and return the table under it, or None.
+
+    Each separator is tried, and the one that fits the following rows best wins.
+    """
     lines = first_lines(path, warn)
     found = []
     for separator in _SEPARATORS:
@@ -225,7 +235,10 @@ def find_table(path: Path, is_heading: Callable[[list[str]], bool], warn: Warn) 
 
 
 def headless_table(path: Path, names_for: Callable[[list[str]], list[str] | None], warn: Warn) -> Table | None:
-    """The table from the first row to whose cells `names_for` gives names."""
+    """Find a table without a heading, or return None.
+
+    It starts at the first row for whose cells `names_for` returns column names.
+    """
     lines, found = first_lines(path, warn), []
     for separator in _SEPARATORS:
         rows = list(_split(iter(lines), separator, path.name))
@@ -238,7 +251,10 @@ def headless_table(path: Path, names_for: Callable[[list[str]], list[str] | None
 
 
 def require_table(path: Path, columns: dict[str, Sequence[str]], warn: Warn) -> Table:
-    """`columns` gives, for each column that is needed, the keys that it may have."""
+    """Find the table that has all of `columns`, or raise an `InputError`.
+
+    `columns` maps each needed column's name, as the error shows it, to the keys that its heading may have.
+    """
     table = find_table(path, lambda keys: all(set(keys) & set(wanted) for wanted in columns.values()), warn)
     if table is None:
         start = next((line.strip() for line in first_lines(path, warn) if line.strip()), "")

@@ -20,6 +20,7 @@ _AS_WINDOWS = "erpwatch-windows"
 
 
 def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    """Decode bytes that aren't valid in a file's encoding as Windows-1252. This is a codec error handler."""
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
@@ -28,17 +29,14 @@ codecs.register_error(_AS_WINDOWS, _as_windows)
 
 
 def require_file(path: Path) -> None:
-    """Refuse a missing file, with what is there instead."""
+    """Raise an `InputError` unless `path` is a file. The message lists what its folder holds instead."""
     if path.is_dir():
         raise InputError(f"{path} is a folder, where a file is needed.")
+    if not path.parent.is_dir():
+        raise InputError(f"There is no file {path}. There is no folder {path.parent}.")
     if not path.is_file():
-        near = (
-            sorted(p.name for p in path.parent.iterdir() if not p.name.startswith("."))
-            if path.parent.is_dir()
-            else None
-        )
-        there = f"Its folder has: {listing(near, 12)}." if near is not None else f"There is no folder {path.parent}."
-        raise InputError(f"There is no file {path}. {there}")
+        near = sorted(p.name for p in path.parent.iterdir() if not p.name.startswith("."))
+        raise InputError(f"There is no file {path}. Its folder has: {listing(near, 12)}.")
 
 
 def _is_utf8(path: Path) -> bool:
@@ -53,6 +51,7 @@ def _is_utf8(path: Path) -> bool:
 
 
 def _encoding(path: Path, warn: Warn) -> str:
+    """Infer a text file's encoding from its first bytes, and refuse a file that isn't text."""
     with path.open("rb") as file:
         head = file.read(4096)
     for mark, encoding in _MARKS:
@@ -72,7 +71,7 @@ def _encoding(path: Path, warn: Warn) -> str:
 
 
 def open_text(path: Path, warn: Warn) -> TextIO:
-    """Any Unicode encoding, with or without a mark, or else Windows-1252; any kind of line break."""
+    """Open a text file in any Unicode encoding, with or without a byte order mark, or else in Windows-1252."""
     require_file(path)
     try:
         return path.open(encoding=_encoding(path, warn), errors=_AS_WINDOWS)

@@ -1,1 +1,1 @@
-"""The run folder and raw.xdf. Packets and results come in; files, and the engine's events, go out."""
+"""What a run keeps on disk: the run folder, its tables and raw.xdf, and the decoding of packets into inputs."""

@@ -1,4 +1,4 @@
-"""A file that grows by whole pieces only, and outlasts a full disk."""
+"""Appending to a file in a way that survives a full disk."""
 
 import contextlib
 import os
@@ -10,7 +10,10 @@ _MOST_WAITING = 512 * 2**20  # bytes held in memory while the disk takes none
 
 
 class Appender:
-    """What can't be written waits in memory, and is written as soon as there is room. For one thread."""
+    """A file that grows by whole pieces only, such as lines or XDF chunks. Use it from one thread.
+
+    What can't be written waits in memory until there is room, and `failing` is true meanwhile.
+    """
 
     def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
         self._path, self._warn = path, warn
@@ -20,6 +23,10 @@ class Appender:
         self.failing = False
 
     def add(self, piece: bytes, essential: bool = False) -> None:
+        """Queue a piece for the next `flush`.
+
+        If too much is waiting already, it is dropped unless it is `essential`.
+        """
         if self._waiting_bytes > _MOST_WAITING and not essential:
             self._dropped += len(piece)
             self._warn(f"Memory holds no more of {self._path.name}: from now on data is LOST until the disk has room.")
@@ -28,7 +35,10 @@ class Appender:
         self._waiting_bytes += len(piece)
 
     def flush(self, sync: bool = False) -> None:
-        """Hand what waits to the system, which outlives a kill; `sync` has it outlive a power cut too."""
+        """Hand the queued pieces to the system, so that they survive a kill.
+
+        With `sync` they survive a power cut too.
+        """
         try:
             while self._waiting:
                 rest = memoryview(self._waiting[0])
@@ -56,7 +66,7 @@ class Appender:
             self.failing = False
 
     def close(self) -> bool:
-        """Whether everything was written."""
+        """Flush and close the file, and return whether everything was written."""
         self.flush(sync=True)
         self._file.close()
         if lost := self._waiting_bytes + self._dropped:

@@ -1,4 +1,8 @@
-"""Which of several streams is meant, whether in sight or in a file."""
+"""Chooses the EEG, marker and state streams among those that were found on the network or in an XDF file.
+
+Streams with the same name on the same computer are called twins. They arise when a program is restarted and its earlier
+run has left an outlet open.
+"""
 
 import re
 from collections.abc import Sequence
@@ -16,7 +20,10 @@ _MARKER_TYPE = re.compile("marker|event|trigger|stim|annotation", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class FoundStream:
-    """A stream in sight, or in a file."""
+    """The description of a stream that was found on the network or in a file.
+
+    `kind` is its LSL type, `text` says that its values are strings, and `rate_hz` is 0 if it is irregular.
+    """
 
     name: str
     kind: str
@@ -27,10 +34,11 @@ class FoundStream:
     host: str = ""
     uid: str = ""
     info: Any = field(default=None, compare=False)
-    created: float = 0.0  # on its computer's clock
+    created: float = 0.0  # when the outlet was opened, in seconds on its computer's LSL clock
 
     @property
     def is_markers(self) -> bool:
+        """Whether its type says that it has markers, or it is irregular text of no other known type."""
         return bool(_MARKER_TYPE.search(self.kind)) or (
             self.text and not self.rate_hz and self.kind not in (LABELS_TYPE, EARLY_TYPE, "States")
         )
@@ -40,15 +48,11 @@ class FoundStream:
         return self.kind.casefold() in ("eeg", "exg")
 
     def is_twin_of(self, other: "FoundStream") -> bool:
-        """Whether the two are one program's, as when an earlier run of it has left its outlet open."""
-        return (self.name, self.text, self.host, self.source_id) == (
-            other.name,
-            other.text,
-            other.host,
-            other.source_id,
-        )
+        """Return whether both come from one program: they agree in name, computer, source id, and in being text."""
+        return all(getattr(self, name) == getattr(other, name) for name in ("name", "text", "host", "source_id"))
 
     def answers_to(self, wanted: str) -> bool:
+        """Return whether a user's `wanted` is this stream's name, source id, uid or name@host."""
         return wanted in (self.name, self.source_id, self.uid, f"{self.name}@{self.host}")
 
     def __str__(self) -> str:
@@ -56,8 +60,8 @@ class FoundStream:
         return f'"{self.name}" ({self.kind or "no type"}, {self.channels} ch, {rate})'
 
 
-def _rides_along(stream: FoundStream, eeg: FoundStream) -> bool:
-    """Whether a stream that is typed EEG is rather the markers of this one."""
+def _carries_markers_of(stream: FoundStream, eeg: FoundStream) -> bool:
+    """Return whether `stream`, although its type says EEG, looks like the marker stream of `eeg`."""
     if not stream.is_typed_eeg or stream == eeg or (stream.channels > 1 and not stream.text):
         return False
     one_sender = stream.source_id and (stream.source_id, stream.host) == (eeg.source_id, eeg.host)
@@ -65,14 +69,14 @@ def _rides_along(stream: FoundStream, eeg: FoundStream) -> bool:
 
 
 def eeg_candidates(streams: Sequence[FoundStream]) -> list[FoundStream]:
-    """The streams of type EEG, or else those that could be."""
+    """Return the streams of type EEG, or if there are none, the numeric streams that are fast enough for EEG."""
     numeric = [stream for stream in streams if not stream.text and not stream.is_markers]
-    typed = [s for s in numeric if s.is_typed_eeg and not any(_rides_along(s, eeg) for eeg in numeric)]
+    typed = [s for s in numeric if s.is_typed_eeg and not any(_carries_markers_of(s, eeg) for eeg in numeric)]
     return typed or [stream for stream in numeric if stream.rate_hz >= limits.MIN_RATE_HZ]
 
 
 def newest_twins(streams: Sequence[FoundStream], by_source_id: bool = False) -> list[FoundStream]:
-    """Of the streams of one name on one computer, only the newest."""
+    """Keep only the newest of each set of twins. With `by_source_id`, twins must also share their source id."""
     newest = {}
     for s in sorted(streams, key=lambda stream: stream.created):
         newest[s.name, s.text, s.host, s.source_id if by_source_id else None] = s
@@ -80,7 +84,7 @@ def newest_twins(streams: Sequence[FoundStream], by_source_id: bool = False) -> 
 
 
 def only_one(candidates: Sequence[FoundStream], flag: str) -> FoundStream | None:
-    """Asks which, if there are several."""
+    """Return the only candidate, or None. If there are several, raise an error that says how `flag` picks each."""
     if len(candidates) < 2:
         return candidates[0] if candidates else None
     for handle in (lambda s: s.name, lambda s: s.source_id, lambda s: f"{s.name}@{s.host}", lambda s: s.uid):
@@ -93,34 +97,39 @@ def only_one(candidates: Sequence[FoundStream], flag: str) -> FoundStream | None
 
 @dataclass(frozen=True)
 class Choice:
+    """The streams that a run will use."""
+
     eeg: FoundStream
     markers: tuple[FoundStream, ...]
     states: FoundStream | None
-    notes: tuple[str, ...]  # what was assumed
-    guessed: bool  # whether the markers are a stream that doesn't say so
+    notes: tuple[str, ...]  # messages for the user about what was assumed
+    guessed: bool  # whether a stream of type EEG was taken for the markers
 
 
 def _mistyped_markers(
     others: Sequence[FoundStream], eeg: FoundStream, needed: bool
 ) -> tuple[list[FoundStream], list[str]]:
-    """The stream to take for the markers although it is typed EEG, if there is just one; and what to say of them."""
+    """Look for a marker stream that is wrongly typed as EEG. Return the streams to use, and notes for the user.
+
+    One is used only if markers are `needed` and it is the only such stream.
+    """
     suspects = [s for s in others if s.name != eeg.name and s.is_typed_eeg and (s.channels == 1 or s.text)]
     suspects = newest_twins([s for s in suspects if not s.is_markers])
-    if needed and len(suspects) == 1 and _rides_along(suspects[0], eeg):
+    if needed and len(suspects) == 1 and _carries_markers_of(suspects[0], eeg):
         return suspects, [f"{suspects[0]} is typed EEG, but is taken for the markers. --markers overrules this."]
     return [], [f'{s} is not used. If it has the markers, give --markers "{s.name}".' for s in suspects[:3]]
 
 
 def choose(streams: Sequence[FoundStream], settings: Settings, in_file: bool = False) -> Choice | str:
-    """The streams that the settings mean, or a phrase for the first one that is missing.
+    """Return the streams that the settings ask for, or a phrase that names the first one that is missing.
 
-    Of a file all marker streams are taken. Live, the newest twin stands for all, and its inlet finds the others.
+    In a file, all marker streams are taken. Live, only the newest twin is chosen, and its inlet finds the others.
     """
 
     def answering(name: str) -> list[FoundStream]:
         return [stream for stream in streams if stream.answers_to(name)]
 
-    def events(candidates: list[FoundStream], flag: str, several: bool) -> list[FoundStream]:
+    def marker_streams(candidates: list[FoundStream], flag: str, several: bool) -> list[FoundStream]:
         if not several:
             only_one(newest_twins(candidates), flag)
         return candidates if in_file else newest_twins(candidates)
@@ -151,9 +160,9 @@ def choose(streams: Sequence[FoundStream], settings: Settings, in_file: bool = F
     others = [stream for stream in others if stream not in fitting]
     guessed: list[FoundStream] = []
     if settings.markers:
-        markers = [s for name in settings.markers for s in events(answering(name), "--markers", several=False)]
+        markers = [s for name in settings.markers for s in marker_streams(answering(name), "--markers", several=False)]
     else:
-        markers = events([stream for stream in others if stream.is_markers], "--markers", several=in_file)
+        markers = marker_streams([stream for stream in others if stream.is_markers], "--markers", several=in_file)
         guessed, said = _mistyped_markers(others, eeg, needed=not markers)
         notes += said
     states = answering(settings.states) if settings.states else []

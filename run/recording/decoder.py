@@ -1,4 +1,4 @@
-"""Packets into the engine's events. A live run and the replay of its raw.xdf both go through here."""
+"""Turns packets into the engine's inputs. A live run and the replay of its raw.xdf both go through here."""
 
 import json
 from collections.abc import Callable, Iterator
@@ -20,12 +20,12 @@ _LONG_MARKER = f"A marker is over {limits.MARKER_CHARACTERS} characters long, an
 
 
 def control_text(control: Control) -> bytes:
-    """As raw.xdf keeps it, in JSON: an edit as a list of its fields, and an action as an object."""
+    """Encode a user's action as JSON for raw.xdf: a `WindowChange` as a list of its fields, an `Action` as an object."""
     return json.dumps(astuple(control) if isinstance(control, WindowChange) else asdict(control)).encode()
 
 
 def control_of(value: Any) -> Control:
-    """From JSON's values. Raises a ValueError or a TypeError if they are damaged."""
+    """Rebuild a user's action from parsed JSON. Raises a ValueError or a TypeError if that is damaged."""
     if isinstance(value, dict) and value.get("kind") in ACTIONS:
         return Action(value["kind"], str(value.get("text", "")))
     condition, channel, component, start_ms, end_ms = (
@@ -35,7 +35,7 @@ def control_of(value: Any) -> Control:
 
 
 class StateReader:
-    """The changes of state in one stream. Numbers are sleep stages only if `hypnogram_coding` says how."""
+    """Reads the changes of state from a stream. Numbers are sleep stages only if `hypnogram_coding` says which."""
 
     def __init__(self, settings: Settings) -> None:
         self._numbers = stage_codes(settings.hypnogram_coding) if settings.hypnogram_coding else {}
@@ -49,7 +49,10 @@ class StateReader:
 
 
 class Decoder:
-    """Keeps each stream's description and clock offset. The first EEG stream sets the layout for good."""
+    """Decodes the packets of all streams, in their order of arrival, and puts their timestamps on one clock.
+
+    The first EEG stream sets `source_info` for the whole run.
+    """
 
     def __init__(self, settings: Settings, warn: Callable[[str], None]) -> None:
         self._settings, self._warn = settings, warn
@@ -61,6 +64,7 @@ class Decoder:
         self.source_info: SourceInfo | None = None
 
     def decode(self, packet: Packet) -> Iterator[Input]:
+        """Yield the inputs that a packet gives, if any."""
         if isinstance(packet, Header):
             yield from self._open(packet)
         elif isinstance(packet, Offset):
@@ -69,7 +73,7 @@ class Decoder:
             yield from self._read(packet)
 
     def finish(self) -> Iterator[Input]:
-        """No more packets will come."""
+        """Yield the markers that were still held back. Call this after the last packet."""
         for reader in self._codes.values():
             yield from self._checked(reader.finish())
 
@@ -79,6 +83,7 @@ class Decoder:
         return markers
 
     def _open(self, header: Header) -> Iterator[Input]:
+        """Register a new stream. EEG that comes back with the same channels continues the run after a `Break`."""
         self._roles[header.stream] = header.role
         if header.role == "markers":
             self._codes[header.stream] = MarkerReader(header, self._settings, self._warn)
@@ -113,7 +118,7 @@ class Decoder:
 
 
 def _same_channels(first: SourceInfo, second: SourceInfo) -> Array | slice | None:
-    """Where the first layout's channels are in the second, if they are all there and alike."""
+    """Return the columns of `second` that hold the channels of `first`, or None if any is missing or the rates differ."""
     if first == second:
         return slice(None)
     wanted, offered = settle_channels(first.channels), settle_channels(second.channels)

@@ -1,4 +1,8 @@
-"""The markers in one marker stream: single events or held levels, in one channel or spread over named ones."""
+"""Reads the markers out of one marker stream, however its sender encodes them.
+
+A stream sends either events, where each sample is a marker, or levels, where a code is held over many samples as on a
+trigger line and only its start is a marker. It may also have a named channel for each kind of marker.
+"""
 
 import re
 from collections.abc import Callable
@@ -16,20 +20,27 @@ from ...core.settings import Settings
 from ...core.signal.vendors import names_markers_by_channel
 from .packets import Header
 
+# Names of channels, such as timestamps and counters, whose values would make every marker a different one.
 _EVER_CHANGING = re.compile(
     r"(?i)(marker|event|current|lsl|local|unix|onset|send)?[ _-]?(time|time[ _]?stamp|clock|onset|latency)([ _]?m?s)?|"
     r"(marker|event|trial|sample|frame)?[ _-]?(count|counter|index|idx)|(trial|frame)([ _]?(n|no|nr|num|number|id))?"
 )
+# Names of channels that are too generic to name a marker after.
 _SAYS_NOTHING = re.compile(r"(?i)(ch|chan|channel|markers?|marker ?value|events?|trig\w*|stim|code|value)?[ _-]?\d*")
 _SLOWEST_LEVELS_HZ = 5.0  # a task's events can come as evenly as a slower stream's samples
-_PAUSE_PERIODS, _LEAST_PAUSE = 2.5, 0.06  # between two samples, which a sender of levels doesn't make
-_PATIENCE = 0.5  # seconds of EEG after which a sample without a successor is an event
-_RUN = 4  # equal samples without a pause that show held levels, whatever was thought before
+# A pause between two samples of over this many periods, and this many seconds, is too long for a sender of levels.
+_PAUSE_PERIODS, _LEAST_PAUSE = 2.5, 0.06
+_TIMEOUT = 0.5  # seconds of EEG after which a sample without a successor is an event
+_HELD_SAMPLES = 4  # equal samples without a pause that show held levels, whatever was thought before
 _MOST_UNDECIDED = 16
 
 
 class MarkerReader:
-    """A stream that states a rate may send only events all the same. Its first samples wait until that is clear."""
+    """Turns one stream's samples into markers.
+
+    A stream that states a rate may still send only events. So its first samples are held back until their timing shows
+    which kind it is, unless the setting `marker_samples` says.
+    """
 
     def __init__(self, header: Header, settings: Settings, warn: Callable[[str], None]) -> None:
         self._name, self._source, self._warn = header.name, f"stream {header.stream}", warn
@@ -39,13 +50,14 @@ class MarkerReader:
         self._mode: Literal["auto", "events", "levels"] = settings.marker_samples if self._rate_hz > 0 else "events"
         self._waiting: list[tuple[float, Array]] = []
         self._previous: tuple[float, Array] | None = None
-        self._run = 1
+        self._equal_samples = 1
         self._named = named_codes(settings)
         self._read_labels(header, settings.marker_labels)
         self._edges = {column: TriggerEdges.of(settings, self._rate_hz, warn) for column in self._columns}
-        self._stamps = np.empty(0)  # the latest, since an edge is known only after it
+        self._stamps = np.empty(0)  # the latest timestamps, since an edge is confirmed only some samples later
 
     def _read_labels(self, header: Header, used: bool) -> None:
+        """Decide from the channels' names which channels hold the code, and whether markers are named after them."""
         labels = [channel.name for channel in header.source_info.channels]
         by_channel = used and not self._text and all(labels) and names_markers_by_channel(header.kind)
         changing = [i for i, label in enumerate(labels) if used and not by_channel and _EVER_CHANGING.fullmatch(label)]
@@ -61,21 +73,26 @@ class MarkerReader:
             self._warn(f'A marker of "{self._name}" in one channel alone is named after that channel. {overrule}')
 
     def push(self, stamps: Array, values: Array) -> list[Marker]:
+        """Take timestamps, (n_samples,), and values, (n_samples, n_channels).
+
+        Return the markers that are now certain.
+        """
         found, at = [], 0
         while at < len(stamps) and self._mode != "levels":
-            self._judge(float(stamps[at]), values[at])
+            self._infer_mode(float(stamps[at]), values[at])
             self._waiting.append((float(stamps[at]), values[at]))
             found += self._release()
             at += 1
         return found + (self._levels(stamps[at:], values[at:]) if at < len(stamps) else [])
 
     def reached(self, time: float) -> list[Marker]:
-        """The EEG has come this far."""
-        if self._mode == "auto" and self._has_code() and time > self._waiting[-1][0] + _PATIENCE:
+        """Note that the EEG has arrived up to `time`, and return any held markers that this proves to be events."""
+        if self._mode == "auto" and self._has_code() and time > self._waiting[-1][0] + _TIMEOUT:
             self._decide("events")
         return self._release()
 
     def finish(self) -> list[Marker]:
+        """Return the markers that are still held back. Call this when the stream has ended."""
         found = self.reached(np.inf)
         for column, edges in self._edges.items():
             found += [self._edge(column, float(self._stamps[at]), code) for at, code in edges.finish()]
@@ -84,15 +101,18 @@ class MarkerReader:
     def _has_code(self) -> bool:
         return any(marker_code(value) not in ("", "0") for _, row in self._waiting for value in row)
 
-    def _judge(self, stamp: float, row: Array) -> None:
+    def _infer_mode(self, stamp: float, row: Array) -> None:
+        """Use one more sample to decide whether the stream sends events or levels."""
         if self._forced:
             return
         previous, self._previous = self._previous, (stamp, row)
         paused = previous is not None and stamp - previous[0] > self._pause
-        self._run = self._run + 1 if previous and not paused and np.array_equal(row, previous[1]) else 1
+        self._equal_samples = (
+            self._equal_samples + 1 if previous and not paused and np.array_equal(row, previous[1]) else 1
+        )
         at_rest = row_code(row) in ("", "0", "-1")
         slow = self._rate_hz < _SLOWEST_LEVELS_HZ
-        if self._run >= _RUN and (at_rest or (self._mode == "auto" and not slow)):
+        if self._equal_samples >= _HELD_SAMPLES and (at_rest or (self._mode == "auto" and not slow)):
             self._decide("levels")
         elif (self._mode == "auto" and slow and not at_rest) or (self._mode == "auto" and paused and self._has_code()):
             self._decide("events")
@@ -108,6 +128,7 @@ class MarkerReader:
             )
 
     def _release(self) -> list[Marker]:
+        """Turn the held samples into markers, once the mode is decided."""
         if self._mode == "auto" or not self._waiting:
             return []
         waiting, self._waiting = self._waiting, []
@@ -119,6 +140,7 @@ class MarkerReader:
         return Marker(code[: limits.MARKER_CHARACTERS], time=time, source=self._source)
 
     def _codes(self, row: Array) -> list[str]:
+        """Return the marker codes in one sample of a stream of events."""
         joined = row_code(row)
         if joined in self._named:
             return [joined]
@@ -130,7 +152,11 @@ class MarkerReader:
         return [code] if code else []
 
     def _labelled(self, column: int, code: str) -> str:
-        """A flag or a duration only says that its channel is meant. A code is kept, so that two are never pooled."""
+        """Name a marker after its channel, if the channels' names are used.
+
+        A flag or a duration gives the channel's name alone. A code is appended to it, as in "button/3", so that
+        different codes are never pooled.
+        """
         if not self._labels or code in self._named:
             return code
         is_code = code.lstrip("-").isdecimal() and abs(int(code)) > 1 and not self._durations
@@ -140,6 +166,7 @@ class MarkerReader:
         return self._marker(self._labelled(column, code), time)
 
     def _levels(self, stamps: Array, values: Array) -> list[Marker]:
+        """Return the markers in samples of held levels: one at each edge, or for text one for each sample with a code."""
         if self._text:
             pairs = zip(stamps.tolist(), map(row_code, values[:, self._columns]), strict=True)
             return [self._marker(code, stamp) for stamp, code in pairs if code not in ("", "0")]

@@ -1,4 +1,4 @@
-"""What arrives from LSL, in the order in which it arrives. raw.xdf holds exactly these."""
+"""The packets that arrive from LSL: headers, clock offsets and chunks. raw.xdf holds exactly these, in their order."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -18,7 +18,10 @@ DTYPES = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "in
 
 @dataclass(frozen=True)
 class Header:
-    """A stream opens. One that comes back changed gets a new `stream` number."""
+    """The description of a stream that has opened. A stream that comes back changed gets a new `stream` number.
+
+    `role` is what erpwatch uses it for (a `Role`), and is empty in other recorders' files. `kind` is its LSL type.
+    """
 
     stream: int
     role: str
@@ -32,7 +35,10 @@ class Header:
 
 @dataclass(frozen=True)
 class Offset:
-    """From now on, add `offset` to this stream's stamps to get this machine's clock. Measured at its time `stamp`."""
+    """A clock correction: from now on, add `offset` seconds to the stream's timestamps to get this machine's time.
+
+    `stamp` is when it was measured, on the stream's own clock.
+    """
 
     stream: int
     stamp: float
@@ -41,7 +47,10 @@ class Offset:
 
 @dataclass(frozen=True)
 class Chunk:
-    """values: (samples, channels) as sent; bytes for a string stream."""
+    """Samples of one stream. `stamps` is (n_samples,), in seconds on the stream's own clock.
+
+    `values` is (n_samples, n_channels) as they were sent. For a string stream they are bytes objects.
+    """
 
     stream: int
     stamps: Array
@@ -52,7 +61,7 @@ Packet = Header | Offset | Chunk
 
 
 def merge_chunks(packets: Iterable[Packet]) -> Iterator[Packet]:
-    """The same in fewer packets: neighbouring chunks of one stream are joined."""
+    """Yield the same data in fewer packets, by joining consecutive chunks of one stream."""
     for _, same in groupby(packets, lambda packet: (type(packet), packet.stream)):
         group = list(same)
         chunks = [packet for packet in group if isinstance(packet, Chunk)]
@@ -63,7 +72,10 @@ def merge_chunks(packets: Iterable[Packet]) -> Iterator[Packet]:
 
 
 def parse_header(stream: int, xml: str, role: Role | None = None) -> Header:
-    """From a stream's XML description, into which `role` is written. Raises ValueError if it is none."""
+    """Make a header from a stream's XML description, and write `role` into that XML if it is given.
+
+    Raises a ValueError if the description isn't valid.
+    """
     try:
         info = ElementTree.fromstring("".join(c for c in xml if c >= " " or c in "\t\n"))
     except (ElementTree.ParseError, LookupError) as error:
@@ -89,7 +101,7 @@ def parse_header(stream: int, xml: str, role: Role | None = None) -> Header:
 
 
 def make_header(stream: int, role: Role, name: str, value_format: str, source_info: SourceInfo) -> Header:
-    """For a stream that doesn't come from LSL."""
+    """Make a header, with its XML, for a stream that doesn't come from LSL."""
     info = ElementTree.Element("info")
     fields = {"name": name, "type": {"eeg": "EEG"}.get(role, role.title()), "channel_count": len(source_info.channels)}
     for tag, value in (fields | {"nominal_srate": source_info.rate_hz, "channel_format": value_format}).items():

@@ -9,23 +9,24 @@ from . import xdf
 from .appender import Appender
 from .packets import Chunk, Header, Packet, merge_chunks
 
-_FLUSH_EVERY = 0.25
+_FLUSH_EVERY = 0.25  # seconds
 _FLUSHES_PER_SYNC = 8
 
 
 class Recorder:
-    """Packets are written in the order in which they are added, which is the order in which they are analysed."""
+    """Writes packets to raw.xdf in the order in which they are added, which is the order in which they are analysed."""
 
     def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
         self._file = Appender(path, warn)
         self._file.add(xdf.file_start(), essential=True)
         self._packets: deque[Packet] = deque()
-        self._extents: dict[int, tuple[float, float, int]] = {}
+        self._extents: dict[int, tuple[float, float, int]] = {}  # by stream: first and last stamp, and count
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
 
     def works(self) -> bool:
+        """Return whether packets are reaching the disk at present."""
         return self._thread.is_alive() and not self._file.failing
 
     def add(self, packet: Packet) -> None:
@@ -49,7 +50,7 @@ class Recorder:
             self._file.add(xdf.boundary())
 
     def close(self) -> bool:
-        """Whether everything was written."""
+        """Write the remaining packets and the streams' footers, and return whether everything was written."""
         self._closing.set()
         self._thread.join()
         self._encode_waiting()

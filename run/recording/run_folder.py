@@ -1,4 +1,4 @@
-"""The run folder: its names and its making."""
+"""The run folder: the names of its files, how it is created, and how a file in it is replaced safely."""
 
 import contextlib
 import hashlib
@@ -27,7 +27,10 @@ _RESERVED = re.compile(r"(?i)con|prn|aux|nul|com\d|lpt\d")  # Windows allows no 
 
 
 def safe_name(text: str) -> str:
-    """The text itself if any system takes it for a folder; else what is safe of it, and a hash that keeps it apart."""
+    """Return a folder name that every system accepts.
+
+    That is `text` itself if possible. Otherwise unsafe characters are replaced, and a hash keeps different texts apart.
+    """
     safe = re.sub(r"[^A-Za-z0-9_-]", "_", text)[:60].lstrip("-")
     if safe == text and not _RESERVED.fullmatch(safe):
         return safe
@@ -35,7 +38,10 @@ def safe_name(text: str) -> str:
 
 
 def choose_folder(out: Path | None, participant: str | None = None) -> Path:
-    """The folder to use, not yet made. One that holds files is refused."""
+    """Return the run folder's path without creating it: `out`, or else a new name under runs/.
+
+    An `out` that already holds files is refused.
+    """
     if out is None:
         stem = time.strftime("%Y-%m-%d_%H-%M-%S") + (f"_{safe_name(participant)}" if participant else "")
         names = (Path("runs", stem + (f"_{n}" if n > 1 else "")) for n in range(1, 1000))
@@ -48,12 +54,12 @@ def choose_folder(out: Path | None, participant: str | None = None) -> Path:
 
 
 def stand_in(path: Path, number: int = 1) -> Path:
-    """Where a file goes while another program holds the old one: new-final.tsv, then new2-final.tsv."""
+    """Return the path to use while another program holds `path` open: new-final.tsv, then new2-final.tsv."""
     return path.with_name(f"new{number if number > 1 else ''}-{path.name}")
 
 
 class HeldOpenWarning(UserWarning):
-    """A file was written under another name."""
+    """A file was written under another name, because another program holds the old one open."""
 
 
 def _warn(message: str) -> None:
@@ -61,7 +67,11 @@ def _warn(message: str) -> None:
 
 
 def put_in_place(made: Path, path: Path, tell: Callable[[str], None] | None = None) -> None:
-    """Windows refuses to replace a file that another program has open. Then the new one goes beside it."""
+    """Move the finished file `made` to `path`, and remove any stand-ins that this makes out of date.
+
+    Windows refuses to replace a file that another program has open. After a few tries the new file then takes a
+    stand-in's name, which is reported to `tell`, or else as a `HeldOpenWarning`.
+    """
     places = [path, *(stand_in(path, number) for number in range(1, _STAND_INS + 1))]
     place = path
     for place, wait in [(path, 0.1), (path, 0.3), *((other, 0.0) for other in places)]:
@@ -80,7 +90,7 @@ def put_in_place(made: Path, path: Path, tell: Callable[[str], None] | None = No
 
 
 def replace_file(path: Path, text: str, tell: Callable[[str], None] | None = None) -> None:
-    """A reader sees the old file or the new one, never a part."""
+    """Write `text` to `path` in one step, so that a reader sees the old file or the new one, and never a part."""
     partial = path.with_name(path.name + ".partial")
     try:
         partial.write_bytes(text.encode("utf-8", "replace"))
@@ -90,7 +100,7 @@ def replace_file(path: Path, text: str, tell: Callable[[str], None] | None = Non
 
 
 def settings_text(settings: Settings) -> str:
-    """Every setting as TOML, which has no null: the unset ones are comments."""
+    """Return every setting as TOML. TOML has no null, so the unset ones become comments."""
     values = settings.model_dump()
     values |= {name: str(Path(values[name]).resolve()) for name in PATH_SETTINGS if values[name]}
     return "".join(
@@ -99,11 +109,12 @@ def settings_text(settings: Settings) -> str:
 
 
 def size_of(path: Path) -> int:
-    """Of a file; or of the samples in a recording that is a folder."""
+    """Return the size in bytes of a file, or of the .bin files of a recording that is a folder."""
     return sum(part.stat().st_size for part in path.glob("*.bin")) if path.is_dir() else path.stat().st_size
 
 
 def _described(path: Path, folder: Path) -> dict[str, object]:
+    """Return a file's entry in run.json, by which it can be found again and checked for changes."""
     relative = Path(os.path.relpath(path, folder)) if path.drive == folder.drive else path
     return {"path": str(path), "relative": relative.as_posix(), "bytes": size_of(path)}
 
@@ -116,7 +127,10 @@ def create_folder(
     sidecars: Sequence[Mapping[str, str]] = (),
     start: Start | None = None,
 ) -> None:
-    """Write what is known at the start. `recordings` are a replay's files; `states` those of a hypnogram or a model."""
+    """Create the run folder, with run.json, settings.toml and, if there are `states`, states.tsv.
+
+    `recordings` are a replay's files, and `sidecars` their own tables. `states` come from a hypnogram or a model.
+    """
     files = [_described(path.resolve(), folder.resolve()) for path in recordings]
     for file, own in zip(files, sidecars, strict=False):  # a block's own tables of events, channels and stages
         file["sidecars"] = {key: _described(Path(path).resolve(), folder.resolve()) for key, path in own.items()}

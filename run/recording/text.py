@@ -1,4 +1,7 @@
-"""Results as text: table rows and strict JSON. Users' text stays text in terminals and spreadsheets."""
+"""Results as text: table rows and strict JSON.
+
+Users' text is escaped, so that a terminal can't take it for a control sequence, nor a spreadsheet for a formula.
+"""
 
 import dataclasses
 import json
@@ -17,12 +20,16 @@ _NUMBER = re.compile(r"-\d+(\.\d+)?")
 
 
 def printable(text: str) -> str:
-    """The text with control characters written out (`\\t`, `\\x1b`), so that it stays on one line and does nothing."""
+    """Return the text with control characters written out (`\\t`, `\\x1b`), so that it stays on one harmless line."""
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode("ascii"), text)
 
 
 def to_jsonable(value: Any) -> Any:
-    """Results as dictionaries, lists and numbers, with None for what isn't finite."""
+    """Convert results to dicts, lists, strings and numbers, with None for numbers that aren't finite.
+
+    Floats are rounded to about seven digits, and arrays to two decimals. Dataclass fields whose metadata has `json` set
+    to false are left out.
+    """
     if isinstance(value, float | np.floating):
         if not math.isfinite(value):
             return None
@@ -41,16 +48,17 @@ def to_jsonable(value: Any) -> Any:
 
 
 def to_json(value: Any, indent: int | None = None) -> str:
-    """Strict JSON, in ASCII."""
+    """Encode results as strict JSON, which is ASCII and has no NaN."""
     return json.dumps(to_jsonable(value), allow_nan=False, indent=indent)
 
 
 def label_json(row: TrialResult, run: str) -> str:
-    """A label for other programs: a row of trials.tsv, and the run folder's name."""
+    """Encode a label for other programs: the columns of trials.tsv, and the run folder's name as "run"."""
     return json.dumps({name: to_jsonable(getattr(row, name)) for name in COLUMNS} | {"run": run})
 
 
 def early_json(verdict: EarlyVerdict, run: str) -> str:
+    """Encode an early verdict for other programs, with the run folder's name as "run"."""
     return json.dumps({"run": run} | to_jsonable(verdict))
 
 

@@ -1,4 +1,7 @@
-"""XDF's chunks, written and read one at a time. pyxdf can't write, and its reader loses the order of arrival."""
+"""Writes and reads the chunks of an XDF file one at a time.
+
+pyxdf can't write, and its reader loses the order in which the streams' samples arrived.
+"""
 
 import io
 import struct
@@ -21,23 +24,27 @@ def _length(number: int) -> bytes:
 
 
 def chunk_of(tag: int, content: bytes) -> bytes:
+    """Frame `content` as an XDF chunk: its length, its tag, and then the content."""
     return _length(len(content) + 2) + struct.pack("<H", tag) + content
 
 
 def sample_type(dtype: np.dtype | str, channels: int) -> np.dtype:
+    """Return the structured dtype of one numeric sample with its timestamp, as XDF stores it."""
     return np.dtype([("stamp_bytes", "u1"), ("stamp", "<f8"), ("values", dtype, (channels,))])
 
 
 def file_start() -> bytes:
+    """Return the first bytes of a file, whose header names erpwatch as the recorder."""
     return MAGIC + chunk_of(FILE_HEADER, b'<?xml version="1.0"?><info><version>1.0</version>' + _RECORDER + b"</info>")
 
 
 def boundary() -> bytes:
-    """A reader that meets damage goes on after the next of these."""
+    """Return a boundary chunk. A reader that meets damage goes on after the next of these."""
     return chunk_of(BOUNDARY, _SIGNATURE)
 
 
 def encode(packet: Packet) -> bytes:
+    """Return a packet as an XDF chunk."""
     stream = struct.pack("<I", packet.stream)
     if isinstance(packet, Header):
         return chunk_of(STREAM_HEADER, stream + packet.xml.encode())
@@ -49,15 +56,15 @@ def encode(packet: Packet) -> bytes:
             for stamp, values in zip(packet.stamps, packet.values, strict=True)
         )
     else:
-        samples = np.empty(
-            len(packet.stamps), sample_type(packet.values.dtype.newbyteorder("<"), packet.values.shape[1])
-        )
+        dtype = sample_type(packet.values.dtype.newbyteorder("<"), packet.values.shape[1])
+        samples = np.empty(len(packet.stamps), dtype)
         samples["stamp_bytes"], samples["stamp"], samples["values"] = 8, packet.stamps, packet.values
         body = samples.tobytes()
     return chunk_of(SAMPLES, stream + _length(len(packet.stamps)) + body)
 
 
 def footer(stream: int, first: float, last: float, count: int) -> bytes:
+    """Return a stream's closing chunk, with its first and last timestamp and its number of samples."""
     fields = f"<first_timestamp>{first}</first_timestamp><last_timestamp>{last}</last_timestamp>"
     xml = f'<?xml version="1.0"?><info>{fields}<sample_count>{count}</sample_count></info>'
     return chunk_of(FOOTER, struct.pack("<I", stream) + xml.encode())
@@ -71,14 +78,14 @@ def _read_length(file: BinaryIO) -> int:
 
 
 def claimed_samples(content: bytes) -> int:
-    """How many samples a SAMPLES chunk says it holds."""
+    """Return how many samples the content of a SAMPLES chunk says that it holds."""
     return _read_length(io.BytesIO(content[4:13]))
 
 
 class XdfReader:
-    """Goes through the whole chunks of an open file, and past damage to the next boundary.
+    """Reads the intact chunks of an open XDF file. At damage, it skips to the next boundary chunk.
 
-    Afterwards `skipped` holds the sizes of the damaged stretches, and `cut_off` that of an end that can't be read.
+    Afterwards `skipped` has the size of each damaged span, and `cut_off` that of an unreadable end, in bytes.
     """
 
     def __init__(self, file: BinaryIO) -> None:
@@ -90,6 +97,7 @@ class XdfReader:
         self.orphans = 0  # chunks of streams whose description was lost
 
     def chunks(self) -> Iterator[tuple[int, bytes]]:
+        """Yield the tag and the content of each intact chunk, from the start of the file."""
         start, self.skipped, self.cut_off = len(MAGIC), [], 0
         while start < self._size:
             self._file.seek(start)
@@ -106,7 +114,10 @@ class XdfReader:
                 start = resumed
 
     def reject(self) -> None:
-        """The chunk just given is damaged, so its length can't be trusted either."""
+        """Report that the chunk just yielded is damaged.
+
+        Its length can't be trusted, so reading resumes at a boundary.
+        """
         self._rejected = True
 
     def _next_chunk(self) -> tuple[int, bytes] | None:
@@ -129,12 +140,12 @@ class XdfReader:
         return None
 
     def is_own(self) -> bool:
-        """Whether erpwatch recorded it."""
+        """Return whether erpwatch recorded this file."""
         tag, content = next(self.chunks(), (0, b""))
         return tag == FILE_HEADER and _RECORDER in content
 
     def packets(self) -> Iterator[Packet]:
-        """Of a file that erpwatch recorded."""
+        """Yield the packets of a file that erpwatch recorded, in their order of arrival."""
         headers: dict[int, Header] = {}
         for tag, content in self.chunks():
             stream = int.from_bytes(content[:4], "little")

@@ -1,1 +1,1 @@
-"""A file for each binary format. All but EDF and BDF are opened by MNE's own readers."""
+"""The readers of binary formats, one to a file. All but EDF and BDF use MNE's own readers."""

@@ -18,7 +18,7 @@ _ENDINGS = {"DataFile": (".eeg", ".dat", ".seg"), "MarkerFile": (".vmrk", ".amrk
 
 
 def _find(folder: Path, name: str) -> Path | None:
-    """In any letter case, as Windows finds it."""
+    """Find a file in `folder`, ignoring letter case as Windows does."""
     if "\0" not in name and len(name) < 250 and (folder / name).is_file():
         return folder / name
     name = re.split(r"[\\/]", name)[-1].casefold()
@@ -26,7 +26,10 @@ def _find(folder: Path, name: str) -> Path | None:
 
 
 def _part(path: Path, key: str, name: str, warn: Warn) -> Path:
-    """The file that the header names; or else, where all three were renamed, the one with the header's own name."""
+    """Find the data or marker file that the header at `path` names under `key`.
+
+    If that is missing, the files were probably renamed, and the one with the header's own stem is used.
+    """
     named = _find(path.parent, name := name.replace("$b", path.stem))
     endings = dict.fromkeys((Path(name).suffix, *_ENDINGS[key]))
     own = next(filter(None, (_find(path.parent, path.stem + ending) for ending in endings if ending)), None)
@@ -40,11 +43,12 @@ def _part(path: Path, key: str, name: str, warn: Warn) -> Path:
 
 
 def _plain_unit(line: re.Match[str]) -> str:
+    """Rewrite the unit in a channel's line of the header in the spelling that MNE knows."""
     return line[1] + UNIT_NAMES.get(microvolts_in(line[2]) or 0.0, line[2]).replace("uV", "µV")
 
 
 def read_brainvision(path: Path, settings: Settings) -> Recording:
-    """MNE is given a tidied copy of the header, since it insists on the spelling of endings and units."""
+    """Read a BrainVision recording. MNE gets a tidied copy of the header, since it is strict on endings and units."""
     with path.open("rb") as file:
         content = file.read(_LARGEST).replace(b"\r\n", b"\n")
     try:

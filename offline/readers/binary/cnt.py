@@ -13,12 +13,15 @@ from .mne_files import read_with_mne, require_ending
 
 _ANT, _NEUROSCAN = rb"(?s)(RIFF.{4}|RF64.{8})CNT ", rb"Version \d\.\d"
 SIGNATURE = _ANT + b"|" + _NEUROSCAN
-_HEADER, _CHANNEL = 900, 75  # bytes in Neuroscan's
+_HEADER, _CHANNEL = 900, 75  # bytes in Neuroscan's general header, and in that of each channel
 _LOOKED_AT = 2000  # samples
 
 
 def _sample_type(path: Path, head: bytes) -> tuple[str, list[str]]:
-    """Neuroscan's header doesn't say how wide a sample is. Its counts may tell; failing that, the samples do."""
+    """Return "int16" or "int32" for a Neuroscan file, with a warning if that is a guess.
+
+    The header doesn't say how wide a sample is. Its counts may show it, and failing that the samples do.
+    """
     (channels,), (samples,), (events_at,) = (
         struct.unpack_from(f, head, at) for f, at in (("<H", 370), ("<i", 864), ("<I", 886))
     )
@@ -40,7 +43,7 @@ def _sample_type(path: Path, head: bytes) -> tuple[str, list[str]]:
 
 
 def _require_whole_ant(path: Path, head: bytes) -> None:
-    """The library trusts the sizes in the file."""
+    """Refuse an ANT file that is shorter than it claims, because ANT's library trusts the sizes in it."""
     stated = int.from_bytes(head[4:8] if head.startswith(b"RIFF") else head[4:12], "little")
     if not 0 < stated <= path.stat().st_size:
         raise InputError(f"{path.name} is cut off, or was not closed properly, and ANT's library can't read it so.")

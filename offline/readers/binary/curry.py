@@ -10,7 +10,7 @@ _PARTS = (".dap", ".rs3", ".cef", ".ceo", ".dpa", ".dpo")
 
 
 def is_curry(path: Path) -> bool:
-    """The samples have no mark of their own, so the header beside them tells."""
+    """Return whether a file belongs to a Curry recording. Its samples have no signature, so a .dat needs a .dap."""
     return path.suffix in _PARTS or (path.suffix == ".dat" and path.with_suffix(".dap").is_file())
 
 

@@ -30,19 +30,21 @@ from ..triggers import are_triggers
 from ..units import is_other_quantity, microvolts_in
 from . import edf_signals
 
-_MIXED_PIECES = 8  # times as long, so that the margins that are read twice count for little
+_MIXED_PIECES = 8  # with mixed rates, pieces are this many times longer, since their margins are read twice
 
 
 @dataclass(frozen=True)
 class _Column:
+    """One channel of the recording: the EDF signal that it comes from, and how that is converted."""
+
     signal: EdfSignal
     channel: Channel
-    convert: Callable[[Array], Array]  # from the stored numbers
-    smooth: bool = False  # interpolated, where it is slower than the recording; otherwise held
+    convert: Callable[[Array], Array]  # from the stored integers to the channel's values
+    smooth: bool = False  # if it is slower than the recording: whether to interpolate, or else to repeat samples
 
 
 def _names(signals: Sequence[EdfSignal]) -> list[str]:
-    """Repeated names are numbered as MNE numbers them."""
+    """Return the signals' names, with repeated ones numbered as MNE numbers them."""
     counts, seen, names = Counter(signal.label for signal in signals), Counter[str](), []
     for signal in signals:
         names.append(f"{signal.label}-{seen[signal.label]}" if counts[signal.label] > 1 else signal.label)
@@ -51,7 +53,10 @@ def _names(signals: Sequence[EdfSignal]) -> list[str]:
 
 
 def _measured(signal: EdfSignal, name: str, kind: str, rate_hz: float, settings: Settings) -> _Column:
-    """In volts; or as the file has it, where the unit is no voltage or --unit overrides it."""
+    """Make the column of a signal that is no trigger.
+
+    Its values are in volts, or as the file has them if the unit is no voltage or --unit overrides it.
+    """
     scale = microvolts_in(signal.unit)
     factor = scale * 1e-6 if scale and not settings.unit else 1.0
     channel = Channel(name, "misc" if kind == "eeg" and is_other_quantity(signal.unit) else kind, "V" if scale else "")
@@ -61,6 +66,7 @@ def _measured(signal: EdfSignal, name: str, kind: str, rate_hz: float, settings:
 
 
 def _columns(edf: EdfFile, signals: Sequence[EdfSignal], size: int, settings: Settings, warn: Warn) -> list[_Column]:
+    """Make a column for each signal. `size` is the number of samples in a record at the recording's rate."""
     given = tuple(
         Channel(name, "stim" if edf_signals.is_status(signal) else "eeg")
         for name, signal in zip(_names(signals), signals, strict=True)
@@ -82,7 +88,7 @@ def _columns(edf: EdfFile, signals: Sequence[EdfSignal], size: int, settings: Se
 
 
 def _pauses(edf: EdfFile, text: EdfText, size: int) -> tuple[Pause, ...]:
-    """Of EDF+D, where each record says when it starts."""
+    """Find the pauses in a discontinuous file (EDF+D), from the time at which each record says that it starts."""
     if not edf.discontinuous:
         return ()
     if len(text.record_onsets) < edf.records or None in text.record_onsets:
@@ -99,6 +105,7 @@ def _pauses(edf: EdfFile, text: EdfText, size: int) -> tuple[Pause, ...]:
 
 
 def _filter_hz(columns: Sequence[_Column], kind: str) -> list[float]:
+    """Return the cutoffs in Hz that the EEG signals' headers state for the `kind` of filter, "HP" or "LP"."""
     settled = settle_channels(tuple(column.channel for column in columns))
     texts = [column.signal.filters for column, channel in zip(columns, settled, strict=True) if channel.kind == "eeg"]
     found = (re.search(rf"(?i){kind}:\s*(\d+(?:[.,]\d+)?)\s*(s|k)?", text) for text in texts)
@@ -108,7 +115,7 @@ def _filter_hz(columns: Sequence[_Column], kind: str) -> list[float]:
 
 
 def _pieces(edf: EdfFile, columns: Sequence[_Column], size: int, first: int, last: int) -> Iterator[Array]:
-    """(samples, channels) of the records `first` … `last` − 1, between which there is no pause."""
+    """Yield the records from `first` up to `last` as arrays (n_samples, n_channels). No pause may lie among them."""
     slower = [column.signal.size for column in columns if column.smooth and column.signal.size < size]
     margin = math.ceil(edf_signals.REACH / min(slower)) if slower else 0
     step = max(1, round(piece_length(size / edf.record_seconds) * (_MIXED_PIECES if slower else 1) / size))
@@ -139,15 +146,13 @@ def _usable_signals(edf: EdfFile) -> list[EdfSignal]:
 
 
 def read_edf(path: Path, settings: Settings) -> Recording:
+    """Read an EDF or BDF file. Its rate is that of the fastest signal, not counting a status channel."""
     edf = open_edf(path)
     signals, text = _usable_signals(edf), read_edf_text(edf)
     size = max([signal.size for signal in signals if not edf_signals.is_status(signal)] or [signals[0].size])
     notes = [f"{path.name} is cut off, or was not closed properly. What is there is used."] if edf.cut_off else []
-    rate_hz, columns, pauses = (
-        size / edf.record_seconds,
-        _columns(edf, signals, size, settings, notes.append),
-        _pauses(edf, text, size),
-    )
+    rate_hz = size / edf.record_seconds
+    columns, pauses = _columns(edf, signals, size, settings, notes.append), _pauses(edf, text, size)
     if unscaled := [
         column.channel.name for column in columns if not column.signal.scaled and column.channel.kind == "eeg"
     ]:
@@ -180,9 +185,7 @@ def read_edf(path: Path, settings: Settings) -> Recording:
         lowpass_hz=min(_filter_hz(columns, "LP"), default=None),
         pauses=pauses,
     )
-    source_info, kind = (
-        SourceInfo(tuple(column.channel for column in columns), rate_hz),
-        "EDF" if edf.width == 2 else "BDF",
-    )
+    source_info = SourceInfo(tuple(column.channel for column in columns), rate_hz)
+    kind = "EDF" if edf.width == 2 else "BDF"
     bare = Recording(path.name, kind, source_info, edf.records * size, (), (), tuple(notes), inputs, facts)
     return annotate(bare, annotations, settings, rate_hz)

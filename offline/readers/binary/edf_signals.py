@@ -1,4 +1,4 @@
-"""An EDF's stored numbers, signal by signal, brought to the recording's one rate."""
+"""Reads an EDF's stored integers, brings each signal to the recording's rate, and recovers trigger codes."""
 
 import math
 from collections import Counter
@@ -19,7 +19,7 @@ _BYTES_AT_A_TIME = 2**22
 
 
 def read_records(edf: EdfFile, file: BinaryIO, start: int, stop: int) -> Array:
-    """(records, all their samples) as stored."""
+    """Read the records from `start` up to `stop` as stored integers: (n_records, samples of all signals in a record)."""
     file.seek(edf.header_bytes + start * edf.record_bytes)
     content = file.read((stop - start) * edf.record_bytes)
     if edf.width == 2:
@@ -29,19 +29,23 @@ def read_records(edf: EdfFile, file: BinaryIO, start: int, stop: int) -> Array:
 
 
 def stored(edf: EdfFile, signal: EdfSignal, records: Array) -> Array:
+    """Pick one signal's stored integers out of `records`, as one row."""
     return records[:, signal.at // edf.width :][:, : signal.size].ravel()
 
 
 @cache
 def _interpolator(up: int) -> Array:
-    """A windowed sinc. Each phase sums to 1, or an electrode's offset would turn into a ripple."""
+    """Return a windowed-sinc filter for upsampling by `up`.
+
+    Each of its phases sums to 1, or an electrode's offset would turn into a ripple.
+    """
     times = np.arange(-REACH * up, REACH * up + 1)
     taps = np.sinc(times / up) * np.kaiser(len(times), 8.0)
     return taps / np.bincount(times % up, taps)[times % up]
 
 
 def interpolated(values: Array, size: int, wanted: int) -> Array:
-    """From `size` to `wanted` samples a record. Each new sample depends only on those within `REACH` of it."""
+    """Upsample from `size` to `wanted` samples a record. Each new sample depends only on those within `REACH` of it."""
     from scipy.signal import resample_poly
 
     up, down = wanted // math.gcd(size, wanted), size // math.gcd(size, wanted)
@@ -50,7 +54,10 @@ def interpolated(values: Array, size: int, wanted: int) -> Array:
 
 
 def held(values: Array, size: int, wanted: int) -> Array:
-    """Each level from its own moment on. Of several that fall on one new sample, the highest, so no pulse is lost."""
+    """Resample from `size` to `wanted` samples a record without interpolating, as trigger codes need.
+
+    Each value is held until the next. If several fall on one new sample, the highest is kept, so no pulse is lost.
+    """
     if size == wanted:
         return values
     picks = np.arange(len(values) // size * wanted) * size // wanted
@@ -58,21 +65,23 @@ def held(values: Array, size: int, wanted: int) -> Array:
 
 
 def count_levels(edf: EdfFile, signal: EdfSignal) -> tuple[Counter[int], int]:
-    """How often each stored number occurs, and how often a sample differs from the one before."""
+    """Return how often each stored integer occurs in a signal, and how often a sample differs from the one before."""
     counts, changes, step = Counter[int](), 0, max(1, _BYTES_AT_A_TIME // edf.record_bytes)
     with edf.path.open("rb") as file:
         for start in range(0, edf.records, step):
             values = stored(edf, signal, read_records(edf, file, start, min(start + step, edf.records)))
             changes += int(np.count_nonzero(values[1:] != values[:-1]))
             if len(counts) < _MOST_LEVELS:
-                counts.update(
-                    dict(zip(*(part.tolist() for part in np.unique(values, return_counts=True)), strict=True))
-                )
+                levels, occurrences = np.unique(values, return_counts=True)
+                counts.update(dict(zip(levels.tolist(), occurrences.tolist(), strict=True)))
     return counts, changes
 
 
 def is_analogue(signal: EdfSignal, counts: Counter[int], changes: int) -> bool:
-    """Codes rest at 0 or are held. A slow channel that keeps wandering among many levels, or high ones, measures."""
+    """Return whether a supposed trigger channel is really a measurement, given the results of `count_levels`.
+
+    Codes rest at 0 or are held. A measurement keeps changing, among many levels or high ones.
+    """
     values = {level: abs(level * signal.gain + signal.offset) for level in counts}
     resting = sum(count for level, count in counts.items() if not level or values[level] <= abs(signal.gain))
     restless = changes > 0.3 * counts.total() and resting < 0.1 * counts.total()
@@ -84,7 +93,10 @@ def is_status(signal: EdfSignal) -> bool:
 
 
 def code_reader(edf: EdfFile, signal: EdfSignal) -> Callable[[Array], Array]:
-    """From a trigger channel's stored numbers to the codes that were meant, whatever unit and range it was given."""
+    """Return a function from a trigger channel's stored integers to the codes that were sent.
+
+    Exporters give such channels all kinds of units and ranges, so the scaling is inferred from the levels that occur.
+    """
 
     def whole(codes: Array) -> Array:
         return codes.astype(np.int64) & _STATUS_BITS if is_status(signal) else codes

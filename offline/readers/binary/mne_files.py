@@ -11,7 +11,7 @@ from ..recording import Recording
 from .mne_raw import from_raw
 
 _CUT_OFF = "is cut off, or was not closed properly. What is there is used."
-_WORTH_TELLING = {
+_WORTH_TELLING = {  # a part of one of MNE's warnings, and what to tell the user instead
     "does not match the file size": _CUT_OFF,
     "Invalid tag with only": _CUT_OFF,
     "is larger than file size": _CUT_OFF,
@@ -23,6 +23,7 @@ _WORTH_TELLING = {
 
 
 def already_epochs(path: Path) -> InputError:
+    """Return the error for a file that holds epochs instead of a continuous recording."""
     return InputError(
         f"{path.name} is already cut into epochs. erpwatch needs the continuous recording that they came from, to "
         "filter it and to draw null epochs between the trials."
@@ -30,7 +31,7 @@ def already_epochs(path: Path) -> InputError:
 
 
 def require_ending(path: Path, kind: str, ending: str) -> None:
-    """For the readers of MNE that go by the name."""
+    """Refuse a file whose name doesn't end in `ending`, for those of MNE's readers that go by the name."""
     if path.suffix.casefold() != ending:
         raise InputError(f"{path.name} is a {kind} file, by its content. Rename it to end in {ending}.")
 
@@ -38,7 +39,10 @@ def require_ending(path: Path, kind: str, ending: str) -> None:
 def read_with_mne(
     path: Path, settings: Settings, kind: str, read: Callable[[Any], Any], notes: Sequence[str] = ()
 ) -> Recording:
-    """`read` is given `mne.io`, and returns the Raw."""
+    """Open a file by calling `read(mne.io)`, which returns the Raw, and turn any failure into an `InputError`.
+
+    `kind` is the format's name, and `notes` are warnings to add to the recording's.
+    """
     import mne
 
     try:

@@ -21,13 +21,16 @@ from ..recording import Recording, piece_length
 from ..triggers import are_triggers
 from ..units import microvolts_in
 
-_EEGLAB_BOUNDARY = "-99"  # where the events are numbers
-_ANT_PAUSES = ("impedance", "BAD_disconnection")  # they stay what they are, and the samples break there too
+_EEGLAB_BOUNDARY = "-99"  # EEGLAB's name for a boundary in a dataset whose events are numbers
+_ANT_PAUSES = ("impedance", "BAD_disconnection")  # these annotations are kept, and each also adds a break
 _LARGEST_CODE = 0.07  # in volts: 16 bits that were taken for µV
 
 
 def _channels(raw: Any, kind: str, settings: Settings) -> tuple[tuple[Channel, ...], Array]:
-    """MNE gives volts. Where the file's unit is unknown or overridden, the factors lead back to the stored numbers."""
+    """Return the channels, and a factor for each by which MNE's values are multiplied.
+
+    MNE gives volts. If --unit overrides the file's unit, the factors undo MNE's scaling. Otherwise they are 1.
+    """
     stated = getattr(raw, "_orig_units", None) or {}
     usual = "V" if kind in ("FIF", "MNE") else "uV"
     annotated = set(raw.annotations.description) if type(raw).__name__ in ("RawMff", "RawEGI") else ()
@@ -41,6 +44,7 @@ def _channels(raw: Any, kind: str, settings: Settings) -> tuple[tuple[Channel, .
 
 
 def _facts(raw: Any) -> FileFacts:
+    """Collect the start time and the filters that a Raw states."""
     info, start = raw.info, None
     if info["meas_date"]:
         zone = re.fullmatch(r"([+-])(\d\d):?(\d\d)", info.get("utc_offset") or "")
@@ -52,18 +56,23 @@ def _facts(raw: Any) -> FileFacts:
 
 
 def _projector_notes(raw: Any, name: str, settings: Settings) -> list[str]:
+    """Return a warning if the Raw has EEG projectors (SSP) that were never applied."""
     eeg = {channel for channel, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True) if kind == "eeg"}
-    waiting = [p["desc"] for p in raw.info["projs"] if not p["active"] and eeg & set(p["data"]["col_names"])]
-    averaging = [text for text in waiting if re.match(r"(?i)average \w+ reference", text)]
+    unapplied = [p["desc"] for p in raw.info["projs"] if not p["active"] and eeg & set(p["data"]["col_names"])]
+    averaging = [text for text in unapplied if re.match(r"(?i)average \w+ reference", text)]
     if (settings.reference or "").strip().casefold() == "average":
-        waiting = [text for text in waiting if text not in averaging]
-    cure = "Give --reference average" if waiting == averaging else "To use them, call MNE's apply_proj() and save it"
-    note = f"{name} has projectors that were never applied, and erpwatch applies none: {listing(waiting, 4)}. {cure}."
-    return [note] if waiting else []
+        unapplied = [text for text in unapplied if text not in averaging]
+    advice = (
+        "Give --reference average" if unapplied == averaging else "To use them, call MNE's apply_proj() and save it"
+    )
+    note = (
+        f"{name} has projectors that were never applied, and erpwatch applies none: {listing(unapplied, 4)}. {advice}."
+    )
+    return [note] if unapplied else []
 
 
 def _whole_if_mixed(raw: Any) -> Any:
-    """MNE resamples the slower channels of an EDF or a GDF within each piece, which warps them."""
+    """Load an EDF or GDF with mixed rates whole. MNE would resample each piece by itself, which warps the signal."""
     parts = [part for part in getattr(raw, "_raw_extras", ()) if isinstance(part, dict) and "n_samps" in part]
     mixed = any(len(set(part["n_samps"][part["sel"]])) > 1 for part in parts)
     return raw.copy().load_data(verbose="error") if mixed and not raw.preload else raw
@@ -72,6 +81,10 @@ def _whole_if_mixed(raw: Any) -> Any:
 def from_raw(
     raw: Any, settings: Settings, name: str = "Raw", kind: str = "MNE", notes: Sequence[str] = ()
 ) -> Recording:
+    """Wrap an MNE Raw as a `Recording`.
+
+    `name` and `kind` are those of its file and format, and `notes` are warnings.
+    """
     if not hasattr(raw, "n_times") or not hasattr(raw, "first_samp"):
         raise InputError(
             f"This is MNE's {type(raw).__name__}, already cut into epochs or averaged. Give the continuous Raw."

@@ -24,8 +24,10 @@ _BLOCK = 4096
 
 @dataclass(frozen=True)
 class Cells:
-    numbers: Array  # (rows, the columns that were asked for)
-    codes: dict[int, list[tuple[int, str]]]  # by marker column: the rows that have a code, with it
+    """The contents of a table's columns, as `read_cells` returns them."""
+
+    numbers: Array  # (n_rows, n_columns), for the numeric columns that were asked for
+    codes: dict[int, list[tuple[int, str]]]  # for each marker column: (row index, code) wherever it has a code
 
 
 def _numbers(table: Table, rows: Sequence[Row], columns: Sequence[int]) -> Array:
@@ -38,7 +40,10 @@ def _numbers(table: Table, rows: Sequence[Row], columns: Sequence[int]) -> Array
 
 
 def whole_rows(table: Table, needed: int, name: str, warn: Warn) -> Iterator[Row]:
-    """Only the last row may be short, as when the recording program died."""
+    """Yield the table's rows.
+
+    A last row with fewer than `needed` cells, as after a crash, is dropped with a warning.
+    """
     for row, following in itertools.pairwise(itertools.chain(table.rows(), [None])):
         if row and following is None and (len(row.cells) < needed or row.cells[needed - 1] in ("", "-")):
             warn(f"{name} is cut off in line {row.line}. What is before it is used.")
@@ -47,16 +52,14 @@ def whole_rows(table: Table, needed: int, name: str, warn: Warn) -> Iterator[Row
 
 
 def read_cells(table: Table, rows: Iterable[Row], name: str, columns: Sequence[int], marked: Sequence[int]) -> Cells:
+    """Read the numbers in `columns`, and the marker codes in the `marked` columns. `name` is the file's name."""
     rows, blocks, codes = iter(rows), [], {column: [] for column in marked}
     while block := list(itertools.islice(rows, _BLOCK)):
         for column in marked:
             for index, row in enumerate(block, _BLOCK * len(blocks)):
                 cell = row.get(column)
-                if (
-                    cell != "0"
-                    and not is_missing(cell)
-                    and (code := marker_code(table.code(cell.strip("[]'")))) not in ("0", "")
-                ):
+                code = "" if cell == "0" or is_missing(cell) else marker_code(table.code(cell.strip("[]'")))
+                if code not in ("0", ""):
                     codes[column].append((index, code))
         blocks.append(_numbers(table, block, columns))
     if not blocks:
@@ -72,19 +75,19 @@ def check_channels(channels: Sequence[object], name: str) -> None:
 
 
 def channel_name(heading: str, bare: str, settings: Settings) -> str:
-    """The name without a unit or a program's prefix, unless the settings use the whole heading."""
+    """Return `bare`, the heading without its unit or prefix, unless the settings name the channel by its `heading`."""
     given = (*settings.channel, *settings.bad, *(settings.reference or "").split(","))
     return heading if heading.casefold() in {name.strip().casefold() for name in given} else bare
 
 
 def _runs(codes: Sequence[tuple[int, str]]) -> list[list[tuple[int, str]]]:
-    """A code on rows that follow each other is one marker."""
+    """Group (row, code) pairs into runs of one code on consecutive rows. Each run is one marker."""
     grouped = itertools.groupby(enumerate(codes), lambda entry: (entry[1][0] - entry[0], entry[1][1]))
     return [[code for _, code in run] for _, run in grouped]
 
 
 def _levels(codes: Sequence[tuple[int, str]], rows: int) -> Array | None:
-    """A column of numbers that are mostly held, as a trigger channel."""
+    """Return a marker column as a trigger channel, (rows,), if its codes are numbers that mostly last several rows."""
     if not codes or statistics.median(map(len, _runs(codes))) < 2:
         return None
     levels = np.zeros(rows)
@@ -106,7 +109,11 @@ def make_recording(
     notes: Sequence[str],
     facts: FileFacts | None = None,
 ) -> Recording:
-    """`codes` has each marker column's name and cells. One that holds its levels is left to the engine, as live."""
+    """Build a `Recording` from a table's `data`, (n_samples, n_channels), and its `stamps` in seconds, if any.
+
+    `codes` has each marker column's name and its (row, code) pairs. A column that holds its codes over several rows
+    becomes a trigger channel, whose markers the engine finds as it does live.
+    """
     markers, channels = [], list(source_info.channels)
     for name, cells in codes:
         if (levels := _levels(cells, len(data))) is None:

@@ -1,4 +1,4 @@
-"""EmotivPRO's CSV: a line of facts, then columns such as EEG.AF3 among many that are no signals."""
+"""EmotivPRO's CSV: a line of metadata, then columns such as EEG.AF3 among many that are no signals."""
 
 import re
 from datetime import UTC, datetime
@@ -47,12 +47,12 @@ def read_emotiv(path: Path, settings: Settings) -> Recording:
     taken = {code for _, code in sent}
     wired = [(row, f"hardware {code}" if code in taken else code) for row, code in codes_in(hardware)]
     codes = [("MarkerValueInt", sent), ("MarkerHardware", wired)]
-    made_up = np.zeros(len(times) + 2, int)
-    made_up[[row + 1 for row, _ in codes_in(filled)]] = 1
-    edges = np.flatnonzero(np.diff(made_up)).tolist()
+    interpolated = np.zeros(len(times) + 2, int)
+    interpolated[[row + 1 for row, _ in codes_in(filled)]] = 1
+    edges = np.flatnonzero(np.diff(interpolated)).tolist()
     if edges:
         notes.append(
-            f"{made_up.sum()} samples of {path.name} were lost, and interpolated by EmotivPRO. "
+            f"{interpolated.sum()} samples of {path.name} were lost, and interpolated by EmotivPRO. "
             f"{fate_of_marked(settings)}"
         )
     facts = FileFacts(

@@ -19,7 +19,8 @@ from .wall_clock import WallClock
 SIGNS = ("timestamp", "(delta|raw)tp9")
 
 
-def _summary(path: Path) -> InputError:
+def _band_powers_error(path: Path) -> InputError:
+    """Return the error for a file that has only band powers, or too few raw samples a second."""
     return InputError(
         f"{path.name} is a Muse Monitor summary, with band powers about once a second, which is no use for ERPs. "
         'Set Mind Monitor\'s recording interval to "Constant", or record with muse-lsl.'
@@ -30,10 +31,10 @@ def read_mind_monitor(path: Path, settings: Settings) -> Recording:
     notes: list[str] = []
     table = require_table(path, {"TimeStamp": ["timestamp"]}, notes.append)
     if not (eeg := [i for i, key in enumerate(table.keys) if key.startswith("raw")]):
-        raise _summary(path)
+        raise _band_powers_error(path)
     columns = [*eeg, *(i for i, key in enumerate(table.keys) if key.startswith("aux"))]
     clock, elements = WallClock(table, table.column("timestamp") or 0), table.column("elements")
-    found: list[tuple[int, float, str]] = []  # the samples before it, its time, and its text
+    found: list[tuple[int, float, str]] = []  # for each event: the samples before it, its time, and its text
 
     def sample_rows() -> Iterator[Row]:
         for row in table.rows():
@@ -47,7 +48,7 @@ def read_mind_monitor(path: Path, settings: Settings) -> Recording:
     data = read_cells(table, clock.noting(sample_rows()), path.name, columns, ()).numbers
     times = clock.seconds()
     if 0 < estimate_rate(times) < limits.MIN_RATE_HZ:
-        raise _summary(path)
+        raise _band_powers_error(path)
     rate_hz, stamps = checked_stamps(times, path.name, settings, notes.append)
     codes, left_out = [], Counter[str]()
     for before, time, text in found:
@@ -60,9 +61,8 @@ def read_mind_monitor(path: Path, settings: Settings) -> Recording:
         notes.append(f"The headband's own events are left out, unless --event names them: {listing(left_out, 6)}.")
     names = [table.names[i] for i in eeg]
     channels = [Channel(channel_name(name, name[3:].lstrip("_ "), settings), "eeg", "uV") for name in names]
-    source_info = SourceInfo(
-        (*channels, *(Channel(table.names[i], "misc", "uV") for i in columns[len(eeg) :])), rate_hz
-    )
+    channels += [Channel(table.names[i], "misc", "uV") for i in columns[len(eeg) :]]
+    source_info = SourceInfo(tuple(channels), rate_hz)
     return make_recording(
         path, "Mind Monitor", settings, source_info, data, stamps, [("Elements", codes)], notes, clock.facts()
     )

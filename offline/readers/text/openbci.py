@@ -16,6 +16,7 @@ SIGNS = ("openbciraw|exgchannel0",)
 
 
 def _table(path: Path, head: str, warn: Warn) -> Table:
+    """Find the table by its heading. Without one, name its columns from the channel count in the comments, `head`."""
     if table := find_table(path, lambda keys: "exgchannel0" in keys, warn):
         return table
     stated = re.search(r"(?i)number of channels\s*=\s*(\d{1,2})\b", head)

@@ -27,6 +27,8 @@ _FASTEST_GUESS_HZ = 5000.0
 
 
 def _table(path: Path, settings: Settings, warn: Warn) -> Table:
+    """Find the heading: one with a time column, or else, if --rate is given, any row of words."""
+
     def is_worded(keys: list[str]) -> bool:
         return len(keys) > 1 and all(key[:1].isalpha() for key in keys if key) and any(keys)
 
@@ -48,7 +50,7 @@ def _table(path: Path, settings: Settings, warn: Warn) -> Table:
 
 
 def _seconds(times: Array, table: Table, column: int, name: str, settings: Settings, warn: Warn) -> Array | None:
-    """Where the heading has no unit, the times are in the one that gives a rate which EEG has."""
+    """Convert a time column to seconds. If its heading has no unit, take the one that gives a plausible EEG rate."""
     if table.unit(column):
         return times / (1000 if 1e12 < times[0] < 1e13 else table.per_second(column))
     for per_second in (1e3, 1e6, 1e9):
@@ -70,7 +72,7 @@ def _seconds(times: Array, table: Table, column: int, name: str, settings: Setti
 
 
 def _channel(table: Table, column: int, values: Array, settings: Settings) -> Channel:
-    """In µV, unless the heading says otherwise."""
+    """Describe a column as a channel, in µV unless its heading says otherwise. Counters and labels are ignored."""
     name, unit = table.names[column], table.unit(column)
     steps = np.diff(values[:1000])
     if _BOOKKEEPING.fullmatch(table.keys[column]) or (len(steps) > 8 and (steps == 1).all()):
@@ -108,14 +110,5 @@ def read_plain(path: Path, settings: Settings) -> Recording:
         )
     kind = "muse-lsl CSV" if "timestamps" in table.keys else "table"
     codes = [(table.names[column], found) for column, found in cells.codes.items()]
-    return make_recording(
-        path,
-        kind,
-        settings,
-        SourceInfo(channels, rate_hz),
-        data,
-        stamps,
-        codes,
-        notes,
-        clock.facts() if clock else None,
-    )
+    source_info, facts = SourceInfo(channels, rate_hz), clock.facts() if clock else None
+    return make_recording(path, kind, settings, source_info, data, stamps, codes, notes, facts)

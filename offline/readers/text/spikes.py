@@ -23,6 +23,7 @@ _REACH = 5  # SDs of the Gaussian on each side
 
 
 def _spike_samples(path: Path, notes: list[str]) -> dict[str, list[int]]:
+    """Read each unit's spike times, as sample numbers at `RATE_HZ`."""
     table = require_table(path, {"time": _TIMES}, notes.append)
     time, unit = table.column(*_TIMES), table.column(*_UNITS)
     if unit is None and len(list(filter(None, table.keys))) > 1:
@@ -42,7 +43,10 @@ def _spike_samples(path: Path, notes: list[str]) -> dict[str, list[int]]:
 
 
 def read_spikes(path: Path, sd_ms: float = 20.0) -> Recording:
-    """Spikes a second at 1 kHz, smoothed by a Gaussian of this SD. It ends with the second of the last spike."""
+    """Read spike times as spike density: spikes a second, sampled at 1 kHz and smoothed by a Gaussian of SD `sd_ms`.
+
+    The recording ends at the next whole second after the last spike.
+    """
     notes: list[str] = []
     spikes = {name: np.sort(samples) for name, samples in sorted(_spike_samples(path, notes).items())}
     check_channels(list(spikes), path.name)

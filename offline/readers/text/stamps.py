@@ -15,16 +15,19 @@ _LONG_PAUSE = 1.0  # seconds without a row, which no radio's buffer explains
 
 
 def _period(stamps: Array, breaks: Array) -> float:
-    """Least squares with one slope, and a level for each stretch between the breaks."""
+    """Fit the sampling period in seconds by least squares: one slope, and an intercept for each span between `breaks`."""
     cross = squares = 0.0
-    for stretch in np.split(stamps, breaks):
-        steps = np.arange(len(stretch)) - (len(stretch) - 1) / 2
-        cross, squares = cross + steps @ (stretch - stretch[0]), squares + steps @ steps
+    for span in np.split(stamps, breaks):
+        steps = np.arange(len(span)) - (len(span) - 1) / 2
+        cross, squares = cross + steps @ (span - span[0]), squares + steps @ steps
     return float(cross / squares) if squares else 0.0
 
 
 def estimate_rate(stamps: Array) -> float:
-    """Allowing for gaps and dropouts; within 0.1 % of a whole number, it is that number. 0 if there is none."""
+    """Estimate the sampling rate in Hz from timestamps in seconds, or return 0 if they give none.
+
+    Gaps and dropouts are allowed for. A rate within 0.1 % of a whole number is rounded to it.
+    """
     stamps = stamps[np.abs(stamps) < 1e15][:_RATE_SAMPLES]
     if len(stamps) < 3:
         return 0.0
@@ -45,7 +48,10 @@ def estimate_rate(stamps: Array) -> float:
 def checked_stamps(
     stamps: Array, name: str, settings: Settings, warn: Warn, stated_hz: float = 0.0
 ) -> tuple[float, Array | None]:
-    """The rate, and the stamps if they can be used. `stated_hz` is the rate that the file gives, if any."""
+    """Return the rate in Hz, and the timestamps, or None in their place if they don't fit the rate or are too coarse.
+
+    `stated_hz` is the rate that the file states, if any, and wins over the estimate.
+    """
     rate_hz, known_hz = estimate_rate(stamps), settings.rate_hz or stated_hz
     trusted = rate_hz > 0 and abs((known_hz or rate_hz) / rate_hz - 1) < 0.1
     trusted = trusted and np.mean(np.abs(np.diff(stamps)) > settings.gap) < 0.2 / rate_hz  # not rounded to seconds
@@ -58,9 +64,10 @@ def checked_stamps(
 
 
 def counted_stamps(counter: Array, rate_hz: float, arrivals: Array | None = None) -> Array | None:
-    """Seconds by a sample counter, which may wrap round, so that lost samples leave a hole. None if it isn't regular.
+    """Compute timestamps in seconds from a sample counter, or return None if the counter isn't regular.
 
-    `arrivals` are the times at which the rows reached the computer. They show the pauses that a counter can't.
+    The counter may wrap round, and lost samples leave a gap. `arrivals` are the times at which the rows reached the
+    computer. They show long pauses, which a counter that wraps can't.
     """
     steps = np.diff(counter)
     if not len(steps) or not (np.abs(counter) < 1e15).all() or (usual := np.median(steps)) <= 0:

@@ -12,7 +12,7 @@ from ..facts import FileFacts
 
 
 class WallClock:
-    """Notes the time of each row that passes through `noting`, in seconds since the first."""
+    """Reads a column of clock times. `noted` has each time that `noting` has seen, in seconds since the first."""
 
     def __init__(self, table: Table, column: int) -> None:
         self._table, self._column = table, column
@@ -21,9 +21,11 @@ class WallClock:
 
     @staticmethod
     def fills(table: Table, column: int) -> bool:
+        """Return whether a column holds clock times, judging by its first cell."""
         return ":" in table.first_cell(column)
 
     def time_of(self, row: Row) -> float:
+        """Return a row's time in seconds since the first row's. Times without a date count on across midnight."""
         clock = parse_clock(cell := row.get(self._column))
         if clock is None or not clock.to_the_second:
             raise self._table.fault(
@@ -35,6 +37,7 @@ class WallClock:
         return seconds if clock.day else seconds + DAY * round((latest - seconds) / DAY)
 
     def noting(self, rows: Iterable[Row]) -> Iterator[Row]:
+        """Yield the rows unchanged, and append the time of each to `noted`."""
         for row in rows:
             self.noted.append(self.time_of(row))
             yield row
@@ -43,6 +46,7 @@ class WallClock:
         return np.array(self.noted)
 
     def facts(self) -> FileFacts:
+        """Return the recording's start, if the first time came with a date."""
         if not self._first or not self._first.day or self._first.seconds >= DAY:
             return FileFacts()
         start = datetime.combine(self._first.day, time()) + timedelta(seconds=self._first.seconds)
