@@ -69,22 +69,21 @@ def test_the_tables_are_the_same_however_a_cohort_is_run_and_twenty_participants
         120,
     )
     victim.kill()
-    assert running.wait(200) == 0 and not list(tmp_path.glob("dask/runs/.partial*"))
+    assert running.wait(200) == 0
+    assert not list(tmp_path.glob("dask/runs/.partial*"))
     for name in (*TABLES, "runs/p5/final.tsv"):
         assert len({(tmp_path / way / name).read_bytes() for way in ("serial", "local", "dask")}) == 1
     erpwatch("cohort", simulate(tmp_path, 20), *FLAGS, "--out", tmp_path / "serial")
     groups = table(tmp_path / "serial/groups.tsv").set_index("measure")
     assert {"sum_epsilon", "n_m", "front_back_ratio", "ttv", "efficient_over_chance"} <= set(groups.index)
-    assert (
-        groups.loc["efficient_over_chance", "p"] < 0.01 and groups.loc["efficient_over_chance", "rank_biserial"] > 0.7
-    )
-    assert groups.loc["mean_uv", "p"] < 0.01 and groups.loc["mean_uv", "rank_biserial"] > 0.7
+    assert groups.loc["efficient_over_chance", "p"] < 0.01
+    assert groups.loc["efficient_over_chance", "rank_biserial"] > 0.7
+    assert groups.loc["mean_uv", "p"] < 0.01
+    assert groups.loc["mean_uv", "rank_biserial"] > 0.7
     report = (tmp_path / "serial/report.html").read_text(encoding="utf-8")
-    assert (
-        set(groups["group_a"]) == {"'=strong"}
-        and "<b>" not in report
-        and "higher in =strong than in &lt;b&gt;weak" in report
-    )
+    assert set(groups["group_a"]) == {"'=strong"}
+    assert "<b>" not in report
+    assert "higher in =strong than in &lt;b&gt;weak" in report
 
 
 def test_a_bad_recording_is_reported_and_a_second_run_does_only_what_is_missing_or_changed(tmp_path):
@@ -92,14 +91,14 @@ def test_a_bad_recording_is_reported_and_a_second_run_does_only_what_is_missing_
     study.write_text(study.read_text(encoding="utf-8").replace(",p2,", ",../p2,"), encoding="utf-8")
     (tmp_path / "p1.fif").rename(tmp_path / "elsewhere.fif")
     assert "p1 is left out: There is no file" in erpwatch("cohort", study, *FLAGS, "--out", out, status=2).stderr
-    assert set(table(out / "cohort.tsv")["participant"]) == {"p0", "../p2"} and not (out / "p2").exists()
+    assert set(table(out / "cohort.tsv")["participant"]) == {"p0", "../p2"}
+    assert not (out / "p2").exists()
     (tmp_path / "elsewhere.fif").rename(tmp_path / "p1.fif")
     os.utime(tmp_path / "p2.fif")
     written = (out / "runs/p0/final.tsv").stat().st_mtime_ns
     assert "1 are up to date, and 2 to do" in erpwatch("cohort", study, *FLAGS, "--out", out).stdout
-    assert (out / "runs/p0/final.tsv").stat().st_mtime_ns == written and table(out / "cohort.tsv")[
-        "participant"
-    ].nunique() == 3
+    assert (out / "runs/p0/final.tsv").stat().st_mtime_ns == written
+    assert table(out / "cohort.tsv")["participant"].nunique() == 3
     assert "0 are up to date" in erpwatch("cohort", study, *FLAGS, "--lowpass", 20, "--out", out).stdout
 
 
@@ -107,7 +106,8 @@ def test_the_area_latency_halves_the_area_of_the_components_sign():
     times = np.arange(401.0)
     wave = np.where(times <= 200, times, -1.0)  # a ramp's area is halved at 1 / √2 of its length
     assert area_latency(wave, times, 1) == area_latency(-wave, times, 0) == pytest.approx(200 / 2**0.5, abs=0.5)
-    assert area_latency(wave, times, -1) == pytest.approx(300, abs=0.5) and area_latency(times, times, -1) is None
+    assert area_latency(wave, times, -1) == pytest.approx(300, abs=0.5)
+    assert area_latency(times, times, -1) is None
 
 
 def test_a_grand_average_counts_each_participant_once_whatever_the_rate():
@@ -143,11 +143,14 @@ def test_conditions_and_contrasts_are_measured_and_drawn_across_rates_without_th
     by_trial = table(tmp_path / "out/runs/q/final.tsv").groupby("condition")["mean_uv"].sem()
     errors = [values.loc[(condition, "sme_uv"), "q"] for condition in ("a", "b", "a-b")]
     assert errors == pytest.approx([*by_trial, np.hypot(*by_trial)], rel=0.01)
-    assert values.loc["a-b", "auc"].min() > 0.9 and values.loc["a", "responded_share"].min() > 0.9
+    assert values.loc["a-b", "auc"].min() > 0.9
+    assert values.loc["a", "responded_share"].min() > 0.9
     older = rows.index[rows["measure"] == "efficient_over_chance"]
     assert older.max() < rows.index[rows["measure"] == "mean_uv"].min()
     report = (tmp_path / "out/report.html").read_text(encoding="utf-8")
-    assert "Grand averages" in report and "Contrast: a-b" in report and not list(tmp_path.glob("out/runs/*/*.fif"))
+    assert "Grand averages" in report
+    assert "Contrast: a-b" in report
+    assert not list(tmp_path.glob("out/runs/*/*.fif"))
 
 
 def test_epsilon_is_compared_at_equal_trial_counts_and_unfair_groups_are_warned_of(tmp_path):
@@ -161,9 +164,11 @@ def test_epsilon_is_compared_at_equal_trial_counts_and_unfair_groups_are_warned_
     said = erpwatch("cohort", tmp_path / "study.csv", *FLAGS, "--reject", "off", "--out", tmp_path / "out").stderr
     values = table(tmp_path / "out/cohort.tsv").pivot(index="measure", columns="group", values="value")
     own = summary_of(tmp_path / "out/runs/a", "final.json")["conditions"]["x"]
-    assert list(values.loc["epsilon_trials"]) == [14, 14] and list(values.loc["accepted"]) == [14, 44]
+    assert list(values.loc["epsilon_trials"]) == [14, 14]
+    assert list(values.loc["accepted"]) == [14, 44]
     assert list(values.loc["sum_epsilon"]) == pytest.approx([own["scalp"]["sum_epsilon"]] * 2)
     assert list(values.loc["epsilon"]) == pytest.approx([own["epsilon"]["Cz"]] * 2)
     warnings = ("differ in accepted trials", "differ in noise", "too small for any p to reach 0.05")
     assert all(w in said and w in (tmp_path / "out/report.html").read_text(encoding="utf-8") for w in warnings)
-    assert not list(too_small({"a": 4, "b": 4})) and list(too_small({"a": 3, "b": 4}))
+    assert not list(too_small({"a": 4, "b": 4}))
+    assert list(too_small({"a": 3, "b": 4}))

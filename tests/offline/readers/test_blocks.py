@@ -78,11 +78,13 @@ def test_a_bids_folder_is_a_cohort(tmp_path):
         ("sub-02", "control"),
         ("sub-03", "unknown"),
     ]
-    assert len(notes) == 1 and "no group for sub-03" in notes[0]
+    assert len(notes) == 1
+    assert "no group for sub-03" in notes[0]
     assert [[marker.code for marker in r.markers] for r in plan_of(members[0]).recordings] == [["a"], ["b", "b"]]
     second = plan_of(members[1])
     assert [channel.kind for channel in settle_channels(second.source_info.channels)] == ["eeg", "eog", "stim"]
-    assert second.recordings[0].facts.bad_channels == ("Cz",) and "marks Cz as bad" in second.warnings[0]
+    assert second.recordings[0].facts.bad_channels == ("Cz",)
+    assert "marks Cz as bad" in second.warnings[0]
 
 
 def test_another_folder_is_refused(tmp_path):

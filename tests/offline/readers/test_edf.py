@@ -31,9 +31,11 @@ def test_any_rates_and_record_lengths_give_the_true_wave_in_pieces_as_whole(tmp_
     path = write_edf(tmp_path / "a.edf", signals, seconds=seconds, width=int(rng.choice([2, 3])))
     recording = opened(path)
     pieces, rate_hz = samples_of(recording), recording.source_info.rate_hz
-    assert rate_hz == pytest.approx(max(sizes) / seconds) and len(pieces) == recording.samples == records * max(sizes)
+    assert rate_hz == pytest.approx(max(sizes) / seconds)
+    assert len(pieces) == recording.samples == records * max(sizes)
     errors = pieces * 1e6 - wave(np.arange(len(pieces)) / rate_hz)[:, None]
-    assert np.abs(errors[round(rate_hz) : -round(rate_hz)]).max() < 3 and len(list(recording.inputs())) > 1
+    assert np.abs(errors[round(rate_hz) : -round(rate_hz)]).max() < 3
+    assert len(list(recording.inputs())) > 1
     monkeypatch.setattr(edf, "piece_length", lambda _: 10**9)
     assert len(list(opened(path).inputs())) == 1
     np.testing.assert_array_equal(samples_of(opened(path)), pieces)
@@ -99,14 +101,17 @@ def test_a_slow_fast_or_scaled_marker_channel_gives_its_codes_on_time(tmp_path, 
     recording = opened(write_edf(tmp_path / "a.edf", [CZ, signal]))
     levels = samples_of(recording)[:, 1]
     rises = np.flatnonzero(np.diff(levels) > 0) + 1
-    assert list(rises) == list(range(200, 4000, 200)) and list(levels[rises]) == [1, 2] * 9 + [1]
-    assert set(levels) == {0, 1, 2} and recording.source_info.channels[1].kind == "stim"
+    assert list(rises) == list(range(200, 4000, 200))
+    assert list(levels[rises]) == [1, 2] * 9 + [1]
+    assert set(levels) == {0, 1, 2}
+    assert recording.source_info.channels[1].kind == "stim"
 
 
 def test_a_slow_analogue_channel_gives_no_markers_whatever_its_name(tmp_path):
     wandering = Signal("Event marker", 900 + NOISE[:40], 1)
     recording = opened(write_edf(tmp_path / "a.edf", [CZ, wandering], [(2, 0, "tone")]))
-    assert recording.marker_counts(Settings()) == {"tone": 1} and "not read as markers" in said(recording)
+    assert recording.marker_counts(Settings()) == {"tone": 1}
+    assert "not read as markers" in said(recording)
     assert settle_channels(recording.source_info.channels)[1].kind == "misc"
 
 
@@ -118,9 +123,8 @@ def test_pauses_are_gaps_and_later_markers_keep_their_samples(tmp_path):
     notes = [(0.25 + at, 0, "x") for at in (5, 19.8, 25, 35, 45.1)] + [(31.25, 30, "Sleep stage 2")]
     recording = opened(paused(tmp_path / "a.edf", notes))
     assert [sample for sample, _ in markers_of(recording)] == [500, 1980, None, 2400, 3400]
-    assert breaks_of(recording) == [3000] and stamps_of(recording)[[1999, 2000, 3000]] == pytest.approx(
-        [19.99, 31, 41.1]
-    )
+    assert breaks_of(recording) == [3000]
+    assert stamps_of(recording)[[1999, 2000, 3000]] == pytest.approx([19.99, 31, 41.1])
     assert recording.facts.start == datetime(2021, 3, 4, 22, 30, 0, 250_000)
     trials = replay(tmp_path / "a.edf", final=False, reject="off").trials.sort_values("onset")
     assert list(trials["onset"]) == pytest.approx([5, 19.8, 25, 35, 45.1], abs=0.011)

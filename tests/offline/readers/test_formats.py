@@ -45,9 +45,8 @@ def test_other_makers_files_in_pieces_are_what_mne_reads_whole(data, monkeypatch
     assert "categories.xml" not in capsys.readouterr().out
     with warnings.catch_warnings(action="ignore"):
         raw = getattr(mne.io, f"read_raw_{reader}")(data / name, preload=True, verbose="error", **options)
-    assert [
-        c.name for c in recording.source_info.channels
-    ] == raw.ch_names and recording.source_info.rate_hz == raw.info["sfreq"]
+    assert [c.name for c in recording.source_info.channels] == raw.ch_names
+    assert recording.source_info.rate_hz == raw.info["sfreq"]
     np.testing.assert_array_equal(pieces, raw.get_data().T)
     stimuli = [entry for entry in raw.annotations if entry["description"] not in ("BAD_ACQ_SKIP", "")]
     assert markers_of(recording) == [(round(e["onset"] * raw.info["sfreq"]), e["description"]) for e in stimuli]
@@ -61,9 +60,11 @@ def test_a_set_of_matlab_7_3_is_read(data):
 
 def test_an_mff_folder_replays_and_so_does_its_run_folder(data, tmp_path):
     path = data / "vendors/test_egi_multiepoch_paused.mff"
-    assert breaks_of(opened(path)) == [326, 443, 2165, 3074] and opened(path).facts.start.hour == 10
+    assert breaks_of(opened(path)) == [326, 443, 2165, 3074]
+    assert opened(path).facts.start.hour == 10
     first = replay(path, event="AM40", final=False, out=tmp_path / "run").trials
-    assert len(first) == 4 and first.equals(replay(tmp_path / "run").trials)
+    assert len(first) == 4
+    assert first.equals(replay(tmp_path / "run").trials)
 
 
 def neuroscan(path, values, width, samples_stated):
@@ -101,7 +102,8 @@ def test_brainvision_files_may_have_been_renamed(tmp_path, names):
         (tmp_path / old).rename(tmp_path / new)
     recording = opened(tmp_path / names[0])
     np.testing.assert_allclose(samples_of(recording) * 1e6, EEG, atol=1e-4)
-    assert markers_of(recording) == [(500, "S  1")] and ("renamed" in said(recording)) == (names[0] == "b.vhdr")
+    assert markers_of(recording) == [(500, "S  1")]
+    assert ("renamed" in said(recording)) == (names[0] == "b.vhdr")
 
 
 def test_a_copied_header_that_names_another_recording_is_warned_of(tmp_path):
@@ -130,7 +132,8 @@ def eeglab(path, types, trials=1):
 
 def test_eeglabs_numeric_boundary_is_a_break_unless_it_is_claimed(tmp_path):
     recording = opened(path := eeglab(tmp_path / "a.set", [1.0, -99.0, 2.0]))
-    assert [code for _, code in markers_of(recording)] == ["1", "2"] and breaks_of(recording) == [600]
+    assert [code for _, code in markers_of(recording)] == ["1", "2"]
+    assert breaks_of(recording) == [600]
     assert [code for _, code in markers_of(opened(path, event="-99"))] == ["1", "-99", "2"]
 
 

@@ -30,14 +30,19 @@ ONSETS = np.arange(2, 40, 2) * RATE
 def test_public_files_replay(data, name, counts):
     result = replay(data / name)
     assert {name: condition["trials"] for name, condition in result.summary["conditions"].items()} == counts
-    assert "gap" not in set(result.trials["reason"]) and result.summary["rate_hz"] in (200, 256)
+    assert "gap" not in set(result.trials["reason"])
+    assert result.summary["rate_hz"] in (200, 256)
 
 
 def test_an_xdf_with_clock_resets_a_hole_and_a_wrong_rate_replays(data):
     result = replay(data / "xdf/clock_resets.xdf", event="any=*")
     trials, warnings = result.trials.query("component == 'response'"), "\n".join(result.summary["warnings"])
-    assert len(trials) == 175 and trials["reason"].count() < 15 and trials["onset"].max() > 560
-    assert "claims 100 Hz but arrives at 93" in warnings and "gap of 273" in warnings and "Ch1" in warnings
+    assert len(trials) == 175
+    assert trials["reason"].count() < 15
+    assert trials["onset"].max() > 560
+    assert "claims 100 Hz but arrives at 93" in warnings
+    assert "gap of 273" in warnings
+    assert "Ch1" in warnings
 
 
 @pytest.mark.parametrize(
@@ -63,7 +68,8 @@ def test_a_bids_table_gives_the_markers(data, tmp_path, name):
         "onset\tduration\ttrial_type\tvalue\n2\t0\tgo\t1\n4.5\tn/a\tn/a\t2\n", encoding="utf-8"
     )
     trials = replay(data / name, events=tmp_path / "events.tsv").trials
-    assert list(trials["condition"]) == ["go", "2"] and list(trials["onset"]) == pytest.approx([2, 4.5], abs=0.02)
+    assert list(trials["condition"]) == ["go", "2"]
+    assert list(trials["onset"]) == pytest.approx([2, 4.5], abs=0.02)
 
 
 @pytest.mark.parametrize(
@@ -84,7 +90,8 @@ def test_a_cut_off_file_gives_what_is_there_with_a_warning(data, tmp_path, name)
     content, path = (data / name).read_bytes(), tmp_path / f"cut{name[-4:]}"
     path.write_bytes(content[: content.index(b",", len(content) // 4) if name.endswith("csv") else len(content) // 4])
     summary, whole = replay(path).summary, open_recording(data / name, Settings()).samples
-    assert 0.2 < summary["samples"] / whole < 0.3 and summary["conditions"]
+    assert 0.2 < summary["samples"] / whole < 0.3
+    assert summary["conditions"]
     assert "cut off" in "".join(summary["warnings"])
 
 
@@ -97,7 +104,8 @@ def test_formats_agree_on_samples_units_and_markers(tmp_path, name):
     else:
         mne.export.export_raw(tmp_path / name, raw, verbose="error")
     expected, found = replay(raw).trials, replay(tmp_path / name).trials
-    assert set(found["condition"]) == {"Tür"} and list(found["sample"]) == list(ONSETS - raw.first_samp)
+    assert set(found["condition"]) == {"Tür"}
+    assert list(found["sample"]) == list(ONSETS - raw.first_samp)
     np.testing.assert_allclose(found["prestim_sd_uv"], expected["prestim_sd_uv"], rtol=1e-3)
 
 
@@ -128,7 +136,8 @@ def test_mnes_formats_are_read_in_pieces(tmp_path):
     )
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert count == 600 * RATE and peak < count * 32 * 8 / 5
+    assert count == 600 * RATE
+    assert peak < count * 32 * 8 / 5
 
 
 def foreign_xdf(path, stamps, marker_times):
@@ -146,15 +155,15 @@ def test_markers_in_an_xdf_follow_a_reset_that_the_recorder_did_not_notice(tmp_p
     stamps = 9000 + np.arange(42 * RATE) / RATE
     stamps[21 * RATE + 50 :] -= 8000
     trials = replay(foreign_xdf(tmp_path / "a.xdf", stamps, stamps[ONSETS])).trials
-    assert list(trials["sample"]) == list(ONSETS) and trials["reason"].count() == 0
+    assert list(trials["sample"]) == list(ONSETS)
+    assert trials["reason"].count() == 0
 
 
 def test_markers_on_an_unrelated_clock_get_rows_and_a_warning_but_no_labels(tmp_path):
     stamps = np.arange(42 * RATE) / RATE
     result = replay(foreign_xdf(tmp_path / "a.xdf", stamps, 1.7e9 + stamps[ONSETS]))
-    assert (
-        list(result.trials["label"]) == ["rejected"] * len(ONSETS) and "another clock" in result.summary["warnings"][0]
-    )
+    assert list(result.trials["label"]) == ["rejected"] * len(ONSETS)
+    assert "another clock" in result.summary["warnings"][0]
 
 
 def test_too_many_distinct_markers_are_refused_before_any_work():

@@ -41,7 +41,8 @@ def table(heading, row):
 )
 def test_times_in_any_unit_give_the_rate(read, heading, time):
     recording = read(table(f"{heading},Cz", lambda n, value: f"{time(n)},{value}"))
-    assert recording.source_info.rate_hz == 128 and list(samples_of(recording)[:, 0]) == list(VALUES)
+    assert recording.source_info.rate_hz == 128
+    assert list(samples_of(recording)[:, 0]) == list(VALUES)
     assert np.ptp(stamps_of(recording)) == pytest.approx(599 / 128, abs=1e-3)
 
 
@@ -101,7 +102,8 @@ def test_the_openbci_sample_has_its_eight_channels(data):
     np.testing.assert_array_equal(
         samples_of(recording), np.loadtxt(path, delimiter=",", skiprows=5, usecols=range(1, 9))
     )
-    assert recording.source_info.rate_hz == 250 and not recording.markers
+    assert recording.source_info.rate_hz == 250
+    assert not recording.markers
 
 
 @pytest.mark.parametrize("text", [OPENBCI, EMOTIV, MIND_MONITOR, UNICORN], ids=range(4))
@@ -116,19 +118,20 @@ def test_an_export_is_told_whatever_the_order_of_its_columns(read, text):
 
 def test_emotivs_interpolated_samples_are_bad_stretches(read):
     recording = read(EMOTIV.replace(",20,0,", ",20,1,").replace(",21,0,", ",21,1,"))
-    assert recording.facts.bad_stretches == ((20, 22),) and "2 samples" in said(recording)
+    assert recording.facts.bad_stretches == ((20, 22),)
+    assert "2 samples" in said(recording)
 
 
 def test_unicorns_invalid_samples_are_missing(read):
     recording = read(UNICORN.replace(",90,21,1,", ",90,21,0,"))
-    assert list(np.flatnonzero(np.isnan(samples_of(recording)[:, 0]))) == [20] and "250 Hz is assumed" in said(
-        recording
-    )
+    assert list(np.flatnonzero(np.isnan(samples_of(recording)[:, 0]))) == [20]
+    assert "250 Hz is assumed" in said(recording)
 
 
 def test_mind_monitors_own_events_are_left_out_unless_claimed(read):
     text = MIND_MONITOR + "2021-03-04 12:00:00.237,,,,,/muse/elements/blink\n"
-    assert len(read(text).markers) == 3 and "/muse/elements/blink (1)" in said(read(text))
+    assert len(read(text).markers) == 3
+    assert "/muse/elements/blink (1)" in said(read(text))
     assert markers_of(read(text, event="*blink"))[-1] == (59, "/muse/elements/blink")
 
 
@@ -151,7 +154,8 @@ def test_a_public_neurons_mean_is_its_smoothed_histogram_and_rises_after_the_pic
     lags = 1000 * spikes.query("unit == '02A'")["time"].to_numpy()[:, None] - onsets
     histogram = np.histogram(lags, np.arange(-400, 501) - 0.5)[0] * 1000 / len(onsets)
     np.testing.assert_allclose(mean, gaussian_filter1d(histogram, 20)[100:-100], atol=0.01)
-    assert mean[:300].mean() == pytest.approx(11, abs=1) and mean[500] > 25
+    assert mean[:300].mean() == pytest.approx(11, abs=1)
+    assert mean[500] > 25
 
 
 def test_spike_times_in_samples_are_refused(tmp_path):

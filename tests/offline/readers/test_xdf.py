@@ -70,7 +70,8 @@ def test_the_samples_are_never_all_in_memory(tmp_path):
     count = sum(len(event.data) for event in opened(path).inputs() if isinstance(event, Samples))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert count == 400 * RATE and peak < path.stat().st_size / 8
+    assert count == 400 * RATE
+    assert peak < path.stat().st_size / 8
 
 
 def test_a_damaged_chunk_costs_only_its_own_samples(tmp_path):

@@ -61,7 +61,8 @@ def test_a_real_report_has_every_part(data, tmp_path):
         "The reference was left as recorded",
         "still carry the wave",
     )
-    assert [part for part in parts if part not in text] == [] and page(tmp_path).count("data:image/png") == 5
+    assert [part for part in parts if part not in text] == []
+    assert page(tmp_path).count("data:image/png") == 5
     live, final = (
         table(tmp_path / name).query("component == 'response'").set_index("trial")["label"]
         for name in ("trials.tsv", "final.tsv")
@@ -79,9 +80,8 @@ def test_a_contrast_comes_first(tmp_path):
         < text.index("single trials can be told")
         < text.index("a: Cz has")
     )
-    assert (
-        text.index("Contrast: a-b") < text.index("Condition: a") and "b: On Cz and over the scalp, no response" in text
-    )
+    assert text.index("Contrast: a-b") < text.index("Condition: a")
+    assert "b: On Cz and over the scalp, no response" in text
 
 
 def test_figures_are_not_worded_beyond_what_they_show():
@@ -94,14 +94,14 @@ def test_figures_are_not_worded_beyond_what_they_show():
 
 def test_noise_is_reported_as_no_response(tmp_path):
     replay(NOISE, out=tmp_path, detector="matched")
-    assert "no response was found" in words(tmp_path) and "whitening" in words(tmp_path)
+    assert "no response was found" in words(tmp_path)
+    assert "whitening" in words(tmp_path)
 
 
 def test_one_trial_is_reported_as_too_few(tmp_path):
     replay(raw_of(signal(4), ["Cz", "Pz"], [(500, "x")]), out=tmp_path)
-    assert "with 1 accepted trial it can't be said" in words(tmp_path) and list(
-        table(tmp_path / "final.tsv")["label"]
-    ) == ["warmup"]
+    assert "with 1 accepted trial it can't be said" in words(tmp_path)
+    assert list(table(tmp_path / "final.tsv")["label"]) == ["warmup"]
 
 
 def test_a_night_has_its_strip_its_states_and_no_export_past_the_limit(tmp_path):
@@ -110,7 +110,8 @@ def test_a_night_has_its_strip_its_states_and_no_export_past_the_limit(tmp_path)
         part in words(tmp_path)
         for part in ("Over time, and by state", "Cz in N3", "responsive stretches", "is skipped")
     )
-    assert not (tmp_path / "trials-epo.fif").exists() and "skipped" not in warnings_of(tmp_path)
+    assert not (tmp_path / "trials-epo.fif").exists()
+    assert "skipped" not in warnings_of(tmp_path)
     assert "estimated by multiple linear regression" in words(tmp_path)
 
 
@@ -122,20 +123,25 @@ def test_the_final_pass_does_not_repeat_a_warning(tmp_path):
 
 def test_the_export_can_be_turned_off(tmp_path):
     replay(raw_of(signal(4), ["Cz", "Pz"], [(500, "x")]), out=tmp_path, export=False)
-    assert (tmp_path / "final.tsv").exists() and not (tmp_path / "trials-epo.fif").exists()
+    assert (tmp_path / "final.tsv").exists()
+    assert not (tmp_path / "trials-epo.fif").exists()
 
 
 def test_markup_stays_text_in_the_report(nasty):
-    assert not re.search("<script|<img src=x|<u>", page(nasty)) and "&lt;script&gt;alert(1)" in page(nasty)
+    assert not re.search("<script|<img src=x|<u>", page(nasty))
+    assert "&lt;script&gt;alert(1)" in page(nasty)
 
 
 def test_formulas_and_line_breaks_stay_text_in_tables_and_numbers_stay_numbers(nasty):
     for name in ("trials.tsv", "final.tsv"):
         lines = (nasty / name).read_text(encoding="utf-8").splitlines()
         conditions = [row["condition"] for row in csv.DictReader(lines, delimiter="\t")]
-        assert len(lines) == 23 and conditions[1:6] == ["'=SUM(A1)", "'+1+1", "'-2+3", "'@x", 'two\\tcells\\n"lines"']
-        assert conditions[7] == "-1" and table(nasty / name)["ttv"].dtype == float
-    assert cell(-0.25) == "-0.25" and list(summary_of(nasty)["conditions"]) == NASTY
+        assert len(lines) == 23
+        assert conditions[1:6] == ["'=SUM(A1)", "'+1+1", "'-2+3", "'@x", 'two\\tcells\\n"lines"']
+        assert conditions[7] == "-1"
+        assert table(nasty / name)["ttv"].dtype == float
+    assert cell(-0.25) == "-0.25"
+    assert list(summary_of(nasty)["conditions"]) == NASTY
     assert list(mne.read_epochs(nasty / "trials-epo.fif", verbose="error").metadata["condition"][:8]) == NASTY
 
 
@@ -172,6 +178,9 @@ def test_a_browser_opens_the_report_without_errors_or_requests(nasty, tmp_path):
         return done.stdout, [line for line in done.stderr.splitlines() if "CONSOLE" in line], requests
 
     dom, console, requests = visit(nasty / "report.html")
-    assert "Findings" in dom and "<script" not in dom and console == [] and requests == []
+    assert "Findings" in dom
+    assert "<script" not in dom
+    assert console == []
+    assert requests == []
     (tmp_path / "bad.html").write_text('<img src="http://127.0.0.1:1/x.png"><script>oops()</script>', encoding="utf-8")
     assert all(visit(tmp_path / "bad.html"))  # so the check above can fail

@@ -17,7 +17,9 @@ def sort(entries, **settings):
 @pytest.mark.parametrize("duration", [0, 0.004])
 def test_a_tasks_markers_stay_markers_whatever_they_are_called(names, duration):
     markers, states, notes, _ = sort([(2 + 2 * n, duration, names[n % 2]) for n in range(40)])
-    assert markers == [*names] * 20 and not states and "taken for markers" in notes
+    assert markers == [*names] * 20
+    assert not states
+    assert "taken for markers" in notes
 
 
 @pytest.mark.parametrize(
@@ -32,19 +34,25 @@ def test_a_tasks_markers_stay_markers_whatever_they_are_called(names, duration):
 )
 def test_stages_without_the_word_sleep_are_taken_for_stages_and_that_is_said(entries):
     markers, states, notes, _ = sort([*entries, (41.3, 0, "S1"), (47, 0, "R")])
-    assert markers == ["S1", "R"] and states[:3] == [(0, "W"), (30, "N2"), (90, "REM")]
-    assert "taken for sleep stages" in notes and "taken for markers: R (1)" in notes
+    assert markers == ["S1", "R"]
+    assert states[:3] == [(0, "W"), (30, "N2"), (90, "REM")]
+    assert "taken for sleep stages" in notes
+    assert "taken for markers: R (1)" in notes
 
 
 @pytest.mark.parametrize(("names", "duration"), [(("L", "R"), 10), (("S1", "S2"), 10), (("stage1", "stage2"), 12.5)])
 def test_a_tasks_long_trials_are_no_stages(names, duration):
     markers, states, notes, _ = sort([(17 * n, duration, names[n % 2]) for n in range(8)])
-    assert markers == [*names] * 4 and not states and "taken for markers" in notes
+    assert markers == [*names] * 4
+    assert not states
+    assert "taken for markers" in notes
 
 
 def test_an_unknown_stage_ends_the_one_before():
     markers, states, notes, _ = sort([(0, 0, "Sleep stage 2"), (30, 0, "Sleep stage X"), (60, 0, "SLEEP-REM")])
-    assert not markers and states == [(0, "N2"), (30, None), (60, "REM")] and "Sleep stage X" in notes
+    assert not markers
+    assert states == [(0, "N2"), (30, None), (60, "REM")]
+    assert "Sleep stage X" in notes
 
 
 def test_a_stage_goes_on_after_a_shorter_one_inside_it():
@@ -64,7 +72,8 @@ def test_a_stage_goes_on_after_a_shorter_one_inside_it():
 def test_what_is_left_out_is_said_and_can_be_claimed(settings, claimed):
     entries = [(0, 30, "stage1"), (30, 30, "stage2"), (40, 1, "bad_word"), (50, 0, "boundary")]
     markers, states, notes, found = sort(entries, **settings)
-    assert markers == claimed and [text for _, _, text in entries if text not in notes] == claimed
+    assert markers == claimed
+    assert [text for _, _, text in entries if text not in notes] == claimed
     assert [bool(states), bool(found.bad_stretches), bool(found.breaks)] == [
         text not in claimed for text in ("stage1", "bad_word", "boundary")
     ]
@@ -87,7 +96,8 @@ def test_the_column_of_conditions_can_be_chosen(tmp_path, settings, column, code
     notes = []
     events = read_events(tmp_path / "e.tsv", Settings(**settings), notes.append, column)
     assert events == [Annotation(1, 0, codes[0]), Annotation(2, 3, "BAD_move"), Annotation(4, 0, codes[1])]
-    assert note in "".join(notes) and bool(note) == bool(notes)
+    assert note in "".join(notes)
+    assert bool(note) == bool(notes)
 
 
 def test_a_missing_column_is_refused_with_those_there_are(tmp_path):

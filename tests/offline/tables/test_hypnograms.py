@@ -96,7 +96,8 @@ def test_times_since_the_first_sample(read, name):
 )
 def test_clock_times_are_set_against_the_recordings_start(read, name, start, offset, note):
     states, notes = read(CLOCKED[name], name, start)
-    assert states == shifted(offset) and note in notes
+    assert states == shifted(offset)
+    assert note in notes
 
 
 def test_a_long_recording_may_start_over_half_a_day_earlier(read):
@@ -118,7 +119,8 @@ def test_an_edf_hypnogram_has_a_start_of_its_own(read, tmp_path, start, offset):
     stages = [(0, 30, "W"), (30, 60, "N2"), (90, 30, "N3"), (120, 30, "R")]
     write_edf(tmp_path / "h.edf", [], stages, seconds=0, start=start)
     states, notes = read(None, "h.edf")
-    assert states == shifted(offset) and bool(notes) == (start != "04.03.2123.59.00")
+    assert states == shifted(offset)
+    assert bool(notes) == (start != "04.03.2123.59.00")
 
 
 @pytest.mark.parametrize(

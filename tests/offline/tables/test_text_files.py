@@ -62,7 +62,8 @@ def test_the_clean_files_mean_what_they_say(tmp_path):
     for name, (text, _) in SAMPLES.items():
         (tmp_path / name).write_bytes(text.encode())
     found = {name: read(tmp_path / name) for name, (_, read) in SAMPLES.items()}
-    assert found["muse.csv"][:2] == (["tp9", "right aux"], 250) and [m.sample for m in found["muse.csv"][2]] == [
+    assert found["muse.csv"][:2] == (["tp9", "right aux"], 250)
+    assert [m.sample for m in found["muse.csv"][2]] == [
         9,
         34,
         59,
@@ -74,7 +75,8 @@ def test_the_clean_files_mean_what_they_say(tmp_path):
         ("unicorn.csv", ["eeg 1", "eeg 2"], "2"),
         ("plain.csv", ["cz", "pz"], "2"),
     ]:
-        assert found[name][:2] == (channels, 250) and found[name][3][0][0] == found["muse.csv"][3][0][0]
+        assert found[name][:2] == (channels, 250)
+        assert found[name][3][0][0] == found["muse.csv"][3][0][0]
         assert [(m.sample, m.code) for m in found[name][2]] == [(9, code), (34, code), (59, code)]
     assert found["spikes.csv"][:2] == (["a1", "b"], 2000)
     assert found["clock_stages.txt"] == [(0, "W"), (30, "N2"), (60, None)]
