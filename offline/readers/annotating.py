@@ -72,7 +72,7 @@ def annotate(
 
 
 def with_bad_channels(recording: Recording, names: Sequence[str], settings: Settings, source: str) -> Recording:
-    """Add the channels that the file `source` marks as bad to the recording's facts, and warn of how they are treated."""
+    """Add the channels that the file `source` marks as bad to the recording's facts, with a warning."""
     left_out = set() if settings.skip_bad else {name.casefold() for name in settings.bad}
     used = [name for name in dict.fromkeys(names) if name.casefold() not in left_out]
     fate = "left out of the whole run" if settings.skip_bad else "analysed unless you give --skip-bad"

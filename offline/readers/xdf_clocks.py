@@ -45,7 +45,10 @@ def load_streams(chunks: Iterable[bytes], name: str) -> dict[int, Any]:
 
 
 def _outline(stamps: Array) -> Array:
-    """Return the indices of the first, last, lowest and highest timestamp, or all if they span too much to interpolate."""
+    """Return the indices of the first, last, lowest and highest timestamp.
+
+    If the timestamps span too much to be interpolated, return all indices.
+    """
     if not float(stamps.max()) - float(stamps.min()) < _WIDEST:
         return np.arange(len(stamps))
     return np.unique([0, int(stamps.argmin()), int(stamps.argmax()), len(stamps) - 1])

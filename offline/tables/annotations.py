@@ -24,7 +24,7 @@ _CLAIM = "If these annotations are stimuli, name them with --event."
 
 @dataclass(frozen=True, order=True)
 class Annotation:
-    """A text with its onset in seconds since the first sample, and its duration in seconds, which is 0 if it has none."""
+    """A text with its onset since the first sample and its duration (0 if it has none), both in seconds."""
 
     onset: float
     duration: float

@@ -139,7 +139,7 @@ class _Times:
         return seconds
 
     def duration(self, row: Row, onset: float, end_column: int | None, column: int | None) -> float | None:
-        """Return a row's duration in seconds, from its duration `column` or else from its end, or None without either."""
+        """Return a row's duration in seconds, from `column` or else from its end. It is None without either."""
         if end_column is None or not is_missing(row.get(column)):
             length = self.length(row, column)
         elif row.get(end_column).startswith("+"):

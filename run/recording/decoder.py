@@ -20,7 +20,7 @@ _LONG_MARKER = f"A marker is over {limits.MARKER_CHARACTERS} characters long, an
 
 
 def control_text(control: Control) -> bytes:
-    """Encode a user's action as JSON for raw.xdf: a `WindowChange` as a list of its fields, an `Action` as an object."""
+    """Encode a user's action as JSON for raw.xdf: a `WindowChange` as a list, and an `Action` as an object."""
     return json.dumps(astuple(control) if isinstance(control, WindowChange) else asdict(control)).encode()
 
 
@@ -118,7 +118,10 @@ class Decoder:
 
 
 def _same_channels(first: SourceInfo, second: SourceInfo) -> Array | slice | None:
-    """Return the columns of `second` that hold the channels of `first`, or None if any is missing or the rates differ."""
+    """Return the columns of `second` that hold the channels of `first`.
+
+    The result is None if a channel is missing or unnamed, or if the rates differ.
+    """
     if first == second:
         return slice(None)
     wanted, offered = settle_channels(first.channels), settle_channels(second.channels)

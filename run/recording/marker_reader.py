@@ -166,7 +166,7 @@ class MarkerReader:
         return self._marker(self._labelled(column, code), time)
 
     def _levels(self, stamps: Array, values: Array) -> list[Marker]:
-        """Return the markers in samples of held levels: one at each edge, or for text one for each sample with a code."""
+        """Return the markers in held levels: one at each edge, or for text one for each sample with a code."""
         if self._text:
             pairs = zip(stamps.tolist(), map(row_code, values[:, self._columns]), strict=True)
             return [self._marker(code, stamp) for stamp, code in pairs if code not in ("", "0")]

@@ -19,7 +19,7 @@ _BYTES_AT_A_TIME = 2**22
 
 
 def read_records(edf: EdfFile, file: BinaryIO, start: int, stop: int) -> Array:
-    """Read the records from `start` up to `stop` as stored integers: (n_records, samples of all signals in a record)."""
+    """Read the records from `start` up to `stop` as stored integers, (n_records, all samples of a record)."""
     file.seek(edf.header_bytes + start * edf.record_bytes)
     content = file.read((stop - start) * edf.record_bytes)
     if edf.width == 2:

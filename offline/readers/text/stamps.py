@@ -15,7 +15,7 @@ _LONG_PAUSE = 1.0  # seconds without a row, which no radio's buffer explains
 
 
 def _period(stamps: Array, breaks: Array) -> float:
-    """Fit the sampling period in seconds by least squares: one slope, and an intercept for each span between `breaks`."""
+    """Fit the sampling period in seconds by least squares, with a new intercept after each of the `breaks`."""
     cross = squares = 0.0
     for span in np.split(stamps, breaks):
         steps = np.arange(len(span)) - (len(span) - 1) / 2

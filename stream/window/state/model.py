@@ -19,7 +19,7 @@ _MOST_MARKERS = 1000
 class View:
     """The results for one condition, channel and component.
 
-    With --split-by-state, those in its latest trial's state.
+    With --split-by-state, they are those of the state that its latest trial was in.
     """
 
     summary: Summary
@@ -129,9 +129,8 @@ class Model:
             rows = [row for row in rows if row.state == component.state]
         on_channel = next(c for c in whole.channels if (c.channel, c.state) == (channel, component.state))
         epsilons = list(self._epsilons[condition, channel, component.state])
-        return View(
-            self.summary, whole, on_channel, component, rows, self._nights[condition, channel, name].items, epsilons
-        )
+        night = self._nights[condition, channel, name].items
+        return View(self.summary, whole, on_channel, component, rows, night, epsilons)
 
 
 @dataclass(frozen=True)
