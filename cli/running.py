@@ -51,7 +51,7 @@ def _final_pass(folder: Path, gathered: "FinalPass | None" = None) -> None:
             said = gathered.warnings
             load_libraries()
         else:
-            plan = make_plan([folder], as_it_was=True)
+            plan = make_plan([folder], for_final_pass=True)
             said, gathered = plan.warnings, gather(plan, progress)
         final = gathered.result(progress)
         write_final_files(final, folder, progress)

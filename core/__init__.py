@@ -22,9 +22,7 @@ if TYPE_CHECKING:
     from .settings import Settings as Settings
 
 
-def lazy_exports(
-    package: str, homes: dict[str, str]
-) -> tuple[Callable[[str], Any], Callable, list[str]]:
+def lazy_exports(package: str, homes: dict[str, str]) -> tuple[Callable[[str], Any], Callable, list[str]]:
     """Make a package's `__getattr__`, `__dir__` and `__all__`, given each public name's module.
 
     A name is then imported on first use, since scipy takes a second that `erpwatch --help` must not spend.

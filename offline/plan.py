@@ -49,7 +49,7 @@ class Plan:
     edits: tuple[tuple[int, Control], ...]  # what the user did in a paced replay, each with its sample number
     sources: tuple[str, ...]
     warnings: tuple[str, ...]
-    proven: bool = False  # these markers ran with these settings before, so a mismatch only gives a warning
+    markers_checked: bool = False  # these markers ran with these settings before, so a mismatch only gives a warning
     start: Start | None = None
 
     @property
@@ -94,7 +94,7 @@ class Plan:
                 yield Break(new_file=True)
                 if not self.states and self.recordings[index - 1].states:
                     yield State(None, onset=start)
-            for begin, end in recording.facts.bad_stretches if self.settings.skip_bad else ():
+            for begin, end in recording.facts.bad_spans if self.settings.skip_bad else ():
                 if (begin := max(begin, 0)) < (end := min(end, recording.samples)):  # none reaches into another block
                     yield BadSpan(first + begin, first + end)
             elapsed = blocks.Elapsed(self.rate_hz)
@@ -121,10 +121,10 @@ class Plan:
     def check_markers(self) -> Counter[str]:
         """Return how often each marker code occurs, and raise an `InputError` if the markers can't be analysed.
 
-        That is so if no marker matches an --event, --response or --contrast, or if there are too many. A `proven` plan
+        That is so if no marker matches an --event, --response or --contrast, or if there are too many. A `markers_checked` plan
         isn't checked, and its trigger channels aren't read.
         """
-        if self.proven:
+        if self.markers_checked:
             return Counter(marker.code for recording in self.recordings for marker in recording.markers)
         counts = Counter[str]()
         for recording in self.recordings:
@@ -232,7 +232,7 @@ def _start(facts: FileFacts) -> Start:
 def make_plan(
     sources: Sequence[Any],
     *layers: Mapping[str, Any],
-    as_it_was: bool = False,
+    for_final_pass: bool = False,
     sidecars: Sequence[Sidecars] = (),
     mne_events: NamedEvents | None = None,
 ) -> Plan:
@@ -241,7 +241,7 @@ def make_plan(
     `sources` are paths of files, MNE Raw objects, or the path of one run folder. `layers` are dicts of settings, of
     which later ones win, and all win over a run folder's own.
 
-    `as_it_was` keeps a run folder's source names and warnings, for its final pass. `sidecars` has each source's own
+    `for_final_pass` keeps a run folder's source names and warnings, for its final pass. `sidecars` has each source's own
     tables, which win over the settings. `mne_events` replace all other markers.
     """
     saved = None
@@ -251,7 +251,7 @@ def make_plan(
         saved = open_run(sources[0])
         sources, sidecars = saved.recordings, sidecars if any(sidecars) else _still_wanted(saved.sidecars, layers)
     settings, sidecars = layer_settings(_saved_layer(saved), *layers), sidecars or [{}] * len(sources)
-    notes = list(saved.warnings if saved and as_it_was else ())
+    notes = list(saved.warnings if saved and for_final_pass else ())
     recordings = _open_blocks(sources, sidecars, settings, notes.append, mne_events)
     if settings.skip_bad:
         settings = blocks.skipping_bad(settings, recordings)
@@ -281,7 +281,9 @@ def make_plan(
     if settings.split_by_state and not states and not any(recording.states for recording in recordings):
         notes.append("--split-by-state has no states to split by. Give --hypnogram, --states or --stage.")
     names = (
-        saved.sources if saved and as_it_was and saved.sources else tuple(recording.name for recording in recordings)
+        saved.sources
+        if saved and for_final_pass and saved.sources
+        else tuple(recording.name for recording in recordings)
     )
     paths = tuple(source for source in sources if isinstance(source, Path))
     return Plan(
@@ -294,5 +296,5 @@ def make_plan(
         names,
         tuple(dict.fromkeys(notes)),
         start=saved.start if saved else _start(recordings[0].facts),
-        proven=saved is not None and not any(name in layer for layer in layers for name in _MARKER_SETTINGS),
+        markers_checked=saved is not None and not any(name in layer for layer in layers for name in _MARKER_SETTINGS),
     )

@@ -52,8 +52,8 @@ def annotate(
         return math.ceil(facts.position(onset, rate_hz)[0] - 0.01)
 
     breaks = sorted({sample for sample in map(sample_from, found.breaks) if sample > 0})
-    bad = [(sample_from(entry.onset), sample_from(entry.end)) for entry in found.bad_stretches]
-    bad_spans = {*facts.bad_stretches, *((start, max(stop, start + 1)) for start, stop in bad)}
+    bad = [(sample_from(entry.onset), sample_from(entry.end)) for entry in found.bad_spans]
+    bad_spans = {*facts.bad_spans, *((start, max(stop, start + 1)) for start, stop in bad)}
 
     def inputs() -> Iterator[Input]:
         yield from found.states
@@ -67,7 +67,7 @@ def annotate(
         states=tuple(found.states) or recording.states,
         warnings=(*recording.warnings, *found.notes),
         inputs=inputs,
-        facts=replace(facts, bad_stretches=tuple(sorted(bad_spans))),
+        facts=replace(facts, bad_spans=tuple(sorted(bad_spans))),
     )
 
 

@@ -27,7 +27,7 @@ class FileFacts:
     highpass_hz: float | None = None  # filters that the samples have been through
     lowpass_hz: float | None = None
     bad_channels: tuple[str, ...] = ()
-    bad_stretches: tuple[tuple[int, int], ...] = ()  # the first sample of each, and the one after its last
+    bad_spans: tuple[tuple[int, int], ...] = ()  # the first sample of each, and the one after its last
     pauses: tuple[Pause, ...] = ()
 
     def position(self, onset: float, rate_hz: float) -> tuple[float, bool]:

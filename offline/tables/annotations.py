@@ -41,7 +41,7 @@ class SortedAnnotations:
 
     markers: list[Annotation]
     states: list[State]
-    bad_stretches: list[Annotation]
+    bad_spans: list[Annotation]
     breaks: list[float]  # onsets of the samples that don't continue the one before
     notes: list[str]
 

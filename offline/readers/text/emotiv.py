@@ -57,7 +57,7 @@ def read_emotiv(path: Path, settings: Settings) -> Recording:
         )
     facts = FileFacts(
         meas_date=datetime.fromtimestamp(times[0], UTC) if 1e9 < times[0] < 1e10 else None,
-        bad_stretches=tuple(zip(edges[::2], edges[1::2], strict=True)),
+        bad_spans=tuple(zip(edges[::2], edges[1::2], strict=True)),
     )
     names = [channel_name(table.names[i], table.names[i][3:].lstrip("._ "), settings) for i in eeg]
     source_info = SourceInfo(tuple(Channel(name, "eeg", "uV") for name in names), rate_hz)

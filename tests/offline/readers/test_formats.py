@@ -190,6 +190,6 @@ def test_a_files_own_marks_and_facts_are_kept_and_said(tmp_path):
     facts, warned = opened(path).facts, said(opened(path))
     assert (facts.start, facts.first_samp) == (datetime(2021, 3, 4, 22, 30, 1), RATE)
     assert (facts.highpass_hz, facts.lowpass_hz, facts.bad_channels) == (1, 40, ("Pz",))
-    assert facts.bad_stretches == ((750, 875),)
+    assert facts.bad_spans == ((750, 875),)
     assert all(words in warned for words in ("Pz as bad", "0.5 s marked as bad: BAD_blink", "Give --reference average"))
     assert len(opened(path, bad="Pz", reference="average").warnings) == 1

@@ -118,7 +118,7 @@ def test_an_export_is_told_whatever_the_order_of_its_columns(read, text):
 
 def test_emotivs_interpolated_samples_are_bad_stretches(read):
     recording = read(EMOTIV.replace(",20,0,", ",20,1,").replace(",21,0,", ",21,1,"))
-    assert recording.facts.bad_stretches == ((20, 22),)
+    assert recording.facts.bad_spans == ((20, 22),)
     assert "2 samples" in said(recording)
 
 

@@ -74,7 +74,7 @@ def test_what_is_left_out_is_said_and_can_be_claimed(settings, claimed):
     markers, states, notes, found = sort(entries, **settings)
     assert markers == claimed
     assert [text for _, _, text in entries if text not in notes] == claimed
-    assert [bool(states), bool(found.bad_stretches), bool(found.breaks)] == [
+    assert [bool(states), bool(found.bad_spans), bool(found.breaks)] == [
         text not in claimed for text in ("stage1", "bad_word", "boundary")
     ]
 
