@@ -49,7 +49,7 @@ class Plan:
     edits: tuple[tuple[int, Control], ...]  # what the user did in a paced replay, each with its sample number
     sources: tuple[str, ...]
     warnings: tuple[str, ...]
-    markers_checked: bool = False  # these markers ran with these settings before, so a mismatch only gives a warning
+    ran_before: bool = False  # these markers ran with these settings before, so a mismatch only gives a warning
     start: Start | None = None
 
     @property
@@ -121,10 +121,10 @@ class Plan:
     def check_markers(self) -> Counter[str]:
         """Return how often each marker code occurs, and raise an `InputError` if the markers can't be analysed.
 
-        That is so if no marker matches an --event, --response or --contrast, or if there are too many. A `markers_checked` plan
+        That is so if none matches an --event, --response or --contrast, or there are too many. A plan that `ran_before`
         isn't checked, and its trigger channels aren't read.
         """
-        if self.markers_checked:
+        if self.ran_before:
             return Counter(marker.code for recording in self.recordings for marker in recording.markers)
         counts = Counter[str]()
         for recording in self.recordings:
@@ -241,7 +241,7 @@ def make_plan(
     `sources` are paths of files, MNE Raw objects, or the path of one run folder. `layers` are dicts of settings, of
     which later ones win, and all win over a run folder's own.
 
-    `for_final_pass` keeps a run folder's source names and warnings, for its final pass. `sidecars` has each source's own
+    `for_final_pass` keeps a run folder's source names and warnings. `sidecars` has each source's own
     tables, which win over the settings. `mne_events` replace all other markers.
     """
     saved = None
@@ -296,5 +296,5 @@ def make_plan(
         names,
         tuple(dict.fromkeys(notes)),
         start=saved.start if saved else _start(recordings[0].facts),
-        markers_checked=saved is not None and not any(name in layer for layer in layers for name in _MARKER_SETTINGS),
+        ran_before=saved is not None and not any(name in layer for layer in layers for name in _MARKER_SETTINGS),
     )

@@ -135,7 +135,7 @@ def gather(plan: Plan, progress: Progress = lambda *_: None) -> FinalPass:
         except InputError as error:
             log.add(f"The night could not be scored afresh, so the final pass has the live stages. {error}")
     context = RunContext(_probed(plan), plan.settings, log)
-    check_memory(context, replace(plan, markers_checked=True).workload(final=True))
+    check_memory(context, replace(plan, ran_before=True).workload(final=True))
     engine = Engine(context, None)
     final = FinalPass(engine, plan.sources, plan.start, plan.origin)
     with threadpool_limits(1):

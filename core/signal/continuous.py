@@ -44,9 +44,11 @@ class Signal:
         self._labelled = Ring(channel_map.labelled.stop, longer)
         self._highpass = Highpass(settings.highpass_hz, rate_hz, n_channels) if settings.highpass_hz else None
         self._notch = Notch(settings.notch_hz, rate_hz) if settings.notch_hz else None
-        self._lowpass = None
-        if times.margin:
-            self._lowpass = Lowpass(lowpass_taps(settings, rate_hz), self._values, Ring(n_channels, capacity), timeline)
+        # What a label depends on is low-passed in full precision. For the averages of all channels half of that is
+        # enough, and takes half of the time and memory, unless the signal still has its offsets.
+        kinds = (channel_map.label_picks.stop, float), (n_channels, np.float32 if self._highpass else float)
+        taps = lowpass_taps(settings, rate_hz)
+        self._lowpasses = [Lowpass(taps, self._values, timeline, *kind) for kind in kinds if times.margin]
         self._previous = np.full((n_channels, 1), np.nan)
         self._stuck_samples, self._unit_block = max(8, times.samples(_STUCK)), times.samples(_UNIT_CHECK)
         self._unit_due = None if settings.spikes else self._unit_block
@@ -71,6 +73,8 @@ class Signal:
 
     def push(self, data: Array, bads: Collection[int]) -> None:
         """Append (samples, all the source's channels). The `bads` stay out of an average reference."""
+        for lowpass in self._lowpasses:  # only now for the samples before, so that their labels didn't wait for it
+            lowpass.update()
         values, missing = self._channel_map.select(data), None
         if not np.vdot(values, values) < limits.LARGEST_VALUE**2:  # one quick pass in the usual case
             missing = np.isnan(values := without_glitches(values))
@@ -92,8 +96,6 @@ class Signal:
         self._values.push(values)
         self._flags.push(flags)
         self._labelled.push(values[self._channel_map.labelled])
-        if self._lowpass:
-            self._lowpass.update()
         if flags.any():
             self._clean_from = self.count
         self._check_unit()
@@ -140,9 +142,9 @@ class Signal:
 
     def lowpassed(self, picks: slice, start: int, stop: int, n_available: int) -> Array:
         """Read the signal after all filters, as the first `n_available` samples give it."""
-        if self._lowpass is None:
+        if not self._lowpasses:
             return self.read(picks, start, stop)
-        return self._scaled(self._lowpass.read(picks, start, stop, n_available))
+        return self._scaled(self._lowpasses[picks == slice(None)].read(start, stop, n_available)[picks])
 
     def dead(self, picks: slice, start: int, stop: int, stuck: bool) -> Array:
         """For each channel, tell whether it is missing anywhere or flat throughout; with `stuck`, also for a while."""

@@ -79,7 +79,8 @@ class EpochTimes:
         """Return the (..., 1) levels to subtract from (..., times) epochs."""
         if self._baseline is None:
             return np.zeros((*epochs.shape[:-1], 1))
-        return epochs[..., self._baseline].sum(axis=-1, keepdims=True) / (self._baseline.stop - self._baseline.start)
+        inside = epochs[..., self._baseline]
+        return inside.sum(axis=-1, keepdims=True) / inside.shape[-1]
 
     def samples_to_end(self, component: Component) -> int:
         """Return how many samples from the onset on close a component's window."""

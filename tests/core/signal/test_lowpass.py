@@ -35,8 +35,9 @@ def test_it_filters_neither_across_a_gap_nor_past_the_available_samples(n_availa
 
 
 @pytest.mark.parametrize("chunk", [1, 37])
-def test_not_even_its_rounding_depends_on_the_chunks(chunk):
-    one, other = (taken_in(size).lowpassed(slice(2), 900, 1490, 1500) for size in (chunk, 2000))
+@pytest.mark.parametrize("picks", [slice(0, 1), slice(None)])
+def test_not_even_its_rounding_depends_on_the_chunks(chunk, picks):
+    one, other = (taken_in(size).lowpassed(picks, 900, 1490, 1500) for size in (chunk, 2000))
     np.testing.assert_array_equal(one, other)
 
 
