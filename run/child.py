@@ -13,11 +13,12 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
-from queue import Queue, SimpleQueue
+from queue import SimpleQueue
 from typing import IO, Any
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 _PIPE_BYTES = 2**20  # so that a whole trial goes through at once
+_START = b"erpwatch: messages follow\n"  # the child may have printed other things while Python started
 
 
 class ChildEndedError(Exception):
@@ -43,7 +44,9 @@ class ChildProcess:
 
     def __init__(self, module: str, backlog: int = 0) -> None:
         self.errors: deque[str] = deque(maxlen=20)  # the last lines of its standard error
-        self._outgoing: Queue[_Pieces | None] = Queue(backlog)
+        self._outgoing: deque[_Pieces] = deque()
+        self._backlog, self._input_closed = backlog or sys.maxsize, False
+        self._changed = threading.Condition()  # guards the outgoing messages and `_input_closed`
         self._incoming: SimpleQueue[Any] = SimpleQueue()
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", module],  # -P: a folder of the user's must not shadow the package
@@ -66,27 +69,47 @@ class ChildProcess:
             with contextlib.suppress(OSError):
                 fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
         with contextlib.suppress(OSError), pipe:
-            while pieces := self._outgoing.get():
+            while pieces := self._next_outgoing():
                 with contextlib.suppress(OSError):
                     pipe.writelines(pieces)
                     pipe.flush()
 
+    def _next_outgoing(self) -> _Pieces | None:
+        """Wait for a message to write. Returns None when the input is closed and no message is left."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._outgoing or self._input_closed)
+            self._changed.notify_all()
+            return self._outgoing.popleft() if self._outgoing else None
+
+    def _read_errors(self, pipe: IO[bytes]) -> None:
+        with pipe:
+            self.errors.extend(filter(None, (line.decode(errors="replace").strip() for line in pipe)))
+
     def _read(self, pipe: IO[bytes]) -> None:
-        lines = filter(None, (line.decode(errors="replace").strip() for line in self._process.stderr or ()))
-        errors = threading.Thread(target=self.errors.extend, args=(lines,), daemon=True)
+        """Queue the child's messages for `receive`, and after them the news of its end."""
+        errors = threading.Thread(target=self._read_errors, args=(self._process.stderr,), daemon=True)
         errors.start()
         try:
             with pipe:
+                any(line.endswith(_START) for line in pipe)
                 for message in _messages(pipe):
                     self._incoming.put(message)
-            errors.join(10)  # its last words may say why it ended
-        finally:
-            self._incoming.put(ChildEndedError)
+            errors.join(10)  # the last lines of its standard error may say why it ended
+        except Exception as error:  # the message holds an object that can't be rebuilt in this process
+            self.errors.append(repr(error))
+        self._incoming.put(ChildEndedError)
 
     def send(self, message: object) -> None:
-        """Queue a message, whose arrays must not be changed afterwards. This waits only while the backlog is full."""
+        """Queue a message, whose arrays must not be changed afterwards. This waits only while the backlog is full.
+
+        After `close_input` or `end`, the message is dropped.
+        """
         pickle.dump(message, pieces := _Pieces(), pickle.HIGHEST_PROTOCOL)
-        self._outgoing.put(pieces)
+        with self._changed:
+            self._changed.wait_for(lambda: len(self._outgoing) < self._backlog or self._input_closed)
+            if not self._input_closed:
+                self._outgoing.append(pieces)
+                self._changed.notify_all()
 
     def receive(self, timeout: float | None = None) -> Any:
         """Return the child's next message. Raises `queue.Empty` after `timeout` seconds, or `ChildEndedError`."""
@@ -96,8 +119,10 @@ class ChildProcess:
         return message
 
     def close_input(self) -> None:
-        """Tell the child that no more messages will come."""
-        self._outgoing.put(None)
+        """Tell the child that no more messages will come after those that are queued. This never waits."""
+        with self._changed:
+            self._input_closed = True
+            self._changed.notify_all()
 
     def end(self, timeout: float = 0.0) -> None:
         """Give the child `timeout` seconds to end by itself, and then kill it."""
@@ -105,11 +130,13 @@ class ChildProcess:
             self._process.wait(timeout)
         self._process.kill()
         self._process.wait()
-        threading.Thread(target=self.close_input, daemon=True).start()  # which ends the thread that writes
+        self.close_input()  # which ends the thread that writes
 
 
 def connect_to_parent() -> tuple[Iterator[Any], Callable[[object], None]]:
     """In the child: return the parent's messages, which end when the parent does, and a function to send one back."""
+    with contextlib.suppress(OSError):
+        os.write(1, _START)
     pipe = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints must not get among the messages
 
