@@ -1,44 +1,35 @@
-"""The window's process: messages come on standard input, and answers go to standard output."""
+"""The window's process. It receives a `Setup` and then batches of messages, and sends back what the user does."""
 
-import contextlib
 import os
-import pickle
-import signal
-import sys
 import threading
 import time
 from queue import Queue
 
+from ...run.child import connect_to_parent
+
 _LINGER = 1.5  # seconds for which the last results stay in view
 
 
-def _answer(line: bytes) -> None:
-    with contextlib.suppress(OSError):
-        os.write(1, line + b"\n")
-
-
 def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the run's to handle
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    if hasattr(os, "nice"):
-        os.nice(5)  # labels and the experiment come first
+    """Show the window until the user closes it, or until shortly after the run's last message."""
+    messages, answer = connect_to_parent()
     from PySide6.QtCore import QTimer
     from PySide6.QtWidgets import QApplication
 
-    from ...run.recording.decoder import control_text
+    app = QApplication(["erpwatch"])  # before the slow imports, so that even a short run learns that Qt can't start
+    if hasattr(os, "nice"):
+        os.nice(5)  # labels and the experiment come first
     from .main_window import FRAME_MS, MainWindow
     from .state.messages import CLOSED, READY
 
-    app = QApplication(["erpwatch"])
-    app.setStyle("Fusion")  # the same on every system, and it takes a palette
-    window = MainWindow(pickle.load(sys.stdin.buffer), lambda control: _answer(control_text(control)))
-    batches: Queue[list] = Queue(maxsize=8)  # when it is full the run's end waits, and drops what is stale
-    ended: list[float] = []
+    app.setStyle("Fusion")  # this style looks the same on every system, and it takes a palette
+    window = MainWindow(next(messages), answer)
+    batches: Queue[list] = Queue(maxsize=8)  # while it is full the run stops sending, and drops what is stale
+    ended: list[float] = []  # gets the time at which the run's messages ended
 
     def read() -> None:
-        with contextlib.suppress(EOFError, pickle.UnpicklingError):
-            while True:
-                batches.put(pickle.load(sys.stdin.buffer))
+        for batch in messages:
+            batches.put(batch)
         ended.append(time.monotonic())
 
     def frame() -> None:
@@ -54,9 +45,9 @@ def main() -> None:
     timer.timeout.connect(frame)
     timer.start(FRAME_MS)
     window.show()
-    _answer(READY)
+    answer(READY)
     app.exec()
-    _answer(CLOSED)
+    answer(CLOSED)
     os._exit(0)  # the reader may be blocked on standard input, whose lock would hang a normal exit
 
 

@@ -1,26 +1,24 @@
-"""The run's end of the window: starts its process, and feeds it as fast as it takes things."""
+"""The output that starts the window's process, and sends it results as fast as it takes them."""
 
 import contextlib
-import json
 import os
-import pickle
-import subprocess
 import sys
 import threading
 from collections import deque
 from collections.abc import Sequence
+from queue import Empty
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.results import TrialResult
 from ...core.summary import Summary
+from ...run.child import ChildEndedError, ChildProcess
 from ...run.outputs.output import Output, RunInfo
-from ...run.recording.decoder import control_of
 from .state.messages import CLOSED, READY, Eeg, Mark, Message, Saving, Setup
 
-_SEND_EVERY = 0.04
-_PATIENCE = 5.0  # seconds for the window to show the last results and close
+_SEND_EVERY = 0.04  # seconds
+_CLOSE_TIMEOUT = 5.0  # seconds for the window to show the last results and close
 _QT_LIBRARIES = (
     "On Debian or Ubuntu: apt install libegl1 libgl1 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 "
     "libxcb-keysyms1 libxcb-shape0"
@@ -33,39 +31,39 @@ _CURES = {
 
 
 def has_display() -> bool:
+    """Return whether there is a screen on which Qt could open a window."""
     names = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     return sys.platform in ("win32", "darwin") or any(os.environ.get(name) for name in names)
 
 
 class WindowLink(Output):
-    """A window that stalls misses EEG and summaries, and gets the latest labels when it wakes."""
+    """Shows a run in a window, and passes the user's edits and actions back to the run.
+
+    A window that stalls never holds the run up. It misses EEG and summaries, and gets the latest labels when it wakes.
+    """
 
     def __init__(self) -> None:
         self.wants_samples = has_display()
         self._eeg: deque[Eeg] = deque(maxlen=200)
         self._news: deque[Message] = deque(maxlen=20_000 if self.wants_samples else 0)
         self._summary: deque[Summary] = deque(maxlen=1)
-        self._complaints: deque[str] = deque(maxlen=20)
         self._closing = threading.Event()
-        self._process: subprocess.Popen[bytes] | None = None
+        self._child: ChildProcess | None = None
 
     def open(self, run: RunInfo) -> None:
         self._run = run
         if not self.wants_samples:
             run.tell("There is no display, so there is no window, only this view.")
             return
-        # -P: a folder called erpwatch where the user stands must not shadow the package
-        command, pipe = [sys.executable, "-P", "-m", __package__ or ""], subprocess.PIPE
-        self._process = process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe)
-        for job in (self._send, self._listen):
-            threading.Thread(target=job, args=(process,), name="window link", daemon=True).start()
+        self._child = ChildProcess(__package__ or "", backlog=1)
+        self._thread = threading.Thread(target=self._serve, args=(self._child,), name="window link", daemon=True)
+        self._thread.start()
 
     def channels(self, run: RunInfo) -> None:
-        """A window is laid out for its channels, so it starts again. It has shown no EEG yet."""
-        if old := self._process:
-            self._process = None
-            old.kill()
-            old.wait()
+        """Start the window again, since it is laid out for its channels. It has shown no EEG yet."""
+        if old := self._child:
+            self._child = None
+            old.end()
             self._summary.clear()
             self.open(run)
 
@@ -84,53 +82,41 @@ class WindowLink(Output):
     def warning(self, message: str) -> None:
         self._news.append(message)
 
-    def _send(self, process: subprocess.Popen[bytes]) -> None:
-        assert process.stdin
-        with contextlib.suppress(OSError), process.stdin as pipe:
-            pickle.dump(Setup.of(self._run), pipe)
-            closing, saving = False, True
-            while not closing:
-                closing = self._closing.wait(_SEND_EVERY)
-                if process is not self._process:
-                    return
+    def _serve(self, child: ChildProcess) -> None:
+        """Send the window batches of messages and act on its answers, until it ends or a new window replaces it."""
+        child.send(Setup.of(self._run))
+        opened, saving, answer = False, True, None
+        with contextlib.suppress(ChildEndedError):
+            while child is self._child and answer != CLOSED:
+                closing = self._closing.is_set()
                 if not closing and self._run.saving() != saving:
                     self._news.append(Saving(saving := not saving))
-                if batch := [
-                    queue.popleft() for queue in (self._eeg, self._news, self._summary) for _ in range(len(queue))
-                ]:
-                    pickle.dump(batch, pipe)
-                pipe.flush()
+                queues = self._eeg, self._news, self._summary
+                if batch := [queue.popleft() for queue in queues for _ in range(len(queue))]:
+                    child.send(batch)  # while this waits for a stalled window, the queues drop their oldest entries
+                if closing:
+                    child.close_input()
+                with contextlib.suppress(Empty):
+                    opened |= (answer := child.receive(_SEND_EVERY)) == READY
+                    if not isinstance(answer, str):
+                        self._run.control(answer)
+        if child is self._child:
+            self._report_end(list(child.errors), opened, closed=answer == CLOSED)
 
-    def _listen(self, process: subprocess.Popen[bytes]) -> None:
-        assert process.stdout and process.stderr
-        lines = (line.decode(errors="replace").strip() for line in process.stderr)
-        errors = threading.Thread(target=self._complaints.extend, args=(filter(None, lines),), daemon=True)
-        errors.start()
-        opened = False
-        for line in map(bytes.strip, process.stdout):
-            if line == CLOSED:
-                if not self._closing.is_set():  # by the user, not at the run's own end
-                    self._run.stop()
-                return
-            opened |= line == READY
-            if line.startswith((b"[", b"{")):
-                self._run.control(control_of(json.loads(line)))
-        errors.join(1)
-        if process is not self._process:
-            return
-        if not opened and (not self._closing.is_set() or self._complaints):
-            cause = next((c for c in self._complaints if "Error" in c or "qt.qpa" in c), "Qt did not start")
-            self._run.tell(
-                f"There is no window, only this view: {cause[:200]} ({_CURES.get(sys.platform, _QT_LIBRARIES)}.)"
-            )
-        elif not self._closing.is_set():
-            self._run.warn(f"The window failed, and the run goes on without it. {''.join(list(self._complaints)[-1:])}")
+    def _report_end(self, errors: list[str], opened: bool, closed: bool) -> None:
+        """End the run if the user closed the window, or say why the window never opened or has failed."""
+        running = not self._closing.is_set()
+        if not opened and (running or errors):
+            cause = next((line for line in errors if "Error" in line or "qt.qpa" in line), "Qt did not start")
+            cure = _CURES.get(sys.platform, _QT_LIBRARIES)
+            self._run.tell(f"There is no window, only this view: {cause[:200]} ({cure}.)")
+        elif running and closed:
+            self._run.stop()
+        elif running:
+            self._run.warn(f"The window failed, and the run goes on without it. {''.join(errors[-1:])}")
 
     def close(self) -> None:
         self._closing.set()
-        if self._process:
-            try:
-                self._process.wait(_PATIENCE)
-            except subprocess.TimeoutExpired:
-                self._process.kill()
-                self._process.wait()
+        if self._child:
+            self._child.end(_CLOSE_TIMEOUT)
+            self._thread.join(_CLOSE_TIMEOUT)  # or the program could exit before the user is told why Qt failed

@@ -1,4 +1,4 @@
-"""What the run sends to its window, beside rows and summaries; and what the window answers."""
+"""The messages between a run and its window, other than trial results and summaries."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -10,11 +10,13 @@ from ....core.settings import Settings
 from ....core.summary import Summary
 from ....run.outputs.output import RunInfo
 
-READY, CLOSED = b"ready", b"closed"  # any other line is an edit or an action
+READY, CLOSED = "ready", "closed"  # any other answer of the window is one of the user's edits or actions
 
 
 @dataclass(frozen=True)
 class Setup:
+    """The first message, which describes the run so that the window can lay itself out."""
+
     folder: Path
     settings: Settings
     sources: tuple[str, ...]
@@ -38,19 +40,23 @@ class Setup:
 
 @dataclass(frozen=True)
 class Eeg:
+    """A chunk of the signal to draw. `first` is the index of its first sample in the run."""
+
     first: int
     data_uv: Array  # (channels, samples)
 
 
 @dataclass(frozen=True)
 class Mark:
+    """A marker to draw on the signal, at the index of its sample."""
+
     sample: int
     code: str
 
 
 @dataclass(frozen=True)
 class Saving:
-    """Whether raw.xdf is being written."""
+    """Says whether raw.xdf is being written. It is sent when that changes."""
 
     works: bool
 
