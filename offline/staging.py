@@ -13,14 +13,14 @@ from .tables.text_files import Warn
 
 
 def score_stages(recordings: Sequence[Recording], settings: Settings, warn: Warn) -> list[State]:
-    """From the one channel that --stage names, which is held in memory whole. A page in a gap is unscored."""
+    """Score the channel that --stage names, which is held in memory whole. A sleep epoch in a gap gets no stage."""
     require_yasa()
-    epocher, pages = SleepEpocher(recordings[0].source_info, settings), []
+    epocher, epochs = SleepEpocher(recordings[0].source_info, settings), []
     for recording in recordings:
         for item in recording.inputs():
-            pages += epocher.feed(item)
+            epochs += epocher.feed(item)
         epocher.feed(Break(new_file=True))
-    usable = {page.index: page.samples_uv for page in (*pages, *epocher.finish()) if page.samples_uv is not None}
+    usable = {epoch.index: epoch.samples_uv for epoch in (*epochs, *epocher.finish()) if epoch.samples_uv is not None}
     if len(usable) < FEWEST_EPOCHS:
         raise InputError(
             f"--stage needs {FEWEST_EPOCHS * SLEEP_EPOCH:g} s of EEG on {epocher.channel}, "
