@@ -19,10 +19,19 @@ _LINGER = 2.0  # a closed outlet drops what its listeners haven't fetched
 _LEAD, _MOST_LEAD = 0.2, 5.0  # when sped up, markers go ahead: a short hiccup would make them late by many seconds
 
 
+class _LastingOutlet(pylsl.StreamOutlet):
+    """An outlet that stays open until the process exits, when the system closes its sockets.
+
+    liblsl 1.18 can crash the process if an outlet is destroyed while a listener is connecting to it, and a sender
+    can't tell when that is. Listeners that find a stream silent do connect again and again.
+    """
+
+    def __del__(self) -> None:
+        """Leave liblsl's outlet alone, where pylsl would destroy it."""
+
+
 def _text_outlet(name: str, kind: str) -> pylsl.StreamOutlet:
-    return pylsl.StreamOutlet(
-        pylsl.StreamInfo(name, kind, 1, pylsl.IRREGULAR_RATE, pylsl.cf_string, f"erpwatch-{name}")
-    )
+    return _LastingOutlet(pylsl.StreamInfo(name, kind, 1, pylsl.IRREGULAR_RATE, pylsl.cf_string, f"erpwatch-{name}"))
 
 
 def _smoothed(stamps: Array, at: int, period: float) -> float:
@@ -48,7 +57,7 @@ class Player:
             entry.append_child_value("unit", "microvolts" if scale else "")
         self._states = _text_outlet(f"{name}-states", "States") if states else None
         self._markers = _text_outlet(f"{name}-markers", "Markers")
-        self._eeg = pylsl.StreamOutlet(info)
+        self._eeg = _LastingOutlet(info)
         self._texts: list[tuple[float, int, pylsl.StreamOutlet, str]] = []
         self._order = itertools.count()
         self.stopping = threading.Event()
