@@ -18,7 +18,7 @@ PYTHON = ROOT / ".venv" / ("Scripts/python.exe" if os.name == "nt" else "bin/pyt
 
 
 def set_up(extra: str) -> None:
-    """Does nothing if this was installed before, from the same pyproject.toml."""
+    """Install erpwatch with this extra into .venv, unless that was done before from the same pyproject.toml."""
     digest = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + bytes(ROOT)).hexdigest()[:12]
     done = ROOT / ".venv" / f"installed-{extra}-{digest}"
     if done.exists():

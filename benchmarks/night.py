@@ -32,7 +32,7 @@ def feed(loop, simulation, recording):
     loop.deliver(make_header(EEG, "eeg", "night", "float32", recording.source_info))
     loop.deliver(make_header(MARKERS, "markers", "tones", "string", SourceInfo((Channel("marker"),), 0)))
     count, hours, spent = 0, [], time.process_time() - time.thread_time()
-    for block in (event.data.astype(np.float32) for event in recording.inputs() if isinstance(event, Samples)):
+    for block in (item.data.astype(np.float32) for item in recording.inputs() if isinstance(item, Samples)):
         for chunk in np.split(block, len(block) // CHUNK):
             while onsets and onsets[-1] <= count / RATE_HZ:
                 loop.deliver(Chunk(MARKERS, np.array([onsets.pop()]), np.array([[b"tone"]], object)))
@@ -56,11 +56,11 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name, threadpool_limits(1):
         run = Run(recording.source_info, settings, ["night"], [])
         create_folder(Path(name), settings, (), ())
-        loop = LiveLoop(run, settings, Path(name))
-        loop.stager = LiveStager(recording.source_info, settings, print)
-        loop.stager.start(loop.begin_stage)
+        stager = LiveStager(recording.source_info, settings, print)
+        loop = LiveLoop(run, settings, Path(name), stager)
+        stager.start(loop.begin_stage)
         run.start(Path(name), None, loop.control, loop.stop)
         threading.Thread(target=feed, args=(loop, simulation, recording), daemon=True).start()
         loop.loop()
-        loop.stager.stop()
+        stager.stop()
         assert loop.close()

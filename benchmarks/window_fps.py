@@ -41,7 +41,7 @@ def main(folder):
 
     duration, name = WARM_UP + len(VIEWS) * SECONDS + 10, f"bench-{uuid.uuid4().hex[:8]}"
     recording = Simulation(Participant(duration, rate_hz=1000, channels=64, interval=1.0, oddball=True)).recording()
-    events, player = list(recording.inputs()), Player(name, recording.source_info, False)
+    inputs, player = list(recording.inputs()), Player(name, recording.source_info, False)
     (folder / "sitecustomize.py").write_text(WATCHER, encoding="utf-8")
     (folder / "stages.txt").write_text("W\nN1\nN2\nN2\nN3\n", encoding="utf-8")
     (folder / "view").touch()
@@ -49,7 +49,7 @@ def main(folder):
     environment = os.environ | {"PYTHONPATH": str(folder)}
     process = psutil.Popen([*ERPWATCH, "live", "--eeg", name, *flags], stdout=subprocess.DEVNULL, env=environment)
     player.wait_for_listeners()
-    threading.Thread(target=player.play, args=(iter(events), 1.0), daemon=True).start()
+    threading.Thread(target=player.play, args=(iter(inputs), 1.0), daemon=True).start()
     time.sleep(WARM_UP)
     for index, view in enumerate(VIEWS):
         (folder / "view").write_bytes(b"." * index)

@@ -8,11 +8,14 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 
-_CONTINUOUS, _SYSTEM_REQUIRED = 0x80000000, 0x1  # of SetThreadExecutionState
+_CONTINUOUS, _SYSTEM_REQUIRED = 0x80000000, 0x1  # flags of Windows' SetThreadExecutionState
 
 
 def _command() -> list[str]:
-    """Each lets go by itself if erpwatch is killed: `cat` ends with its input."""
+    """Return the command that keeps macOS or Linux awake for as long as it runs.
+
+    Both end by themselves if erpwatch is killed: caffeinate watches its process id, and `cat` ends with its input.
+    """
     if sys.platform == "darwin":
         return ["caffeinate", "-i", "-s", "-w", str(os.getpid())]
     return ["systemd-inhibit", "--what=idle:sleep", "--who=erpwatch", "--why=Recording EEG", "cat"]
@@ -20,7 +23,7 @@ def _command() -> list[str]:
 
 @contextlib.contextmanager
 def kept_awake(tell: Callable[[str], None]) -> Iterator[None]:
-    """Where the system refuses, `tell` is told why."""
+    """Keep the computer awake inside this context. If the system refuses, `tell` is called with a warning."""
 
     def fail(cause: str) -> None:
         tell(f"The computer can't be kept awake ({cause}). Turn its sleep off, which would stop the recording.")
@@ -40,6 +43,7 @@ def kept_awake(tell: Callable[[str], None]) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _inhibitor(fail: Callable[[str], None]) -> Iterator[None]:
+    """Run the command inside this context. If it can't start or ends early, `fail` is called with the cause."""
     command, pipe, over = _command(), subprocess.PIPE, threading.Event()
     try:  # in a session of its own, so that Ctrl-C doesn't end it before the run is closed
         process = subprocess.Popen(command, stdin=pipe, stdout=subprocess.DEVNULL, stderr=pipe, start_new_session=True)

@@ -29,11 +29,12 @@ from .lsl.eeg_inlet import EegInlet
 from .lsl.inlet import Inlet
 from .lsl.marker_inlet import MarkerInlet
 
-_OTHER_CLOCK = 30.0  # seconds between two streams' stamps at the same moment
-_SWITCH_INTERVAL = 0.0005  # so that the summary's thread gives way to a label quickly
+_OTHER_CLOCK = 30.0  # two streams whose timestamps differ by more seconds than this use different clocks
+_SWITCH_INTERVAL = 0.0005  # seconds; so that the summary's thread hands Python's lock to a label quickly
 
 
 def _watch_clocks(eeg: Inlet, others: Sequence[Inlet], run: Run) -> None:
+    """Warn if markers or states are stamped by another clock than the EEG that arrives with them."""
     for inlet in others:
         skew, inlet.skew = inlet.skew, None
         if skew is not None and eeg.skew is not None and abs(skew - eeg.skew) > _OTHER_CLOCK:
@@ -46,6 +47,7 @@ def _watch_clocks(eeg: Inlet, others: Sequence[Inlet], run: Run) -> None:
 
 
 def _chosen_by(stream: FoundStream, settings: Settings) -> Literal["", "source id", "uid"]:
+    """Return which of its identifiers the user gave for this stream, or an empty text if it was the name or none."""
     given = {*settings.markers, settings.states} - {stream.name}
     return "uid" if stream.uid in given else "source id" if stream.source_id in given else ""
 
@@ -64,17 +66,16 @@ def run_live(
     resolver = Resolver()
     choice = wait_for_streams(resolver, settings, say)
     wanted: list[tuple[Role, FoundStream]] = [("markers", stream) for stream in choice.markers]
-    if choice.states:
-        wanted.append(("states", choice.states))
+    wanted += [("states", choice.states)] if choice.states else []
     wanted.append(("eeg", choice.eeg))  # last, so that no marker of its first samples is missed
     with ThreadPoolExecutor(len(wanted)) as pool:  # each clock takes most of a second to measure
         connections = list(pool.map(lambda pair: connect(pair[1], pair[0]), wanted))
     start = Start(datetime.now().astimezone().isoformat(timespec="seconds"))
-    run = Run(connections[-1].header.source_info, settings, [choice.eeg.name], outputs, start)
-    stager = LiveStager(connections[-1].header.source_info, settings, run.log.add) if settings.stage else None
+    source_info = connections[-1].header.source_info
+    run = Run(source_info, settings, [choice.eeg.name], outputs, start)
+    stager = LiveStager(source_info, settings, run.log.add) if settings.stage else None
     create_folder(folder, settings, (), states, start=start)
-    loop = LiveLoop(run, settings, folder)
-    loop.stager = stager
+    loop = LiveLoop(run, settings, folder, stager)
     shared = resolver, loop.deliver, run.log.add
     inlets: list[Inlet] = [
         MarkerInlet(role, connection, *shared, exact=_chosen_by(stream, settings))
@@ -82,7 +83,7 @@ def run_live(
     ]
     inlets.append(EegInlet("eeg", connections[-1], *shared))
     run.sources += [stream.name for _, stream in wanted[:-1]]
-    del connections  # an inlet must be able to let go of a lost stream
+    del connections  # a reference here would keep a connection open after its stream is lost
     for message in (*warnings, *choice.notes):
         run.log.add(message)
     if not choice.markers and not run.has_own_markers:

@@ -21,37 +21,40 @@ from ..run.run import Run
 from ..run.staging.live import LiveStager
 from .lsl.inlet import new_stream_number
 
-_WAKE = 0.25  # seconds after which the loop looks round although nothing has called it
+_IDLE_TIMEOUT = 0.25  # seconds after which the loop takes a step although nothing has woken it
 _MOST_BACKLOG = 2**30  # bytes that wait for the analysis before it is given up
 _BEHIND = 30.0  # seconds without catching up, after which the user is told
 _FIRST_SAMPLE = 0.7  # seconds of silence after which the run starts without having seen the EEG
-_MOST_AT_ONCE = 200  # packets between two looks round
+_MOST_AT_ONCE = 200  # packets that one step of the loop analyses
 
 
 class LiveLoop:
     """Records and analyses the packets that it is given from any thread.
 
-    Waking the engine costs more than a chunk does, so EEG piles up until a trial needs it, or for a tenth of a second.
+    Waking the engine costs more than analysing a chunk does, so EEG is queued until a trial needs it, or for a tenth of
+    a second.
     """
 
-    def __init__(self, run: Run, settings: Settings, folder: Path) -> None:
-        self._run, self._settings = run, settings
+    def __init__(self, run: Run, settings: Settings, folder: Path, stager: LiveStager | None = None) -> None:
+        self._run, self._settings, self._stager = run, settings, stager
         self._decoder = Decoder(settings, run.log.add)
         self._recorder = Recorder(folder / RAW, run.log.add)
         run.saving = self._recorder.works
-        self._order = threading.RLock()
+        self._lock = threading.RLock()
         self._packets: deque[Packet] = deque()
-        self._calls: SimpleQueue[None] = SimpleQueue()  # unlike an Event, it may be used in a signal handler
-        self._piled_samples = self._wanted_samples = 0
+        self._wakeups: SimpleQueue[None] = (
+            SimpleQueue()
+        )  # wakes the loop; unlike an Event, it is safe in a signal handler
+        self._queued_samples = self._wanted_samples = 0
         self._own_streams: dict[str, int] = {}
-        self.stager: LiveStager | None = None
         self._eeg_streams: set[int] = set()
         self._deadline, self._caught_up = float("inf"), time.monotonic()
         self._stopped = self._failed = False
-        self.backlog = 0  # bytes
+        self.backlog = 0  # bytes that wait for the analysis
 
     def deliver(self, packet: Packet) -> None:
-        with self._order:  # raw.xdf and the engine see one order, so a replay gives the same labels
+        """Queue a packet for the recorder and for the analysis, and wake the loop if the packet is needed now."""
+        with self._lock:  # raw.xdf and the engine see one order, so a replay gives the same labels
             self._recorder.add(packet)
             if isinstance(packet, Header) and packet.role == "eeg":
                 self._eeg_streams.add(packet.stream)
@@ -61,45 +64,52 @@ class LiveLoop:
             if self._failed:
                 return
             self._packets.append(packet)
-            self._piled_samples += samples
+            self._queued_samples += samples
             self.backlog += packet.values.nbytes if isinstance(packet, Chunk) else 0
             if self.backlog > _MOST_BACKLOG:
                 self._give_up("it can't keep up with the data")
-            elif (not samples or self._piled_samples >= self._wanted_samples) and self._calls.empty():
-                self._calls.put(None)
+            elif (not samples or self._queued_samples >= self._wanted_samples) and self._wakeups.empty():
+                self._wakeups.put(None)
 
     def _samples_in(self, packet: Packet) -> int:
+        """Return the number of EEG samples in a packet."""
         return len(packet.stamps) if isinstance(packet, Chunk) and packet.stream in self._eeg_streams else 0
 
     def _deliver_own(self, role: Role, name: str, stamp: float, text: bytes) -> None:
-        """What the run makes itself goes the way of all packets, so that raw.xdf has it for a replay."""
-        with self._order:
+        """Deliver a text that the run made itself as a sample of the stream `name`, so that raw.xdf has it for a
+        replay.
+        """
+        with self._lock:
             if name not in self._own_streams:
-                header = make_header(
-                    new_stream_number(), role, name, "string", SourceInfo((Channel(role.removesuffix("s")),), 0)
-                )
+                source_info = SourceInfo((Channel(role.removesuffix("s")),), 0)
+                header = make_header(new_stream_number(), role, name, "string", source_info)
                 self._own_streams[name] = header.stream
                 self.deliver(header)
                 self.deliver(Offset(header.stream, pylsl.local_clock(), 0.0))
             self.deliver(Chunk(self._own_streams[name], np.array([stamp]), np.array([[text]], object)))
 
     def control(self, control: Control) -> None:
+        """Record and apply one of the user's edits or actions."""
         self._deliver_own("edits", "erpwatch-edits", pylsl.local_clock(), control_text(control))
 
     def begin_stage(self, stage: str | None, stamp: float) -> None:
+        """Record and apply a sleep stage that holds from this timestamp on. None means that it is unknown."""
         self._deliver_own("states", "erpwatch-model-scored-stages", stamp, (stage or "?").encode())
 
     def stop(self) -> None:
+        """Make `loop` return. This is safe in a signal handler."""
         self._stopped = True
-        self._calls.put(None)
+        self._wakeups.put(None)
 
     def _give_up(self, why: str) -> None:
-        with self._order:
+        """Stop the analysis for good and tell the user why. The recording goes on."""
+        with self._lock:
             self._failed = True
             self._packets.clear()
         self._run.log.add(f"The analysis has stopped: {why}. The recording goes on; replay the run folder later.")
 
     def _guarded(self, step: Callable[[], None]) -> None:
+        """Run one step of the analysis, unless that has been given up. An error in the step gives it up."""
         if not self._failed:
             try:
                 step()
@@ -107,28 +117,32 @@ class LiveLoop:
                 self._give_up(f"it failed with {error!r}")
 
     def _analyse(self) -> None:
-        with self._order:
+        """Feed the oldest queued packets to the run and to the sleep stager."""
+        with self._lock:
             batch = [self._packets.popleft() for _ in range(min(len(self._packets), _MOST_AT_ONCE))]
-            self._piled_samples -= sum(map(self._samples_in, batch))
+            self._queued_samples -= sum(map(self._samples_in, batch))
             self.backlog -= sum(packet.values.nbytes for packet in batch if isinstance(packet, Chunk))
         for packet in merge_chunks(batch):
             for item in self._decoder.decode(packet):
                 self._run.feed(item)
-                if self.stager:
-                    self.stager.feed(item)
+                if self._stager:
+                    self._stager.feed(item)
             if isinstance(packet, Header) and packet.name not in (*self._run.sources, *self._own_streams):
                 self._run.sources.append(packet.name)
 
     def await_channel_probe(self) -> None:
-        """Before the run starts: give the EEG a moment to show its channels, so that the first words are right."""
+        """Before the run starts, wait briefly for the first EEG, so that the run's first message names the right
+        channels.
+        """
         deadline = time.monotonic() + _FIRST_SAMPLE
         while not (self._stopped or self._failed or self._run.channels_probed) and time.monotonic() < deadline:
             time.sleep(0.02)
-            if self._piled_samples:
+            if self._queued_samples:
                 deadline = max(deadline, min(time.monotonic() + _FIRST_SAMPLE, self._deadline))
             self._guarded(self._analyse)
 
     def _step(self) -> None:
+        """Analyse what is queued, warn if the analysis is falling behind, and let the run do its idle work."""
         self._run.catch_up()
         self._analyse()
         if len(self._packets) < _MOST_AT_ONCE:
@@ -141,11 +155,11 @@ class LiveLoop:
         self._wanted_samples = self._run.samples_wanted()
 
     def loop(self, watch: Callable[[], None] = lambda: None) -> None:
-        """Until `stop` or the end of --duration."""
+        """Analyse packets until `stop` or the end of --duration. `watch` is called after each step."""
         while not self._stopped and (left := self._deadline - time.monotonic()) > 0:
-            if self._failed or not self._packets or self._piled_samples < self._wanted_samples:
+            if self._failed or not self._packets or self._queued_samples < self._wanted_samples:
                 with contextlib.suppress(Empty):
-                    self._calls.get(timeout=min(_WAKE, left))
+                    self._wakeups.get(timeout=min(_IDLE_TIMEOUT, left))
             self._guarded(self._step)
             watch()
 
@@ -155,7 +169,10 @@ class LiveLoop:
         self._run.finish()
 
     def close(self) -> bool:
-        """Call when nothing more is delivered. The recording is made safe first. Returns whether all went well."""
+        """Close the recording, and then finish the analysis. Returns whether all went well.
+
+        Call it when no more packets are delivered.
+        """
         recorded = self._recorder.close()
         try:
             while self._packets:

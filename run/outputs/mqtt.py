@@ -1,4 +1,4 @@
-"""Labels, the summary and a status over MQTT, from a thread that outlasts the broker."""
+"""The output that publishes labels, the summary and a status over MQTT. Its thread reconnects after an outage."""
 
 import asyncio
 import contextlib
@@ -22,17 +22,19 @@ from ..recording.text import early_json, label_json, printable
 from .output import Output, RunInfo
 from .summary_sizer import SummarySizer
 
-_FIRST_RETRY, _LONGEST_RETRY = 0.25, 4.0
-_TIMEOUT = 5.0  # for an answer from the broker, and for progress at the end of a run
-_KEEPALIVE = 10
-_LARGE_LABEL = 2000  # bytes; a usual one is never given up
+_FIRST_RETRY, _LONGEST_RETRY = 0.25, 4.0  # seconds between two attempts to connect
+_TIMEOUT = 5.0  # seconds to wait for an answer from the broker, and for progress at the end of a run
+_KEEPALIVE = 10  # seconds
+_LARGE_LABEL = 2000  # bytes; a smaller label is never dropped as too large for the broker
 _LIVE_DEADLINE, _REPLAY_DEADLINE = 20.0, 300.0  # seconds for closing; a replay can be far ahead of its broker
-_REFUSALS = 2  # of one message, with a good connection before each, after which the message itself is at fault
+_REFUSALS = 2  # if the broker hangs up on one message this many times in a row, the message is taken to be too large
 _SILENT = logging.Logger("mqtt", logging.CRITICAL + 1)  # failures reach the user as warnings
 
 
 @dataclass(frozen=True)
 class Broker:
+    """Where to publish, as --mqtt gives it. Every topic begins with `prefix`."""
+
     host: str
     port: int
     prefix: str
@@ -40,6 +42,7 @@ class Broker:
 
     @classmethod
     def from_url(cls, url: str) -> "Broker":
+        """Parse the URL of --mqtt, or raise an InputError that says how to write it."""
         form = "Write it as mqtt://HOST:PORT/PREFIX or mqtts://HOST:PORT/PREFIX."
         try:
             parts = urlsplit(url)
@@ -57,7 +60,7 @@ class Broker:
 
 
 def _explain(error: BaseException) -> str:
-    """Never the error's own text for a login, and never the password."""
+    """Word a connection error for the user. A refused login gets a fixed text, so that no password can be shown."""
     text = str(error)
     if isinstance(error, aiomqtt.MqttCodeError) and ("authorized" in text.lower() or "password" in text.lower()):
         return (
@@ -71,12 +74,15 @@ def _explain(error: BaseException) -> str:
 
 
 async def _until_dropped(client: aiomqtt.Client) -> None:
-    """No message ever comes, but waiting for one raises as soon as the connection drops."""
+    """Raise as soon as the connection drops. This waits for a message, although none ever comes."""
     await anext(aiter(client.messages))
 
 
 class MqttOutput(Output):
-    """A label leaves the queue when the broker has acknowledged it, so an outage loses none and keeps their order."""
+    """Publishes a run's results to a broker.
+
+    A label leaves the queue only when the broker has acknowledged it, so an outage loses none and keeps their order.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._broker = Broker.from_url(settings.mqtt or "")
@@ -89,12 +95,12 @@ class MqttOutput(Output):
         self._sending: TrialResult | EarlyVerdict | None = None
         self._summary: Summary | None = None
         self._lock = threading.Lock()
-        self._dropped = self._progress = 0
+        self._dropped = self._progress = 0  # labels that were dropped, and messages that have been dealt with
         self._refusals: Counter[str] = Counter()
         self._in_flight: str | None = None  # the topic of a message that may be too large
         self._sizer = SummarySizer(round(1000 * settings.mqtt_summary_kb))
         self._closing = False
-        self._trouble: str | None = None
+        self._trouble: str | None = None  # why the broker can't be used, as the user was last told
         self._wake = asyncio.Event()
 
     def open(self, run: RunInfo) -> None:
@@ -142,15 +148,19 @@ class MqttOutput(Output):
             logger=_SILENT,
         )
 
+    def _announce(self, what: str) -> None:
+        self._run.warn(f"{time.strftime('%H:%M:%S')} The MQTT broker at {self._broker.host}:{self._broker.port} {what}")
+
     async def _keep_connected(self) -> None:
-        where, retry = f"The MQTT broker at {self._broker.host}:{self._broker.port}", _FIRST_RETRY
+        """Connect and publish until the run closes. After a failure, warn the user and connect again."""
+        retry = _FIRST_RETRY
         while True:
             try:
                 async with self._client() as client, asyncio.TaskGroup() as tasks:
                     watcher = tasks.create_task(_until_dropped(client))
                     await self._publish(client, "status", "online", retain=True)
                     if self._trouble:
-                        self._run.warn(f"{time.strftime('%H:%M:%S')} {where} is back, and gets the queued labels.")
+                        self._announce("is back, and gets the queued labels.")
                     self._trouble, retry = None, _FIRST_RETRY
                     await self._send(client)
                     await self._publish(client, "status", "offline", retain=True)
@@ -162,18 +172,17 @@ class MqttOutput(Output):
             if topic:  # a broker says that a message is too large only by hanging up
                 self._refusals[topic] += 1
                 if self._refusals[topic] >= _REFUSALS:
-                    self._give_way(topic)
+                    self._handle_too_large(topic)
                 continue
             self._refusals.clear()
             if trouble != self._trouble:
-                self._run.warn(
-                    f"{time.strftime('%H:%M:%S')} {where} can't be used: {trouble}. Labels are queued meanwhile."
-                )
+                self._announce(f"can't be used: {trouble}. Labels are queued meanwhile.")
             self._trouble = trouble
             await asyncio.sleep(retry)
             retry = min(2 * retry, _LONGEST_RETRY)
 
-    def _give_way(self, topic: str) -> None:
+    def _handle_too_large(self, topic: str) -> None:
+        """Shorten the summary, or drop the label, that the broker keeps refusing."""
         self._refusals[topic], self._progress = 0, self._progress + 1
         if topic == "summary":
             self._run.warn(
@@ -191,6 +200,7 @@ class MqttOutput(Output):
             self._in_flight, self._refusals[topic], self._progress = None, 0, self._progress + 1
 
     async def _send(self, client: aiomqtt.Client) -> None:
+        """Publish the queued labels, and the latest summary when none waits. Returns when all is sent after `close`."""
         published = None  # a broker that restarts has forgotten the summary, so each connection sends it anew
         while True:
             self._wake.clear()
@@ -214,6 +224,9 @@ class MqttOutput(Output):
                 await self._wake.wait()
 
     def close(self) -> None:
+        """Wait for the queue to empty while the broker makes progress, and then report the labels that never reached
+        it.
+        """
         self._closing = True
         self._loop.call_soon_threadsafe(self._wake.set)
         deadline = time.monotonic() + (_LIVE_DEADLINE if self._run.total_samples is None else _REPLAY_DEADLINE)

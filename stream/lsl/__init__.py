@@ -1,1 +1,1 @@
-"""Finding, reading and sending LSL streams. Streams come in and packets go out; the player does the reverse."""
+"""Finding, reading and sending LSL streams. Inlets turn streams into packets, and the player does the reverse."""

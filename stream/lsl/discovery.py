@@ -12,19 +12,23 @@ from ...core.settings import Settings
 from ...run.recording.choosing import Choice, FoundStream, choose, eeg_candidates, newest_twins
 from .connection import sends
 
-_SETTLE = 1.0  # seconds for every stream to answer, so that a twin isn't overlooked
-_LOOK_EVERY = 0.1
+_SETTLE = 1.0  # seconds for every stream to answer, so that a second stream of the same name isn't overlooked
+_POLL_EVERY = 0.1  # seconds
 _PROBE = 1.5  # seconds for an EEG stream to show that it sends
 
 
 class Resolver:
-    """Keeps the list of streams in sight. Names are compared here, not in LSL's query, which quotes would break."""
+    """Keeps the list of all streams in sight.
+
+    Names are compared by erpwatch and not in LSL's query, which a quote in a name would break.
+    """
 
     def __init__(self) -> None:
         self._resolver = pylsl.ContinuousResolver(forget_after=3.0)
         self._started = time.monotonic()
 
     def streams(self) -> list[FoundStream]:
+        """Return the streams in sight. The first call waits until they have all had time to answer."""
         time.sleep(max(0.0, self._started + _SETTLE - time.monotonic()))
         found = []
         for info in self._resolver.results():
@@ -35,7 +39,10 @@ class Resolver:
 
 
 def _choose(streams: list[FoundStream], settings: Settings) -> Choice | str:
-    """Where EEG streams of one name on one computer differ in source id, the one that sends is meant."""
+    """Return the streams to use, or the words for the one that is still missing.
+
+    Where EEG streams of one name on one computer differ in source id, the one that sends samples is taken.
+    """
     try:
         return choose(streams, settings)
     except InputError:
@@ -53,6 +60,7 @@ def _choose(streams: list[FoundStream], settings: Settings) -> Choice | str:
 
 
 def wait_for_streams(resolver: Resolver, settings: Settings, say: Callable[[str], None]) -> Choice:
+    """Wait until the streams that the settings ask for are in sight. Raises an InputError after --wait seconds."""
     deadline, said = time.monotonic() + settings.wait, None
     while isinstance(choice := _choose(streams := resolver.streams(), settings), str):
         if time.monotonic() > deadline:
@@ -63,7 +71,7 @@ def wait_for_streams(resolver: Resolver, settings: Settings, say: Callable[[str]
         if choice != said:
             say(f"Waiting up to {settings.wait:g} s: there is no {choice} yet.")
             said = choice
-        time.sleep(_LOOK_EVERY)
+        time.sleep(_POLL_EVERY)
     if said:  # a sender opens its streams one after another
         time.sleep(_SETTLE / 2)
         again = _choose(resolver.streams(), settings)

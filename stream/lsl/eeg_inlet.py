@@ -1,4 +1,4 @@
-"""The EEG's inlet: one subscription at a time, and another standing by whenever that one is silent."""
+"""The EEG's inlet. It uses one subscription at a time, and opens a standby whenever that one is silent."""
 
 import math
 import time
@@ -9,22 +9,24 @@ from ...run.recording.choosing import FoundStream
 from .connection import Connection, Subscription
 from .inlet import Inlet
 
-_SILENCE = 2.0
-_LEAST_RETRY, _MOST_RETRY = 0.5, 30.0
-_LEAST_GRACE, _MOST_GRACE = 1.0, 20.0
+_SILENCE = 2.0  # seconds without a sample, after which a standby subscription is opened
+_LEAST_RETRY, _MOST_RETRY = 0.5, 30.0  # seconds between two attempts to open one
+_LEAST_GRACE, _MOST_GRACE = 1.0, 20.0  # seconds for which its samples are held back, in case the old one recovers
 
 
 class EegInlet(Inlet):
-    """After an outage the old subscription may yet bring all that was missed, which a new one never does.
+    """Delivers the EEG, and carries on after an outage or a restart of the sender.
 
-    TCP retries after about as long as it has been failing. For that long the standby's samples wait, and none is lost.
+    After an outage the old subscription may still bring all that was missed, which a new one never does. TCP retries
+    after about as long as it has been failing, so the standby's samples are held back for that long. If the old
+    subscription has not recovered by then, the standby replaces it.
     """
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._main: Subscription | None = None
         self._standby: Subscription | None = None
-        self._held: list[tuple[Array, Array]] = []
+        self._held: list[tuple[Array, Array]] = []  # the timestamps and values that the standby has received
         self._held_until = math.inf
         self._heard, self._last_stamp = time.monotonic(), -math.inf
         self._silent = self._away = False
@@ -38,10 +40,11 @@ class EegInlet(Inlet):
         self._main.start(connection, self._receive)
 
     def _receive(self, subscription: Subscription, stamps: Array, values: Array) -> None:
+        """Deliver the main subscription's samples, and hold the standby's back."""
         with self._lock:
             now = time.monotonic()
             if subscription is self._main:
-                self._back()
+                self._report_back()
                 if self._silent:
                     self._say(f"sends again, after {now - self._heard:.1f} s.")
                 self._heard, self._last_stamp, self._silent = now, stamps[-1], False
@@ -58,6 +61,7 @@ class EegInlet(Inlet):
         self._standby, self._held, self._held_until = None, [], math.inf
 
     def _promote(self, standby: Subscription) -> None:
+        """Make the standby the main subscription, and deliver those of its samples that the old one did not bring."""
         if self._main:
             self._main.stopping.set()
         same, held = self._stream is not None and standby.stream.uid == self._stream.uid, self._held
@@ -65,7 +69,7 @@ class EegInlet(Inlet):
         self._main, self._standby, self._stream = standby, None, standby.stream
         self._drop_standby()
         self._announce(standby.connection)
-        self._back()
+        self._report_back()
         for stamps, values in held:
             if (new := stamps > overlap).any():
                 self._receive(standby, stamps[new], values[new])
@@ -74,15 +78,15 @@ class EegInlet(Inlet):
         if self._standby and self._held and self._heard < self._standby.opened:
             self._promote(self._standby)
 
-    def _tend(self, streams: list[FoundStream]) -> None:
+    def _maintain(self, streams: list[FoundStream]) -> None:
         assert self._stream
         now, own = time.monotonic(), next((s for s in streams if s.uid == self._stream.uid), None)
         with self._lock:
             if self._stopping.is_set():
                 return
-            self._weigh(now, in_sight=own is not None)
+            self._choose_subscription(now, in_sight=own is not None)
             if self._main and now - self._heard < _SILENCE:
-                if now - self._heard < _SILENCE / 2:  # one with the same source id is a restart that overlaps this one
+                if now - self._heard < _SILENCE / 2:  # a twin is not foreign: it is a restart that overlaps this one
                     self._foreign_uids |= {s.uid for s in streams if not s.is_twin_of(self._stream)}
                 return
             if self._main and not self._silent:
@@ -96,22 +100,22 @@ class EegInlet(Inlet):
             if self._held or not candidates:
                 return
             # A silent twin must not keep the stream itself from being tried, so they take turns.
-            is_news = returned or (candidates[0] is not own and waiting in (None, own) and not self._main)
-            if now < self._next_try and not is_news:
+            try_now = returned or (candidates[0] is not own and waiting in (None, own) and not self._main)
+            if now < self._next_try and not try_now:
                 return
             stream = next((s for s in candidates if s != waiting), candidates[0])
             self._next_try = now + self._retry
             self._retry = min(2 * self._retry, _MOST_RETRY if self._main and len(candidates) == 1 else 2.0)
-        self._stand_by(stream)
+        self._open_standby(stream)
 
-    def _weigh(self, now: float, in_sight: bool) -> None:
-        """Choose between the subscription in use and the one that stands by."""
+    def _choose_subscription(self, now: float, in_sight: bool) -> None:
+        """Drop the main subscription if it has ended. Then drop the standby, promote it, or leave it waiting."""
         if self._main and self._main.ended:
             if self._main.failure:
-                self._failed(self._main.failure)
+                self._report_failure(self._main.failure)
                 self._next_try = now + _SILENCE
             else:
-                self._lost()
+                self._report_lost()
                 self._next_try = 0.0
             self._main, self._silent = None, False
         if not (standby := self._standby):
@@ -123,7 +127,11 @@ class EegInlet(Inlet):
             self._promote(standby)
 
     def _successors(self, streams: list[FoundStream], gone: bool) -> list[FoundStream]:
-        """Its restart, if there is just one: never a namesake that was there beside it."""
+        """Return the streams that may be this one after a restart, the likeliest first.
+
+        Twins, which are copies of it on the same computer, always count. Another stream of the same name counts only if
+        this one is `gone`, there is no second candidate, and the two were never in sight together.
+        """
         own = self._stream
         assert own
         alike = [s for s in streams if (s.name, s.text) == (own.name, own.text) and s.uid != own.uid]
@@ -134,7 +142,7 @@ class EegInlet(Inlet):
         found = found or [s for s in alike if s.host == own.host]
         return found if gone and len(found) == 1 else []
 
-    def _stand_by(self, stream: FoundStream) -> None:
+    def _open_standby(self, stream: FoundStream) -> None:
         subscription = Subscription(stream)  # first, since measuring the clock takes most of a second
         connection = Connection(stream, self._role)
         with self._lock:

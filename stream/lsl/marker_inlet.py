@@ -14,27 +14,30 @@ from ...run.recording.choosing import FoundStream, newest_twins
 from .connection import NO_ANSWER, SPARE_SECONDS, Connection, Spare, Subscription
 from .inlet import Inlet
 
-_FIRST_RENEWAL, _LAST_RENEWAL = 4.0, 60.0  # seconds of silence; each costs the sender a thread until its next marker
-_RETRY = 1.0
-_LINGER = 130.0  # for which an old subscription may still bring what an outage held up
-_REMEMBERED = 4096
+# Seconds of silence before a new subscription is opened. The wait doubles each time, because each subscription costs
+# the sender a thread until its next marker.
+_FIRST_RENEWAL, _LAST_RENEWAL = 4.0, 60.0
+_RETRY = 1.0  # seconds before another attempt, after one has failed
+_LINGER = 130.0  # seconds for which an old subscription is kept, since it may still bring what an outage held up
+_REMEMBERED = 4096  # samples among which duplicates are looked for
 
 
-class _Sieve:
+class _DuplicateFilter:
     """Lets each sample through once, however many subscriptions bring it. One that was sent twice passes twice."""
 
     def __init__(self) -> None:
-        self._brought: OrderedDict[tuple[bytes, object], Counter[object]] = OrderedDict()
+        self._counts: OrderedDict[tuple[bytes, object], Counter[object]] = OrderedDict()
 
-    def new(self, bringer: object, stamps: Array, values: Array, remembered: int) -> Array:
+    def new(self, source: object, stamps: Array, values: Array, remembered: int) -> Array:
+        """Return a mask of the samples that no other `source` has brought. The last `remembered` are compared."""
         new = np.zeros(len(stamps), bool)
         for at, (stamp, row) in enumerate(zip(stamps, values, strict=True)):
             key = stamp.tobytes(), tuple(row) if row.dtype == object else row.tobytes()
-            counts = self._brought.setdefault(key, Counter())
-            new[at] = counts[bringer] == max(counts.values(), default=0)
-            counts[bringer] += 1
-        while len(self._brought) > remembered:
-            self._brought.popitem(last=False)
+            counts = self._counts.setdefault(key, Counter())
+            new[at] = counts[source] == max(counts.values(), default=0)
+            counts[source] += 1
+        while len(self._counts) > remembered:
+            self._counts.popitem(last=False)
         return new
 
 
@@ -43,25 +46,29 @@ class _Outlet:
     """One outlet that is listened to. Its subscriptions are in the order in which they were made."""
 
     connection: Connection
+    timeout: float  # seconds of silence before the next new subscription
     subscriptions: list[Subscription] = field(default_factory=list)
     spare: Spare | None = None
-    away: bool = False
-    patience: float = _FIRST_RENEWAL
+    away: bool = False  # whether it is out of sight
     renew_at: float = math.inf
 
 
 class MarkerInlet(Inlet):
-    """Subscribes anew after a silence, and keeps the old subscription until one of the two has proved itself.
+    """Delivers markers or states, and subscribes anew after each long silence.
 
-    It listens to all twins, since a silent one can't be told from the real one. Without a connection it waits for
-    any marker stream. `exact`: the user chose it by that, so a namesake that differs in it is somebody else's.
+    The old subscription is kept until one of the two is seen to work. All twins, which are copies of the stream on the
+    same computer, are listened to, since a silent one can't be told from the real one. Without a connection, the inlet
+    waits for any marker stream.
+
+    `exact` says that the user chose the stream by its source id or uid. A stream of the same name that differs in that
+    is then somebody else's.
     """
 
     def __init__(self, *arguments: Any, exact: Literal["", "source id", "uid"] = "") -> None:
         super().__init__(*arguments)
         self._exact = exact
         self._outlets: dict[str, _Outlet] = {}
-        self._sieve = _Sieve()
+        self._duplicates = _DuplicateFilter()
         self._next_try: dict[str, float] = {}
 
     def _subscriptions(self) -> list[Subscription]:
@@ -71,52 +78,54 @@ class MarkerInlet(Inlet):
         self._add(Subscription(connection.stream), connection, self._resolver.streams())
 
     def _add(self, subscription: Subscription, connection: Connection, streams: list[FoundStream]) -> None:
+        """Start a subscription, and give its outlet a spare if it has none and liblsl can find it again."""
         stream = connection.stream
         with self._lock:
             if self._stopping.is_set():
                 return
-            outlet = self._outlets.setdefault(stream.uid, _Outlet(connection))
+            outlet = self._outlets.setdefault(stream.uid, _Outlet(connection, _FIRST_RENEWAL))
             outlet.connection, outlet.away = connection, False
-            outlet.renew_at = time.monotonic() + outlet.patience
+            outlet.renew_at = time.monotonic() + outlet.timeout
             outlet.subscriptions.append(subscription)
-            subscription.start(connection, self._receive, self._rescue)
-            # liblsl finds a spare's stream by a query, which a quote would break and a namesake would answer too.
+            subscription.start(connection, self._receive, self._drain_spare)
+            # liblsl finds a spare's stream by a query, which a quote breaks and any stream of that name answers.
             findable = stream.source_id or sum(s.name == stream.name for s in streams) == 1
             if not outlet.spare and findable and "'" not in stream.name + stream.kind + stream.source_id:
                 outlet.spare = Spare(stream)
 
-    def _pass_on(self, bringer: object, connection: Connection, stamps: Array, values: Array) -> bool:
-        """Returns whether they were all new."""
+    def _forward_new(self, source: object, connection: Connection, stamps: Array, values: Array) -> bool:
+        """Deliver the samples that have not been delivered before, and return whether they were all new."""
         remembered = _REMEMBERED + round(2 * SPARE_SECONDS * connection.stream.rate_hz)
-        new = self._sieve.new(bringer, stamps, values, remembered)
+        new = self._duplicates.new(source, stamps, values, remembered)
         if new.any():
             self._forward(connection, stamps[new], values[new])
         return bool(new.all())
 
     def _receive(self, subscription: Subscription, stamps: Array, values: Array) -> None:
         with self._lock:
-            all_new = self._pass_on(subscription.opened, subscription.connection, stamps, values)
+            all_new = self._forward_new(subscription.opened, subscription.connection, stamps, values)
             if outlet := self._outlets.get(subscription.stream.uid):
-                outlet.patience, outlet.renew_at = _FIRST_RENEWAL, time.monotonic() + _FIRST_RENEWAL
+                outlet.timeout, outlet.renew_at = _FIRST_RENEWAL, time.monotonic() + _FIRST_RENEWAL
                 others = [s for s in outlet.subscriptions if s is not subscription and not s.stopping.is_set()]
                 if not all_new and any(other.heard > subscription.opened and not other.ended for other in others):
-                    subscription.stopping.set()  # it has caught up with one that works
+                    subscription.stopping.set()  # it only repeats what another, working subscription brings
 
-    def _rescue(self, subscription: Subscription) -> None:
+    def _drain_spare(self, subscription: Subscription) -> None:
+        """When an outlet has closed, deliver those of its last samples that only the spare received."""
         with self._lock:
             outlet = self._outlets.get(subscription.stream.uid)
             if not outlet or not (spare := outlet.spare):
                 return
             outlet.spare = None
-        latest, bringer = spare.latest(), object()
+        latest, source = spare.latest(), object()
         with self._lock:
             for stamps, values in latest:
-                self._pass_on(bringer, subscription.connection, stamps, values)
+                self._forward_new(source, subscription.connection, stamps, values)
 
-    def _tend(self, streams: list[FoundStream]) -> None:
+    def _maintain(self, streams: list[FoundStream]) -> None:
         now = time.monotonic()
         with self._lock:
-            self._clear_out(now, {stream.uid for stream in streams})
+            self._drop_ended(now, {stream.uid for stream in streams})
             wanted = self._wanted(streams)
         for stream in wanted:
             outlet = self._outlets.get(stream.uid)
@@ -126,13 +135,14 @@ class MarkerInlet(Inlet):
                 except NO_ANSWER:
                     self._next_try[stream.uid] = time.monotonic() + _RETRY
 
-    def _clear_out(self, now: float, in_sight: set[str]) -> None:
+    def _drop_ended(self, now: float, in_sight: set[str]) -> None:
+        """Forget the subscriptions that have ended, stop those that are long replaced, and report a lost stream."""
         failed = False
         for uid, outlet in list(self._outlets.items()):
             for subscription in [s for s in outlet.subscriptions if s.ended]:
                 outlet.subscriptions.remove(subscription)
                 if subscription.failure:
-                    self._failed(subscription.failure)
+                    self._report_failure(subscription.failure)
                     self._next_try[uid], failed = now + _RETRY, True
                 elif not subscription.stopping.is_set():
                     outlet.renew_at = now
@@ -144,10 +154,10 @@ class MarkerInlet(Inlet):
             if not outlet.subscriptions:
                 del self._outlets[uid]
         if self._stream and not failed and all(outlet.away for outlet in self._outlets.values()):
-            self._lost()
+            self._report_lost()
 
     def _wanted(self, streams: list[FoundStream]) -> list[FoundStream]:
-        """The outlets in sight that are this stream."""
+        """Return the outlets in sight that count as this stream: itself, its twins, or its restart."""
         own = self._stream
         if own is None:
             found = newest_twins([stream for stream in streams if stream.is_markers])
@@ -165,16 +175,17 @@ class MarkerInlet(Inlet):
         return here + (moved if len(moved) == 1 else [])
 
     def _subscribe(self, stream: FoundStream, outlet: _Outlet | None, streams: list[FoundStream]) -> None:
+        """Open another subscription to a known outlet, or connect to one that is new or has come back."""
         subscription = Subscription(stream)  # first, since measuring the clock takes most of a second
         if outlet and not outlet.away:
-            outlet.patience = min(2 * outlet.patience, _LAST_RENEWAL)
+            outlet.timeout = min(2 * outlet.timeout, _LAST_RENEWAL)
             self._add(subscription, outlet.connection, streams)
             return
         connection, own = Connection(stream, self._role), self._stream
         if outlet:
             connection.header = outlet.connection.header
         else:
-            self._announce(connection, beside=own is not None and not self._is_lost and not stream.is_twin_of(own))
+            self._announce(connection, concurrent=own is not None and not self._is_lost and not stream.is_twin_of(own))
         if own is None or self._is_lost:
             self._stream = stream
         self._add(subscription, connection, streams)
@@ -182,4 +193,4 @@ class MarkerInlet(Inlet):
             self._say("has appeared, and its markers are used.")
         elif not self._is_lost and not outlet and stream.uid != own.uid:
             self._say("has a twin on its computer, as an earlier run can leave behind. Both are listened to.")
-        self._back()
+        self._report_back()

@@ -1,4 +1,4 @@
-"""Labels, and early verdicts, as LSL streams."""
+"""The output that publishes labels and early verdicts as LSL streams."""
 
 import time
 from collections.abc import Iterable, Sequence
@@ -10,12 +10,18 @@ from ...run.outputs.output import Output, RunInfo
 from ...run.recording.choosing import EARLY_NAME, EARLY_TYPE, LABELS_NAME, LABELS_TYPE
 from ...run.recording.text import early_json, label_json
 
-_LINGER = 0.5  # a closed outlet drops what its listeners haven't fetched
-_GIVE_WAY = 0.002  # LSL sends from a thread of its own, which would often queue behind the rest of the trial's work
+_LINGER = 0.5  # seconds to wait at the end, since a closed outlet drops what its listeners haven't fetched
+# Seconds to sleep after a live label. LSL sends from a thread of its own, which would otherwise often have to wait for
+# the rest of the trial's work.
+_YIELD_CPU = 0.002
 
 
 class LslOutput(Output):
-    """Live, a label carries its stimulus's time on this machine's LSL clock; in replay, the start plus its onset."""
+    """Sends each label as JSON text.
+
+    Live, its timestamp is its stimulus's time on this machine's LSL clock. In a replay, it is the time at which the
+    replay started plus the trial's onset.
+    """
 
     def open(self, run: RunInfo) -> None:
         self._run_name = run.folder.resolve().name
@@ -33,7 +39,7 @@ class LslOutput(Output):
         for text in texts if name in self._outlets else ():
             self._outlets[name].push_sample([text], stamp or 0.0)
         if self._start is None:
-            time.sleep(_GIVE_WAY)
+            time.sleep(_YIELD_CPU)
 
     def trial(self, rows: Sequence[TrialResult]) -> None:
         self._push(LABELS_NAME, rows[0], (label_json(row, self._run_name) for row in rows))

@@ -1,4 +1,4 @@
-"""Sends events over LSL as an amplifier and a stimulus program would."""
+"""Sends a recording over LSL as an amplifier and a stimulus program would."""
 
 import heapq
 import itertools
@@ -13,10 +13,12 @@ from ...core.arrays import Array
 from ...core.inputs import Break, Input, Marker, Samples, SourceInfo, State
 from ...core.signal.channel_types import microvolts_per, settle_channels
 
-_CHUNK = 0.02  # seconds of the wall clock
-_PAUSE = 1.0  # what a break in a file becomes, so that a listener sees a gap
-_LINGER = 2.0  # a closed outlet drops what its listeners haven't fetched
-_LEAD, _MOST_LEAD = 0.2, 5.0  # when sped up, markers go ahead: a short hiccup would make them late by many seconds
+_CHUNK = 0.02  # seconds of wall-clock time between two chunks of EEG
+_PAUSE = 1.0  # seconds added to the timestamps at a break in a file, so that a listener sees a gap
+_LINGER = 2.0  # seconds to wait at the end, since a closed outlet drops what its listeners haven't fetched
+# When sped up, markers are sent this many seconds ahead of their EEG for each unit of speed, and at most the second
+# number. Otherwise a short delay would make them late by many seconds of the recording.
+_LEAD, _MOST_LEAD = 0.2, 5.0
 
 
 class _LastingOutlet(pylsl.StreamOutlet):
@@ -34,15 +36,18 @@ def _text_outlet(name: str, kind: str) -> pylsl.StreamOutlet:
     return _LastingOutlet(pylsl.StreamInfo(name, kind, 1, pylsl.IRREGULAR_RATE, pylsl.cf_string, f"erpwatch-{name}"))
 
 
-def _smoothed(stamps: Array, at: int, period: float) -> float:
-    """A row's time without its jitter, unless the rows around it have a gap."""
+def _dejittered(stamps: Array, at: int, period: float) -> float:
+    """Return the time of sample `at` on a line fitted to the timestamps, or its own timestamp if they have a gap."""
     if len(stamps) < 3 or np.ptp(stamps - np.arange(len(stamps)) * period) > 0.1:
         return float(stamps[at])
     return float(np.polyfit(np.arange(len(stamps)) - at, stamps - stamps[0], 1)[1] + stamps[0])
 
 
 class Player:
-    """The streams NAME, NAME-markers and, with `states`, NAME-states. Voltages are sent in µV."""
+    """Opens the streams NAME, NAME-markers and, with `states`, NAME-states. Voltages are sent in µV.
+
+    The streams stay open until the process exits.
+    """
 
     def __init__(self, name: str, source_info: SourceInfo, states: bool) -> None:
         self._period = 1 / source_info.rate_hz
@@ -63,12 +68,13 @@ class Player:
         self.stopping = threading.Event()
 
     def wait_for_listeners(self) -> None:
+        """Wait until the markers and the EEG each have a listener, or until `stopping` is set."""
         for outlet in (self._markers, self._eeg):
             while not outlet.wait_for_consumers(0.2) and not self.stopping.is_set():
                 pass
 
     def play(self, inputs: Iterable[Input], speed: float) -> None:
-        """Stamps keep the recording's spacing at any speed."""
+        """Send the inputs at `speed` times real time. The timestamps keep the recording's spacing at any speed."""
         self._start, self._began, self._speed = pylsl.local_clock(), time.monotonic(), speed
         self._elapsed = 0.0
         waiting: list[Marker | State] = []
@@ -95,13 +101,17 @@ class Player:
     def _queue(
         self, item: Marker | State, times: Array, first: int, origin: float, paused: float, beyond: bool = False
     ) -> bool:
-        """Whether the event's time could be told yet."""
+        """Queue a marker or state for sending. Returns False if its sample has not been read yet.
+
+        `times` are those of the current chunk, whose first sample has the index `first`. With `beyond`, no more samples
+        will come, so a later time is extrapolated.
+        """
         if item.time is not None:
             when = item.time - origin
         elif isinstance(item, State):
             when = (item.onset or 0.0) + paused
         elif 0 <= (at := (item.sample or 0) - first) < len(times):
-            when = _smoothed(times, at, self._period)
+            when = _dejittered(times, at, self._period)
         elif at < 0 or beyond:
             when = float(times[0]) + at * self._period
         else:
@@ -112,11 +122,13 @@ class Player:
         return True
 
     def _send_texts(self, until: float) -> None:
+        """Send the queued markers and states up to this time of the recording."""
         while self._texts and self._texts[0][0] <= until:
             when, _, outlet, text = heapq.heappop(self._texts)
             outlet.push_sample([text], self._start + when)
 
     def _send(self, data: Array, times: Array) -> None:
+        """Send samples in short chunks, each when it falls due and after its markers."""
         size = max(1, round(_CHUNK * self._speed / self._period))
         for first in range(0, len(data), size):
             chunk = times[first : first + size]
