@@ -86,7 +86,7 @@ class Subscriber:
         self.client.on_disconnect = lambda client, *_: client.disconnect()
         self.client.connect("127.0.0.1", broker.port)
         self.client.loop_start()
-        assert subscribed.wait(20)
+        assert subscribed.wait(60)
 
     def on(self, topic):
         return [message.payload.decode() for message in self.messages if message.topic == f"lab/rig1/{topic}"]

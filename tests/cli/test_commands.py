@@ -71,7 +71,9 @@ def test_flags_win_over_the_config_and_settings_toml_gives_the_run_again(tmp_pat
     (first,) = (tmp_path / "runs").iterdir()
     written = tomllib.loads((first / "settings.toml").read_text(encoding="utf-8"))
     assert Settings(**written) == Settings(lowpass_hz=20, threshold=0.8, warmup_trials=5, final=False)
-    assert done.stdout.count("\ntrial ") == 98 and "\x1b" not in done.stdout and "by chance" in done.stdout
+    assert done.stdout.count("\ntrial ") == 98
+    assert "\x1b" not in done.stdout
+    assert "by chance" in done.stdout
     erpwatch("replay", NOISE, "--config", first / "settings.toml", "--out", tmp_path / "again")
     assert (tmp_path / "again/trials.tsv").read_bytes() == (first / "trials.tsv").read_bytes()
     trials = replay(first, threshold=0.6).trials
@@ -114,7 +116,8 @@ def test_replay_data_is_small_and_can_be_made_again(tmp_path):
 def test_help_loads_nothing_heavy():
     for words in (["--help"], ["live", "--help"], ["--version"]):
         imported = erpwatch(*words, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
-        assert "typer" in imported and not any(f" {name}\n" in imported for name in ("mne", "PySide6", "numpy"))
+        assert "typer" in imported
+        assert not any(f" {name}\n" in imported for name in ("mne", "PySide6", "numpy"))
 
 
 def test_a_terminal_without_unicode_is_no_obstacle(tmp_path):
@@ -125,7 +128,8 @@ def test_a_terminal_without_unicode_is_no_obstacle(tmp_path):
         "PYTHONUTF8": "0",
     }
     done = erpwatch("replay", NOISE, "--out", tmp_path, env=plain)
-    assert "efficient" in done.stdout and "ε" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "efficient" in done.stdout
+    assert "ε" in (tmp_path / "report.html").read_text(encoding="utf-8")
     ours = [line for line in done.stderr.splitlines() if "EncodingWarning" in line and "site-packages" not in line]
     assert not [line for line in ours if str(FOLDER.parent) in line]
 
@@ -150,7 +154,8 @@ def test_on_a_terminal_the_view_is_refreshed_in_place(tmp_path):
 def test_a_participants_name_goes_safely_into_the_folders_name(tmp_path):
     erpwatch("replay", NOISE, "--participant", "../Zoë 1", "--no-final", cwd=tmp_path)
     (folder,) = (tmp_path / "runs").iterdir()
-    assert "___Zo__1" in folder.name and summary_of(folder)["participant"] == "../Zoë 1"
+    assert "___Zo__1" in folder.name
+    assert summary_of(folder)["participant"] == "../Zoë 1"
     assert datetime.fromisoformat(summary_of(folder)["started"]).utcoffset() is not None
 
 
@@ -163,4 +168,5 @@ def test_a_simulated_oddball_has_its_p3_in_tone_and_a_loose_electrode(tmp_path):
     erpwatch("simulate", tmp_path / "odd.fif", "--oddball", "--loose", "--duration", 80, "--rate", 100)
     summary = replay(tmp_path / "odd.fif", component="P3:300:400", final=False).summary
     tone, standard = (summary["conditions"][name]["components"][0]["mean_uv"] for name in ("tone", "standard"))
-    assert tone > 6 > 3 > abs(standard) and "F7 is noisy" in "".join(summary["warnings"])
+    assert tone > 6 > 3 > abs(standard)
+    assert "F7 is noisy" in "".join(summary["warnings"])

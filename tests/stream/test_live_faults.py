@@ -4,7 +4,6 @@ import os
 import signal as signals
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pytest
@@ -12,6 +11,7 @@ import pyxdf
 from helpers import RATE, erpwatch, signal, summary_of, table, wait_until, warnings_of
 
 from erpwatch.offline import replay
+from erpwatch.run.recording import recorder
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX signals")
 ONSETS = np.arange(2, 12, 2) * RATE
@@ -31,8 +31,10 @@ def test_streams_that_appear_late_or_fall_silent_are_waited_for_aloud(rig):
     rig.wait_for("has sent nothing")
     rig.markers = rig.outlet("markers")
     rig.wait_for("has appeared")
+    rig.connected(rig.markers, rig.eeg)
     rig.send(signal(12), ONSETS)
-    assert list(rig.end()["sample"]) == list(ONSETS) and "sends again" in warnings_of(rig.folder)
+    assert list(rig.end()["sample"]) == list(ONSETS)
+    assert "sends again" in warnings_of(rig.folder)
 
 
 @pytest.mark.parametrize(("source_id", "names"), [("amp-1", ("Cz", "Pz")), ("", ("Fz", "Pz", "Cz"))])
@@ -41,19 +43,20 @@ def test_streams_that_die_and_come_back_are_joined_by_channel_name(rig, source_i
     rig.begin()
     rig.send(signal(12), ONSETS)
     rig.wait_for_rows(5)
-    time.sleep(0.3)
+    rig.wait_until_recorded()
     rig.eeg = rig.markers = None
     wait_until(lambda: rig.said().count("was lost") == 2)
     rig.open_eeg(names, source_id=source_id)
     rig.markers = rig.outlet("markers")
     wait_until(lambda: rig.said().count("is back") == 2)
+    rig.connected(rig.markers, rig.eeg)
     later = signal(12, channels=len(names)) * [1 if name == "Cz" else 10 for name in names]
     rig.send(later, [20 * RATE + 10, *ONSETS + 20 * RATE], first=20 * RATE)
     rows = rig.end()
-    assert list(rows["reason"].fillna("")) == [""] * 5 + ["gap"] + [""] * 5 and rows["prestim_sd_uv"].max() < 5
-    assert list(rows["onset"][6:]) == pytest.approx(20 + ONSETS / RATE) and list(rows["sample"][6:]) == list(
-        12 * RATE + ONSETS
-    )
+    assert list(rows["reason"].fillna("")) == [""] * 5 + ["gap"] + [""] * 5
+    assert rows["prestim_sd_uv"].max() < 5
+    assert list(rows["onset"][6:]) == pytest.approx(20 + ONSETS / RATE)
+    assert list(rows["sample"][6:]) == list(12 * RATE + ONSETS)
     np.testing.assert_allclose(replay(rig.folder).trials["prestim_sd_uv"], rows["prestim_sd_uv"], atol=1e-6)
     assert [len(samples) // RATE for samples in recorded(rig.folder)] == ([24] if len(names) == 2 else [12, 12])
 
@@ -62,9 +65,10 @@ def test_another_layout_is_recorded_and_never_mixed_in(rig):
     rig.begin()
     rig.send(signal(12), ONSETS)
     rig.wait_for_rows(5)
-    time.sleep(0.3)
+    rig.wait_until_recorded()
     rig.open_eeg(("O1", "O2"))
     rig.wait_for("other channels")
+    rig.connected(rig.eeg)
     rig.send(signal(12), ONSETS + 20 * RATE, first=20 * RATE)
     assert list(rig.end()["label"]) == ["warmup"] * 5 + ["rejected"] * 5
     assert [len(samples) for samples in recorded(rig.folder)] == [12 * RATE] * 2
@@ -76,7 +80,8 @@ def test_a_reset_of_the_senders_clock_is_followed(rig):
     rig.start -= 500
     rig.send(signal(12), ONSETS + 12 * RATE, first=12 * RATE)
     rows = rig.end()
-    assert list(rows["sample"]) == [*ONSETS, *ONSETS + 12 * RATE] and rows["reason"].count() == 0
+    assert list(rows["sample"]) == [*ONSETS, *ONSETS + 12 * RATE]
+    assert rows["reason"].count() == 0
     assert "clock jumped" in warnings_of(rig.folder)
 
 
@@ -85,11 +90,14 @@ def test_a_marker_scored_late_is_scored_as_late_in_replay(rig):
     rig.begin()
     rig.send(signal(42, onsets), onsets)
     rig.wait_for_rows(19)
+    rig.wait_until_recorded()
     for second in (35, 5):
         rig.markers.push_sample(["x"], rig.start + second)
     rows, again = rig.end(), replay(rig.folder).trials
-    assert list(rows["label"][-2:]) == ["residual", "rejected"] and rows["reason"].iloc[-1] == "late"
-    assert list(again["label"]) == list(rows["label"]) and list(again["sample"]) == list(rows["sample"])
+    assert list(rows["label"][-2:]) == ["residual", "rejected"]
+    assert rows["reason"].iloc[-1] == "late"
+    assert list(again["label"]) == list(rows["label"])
+    assert list(again["sample"]) == list(rows["sample"])
 
 
 @posix
@@ -97,25 +105,27 @@ def test_sigterm_leaves_a_complete_folder(rig):
     data = signal(12)
     rig.begin()
     rig.send(data, [*ONSETS, 12 * RATE - 20])
-    assert (
-        rig.end(signals.SIGTERM)["reason"].iloc[-1] == "edge"
-        and summary_of(rig.folder)["conditions"]["x"]["trials"] == 6
-    )
+    assert rig.end(signals.SIGTERM)["reason"].iloc[-1] == "edge"
+    assert summary_of(rig.folder)["conditions"]["x"]["trials"] == 6
     np.testing.assert_array_equal(recorded(rig.folder)[0], data.astype(np.float32))
 
 
 def test_a_run_without_any_sample_ends_complete(rig):
     rig.begin("--final")
-    assert rig.end().empty and "There were no trials" in (rig.folder / "report.html").read_text(encoding="utf-8")
+    assert rig.end().empty
+    assert "There were no trials" in (rig.folder / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_kill_costs_at_most_the_last_second(rig):
     rig.begin("--response", "never sent")
     rig.send(signal(12), ONSETS)
-    time.sleep(1)
+    assert recorder._FLUSH_EVERY <= 0.5  # which leaves half of the second for the writing
+    rig.wait_until_recorded()
+    rig.wait_for_rows(5)
     rig.process.kill()
     rig.process.wait()
-    assert len(recorded(rig.folder)[0]) == 12 * RATE and len(table(rig.folder / "trials.tsv")) == 5
+    assert len(recorded(rig.folder)[0]) == 12 * RATE
+    assert len(table(rig.folder / "trials.tsv")) == 5
     with (rig.folder / "raw.xdf").open("ab") as file:
         file.write(b"\4\xff\x20\0\0\3\0half a chunk")
     assert "cut off" in "".join(replay(rig.folder).summary["warnings"])
@@ -131,17 +141,17 @@ def test_a_full_disk_is_announced_while_labelling_goes_on(rig, freed):
     rig.begin()
     rig.send(signal(12), ONSETS)
     rig.wait_for_rows(5)
-    time.sleep(0.5)
+    rig.wait_until_recorded()
     resource.prlimit(
         rig.process.pid, resource.RLIMIT_FSIZE, ((rig.folder / "raw.xdf").stat().st_size + 100, resource.RLIM_INFINITY)
     )
-    rig.send(signal(12), ONSETS + 12 * RATE, first=12 * RATE)
+    rig.send(signal(12), ONSETS + 12 * RATE, first=12 * RATE, recording=False)
     rig.wait_for("Is the disk full?")
     rig.wait_for_rows(10)
     if freed:
         resource.prlimit(rig.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
         rig.wait_for("nothing was lost")
-    rig.end(status=0 if freed else 1)
+    rig.end(status=0 if freed else 1, recording=freed)
     assert len(recorded(rig.folder)[0]) == (24 if freed else 12) * RATE
 
 
@@ -153,7 +163,8 @@ def test_a_failure_in_the_analysis_never_stops_the_recording(rig, tmp_path):
     rig.send(signal(12), ONSETS)
     rig.wait_for("The recording goes on")
     rig.send(signal(12), ONSETS + 12 * RATE, first=12 * RATE)
-    assert rig.end(status=1).empty and len(replay(rig.folder).trials) == 10
+    assert rig.end(status=1).empty
+    assert len(replay(rig.folder).trials) == 10
 
 
 def test_a_pipe_that_nobody_reads_holds_nothing_up(rig):
@@ -161,4 +172,5 @@ def test_a_pipe_that_nobody_reads_holds_nothing_up(rig):
     rig.begin(stdout=subprocess.PIPE)
     rig.send(signal(40), onsets, code="long" * 100)
     rig.wait_for_rows(len(onsets))
-    assert len(rig.end()) == len(onsets) and len(rig.process.stdout.read()) < 400 * len(onsets)
+    assert len(rig.end()) == len(onsets)
+    assert len(rig.process.stdout.read()) < 400 * len(onsets)

@@ -17,12 +17,12 @@ from erpwatch.run.staging.sleep_epochs import SleepEpocher
 
 RATE = asleep.RATE
 SLEEP_EPOCH = 30 * RATE
-LAYOUT = SourceInfo((Channel("Cz", unit="uV"),), RATE)
+SOURCE = SourceInfo((Channel("Cz", unit="uV"),), RATE)
 WITHOUT_YASA = "import runpy, sys; sys.modules['yasa'] = None; runpy.run_module('erpwatch', run_name='__main__')"
 
 
 class Night:
-    """Sends page by page, with a tone every 10 s, and waits for each stage as real time would."""
+    """Sends one sleep epoch at a time, with a tone every 10 s, and waits for each stage as real time would."""
 
     def __init__(self, rig, signal_uv):
         self.rig, self.signal_uv, self.sent = rig, signal_uv, 0
@@ -38,8 +38,8 @@ class Night:
             )
         )
 
-    def send(self, pages):
-        for _ in range(pages):
+    def send(self, epochs):
+        for _ in range(epochs):
             before = self.stages_recorded()
             samples = np.arange(
                 self.sent, min(len(self.signal_uv), (self.sent // SLEEP_EPOCH + 1) * SLEEP_EPOCH + RATE)
@@ -67,9 +67,12 @@ def test_live_stages_agree_with_the_expert_outlive_their_process_and_replay_as_t
     night.send(49)
     rig.wait_for_rows(179)
     stager, rows = night.stager(), rig.end().drop_duplicates("trial")
-    assert len(rows) == 180 and summary_of(rig.folder)["samples"] == len(signal_uv) and not stager.is_running()
+    assert len(rows) == 180
+    assert summary_of(rig.folder)["samples"] == len(signal_uv)
+    assert not stager.is_running()
     assert list(rows["onset"][rows["state"].isna()]) == [*range(5, 300, 10), 335, 345, 355]
-    assert "States are n/a until it is back" in warnings_of(rig.folder) and "is back." in warnings_of(rig.folder)
+    assert "States are n/a until it is back" in warnings_of(rig.folder)
+    assert "is back." in warnings_of(rig.folder)
     assert asleep.agreement(rows.dropna(subset="state"), stages) >= 0.62
     assert summary_of(rig.folder)["states_model_scored"]
 
@@ -78,13 +81,14 @@ def test_live_stages_agree_with_the_expert_outlive_their_process_and_replay_as_t
     assert (tmp_path / "again/trials.tsv").read_bytes() == (rig.folder / "trials.tsv").read_bytes()
 
     final = replay(rig.folder, out=tmp_path / "final").final
-    assert final["state"].notna().all() and asleep.agreement(final, stages) >= 0.85
+    assert final["state"].notna().all()
+    assert asleep.agreement(final, stages) >= 0.85
     assert "The live stages agree with those scored afresh on" in (tmp_path / "final/report.html").read_text("utf-8")
 
 
 def test_a_frozen_staging_process_holds_nothing_up_and_is_ended(data, monkeypatch):
     signal_uv, begun, said = asleep.excerpt(data, 2)[0], [], []
-    stager = live.LiveStager(LAYOUT, Settings(stage="Cz"), said.append)
+    stager = live.LiveStager(SOURCE, Settings(stage="Cz"), said.append)
     stager.start(lambda stage, stamp: begun.append(stage))
 
     def feed(first, last):
@@ -94,13 +98,14 @@ def test_a_frozen_staging_process_holds_nothing_up_and_is_ended(data, monkeypatc
     try:
         feed(0, 10)
         wait_until(lambda: begun and begun[-1], 120)
-        frozen = psutil.Process(stager._process._process.pid)
+        frozen = psutil.Process(stager._child.pid)
         frozen.suspend()
         with monkeypatch.context() as patch:
-            patch.setattr(live, "_TO_SCORE", 1.0)
-            feed(10, 30)  # more than a pipe holds
+            patch.setattr(live, "_SCORE_TIMEOUT", 1.0)
+            feed(10, 59)  # more than a pipe holds
             wait_until(lambda: begun[-1] is None)
-        assert "gave no answer" in said[-1] and not frozen.is_running()
+        assert "gave no answer" in said[-1]
+        assert not frozen.is_running()
     finally:
         stager.stop()
 
@@ -108,17 +113,19 @@ def test_a_frozen_staging_process_holds_nothing_up_and_is_ended(data, monkeypatc
 def test_without_yasa_live_says_so_before_it_records(tmp_path):
     words = [sys.executable, "-P", "-c", WITHOUT_YASA, "live", "--stage", "Cz", "--out", tmp_path / "run"]
     done = subprocess.run(words, capture_output=True, encoding="utf-8", timeout=60)
-    assert done.returncode == 2 and '".[sleep]"' in done.stderr and not (tmp_path / "run").exists()
+    assert done.returncode == 2
+    assert '".[sleep]"' in done.stderr
+    assert not (tmp_path / "run").exists()
 
 
-def test_pages_keep_their_places_across_gaps():
+def test_sleep_epochs_keep_their_places_across_gaps():
     samples = np.delete(
         np.arange(10 * SLEEP_EPOCH + 1),
         np.r_[SLEEP_EPOCH + 100 : SLEEP_EPOCH + 900, 3 * SLEEP_EPOCH + 500 : 6 * SLEEP_EPOCH + 300],
     )
     signal_uv = np.random.default_rng(0).normal(0, 10, len(samples)) + 5000 * (samples > SLEEP_EPOCH + 500)
-    pages = SleepEpocher(LAYOUT, Settings(stage="Cz")).feed(Samples(signal_uv[:, None], 100 + samples / RATE))
-    usable = [page for page in pages if page.samples_uv is not None]
-    assert [page.index for page in usable] == [0, 1, 2, 6, 7, 8, 9]
-    np.testing.assert_allclose([page.stamp for page in usable], [130 + 30 * page.index for page in usable])
-    assert all(len(page.samples_uv) == SLEEP_EPOCH and np.ptp(page.samples_uv) < 200 for page in usable)
+    epochs = SleepEpocher(SOURCE, Settings(stage="Cz")).feed(Samples(signal_uv[:, None], 100 + samples / RATE))
+    usable = [epoch for epoch in epochs if epoch.samples_uv is not None]
+    assert [epoch.index for epoch in usable] == [0, 1, 2, 6, 7, 8, 9]
+    np.testing.assert_allclose([epoch.stamp for epoch in usable], [130 + 30 * epoch.index for epoch in usable])
+    assert all(len(epoch.samples_uv) == SLEEP_EPOCH and np.ptp(epoch.samples_uv) < 200 for epoch in usable)

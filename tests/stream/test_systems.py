@@ -25,7 +25,8 @@ def test_the_computer_is_kept_awake_for_just_the_run_and_a_refusal_is_said(monke
     monkeypatch.setattr(awake, "_command", lambda: [sys.executable, "-c", word])
     with awake._inhibitor(said.append):
         assert wait_until(holders)
-    assert not holders() and not said
+    assert not holders()
+    assert not said
     for command, cause in (
         ([sys.executable, "-c", "exit('Access denied')"], "Access denied"),
         (["nothing"], "nothing"),
@@ -46,11 +47,13 @@ def test_files_that_another_program_holds_open_cost_no_result(tmp_path, monkeypa
     monkeypatch.setattr(os, "replace", refusing)
     with pytest.warns(UserWarning, match="holds .* open") as caught:
         replay(raw_of(signal(8), ["Cz", "Pz"], [(500, "x"), (1000, "x")]), out=tmp_path)
-    assert "new-final.tsv" in str(caught.pop(UserWarning).message) and (tmp_path / "report.html").is_file()
+    assert "new-final.tsv" in str(caught.pop(UserWarning).message)
+    assert (tmp_path / "report.html").is_file()
     assert (
         len(table(tmp_path / "new-final.tsv")) == summary_of(tmp_path, "new-summary.json")["conditions"]["x"]["trials"]
     )
-    assert (tmp_path / "new-trials-epo.fif").is_file() and not list(tmp_path.glob("*partial*"))
+    assert (tmp_path / "new-trials-epo.fif").is_file()
+    assert not list(tmp_path.glob("*partial*"))
     held.clear()
     replace_file(tmp_path / "final.tsv", "again")
     assert not (tmp_path / "new-final.tsv").exists()
@@ -68,10 +71,12 @@ def test_wildcards_are_expanded_in_files_and_never_in_events_and_piped_text_is_u
         one_file(tmp_path / "tone*")
     ascii_only = os.environ | {"PYTHONIOENCODING": "", "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     done = erpwatch("replay", "*_a.fif", "--event", "tone*", "--no-final", cwd=tmp_path, env=ascii_only)
-    assert "tone: 98 trials" in done.stdout and "ε" in done.stdout
+    assert "tone: 98 trials" in done.stdout
+    assert "ε" in done.stdout
 
 
 def test_an_lsl_library_that_does_not_load_is_explained(tmp_path):
     (tmp_path / "lsl.dll").write_bytes(b"no library")
     said = erpwatch("streams", status=1, env=os.environ | {"PYLSL_LIB": str(tmp_path / "lsl.dll")}).stderr
-    assert "LSL's library can't be loaded" in said and ("Visual C++" in said) == (sys.platform == "win32")
+    assert "LSL's library can't be loaded" in said
+    assert ("Visual C++" in said) == (sys.platform == "win32")

@@ -13,6 +13,7 @@ from helpers import NOISE, RATE, erpwatch, raw_of, refusal, signal, table, wait_
 
 from erpwatch.core import InputError
 from erpwatch.offline import replay
+from erpwatch.run.outputs import mqtt
 
 ONSETS = np.arange(2, 12, 2) * RATE
 PASSWORD = "s3cret-of-the-lab"
@@ -46,8 +47,10 @@ def test_early_verdicts_come_ahead_of_their_rows_with_the_same_numbers(broker):
     assert [topic for topic in topics if topic in ("early", "trial")] == ["early", "trial"] * 30
     same = ["run", "onset", "sample", "condition", "component", "matched_p", "matched_evidence"]
     for verdict, label in zip(map(json.loads, subscriber.on("early")), subscriber.labels(), strict=True):
-        assert list(verdict) == [*same, "contrasts"] and all(verdict[key] == label[key] for key in same)
-    assert verdict["matched_p"] > 0 and verdict["contrasts"]["a-b"]["p"] > 0.05
+        assert list(verdict) == [*same, "contrasts"]
+        assert all(verdict[key] == label[key] for key in same)
+    assert verdict["matched_p"] > 0
+    assert verdict["contrasts"]["a-b"]["p"] > 0.05
 
 
 def test_markers_stay_text_and_never_reach_a_topic(broker):
@@ -64,9 +67,12 @@ def test_a_summary_that_is_too_large_is_cut_down_and_costs_no_label(broker):
     broker.most_bytes = 3000
     subscriber = Subscriber(broker.start())
     result = replay(NOISE, final=False, mqtt=broker.url, **({} if MOSQUITTO else {"mqtt_summary_kb": 3}))
-    summary = json.loads(wait_until(lambda: subscriber.on("summary"))[-1])
+    wait_until(lambda: len({label["trial"] for label in subscriber.labels()}) >= 98)
+    late = Subscriber(broker)
+    summary = json.loads(wait_until(lambda: late.on("summary"))[-1])  # the last one is retained
     assert {label["trial"] for label in subscriber.labels()} == set(range(1, 99))
-    assert summary["omitted"] and summary["conditions"]["tone"]["trials"] == 98
+    assert summary["omitted"]
+    assert summary["conditions"]["tone"]["trials"] == 98
     assert ("refuses a summary" in "".join(result.summary["warnings"])) == bool(MOSQUITTO)
 
 
@@ -97,25 +103,28 @@ def test_labels_wait_for_a_broker_that_is_away_and_a_kill_turns_the_status(broke
     rig.wait_for_rows(5)
     first = bring_back(broker, rig)
     wait_until(lambda: len(first.labels()) == 5)
-    time.sleep(0.3)  # for the last acknowledgement
+    # The summary is sent only when the last label has been acknowledged.
+    wait_until(lambda: first.messages[-1].topic.endswith("/summary"))
     broker.stop()
+    outage_ends = time.monotonic() + 10  # long enough for the delay between attempts to reach its limit
     rig.send(signal(12), ONSETS + 12 * RATE, first=12 * RATE)
     rig.wait_for_rows(10)
-    time.sleep(10)
+    time.sleep(max(0, outage_ends - time.monotonic()))
     second = bring_back(broker, rig)
     wait_until(lambda: len(second.labels()) == 5)
     assert [label["trial"] for label in first.labels() + second.labels()] == list(range(1, 11))
+    rig.wait_for("is back, and gets the queued labels", times=2)
     assert rig.said().count("is back, and gets the queued labels") == 2
     rig.process.kill()
     wait_until(lambda: second.on("status") == ["online", "offline"])
 
 
-def test_dropped_labels_are_counted_and_the_table_has_them_all(broker, tmp_path):
+def test_dropped_labels_are_counted_and_the_table_has_them_all(broker, tmp_path, monkeypatch):
+    monkeypatch.setattr(mqtt, "_TIMEOUT", 0.2)  # the broker is never started, so waiting for it gains nothing
     replay(NOISE, out=tmp_path / "run", final=False, mqtt=broker.url, mqtt_queue=10)
     assert len(table(tmp_path / "run/trials.tsv")) == 98
-    assert "queue of 10 labels is full" in warnings_of(tmp_path / "run") and "98 labels were dropped" in warnings_of(
-        tmp_path / "run"
-    )
+    assert "queue of 10 labels is full" in warnings_of(tmp_path / "run")
+    assert "98 labels were dropped" in warnings_of(tmp_path / "run")
 
 
 @pytest.mark.parametrize("right", [False, True])
@@ -148,4 +157,5 @@ def test_a_malformed_url_is_refused(url):
 
 def test_a_password_in_the_url_is_refused_without_being_repeated(tmp_path):
     message = refusal("replay", NOISE, "--mqtt", f"mqtt://me:{PASSWORD}@127.0.0.1", "--out", tmp_path)
-    assert "ERPWATCH_MQTT_PASSWORD" in message and PASSWORD not in message
+    assert "ERPWATCH_MQTT_PASSWORD" in message
+    assert PASSWORD not in message

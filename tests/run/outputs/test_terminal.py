@@ -30,13 +30,16 @@ def test_it_fits_80_by_24_with_the_verdict_first_and_no_number_cut_off(tmp_path,
             console.print(view._panel())
         return captured.get().splitlines()
 
-    assert len(lines()) <= 22 and max(map(len, lines())) <= 80 and "Cz has a response of" in lines()[2]
-    assert lines()[-2].endswith(f"{view._rows[-1].ttv:z.0f}") and any(line.endswith("TTV %") for line in lines())
+    assert len(lines()) <= 22
+    assert max(map(len, lines())) <= 80
+    assert "Cz has a response of" in lines()[2]
+    assert lines()[-2].endswith(f"{view._rows[-1].ttv:z.0f}")
+    assert any(line.endswith("TTV %") for line in lines())
     view._run, later = replace(view._run, total_samples=None), time.monotonic() + 200
     monkeypatch.setattr(time, "monotonic", lambda: later)
-    assert (
-        lines()[0].startswith("NOT recording") and lines()[1] == "no EEG for 3 min" and "has a" not in "".join(lines())
-    )
+    assert lines()[0].startswith("NOT recording")
+    assert lines()[1] == "no EEG for 3 min"
+    assert "has a" not in "".join(lines())
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it needs a pseudo-terminal")

@@ -92,7 +92,8 @@ def test_a_marker_stream_gives_its_trials_whatever_its_habits(tmp_path, recorder
 def test_each_guess_is_said_and_a_setting_overrules_it(tmp_path):
     path = write(tmp_path / "a.xdf", b"erpwatch", AT, ONE_HOT, 100, NAMES)
     said = "".join(trials(path)[1]["warnings"])
-    assert "marker_samples" in said and "marker_labels" in said
+    assert "marker_samples" in said
+    assert "marker_labels" in said
     assert trials(path, marker_labels=False)[0][0][0] == trials(path, event="1/0")[0][0][0] == "1/0"
     assert [sample for _, sample, _ in trials(path, marker_samples="levels")[0]] == list(ONSETS[2:5])  # the changes
 
@@ -109,7 +110,8 @@ def test_reading_goes_on_after_damage_at_the_next_boundary(tmp_path, recorder, d
     at = content.index(xdf.boundary(), content.index(np.float64(106.2).tobytes())) + len(xdf.boundary())
     path.write_bytes(content[:at] + damage + content[at + (len(damage) or 500) :])
     found, summary = trials(path)
-    assert [reason for *_, reason in found] == ["", "", "gap", "", "", ""] and summary["samples"] == 13.5 * RATE
+    assert [reason for *_, reason in found] == ["", "", "gap", "", "", ""]
+    assert summary["samples"] == 13.5 * RATE
     assert "is damaged in 1 place" in "".join(summary["warnings"])
 
 
@@ -127,7 +129,8 @@ AMP = FoundStream("obci_eeg1", "EEG", 8, RATE, False, "gui", "lab", "a")
 def test_a_marker_stream_that_is_typed_eeg_is_taken_for_the_markers(changes):
     stream = replace(AMP, name="obci_eeg2", channels=1, uid="b", **changes)
     choice = choose([AMP, stream], Settings())
-    assert (choice.eeg, choice.markers) == (AMP, (stream,)) and "taken for the markers" in choice.notes[0]
+    assert (choice.eeg, choice.markers) == (AMP, (stream,))
+    assert "taken for the markers" in choice.notes[0]
 
 
 def test_a_source_id_that_a_senders_streams_share_still_finds_both():
@@ -138,4 +141,5 @@ def test_a_source_id_that_a_senders_streams_share_still_finds_both():
 
 def test_one_that_may_be_another_amplifier_is_only_pointed_out():
     choice = choose([AMP, replace(AMP, name="other", channels=1, source_id="", uid="b")], Settings(eeg=AMP.name))
-    assert not choice.markers and '--markers "other"' in choice.notes[0]
+    assert not choice.markers
+    assert '--markers "other"' in choice.notes[0]

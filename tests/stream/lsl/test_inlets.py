@@ -8,6 +8,7 @@ import numpy as np
 import pylsl
 import pytest
 from helpers import RATE, wait_until
+from pylsl.util import LostError
 
 from erpwatch.core import Settings
 from erpwatch.run.recording.packets import Chunk, Header
@@ -28,10 +29,12 @@ class Bench:
 
     def __init__(self, resolver):
         self.resolver, self.name, self.packets, self.said, self.inlet = resolver, uuid.uuid4().hex, [], [], None
+        self.outlets = []  # kept until `close`, since destroying one is not safe at every moment
 
     def outlet(self, source_id="id", rate_hz=0, value_format="int32"):
         kind = "EEG" if rate_hz else "Markers"
-        return pylsl.StreamOutlet(pylsl.StreamInfo(self.name, kind, 1, rate_hz, value_format, source_id))
+        self.outlets.append(pylsl.StreamOutlet(pylsl.StreamInfo(self.name, kind, 1, rate_hz, value_format, source_id)))
+        return self.outlets[-1]
 
     def in_sight(self, count):
         return wait_until(lambda: len(s := [s for s in self.resolver.streams() if s.name == self.name]) == count and s)
@@ -41,17 +44,37 @@ class Bench:
         kind, role = (EegInlet, "eeg") if stream.rate_hz else (MarkerInlet, "markers")
         self.inlet = kind(role, connect(stream, role), self.resolver, self.packets.append, self.said.append)
         self.inlet.start()
+        self.subscribed(1)
 
     def subscribed(self, count):
-        wait_until(lambda: len(self.inlet._subscriptions()) == count)
+        """Wait until the inlet has at least this many subscriptions, and their outlets send to them."""
+        subscriptions = wait_until(lambda: len(s := self.inlet._subscriptions()) >= count and s)
+        # An outlet accepts a subscription just before it registers it. One thread does that and answers this.
+        for subscription in subscriptions:
+            pylsl.StreamInlet(subscription.stream.info, recover=False).info(60)
 
     def stall(self):
         """The first subscription gives nothing, as in an outage, until the event that is returned is set."""
-        lsl, resume = self.inlet._subscriptions()[0]._inlet, threading.Event()
+        lsl, stalled, resume = self.inlet._subscriptions()[0]._inlet, threading.Event(), threading.Event()
         pull = lsl.do_pull_chunk
-        lsl.do_pull_chunk = lambda *arguments: pull(*arguments) if resume.wait(0.05) else 0
-        time.sleep(0.3)  # for the pull that had begun
+        lsl.do_pull_chunk = lambda *arguments: stalled.set() or (pull(*arguments) if resume.wait(0.05) else 0)
+        assert stalled.wait(60)  # the pull that had begun is over
         return resume
+
+    def spares(self):
+        return [outlet.spare._inlet for outlet in getattr(self.inlet, "_outlets", {}).values() if outlet.spare]
+
+    def close(self):
+        """Destroy the outlets once nothing is connecting to them, since that can crash liblsl.
+
+        The inlet's own thread may be connecting, and a spare connects in the background.
+        """
+        if self.inlet:
+            self.inlet.stop()
+            self.inlet._thread.join()
+            for spare in self.spares() if self.outlets else ():
+                spare.open_stream(60)
+        self.outlets.clear()
 
     def values(self):
         return [value for packet in self.packets if isinstance(packet, Chunk) for value in packet.values[:, 0].tolist()]
@@ -70,8 +93,7 @@ def bench(resolver, monkeypatch):
     monkeypatch.setattr(eeg_inlet, "_MOST_GRACE", 1.0)
     made = Bench(resolver)
     yield made
-    if made.inlet:
-        made.inlet.stop()
+    made.close()
 
 
 def push(outlet, *values, stamp=0.0):
@@ -84,9 +106,7 @@ def test_a_marker_stream_whose_connection_stalls_loses_no_marker_and_doubles_non
     bench.listen()
     resume = bench.stall()
     push(outlet, 2**60 + 1)
-    wait_until(
-        lambda: any(subscription.opened > time.monotonic() - 0.3 for subscription in bench.inlet._subscriptions())
-    )
+    bench.subscribed(len(bench.inlet._subscriptions()) + 1)
     push(outlet, 2, 2, stamp=pylsl.local_clock())  # sent twice on purpose
     wait_until(lambda: bench.values().count(2) == 2)
     resume.set()
@@ -96,11 +116,16 @@ def test_a_marker_stream_whose_connection_stalls_loses_no_marker_and_doubles_non
 
 
 @pytest.mark.parametrize("recovers", [False, True])
-def test_silent_eeg_is_subscribed_to_anew_and_a_backlog_is_not_thrown_away(bench, recovers):
+def test_silent_eeg_is_subscribed_to_anew_and_a_backlog_is_not_thrown_away(bench, recovers, monkeypatch):
+    if recovers:  # however long this test takes to resume it
+        monkeypatch.setattr(eeg_inlet, "_LEAST_GRACE", 60)
+        monkeypatch.setattr(eeg_inlet, "_MOST_GRACE", 60)
     outlet = bench.outlet(rate_hz=RATE)
     bench.listen()
     resume = bench.stall()
     push(outlet, 1, 2)
+    pushed = time.monotonic()
+    wait_until(lambda: (standby := bench.inlet._standby) and standby.opened > pushed)
     bench.subscribed(2)
     push(outlet, 3, 4)
     if recovers:
@@ -108,7 +133,16 @@ def test_silent_eeg_is_subscribed_to_anew_and_a_backlog_is_not_thrown_away(bench
     wait_until(lambda: 4 in bench.values())
     push(outlet, 5)
     wait_until(lambda: 5 in bench.values())
-    assert bench.end() == [1, 2, 3, 4, 5][0 if recovers else 2 :] and "sends again" in str(bench.said)
+    assert bench.end() == [1, 2, 3, 4, 5][0 if recovers else 2 :]
+    assert "sends again" in str(bench.said)
+
+
+def has_ended(lsl_inlet):
+    try:
+        lsl_inlet.open_stream(0.0)
+    except LostError:
+        return True
+    return False
 
 
 @pytest.mark.parametrize("source_id", ["id", ""])
@@ -116,45 +150,52 @@ def test_markers_pushed_just_before_their_outlet_closes_arrive(bench, source_id,
     monkeypatch.setattr(marker_inlet, "_FIRST_RENEWAL", 60)
     outlet = bench.outlet(source_id)
     bench.listen()
-    next(iter(bench.inlet._outlets.values())).spare._inlet.open_stream(20)
+    main = bench.inlet._subscriptions()[0]._inlet
+    bench.spares()[0].open_stream(60)
+    bench.subscribed(1)
     resume = bench.stall()  # so that liblsl sees the end while they are still in its queue
     push(outlet, 1, 2, 3)
-    time.sleep(0.1)
+    wait_until(lambda: bench.spares()[0].samples_available() == main.samples_available() == 3)
     del outlet
-    time.sleep(0.2)
+    bench.outlets.clear()
+    wait_until(lambda: has_ended(main))
     resume.set()
     wait_until(lambda: "was lost" in str(bench.said))
     assert bench.end() == [1, 2, 3]
 
 
 def test_marker_twins_are_all_listened_to_whether_older_or_newer(bench):
-    older, stale = bench.outlet(), bench.outlet()
+    older, _stale = bench.outlet(), bench.outlet()
     bench.listen(2)
     newer = bench.outlet()
     for value, outlet in enumerate((older, newer)):
-        assert outlet.wait_for_consumers(20)
+        assert outlet.wait_for_consumers(60)
         push(outlet, value)
     wait_until(lambda: len(bench.values()) == 2)
-    assert sorted(bench.end()) == [0, 1] and stale and "twin" in str(bench.said)
+    assert sorted(bench.end()) == [0, 1]
+    assert "twin" in str(bench.said)
 
 
 def test_of_eeg_twins_the_one_that_sends_is_taken(bench):
-    sending, silent, over = bench.outlet("first", RATE), bench.outlet("second", RATE), threading.Event()
+    sending, _silent, over = bench.outlet("first", RATE), bench.outlet("second", RATE), threading.Event()
 
     def send():
         while not over.wait(0.05):
             push(sending, 7)
 
-    threading.Thread(target=send, daemon=True).start()
+    sender = threading.Thread(target=send)
+    sender.start()
     try:
         bench.in_sight(2)
         choice = wait_for_streams(bench.resolver, Settings(eeg=bench.name), print)
-        assert choice.eeg.source_id == "first" and "silent twin" in choice.notes[-1]
-        silent = bench.outlet("first", RATE), silent  # newer, and with nothing to tell it by
+        assert choice.eeg.source_id == "first"
+        assert "silent twin" in choice.notes[-1]
+        bench.outlet("first", RATE)  # newer, and with nothing to tell it by
         bench.listen(3)
         wait_until(bench.values)
     finally:
         over.set()
+        sender.join()
     assert set(bench.end()) == {7}
 
 

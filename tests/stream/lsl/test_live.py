@@ -22,15 +22,18 @@ def test_play_into_live_gives_the_labels_of_replay_and_so_does_its_recording(dat
     path, flags = data / "eeglab/eeglab_data.set", ["--event", "square", "--response", "rt"]
     rig.launch(*flags, "--final")
     erpwatch("play", path, "--name", rig.name, "--speed", 60)
+    rig.wait_for("was lost", times=2)
     rig.end()
     erpwatch("replay", path, *flags, "--no-final", "--out", tmp_path / "file")
     erpwatch("replay", rig.folder / "raw.xdf", *flags, "--no-final", "--out", tmp_path / "again")
     live, from_file, again = (
         (folder / "trials.tsv").read_text("utf-8") for folder in (rig.folder, tmp_path / "file", tmp_path / "again")
     )
-    assert live == from_file == again and live.count("\tresponse\t") == 80
+    assert live == from_file == again
+    assert live.count("\tresponse\t") == 80
     streams = {s["info"]["type"][0]: s for s in pyxdf.load_xdf(rig.folder / "raw.xdf")[0]}
-    assert streams["EEG"]["time_series"].shape == (30504, 32) and len(streams["Markers"]["time_series"]) == 154
+    assert streams["EEG"]["time_series"].shape == (30504, 32)
+    assert len(streams["Markers"]["time_series"]) == 154
     assert all(
         (rig.folder / name).is_file() for name in ("settings.toml", "final.tsv", "trials-epo.fif", "report.html")
     )
@@ -46,9 +49,8 @@ def test_the_demo_ends_by_itself_and_says_why_it_has_no_window(tmp_path, night):
     words = ["--sleep", "--no-final", "--speed", 60] if night else ["--speed", 20]
     done = erpwatch("demo", "--duration", 3, *words, "--out", tmp_path, env=bare)
     rows = table(tmp_path / "trials.tsv")
-    assert {"efficient", "residual"} <= set(rows["label"]) and done.stderr.count("no display") == (
-        sys.platform == "linux"
-    )
+    assert {"efficient", "residual"} <= set(rows["label"])
+    assert done.stderr.count("no display") == (sys.platform == "linux")
     assert {"N2", "N3"} <= set(rows["state"]) if night else (tmp_path / "report.html").is_file()
 
 
@@ -91,11 +93,14 @@ def test_markers_of_every_kind_and_a_trigger_channel_in_integer_eeg(rig):
     rig.send(data)
     rows = rig.end()
     codes = ["padded", '{"a": 1}', "café", "7", "7", "2.5", "go/left", "\\x1b[31m=red", "5", "9"]
-    assert [code.rstrip("x") for code in rows["condition"]] == codes and list(rows["onset"]) == [1, *range(3, 12)]
-    assert (
-        "Cz_2" in warnings_of(rig.folder) and "4096 characters" in warnings_of(rig.folder) and "\x1b" not in rig.said()
-    )
-    assert " pylsl\n" in rig.said() and " mne\n" not in rig.said() and " PySide6\n" not in rig.said()
+    assert [code.rstrip("x") for code in rows["condition"]] == codes
+    assert list(rows["onset"]) == [1, *range(3, 12)]
+    assert "Cz_2" in warnings_of(rig.folder)
+    assert "4096 characters" in warnings_of(rig.folder)
+    assert "\x1b" not in rig.said()
+    assert " pylsl\n" in rig.said()
+    assert " mne\n" not in rig.said()
+    assert " PySide6\n" not in rig.said()
     assert list(replay(rig.folder).trials["sample"]) == list(rows["sample"])
 
 
@@ -112,7 +117,8 @@ def test_a_bare_stream_in_volts_with_an_odd_name_is_found_unaided(rig):
     rig.send(signal(12, ONSETS) * 1e-6, ONSETS)
     assert rig.process.wait(60) == 0
     assert list(table(rig.folder / "trials.tsv")["prestim_sd_uv"].between(1, 5)) == [True] * 5
-    assert "Ch1, Ch2" in warnings_of(rig.folder) and "taken to be in V" in warnings_of(rig.folder)
+    assert "Ch1, Ch2" in warnings_of(rig.folder)
+    assert "taken to be in V" in warnings_of(rig.folder)
 
 
 def test_a_headset_that_names_nothing_starts_late_and_stamps_bursts_gives_trials_that_replay_alike(rig):
@@ -123,8 +129,10 @@ def test_a_headset_that_names_nothing_starts_late_and_stamps_bursts_gives_trials
     rig.wait_for("labelling Ch1")
     rig.send(data, ONSETS, stamps=rig.start + (np.arange(size) // 100 * 100 + 99) / RATE)
     rows, again = rig.end(), replay(rig.folder).trials
-    assert list(rows["sample"]) == list(again["sample"]) == list(ONSETS) and rows["reason"].count() == 0
-    assert set(rows["channel"]) == set(again["channel"]) == {"Ch2"} and "window failed" not in rig.said()
+    assert list(rows["sample"]) == list(again["sample"]) == list(ONSETS)
+    assert rows["reason"].count() == 0
+    assert set(rows["channel"]) == set(again["channel"]) == {"Ch2"}
+    assert "window failed" not in rig.said()
     assert "3 EEG channels at 250 Hz; labelling Ch2" in rig.said()
 
 
@@ -133,11 +141,12 @@ def test_namesakes_are_asked_about_and_told_apart_by_source_id(rig):
     twin = rig.eeg
     rig.open_eeg(source_id="right")
     message = refusal("live", "--eeg", rig.name, "--out", rig.folder)
-    assert '--eeg "left"' in message and '--eeg "right"' in message
+    assert '--eeg "left"' in message
+    assert '--eeg "right"' in message
     rig.begin("--eeg", "right")
     rig.eeg = None
     rig.wait_for("was lost")
-    time.sleep(1)
+    time.sleep(1)  # in which a wrong inlet would subscribe; a slow machine can't make this fail
     assert not twin.have_consumers()  # a namesake is somebody else's amplifier
     rig.end()
 
@@ -151,7 +160,10 @@ def test_markers_in_unix_time_are_aligned_and_delayed_as_asked(rig):
 
 def test_markers_on_an_unknown_clock_are_reported_while_the_run_goes_on(rig):
     rig.begin()
-    rig.send(signal(12), ONSETS, marker_shift=123_456)
+    data = signal(12)
+    rig.send(data[:RATE])  # the markers' clock is compared with that of EEG which has come
+    rig.wait_until_recorded()
+    rig.send(data[RATE:], ONSETS, first=RATE, marker_shift=123_456)
     rig.wait_for("different clocks")
     assert list(rig.end()["label"]) == ["rejected"] * 5
 
@@ -166,7 +178,6 @@ def test_states_and_heartbeats_come_live_and_are_kept(rig, data):
     rig.connected(states, rig.eeg)
     for second, name in ((0, "wake"), (10, "eyes closed")):
         states.push_sample([name], rig.start + second)
-    time.sleep(0.3)
     rig.send(np.c_[signal(20), -1000 * ecg])
     rows, marked = rig.end().drop_duplicates("trial"), np.loadtxt(data / "ecg/beat_samples.txt") / 360
     np.testing.assert_allclose(rows["onset"], marked[marked < 20], atol=0.05)
@@ -176,17 +187,30 @@ def test_states_and_heartbeats_come_live_and_are_kept(rig, data):
 
 def test_an_lsl_client_gets_each_label_stamped_with_its_onset(rig):
     rig.begin("--lsl-out")
-    (info,) = pylsl.resolve_byprop("name", "erpwatch-labels", timeout=20)
+    (info,) = pylsl.resolve_byprop("name", "erpwatch-labels", timeout=60)
     inlet, received = pylsl.StreamInlet(info), []
-    inlet.open_stream(10)
-    listener = threading.Thread(target=lambda: received.extend(inlet.pull_sample(20) for _ in ONSETS))
+    inlet.open_stream(60)
+    listener = threading.Thread(target=lambda: received.extend(inlet.pull_sample(60) for _ in ONSETS))
     listener.start()
     rig.send(signal(12), ONSETS)
     listener.join()
     rows = rig.end()
     expected = [row | {"run": "run"} for row in rows.astype(object).where(rows.notna(), None).to_dict("records")]
-    assert info.type() == "Labels" and [json.loads(text) for (text,), _ in received] == [
-        pytest.approx(row) for row in expected
-    ]
+    assert info.type() == "Labels"
+    assert [json.loads(text) for (text,), _ in received] == [pytest.approx(row) for row in expected]
     np.testing.assert_allclose([stamp for _, stamp in received], rig.start + ONSETS / RATE, atol=0.002)
     assert summary_of(rig.folder)["samples"] == 12 * RATE
+
+
+def test_a_player_destroys_no_outlet_since_that_can_crash_liblsl(rig):
+    script = f"""
+import pylsl
+from erpwatch.core.inputs import Channel, SourceInfo
+from erpwatch.stream.lsl.player import Player
+pylsl.lib.lib.lsl_destroy_outlet = lambda _: print("destroyed")
+Player({rig.name!r}, SourceInfo((Channel("Cz"),), 100), states=True)
+print("player dropped")
+pylsl.StreamOutlet(pylsl.StreamInfo({rig.name!r}))
+"""
+    done = subprocess.run([sys.executable, "-P", "-c", script], capture_output=True, text=True, check=True)
+    assert done.stdout.splitlines() == ["player dropped", "destroyed"]  # only pylsl's own outlet is

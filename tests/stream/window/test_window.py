@@ -17,13 +17,14 @@ from erpwatch.offline.plan import make_plan
 from erpwatch.offline.replaying import run_replay
 from erpwatch.offline.simulation.simulator import Participant, Simulation
 from erpwatch.run.outputs.output import Output
+from erpwatch.run.recording.run_folder import EDITS
 from erpwatch.stream.window.state.messages import Eeg, Mark, Saving, Setup
 
 OFFSCREEN = os.environ | {"QT_QPA_PLATFORM": "offscreen"}
 ONSETS = np.arange(2, 40, 2) * RATE
 # Plays the user in the window's own process: `user(window)` runs whenever the window has caught up.
 USER = """
-import sys
+import os, sys, time
 if "erpwatch.stream.window" in sys.orig_argv:
     from erpwatch.stream.window.main_window import MainWindow
     refresh = MainWindow.refresh
@@ -95,7 +96,8 @@ def test_the_window_shows_the_run_and_follows_the_chosen_channel(qt, shown, tmp_
         table(tmp_path / "trials.tsv").query("component == 'response'"),
         summary_of(tmp_path)["conditions"]["tone"],
     )
-    assert "P3" in window.headline.text() and "found; responding now" in window.headline.text()
+    assert "P3" in window.headline.text()
+    assert "found; responding now" in window.headline.text()
     assert all(
         part in window.details.text() for part in ("responded", f"{tone['trials']} trials", "by chance", "more trials")
     )
@@ -116,15 +118,18 @@ def test_the_window_shows_the_run_and_follows_the_chosen_channel(qt, shown, tmp_
         assert template.max() == pytest.approx(
             next(c for c in tone["components"] if c["channel"] == channel)["peak_uv"]
         )
-        assert 300 < times_ms[template.argmax()] < 400 and channel in window.trials.template.heading
+        assert 300 < times_ms[template.argmax()] < 400
+        assert channel in window.trials.template.heading
     over_floor = np.array([point.data() for point in window.trials.scalp.dots.points()])
     floors = np.array(list(tone["rolling_epsilon"].values())) / over_floor
     assert floors[0] == pytest.approx(tone["channels"][0]["rolling_epsilon"]["null_high"], rel=0.5)
-    assert not window.trials.ttv.fill.path().isEmpty() and len(window.trials.rate.chance.getData()[0]) > 100
+    assert not window.trials.ttv.fill.path().isEmpty()
+    assert len(window.trials.rate.chance.getData()[0]) > 100
     evidence = np.concatenate([dots.getData()[1] for dots in window.trials.evidence.dots.values()])
     np.testing.assert_allclose(np.sort(evidence), np.sort(own["matched_evidence"].dropna()), atol=1e-6)
     assert not window.tabs.isTabVisible(window.tabs.indexOf(window.night))
-    assert window.minimumSizeHint().width() <= 1366 and window.minimumSizeHint().height() <= 700
+    assert window.minimumSizeHint().width() <= 1366
+    assert window.minimumSizeHint().height() <= 700
     window.save.click()
     assert next(tmp_path.glob("window-*.png")).stat().st_size > 20_000
 
@@ -138,11 +143,9 @@ def test_a_night_has_its_strip(shown, tmp_path):
     np.testing.assert_allclose(
         window.night.night.responsive.getData()[1], table(tmp_path / "trials.tsv")["responsive"].dropna(), atol=1e-6
     )
-    assert (
-        window.night.isVisible()
-        and len(set(window.night.night.stage.getData()[1][:-2])) == 5
-        and "now REM" in window.details.text()
-    )
+    assert window.night.isVisible()
+    assert len(set(window.night.night.stage.getData()[1][:-2])) == 5
+    assert "now REM" in window.details.text()
 
 
 def test_a_flat_channel_is_named_and_markup_stays_text(qt, shown):
@@ -153,17 +156,21 @@ def test_a_flat_channel_is_named_and_markup_stays_text(qt, shown):
         raw_of(data, ["<i>A</i>", "Fz"], [(o, "<b>{x}\x1b" if o % 1000 else "two") for o in ONSETS]),
         participant="<u>Ann</u>",
     )
-    assert window.alarm.isVisible() and "Fz is flat" in window.alarm.text()
-    assert window.condition.currentText() == "<b>{x}\\x1b" and window.headline.textFormat() == Qt.TextFormat.PlainText
+    assert window.alarm.isVisible()
+    assert "Fz is flat" in window.alarm.text()
+    assert window.condition.currentText() == "<b>{x}\\x1b"
+    assert window.headline.textFormat() == Qt.TextFormat.PlainText
     assert "<i>A</i>" in window.trials.template.item.titleLabel.item.toPlainText()
     window.condition.setCurrentIndex(1)
     settle(qt, window)
-    assert "9 trials" in window.details.text() and window.headline.text() == "two: Warming up: 9 of 10 clean trials"
+    assert "9 trials" in window.details.text()
+    assert window.headline.text() == "two: Warming up: 9 of 10 clean trials"
     for tab in (window.responses, window.electrodes):
         window.tabs.setCurrentWidget(tab)
         settle(qt, window)
     assert "<b>{x}\\x1b (10)" in window.responses.means.item.titleLabel.item.toPlainText()
-    assert "<b>{x}\\x1b (10)" in window.electrodes.markers.text() and "<u>Ann</u>" in window.about.text()
+    assert "<b>{x}\\x1b (10)" in window.electrodes.markers.text()
+    assert "<u>Ann</u>" in window.about.text()
     assert {label.textFormat() for label in (window.about, window.electrodes.markers)} == {Qt.TextFormat.PlainText}
 
 
@@ -185,7 +192,7 @@ def test_dragging_an_edge_with_the_mouse_asks_for_the_new_window(qt, shown):
 
 def oddball(seconds=100, **options):
     recording = Simulation(Participant(seconds, rate_hz=125, interval=0.9, oddball=True, **options)).recording()
-    data = np.concatenate([event.data for event in recording.inputs() if isinstance(event, Samples)])
+    data = np.concatenate([item.data for item in recording.inputs() if isinstance(item, Samples)])
     channels, markers = recording.source_info.channels, [(marker.sample, marker.code) for marker in recording.markers]
     return raw_of(data, [c.name for c in channels], markers, 125, [c.kind for c in channels])
 
@@ -196,10 +203,10 @@ def test_responses_are_shown_from_the_first_trial_and_a_click_chooses_any_channe
 
     window, _ = shown(raw := oddball(), None, contrast="tone-standard")
     tab, result = window.responses, replay(raw)
-    assert window.tabs.currentWidget() is tab and window.headline.text() == "tone differs from standard"
-    assert "AUC 0." in tab.difference.heading and any(
-        low < 345 < high for low, high in (s.getRegion() for s in tab.difference.stretches)
-    )
+    assert window.tabs.currentWidget() is tab
+    assert window.headline.text() == "tone differs from standard"
+    assert "AUC 0." in tab.difference.heading
+    assert any(low < 345 < high for low, high in (s.getRegion() for s in tab.difference.stretches))
     assert window.trials.template.template.getData()[1] is None  # what is out of sight is not drawn
     QTest.mouseClick(tab.scalp, Qt.MouseButton.LeftButton, pos=tab.scalp.box("P4").center().toPoint())
     settle(qt, window)
@@ -210,21 +217,21 @@ def test_responses_are_shown_from_the_first_trial_and_a_click_chooses_any_channe
     )
     at = round((tab.means.cursor_line.value() + 496) / 8)
     np.testing.assert_allclose(tab.voltage.values_uv, (tone - standard)[:, at], atol=1e-3)
-    assert (
-        window.channel.currentData() == "P4"
-        and not tab.difference.stretches
-        and 280 < tab.means.cursor_line.value() < 420
-    )
+    assert window.channel.currentData() == "P4"
+    assert not tab.difference.stretches
+    assert 280 < tab.means.cursor_line.value() < 420
 
 
 def test_before_any_marker_the_electrodes_are_shown_and_judged(qt, shown):
     data = signal(12, channels=4)
     data[:, 1] *= 30
     window, _ = shown(raw_of(data, ["Cz", "Pz", "EOG", "EMG"], [(2999, "late")]), "electrodes")
-    assert window.model.setup.channels == ("Cz", "Pz", "EOG", "EMG") and "Pz is noisy" in window.alarm.text()
+    assert window.model.setup.channels == ("Cz", "Pz", "EOG", "EMG")
+    assert "Pz is noisy" in window.alarm.text()
     assert window.electrodes.head.heading == "Electrodes: 1 of 2 not good"
     hz, power = window.electrodes.spectrum.power.getOriginalDataset()
-    assert hz[9] == 10 and power.mean() == pytest.approx(25 / 125, rel=0.2)  # white noise of 5 µV, up to 125 Hz
+    assert hz[9] == 10
+    assert power.mean() == pytest.approx(25 / 125, rel=0.2)
     shown_uv = window.model.traces.shown.read(slice(None), 100, 1400)
     np.testing.assert_allclose(shown_uv.std(axis=1), np.array([5, 150, 5, 5]) * np.sqrt(28 / 125), rtol=0.1)
     pictures = []
@@ -232,7 +239,8 @@ def test_before_any_marker_the_electrodes_are_shown_and_judged(qt, shown):
         window.electrodes.gain.setCurrentIndex(gain)
         settle(qt, window)
         pictures.append(window.electrodes.sweep.grab().toImage())
-    assert pictures[0] != pictures[1] and window.electrodes.sweep.spacing_uv == 200
+    assert pictures[0] != pictures[1]
+    assert window.electrodes.sweep.spacing_uv == 200
 
 
 def test_the_top_line_never_shows_a_stale_verdict(qt, shown, monkeypatch):
@@ -262,8 +270,10 @@ def test_the_look_follows_the_systems(qt, shown, monkeypatch):
         qt.styleHints().colorSchemeChanged.emit(qt.styleHints().colorScheme())
         settle(qt, window)
         lightness.append(window.grab().toImage().scaled(1, 1).pixelColor(0, 0).lightness())
-        assert window.tabs.currentWidget() is window.responses and "Means on Cz" in window.responses.means.heading
-    assert lightness[0] < 60 and lightness[1] > 200
+        assert window.tabs.currentWidget() is window.responses
+        assert "Means on Cz" in window.responses.means.heading
+    assert lightness[0] < 60
+    assert lightness[1] > 200
 
 
 def test_keys_work_the_controls_but_not_while_a_note_is_typed(qt, shown):
@@ -305,13 +315,13 @@ def test_each_control_changes_the_run_and_its_replay_gives_the_live_labels(qt, r
         )
     rig.wait_for_rows(30)
     rows, summary = rig.end(), summary_of(rig.folder)
-    assert list(rows["reason"].fillna("")[10:15]) == ["paused"] * 5 and list(rows["label"][15:25]) == ["warmup"] * 10
-    assert set(rows["label"][25:]) == {"efficient"} and rows["matched_p"][27:].max() < 0.1  # Pz is in neither any more
-    assert (
-        summary["electrodes"]["Pz"] == "bad"
-        and summary["samples"] == len(data)
-        and summary["averaged_from_trial"] == 16
-    )
+    assert list(rows["reason"].fillna("")[10:15]) == ["paused"] * 5
+    assert list(rows["label"][15:25]) == ["warmup"] * 10
+    assert set(rows["label"][25:]) == {"efficient"}
+    assert rows["matched_p"][27:].max() < 0.1
+    assert summary["electrodes"]["Pz"] == "bad"
+    assert summary["samples"] == len(data)
+    assert summary["averaged_from_trial"] == 16
     assert summary["notes"] == [{"onset": pytest.approx(21.5), "text": "=<b>sneezed"}]
     again = replay(rig.folder, out=tmp_path / "again")
     assert (tmp_path / "again/trials.tsv").read_bytes() == (rig.folder / "trials.tsv").read_bytes()
@@ -328,8 +338,12 @@ def test_each_control_changes_the_run_and_its_replay_gives_the_live_labels(qt, r
     assert [part for part in parts if part not in report] == []
 
 
-def as_user(tmp_path, action):
-    (tmp_path / "sitecustomize.py").write_text(USER.format(action), encoding="utf-8")
+def as_user(tmp_path, action, in_the_run=""):
+    """The environment in which the window's process does `action`, and the run's process runs `in_the_run` first."""
+    code = USER.format(action) + (
+        f"else:\n    from erpwatch.stream.window import link\n    {in_the_run}\n" * bool(in_the_run)
+    )
+    (tmp_path / "sitecustomize.py").write_text(code, encoding="utf-8")
     return OFFSCREEN | {"PYTHONPATH": str(tmp_path)}
 
 
@@ -341,30 +355,32 @@ DRAG_AFTER = (
 
 
 def test_a_drag_changes_later_labels_and_replay_repeats_it_and_closing_ends_the_run(qt, rig, tmp_path):
-    rig.begin(
-        window=True,
-        env=as_user(tmp_path, DRAG_AFTER.format(19) + "; '38 trials' in window.details.text() and window.close()"),
-    )
+    all_sent = tmp_path / "all sent"
+    close = f"; '38 trials' in window.details.text() and os.path.exists({str(all_sent)!r}) and window.close()"
+    rig.begin(window=True, env=as_user(tmp_path, DRAG_AFTER.format(19) + close))
     rig.send(signal(42, ONSETS), ONSETS)
     rig.wait_for("was moved to 600–750 ms")
     rig.send(signal(42, ONSETS, seed=1), ONSETS + 42 * RATE, first=42 * RATE)
+    rig.wait_until_recorded()
+    all_sent.touch()
     assert rig.process.wait(60) == 0
     rows = table(rig.folder / "trials.tsv")
-    assert rows["s"][10:19].max() < 0.3 < rows["s"][19:].mean() and summary_of(rig.folder)["samples"] == 84 * RATE
+    assert rows["s"][10:19].max() < 0.3 < rows["s"][19:].mean()
+    assert summary_of(rig.folder)["samples"] == 84 * RATE
     again = replay(rig.folder)
     np.testing.assert_allclose(again.trials["s"], rows["s"], atol=1e-6)
     assert again.final["s"][:19].mean() > 0.3
 
 
 def test_a_drag_in_a_paced_replay_is_kept_too(qt, tmp_path):
-    user = as_user(tmp_path, DRAG_AFTER.format(""))
-    erpwatch("replay", NOISE, "--speed", 7, "--out", tmp_path / "run", env=user)
+    # The replay crawls until the drag has come, however long the window takes to open.
+    crawl = f"link.WindowLink.progress = lambda self, _: (self._run.folder / {EDITS!r}).exists() or time.sleep(0.4)"
+    user = as_user(tmp_path, DRAG_AFTER.format(""), crawl)
+    erpwatch("replay", NOISE, "--speed", 50, "--out", tmp_path / "run", env=user)
     rows = table(tmp_path / "run/trials.tsv")
     np.testing.assert_allclose(replay(tmp_path / "run").trials["s"], rows["s"], atol=1e-6)
-    assert (
-        not np.allclose(replay(NOISE).trials["s"], rows["s"], equal_nan=True)
-        and (tmp_path / "run/report.html").is_file()
-    )
+    assert not np.allclose(replay(NOISE).trials["s"], rows["s"], equal_nan=True)
+    assert (tmp_path / "run/report.html").is_file()
 
 
 def test_a_frozen_or_crashed_window_changes_no_label_and_loses_no_sample(qt, rig, tmp_path):
@@ -387,8 +403,21 @@ def test_a_frozen_or_crashed_window_changes_no_label_and_loses_no_sample(qt, rig
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can lack Qt's system libraries")
 def test_without_a_working_qt_the_terminal_view_runs_and_one_line_says_why(qt, tmp_path):
-    done = erpwatch(
-        "replay", NOISE, "--speed", 25, "--no-final", "--out", tmp_path, env=os.environ | {"QT_QPA_PLATFORM": "absent"}
+    # The run may be over before Qt has failed, and the thread that says so is slow to get its turn.
+    slow = (
+        "link._CLOSE_TIMEOUT, report = 100, link.WindowLink._report_end; "
+        "link.WindowLink._report_end = lambda *a, **k: (a[0]._closing.wait(), time.sleep(0.5), report(*a, **k))"
     )
+    env = as_user(tmp_path, "pass", slow) | {"QT_QPA_PLATFORM": "absent"}
+    done = erpwatch("replay", NOISE, "--speed", 1000, "--no-final", "--out", tmp_path / "run", env=env)
     (line,) = done.stderr.splitlines()
-    assert "no window" in line and "qt.qpa" in line and done.stdout.count("\ntrial ") == 98
+    assert "no window" in line
+    assert "qt.qpa" in line
+    assert done.stdout.count("\ntrial ") == 98
+
+
+def test_a_live_run_says_at_once_that_qt_does_not_work_and_goes_on(qt, rig):
+    rig.begin(window=True, env=os.environ | {"QT_QPA_PLATFORM": "absent"})
+    rig.wait_for("There is no window, only this view: qt.qpa")
+    rig.send(signal(12), ONSETS)
+    assert len(rig.end()) == 5
