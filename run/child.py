@@ -44,9 +44,8 @@ class ChildProcess:
 
     def __init__(self, module: str, backlog: int = 0) -> None:
         self.errors: deque[str] = deque(maxlen=20)  # the last lines of its standard error
-        self._outgoing: deque[_Pieces] = deque()
-        self._backlog, self._input_closed = backlog or sys.maxsize, False
-        self._changed = threading.Condition()  # guards the outgoing messages and `_input_closed`
+        self._outgoing: SimpleQueue[_Pieces | None] = SimpleQueue()
+        self._room, self._input_closed = threading.Semaphore(backlog or sys.maxsize), False
         self._incoming: SimpleQueue[Any] = SimpleQueue()
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", module],  # -P: a folder of the user's must not shadow the package
@@ -69,17 +68,11 @@ class ChildProcess:
             with contextlib.suppress(OSError):
                 fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
         with contextlib.suppress(OSError), pipe:
-            while pieces := self._next_outgoing():
+            while pieces := self._outgoing.get():
+                self._room.release()
                 with contextlib.suppress(OSError):
                     pipe.writelines(pieces)
                     pipe.flush()
-
-    def _next_outgoing(self) -> _Pieces | None:
-        """Wait for a message to write. Returns None when the input is closed and no message is left."""
-        with self._changed:
-            self._changed.wait_for(lambda: self._outgoing or self._input_closed)
-            self._changed.notify_all()
-            return self._outgoing.popleft() if self._outgoing else None
 
     def _read_errors(self, pipe: IO[bytes]) -> None:
         with pipe:
@@ -91,7 +84,7 @@ class ChildProcess:
         errors.start()
         try:
             with pipe:
-                any(line.endswith(_START) for line in pipe)
+                any(line.endswith(_START) for line in pipe)  # skips all that comes before the messages
                 for message in _messages(pipe):
                     self._incoming.put(message)
             errors.join(10)  # the last lines of its standard error may say why it ended
@@ -105,11 +98,11 @@ class ChildProcess:
         After `close_input` or `end`, the message is dropped.
         """
         pickle.dump(message, pieces := _Pieces(), pickle.HIGHEST_PROTOCOL)
-        with self._changed:
-            self._changed.wait_for(lambda: len(self._outgoing) < self._backlog or self._input_closed)
-            if not self._input_closed:
-                self._outgoing.append(pieces)
-                self._changed.notify_all()
+        self._room.acquire()
+        if self._input_closed:
+            self._room.release()  # for the next caller
+        else:
+            self._outgoing.put(pieces)
 
     def receive(self, timeout: float | None = None) -> Any:
         """Return the child's next message. Raises `queue.Empty` after `timeout` seconds, or `ChildEndedError`."""
@@ -120,9 +113,9 @@ class ChildProcess:
 
     def close_input(self) -> None:
         """Tell the child that no more messages will come after those that are queued. This never waits."""
-        with self._changed:
-            self._input_closed = True
-            self._changed.notify_all()
+        self._input_closed = True
+        self._outgoing.put(None)
+        self._room.release()  # for a `send` that is waiting
 
     def end(self, timeout: float = 0.0) -> None:
         """Give the child `timeout` seconds to end by itself, and then kill it."""

@@ -66,7 +66,8 @@ def run_live(
     resolver = Resolver()
     choice = wait_for_streams(resolver, settings, say)
     wanted: list[tuple[Role, FoundStream]] = [("markers", stream) for stream in choice.markers]
-    wanted += [("states", choice.states)] if choice.states else []
+    if choice.states:
+        wanted.append(("states", choice.states))
     wanted.append(("eeg", choice.eeg))  # last, so that no marker of its first samples is missed
     with ThreadPoolExecutor(len(wanted)) as pool:  # each clock takes most of a second to measure
         connections = list(pool.map(lambda pair: connect(pair[1], pair[0]), wanted))

@@ -76,9 +76,7 @@ class LiveLoop:
         return len(packet.stamps) if isinstance(packet, Chunk) and packet.stream in self._eeg_streams else 0
 
     def _deliver_own(self, role: Role, name: str, stamp: float, text: bytes) -> None:
-        """Deliver a text that the run made itself as a sample of the stream `name`, so that raw.xdf has it for a
-        replay.
-        """
+        """Deliver a text of the run's own as a sample of the stream `name`, so that raw.xdf has it for a replay."""
         with self._lock:
             if name not in self._own_streams:
                 source_info = SourceInfo((Channel(role.removesuffix("s")),), 0)
@@ -131,9 +129,7 @@ class LiveLoop:
                 self._run.sources.append(packet.name)
 
     def await_channel_probe(self) -> None:
-        """Before the run starts, wait briefly for the first EEG, so that the run's first message names the right
-        channels.
-        """
+        """Wait briefly for the first EEG, so that the run's first message names the right channels."""
         deadline = time.monotonic() + _FIRST_SAMPLE
         while not (self._stopped or self._failed or self._run.channels_probed) and time.monotonic() < deadline:
             time.sleep(0.02)

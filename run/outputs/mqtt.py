@@ -224,9 +224,7 @@ class MqttOutput(Output):
                 await self._wake.wait()
 
     def close(self) -> None:
-        """Wait for the queue to empty while the broker makes progress, and then report the labels that never reached
-        it.
-        """
+        """Wait for the queue to empty while the broker makes progress. Then report the labels that it never got."""
         self._closing = True
         self._loop.call_soon_threadsafe(self._wake.set)
         deadline = time.monotonic() + (_LIVE_DEADLINE if self._run.total_samples is None else _REPLAY_DEADLINE)

@@ -45,8 +45,9 @@ class LiveStager:
         self._thread = threading.Thread(target=self._keep_running, name="staging", daemon=True)
 
     def start(self, begin: Callable[[str | None, float], None]) -> None:
-        """Start scoring. `begin` is called with each stage, or None if it is unknown, and the timestamp from which it
-        holds.
+        """Start scoring in the background.
+
+        `begin` is called with each stage, or None if it is unknown, and the timestamp from which it holds.
         """
         self._begin = begin
         self._warn(f"{model_scored(self._epocher.channel)} Live, they begin after 5 minutes.")

@@ -40,9 +40,8 @@ class SleepEpocher:
     def __init__(self, source_info: SourceInfo, settings: Settings) -> None:
         channels, rate_hz = settle_channels(source_info.channels), settings.rate_hz or source_info.rate_hz
         if rate_hz <= _LEAST_RATE_HZ:
-            raise InputError(
-                f"--stage needs over {_LEAST_RATE_HZ:g} Hz, and this is {rate_hz:g} Hz. Give a --hypnogram."
-            )
+            needed = f"--stage needs over {_LEAST_RATE_HZ:g} Hz"
+            raise InputError(f"{needed}, and this is {rate_hz:g} Hz. Give a --hypnogram.")
         self._column = find_channel(channels, settings.stage or "", "--stage")
         self.channel = channels[self._column].name
         self._to_microvolts = microvolts_per(settings.unit or channels[self._column].unit) or 1.0
@@ -72,9 +71,8 @@ class SleepEpocher:
         times = timeline.times(timeline.count - len(values), timeline.count)
         stamps = times if piece.stamps is None else piece.stamps
         self._previous, self.stamp = values[-1], float(stamps[-1])
-        indices = np.maximum.accumulate(np.maximum((times + timeline.period / 2) // SLEEP_EPOCH, self._index)).astype(
-            int
-        )
+        by_time = np.maximum((times + timeline.period / 2) // SLEEP_EPOCH, self._index)
+        indices = np.maximum.accumulate(by_time).astype(int)  # of each sample's epoch; they never go back
         epochs = []
         for index in np.unique(indices).tolist():
             if index > self._index:

@@ -27,12 +27,9 @@ class LslOutput(Output):
         self._run_name = run.folder.resolve().name
         self._start = None if run.total_samples is None else pylsl.local_clock()
         streams = [(LABELS_NAME, LABELS_TYPE, "erpwatch")] + [(EARLY_NAME, EARLY_TYPE, EARLY_NAME)] * run.settings.early
-        self._outlets = {
-            name: pylsl.StreamOutlet(
-                pylsl.StreamInfo(name, kind, 1, pylsl.IRREGULAR_RATE, pylsl.cf_string, f"{source}-{self._run_name}")
-            )
-            for name, kind, source in streams
-        }
+        shape = 1, pylsl.IRREGULAR_RATE, pylsl.cf_string
+        infos = (pylsl.StreamInfo(name, kind, *shape, f"{source}-{self._run_name}") for name, kind, source in streams)
+        self._outlets = {info.name(): pylsl.StreamOutlet(info) for info in infos}
 
     def _push(self, name: str, about: TrialResult | EarlyVerdict, texts: Iterable[str]) -> None:
         stamp = about.timestamp if self._start is None else self._start + about.onset

@@ -19,15 +19,12 @@ from .state.messages import CLOSED, READY, Eeg, Mark, Message, Saving, Setup
 
 _SEND_EVERY = 0.04  # seconds
 _CLOSE_TIMEOUT = 5.0  # seconds for the window to show the last results and close
-_QT_LIBRARIES = (
-    "On Debian or Ubuntu: apt install libegl1 libgl1 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 "
-    "libxcb-keysyms1 libxcb-shape0"
-)
-_QT_AGAIN = "pip install --force-reinstall PySide6-Essentials"
-_CURES = {
-    "win32": f"Install Microsoft's Visual C++ Redistributable, or run: {_QT_AGAIN}",
-    "darwin": f"Run: {_QT_AGAIN}",
-}
+_QT_LIBRARIES = "libegl1 libgl1 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0"
+_REINSTALL_QT = "pip install --force-reinstall PySide6-Essentials"
+_CURE = {
+    "win32": f"Install Microsoft's Visual C++ Redistributable, or run: {_REINSTALL_QT}",
+    "darwin": f"Run: {_REINSTALL_QT}",
+}.get(sys.platform, f"On Debian or Ubuntu: apt install {_QT_LIBRARIES}")
 
 
 def has_display() -> bool:
@@ -108,8 +105,7 @@ class WindowLink(Output):
         running = not self._closing.is_set()
         if not opened and (running or errors):
             cause = next((line for line in errors if "Error" in line or "qt.qpa" in line), "Qt did not start")
-            cure = _CURES.get(sys.platform, _QT_LIBRARIES)
-            self._run.tell(f"There is no window, only this view: {cause[:200]} ({cure}.)")
+            self._run.tell(f"There is no window, only this view: {cause[:200]} ({_CURE}.)")
         elif running and closed:
             self._run.stop()
         elif running:

@@ -210,7 +210,7 @@ from erpwatch.stream.lsl.player import Player
 pylsl.lib.lib.lsl_destroy_outlet = lambda _: print("destroyed")
 Player({rig.name!r}, SourceInfo((Channel("Cz"),), 100), states=True)
 print("player dropped")
-pylsl.StreamOutlet(pylsl.StreamInfo({rig.name!r}))
+pylsl.StreamOutlet(pylsl.StreamInfo({rig.name!r}, source_id='id'))
 """
     done = subprocess.run([sys.executable, "-P", "-c", script], capture_output=True, text=True, check=True)
     assert done.stdout.splitlines() == ["player dropped", "destroyed"]  # only pylsl's own outlet is
