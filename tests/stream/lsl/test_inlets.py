@@ -1,7 +1,6 @@
 """Inlets on real LSL streams whose connections die without a word, and whose outlets close, restart or have twins."""
 
 import threading
-import time
 import uuid
 
 import numpy as np
@@ -120,12 +119,12 @@ def test_silent_eeg_is_subscribed_to_anew_and_a_backlog_is_not_thrown_away(bench
     if recovers:  # however long this test takes to resume it
         monkeypatch.setattr(eeg_inlet, "_LEAST_GRACE", 60)
         monkeypatch.setattr(eeg_inlet, "_MOST_GRACE", 60)
+    monkeypatch.setattr(eeg_inlet, "_SILENCE", 60)  # so that no second subscription gets the first two samples
     outlet = bench.outlet(rate_hz=RATE)
     bench.listen()
     resume = bench.stall()
     push(outlet, 1, 2)
-    pushed = time.monotonic()
-    wait_until(lambda: (standby := bench.inlet._standby) and standby.opened > pushed)
+    monkeypatch.setattr(eeg_inlet, "_SILENCE", 0.5)
     bench.subscribed(2)
     push(outlet, 3, 4)
     if recovers:
