@@ -18,18 +18,18 @@ class Ring:
 
     def __init__(self, rows: int, capacity: int, dtype: DTypeLike = float) -> None:
         self._data = np.zeros((rows, capacity), dtype)
-        self.capacity = capacity
+        self._capacity = capacity
         self.count = 0  # the number of samples pushed so far
 
     @property
     def oldest(self) -> int:
         """The index of the first sample that is still kept."""
-        return max(0, self.count - self.capacity)
+        return max(0, self.count - self._capacity)
 
     def push(self, values: Array) -> None:
         """Append (rows, samples) values, of at most `capacity` samples."""
-        start, size = self.count % self.capacity, values.shape[-1]
-        head = min(size, self.capacity - start)
+        start, size = self.count % self._capacity, values.shape[-1]
+        head = min(size, self._capacity - start)
         self._data[:, start : start + head] = values[..., :head]
         if head < size:
             self._data[:, : size - head] = values[..., head:]
@@ -37,15 +37,15 @@ class Ring:
 
     def skip(self, count: int) -> None:
         """Append `count` samples of zeros."""
-        self.push(np.zeros((len(self._data), min(count, self.capacity)), self._data.dtype))
-        self.count += max(0, count - self.capacity)
+        self.push(np.zeros((len(self._data), min(count, self._capacity)), self._data.dtype))
+        self.count += max(0, count - self._capacity)
 
     def read(self, rows: slice | int, start: int, stop: int) -> Array:
         """Return these rows' samples from `start` up to `stop`. The result may be a view, valid until the next push."""
         if start < self.oldest or stop > self.count:
             raise IndexError(f"Samples {start}:{stop} are outside the buffer's {self.oldest}:{self.count}.")
-        first = start % self.capacity
-        over = first + stop - start - self.capacity
+        first = start % self._capacity
+        over = first + stop - start - self._capacity
         if over <= 0:
             return self._data[rows, first : first + stop - start]
         return np.concatenate([self._data[rows, first:], self._data[rows, :over]], axis=-1)

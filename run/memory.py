@@ -53,8 +53,7 @@ def _needs(context: RunContext, load: Workload) -> list[_Need]:
     epoch = f"epochs of {length:,} samples"
     return [
         _Need(
-            (12 if settings.highpass_hz else 16) * channels * buffered(context)
-            + (channels + 8 * labelled) * (buffered(context) + times.samples(SLOW_WAVE)),
+            (9 * channels + 16 * labelled) * buffered(context) + (channels + 8 * labelled) * times.samples(SLOW_WAVE),
             f"buffering {buffered(context) / times.rate_hz:.0f} s of {channels} channels at {times.rate_hz:g} Hz",
             "Lower the setting `late`, or leave channels out with --bad",
         ),

@@ -91,8 +91,6 @@ def run_live(
         run.log.add("No marker stream was in sight at the start. The EEG is recorded; the first one to appear is used.")
     if not choice.markers or choice.guessed:
         inlets.insert(0, MarkerInlet("markers", None, *shared))
-    if settings.response:
-        import scipy.stats  # noqa: F401  # now, and not in mid-run when the summary first needs it
     gc.freeze()  # a collection that walked the imported libraries would hold a label up for tens of ms
     sys.setswitchinterval(_SWITCH_INTERVAL)
     with stopping_on_signals(loop.stop), threadpool_limits(1):

@@ -34,7 +34,8 @@ def blocks(page, language):
 
 def commands_of(page):
     commands = [shlex.split(line) for block in blocks(page, "sh") for line in block.replace("\\\n", "").splitlines()]
-    assert commands and all(words[0] == "erpwatch" for words in commands)
+    assert commands
+    assert all(words[0] == "erpwatch" for words in commands)
     return commands
 
 
@@ -82,7 +83,8 @@ def test_the_worked_example_says_what_its_recording_gives(data, tmp_path, monkey
     with contextlib.redirect_stdout(io.StringIO()) as printed:
         exec("".join(blocks("example.md", "python")), {})
     quoted = [part.strip() for block in blocks("example.md", "text") for part in re.split("[\n…]", block)]
-    assert len(quoted) > 15 and [part for part in quoted if part not in said + printed.getvalue()] == []
+    assert len(quoted) > 15
+    assert [part for part in quoted if part not in said + printed.getvalue()] == []
 
 
 def test_the_readme_leads_to_every_page():
@@ -126,7 +128,8 @@ def test_the_marker_sender_and_the_lsl_subscriber_work_with_live(rig):
     sender, subscriber = example("send_markers.py", 1), example("lsl_subscriber.py")
     try:
         rig.connected(rig.eeg)
-        assert subscriber.stdout.readline() == "listening\n" and sender.wait(30) == 0
+        assert subscriber.stdout.readline() == "listening\n"
+        assert sender.wait(30) == 0
         rig.send(signal(30), stamps=pylsl.local_clock() - 25 + np.arange(30 * RATE) / RATE)
         assert subscriber.stdout.readline().startswith("1 response warmup")
         assert rig.end()["condition"][0] in ("target", "standard")

@@ -95,12 +95,14 @@ def test_a_replay_imports_nothing_of_the_live_code():
 
 def test_each_folder_is_small_and_says_what_it_is_for():
     for folder, modules in Counter(module.parent for module in MODULES).items():
-        assert modules <= 15 and ast.get_docstring(ast.parse((ROOT / folder / "__init__.py").read_bytes())), folder
+        assert modules <= 15, folder
+        assert ast.get_docstring(ast.parse((ROOT / folder / "__init__.py").read_bytes())), folder
 
 
 def test_core_has_no_clock_thread_file_or_socket():
     found = {name for module in MODULES if module.parts[0] == "core" for name in imports(module)[1]}
-    assert found - sys.stdlib_module_names == NUMERICAL and not found & WORLDLY
+    assert found - sys.stdlib_module_names == NUMERICAL
+    assert not found & WORLDLY
 
 
 def test_the_public_surface_is_what_was_released():
@@ -117,4 +119,5 @@ def test_the_public_surface_is_what_was_released():
     }
     core = {"InputError", "Monitor", "Settings", "TrialResult", "ttv_curve", "wavelet_filter", *methods}
     for module, names in ((erpwatch.core, core), (erpwatch.offline, {"Replay", "replay"})):
-        assert set(module.__all__) == names and all(callable(getattr(module, name)) for name in names)
+        assert set(module.__all__) == names
+        assert all(callable(getattr(module, name)) for name in names)

@@ -13,7 +13,7 @@ from ..timing.timeline import Timeline
 from ..warning_log import WarningLog
 from .channel_map import ChannelMap
 from .filters import Highpass, Notch, lowpass_taps, steps_of, without_glitches
-from .lowpass import Lowpass, padded
+from .lowpass import Lowpass, block_length, padded
 
 SLOW_WAVE = 30.0  # seconds before a stimulus in which slow waves are measured, on the labelled channels
 _REPEATED, _MISSING = 1, 2  # a sample's flag: it equals the one before it, or it is not a number
@@ -22,7 +22,7 @@ _UNIT_CHECK = 0.5  # seconds of signal to judge the unit by
 
 
 class Signal:
-    """Buffers the latest `capacity` samples at each stage: as recorded, before the low-pass, and after it.
+    """Buffers the latest `capacity` samples, and gives them as recorded, before the low-pass, or after it.
 
     Samples are counted from the run's first, and `picks` are a slice of the channel map's channels. What the
     reading methods return is (channels, samples) in µV, and may be a view of a buffer: don't write to it.
@@ -40,15 +40,18 @@ class Signal:
         n_channels, rate_hz, longer = len(channel_map.names), times.rate_hz, capacity + times.samples(SLOW_WAVE)
         self._channel_map, self._settings, self._timeline, self._log = channel_map, settings, timeline, log
         self._recorded = Ring(n_channels, 3 * times.samples(1), np.float32)
-        self._values, self._flags = Ring(n_channels, capacity), Ring(n_channels, longer, np.int8)
+        self._capacity = capacity
+        self._values = Ring(n_channels, capacity + block_length(times.margin))  # back to where that block starts
+        self._flags = Ring(n_channels, longer, np.int8)
         self._labelled = Ring(channel_map.labelled.stop, longer)
         self._highpass = Highpass(settings.highpass_hz, rate_hz, n_channels) if settings.highpass_hz else None
         self._notch = Notch(settings.notch_hz, rate_hz) if settings.notch_hz else None
-        # What a label depends on is low-passed in full precision. For the averages of all channels half of that is
-        # enough, and takes half of the time and memory, unless the signal still has its offsets.
-        kinds = (channel_map.label_picks.stop, float), (n_channels, np.float32 if self._highpass else float)
-        taps = lowpass_taps(settings, rate_hz)
-        self._lowpasses = [Lowpass(taps, self._values, timeline, *kind) for kind in kinds if times.margin]
+        # What a label depends on is low-passed in double precision. Single precision, at half the time, does for the
+        # averages of all channels, unless the signal still has its offsets.
+        for_labels = channel_map.label_picks.stop, float, capacity
+        for_averages = n_channels, np.float32 if self._highpass else float, times.length
+        taps, kinds = lowpass_taps(settings, rate_hz), (for_labels, for_averages) if times.margin else ()
+        self._lowpasses = [Lowpass(taps, self._values, timeline, *kind) for kind in kinds]
         self._previous = np.full((n_channels, 1), np.nan)
         self._stuck_samples, self._unit_block = max(8, times.samples(_STUCK)), times.samples(_UNIT_CHECK)
         self._unit_due = None if settings.spikes else self._unit_block
@@ -62,8 +65,8 @@ class Signal:
 
     @property
     def oldest(self) -> int:
-        """The first sample that is still buffered."""
-        return self._values.oldest
+        """The first sample that can still be read."""
+        return max(0, self.count - self._capacity)
 
     def restart(self) -> None:
         """Start the filters afresh, because the next sample doesn't follow the last one."""
@@ -73,8 +76,6 @@ class Signal:
 
     def push(self, data: Array, bads: Collection[int]) -> None:
         """Append (samples, all the source's channels). The `bads` stay out of an average reference."""
-        for lowpass in self._lowpasses:  # only now for the samples before, so that their labels didn't wait for it
-            lowpass.update()
         values, missing = self._channel_map.select(data), None
         if not np.vdot(values, values) < limits.LARGEST_VALUE**2:  # one quick pass in the usual case
             missing = np.isnan(values := without_glitches(values))

@@ -1,4 +1,6 @@
-"""The low-pass, which is applied once, to the continuous signal. An epoch is then a slice of its buffer."""
+"""The low-pass, which is applied once, to the continuous signal. An epoch is then a slice of that."""
+
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -18,31 +20,37 @@ def padded(ring: Ring, picks: slice, start: int, stop: int, unbroken: tuple[int,
     return values if (first, last) == (start, stop) else np.pad(values, ((0, 0), (first - start, stop - last)), "edge")
 
 
-class Lowpass:
-    """Filters the first `n_channels` of a buffer into one of its own, a block at a time, and never across a break.
+def block_length(margin: int) -> int:
+    """Return how many samples are filtered at a time: as many as, with their margins, fill an FFT of a power of two."""
+    return 2 ** (_FFT_OVER_TAPS * (2 * margin + 1)).bit_length() - 2 * margin
 
-    The blocks lie at fixed samples, so that no rounding depends on how the samples arrived. A label can't wait for
-    its last block to fill, so `read` filters what it needs of that one on the spot.
+
+class Lowpass:
+    """Filters the first `n_channels` of a buffer in blocks, and never across a break.
+
+    A block is filtered when it is first read, so the time between epochs costs nothing. It is then kept for the
+    epochs that overlap it. The blocks lie at fixed samples, so that no rounding depends on how the samples arrived.
+    A label can't wait for its last block to fill, so what it needs of that one is filtered on the spot.
     """
 
-    def __init__(self, taps: Array, source: Ring, timeline: Timeline, n_channels: int, dtype: DTypeLike) -> None:
-        self._fir, self._source, self._timeline, self._dtype = ZeroPhase(taps), source, timeline, dtype
-        self._filtered, self._picks = Ring(n_channels, source.capacity, dtype), slice(n_channels)
-        self._margin = self._fir.margin
-        self._block = 2 ** (_FFT_OVER_TAPS * len(taps)).bit_length() - 2 * self._margin
-
-    def update(self) -> None:
-        """Filter every block whose samples have all come."""
-        while (stop := self._filtered.count + self._block) + self._margin <= self._source.count:
-            for part in self._filter(stop - self._block, stop, stop + self._margin):
-                self._filtered.push(part)
+    def __init__(
+        self, taps: Array, source: Ring, timeline: Timeline, n_channels: int, dtype: DTypeLike, kept: int
+    ) -> None:
+        """It keeps enough blocks for `kept` samples."""
+        self._fir, self._source, self._timeline = ZeroPhase(taps), source, timeline
+        self._picks, self._dtype, self._margin = slice(n_channels), dtype, self._fir.margin
+        self._length = block_length(self._margin)
+        self._block = lru_cache(kept // self._length + 3)(self._filter_block)
 
     def read(self, start: int, stop: int, n_available: int) -> Array:
-        """Return (channels, samples), as the first `n_available` samples give them. Don't write to it."""
-        self.update()
-        buffered = min(stop, (n_available - self._margin) // self._block * self._block)
-        parts = [self._filtered.read(self._picks, start, buffered)] if start < buffered else []
-        parts += self._filter(max(start, buffered), stop, n_available)
+        """Return (channels, samples), as the first `n_available` samples give them."""
+        in_blocks = min(stop, (n_available - self._margin) // self._length * self._length)
+        firsts = range(start - start % self._length, in_blocks, self._length)
+        parts = [self._block(first)[:, max(0, start - first) : stop - first] for first in firsts]
+        return np.concatenate(parts + self._filter(max(start, in_blocks), stop, n_available), axis=1)
+
+    def _filter_block(self, start: int) -> Array:
+        parts = self._filter(start, start + self._length, start + self._length + self._margin)
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
     def _filter(self, start: int, stop: int, n_available: int) -> list[Array]:

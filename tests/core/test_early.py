@@ -64,7 +64,8 @@ def test_no_sample_after_its_window_changes_a_verdict(spacing, component):
     end = last.sample + ENDS[component] + 1
     data[end:] = np.random.default_rng(1).normal(0, 300, data[end:].shape)
     changed = play(spacing, data=data)[0]
-    assert changed[: at + 1] == verdicts[: at + 1] and changed != verdicts
+    assert changed[: at + 1] == verdicts[: at + 1]
+    assert changed != verdicts
     data[end - 3 :] += 30
     assert play(spacing, data=data)[0][at] != last
 

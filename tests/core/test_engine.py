@@ -20,9 +20,11 @@ def test_markers_past_the_limits_are_pointed_out_and_the_run_goes_on():
     monitor = Monitor(["Cz", "Pz"], RATE)
     for n in range(300):
         monitor.add_marker(f"code {n}", sample=500 + n)
-    assert len(monitor.add_samples(signal(6))) == 256 and "distinct markers" in "".join(monitor.summary().warnings)
+    assert len(monitor.add_samples(signal(6))) == 256
+    assert "distinct markers" in "".join(monitor.summary().warnings)
     rows, summary = run(signal(8), range(250, 1400))
-    assert rows[-1].reason == "late" and "markers a second" in "".join(summary.warnings)
+    assert rows[-1].reason == "late"
+    assert "markers a second" in "".join(summary.warnings)
 
 
 def test_a_wrong_shape_is_named():

@@ -99,10 +99,12 @@ def test_samples_after_a_trials_end_never_change_its_label(case, seed):
     changed = results(*play(case, [], np.zeros(len(recording()[2])), data)[::2])
     for original, other in zip(all_at_once(case)[:2], changed[:2], strict=True):
         before = [row for row in original if row["trial"] <= last["trial"]]
-        assert other[: len(before)] == before and other != original
+        assert other[: len(before)] == before
+        assert other != original
 
 
 def test_a_label_comes_with_the_very_sample_that_ends_its_trial():
     rows, came, _ = play("default", range(1, 1500), np.zeros(len(recording()[2])))
     early = [(row.sample + 100 + 12 + 1, when) for row, when in zip(rows, came, strict=False) if when < 1500]
-    assert len(early) > 10 and all(end == when for end, when in early)
+    assert len(early) > 10
+    assert all(end == when for end, when in early)

@@ -37,7 +37,9 @@ def test_the_export_tells_mne_the_truth(tmp_path):
     a, b, difference = evokeds = mne.read_evokeds(tmp_path / "evoked-ave.fif", verbose="error")
     for held in (epochs, *evokeds):
         assert (held.info["highpass"], held.info["lowpass"], *held.baseline) == pytest.approx((0.3, 20, -0.2, 0))
-        assert held.info["meas_date"] == DATE and "Pz" in held.info["bads"] and held.info["custom_ref_applied"]
+        assert held.info["meas_date"] == DATE
+        assert "Pz" in held.info["bads"]
+        assert held.info["custom_ref_applied"]
     np.testing.assert_array_equal(epochs.events, mne.events_from_annotations(raw, verbose="error")[0])
     assert list(epochs.metadata["sample"]) == list(ONSETS)
     assert [(evoked.comment, evoked.nave) for evoked in evokeds] == [("a", 6), ("b", 6), ("a-b", 3)]
@@ -64,9 +66,11 @@ def test_skip_bad_honours_every_blocks_marks_and_the_run_folder_keeps_them(tmp_p
     again = replay(out)
     for rows in (table(out / "trials.tsv"), table(out / "final.tsv"), again.trials):
         assert rows.set_index("trial")["reason"].dropna().to_dict() == {3: "marked", 15: "marked"}
-    assert again.summary["eeg_channels"] == ["Cz", "Fz"] and "unless" not in str(again.summary["warnings"])
+    assert again.summary["eeg_channels"] == ["Cz", "Fz"]
+    assert "unless" not in str(again.summary["warnings"])
     undone = replay(out, skip_bad=False)
-    assert undone.summary["eeg_channels"] == ["Cz", "Pz", "Fz"] and not undone.trials["reason"].count()
+    assert undone.summary["eeg_channels"] == ["Cz", "Pz", "Fz"]
+    assert not undone.trials["reason"].count()
     with pytest.raises(InputError, match="Pz is marked as bad"):
         replay(paths, skip_bad=True, channel="pz")
 
@@ -81,7 +85,8 @@ def test_spike_times_are_replayed_and_exported_in_their_own_unit(tmp_path):
     density = gaussian_filter1d(1000.0 * np.bincount(times, minlength=27_000), 20)
     expected = np.mean([density[onset - 500 : onset + 801] for onset in onsets], axis=0)
     np.testing.assert_allclose(evoked.data[0], expected - expected[300:501].mean(), atol=0.02)
-    assert evoked.get_channel_types() == ["misc"] and "spikes/s" in evoked.info["description"]
+    assert evoked.get_channel_types() == ["misc"]
+    assert "spikes/s" in evoked.info["description"]
     assert "units (1, read in spikes/s): u1" in command("inspect", tmp_path / "run").stdout
     for settings, said in (({}, "Give --spikes"), ({"spikes": True, "rate_hz": 500}, "don't apply")):
         with pytest.raises(InputError, match=said):
@@ -127,9 +132,11 @@ def test_mnes_events_replace_the_markers_and_stay_with_the_run_folder(tmp_path):
     first = replay(tmp_path / "a_raw.fif", out=tmp_path / "run", final=False, **named)
     for result in (first, replay(raw, **named), replay(tmp_path / "run")):
         assert result.trials[["sample", "condition"]].to_numpy().tolist() == [[500, "boundary"], [1500, "3"]]
-    assert first.final["rt_ms"][0] == pytest.approx(200) and list(first.epochs().events[:, 0]) == [750, 1750]
+    assert first.final["rt_ms"][0] == pytest.approx(200)
+    assert list(first.epochs().events[:, 0]) == [750, 1750]
     early = replay(raw, mne_events=events - [600, 0, 0])
-    assert list(early.trials["condition"]) == ["1", "9", "2", "3"] and "2 of mne_events" in str(early.summary)
+    assert list(early.trials["condition"]) == ["1", "9", "2", "3"]
+    assert "2 of mne_events" in str(early.summary)
     epochs = mne.Epochs(raw, events, verbose="error")
     for source, settings, said in (
         (epochs, {}, "already cut into epochs"),
@@ -161,6 +168,7 @@ def test_the_file_of_epochs_is_what_mne_would_save(settings, tmp_path):
             theirs.event_id,
             list(theirs.times),
         )
-        assert ours.metadata.equals(theirs.metadata) and np.array_equal(ours.events, theirs.events)
+        assert ours.metadata.equals(theirs.metadata)
+        assert np.array_equal(ours.events, theirs.events)
         np.testing.assert_allclose(ours.get_data(verbose="error"), theirs.get_data(verbose="error"), atol=1e-11)
     assert (tmp_path / "run/trials-epo.fif").stat().st_size == (tmp_path / "mne-epo.fif").stat().st_size

@@ -24,7 +24,8 @@ def fed(monkeypatch):
 
 def test_python_cuts_a_recording_once_for_both_passes(fed):
     result = replay(NOISE)
-    assert len(result.final) and sum(fed) == result.summary["samples"]
+    assert len(result.final)
+    assert sum(fed) == result.summary["samples"]
     assert replay(NOISE, final=False).final.equals(result.final)
 
 

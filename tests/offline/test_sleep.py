@@ -61,7 +61,8 @@ def test_an_assumed_coding_is_stated(tmp_path, text, settings, stages, said):
         *stages,
         None,
     ]
-    assert said in "".join(warnings) and bool(said) == bool(warnings)
+    assert said in "".join(warnings)
+    assert bool(said) == bool(warnings)
 
 
 def test_a_trial_on_a_boundary_gets_the_stage_that_starts_there(tmp_path):
@@ -76,7 +77,8 @@ def test_a_trial_on_a_boundary_gets_the_stage_that_starts_there(tmp_path):
 def test_a_night_is_labelled_by_stage_with_its_stretches(tmp_path):
     erpwatch("replay", NIGHT, "--preset", "sleep", "--component", "N550:300:1100", "--out", tmp_path)
     truth, rows = table(NIGHT.with_name("night_truth.tsv")), table(tmp_path / "final.tsv")
-    assert list(rows["state"]) == list(truth["state"]) and set(rows["condition"]) == {"tone"}
+    assert list(rows["state"]) == list(truth["state"])
+    assert set(rows["condition"]) == {"tone"}
     assert np.mean((rows["responsive"] > 0.5) == truth["responded"]) > 0.9
     tone = summary_of(tmp_path, "final.json")["conditions"]["tone"]
     assert {state: of["trials"] for state, of in tone["states"].items()} == Counter(truth["state"])
@@ -118,7 +120,8 @@ def test_stages_from_yasa_are_marked_as_model_scored(data, tmp_path):
     flags = ["--events", tmp_path / "events.tsv", "--stage", "CZ-A2", "--out", tmp_path / "run"]
     done = erpwatch("replay", data / "sleep/awake_200hz_raw.fif", *flags)
     assert (table(tmp_path / "run/trials.tsv")["state"] == "W").mean() > 0.8
-    assert "W (model-scored)" in done.stdout and summary_of(tmp_path / "run")["states_model_scored"]
+    assert "W (model-scored)" in done.stdout
+    assert summary_of(tmp_path / "run")["states_model_scored"]
     assert "W (model-scored)" in (tmp_path / "run/report.html").read_text(encoding="utf-8")
 
 
@@ -127,11 +130,9 @@ def test_a_gap_does_not_make_the_models_stages_slip(data):
     signal_uv[100_000:119_000] = np.nan
     rows = replay(asleep.with_tones(signal_uv, np.arange(2.5, 1795, 15)), stage="Cz", final=False).trials
     unscored = rows["onset"][rows["state"].isna()]
-    assert (
-        unscored.between(510, 600).all()
-        and len(unscored)
-        and asleep.agreement(rows.dropna(subset="state"), stages) > 0.8
-    )
+    assert unscored.between(510, 600).all()
+    assert len(unscored)
+    assert asleep.agreement(rows.dropna(subset="state"), stages) > 0.8
 
 
 @pytest.mark.parametrize("subject", [2, 5])
@@ -151,7 +152,8 @@ def test_the_simulated_night_is_like_a_real_one():
     assert set(truth["state"][truth["responded"] == 1]) == {"N2", "N3"}
     assert {"response", "N550"} <= set(result.trials["component"])
     slow = result.trials.groupby("state")["slow_wave"].median()
-    assert slow["N3"] > slow["N2"] > max(slow["W"], slow["REM"]) and slow["N3"] > slow["W"] + 0.3
+    assert slow["N3"] > slow["N2"] > max(slow["W"], slow["REM"])
+    assert slow["N3"] > slow["W"] + 0.3
     (epsilon,) = [channel["epsilon"] for channel in result.summary["conditions"]["tone"]["channels"]]
     assert epsilon["value"] > epsilon["null_high"]
     raw = mne.io.read_raw(NIGHT, verbose="error").pick("Cz").load_data(verbose="error").filter(12, 14, verbose="error")
@@ -161,13 +163,16 @@ def test_the_simulated_night_is_like_a_real_one():
 
 def test_slow_wave_is_high_asleep_and_low_awake(data):
     n2, n3, awake = figures.slow_waves(data)
-    assert 0.84 <= n2 <= 0.89 and 0.84 <= n3 <= 0.89 and 0.25 <= awake <= 0.35
+    assert 0.84 <= n2 <= 0.89
+    assert 0.84 <= n3 <= 0.89
+    assert 0.25 <= awake <= 0.35
     assert [row.slow_wave is None for row in run(signal(20), [9 * RATE, 11 * RATE])[0]] == [True, False]
 
 
 def test_responsive_finds_weak_stretches_and_stays_low_without_any():
     single, responsive, _ = figures.night(3600)
-    assert 0.80 <= single <= 0.85 and responsive >= 0.9
+    assert 0.80 <= single <= 0.85
+    assert responsive >= 0.9
     assert figures.night(1800, amplitude=0)[2] < 0.1
 
 
@@ -184,7 +189,9 @@ def test_the_sleep_preset_keeps_a_k_complex_and_rejects_a_pop():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_heartbeats_are_found_either_way_up_however_the_signal_is_chunked(data, sign):
     marked, found, false = figures.heartbeats(data, sign)
-    assert marked == 371 and found >= 0.99 * marked and false <= 0.01 * marked
+    assert marked == 371
+    assert found >= 0.99 * marked
+    assert false <= 0.01 * marked
     ecg, finder = sign * np.loadtxt(data / "ecg/ecg_360hz_mv.txt"), HeartbeatFinder(360)
     chunks = np.split(ecg, np.unique(np.random.default_rng(0).integers(1, len(ecg), 4000)))
     assert [beat for chunk in chunks for beat in finder.push(chunk)] + finder.finish() == list(

@@ -51,7 +51,8 @@ def test_every_file_is_the_same_as_from_one_process(tmp_path, monkeypatch):
     for name in ("trials.tsv", "contrasts.tsv", "summary.json", "final.tsv", "final_contrasts.tsv", "final.json"):
         assert (one / name).read_bytes() == (two / name).read_bytes(), name
     condition = summary_of(two, "final.json")["conditions"]["a"]
-    assert condition["answered"] == condition["trials"] and table(two / "contrasts.tsv")["p"].notna().sum() > 30
+    assert condition["answered"] == condition["trials"]
+    assert table(two / "contrasts.tsv")["p"].notna().sum() > 30
     assert condition["channels"][0]["variability"]["bands"][0]["ttv"]["value"] is not None
     assert "was not changed" in "".join(summary_of(two)["warnings"])
     assert len(mne.read_epochs(two / "trials-epo.fif", verbose="error")) == table(two / "final.tsv")["trial"].max()
@@ -82,7 +83,9 @@ def under_way(tmp_path):
 def test_ctrl_c_leaves_a_whole_run_folder_and_no_process(under_way):
     process, child, folder = under_way
     os.killpg(process.pid, signal.SIGINT)
-    assert process.wait(60) == 0 and "Traceback" not in process.stderr.read() and not child.is_running()
+    assert process.wait(60) == 0
+    assert "Traceback" not in process.stderr.read()
+    assert not child.is_running()
     trials = sum(condition["trials"] for condition in summary_of(folder)["conditions"].values())
     assert trials == table(folder / "trials.tsv")["trial"].max() < 3000
 
@@ -90,14 +93,16 @@ def test_ctrl_c_leaves_a_whole_run_folder_and_no_process(under_way):
 def test_the_end_of_the_scoring_process_is_named_and_the_rows_are_kept(under_way):
     process, child, folder = under_way
     child.kill()
-    assert process.wait(60) == 1 and process.stderr.read().splitlines()[-1].endswith("was ended. Is memory short?")
+    assert process.wait(60) == 1
+    assert process.stderr.read().splitlines()[-1].endswith("was ended. Is memory short?")
     assert len(table(folder / "trials.tsv")) > 10
 
 
 def test_the_scoring_process_does_not_outlive_the_replay(under_way):
     process, child, _ = under_way
     process.kill()
-    assert process.communicate(timeout=60) and wait_until(lambda: not child.is_running() or child.status() == "zombie")
+    assert process.communicate(timeout=60)
+    assert wait_until(lambda: not child.is_running() or child.status() == "zombie")
 
 
 def test_only_a_long_replay_without_a_pace_or_early_verdicts_to_publish_is_split(monkeypatch):

@@ -18,20 +18,24 @@ def blinking(share, eye, **settings):
 @pytest.mark.parametrize(("share", "eye"), [(0.6, "VEOG"), (1, "VEOG"), (0.3, "Fp1"), (0.9, "EEG Fpz-A1")])
 def test_a_habit_of_blinking_is_rejected_and_warned_of(share, eye):
     blinked, rejected, warnings = blinking(share, eye)
-    assert rejected[blinked].all() and rejected[~blinked].sum() <= 2
+    assert rejected[blinked].all()
+    assert rejected[~blinked].sum() <= 2
     assert f"The eyes move with x: the mean of {eye}" in warnings
 
 
 def test_quiet_eyes_reject_nothing():
     _, rejected, warnings = blinking(0, "Fp1")
-    assert rejected.sum() <= 2 and "eyes" not in warnings
+    assert rejected.sum() <= 2
+    assert "eyes" not in warnings
 
 
 def test_asleep_the_forehead_does_not_stand_in_for_the_eyes():
     _, rejected, warnings = blinking(0.5, "Fp1", preset="sleep", reject_floor_uv=0)
-    assert rejected.sum() <= 2 and "eyes" not in warnings
+    assert rejected.sum() <= 2
+    assert "eyes" not in warnings
 
 
 def test_a_response_that_reaches_the_forehead_is_no_blink():
     live = passes(with_waves(pink(166, 2, sd=3), ONSETS, 40, weights=[1, 0.7]), ONSETS, ("Cz", "Fp2"))[0]
-    assert live.summary.conditions["x"].rejected <= 2 and "eyes" not in "".join(live.summary.warnings)
+    assert live.summary.conditions["x"].rejected <= 2
+    assert "eyes" not in "".join(live.summary.warnings)

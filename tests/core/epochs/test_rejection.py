@@ -10,7 +10,8 @@ def test_an_artifact_rejects_its_channel_and_a_blink_rejects_all():
     data[ONSETS[14] + 50 : ONSETS[14] + 90, 0] += 80
     data[ONSETS[20] + 50 : ONSETS[20] + 90, 2] += 200
     rows, summary = run(data, ONSETS, ("Cz", "Pz", "VEOG"), channel=["Cz", "Pz"], reject_sd=8)
-    assert reasons(rows) == {15: "artifact", 21: "artifact"} and reasons(rows, "Pz") == {21: "artifact"}
+    assert reasons(rows) == {15: "artifact", 21: "artifact"}
+    assert reasons(rows, "Pz") == {21: "artifact"}
     assert [channel.accepted for channel in summary.conditions["x"].channels] == [28, 29]
     assert list(summary.conditions["x"].epsilon) == ["Cz", "Pz"]
 
@@ -32,7 +33,8 @@ def test_missing_and_stuck_samples_reject_as_flat(value):
     data = signal(64, ONSETS)
     data[ONSETS[12] + 20 : ONSETS[12] + 100, 0] = value
     rows, summary = run(data, ONSETS, reject_sd=8)
-    assert reasons(rows)[13] == "flat" and rows[-1].s is not None
+    assert reasons(rows)[13] == "flat"
+    assert rows[-1].s is not None
     assert value == 187_500 or len(reasons(rows)) == 1  # only a real swing to the rail rings on in the high-pass
     assert any("Cz is flat" in warning for warning in summary.warnings)
 

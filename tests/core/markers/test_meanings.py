@@ -42,7 +42,8 @@ def test_a_ports_return_is_no_condition_and_ends_no_reaction_time(width):
     found, summary = trials(
         [(o / RATE + at, kind if c is None else c) for kind, o in TRUTH for at, c in steps], response=99
     )
-    assert found == TRUTH and summary.conditions["1"].median_rt_ms == pytest.approx(500)
+    assert found == TRUTH
+    assert summary.conditions["1"].median_rt_ms == pytest.approx(500)
     assert "return to rest" in "".join(summary.warnings)
 
 
@@ -67,7 +68,8 @@ def test_a_channel_that_rests_at_minus_one_gives_its_codes_alone():
 @pytest.mark.parametrize("form", ["{}", "S{:>3}"])
 def test_one_trigger_from_two_sources_is_one_trial_at_the_channels_sample(chunk, shift, form):
     found, summary = trials([(onset / RATE + shift, form.format(kind)) for kind, onset in TRUTH], pulses(), chunk)
-    assert found == TRUTH and "two sources" in "".join(summary.warnings)
+    assert found == TRUTH
+    assert "two sources" in "".join(summary.warnings)
 
 
 def test_a_marker_that_is_asked_for_by_its_own_spelling_takes_the_channels_sample():

@@ -40,9 +40,12 @@ def test_a_toy_detector_labels_live_and_in_hindsight(monkeypatch, tmp_path):
     raw = raw_of(data, ["Cz", "Pz"], [(onset, "x") for onset in ONSETS])
     result = replay(raw, detector="tall", component="P3:200:400", reject="off", out=tmp_path)
     truth = list(np.where(responding, "efficient", "residual"))
-    assert list(result.trials["label"]) == ["warmup"] * 10 + truth[10:] and list(result.final["label"]) == truth
-    assert list(result.trials["evidence"][10:]) == list(range(10, 30)) and set(result.final["evidence"]) == {29}
-    assert result.final["s"].notna().all() and result.summary["detector"] == "tall"
+    assert list(result.trials["label"]) == ["warmup"] * 10 + truth[10:]
+    assert list(result.final["label"]) == truth
+    assert list(result.trials["evidence"][10:]) == list(range(10, 30))
+    assert set(result.final["evidence"]) == {29}
+    assert result.final["s"].notna().all()
+    assert result.summary["detector"] == "tall"
 
 
 def test_an_unknown_detector_is_refused_with_the_choices():

@@ -24,7 +24,8 @@ ONSETS = np.arange(2, 122, 1.5)
 def test_real_targets_are_told_from_non_targets_and_their_response_is_found(data, name, live, hindsight):
     for each, least in zip(detection.oddball(data, name), (live, hindsight), strict=True):
         (contrast,) = each.summary.contrasts
-        assert contrast.auc == pytest.approx(detection.contrast_auc(each)) and contrast.auc >= least
+        assert contrast.auc == pytest.approx(detection.contrast_auc(each))
+        assert contrast.auc >= least
         assert 0.5 < contrast.auc_low < contrast.auc < contrast.auc_high
         assert each.summary.conditions["target"].response_found
     rows = [row for row in each.rows if (row.condition, row.component) == ("target", "response")]
@@ -34,11 +35,14 @@ def test_real_targets_are_told_from_non_targets_and_their_response_is_found(data
 def test_nearly_every_eeglab_trial_responded_although_half_are_residual(data):
     for each in detection.both_passes(detection.load(data, "eeglab"), component="P3:300:550"):
         (p3,) = each.summary.conditions["target"].components
-        assert p3.responded_share_low >= 0.75 and p3.efficient_rate < 0.6 and p3.residual_share_low > 0.5
+        assert p3.responded_share_low >= 0.75
+        assert p3.efficient_rate < 0.6
+        assert p3.residual_share_low > 0.5
         assert sum(row.responsive < 0.5 for row in each.rows if row.responsive is not None) <= 3
         assert p3.weakened_since_trial is None
     for share, area in detection.with_empty_markers(data):
-        assert abs(share - 0.5) <= 0.15 and area >= 0.92
+        assert abs(share - 0.5) <= 0.15
+        assert area >= 0.92
 
 
 def test_the_tables_and_the_summaries_agree(tmp_path):
@@ -63,13 +67,16 @@ def test_the_tables_and_the_summaries_agree(tmp_path):
         assert list(contrasts) == ["onset", "sample", "trial", "condition", "contrast", "component", "evidence", "p"]
         assert list(contrasts["trial"]) == list(np.repeat(np.arange(2, 61), 2))
         assert contrasts["evidence"].count() == (2 * 59 if prefix else 2 * 39)  # live: once both sides have 10
-        assert rows["label"][80] == "rejected" and contrasts.query("trial == 41")["evidence"].notna().all()
+        assert rows["label"][80] == "rejected"
+        assert contrasts.query("trial == 41")["evidence"].notna().all()
         np.testing.assert_allclose(getattr(result, f"{prefix}contrasts")["evidence"], contrasts["evidence"], atol=1e-6)
-        assert rows["p"].equals(rows["matched_p"]) and rows["evidence"].equals(rows["matched_evidence"])
+        assert rows["p"].equals(rows["matched_p"])
+        assert rows["evidence"].equals(rows["matched_evidence"])
         own, p3 = rows.query("condition == 'a' and component == 'P3'"), summary["conditions"]["a"]["components"][0]
         assert p3["matched_auc"] == pytest.approx(1 - own["matched_p"].mean(), abs=1e-6)
         assert p3["mean_uv"] == pytest.approx(own["mean_uv"].mean()) == pytest.approx(11.7, abs=1)  # 20 µV · 0.585
-        assert summary["contrasts"][0]["auc"] > 0.95 and not summary["conditions"]["c"]["response_found"]
+        assert summary["contrasts"][0]["auc"] > 0.95
+        assert not summary["conditions"]["c"]["response_found"]
     assert result.final_summary == summary
 
 
@@ -78,9 +85,8 @@ def test_a_trials_own_condition_does_not_enter_its_live_score():
     scores = [
         passes(data, ONSETS, ("Cz", "Pz"), [*codes[:-1], last], contrast="a-b")[0].contrast_rows[-1] for last in "ab"
     ]
-    assert (
-        scores[0].evidence == pytest.approx(scores[1].evidence, abs=0.02) and scores[0].condition != scores[1].condition
-    )
+    assert scores[0].evidence == pytest.approx(scores[1].evidence, abs=0.02)
+    assert scores[0].condition != scores[1].condition
 
 
 def test_nothing_past_the_windows_end_is_looked_at():
@@ -88,7 +94,8 @@ def test_nothing_past_the_windows_end_is_looked_at():
     changed = data.copy()
     changed[round(100 * ONSETS[-1]) + 46 :] += 8
     one, other = (passes(d, ONSETS, ("Cz", "Pz"), component="P3:250:450")[0].rows[-1] for d in (data, changed))
-    assert one.matched_evidence == other.matched_evidence is not None and one.s != other.s
+    assert one.matched_evidence == other.matched_evidence is not None
+    assert one.s != other.s
 
 
 def test_no_epoch_is_scored_by_a_template_that_it_or_its_neighbours_helped_to_make():
@@ -116,7 +123,8 @@ def test_its_lowpass_is_scipys_butterworth_but_for_the_mains():
 
 def test_the_responded_share_and_its_bound():
     bound = stats.binomtest(6, 80, alternative="less").proportion_ci().high
-    assert responded_share(6, 80) == pytest.approx((0.85, 1 - 2 * bound)) and responded_share(50, 80) == (0, 0)
+    assert responded_share(6, 80) == pytest.approx((0.85, 1 - 2 * bound))
+    assert responded_share(50, 80) == (0, 0)
 
 
 def test_the_aucs_interval_holds_the_truth_and_is_never_a_point():
@@ -124,7 +132,8 @@ def test_the_aucs_interval_holds_the_truth_and_is_never_a_point():
     intervals = [auc_interval(rng.normal(1, 1, 30), rng.normal(0, 1, 150))[1:] for _ in range(300)]
     assert 0.92 <= np.mean([low <= truth <= high for low, high in intervals]) <= 0.995
     auc, low, high = auc_interval(np.arange(10, 20), np.arange(10))
-    assert auc == high == 1 and low < 0.9
+    assert auc == high == 1
+    assert low < 0.9
 
 
 def test_in_hindsight_the_aucs_interval_allows_for_leaving_one_out():
@@ -153,5 +162,6 @@ def test_drifting_off_is_seen_within_15_trials_and_so_is_coming_back():
     rows = [row for row in rows if row.matched_evidence is not None]
     evidence, off = np.array([row.matched_evidence for row in rows]), [n for n, t in truth.items() if not t.attending]
     said = [row.trial for end, row in enumerate(rows, 1) if fall_since(evidence[:end]) is not None]
-    assert off[0] < said[0] <= off[0] + 15 and off[-1] - 2 <= said[-1] <= off[-1] + 15
+    assert off[0] < said[0] <= off[0] + 15
+    assert off[-1] - 2 <= said[-1] <= off[-1] + 15
     assert next(row.trial for row in rows if row.trial >= off[0] and row.responsive < 0.5) <= off[0] + 15

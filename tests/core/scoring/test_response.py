@@ -96,17 +96,22 @@ def test_no_number_of_windows_hides_a_clear_response():
     data, windows = with_waves(pink(85, 9), ONSETS[:40], 50), ["N1:70:140", "P2:150:250", "P3:250:450"]
     for each in passes(data, ONSETS[:40], names, channel=names, component=windows):
         found = {(c.channel, c.name) for c in each.summary.conditions["x"].components if c.found_on_channel}
-        assert {(name, "P3") for name in names} <= found and not any(name == "N1" for _, name in found)
+        assert {(name, "P3") for name in names} <= found
+        assert not any(name == "N1" for _, name in found)
 
 
 def test_a_response_that_the_labelled_channel_lacks_is_found_over_the_scalp():
     for each in passes(with_waves(pink(125, 3), ONSETS, 25, weights=[0, 1, 1]), ONSETS, NAMES):
-        assert each.summary.conditions["x"].response_found and first(each).found and not first(each).found_on_channel
+        assert each.summary.conditions["x"].response_found
+        assert first(each).found
+        assert not first(each).found_on_channel
 
 
 def test_drift_is_no_response():
     for each in passes(pink(185) + 20_000 + 30 * np.arange(18_500)[:, None] / 100, 1.5 * ONSETS, highpass_hz=0):
-        assert abs(first(each).peak_uv) > 15 and first(each).p > 0.01 and first(each).scalp_p > 0.01
+        assert abs(first(each).peak_uv) > 15
+        assert first(each).p > 0.01
+        assert first(each).scalp_p > 0.01
         assert not each.summary.conditions["x"].response_found
 
 
@@ -116,7 +121,8 @@ def test_noisy_breaks_change_no_p_and_no_noise_floor():
     noisy = quiet * np.where((np.arange(26_500) > 6500) & (np.arange(26_500) < 18_900), 2, 1)[:, None]
     for one, other in zip(passes(quiet, onsets, highpass_hz=0), passes(noisy, onsets, highpass_hz=0), strict=True):
         floors = [each.summary.conditions["x"].channels[0].epsilon.null_high for each in (one, other)]
-        assert floors[0] == pytest.approx(floors[1]) and first(one).p == pytest.approx(first(other).p)
+        assert floors[0] == pytest.approx(floors[1])
+        assert first(one).p == pytest.approx(first(other).p)
 
 
 def test_the_noise_floor_of_many_trials_is_not_that_of_the_pools_own_mean():
@@ -187,7 +193,8 @@ def discovered(data, onsets):
 def test_discovery_leaves_the_next_stimuluss_wave_to_it():
     onsets = np.arange(12, 90, 0.5)
     found = discovered(with_waves(pink(92, sd=3), onsets, 10, at=0.2, sd=0.03), onsets)
-    assert ("P", 200) in found and max(peak for _, peak in found) <= 500
+    assert ("P", 200) in found
+    assert max(peak for _, peak in found) <= 500
 
 
 def test_discovery_does_not_name_an_offset_from_the_baseline():
@@ -203,4 +210,5 @@ def test_meaningless_markers_over_real_eeg_do_as_chance_says(data, periodic):
     names = ("eeglab", "muse", "speller_a", "dreams2")
     runs = [detection.meaningless(data, name, seed, periodic) for name in names for seed in range(3)]
     found, significant, scored = np.sum(runs, axis=0).T
-    assert found.max() <= 1 and (np.abs(significant / scored - 0.05) <= 0.02).all()
+    assert found.max() <= 1
+    assert (np.abs(significant / scored - 0.05) <= 0.02).all()

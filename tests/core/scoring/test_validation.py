@@ -18,7 +18,8 @@ def test_random_markers_do_as_chance_says(data, source):
 def test_the_p3_is_discovered_unprompted_and_labelled_from_then_on(data):
     result = replay(data / "eeglab/eeglab_data.set", event="square")
     (found,) = [c for c in result.summary["conditions"]["square"]["components"] if c["discovered"]]
-    assert found["name"].startswith("P") and found["start_ms"] < 410 < found["end_ms"]
+    assert found["name"].startswith("P")
+    assert found["start_ms"] < 410 < found["end_ms"]
     assert result.trials.query("component == @found['name']")["trial"].min() <= 40
     assert found["pure_trials"] > 0
 
@@ -26,20 +27,27 @@ def test_the_p3_is_discovered_unprompted_and_labelled_from_then_on(data):
 def test_the_muse_blocks_are_one_run_whose_contrast_finds_the_oddball(data):
     result = replay(sorted(data.glob("muse/oddball_block*.csv")), contrast="2-1")
     summary, trials = result.summary, result.trials.query("component == 'response'")
-    assert summary["eeg_channels"] == ["TP9", "AF7", "AF8", "TP10"] and summary["rate_hz"] == 256
+    assert summary["eeg_channels"] == ["TP9", "AF7", "AF8", "TP10"]
+    assert summary["rate_hz"] == 256
     codes = np.concatenate([figures.muse(data, block)[3] for block in range(1, 7)])
     assert list(trials["sample"]) == list(np.flatnonzero(codes))
     assert list(trials["condition"]) == list(map(str, codes[codes > 0]))
-    assert trials["onset"].is_monotonic_increasing and trials["onset"].max() > 700
+    assert trials["onset"].is_monotonic_increasing
+    assert trials["onset"].max() > 700
     (contrast,) = summary["contrasts"]
-    assert contrast["channel"] == "TP9" and abs(contrast["peak_ms"] - 320) < 20 and contrast["peak_t"] < -7
+    assert contrast["channel"] == "TP9"
+    assert abs(contrast["peak_ms"] - 320) < 20
+    assert contrast["peak_t"] < -7
     assert any(wave["start_ms"] < 320 < wave["end_ms"] for wave in contrast["components"])
     condition = summary["conditions"]["1"]
     variability, bands = condition["channels"][0]["variability"], condition["channels"][0]["variability"]["bands"]
-    assert variability["cttv"]["value"] is None and "overlap" in variability["cttv"]["reason"]
+    assert variability["cttv"]["value"] is None
+    assert "overlap" in variability["cttv"]["reason"]
     assert [band["ttv"]["value"] is None for band in bands] == [False, False, False, True, True]
-    assert "--notch 50" in bands[3]["ttv"]["reason"] and "Nyquist" in bands[4]["ttv"]["reason"]
-    assert condition["scalp"]["front_back_ratio"] is None and "front channel" in condition["scalp"]["reason"]
+    assert "--notch 50" in bands[3]["ttv"]["reason"]
+    assert "Nyquist" in bands[4]["ttv"]["reason"]
+    assert condition["scalp"]["front_back_ratio"] is None
+    assert "front channel" in condition["scalp"]["reason"]
     assert any("next stimulus" in warning for warning in summary["warnings"])
 
 
@@ -74,7 +82,9 @@ def test_single_trial_estimates_follow_the_truth(data):
 
 def test_the_simulated_participant_is_seen_to_drift_off():
     area, (rate_on, rate_off), (epsilon_on, epsilon_off) = figures.default_participant()
-    assert area >= 0.85 and rate_off < rate_on / 2 and epsilon_off < epsilon_on / 2
+    assert area >= 0.85
+    assert rate_off < rate_on / 2
+    assert epsilon_off < epsilon_on / 2
 
 
 @pytest.mark.parametrize("depth", [0, 0.3])

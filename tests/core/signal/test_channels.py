@@ -82,7 +82,8 @@ def test_nameless_extras_are_told_by_their_values(columns, eeg):
 def test_a_dead_channel_is_not_labelled_unless_it_is_asked_for(value, names, instead):
     data = np.c_[ZERO + value, EEG[:, 1:]]
     found, rows = summary(data, names)
-    assert (rows[0].channel, rows[0].reason) == (instead, None) and f"so {instead} is labelled" in str(found.warnings)
+    assert (rows[0].channel, rows[0].reason) == (instead, None)
+    assert f"so {instead} is labelled" in str(found.warnings)
     assert summary(data, names, channel=found.eeg_channels[0])[1][0].reason == "flat"
 
 
@@ -100,9 +101,11 @@ def test_a_nameless_trigger_channel_is_pointed_out_and_the_flag_takes_it():
 def test_each_decision_is_said_in_a_line_and_can_be_overruled():
     names = ["A1", "EX1", "EX2", "EX3"]
     (line,) = summary(EEG, names)[0].warnings
-    assert "EX1, EX2, EX3" in line and "--channel-type" in line
+    assert "EX1, EX2, EX3" in line
+    assert "--channel-type" in line
     found = summary(EEG, names, channel_type=["ex*=eeg", "EX1,A1=EOG"])[0]
-    assert found.eeg_channels == ("EX2", "EX3") and found.warnings == ()
+    assert found.eeg_channels == ("EX2", "EX3")
+    assert found.warnings == ()
     with pytest.raises(InputError, match='No channel is called "EX9"'):
         summary(EEG, names, channel_type="EX9=eog")
     with pytest.raises(ValueError, match="NAME=TYPE"):

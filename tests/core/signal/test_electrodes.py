@@ -69,4 +69,5 @@ def test_the_final_pass_gives_the_state_for_most_of_the_run():
 
 def test_a_limit_in_volts_is_explained():
     assert "span about 2" in (said := "".join(run(signal(64, ONSETS), ONSETS, reject=100e-6)[1].warnings))
-    assert "Most trials are being rejected on Cz" in said and "allows 0.0001 µV" in said
+    assert "Most trials are being rejected on Cz" in said
+    assert "allows 0.0001 µV" in said

@@ -8,6 +8,7 @@ from erpwatch.core import Settings
 from erpwatch.core.context import RunContext
 from erpwatch.core.epochs.intake import Intake
 from erpwatch.core.inputs import Channel, Samples, SourceInfo
+from erpwatch.core.signal.filters import ZeroPhase
 
 RATE, MARGIN, GAP = 100, 10, 777
 DATA = np.random.default_rng(0).normal(0, 20, (2000, 3))
@@ -41,6 +42,9 @@ def test_not_even_its_rounding_depends_on_the_chunks(chunk, picks):
     np.testing.assert_array_equal(one, other)
 
 
-def test_an_epoch_that_is_well_past_is_a_slice_of_the_buffer():
-    buffered = taken_in(2000)
-    assert np.shares_memory(*(buffered.lowpassed(slice(None), start, start + 130, 2000) for start in (1000, 1100)))
+def test_overlapping_epochs_are_slices_of_a_signal_that_is_filtered_once(monkeypatch):
+    filtered, apply, buffered = [], ZeroPhase.apply, taken_in(2000)
+    monkeypatch.setattr(ZeroPhase, "apply", lambda *given: filtered.append(out := apply(*given)) or out)
+    for start in range(1000, 1600, 10):
+        buffered.lowpassed(slice(None), start, start + 130, 2000)
+    assert 730 <= sum(part.shape[1] for part in filtered) <= 730 + 2 * 108  # the span, in whole blocks of 108

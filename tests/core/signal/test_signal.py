@@ -9,7 +9,8 @@ from erpwatch.core.signal.channel_types import settle_channels
 
 def test_filters_leave_the_wave_in_place_on_a_headset_that_idles_high():
     component = run(signal(64, ONSETS) + 4000, ONSETS)[1].conditions["x"].components[0]
-    assert abs(component.peak_ms - 300) <= 12 and component.peak_uv == pytest.approx(20, abs=2.5)
+    assert abs(component.peak_ms - 300) <= 12
+    assert component.peak_uv == pytest.approx(20, abs=2.5)
 
 
 @pytest.mark.parametrize(("reference", "share"), [("Pz", 1), ("pz,Fz", 1), ("average", 2 / 3)])
@@ -27,7 +28,8 @@ def test_rereferencing_subtracts_the_reference(reference, share):
 def test_volts_are_recognised_or_declared(scale, unit, said):
     summary = run(signal(64, ONSETS) * scale, ONSETS, unit=unit)[1]
     assert summary.conditions["x"].components[0].peak_uv == pytest.approx(20, abs=2.5)
-    assert said in "".join(summary.warnings) and bool(said) == bool(summary.warnings)
+    assert said in "".join(summary.warnings)
+    assert bool(said) == bool(summary.warnings)
 
 
 def test_an_implausible_scale_is_pointed_out_and_not_guessed():

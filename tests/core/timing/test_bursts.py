@@ -45,8 +45,11 @@ def errors_ms(rows):
 )
 def test_bursts_are_dated_back_from_their_early_edge(sizes, delay, step, most_ms):
     rows, summary = place(on_arrival(sizes, delay, step))
-    assert not any(row.reason for row in rows) and errors_ms(rows).max() <= most_ms and summary.samples == SIZE
-    assert len(summary.warnings) == 1 and "stamped on arrival" in summary.warnings[0]
+    assert not any(row.reason for row in rows)
+    assert errors_ms(rows).max() <= most_ms
+    assert summary.samples == SIZE
+    assert len(summary.warnings) == 1
+    assert "stamped on arrival" in summary.warnings[0]
 
 
 def test_the_result_does_not_depend_on_the_chunks():
@@ -59,7 +62,8 @@ def test_the_result_does_not_depend_on_the_chunks():
 def test_a_sender_that_is_held_up_in_mid_burst_and_whose_rate_is_a_little_off_is_followed():
     true = 500 + np.arange(SIZE) / (RATE + 0.6)
     rows, _ = place(on_arrival([120], true=true) + 0.006 * (np.arange(SIZE) % 360 % 120 > 50), true=true)
-    assert not any(row.reason for row in rows) and errors_ms(rows).max() <= 12
+    assert not any(row.reason for row in rows)
+    assert errors_ms(rows).max() <= 12
 
 
 @pytest.mark.parametrize("lost", [20, 120, 600])
@@ -74,12 +78,12 @@ def test_a_loss_among_bursts_is_still_a_gap_and_later_onsets_are_right(lost):
 def test_jitter_on_both_sides_is_placed_just_as_without_this_rule():
     stamps = TRUE + np.random.default_rng(1).normal(0, 0.004, SIZE)
     rows, summary = place(stamps)
-    assert errors_ms(rows).max() == 0 and not summary.warnings
+    assert errors_ms(rows).max() == 0
+    assert not summary.warnings
     assert [row.sample for row in rows] == [row.sample for row in place(stamps, timestamps="centred")[0]]
 
 
 def test_the_setting_fits_the_early_edge_of_chunks_that_are_evenly_stamped_but_late():
     stamps = TRUE + np.repeat(np.random.default_rng(1).uniform(0, 0.05, SIZE // 10), 10)
-    assert (
-        np.median(errors_ms(place(stamps)[0])) >= 20 and np.median(errors_ms(place(stamps, timestamps="late")[0])) <= 4
-    )
+    assert np.median(errors_ms(place(stamps)[0])) >= 20
+    assert np.median(errors_ms(place(stamps, timestamps="late")[0])) <= 4

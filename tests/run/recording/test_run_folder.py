@@ -19,7 +19,8 @@ OF_0_2_0 = FORMAT_1.with_name("format1_v0.2.0")  # the same, with a contrast, li
 def test_a_run_folder_of_format_1_replays_to_its_own_labels_and_gets_a_report(tmp_path):
     folder = Path(shutil.copytree(FORMAT_1, tmp_path / "old"))
     old, new = table(folder / "trials.tsv"), replay(folder).trials
-    assert len(old) > 20 and set(old.columns) <= set(new.columns)
+    assert len(old) > 20
+    assert set(old.columns) <= set(new.columns)
     for column in ("sample", "label", "component", "state"):
         assert list(new[column].fillna(-1)) == list(old[column].fillna(-1))
     np.testing.assert_allclose(new["s"], old["s"], atol=1e-6)
