@@ -19,7 +19,8 @@ _COMMANDS = {
     "cohort": ("running", "Replay the recordings in a table or a BIDS folder, and compare the groups."),
     "play": ("tools", "Send a recording over LSL, as an amplifier would."),
     "streams": ("tools", "List the LSL streams in sight."),
-    "inspect": ("tools", "Show a recording's channels, rate, length and markers."),
+    "inspect": ("tools", "Show a recording's channels and markers, and how many trials each rule takes."),
+    "protocol": ("tools", "List the protocols of seven standard experiments, or copy one out."),
     "simulate": ("tools", "Write a simulated recording and its true labels."),
 }
 _LSL_ADVICE = {"win32": "lsl.dll needs the Visual C++ runtime: install Microsoft's Visual C++ Redistributable (x64)."}

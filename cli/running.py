@@ -116,7 +116,10 @@ def demo(
     shown = (
         {"preset": "sleep", "component": K_COMPLEX, "epsilon_table": "sleep", "states": f"{name}-states"}
         if sleep
-        else {"target_sme_uv": 1.0, **({} if flags.get("event") else {"contrast": "tone-standard"})}
+        else {
+            "target_sme_uv": 1.0,
+            **({} if flags.get("event") or flags.get("condition") else {"contrast": "tone-standard"}),
+        }
     )
     streams = {"eeg": name, "markers": f"{name}-markers", "duration": duration + 0.5}
     settings = layer_settings(shown, *layers(config, flags), streams)

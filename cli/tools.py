@@ -1,15 +1,16 @@
 """The commands that look at, send or make recordings."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..core.errors import listing
+from ..core.errors import InputError, listing
 from ..core.settings import Settings, layer_settings
 from . import console
-from .options import expanded, layers, one_file, with_settings
+from .options import Config, expanded, layers, one_file, with_settings
 
 if TYPE_CHECKING:
     from ..offline.readers.recording import Recording
@@ -37,16 +38,66 @@ def _describe(recording: "Recording", settings: Settings) -> None:
         console.warn(message)
 
 
-@with_settings("replay", only=("eeg", "markers", "states", "rate_hz", "channel_type", "spikes"))
-def inspect(file: File, **flags: Any) -> None:
+def _describe_rules(files: list[Path], given: list[dict[str, Any]]) -> None:
+    """Check the settings against a recording, and print how many trials each condition would have."""
+    from ..core.markers.conditions import Conditions
+    from ..offline.plan import make_plan
+    from ..offline.replaying import count_rules
+    from ..run.display.contrasts import rule_lines
+    from ..run.display.phrases import counted
+
+    plan = make_plan(files, *given, {"stage": None})  # scoring a night's stages takes long, and changes no count
+    conditions, of_events = Conditions(plan.settings), Counter[str | None]()
+    for code, count in replace(plan, ran_before=False).check_markers().items():
+        of_events[conditions.condition_of(code)] += count
+    for name in filter(None, of_events):
+        console.say(f"{name}: {counted(of_events[name], 'trial')}")
+    for count in count_rules(plan):
+        taken, *left_out = rule_lines(count)
+        console.say(f"{count.condition} = {count.rule}: {taken}")
+        for line in left_out:
+            console.say(f"  {line}")
+
+
+_INSPECTED = ("eeg", "markers", "states", "rate_hz", "channel_type", "spikes")
+_OF_TRIALS = ("event", "condition", "response", "marker_delay_ms", "events", "event_column")
+
+
+@with_settings("replay", only=(*_INSPECTED, *_OF_TRIALS))
+def inspect(file: File, config: Config = None, **flags: Any) -> None:
     from ..offline.readers import is_recording_folder, open_recording
     from ..offline.saved_run import open_run
 
-    for given in expanded([file]):
-        saved = open_run(given) if given.is_dir() and not is_recording_folder(given) else None
-        settings = layer_settings({"spikes": bool(saved and saved.settings.get("spikes"))}, *layers(None, flags))
-        for path in saved.recordings if saved else [given]:
+    given = layers(config, flags)
+    for source in expanded([file]):
+        saved = open_run(source) if source.is_dir() and not is_recording_folder(source) else None
+        settings = layer_settings({"spikes": bool(saved and saved.settings.get("spikes"))}, *given)
+        for path in saved.recordings if saved else [source]:
             _describe(open_recording(path, settings), settings)
+        if config or settings.condition or settings.event:
+            _describe_rules([source], given)
+
+
+def protocol(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Without it, the protocols are listed.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write it. Default: NAME.toml.")] = None,
+) -> None:
+    from ..protocols import FOLDER
+
+    shipped = {path.stem: path for path in sorted(FOLDER.glob("*.toml"))}
+    if name is None:
+        for known, path in shipped.items():
+            console.say(f"{known:<6}{path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
+        return
+    if not (path := shipped.get(name.casefold().removesuffix(".toml"))):
+        raise InputError(f'There is no protocol "{name}". There are: {listing(list(shipped))}.')
+    out = out / path.name if out and out.is_dir() else out or Path(path.name)
+    try:
+        with out.open("xb") as file:
+            file.write(path.read_bytes())
+    except FileExistsError:
+        raise InputError(f"{out} is there already, and is left as it is. Give another name with --out.") from None
+    console.say(f"Wrote {out}. Fit its markers and channels to your study, and give it as --config.")
 
 
 @with_settings("replay", only=("eeg", "markers", "states", "events", "hypnogram", "rate_hz"))
@@ -58,8 +109,6 @@ def play(
     speed: Annotated[float, typer.Option(metavar="X", min=0.01, max=1000, help="Times real time.")] = 1.0,
     **flags: Any,
 ) -> None:
-    from dataclasses import replace
-
     from ..offline.plan import make_plan
     from ..run.signals import stopping_on_signals
     from ..stream.lsl.player import Player

@@ -40,7 +40,7 @@ class Ring:
         self.push(np.zeros((len(self._data), min(count, self._capacity)), self._data.dtype))
         self.count += max(0, count - self._capacity)
 
-    def read(self, rows: slice | int, start: int, stop: int) -> Array:
+    def read(self, rows: slice | int | Array, start: int, stop: int) -> Array:
         """Return these rows' samples from `start` up to `stop`. The result may be a view, valid until the next push."""
         if start < self.oldest or stop > self.count:
             raise IndexError(f"Samples {start}:{stop} are outside the buffer's {self.oldest}:{self.count}.")

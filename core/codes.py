@@ -88,3 +88,8 @@ def stage_codes(coding: str) -> dict[str, str | None]:
 def without_type(text: str) -> str:
     """Remove the BrainVision type, such as "Stimulus/", that MNE puts before a marker and keeps in other formats."""
     return re.sub(r"^(Stimulus|Response|Comment)/(?=.)", "", text)
+
+
+def code_key(code: str) -> str:
+    """Return the form in which codes are compared: without extra spaces, and without the type that MNE puts first."""
+    return " ".join(without_type(marker_code(code)).split())

@@ -23,10 +23,13 @@ class RunContext:
         self.labelled = self.channel_map.names[self.channel_map.labelled]  # the labelled channels' names
         self.times = EpochTimes(settings, self.channel_map.rate_hz, len(self.channel_map.names))
         self.annotations = Annotations(self.channel_map.names, self.log)
+        # For the tests, trials are close if one's onset falls within the other's response. Close ones form a block.
+        apart = self.times.length - 1 - self.times.origin
+        self.block_samples = max(self.times.samples(_BLOCK), apart), apart
 
     def new_blocks(self) -> BlockSums:
-        """Make the sums for a test of a mean. Two trials count as close if one's onset falls in the other's epoch."""
-        return BlockSums(max(self.times.samples(_BLOCK), self.times.after), self.times.after)
+        """Make the sums for a test of a mean."""
+        return BlockSums(*self.block_samples)
 
     def split(self, state: str | None) -> str | None:
         """Return the state under which an epoch is learned and scored: None unless the run is split by state."""

@@ -3,7 +3,8 @@
 This file has a trial's whole way from its onset to its label. Each step falls due when a certain number of samples
 have come, and never by a clock, so no result depends on the chunks in which they came.
 
-1. `_start`, at the onset. Null epochs are cut from the seconds before it, and the live pass gets its filters ready.
+1. `_start`, at the onset, or later once a rule has decided that the marker is a trial. Null epochs are cut from the
+   seconds before it, and the live pass gets its filters ready.
 2. `_score_windows`, as the components' windows close. The matched detector scores them, which needs no low-pass.
 3. `_label`, when the epoch and the low-pass's margin are in. The trial is cut and labelled, and its rows go out.
    Only then is it cut on all channels, and the live pass and the other listeners learn from it.
@@ -30,7 +31,8 @@ from .inputs import Action, BadSpan, Break, Input, Marker, Samples, State, Windo
 from .labelling.live_pass import LivePassProtocol
 from .markers.history import TrialEvent
 from .scoring.detector import features_of
-from .settings import Component
+from .signal.filters import Highpass
+from .syntax.components import Component
 
 _WINDOW, _LABEL, _START = range(3)  # the order of the steps that fall due with one sample
 _LEAD = 0.1  # seconds before a verdict by which the work between two should be done
@@ -48,8 +50,9 @@ class _Unlabelled:
 class Engine:
     """Cuts the trials, and has the `live` pass label them. Without one it only cuts them, for its `listeners`."""
 
-    def __init__(self, context: RunContext, live: LivePassProtocol | None) -> None:
-        self.context, self.live, self.intake = context, live, Intake(context)
+    def __init__(self, context: RunContext, live: LivePassProtocol | None, highpass: Highpass | None = None) -> None:
+        """A `highpass` takes the place of the causal one."""
+        self.context, self.live, self.intake = context, live, Intake(context, highpass)
         self.listeners: list[TrialListener] = [live] if live else []
         self.on_signal: Callable[[int, Array], None] = lambda *_: None  # gets each piece's first sample and its data
         self._signal, self._parser = self.intake.signal, self.intake.parser
@@ -97,12 +100,13 @@ class Engine:
         for event, is_new in self._parser.advance(final):
             if is_new:
                 self._unlabelled[event.number] = trial = _Unlabelled(event)
-                self._plan(event.due if event.sample is None else event.sample, _START, self._start, trial)
+                self._plan(event.decided, _START, self._start, trial)
             elif event.number in self._unlabelled:
                 self._unlabelled[event.number].event = event
             else:
                 self._follow_up(FollowUp(event))
-        while self._agenda and (final or self._agenda[0][0] <= self._signal.count):
+        now = math.inf if final else min(self._signal.count, self._parser.rules.horizon())
+        while self._agenda and self._agenda[0][0] <= now:
             heapq.heappop(self._agenda)[-1]()
         for news in self._trials.measure_bands():
             self._follow_up(news)
@@ -168,10 +172,12 @@ class Engine:
             self._trials.prestimulus.measure(event)
 
     def next_due(self) -> int | None:
-        """Return how many samples complete the next trial; or, with early verdicts, make the next step due."""
+        """Return how many samples may complete the next trial; or, with early verdicts, make the next step due."""
+        due = self._started[0].event.due if self._started else math.inf
         if self.context.settings.early and self._agenda:
-            return self._agenda[0][0]
-        return self._started[0].event.due if self._started else None
+            due = self._agenda[0][0]
+        due = min(due, self._parser.rules.earliest_due())
+        return None if due == math.inf else int(due)
 
     def _end_file(self) -> None:
         self.intake.signal_markers.finish()
@@ -183,9 +189,9 @@ class Engine:
         """Give every marker that still waits its trial, since no more samples will come."""
         self._take(self.intake.pieces(None))
         self._end_file()
-        self._parser.checks.report_unmatched()
-        for name in self.live.finish() if self.live else ():
-            self.context.log.add(f'--contrast "{name}" does not name two conditions that had trials.')
+        self._parser.report()
+        if self.live:
+            self.live.finish()
         if not self._trials.count:
             self.context.log.add("There was no marker to analyse, so there are no trials.")
 
@@ -208,4 +214,5 @@ class Engine:
             window_changes=tuple(annotations.window_changes),
             paused=annotations.paused,
             bads=annotations.bads,
+            rules=self._parser.rules.counts(),
         )

@@ -13,3 +13,7 @@ MARKERS_PER_SECOND = 100  # analysed markers, averaged over 10 s
 WAITING_MARKERS = 1_000_000  # markers whose samples have not come yet
 NOTE_CHARACTERS = 1000
 LARGEST_VALUE = 1e15  # beyond this a sample is a glitch in any unit, and would ring in the high-pass for minutes
+RULES = 256  # and as many derived channels, and contrasts
+RULE_MS = 60_000.0  # how far a rule looks back or ahead
+FORMULA_CHARACTERS = 8000  # of one rule or sum
+WEIGHT = 1e6  # in a sum

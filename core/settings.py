@@ -1,16 +1,25 @@
 """The one model behind the flags, the TOML file, the docs and the run folder."""
 
 import difflib
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from . import limits
 from .codes import stage_codes
 from .errors import InputError
+from .syntax.components import Component, parse_component
+from .syntax.rules import Rule, parse_rule, range_in
 
 DEFAULT_COMPONENT = "response"
 # Each detector's name, and its class.
@@ -46,33 +55,7 @@ CHANNEL_KINDS = ("eeg", "eog", "ecg", "emg", "stim", "misc")
 STATE_SOURCES = ("hypnogram", "states", "stage")
 
 
-@dataclass(frozen=True)
-class Component:
-    """A wave to label: its name and its window."""
-
-    name: str
-    start_ms: float
-    end_ms: float
-    discovered: bool = False
-
-    @property
-    def sign(self) -> int:
-        """The wave's polarity: 1 for a name like P3, −1 for one like N170, and 0 if the name doesn't say."""
-        return {"P": 1, "N": -1}.get(self.name[0].upper(), 0) if self.name[1:2].isdigit() else 0
-
-
 K_COMPLEX = "N550:300:1100"
-
-
-def _parse_component(text: str) -> Component:
-    try:
-        name, start, end = text.rsplit(":", 2)
-        component = Component(name.strip(), float(start), float(end))
-    except ValueError:
-        raise ValueError(f'"{text}" is not NAME:START:END, with times in ms, as in P3:300:550') from None
-    if not component.name or not -math.inf < component.start_ms < component.end_ms < math.inf:
-        raise ValueError(f'"{text}" needs a name, and a start before its end, as in P3:300:550')
-    return component
 
 
 def _as_names(value: Any) -> Any:
@@ -80,11 +63,19 @@ def _as_names(value: Any) -> Any:
     return tuple(dict.fromkeys(str(item).strip() for item in items))
 
 
+def _as_span(value: Any) -> Any:
+    """Split the `A:B` of a flag into its two ends."""
+    if isinstance(value, str) and value.count(":") != 1:
+        raise ValueError(f'"{value[:60]}" is not START:END, with times in ms, as in -400:-200')
+    return value.replace("−", "-").split(":") if isinstance(value, str) else value
+
+
 def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
 Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]
+Span = Annotated[tuple[float, float] | None, BeforeValidator(_as_span)]
 Lower = BeforeValidator(_lower)
 
 
@@ -127,8 +118,12 @@ class Settings(BaseModel):
     event: Names = _setting(
         (), "A marker to analyse as a condition. Repeatable. NAME=A,B pools markers, * is a wildcard, ecg:CHANNEL "
         "takes heartbeats. Default: every distinct marker.", "--event", "CODE")
+    condition: Names = _setting(
+        (), 'A condition by rule, such as "face = 1..40 then 201 within 200..1000". Repeatable.',
+        "--condition", "NAME=RULE", max_length=limits.RULES)
     response: Names = _setting(
-        (), "The marker of the participant's answer, for reaction times. Repeatable.", "--response", "CODE")
+        (), "The marker of the participant's answer, or a range such as 201..209, for reaction times. Repeatable.",
+        "--response", "CODE")
     marker_delay_ms: float = _setting(
         0.0, "How long after its marker a stimulus really appears.", "--marker-delay", "MS", ge=-5000, le=5000)
     events: str | None = _setting(
@@ -139,7 +134,11 @@ class Settings(BaseModel):
         False, "Leave out the channels and stretches that the file marks as bad.", "--skip-bad", "", "replay")
     spikes: bool = _setting(False, "The file is a table of spike times.", "--spikes", "", "replay")
     contrast: Names = _setting(
-        (), "Tell two conditions apart, in the mean and trial by trial. Repeatable.", "--contrast", "A-B")
+        (), 'Test the difference of two conditions, or any sum such as "both = (a + b) / 2 - c". Repeatable.',
+        "--contrast", "A-B", max_length=limits.RULES)
+    derive: Names = _setting(
+        (), 'A channel made of others, such as "ROI = (P3 + Pz + P4) / 3". Repeatable.', "--derive", "NAME=SUM",
+        max_length=limits.RULES)
     channel: Names = _setting(
         (), "A channel whose trials are labelled. Repeatable. Default: Cz, else the first EEG channel.",
         "--channel", "NAME")
@@ -163,13 +162,20 @@ class Settings(BaseModel):
         500.0, "How much of an epoch lies before the stimulus.", "--pre", "MS", ge=0, le=limits.EPOCH_MS)
     post_ms: float = _setting(
         800.0, "How much of an epoch lies after the stimulus.", "--post", "MS", gt=0, le=limits.EPOCH_MS)
+    baseline_window_ms: Span = _setting(
+        None, "The times in ms whose mean is subtracted from an epoch. Default: the last 200 before onset.",
+        "--baseline", "A:B")
     highpass_hz: float = _setting(0.1, "The high-pass filter, against drift; 0 for none.", "--highpass", "HZ", ge=0)
+    zero_phase: bool = _setting(
+        False, "In the final pass, run the high-pass backwards too, so that it bends slow waves less.", "--zero-phase")
     lowpass_hz: float = _setting(30.0, "The low-pass filter, against muscles; 0 for none.", "--lowpass", "HZ", ge=0)
     notch_hz: float = _setting(0.0, "The mains frequency, to remove with its harmonics.", "--notch", "HZ", ge=0)
     preset: Annotated[Literal["sleep"] | None, Lower] = _setting(
         None, "Longer epochs and wider limits, for a night; other settings win.", "--preset", "sleep")
     reference: str | None = _setting(
         None, "Re-reference to these channels or to the average. Default: as recorded.", "--reference", "A,B|average")
+    recorded_reference: str | None = _setting(
+        None, "The amplifier's own reference electrode, to put back as a channel.", "--recorded-reference", "NAME")
     reject: Annotated[Literal["auto", "off"] | float, Lower] = _setting(
         "auto", "Artifact rejection; a number is a peak-to-peak limit in µV.", "--reject", "auto|off|UV")
     unit: Literal["V", "mV", "uV"] | None = _setting(
@@ -196,7 +202,7 @@ class Settings(BaseModel):
         None, "Pace the replay at X times real time, and open the window.", "--speed", "X", "replay", gt=0)
 
     seed: int = _setting(0, "Seeds the null epochs and every other random draw.", ge=0)
-    baseline_ms: float = _setting(200.0, "The stretch before onset whose mean is subtracted; 0 for none.", ge=0)
+    baseline_ms: float = _setting(200.0, "The baseline's length before onset, without --baseline; 0 for none.", ge=0)
     lowpass_length_ms: float = _setting(200.0, "The low-pass's length; a label waits half of it.", ge=20, le=2000)
     late: float = _setting(15.0, "A marker that comes so many seconds after its trial is `late`.", ge=0, le=120)
     gap: float = _setting(0.25, "A jump of more seconds than this in the timestamps is a gap at once.", gt=0)
@@ -214,6 +220,9 @@ class Settings(BaseModel):
     reject_trials: int = _setting(50, "How many earlier trials set the limit of `--reject auto`.", ge=10, le=1000)
     reject_floor_uv: float = _setting(0.0, "`--reject auto` never rejects below this amplitude.", ge=0)
     reject_step_uv: float = _setting(0.0, "Reject a step of this size between two samples; 0 for never.", ge=0)
+    reject_window_ms: Span = _setting(None, "The part of an epoch that rejection looks at. Default: all of it.")
+    saccade_channel: str | None = _setting(None, "A channel that shows sideways eye movements, which then reject.")
+    saccade_uv: float = _setting(32.0, "The step on `saccade_channel` that rejects; 16 µV is about a degree.", gt=0)
     template: Annotated[Literal["all", "last", "frozen"], Lower] = _setting(
         "all", "The template is the mean of `all` earlier trials, of the `last` few, or is `frozen` after the first.")
     template_trials: int = _setting(50, "How many trials a `last` or a `frozen` template has.", ge=1, le=5000)
@@ -320,6 +329,19 @@ class Settings(BaseModel):
                 raise ValueError(f"it should be NAME=TYPE, as in EX1=eog. The types are {', '.join(CHANNEL_KINDS)}")
         return choices
 
+    @field_validator("condition", "derive", "response")
+    @classmethod
+    def _check_syntax(cls, texts: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        """The names in a sum are checked later, when the source's channels are known."""
+        for text in texts:
+            if info.field_name == "condition":
+                parse_rule(text)
+            elif info.field_name == "derive" and not all(part.strip() for part in text.partition("=")):
+                raise ValueError(f'"{text[:160]}" is not NAME = SUM, as in "ROI = (P3 + Pz + P4) / 3"')
+            elif (ends := range_in(text)) and ends[0] > ends[1]:
+                raise ValueError(f'"{text}" is not a range from low to high')
+        return texts
+
     @field_validator("hypnogram_coding")
     @classmethod
     def _check_coding(cls, coding: str | None) -> str | None:
@@ -345,6 +367,12 @@ class Settings(BaseModel):
                     f"Component {c.name} ({c.start_ms:g} to {c.end_ms:g} ms) is outside the epoch "
                     f"({-self.pre_ms:g} to {self.post_ms:g} ms). Move it, or change --pre or --post"
                 )
+        for name in ("baseline_window_ms", "reject_window_ms"):
+            if (span := getattr(self, name)) and not -self.pre_ms <= span[0] < span[1] <= self.post_ms:
+                raise ValueError(
+                    f"{name} ({span[0]:g} to {span[1]:g} ms) needs a start before its end, and both inside the epoch "
+                    f"({-self.pre_ms:g} to {self.post_ms:g} ms). Move it, or change --pre or --post"
+                )
         if self.lowpass_hz and self.highpass_hz >= self.lowpass_hz:
             raise ValueError(f"--highpass {self.highpass_hz:g} must be below --lowpass {self.lowpass_hz:g}")
         if 0 < self.notch_hz < 10:
@@ -364,11 +392,26 @@ class Settings(BaseModel):
     @property
     def components(self) -> tuple[Component, ...]:
         """The components asked for, or the default ones."""
-        given = tuple(_parse_component(text) for text in self.component)
+        given = tuple(parse_component(text) for text in self.component)
         end_ms = min(600.0, self.post_ms)
-        k_complex = _parse_component(K_COMPLEX)
+        k_complex = parse_component(K_COMPLEX)
         asleep = (k_complex,) if self.preset == "sleep" and self.post_ms >= k_complex.end_ms else ()
         return given or (Component(DEFAULT_COMPONENT, 100.0 if end_ms >= 200 else 0.0, end_ms), *asleep)
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        """The rules of `condition`."""
+        return tuple(map(parse_rule, self.condition))
+
+    @property
+    def baseline(self) -> tuple[float, float] | None:
+        """The times in ms whose mean is subtracted from an epoch, if any are."""
+        return self.baseline_window_ms or ((-min(self.baseline_ms, self.pre_ms), 0.0) if self.baseline_ms else None)
+
+    @property
+    def origin_ms(self) -> float:
+        """Where a response may begin: at onset, unless the baseline ends, or a component starts, before that."""
+        return min(0.0, (self.baseline or (0, 0))[1], *(component.start_ms for component in self.components))
 
     @property
     def discovers(self) -> bool:

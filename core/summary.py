@@ -286,13 +286,30 @@ class Difference:
 
 
 @result_class
+class ContrastWindow:
+    """A contrast's mean amplitude in one component's window, with its standard error, 95 % interval and test."""
+
+    component: str
+    start_ms: float
+    end_ms: float
+    mean_uv: float | None
+    sme_uv: float | None
+    low: float | None
+    high: float | None
+    p: float | None  # of one two-sided test; `found` also allows for the other windows, channels and live looks
+    found: bool | None
+    trials_needed: int | None  # further accepted trials, of all its conditions together, to reach target_sme_uv
+    reason: str | None  # why it has no test
+
+
+@result_class
 class ContrastSummary:
-    """The difference of two conditions' means on one channel; `peak_ms` is where Welch's |t| is largest."""
+    """A weighted sum of conditions' means on one channel; `peak_ms` is where Welch's |t| is largest."""
 
     name: str
     channel: str
     state: str | None
-    trials: tuple[int, int]
+    trials: tuple[int, ...]  # the accepted ones of each of its `conditions`
     peak_ms: float | None
     peak_uv: float | None
     peak_t: float | None
@@ -301,10 +318,28 @@ class ContrastSummary:
     auc: float | None  # of the trials' evidence for the first component, with its 95 % interval
     auc_low: float | None
     auc_high: float | None
-    conditions: tuple[str, str] = field(metadata=_DRAWN)
+    formula: str
+    weights: dict[str, float]  # by condition; of two, the one that is subtracted comes last
+    windows: tuple[ContrastWindow, ...]
+    found: bool | None  # the one verdict: in a window, or anywhere in the wave. None while it can't be tested
     difference_uv: Array | None = field(compare=False, metadata=_DRAWN)
     error_uv: Array | None = field(compare=False, metadata=_DRAWN)
     t: Array | None = field(compare=False, metadata=_DRAWN)
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        return tuple(self.weights)
+
+
+@result_class
+class RuleCount:
+    """How many `markers` with its codes a condition's rule has decided on, and how many of them became `trials`."""
+
+    condition: str
+    rule: str
+    markers: int
+    trials: int
+    left_out: dict[str, dict[str, int]]  # by the clause that didn't hold, and by what was found in its place
 
 
 @result_class
@@ -362,12 +397,21 @@ class Summary:
     electrodes: dict[str, str]
     unit: str  # the unit of every figure whose name ends in _uv
     averaged_from_trial: int  # 1, unless the averages were started afresh
+    derived_channels: tuple[str, ...]
+    rules: tuple[RuleCount, ...]
     recorded: str | None = field(metadata=_DRAWN)  # `started`, if it is the recording's own
     duration: float = field(metadata=_DRAWN)
     paused: bool = field(metadata=_DRAWN)
     marked_bad: tuple[str, ...] = field(metadata=_DRAWN)
     good_shares: dict[str, float] = field(metadata=_DRAWN)  # the share of the time that each electrode was good
     state_changes: tuple[tuple[float, str | None], ...] = field(metadata=_DRAWN)
-    evoked: dict[str, Evoked] = field(compare=False, metadata=_DRAWN)  # every EEG channel, of the largest conditions
+    evoked: dict[str, Evoked] = field(
+        compare=False, metadata=_DRAWN
+    )  # of the largest conditions, on `averaged_channels`
     evoked_times_ms: Array = field(compare=False, metadata=_DRAWN)
     times_ms: Array = field(compare=False, metadata=_DRAWN)
+
+    @property
+    def averaged_channels(self) -> tuple[str, ...]:
+        """The channels that have means: the EEG channels, and then the derived ones."""
+        return self.eeg_channels + self.derived_channels

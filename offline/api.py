@@ -140,7 +140,7 @@ class Replay:
         return to_epochs(self._final, self._final.epochs)
 
     def evoked(self, condition: str) -> "mne.EvokedArray":
-        """Return the mean of a condition's accepted trials, on each EEG channel.
+        """Return the mean of a condition's accepted trials, on each EEG channel and each derived one.
 
         Parameters
         ----------
@@ -193,7 +193,9 @@ def _event_layer(layers: Sequence[dict[str, Any]], names: Iterable[str]) -> dict
     if given.events or given.event_column:
         raise InputError("Give either mne_events, or events and event_column.")
     chosen = [name for name in names if not any(matches(pattern, name) for pattern in given.response)]
-    return {"events": None, "event_column": None} | ({"event": chosen} if chosen and not given.event else {})
+    return {"events": None, "event_column": None} | (
+        {"event": chosen} if chosen and not given.event and not given.condition else {}
+    )
 
 
 def replay(

@@ -9,7 +9,7 @@ import numpy as np
 from ..core.errors import InputError, listing
 from ..core.inputs import Channel, Input, Marker, Samples, State
 from ..core.settings import Settings
-from ..core.signal.channel_types import IGNORED, find_channel, settle_channels
+from ..core.signal.channel_types import IGNORED, channel_index, settle_channels
 from .mne_events import NamedEvents
 from .readers.annotating import annotate, with_bad_channels
 from .readers.recording import Recording
@@ -105,7 +105,8 @@ def skipping_bad(settings: Settings, recordings: Sequence[Recording]) -> Setting
         ("--channel", settings.channel),
         ("--reference", () if average else (settings.reference or "").split(",")),
     ):
-        for name in (channels[find_channel(channels, name, flag)].name for name in names):
+        found = (channel_index(channels, name) for name in names)  # a derived channel is not among them
+        for name in (channels[index].name for index in found if index is not None):
             if name.casefold() in map(str.casefold, marked):
                 raise InputError(
                     f"{name} is marked as bad, so with --skip-bad it can't be a {flag}. Choose another, or leave out "

@@ -29,7 +29,7 @@ from .staging import score_stages
 from .tables.hypnogram import check_fit
 from .tables.text_files import Warn
 
-_MARKER_SETTINGS = ("event", "events", "event_column", "response", "contrast")
+_MARKER_SETTINGS = ("event", "condition", "events", "event_column", "response", "contrast")
 _STAGE_SETTINGS = (*STATE_SOURCES, "hypnogram_offset", "hypnogram_epoch", "hypnogram_coding")
 
 
@@ -111,11 +111,11 @@ class Plan:
 
     def workload(self, final: bool) -> Workload:
         """Count the trials and states, for the estimate of memory. This also runs `check_markers`."""
-        counts, conditions, trials = self.check_markers(), Conditions(self.settings), Counter[str | None]()
+        counts, conditions, trials = self.check_markers(), Conditions(self.settings), Counter[str]()
         for code, count in counts.items():
-            trials[conditions.condition_of(code)] += count
+            trials.update(dict.fromkeys(conditions.names_of(code), count))
         states = {state.name for state in self.states or (s for each in self.recordings for s in each.states)}
-        analysed = [count for name, count in trials.items() if name][: limits.CONDITIONS]
+        analysed = list(trials.values())[: limits.CONDITIONS]
         return Workload(analysed, self.samples / self.rate_hz, min(len(states - {None}), limits.STATES), final)
 
     def check_markers(self) -> Counter[str]:
@@ -131,14 +131,14 @@ class Plan:
             counts.update(recording.marker_counts(self.settings))
         conditions = Conditions(self.settings)
         conditions.check_against(counts)
-        analysed = {code: name for code in counts if (name := conditions.condition_of(code))}
+        analysed = {code: own for code in counts if (own := conditions.names_of(code))}
         names = ", ".join(recording.name for recording in self.recordings)
         if not analysed and not conditions.heartbeat_codes:
             raise InputError(
                 f"There are no markers to analyse in {names}. Give them with --events FILE, or take heartbeats with "
                 "--event ecg:CHANNEL."
             )
-        if (distinct := len(set(analysed.values()))) > limits.CONDITIONS:
+        if (distinct := len({name for own in analysed.values() for name in own})) > limits.CONDITIONS:
             raise InputError(
                 f"There are {distinct} distinct markers in {names}, past the limit of {limits.CONDITIONS} conditions. "
                 f"Choose or pool them with --event: {listing(counts, 6)}."

@@ -49,7 +49,7 @@ def _needs(context: RunContext, load: Workload) -> list[_Need]:
     blocks = sum(min(count, MOST_BLOCKS * 3 // 4) for count in load.trials)
     records = 12 * (trials if load.final else kept) + 8 * passes * kept  # with pseudotrials, and the summaries' copies
     single = length * (records + 16 * passes * blocks + 8 * passes * nulls)
-    pattern = 4 * channels * settings.post_ms / 1000 * min(settings.matched_rate_hz, times.rate_hz)
+    pattern = 4 * channels * (settings.post_ms - times.origin_ms) / 1000 * min(settings.matched_rate_hz, times.rate_hz)
     epoch = f"epochs of {length:,} samples"
     return [
         _Need(
@@ -111,5 +111,7 @@ def check_memory(context: RunContext, load: Workload) -> None:
 def live_warning(context: RunContext) -> str | None:
     """Return a warning if a live run that can start would not fit once it keeps all that it ever will."""
     settings = context.settings
-    shortage = _shortage(context, Workload([settings.kept_trials] * max(1, len(settings.event)), math.inf))
+    shortage = _shortage(
+        context, Workload([settings.kept_trials] * max(1, len(settings.event) + len(settings.condition)), math.inf)
+    )
     return shortage and f"In a long run the labels may stop, though the recording would go on. {shortage}"

@@ -8,6 +8,10 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 # Each stage imports only those before it. A name with a file's ending is that file alone.
 STAGES = [
+    "core/limits.py",
+    "core/errors.py",
+    "core/codes.py",
+    "core/syntax",
     "core",
     "core/methods",
     "core/timing",
@@ -43,6 +47,7 @@ STAGES = [
     "offline/report",
     "offline",
     "offline/cohort",
+    "protocols",
     "replay_data",
     "cli",
 ]

@@ -10,10 +10,10 @@ from ..arrays import Array
 from ..context import RunContext
 from ..signal.continuous import Signal
 from ..timing.timeline import Timeline
-from .rejection import AmplitudeLimits, has_pop, swings_of
+from .rejection import AmplitudeLimits, has_pop, largest_steps, swings_of
 
 _FLAT_UV = 1e-9  # peak to peak; what rounding leaves of a channel that is its own reference
-_BLINK_RISE = 0.15  # seconds
+_BLINK_RISE, _SACCADE_PART = 0.15, 0.1  # seconds
 
 ReadSignal = Callable[[int, int], Array]  # all channels before the low-pass, between two samples counted from an onset
 Feature = Callable[[ReadSignal], Array]  # makes what a detector needs of an epoch
@@ -25,16 +25,19 @@ class Epoch:
 
     data: Array  # (channels, times) in µV
     baseline: Array  # (channels, 1): what was subtracted
-    amplitudes: Array  # (channels,) peak to peak
+    amplitudes: Array  # (channels,) peak to peak, within the span that rejection looks at
     eye_swings: Array  # (eye channels, parts): the same within short parts of the epoch
     flat: Array  # (channels,) like the next two
     bad: Array  # marked so by the user
     accepted: Array
-    blink: bool  # which rejects every channel
+    blink: bool  # which rejects every channel, as the next does
+    saccade: bool
 
     def reason(self, pick: int) -> str | None:
         """Say why this channel is rejected, if it is."""
-        return None if self.accepted[pick] else "bad" if self.bad[pick] else "flat" if self.flat[pick] else "artifact"
+        if self.accepted[pick]:
+            return None
+        return "bad" if self.bad[pick] else "flat" if self.flat[pick] else "saccade" if self.saccade else "artifact"
 
 
 class EpochExtractor:
@@ -76,20 +79,24 @@ class EpochExtractor:
         picks = slice(None) if all_channels else self._channel_map.label_picks
         start, stop = sample - self._times.before, sample + self._times.after + 1
         values = self.signal.lowpassed(picks, start, stop, n_available)
-        baseline, amplitudes = self._times.baseline(values), values.max(axis=1) - values.min(axis=1)
+        baseline, checked = self._times.baseline(values), values[:, self._times.rejection]
+        amplitudes = checked.max(axis=1) - checked.min(axis=1)
         data = np.subtract(values, baseline, out=np.empty(values.shape, np.float32 if all_channels else float))
 
         rejecting = settings.reject != "off"
         flat = (self.signal.dead(picks, start, stop, stuck=rejecting) | (amplitudes < _FLAT_UV)) & (not settings.spikes)
-        bad = np.zeros(len(data), bool)
-        bad[[pick for pick in self._annotations.bads if pick < len(data)]] = True
+        bad = self._channel_map.bad_mask(self._annotations.bads)[picks]
         unused = flat | bad
         artifact = (amplitudes > limits.uv[picks]) & ~unused
-        swings = swings_of(values[eyes], max(1, self._times.samples(_BLINK_RISE)))
+        swings = swings_of(checked[eyes], max(1, self._times.samples(_BLINK_RISE)))
         if settings.reject == "auto":  # an EEG channel that stands in for the EOG rejects by a quick swing only
             blink = artifact[self._channel_map.eog].any() or (limits.blinks.exceeded(swings) & ~unused[eyes]).any()
         else:
             blink = artifact[eyes].any()
         if rejecting and settings.reject_step_uv:
-            artifact |= has_pop(self.signal.read(picks, start, stop), settings.reject_step_uv)
-        return Epoch(data, baseline, amplitudes, swings, flat, bad, ~(unused | artifact | blink), bool(blink))
+            artifact |= has_pop(self.signal.read(picks, start, stop)[:, self._times.rejection], settings.reject_step_uv)
+        saccade = False
+        if rejecting and len(sideways := self._channel_map.saccade) and not unused[sideways[0]]:
+            saccade = largest_steps(checked[sideways], self._times.samples(_SACCADE_PART))[0] > settings.saccade_uv
+        accepted = ~(unused | artifact | blink | saccade)
+        return Epoch(data, baseline, amplitudes, swings, flat, bad, accepted, bool(blink), bool(saccade))

@@ -1,13 +1,15 @@
 """Takes a source's samples in: their times, the filtered signal, the electrodes' health and the markers in them."""
 
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterable, Iterator
+from itertools import chain, pairwise
 
 from ..context import RunContext
-from ..inputs import Samples
+from ..inputs import Break, Input, Marker, Samples
 from ..markers.parser import PIECE, EventParser
+from ..markers.rules import longest_wait
 from ..signal.continuous import Signal
 from ..signal.electrodes import Electrodes
+from ..signal.filters import Highpass
 from ..timing.bursts import Bursts
 from ..timing.clock import FIT
 from ..timing.timeline import Timeline
@@ -17,7 +19,8 @@ from .signal_markers import SignalMarkers
 
 def _oldest_onset(context: RunContext) -> int:
     """Return how many samples ago the onset of a trial can lie that is not yet `late`."""
-    return context.times.samples(context.settings.late + 2 * PIECE) + context.times.wait
+    wait = max(context.times.wait, context.times.samples(longest_wait(context.settings)))
+    return context.times.samples(context.settings.late + 2 * PIECE) + wait
 
 
 def buffered(context: RunContext) -> int:
@@ -29,11 +32,12 @@ def buffered(context: RunContext) -> int:
 class Intake:
     """Holds all that follows the samples as they come. Cut them into `pieces`, and `push` each."""
 
-    def __init__(self, context: RunContext) -> None:
+    def __init__(self, context: RunContext, highpass: Highpass | None = None) -> None:
+        """A `highpass` takes the place of the causal one."""
         self._context, settings, times, log = context, context.settings, context.times, context.log
         stamps = _oldest_onset(context) + times.samples(FIT) + times.before
         self.timeline = Timeline(times.rate_hz, settings.gap, stamps, log)
-        self.signal = Signal(context.channel_map, times, settings, self.timeline, buffered(context), log)
+        self.signal = Signal(context.channel_map, times, settings, self.timeline, buffered(context), log, highpass)
         self.electrodes = Electrodes(context.channel_map, settings, context.annotations, log)
         self.parser = EventParser(context, self.timeline)
         self.signal_markers = SignalMarkers(context, self.parser, 0)
@@ -68,3 +72,18 @@ class Intake:
             self.signal_markers = SignalMarkers(self._context, self.parser, self.signal.count)
         self.timeline.interrupt(new_clock=new_file)
         self.signal.restart()
+
+    def read_through(self, inputs: Iterable[Input]) -> None:
+        """Take a whole recording in as the engine would, and decide its markers, but cut no trial."""
+        for item in chain(inputs, [Break(new_file=True)]):
+            if isinstance(item, Marker):
+                self.parser.add_marker(item)
+            elif isinstance(item, Samples | Break):
+                for piece in self.pieces(item if isinstance(item, Samples) else None):
+                    self.push(piece)
+                    self.parser.advance()
+            if isinstance(item, Break):
+                if item.new_file:
+                    self.signal_markers.finish()
+                    self.parser.advance(final=True)
+                self.interrupt(item.new_file)

@@ -10,6 +10,7 @@ from .trial import Trial
 _TRIALS, _FEWEST = 20, 8  # how many of the latest trials are looked at: at the most, and at the least
 _CAUSES = {
     "blink": "an eye channel has blinks, or is faulty; if it is, mark it bad",
+    "saccade": "the eyes move sideways, by more than the setting saccade_uv allows",
     "flat": "it is flat, stuck or missing",
     "bad": "it is marked bad",
     "marked": "the file marks their stretches as bad",

@@ -1,5 +1,8 @@
 """Limits for rejecting artifacts and blinks, which adapt to the recording."""
 
+from copy import copy, deepcopy
+from typing import Self
+
 import numpy as np
 
 from ..arrays import Array, median
@@ -40,6 +43,12 @@ class AmplitudeLimits:
         self._seen = np.zeros(len(self._history), int)
         fixed = {"auto": max(_GROSS_UV, settings.reject_floor_uv), "off": np.inf}.get(str(settings.reject))
         self.uv = np.full(len(self._history), fixed or settings.reject, float)
+
+    def frozen(self) -> Self:
+        """Return a copy with the limits as they are now. It is not to learn."""
+        copied = copy(self)
+        copied.uv, copied.blinks = self.uv.copy(), deepcopy(self.blinks)
+        return copied
 
     def learn(self, amplitudes: Array, eye_swings: Array, alive: Array) -> None:
         """Take in an epoch. A dead channel's zeros are left out, or its first good trials would be rejected."""
@@ -91,3 +100,10 @@ def has_pop(unsmoothed: Array, step_uv: float) -> Array:
     """Tell for each channel whether it jumps between two samples, as it does when an electrode's contact changes."""
     steps = np.abs(np.diff(unsmoothed))
     return steps.max(axis=1) > np.maximum(step_uv, _STEP_FACTOR * steps.mean(axis=1))
+
+
+def largest_steps(data: Array, part: int) -> Array:
+    """Return each channel's largest difference between the means of two neighbouring spans of `part` samples."""
+    part = min(part, data.shape[1] // 2)
+    sums = np.pad(np.cumsum(data - data[:, :1], axis=1, dtype=float), ((0, 0), (1, 0)))
+    return np.abs(sums[:, 2 * part :] - 2 * sums[:, part:-part] + sums[:, : -2 * part]).max(axis=1) / part

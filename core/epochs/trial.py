@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..inputs import WindowChange
 from ..markers.history import TrialEvent
 from ..methods.chance import Scored
-from ..summary import Note
+from ..summary import Note, RuleCount
 from .bands import BandValues
 from .extractor import Epoch
 from .prestimulus import Prestimulus
@@ -123,3 +123,4 @@ class Status:
     window_changes: tuple[WindowChange, ...]
     paused: bool
     bads: frozenset[int]
+    rules: tuple[RuleCount, ...]

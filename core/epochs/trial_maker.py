@@ -17,6 +17,8 @@ from .prestimulus import PrestimulusMeter
 from .rejection import AmplitudeLimits
 from .trial import ChannelEpoch, FollowUp, NullEpoch, PartialEpoch, Trial, TrialDetails
 
+_MOST_SHARED = 256  # markers whose first trial's limits are remembered for their others
+
 
 class TrialMaker:
     """The engine calls `partial_epoch`, `trial`, `details` and `measure_bands`, each when its samples have come."""
@@ -29,6 +31,7 @@ class TrialMaker:
         self.bands = BandBank(context.settings, context.times.rate_hz, context.labelled, context.log)
         self.awaiting_bands: deque[tuple[int, TrialEvent, Array]] = deque()  # with the sample, and who accepts it
         self._window_ends = {context.times.samples_to_end(component) for component in context.settings.components}
+        self._shared: dict[int, AmplitudeLimits] = {}  # by marker, where it may be a trial of several conditions
         self.count = 0  # of the trials so far
         self.flat_channels: tuple[str, ...] = ()  # in the latest epoch
 
@@ -53,7 +56,7 @@ class TrialMaker:
         fault = event.reason or (None if sample is None else self._extractor.epoch_fault(sample, n_available))
         if fault or sample is None:
             return Trial(*about, [fault for _ in picks], prestimulus, None, {}, {})
-        epoch = self._extractor.extract(sample, n_available, self._limits)
+        epoch = self._extractor.extract(sample, n_available, self._shared.get(event.marker, self._limits))
         waveforms = {pick: epoch.data[pick].copy() for pick in picks if epoch.accepted[pick]}
         features = features or self._extractor.features(sample, n_available)
         return Trial(*about, [epoch.reason(pick) for pick in picks], prestimulus, epoch, waveforms, features)
@@ -63,14 +66,24 @@ class TrialMaker:
         self._losses.add(trial)
         if trial.epoch is None or (sample := trial.event.sample) is None:
             return TrialDetails(trial, nulls, None, {})
-        epoch = self._extractor.extract(sample, self._n_available(trial.event), self._limits, all_channels=True)
+        limits = self._shared.get(trial.event.marker, self._limits)
+        epoch = self._extractor.extract(sample, self._n_available(trial.event), limits, all_channels=True)
         self._report_flat(epoch)
         channel_epochs = {each.pick: each for each in self._channel_epochs(trial, trial.epoch, sample)}
-        self._limits.learn(epoch.amplitudes, epoch.eye_swings, ~epoch.flat & ~epoch.bad)
+        if limits is self._limits:
+            self._learn_limits(trial.event.marker, epoch)
         self._eyes.add(trial.event.condition, sample, trial.epoch)
         if channel_epochs and self.bands.bands:
             self.awaiting_bands.append((sample, trial.event, epoch.accepted[self._context.channel_map.labelled]))
         return TrialDetails(trial, nulls, epoch, channel_epochs)
+
+    def _learn_limits(self, marker: int, epoch: Epoch) -> None:
+        """Let the limits learn from a marker's first trial. Its other trials are judged by the same limits as that."""
+        if self._context.settings.condition:
+            self._shared[marker] = self._limits.frozen()
+            if len(self._shared) > _MOST_SHARED:
+                del self._shared[next(iter(self._shared))]
+        self._limits.learn(epoch.amplitudes, epoch.eye_swings, ~epoch.flat & ~epoch.bad)
 
     def _channel_epochs(self, trial: Trial, epoch: Epoch, sample: int) -> Iterator[ChannelEpoch]:
         earlier = sample - self._times.samples(self._context.settings.pseudotrial_lead)

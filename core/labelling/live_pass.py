@@ -12,12 +12,12 @@ from ..results import ContrastResult, EarlyVerdict, TrialResult
 from ..scoring.live import LiveScorer
 from ..scoring.matched import LiveMatched
 from ..scoring.waves import WaveAxis
-from ..settings import Component
 from ..summaries.averages import averages_by_condition
 from ..summaries.contrasts import Contrasts
 from ..summaries.snapshot import Snapshot, take_snapshot
 from ..summaries.totals import ConditionTotals
 from ..summary import Start
+from ..syntax.components import Component
 from .pending import Pairs, PendingTrial
 from .tasks import DeferredTasks
 
@@ -51,9 +51,8 @@ class LivePassProtocol(TrialListener, Protocol):
     def obey(self, control: Control, n_samples: int, bads: frozenset[int]) -> None:
         """The user has done this after `n_samples`, and these channels are now marked bad."""
 
-    def finish(self) -> list[str]:
-        """No more trials will come. Returns the contrasts that name a condition which had none."""
-        ...
+    def finish(self) -> None:
+        """No more trials will come."""
 
     def snapshot(self, status: Status, sources: Sequence[str], start: Start | None) -> Snapshot: ...
 
@@ -121,7 +120,7 @@ class LivePass(LivePassProtocol):
             self._totals[condition] = ConditionTotals(settings, self.averages[condition], settings.kept_trials)
         self._unlearned = trial, (rows := self._scorer.rows(trial, self.averages[condition].rolling_with(trial)))
         self._emit.rows(rows)
-        if contrasted := self._contrasts.rows(trial):
+        if contrasted := self._contrasts.add(trial):
             self._emit.contrasts(contrasted)
 
     def learn(self, details: TrialDetails) -> None:
@@ -153,8 +152,9 @@ class LivePass(LivePassProtocol):
             self._start_averages(self._scorer.moved)
         self._matched.bads = bads
 
-    def finish(self) -> list[str]:
-        return self._contrasts.unmatched()
+    def finish(self) -> None:
+        self._tasks.finish()
+        self._contrasts.last_look()
 
     def snapshot(self, status: Status, sources: Sequence[str], start: Start | None) -> Snapshot:
         self._tasks.finish()

@@ -9,7 +9,7 @@ from ..results import EarlyVerdict
 from ..scoring.detector import MATCHED
 from ..scoring.matched import LiveMatched, Pair, ScoreKey
 from ..scoring.matched_filter import TrialFilter
-from ..settings import Component
+from ..syntax.components import Component
 from .tasks import Task
 
 Pairs = Mapping[str, Pair | None]  # the contrasts that a trial is in, with their conditions once both have had trials

@@ -8,8 +8,9 @@ from .. import limits
 from ..codes import announces_stage
 from ..context import RunContext
 from ..errors import listing
+from ..syntax.contrasts import contrasts_among
 from .conditions import Conditions
-from .history import TrialEvent
+from .history import SeenMarker, TrialEvent
 from .pooling import NewMarkers
 
 _ENOUGH = 20  # markers, from which their spacing is judged, and an --event that fits none is reported
@@ -21,24 +22,33 @@ class MarkerChecks:
     def __init__(self, context: RunContext, conditions: Conditions) -> None:
         self._settings, self._log, self._conditions = context.settings, context.log, conditions
         self._new_markers = NewMarkers(context.log)
-        self._codes: Counter[str] = Counter()
+        self.codes: Counter[str] = Counter()
         self._names: set[str] = set()  # of the conditions so far
+        self._overlaps: set[frozenset[str]] = set()  # the sets of conditions that have shared a marker
         self._spacings: deque[float] = deque(maxlen=_ENOUGH)
         self._last_onset = -math.inf
 
     def count(self, code: str) -> None:
-        if code not in self._codes and announces_stage(code):
+        if code not in self.codes and announces_stage(code):
             self._log.add(
                 f'"{code}" is taken for a marker, because --event or --response names it. So it begins no sleep stage.'
             )
-        if code in self._codes or len(self._codes) < 4 * limits.CONDITIONS:
-            self._codes[code] += 1
-        if self._settings.event and self._codes.total() == _ENOUGH and not self._names:
+        if code in self.codes or len(self.codes) < 4 * limits.CONDITIONS:
+            self.codes[code] += 1
+        if self._conditions.are_chosen and self.codes.total() == _ENOUGH and not self._names:
             self.report_unmatched()
 
     def report_unmatched(self) -> None:
-        for pattern in self._conditions.unmatched(self._codes):
-            self._log.add(f'No marker has matched "{pattern}" so far. Seen: {listing(self._codes)}.', pattern)
+        for pattern in self._conditions.unmatched(self.codes):
+            self._log.add(f'No marker has matched "{pattern}" so far. Seen: {listing(self.codes)}.', pattern)
+
+    def report_contrasts(self) -> None:
+        made = contrasts_among(self._settings.contrast, self._names)
+        for text in self._settings.contrast:
+            if text not in made:
+                self._log.add(
+                    f'--contrast "{text}" does not name {"two " * ("=" not in text)}conditions that had trials.'
+                )
 
     def admits(self, condition: str) -> bool:
         """Whether this condition is analysed. A new one isn't, once the limit has been reached."""
@@ -51,8 +61,11 @@ class MarkerChecks:
         self._names.add(condition)
         return True
 
-    def watch(self, event: TrialEvent, code: str) -> None:
+    def watch(self, event: TrialEvent, seen: SeenMarker) -> None:
         """Warn if stimuli come within each other's epochs, or if every marker is a new condition."""
+        if len(seen.events) > 1:
+            self._watch_overlap(seen)
+            return
         self._spacings.append(event.onset - self._last_onset)
         self._last_onset = event.onset
         usual_ms = 1000 * statistics.median(self._spacings)
@@ -62,5 +75,17 @@ class MarkerChecks:
                 "belong to the next stimulus.",
                 "spacing",
             )
-        if event.condition == code:
-            self._new_markers.watch(code)
+        if event.condition == seen.code and not seen.rules:
+            self._new_markers.watch(seen.code)
+
+    def _watch_overlap(self, seen: SeenMarker) -> None:
+        """Warn if a marker is a trial of two conditions of one contrast."""
+        if (names := frozenset(seen.events)) in self._overlaps:
+            return
+        self._overlaps.add(names)
+        for contrast in contrasts_among(self._settings.contrast, {*self._names, *self._conditions.declared}).values():
+            if len(shared := [name for name in contrast.conditions if name in names]) > 1:
+                self._log.add(
+                    f"{shared[0]} and {shared[1]} share trials, so the contrast {contrast.name} has no error and no "
+                    "test. Make their rules exclude each other."
+                )

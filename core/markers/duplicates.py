@@ -53,12 +53,12 @@ class DuplicateFilter:
     def _stands_for(self, kept: str, code: str) -> bool:
         """Whether the marker `kept` says all that the marker `code` does."""
         conditions = self._conditions
-        own, other = conditions.condition_of(code), conditions.condition_of(kept)
+        own, other = conditions.names_of(code), conditions.names_of(kept)
         if conditions.is_response(code):
             return conditions.is_response(kept) and _same_number(kept, code)
-        if own is not None and own == other:
+        if own and own == other:
             return True
-        return _same_number(kept, code) and (own is None or (other is not None and not self._context.settings.event))
+        return _same_number(kept, code) and (not own or (bool(other) and not conditions.are_chosen))
 
     def single(self, placed: Placed, marker: Marker) -> Placed | None:
         """Return None for a duplicate, or else the marker's place. A trigger of the same number makes that exact."""

@@ -2,7 +2,10 @@
 
 import bisect
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+
+from ..syntax.rules import Rule
+from ..timing.aligner import Placed
 
 _KEPT = 4096  # markers, at the least
 NEARBY = 16  # how many neighbours are searched for markers of the same moment
@@ -17,10 +20,12 @@ class TrialEvent:
     """
 
     number: int  # no other event of the run has it
+    marker: int  # the marker's number, which the trials of overlapping conditions share
     condition: str
     onset: float  # seconds since the first sample
     sample: int | None  # None outside the recording
     timestamp: float  # the onset on the source's clock
+    decided: int  # the sample at which the marker proved to be a trial: its own, unless a rule looks ahead
     due: int  # how many samples must have come before the trial can be labelled
     reason: str | None  # why the trial is rejected whatever its EEG is like
     rt_ms: float | None = None  # the reaction time
@@ -32,16 +37,36 @@ class TrialEvent:
         return self.due, self.onset, self.condition
 
 
-@dataclass
+@dataclass(eq=False)
 class SeenMarker:
-    """A marker that has been placed, with the latest version of the trial event that it is, if it is one."""
+    """A marker that has been placed, and what has become of it so far."""
 
-    time: float  # on the timeline, and not rounded to a sample
-    sample: int | None
+    number: int
+    placed: Placed
     code: str
     source: str
     is_response: bool
-    event: TrialEvent | None = None
+    rules: tuple[Rule, ...]  # those that have its code
+    analysed: bool  # whether it is, or may become, a trial
+    reason: str | None = None  # why its trials are rejected
+    rt_ms: float | None = None
+    next_ms: float = math.inf
+    events: dict[str, TrialEvent] = field(default_factory=dict)  # by condition, the latest version of each trial's
+    failures: dict[str, tuple[str, str]] = field(default_factory=dict)  # by condition, why it is no trial of that
+
+    @property
+    def time(self) -> float:
+        """Its time on the timeline, not rounded to a sample."""
+        return self.placed.exact
+
+    @property
+    def sample(self) -> int | None:
+        return self.placed.place.sample
+
+    def renewed(self) -> list[TrialEvent]:
+        """Make and return new versions of its events, after `rt_ms` or `next_ms` has changed."""
+        self.events = {name: replace(own, rt_ms=self.rt_ms, next_ms=self.next_ms) for name, own in self.events.items()}
+        return list(self.events.values())
 
 
 class MarkerHistory(list[SeenMarker]):
@@ -54,6 +79,10 @@ class MarkerHistory(list[SeenMarker]):
     def first_after(self, time: float) -> int:
         """Return the index of the first marker after this time."""
         return bisect.bisect_right(self, time, key=lambda seen: seen.time)
+
+    def index_of(self, seen: SeenMarker) -> int:
+        """Return a marker's index, or −1 if it is so old that it has been dropped."""
+        return next((i for i in range(self.first_from(seen.time), self.first_after(seen.time)) if self[i] is seen), -1)
 
     def add(self, seen: SeenMarker) -> int:
         """Put a marker in its place, and return its index."""

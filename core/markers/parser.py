@@ -17,11 +17,13 @@ from .conditions import Conditions, named_codes
 from .duplicates import DuplicateFilter
 from .history import NEARBY, MarkerHistory, SeenMarker, TrialEvent
 from .pairing import note_next_stimulus, pair_responses
+from .rules import Decision, RuleJudge
 from .states import StateTimeline
 from .trigger_reset import TriggerResetFilter
 
 PIECE = 1.0  # seconds of samples that are taken in at a time, so that no chunk can overrun the buffers
 _LOOKAHEAD = 0.4  # seconds of timestamps past a marker by which it is placed, at the most
+_RULE_LOOKAHEAD = 0.1  # the same where a rule looks ahead, since a label may then wait for a marker
 _RATE_WINDOW = 10.0  # seconds over which markers are counted against their limit
 
 
@@ -34,11 +36,15 @@ class EventParser:
         self.states = StateTimeline(self._times.rate_hz, self._log)
         self.checks = MarkerChecks(context, self.conditions)
         lookahead = min(_LOOKAHEAD, first_verdict_ms(self._settings) / 2000)  # so that it delays no verdict
+        if any(clause.ahead for rule in self.conditions.rules for clause in rule.clauses):
+            lookahead = min(lookahead, _RULE_LOOKAHEAD)
+        self.rules = RuleJudge(context, self.history, timeline, lookahead)
         self._aligner = MarkerAligner(timeline, lookahead, self._log)
         self._same_trigger = min(self._settings.same_trigger_ms / 1000, lookahead / 2)  # the twin must be in by then
         self._duplicates = DuplicateFilter(context, self.conditions, self.history, self._same_trigger)
         self._keeps_zero = self._settings.triggers == "plain" or "0" in named_codes(self._settings)
         self._resets, self._numbers = TriggerResetFilter(self._log), itertools.count()
+        self._advanced_at = 0  # how many samples had come when markers were last placed
         self.on_marker: Callable[[int, str], None] = lambda *_: None  # gets each placed marker's sample and code
 
     def add_marker(self, marker: Marker, delayed: bool = True, from_trigger: bool = False) -> None:
@@ -62,11 +68,12 @@ class EventParser:
         elif math.isfinite(state.time or 0.0):
             self._aligner.add(state)
 
-    def advance(self, final: bool = False) -> Iterator[tuple[TrialEvent, bool]]:
-        """Place what can be placed, or with `final` all that is left.
+    def advance(self, final: bool = False) -> list[tuple[TrialEvent, bool]]:
+        """Place and decide what can be, or with `final` all that is left.
 
-        Yields trial events, each with whether it is new. The others are newer versions of earlier ones.
+        Returns trial events, each with whether it is new. The others are newer versions of earlier ones.
         """
+        events = []
         for placed in self._aligner.ready(final):
             if isinstance(item := placed.item, State):
                 self.states.begin(item.name, placed.place.onset)
@@ -75,41 +82,68 @@ class EventParser:
             elif self._keeps_zero or not self._resets.is_reset(item, placed.exact):
                 self.checks.count(item.code)
                 if single := self._duplicates.single(placed, item):
-                    yield from self._take(single, item)
+                    events += self._take(single, item, is_late=not final and placed.n_available <= self._advanced_at)
+        self._advanced_at = self._timeline.count
+        for seen, rule, decision in self.rules.decide(final):
+            events += self._new_event(seen, rule.name, decision)
+        return events
 
-    def _take(self, placed: Placed, marker: Marker) -> Iterator[tuple[TrialEvent, bool]]:
-        place, code = placed.place, marker.code
-        seen = SeenMarker(placed.exact, place.sample, code, marker.source, self.conditions.is_response(code))
+    def _take(self, placed: Placed, marker: Marker, is_late: bool) -> Iterator[tuple[TrialEvent, bool]]:
+        """Put a marker into the history, and yield the events that it makes or changes at once."""
+        code, conditions = marker.code, self.conditions
+        about = code, marker.source, conditions.is_response(code), conditions.rules_of(code)
+        seen = SeenMarker(next(self._numbers), placed, *about, bool(conditions.names_of(code)))
         at = self.history.add(seen)
-        if place.sample is not None:
-            self.on_marker(place.sample, code)
-        if (condition := self.conditions.condition_of(code)) and self.checks.admits(condition):
-            due = max(placed.n_available, 0 if place.sample is None else place.sample + self._times.wait)
-            about = next(self._numbers), condition, place.onset, place.sample, placed.timestamp
-            seen.event = TrialEvent(*about, due, place.reason or self._fault(at, due))
-            self.checks.watch(seen.event, code)
-            yield seen.event, True
+        if seen.sample is not None:
+            self.on_marker(seen.sample, code)
+        if seen.analysed:
+            seen.reason = placed.place.reason or self._fault(at)
+        if condition := conditions.condition_of(code):
+            yield from self._new_event(seen, condition, Decision(seen.sample or 0, placed.n_available))
+        self.rules.add(at, is_late)
         answered = pair_responses(self.history, at, self._same_trigger) if self._settings.response else ()
         for event in (*answered, *note_next_stimulus(self.history, at)):
             yield event, False
 
-    def _fault(self, at: int, due: int) -> str | None:
-        """Say why the marker at this index of the history can't be analysed, if it can't."""
-        history, new = self.history, self.history[at]
-        if self._timeline.count - due > self._times.samples(self._settings.late + PIECE):
+    def _new_event(self, seen: SeenMarker, condition: str, decision: Decision) -> Iterator[tuple[TrialEvent, bool]]:
+        """Make a marker a trial of this condition, unless there are too many conditions."""
+        if not self.checks.admits(condition):
+            return
+        place, reason = seen.placed.place, seen.reason or decision.reason
+        due = max(
+            seen.placed.n_available,
+            decision.n_available,
+            0 if place.sample is None else place.sample + self._times.wait,
+        )
+        if not place.reason and self._timeline.count - due > self._times.samples(self._settings.late + PIECE):
             self._log.add(f"A marker came over {self._settings.late:g} s after its trial, and is rejected as `late`.")
-            return "late"
+            reason = "late"
+        about = next(self._numbers), seen.number, condition, place.onset, place.sample, seen.placed.timestamp
+        decided = due if place.sample is None else max(place.sample, decision.sample)
+        seen.events[condition] = event = TrialEvent(*about, decided, due, reason, seen.rt_ms, seen.next_ms)
+        self.checks.watch(event, seen)
+        yield event, True
+
+    def _fault(self, at: int) -> str | None:
+        """Say why the marker at this index of the history can't be analysed, if its neighbours show that."""
+        history, new = self.history, self.history[at]
+        first, most = history.first_from(new.time - _RATE_WINDOW), limits.MARKERS_PER_SECOND * _RATE_WINDOW
         nearby = history[max(0, at - NEARBY) : at + NEARBY + 1]
         if any(seen is not new and (seen.code, seen.sample) == (new.code, new.sample) for seen in nearby):
             return "duplicate"
-        first, most = history.first_from(new.time - _RATE_WINDOW), limits.MARKERS_PER_SECOND * _RATE_WINDOW
-        if at - first > most and sum(seen.event is not None for seen in history[first:at]) > most:
+        if at - first > most and sum(seen.analysed for seen in history[first:at]) > most:
             self._log.add(
                 f"Over {limits.MARKERS_PER_SECOND} markers a second can't be analysed in time, and are rejected as "
                 "`late`. Choose the stimuli with --event."
             )
             return "late"
         return None
+
+    def report(self) -> None:
+        """At a run's end, warn of what the settings asked for and no marker gave."""
+        self.checks.report_unmatched()
+        self.rules.report(self.checks.codes)
+        self.checks.report_contrasts()
 
     def end_file(self) -> None:
         """Forget the markers so far, so that no response answers a stimulus of an earlier file."""

@@ -87,8 +87,8 @@ def _half_width(curve: Array, peak: int, times_ms: Array) -> float | None:
 class WaveModel:
     """A linear model of trials, made of the waves of their (times,) mean and fitted to all waves jointly.
 
-    It has the waves that follow onset and overlap one of `windows_ms`. `dispersion` chooses MLRd over MLR. With a
-    `wavelet` and a `mask`, the mean and the trials go through that filter first.
+    It has the waves that overlap one of `windows_ms`, from `origin_ms` or the earliest window's start on. `dispersion`
+    chooses MLRd over MLR. With a `wavelet` and a `mask`, the mean and the trials go through that filter first.
     """
 
     def __init__(
@@ -99,16 +99,18 @@ class WaveModel:
         dispersion: bool = True,
         wavelet: WaveletFilter | None = None,
         mask: Array | None = None,
+        origin_ms: float = 0.0,
     ) -> None:
         self._times_ms, self._unfiltered = times_ms, mean_uv
         self._mean = wavelet.apply(mean_uv, mask) if wavelet and mask is not None else mean_uv
-        onset = int(times_ms.searchsorted(0))
+        origin_ms = min([origin_ms, *(start for start, _ in windows_ms)])
+        first = int(times_ms.searchsorted(origin_ms))
         self._waves = [
             wave
-            for wave in split_deflections(self._mean, onset)
+            for wave in split_deflections(self._mean, first)
             if any(times_ms[wave.start] <= end and start <= times_ms[wave.stop - 1] for start, end in windows_ms)
         ]
-        self._fine_ms = np.arange(np.ceil(times_ms[onset]), times_ms[-1])  # peaks are read to 1 ms at any rate
+        self._fine_ms = np.arange(np.ceil(times_ms[first]), times_ms[-1])  # peaks are read to 1 ms at any rate
         # For each wave: the weights that give a trial's coefficients, the regressors on `_fine_ms`, and each
         # regressor's dot product with the wave.
         self._parts: list[tuple[Array, Array, Array]] = []
@@ -122,8 +124,8 @@ class WaveModel:
             for wave, shape in zip(self._waves, shapes, strict=True)
         ]
         sets = [regressors / np.linalg.norm(regressors, axis=1, keepdims=True) for regressors in sets]
-        # The pseudo-inverse solves the least-squares fit after onset once, for all trials to come.
-        weights = np.linalg.pinv((np.concatenate(sets) * (times_ms >= 0)).T, rtol=1e-3)
+        # The pseudo-inverse solves the least-squares fit from the origin on once, for all trials to come.
+        weights = np.linalg.pinv((np.concatenate(sets) * (times_ms >= origin_ms)).T, rtol=1e-3)
         if wavelet and mask is not None:
             weights = wavelet.fold_into(weights, mask)
         for regressors, shape in zip(sets, shapes, strict=True):

@@ -1,5 +1,6 @@
 """Test whether a mean differs from zero, allowing for dependent trials and for every time point searched."""
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
 
@@ -111,8 +112,8 @@ class BlockSums:
         return TCurve.of(mean, residuals, max(1 / np.square(shares).sum() - 1, 1.0), 1 + 2 * max(carried, 0.0))
 
 
-def welch_curve(effect: Array, squared_errors: tuple[Array, Array], samples: tuple[Array, Array]) -> TCurve:
-    """Return the t curve of `effect`, the (times,) difference of two means, by Welch's test.
+def welch_curve(effect: Array, squared_errors: Sequence[Array], samples: Sequence[Array]) -> TCurve:
+    """Return the t curve of `effect`, a (times,) sum or difference of means, by Welch's test.
 
     For each mean it takes the squared standard error, and some of its (trials, times) to show how smooth its noise is.
     """

@@ -49,9 +49,9 @@ class WaveletFilter:
         """Return the (..., frequencies, times) power of the trials, each less its own mean."""
         return np.abs(self._transform(trials - trials.mean(axis=-1, keepdims=True))) ** 2
 
-    def mask(self, mean_power: Array, keep: float = 0.15) -> Array:
-        """Mark the share `keep` of the (frequencies, times) plane where power rises most over its baseline."""
-        before = (self._times_ms >= -_BASELINE_MS) & (self._times_ms <= max(0, self._times_ms[0]))
+    def mask(self, mean_power: Array, keep: float = 0.15, origin_ms: float = 0.0) -> Array:
+        """Mark the share `keep` of the (frequencies, times) plane where power rises most after the origin."""
+        before = (self._times_ms >= origin_ms - _BASELINE_MS) & (self._times_ms <= max(origin_ms, self._times_ms[0]))
         rise = mean_power - mean_power[:, before].mean(axis=1, keepdims=True)
         return rise > np.quantile(rise, 1 - keep)
 

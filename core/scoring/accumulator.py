@@ -12,7 +12,7 @@ from ..buffer import RunningMean
 from ..context import RunContext
 from ..epochs.trial import ChannelEpoch, FollowUp
 from ..results import TrialResult
-from ..settings import Component
+from ..syntax.components import Component
 from .discovery import TrialStats, find_components
 from .null_pool import Drift, NullPool
 from .waves import WaveAxis, WaveEstimator

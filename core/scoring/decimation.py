@@ -9,7 +9,7 @@ from ..buffer import BoundedArray
 from ..context import RunContext
 from ..epochs.extractor import ReadSignal
 from ..methods.matched import ORDER, Whitener, causal_lowpass
-from ..settings import Component
+from ..syntax.components import Component
 
 _CUTOFF = 0.4  # of the detector's rate: 16 Hz by default
 _BLOCK = 8  # output samples that one matrix product gives
@@ -24,7 +24,7 @@ class Decimator:
     def __init__(self, context: RunContext) -> None:
         times, settings = context.times, context.settings
         self._rate_hz, self.step = times.rate_hz, max(1, round(times.rate_hz / settings.matched_rate_hz))
-        self._first = min(0, *(self._index(component.start_ms) for component in settings.components))
+        self._first = self._index(times.origin_ms)
         self._count = times.after // self.step - self._first + 1
         taps = causal_lowpass(_CUTOFF * settings.matched_rate_hz, times.rate_hz)
         self._start = (self._first - ORDER) * self.step - len(taps) + 1

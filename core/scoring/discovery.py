@@ -10,8 +10,8 @@ from ..epochs.trial import ChannelEpoch
 from ..methods.chance import peak_index
 from ..methods.discovery import Deflection, split_deflections, t_values
 from ..methods.significance import BlockSums, TCurve, welch_curve
-from ..settings import Component
 from ..summary import Difference
+from ..syntax.components import Component
 from ..timing.epoch_times import MIN_WINDOW, EpochTimes
 
 _NARROWEST_MS = 15.0  # a narrower wave is not named
@@ -39,8 +39,9 @@ class TrialStats:
         return self.blocks.t_curve() if self.blocks else None
 
 
-def _after_onset(times: EpochTimes) -> slice:
-    return slice(times.before + 1, times.length)
+def _searched(times: EpochTimes) -> slice:
+    """Return the samples in which waves are looked for: those after onset, or after an earlier `origin`."""
+    return slice(times.origin + 1, times.length)
 
 
 def _largest_t(curve: TCurve, wave: Deflection) -> float:
@@ -52,7 +53,7 @@ def peak_p(mean: Array, curve: TCurve, component: Component, data_driven: bool, 
     """Return the p value of the wave at the component's peak, or None if the mean has no such peak.
 
     It allows for every time in the window. A `data_driven` window was discovered or moved after seeing the data, so its
-    p allows for the whole epoch after onset and for both signs.
+    p allows for every time that is searched, and for both signs.
     """
     window = times.window(component).samples
     if (peak := peak_index(mean[window], component.sign)) is None:
@@ -60,7 +61,7 @@ def peak_p(mean: Array, curve: TCurve, component: Component, data_driven: bool, 
     wave = next(
         w for w in split_deflections(mean[: window.stop], window.start) if w.start <= window.start + peak < w.stop
     )
-    searched = slice(min(window.start, times.before + 1), times.length) if data_driven else window
+    searched = slice(min(window.start, times.origin + 1), times.length) if data_driven else window
     return curve.p(_largest_t(curve, wave), searched, 1 if component.sign and not data_driven else 2)
 
 
@@ -80,7 +81,7 @@ def _named(
     for wave in waves:
         start_ms, end_ms, peak_ms = (float(times.ms[i]) for i in (wave.start, wave.stop - 1, wave.peak))
         letter, t = "P" if wave.sign > 0 else "N", _largest_t(curve, wave)
-        name, p = f"{letter}{peak_ms:.0f}", curve.p(t, _after_onset(times), 2)
+        name, p = f"{letter}{peak_ms:.0f}", curve.p(t, _searched(times), 2)
         if p > level or wave.stop - wave.start < MIN_WINDOW or end_ms - start_ms < _NARROWEST_MS:
             continue
         if any(
@@ -98,33 +99,34 @@ def find_components(stats: TrialStats, known: Sequence[Component], level: float,
 
     It leaves out a wave that may be the next stimulus's, and one that is only an offset from the baseline.
     """
-    curve, rise = stats.t_curve(), stats.blocks.t_curve(relative_to=times.before) if stats.blocks else None
+    curve, rise = stats.t_curve(), stats.blocks.t_curve(relative_to=times.origin) if stats.blocks else None
     if not curve or not rise:
         return []
     spacings_ms = sorted(epoch.event.next_ms for epoch in stats.epochs[:-1])  # the last one's may not have come yet
     latest_ms = spacings_ms[len(spacings_ms) // 2] + _SOONEST_MS
 
     def is_own(wave: Deflection) -> bool:
-        offset = stats.mean[times.before] / stats.mean[wave.peak] >= _OFFSET
-        rises = not offset or rise.p(_largest_t(rise, wave), _after_onset(times), 2) <= level
+        offset = stats.mean[times.origin] / stats.mean[wave.peak] >= _OFFSET
+        rises = not offset or rise.p(_largest_t(rise, wave), _searched(times), 2) <= level
         return rises and times.ms[wave.peak] <= latest_ms
 
-    waves = list(filter(is_own, split_deflections(stats.mean, times.before + 1)))
+    waves = list(filter(is_own, split_deflections(stats.mean, times.origin + 1)))
     found = _named(waves, stats.mean, curve, known, level, times)
     return [Component(wave.name, wave.start_ms, wave.end_ms, discovered=True) for wave in found]
 
 
-def difference(first: TrialStats, second: TrialStats) -> tuple[Array, Array, Array]:
-    """Return the difference of two means, its standard error, and Welch's t, each of shape (times,)."""
-    effect, squared_error = first.mean - second.mean, first.squared_error + second.squared_error
+def difference(stats: Sequence[TrialStats], weights: Sequence[float]) -> tuple[Array, Array, Array]:
+    """Return the weighted sum of some means, its standard error, and Welch's t, each of shape (times,)."""
+    effect = np.array(weights) @ np.array([own.mean for own in stats])
+    squared_error = np.square(weights) @ np.array([own.squared_error for own in stats])
     return effect, np.sqrt(squared_error), t_values(effect, squared_error)
 
 
 def find_differences(
-    first: TrialStats, second: TrialStats, known: Sequence[Difference], level: float, times: EpochTimes
+    stats: Sequence[TrialStats], weights: Sequence[float], known: Sequence[Difference], level: float, times: EpochTimes
 ) -> list[Difference]:
-    """Return the waves in the difference of two means that are significant at `level` and not `known`."""
-    effect = first.mean - second.mean
-    trials = [np.array([epoch.data for epoch in stats.epochs[-_MOST_TRIALS:]]) for stats in (first, second)]
-    curve = welch_curve(effect, (first.squared_error, second.squared_error), (trials[0], trials[1]))
-    return _named(split_deflections(effect, times.before + 1), effect, curve, known, level, times)
+    """Return the waves in the weighted sum of some means that are significant at `level` and not `known`."""
+    effect = difference(stats, weights)[0]
+    trials = [np.array([epoch.data for epoch in own.epochs[-_MOST_TRIALS:]]) for own in stats]
+    curve = welch_curve(effect, [w * w * own.squared_error for own, w in zip(stats, weights, strict=True)], trials)
+    return _named(split_deflections(effect, times.origin + 1), effect, curve, known, level, times)

@@ -11,7 +11,7 @@ from ..context import RunContext
 from ..epochs.trial import NullEpoch, Trial, TrialDetails
 from ..inputs import WindowChange
 from ..results import QualityMetrics, TrialResult
-from ..settings import Component
+from ..syntax.components import Component
 from .accumulator import ErpAccumulator, ErpKey
 from .detector import Detection, Detector, ScoringContext
 from .matched import LeaveOneOutMatched

@@ -9,7 +9,7 @@ from ..context import RunContext
 from ..epochs.trial import ChannelEpoch, Trial, TrialStart
 from ..inputs import WindowChange
 from ..results import TrialResult
-from ..settings import Component
+from ..syntax.components import Component
 from .accumulator import ErpAccumulator, ErpKey, LiveAccumulator
 from .detector import Detection, Detector, ScoringContext
 from .matched import LiveMatched

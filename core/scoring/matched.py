@@ -15,7 +15,8 @@ from ..epochs.trial import NullEpoch, Trial, TrialStart
 from ..methods.chance import Scored
 from ..methods.significance import BlockSums
 from ..results import EFFICIENT, RESIDUAL, WARMUP
-from ..settings import Component, Settings
+from ..settings import Settings
+from ..syntax.components import Component
 from .decimation import DecimatedEpochs, Decimator
 from .detector import MATCHED, Detection, Detector, ScoringContext
 from .matched_filter import MatchedFilter, NoiseModel, TrialFilter

@@ -11,7 +11,8 @@ from ..epochs.trial import Trial
 from ..methods.chance import NullDistribution, fisher_score
 from ..methods.similarity import ThresholdSearch, similarity_from_r, unit_template, window_norms
 from ..results import EFFICIENT, RESIDUAL
-from ..settings import Component, Settings
+from ..settings import Settings
+from ..syntax.components import Component
 from ..timing.epoch_times import EpochTimes
 from .accumulator import ActiveComponent, ErpAccumulator
 from .detector import Detection, Detector, ScoringContext

@@ -9,10 +9,11 @@ from ..context import RunContext
 from ..epochs.trial import ChannelEpoch
 from ..methods.regression import ScaledWave, WaveMeasure, WaveModel
 from ..methods.wavelet import WaveletFilter
-from ..settings import Component, Settings
+from ..settings import Settings
+from ..syntax.components import Component
 
 _RATE_HZ = 200  # at least; the method stops at 30 Hz, so faster recordings are averaged down to about this
-_LEAST_BASELINE_MS = 50.0  # before onset, without which the wavelet filter has nothing to compare with
+_LEAST_BASELINE_MS = 50.0  # before the response, without which the wavelet filter has nothing to compare with
 
 
 class WaveAxis:
@@ -22,7 +23,8 @@ class WaveAxis:
         times, settings = context.times, context.settings
         self.step = max(1, min(int(times.rate_hz // _RATE_HZ), times.after // 8))
         self.times_ms = block_means(times.ms, self.step)
-        filtering = settings.wavelet and settings.pre_ms >= _LEAST_BASELINE_MS
+        self.origin_ms = times.origin_ms
+        filtering = settings.wavelet and settings.pre_ms + times.origin_ms >= _LEAST_BASELINE_MS
         self.wavelet = WaveletFilter(self.times_ms) if filtering else None
         self._latest: dict[int, tuple[int, Array]] = {}  # by channel: a trial's number, and its power
 
@@ -52,10 +54,10 @@ class WaveEstimator:
         axis = self._axis
         noise = block_means(null_epochs, axis.step) if len(null_epochs) else None
         if axis.wavelet and self._power is not None:
-            self.mask = axis.wavelet.mask(self._power, self._settings.wavelet_keep)
+            self.mask = axis.wavelet.mask(self._power, self._settings.wavelet_keep, axis.origin_ms)
         windows, mean = [(c.start_ms, c.end_ms) for c in components], block_means(mean, axis.step)
         dispersion = self._settings.regression == "mlrd"
-        self._model = WaveModel(mean, axis.times_ms, windows, dispersion, axis.wavelet, self.mask)
+        self._model = WaveModel(mean, axis.times_ms, windows, dispersion, axis.wavelet, self.mask, axis.origin_ms)
         self._wave_of = {c.name: self._model.wave_at_peak(c.start_ms, c.end_ms, c.sign, noise) for c in components}
 
     def measure(self, trial: Array, name: str) -> WaveMeasure | None:

@@ -1,19 +1,21 @@
 """The map from a source's channels to the analysed ones, and the role of each.
 
-A `column` is a channel's index in the source, and a `pick` its index among the analysed channels.
+A `column` is a channel's index in the source, and a `pick` its index among the analysed channels. The channels that
+the source doesn't have, which are its reference and the derived ones, get columns past the source's last.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, listing
-from ..inputs import SourceInfo
+from ..inputs import Channel, SourceInfo
 from ..settings import Settings
 from ..warning_log import WarningLog
 from .channel_probe import DEAD, STILL
 from .channel_types import chosen_kinds, find_channel, microvolts_per, site_of
+from .derived import derived_channels, with_recorded_reference
 from .source_channels import check_size, report_kinds, report_names, typed_channels
 
 _OVER_THE_EYES = ("fp1", "fp2", "fpz")
@@ -27,7 +29,7 @@ def _sum_of_channels(values: Array) -> Array:
 class ChannelMap:
     """Says which channels are analysed, and makes their samples from the source's.
 
-    The labelled channels come first, then those that show blinks, then the other EEG. So all that a label depends on,
+    The labelled channels come first, then those that show the eyes, and then the rest. So all that a label depends on,
     `label_picks`, is one slice at the start.
 
     The map is linear. It is applied in two steps, `select` before the filters and `mix` after them, and never as one
@@ -37,77 +39,98 @@ class ChannelMap:
     def __init__(self, source: SourceInfo, settings: Settings, log: WarningLog) -> None:
         self.rate_hz = settings.rate_hz or source.rate_hz
         check_size(len(source.channels), self.rate_hz)
-        self.source_channels = channels = typed_channels(source, settings)
-        report_names(source, channels, log)
-        checks = (None if settings.spikes else source.channel_checks) or ("",) * len(channels)
+        self.source_channels = typed_channels(source, settings)
+        report_names(source, self.source_channels, log)
+        checks = dict(enumerate(() if settings.spikes else source.channel_checks or ()))
 
-        # The columns that the settings name.
-        bad = {find_channel(channels, name, "--bad") for name in settings.bad}
+        # The columns that the settings name or add.
+        bad = {find_channel(self.source_channels, name, "--bad") for name in settings.bad}
+        electrodes, put_back = with_recorded_reference(self.source_channels, bad, settings)
+        channels, sums = derived_channels(electrodes, settings)
         labelled = list(dict.fromkeys(find_channel(channels, name, "--channel") for name in settings.channel))
+        saccade = (
+            [find_channel(channels, settings.saccade_channel, "saccade_channel")] if settings.saccade_channel else []
+        )
         self._average = (settings.reference or "").strip().casefold() == "average"
         named = settings.reference.split(",") if settings.reference and not self._average else []
-        reference = [find_channel(channels, name, "--reference") for name in named]
+        reference = [find_channel(electrodes, name, "--reference") for name in named]
+        bad -= set(put_back)
+        for column, part in [(i, part) for i, parts in sums.items() for part in parts if part in bad]:
+            if column in labelled:
+                raise InputError(f"{channels[part].name} is --bad, so {channels[column].name} can't be a --channel.")
+            log.add(f"{channels[part].name} is --bad, so {channels[column].name} is left out too.")
+            sums.pop(column, None)
+            bad.add(column)
         if clash := bad.intersection(labelled + reference):
             raise InputError(f"{channels[min(clash)].name} is --bad, so it can't be a --channel or a --reference.")
 
-        # The columns of each role. Naming a channel makes it EEG.
-        def of_kind(kind: str) -> list[int]:
-            return [i for i, c in enumerate(channels) if c.kind == kind and i not in (*bad, *labelled, *reference)]
+        # The columns of each role. Naming an electrode makes it EEG.
+        as_eeg = {*labelled, *reference} - set(sums)
 
-        if not (eeg := sorted({*of_kind("eeg"), *labelled, *reference})):
+        def of_kind(kind: str, among: Iterable[int] = range(len(electrodes))) -> list[int]:
+            return [i for i in among if channels[i].kind == kind and i not in bad and i not in as_eeg]
+
+        if not (eeg := sorted({*of_kind("eeg"), *as_eeg})):
             kinds = listing(f"{c.name} ({c.kind})" for c in channels)
             raise InputError(
                 f"There is no EEG channel among: {kinds}. Name one with --channel, or give --channel-type NAME=eeg."
             )
         if not settings.spikes:
-            typed = chosen_kinds(channels, settings.channel_type)
-            report_kinds(source, channels, {*bad, *labelled, *reference, *typed}, log)
-        flat = {i for i in eeg if checks[i] in (DEAD, STILL) or reference == [i]}
-        eyes = eog = of_kind("eog")
+            typed = chosen_kinds(self.source_channels, settings.channel_type)
+            report_kinds(source, self.source_channels, {*bad, *as_eeg, *typed}, log)
+        flat = {i for i in eeg if checks.get(i) in (DEAD, STILL) and i not in put_back}
+        flat |= set(reference if len(reference) == 1 else () if settings.reference else put_back)
+        eyes = eog = of_kind("eog") + of_kind("eog", sums)
         if not eog and settings.preset != "sleep" and not settings.spikes:  # K-complexes are large on the forehead too
             eyes = [i for i in eeg if site_of(channels[i].name).casefold() in _OVER_THE_EYES]
         self.trigger_columns = of_kind("stim")
         # Nameless channels that were constant at the start, as a trigger channel is before its first trigger.
-        self.still_columns = [i for i in of_kind("misc") if checks[i] == STILL]
-        labelled = labelled or [self._default_column(eeg, flat, log)]
+        self.still_columns = [i for i in of_kind("misc") if checks.get(i) == STILL]
+        labelled = labelled or [_default_column(channels, eeg, flat, log)]
+        saccade = [i for i in saccade if i not in bad]
 
         # The same roles, as picks.
-        order = list(dict.fromkeys(labelled + eyes + eeg))
+        first = labelled + eyes + saccade
+        order = list(dict.fromkeys([*first, *eeg, *sums, *(part for parts in sums.values() for part in parts)]))
+
+        def picks(columns: Iterable[int]) -> Array:
+            return np.array([order.index(column) for column in columns], int)
+
         self.columns, self.names = np.array(order), tuple(channels[i].name for i in order)
-        self.labelled, self.label_picks = slice(0, len(labelled)), slice(0, len({*labelled, *eyes}))
-        # `eeg` is in the source's order. `eyes` are the EOG channels, or else the EEG channels that stand in for them.
-        self.eeg, self.eyes, self.eog, self._reference = (
-            np.array([order.index(i) for i in role], int)
-            for role in (eeg, eyes, eog, eeg if self._average else reference)
-        )
-        self.eeg_names = tuple(channels[i].name for i in eeg)
-        self.bad_names = tuple(channels[i].name for i in sorted(bad) if channels[i].kind == "eeg")
-        scales = [microvolts_per(settings.unit or channels[i].unit) for i in order]
-        self.unit_known = None not in scales
+        self.kinds = tuple("eeg" if i in eeg else channels[i].kind for i in order)
+        self.labelled, self.label_picks = slice(0, len(labelled)), slice(0, len(set(first)))
+        self.eeg, self.eeg_names = picks(eeg), tuple(channels[i].name for i in eeg)  # in the source's order
+        self.eyes, self.eog = picks(eyes), picks(eog)  # without an EOG, `eyes` are the EEG channels that stand in
+        self.saccade = picks(saccade)  # one channel, or none
+        self.derived = {order.index(i): (picks(parts), np.array([*parts.values()])) for i, parts in sums.items()}
+        self.derived_names = tuple(channels[i].name for i in sums)
+        self.averaged = picks([*eeg, *sums])  # the channels whose means are shown and exported
+        self.unrecorded = picks([*put_back, *sums])  # those that have no samples in the source
+        self.bad_names = tuple(c.name for i, c in enumerate(electrodes) if i in bad and c.kind == "eeg")
+        self._reference = picks(eeg if self._average else reference)
+        self._recorded_columns = np.where(self.columns < len(self.source_channels), self.columns, 0)
+        scales = [microvolts_per(settings.unit or channels[i].unit) for i in self._recorded_columns]
+        self.unit_known = None not in np.delete(np.array(scales, object), self.unrecorded)
         factors = np.array([[scale or 1.0] for scale in scales])
         self._to_microvolts = factors if np.ptp(factors) else factors[0, 0]  # one number is the quicker to multiply by
 
-    def _default_column(self, eeg: list[int], flat: set[int], log: WarningLog) -> int:
-        """Choose the channel to label when none is named: Cz, or else the first, but not a flat one."""
-        channels = self.source_channels
-        ranked = sorted(eeg, key=lambda i: site_of(channels[i].name).casefold() != "cz")
-        chosen = next((i for i in ranked if i not in flat), ranked[0])
-        if chosen != ranked[0]:
-            usual, instead = channels[ranked[0]].name, channels[chosen].name
-            log.add(f"{usual} is flat at the start, so {instead} is labelled. --channel overrules this.")
-        return chosen
-
     def select(self, data: Array) -> Array:
-        """Turn (samples, the source's channels) in their own units into (analysed channels, samples) in µV."""
-        values = np.ascontiguousarray(data.T[self.columns], float)
+        """Turn (samples, the source's channels) in their own units into (analysed channels, samples) in µV.
+
+        The channels that the source doesn't have are zero, which is what a reference reads against itself.
+        """
+        values = np.ascontiguousarray(data.T[self._recorded_columns], float)
         values *= self._to_microvolts
+        if len(self.unrecorded):
+            values[self.unrecorded] = 0
         return values
 
     def mix(self, values: Array, missing: Array | None, bads: Collection[int]) -> None:
-        """Re-reference the selected values in place. `missing` marks those that were no numbers, if any were.
+        """Re-reference the selected values in place, and then fill the derived channels in.
 
-        An average reference does without the `bads`, unless none would be left, and without a missing value. A named
-        reference can't, so wherever it is missing, all the EEG is marked as missing too.
+        `missing` marks the values that were no numbers, if any were. An average reference does without those, and
+        without the `bads` unless none would be left. A named reference can't, so wherever it is missing, all the EEG
+        is marked as missing too.
         """
         picks = self._reference
         if self._average and bads and len(good := picks[~np.isin(picks, list(bads))]):
@@ -119,3 +142,23 @@ class ChannelMap:
             values[self.eeg] -= _sum_of_channels(values[picks] * present) / np.maximum(present.sum(axis=0), 1)
             if not self._average:
                 missing[np.ix_(self.eeg, ~present.all(axis=0))] = True
+        for pick, (parts, weights) in self.derived.items():
+            values[pick] = _sum_of_channels(values[parts] * weights[:, None])
+
+    def bad_mask(self, bads: Collection[int]) -> Array:
+        """Tell for each channel whether it, or one that it is derived from, is among the `bads`."""
+        mask = np.zeros(len(self.names), bool)
+        if bads:
+            mask[list(bads)] = True
+            mask[[pick for pick, (parts, _) in self.derived.items() if mask[parts].any()]] = True
+        return mask
+
+
+def _default_column(channels: tuple[Channel, ...], eeg: list[int], flat: set[int], log: WarningLog) -> int:
+    """Choose the channel to label when none is named: Cz, or else the first, but not a flat one."""
+    ranked = sorted(eeg, key=lambda i: site_of(channels[i].name).casefold() != "cz")
+    chosen = next((i for i in ranked if i not in flat), ranked[0])
+    if chosen != ranked[0]:
+        usual, instead = channels[ranked[0]].name, channels[chosen].name
+        log.add(f"{usual} is flat at the start, so {instead} is labelled. --channel overrules this.")
+    return chosen

@@ -98,10 +98,18 @@ def chosen_kinds(channels: tuple[Channel, ...], choices: Sequence[str]) -> dict[
     return kinds
 
 
-def find_channel(channels: tuple[Channel, ...], name: str, flag: str) -> int:
-    """Return the index of the channel with this name or site, in any letter case. The error names `flag`."""
+def channel_index(channels: tuple[Channel, ...], name: str) -> int | None:
+    """Find a channel, in any letter case, by its full name or else by its electrode."""
     for key in (str, site_of):
         found = [i for i, channel in enumerate(channels) if key(channel.name).casefold() == name.strip().casefold()]
         if len(found) == 1:
             return found[0]
-    raise InputError(f'No channel is called "{name}" ({flag}). There are: {listing((c.name for c in channels), 70)}.')
+    return None
+
+
+def find_channel(channels: tuple[Channel, ...], name: str, flag: str) -> int:
+    """Return a channel's index, or raise an InputError that names the `flag` which asked for it."""
+    if (index := channel_index(channels, name)) is None:
+        there = listing((channel.name for channel in channels), 70)
+        raise InputError(f'No channel is called "{name}" ({flag}). There are: {there}.')
+    return index

@@ -36,7 +36,9 @@ class Signal:
         timeline: Timeline,
         capacity: int,
         log: WarningLog,
+        highpass: Highpass | None = None,
     ) -> None:
+        """A `highpass` takes the place of the causal one."""
         n_channels, rate_hz, longer = len(channel_map.names), times.rate_hz, capacity + times.samples(SLOW_WAVE)
         self._channel_map, self._settings, self._timeline, self._log = channel_map, settings, timeline, log
         self._recorded = Ring(n_channels, 3 * times.samples(1), np.float32)
@@ -44,7 +46,9 @@ class Signal:
         self._values = Ring(n_channels, capacity + block_length(times.margin))  # back to where that block starts
         self._flags = Ring(n_channels, longer, np.int8)
         self._labelled = Ring(channel_map.labelled.stop, longer)
-        self._highpass = Highpass(settings.highpass_hz, rate_hz, n_channels) if settings.highpass_hz else None
+        self._highpass = highpass or (
+            Highpass(settings.highpass_hz, rate_hz, n_channels) if settings.highpass_hz else None
+        )
         self._notch = Notch(settings.notch_hz, rate_hz) if settings.notch_hz else None
         # What a label depends on is low-passed in double precision. Single precision, at half the time, does for the
         # averages of all channels, unless the signal still has its offsets.
@@ -81,6 +85,8 @@ class Signal:
             missing = np.isnan(values := without_glitches(values))
         steps = steps_of(values, self._previous)
         flags = (steps == 0).view(np.int8)
+        if len(self._channel_map.unrecorded):
+            flags[self._channel_map.unrecorded] = 0
         if missing is not None or np.isnan(self._previous).any():
             steps[np.isnan(steps)] = 0
         self._previous = values[:, -1:].copy()
@@ -106,7 +112,9 @@ class Signal:
         while self._unit_due is not None and self._unit_due <= self.count:
             start, stop = self._unit_due - self._unit_block, self._unit_due
             self._unit_due += self._unit_block
-            if (alive := ~self.dead(slice(None), start, stop, stuck=True)).any():
+            alive = ~self.dead(slice(None), start, stop, stuck=True)
+            alive[self._channel_map.unrecorded] = False
+            if alive.any():
                 self._unit_due = None
                 self._judge_unit(float(np.median(self.read(slice(None), start, stop)[alive].std(axis=1))))
 
@@ -148,7 +156,17 @@ class Signal:
         return self._scaled(self._lowpasses[picks == slice(None)].read(start, stop, n_available)[picks])
 
     def dead(self, picks: slice, start: int, stop: int, stuck: bool) -> Array:
-        """For each channel, tell whether it is missing anywhere or flat throughout; with `stuck`, also for a while."""
+        """For each channel, tell whether it is missing anywhere or flat throughout; with `stuck`, also for a while.
+
+        A derived channel is dead if one of its parts is.
+        """
+        dead = self._dead(picks, start, stop, stuck)
+        for pick, (parts, _) in self._channel_map.derived.items() if start < self._clean_from else ():
+            if pick < len(dead):
+                dead[pick] = self._dead(parts, start, stop, stuck).any()
+        return dead
+
+    def _dead(self, picks: slice | Array, start: int, stop: int, stuck: bool) -> Array:
         flags = self._flags.read(picks, start, stop)
         if self._settings.spikes or start >= self._clean_from or not flags.any():  # a neuron may well be silent
             return np.zeros(len(flags), bool)

@@ -27,14 +27,18 @@ class Electrodes:
     """Warns when an electrode's state changes. Its arrays have an index into STATES for each EEG channel."""
 
     def __init__(self, channel_map: ChannelMap, settings: Settings, annotations: Annotations, log: WarningLog) -> None:
-        self._eeg, self._names, self._rate_hz = channel_map.eeg, channel_map.eeg_names, channel_map.rate_hz
+        self._eeg, self._rate_hz = (
+            channel_map.eeg[~np.isin(channel_map.eeg, channel_map.unrecorded)],
+            channel_map.rate_hz,
+        )
+        self._names = [channel_map.names[pick] for pick in self._eeg]
         self._left_out, self._annotations, self._log = channel_map.bad_names, annotations, log
         self._most_uv = _MOST_ASLEEP_UV if settings.preset == "sleep" else _MOST_UV
         self._done = 0  # samples
         self._history, self._dead = deque(maxlen=_SECONDS), deque(maxlen=_SECONDS)
         self._states = np.zeros(len(self._eeg), int)
         self._seconds = np.zeros((len(STATES) + 1, len(self._eeg)), int)  # in each state, and marked bad
-        self._judged = not settings.spikes  # neurons are no electrodes
+        self._judged = bool(self._names) and not settings.spikes  # neurons are no electrodes
         # Hum that the notch removes is shown, since it tells of the contact, but it gets no warning.
         self._warned_as = np.array([STATES.index(GOOD if s == HUM and settings.notch_hz else s) for s in STATES])
         self.changes = 0  # how often any state has changed

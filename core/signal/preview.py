@@ -1,4 +1,4 @@
-"""The signal for a screen: the EEG, and then the eyes, muscles and heart, all high-passed alike."""
+"""The signal for a screen: the EEG, the derived channels, and then the eyes, muscles and heart, filtered alike."""
 
 import numpy as np
 
@@ -11,13 +11,14 @@ from .filters import Highpass, Notch, steps_of, without_glitches
 
 
 class Preview:
-    """The EEG comes from the signal's buffer. The other channels aren't all analysed, so they are filtered here."""
+    """The analysed channels come from the signal's buffer. The others are filtered here."""
 
     def __init__(self, channel_map: ChannelMap, settings: Settings, signal: Signal) -> None:
-        self._eeg, self._signal, rate_hz = channel_map.eeg, signal, channel_map.rate_hz
+        self._picks, self._signal, rate_hz = channel_map.averaged, signal, channel_map.rate_hz
         channels, eeg_names = enumerate(channel_map.source_channels), channel_map.eeg_names
         others = {i: c for i, c in channels if c.kind in ("eog", "emg", "ecg") and c.name not in eeg_names}
-        self._columns, self.other_names = list(others), tuple(channel.name for channel in others.values())
+        self._columns = list(others)
+        self.other_names = (*channel_map.derived_names, *(channel.name for channel in others.values()))
         self._to_microvolts = np.array([microvolts_per(settings.unit or c.unit) or 1.0 for c in others.values()])
         self._highpass = Highpass(settings.highpass_hz, rate_hz, len(others)) if settings.highpass_hz else None
         self._notch = Notch(settings.notch_hz, rate_hz) if settings.notch_hz else None
@@ -25,7 +26,7 @@ class Preview:
 
     def of(self, data: Array) -> Array:
         """Return (channels, samples) in µV, given the source's samples that the signal has just taken."""
-        eeg = self._signal.read(slice(None), self._signal.count - len(data), self._signal.count)[self._eeg]
+        eeg = self._signal.read(slice(None), self._signal.count - len(data), self._signal.count)[self._picks]
         if not self._columns:
             return eeg
         others = without_glitches(data.T[self._columns] * self._to_microvolts[:, None])

@@ -74,10 +74,10 @@ class ChannelAverages:
             self._metrics = QualityMetrics(self.epsilon(slice(None)), ttv)
         return self._metrics
 
-    def by_channel(self, metric: str) -> dict[str, float | None]:
-        """Return "epsilon" or "ttv" by the EEG channels' names."""
-        values = getattr(self.metrics, metric)[self.channel_map.eeg]
-        return dict(zip(self.channel_map.eeg_names, map(finite_or_none, values), strict=True))
+    def by_channel(self, metric: str, derived: bool = False) -> dict[str, float | None]:
+        """Return "epsilon" or "ttv" by the EEG channels' names, and if asked also by the `derived` ones'."""
+        values, picks = getattr(self.metrics, metric), self.channel_map.averaged if derived else self.channel_map.eeg
+        return {self.channel_map.names[pick]: finite_or_none(values[pick]) for pick in picks}
 
 
 class ConditionAverages:

@@ -1,134 +1,261 @@
-"""The contrasts of a run: trial by trial, and as a difference wave on each labelled channel."""
+"""The contrasts of a run: trial by trial, in each window that was set, and as a wave on each labelled channel.
 
+A contrast has one verdict, whose error rate `alpha` is shared out. The windows get three quarters of it, and the search
+of the whole wave the rest; or half each, if no component was given. Each part is divided again among the labelled
+channels, the states and the windows, and live among the looks.
+"""
+
+import math
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
+from ..arrays import Array
+from ..buffer import BoundedArray
 from ..epochs.trial import Trial
-from ..markers.conditions import split_contrast
 from ..methods.chance import auc_interval
+from ..methods.contrast import WelchTest, blocks_of, weighted_mean, welch_test
 from ..methods.significance import AlphaSpending
 from ..results import ContrastResult
 from ..scoring.accumulator import ErpAccumulator, ErpKey
 from ..scoring.discovery import difference, find_differences
+from ..scoring.matched import Pair
 from ..scoring.scorer import Scorer
 from ..scoring.significance import StateShares, discovery_looks
-from ..summary import ContrastSummary, Difference
+from ..summary import ContrastSummary, ContrastWindow, Difference
+from ..syntax.contrasts import Contrast, awaited_pair, contrasts_among
 
-_Key = tuple[str, ErpKey]  # the contrast, and the ERP of its first condition
-_MOST_SCORES = 20_000  # of each condition, for the live AUC
+FEWEST_TRIALS = 5  # of each condition, from which a window is tested
+_MOST_TRIALS = 20_000  # of each condition, whose scores and amplitudes are kept live
 _LEFT_OUT_INFLATION = 2.0  # each trial is in every other one's template, which doubles the variance of a chance AUC
+_LAST_LOOK = 0.5  # the share of the windows' error rate that a live run keeps for its end
+_MOST_MARKERS = 4096  # that are remembered, to see whether one is a trial of two conditions
+
+
+@dataclass
+class _Comparison:
+    """One contrast on one labelled channel and in one state: its ERPs, and what its tests have found."""
+
+    contrast: Contrast
+    erps: list[ErpAccumulator]  # in the order of the contrast's conditions
+    wave_looks: AlphaSpending
+    window_looks: AlphaSpending = field(default_factory=lambda: AlphaSpending(FEWEST_TRIALS, 1.5, 4))
+    waves: list[Difference] = field(default_factory=list)
+    found: dict[str, bool] = field(default_factory=dict)  # by component, once its window has been tested
+
+    @property
+    def trials(self) -> int:
+        """The accepted trials of its smallest condition."""
+        return min(erp.count for erp in self.erps)
+
+    @property
+    def weights(self) -> list[float]:
+        return [self.contrast.weights[erp.key.condition] for erp in self.erps]
 
 
 class Contrasts:
-    """Compares the scorer's ERPs in pairs, as the contrasts ask."""
+    """Compares the scorer's ERPs as the contrasts ask. `add` each trial. What has been found stays found."""
 
     def __init__(self, scorer: Scorer) -> None:
         self._scorer, self._context, self._settings = scorer, scorer.context, scorer.context.settings
-        self._states = StateShares(scorer.context)
-        self._looks = defaultdict[_Key, AlphaSpending](lambda: discovery_looks(scorer.context))
-        self._found = defaultdict[_Key, list[Difference]](list)
-        kept = _MOST_SCORES if scorer.live else None
+        self._components, self._states = self._settings.components, StateShares(scorer.context)
+        self._windows_share = 0.75 if self._settings.component else 0.5
+        kept = _MOST_TRIALS if scorer.live else None
         self._scores = defaultdict[tuple[str, str | None, str], deque[float]](lambda: deque(maxlen=kept))
-        self._named: dict[str, tuple[str, str] | None] = {}
-        self._named_at = -1
+        # For each accepted trial: its sample, and then its mean amplitude in each window.
+        self._amplitudes = defaultdict[ErpKey, BoundedArray](lambda: BoundedArray(kept))
+        self._markers: dict[int, list[str]] = {}  # the conditions of each recent marker's trials
+        self._overlaps: set[frozenset[str]] = set()  # the pairs of conditions that have shared a marker
+        self._contrasts: dict[str, Contrast] = {}  # by their text, once all their conditions have had trials
+        self._comparisons: dict[tuple[str, ErpKey], _Comparison] = {}
+        self._conditions: list[str] = []
+        self._n_erps = 0
 
-    def _conditions(self) -> dict[str, tuple[str, str]]:
-        """Return the contrasts whose two conditions have had trials."""
-        if self._named_at != len(self._scorer.erps):
-            self._named_at, seen = len(self._scorer.erps), {key.condition for key in self._scorer.erps}
-            self._named = {name: split_contrast(name, seen) for name in self._settings.contrast}
-        return {name: pair for name, pair in self._named.items() if pair}
+    def _catch_up(self) -> None:
+        """Make the comparisons that the scorer's new ERPs allow."""
+        if self._n_erps == len(erps := self._scorer.erps):
+            return
+        self._n_erps, self._conditions = len(erps), list(dict.fromkeys(key.condition for key in erps))
+        self._contrasts = contrasts_among(self._settings.contrast, self._conditions)
+        known, self._comparisons = self._comparisons, {}
+        for text, contrast in self._contrasts.items():
+            for key in (key for key in erps if key.condition == contrast.conditions[0]):
+                own = [erp for name in contrast.conditions if (erp := erps.get(key._replace(condition=name)))]
+                if len(own) == len(contrast.conditions):
+                    made = _Comparison(contrast, own, discovery_looks(self._context))
+                    self._comparisons[text, key] = known.get((text, key), made)
 
-    @staticmethod
-    def _names(contrast: str, condition: str) -> bool:
-        """Whether this is one side of a contrast whose other side has had no trial yet."""
-        cuts = [at for at, letter in enumerate(contrast) if letter == "-"]
-        sides = [side for at in cuts for side in (contrast[:at], contrast[at + 1 :])]
-        return condition in (split_contrast(contrast, [*sides, condition]) or ())
+    def _all(self) -> list[_Comparison]:
+        self._catch_up()
+        return list(self._comparisons.values())
 
-    def _pairs(self) -> Iterator[tuple[_Key, ErpAccumulator, ErpAccumulator]]:
-        for name, (a, b) in self._conditions().items():
-            for key, first in self._scorer.erps.items():
-                if key.condition == a and (second := self._scorer.erps.get(ErpKey(b, key.state, key.pick))):
-                    yield (name, key), first, second
+    def of(self, condition: str) -> dict[str, Pair | None]:
+        """Return the contrasts that set a condition against one other, each with the two once both have had trials."""
+        self._catch_up()
+        pairs = {}
+        for text in self._settings.contrast:
+            if (contrast := self._contrasts.get(text)) and condition in (contrast.pair or ()):
+                pairs[contrast.name] = contrast.pair
+            elif not contrast and (name := awaited_pair(text, condition, self._conditions)):
+                pairs[name] = None
+        return pairs
 
-    def unmatched(self) -> list[str]:
-        """Return the contrasts that name a condition which has no trial."""
-        matched = {name for (name, _), _, _ in self._pairs()}
-        return [name for name in self._settings.contrast if name not in matched]
-
-    def of(self, condition: str) -> dict[str, tuple[str, str] | None]:
-        """Return the contrasts that a condition is in, each with its two conditions once both have had trials."""
-        pairs = {name: self._conditions().get(name) for name in self._settings.contrast}
-        return {
-            name: pair for name, pair in pairs.items() if (condition in pair if pair else self._names(name, condition))
-        }
-
-    def rows(self, trial: Trial) -> list[ContrastResult]:
-        """Score a trial, and return a row for each contrast that it is in and each component that was set."""
-        event, rows = trial.event, []
+    def add(self, trial: Trial) -> list[ContrastResult]:
+        """Take in a trial. Returns its row for each contrast of two conditions, and each component that was set."""
+        if not self._settings.contrast:
+            return []
+        event, state, rows = trial.event, self._context.split(trial.state), []
+        windows = [self._context.times.window(component).samples for component in self._components]
+        for pick, waveform in trial.waveforms.items():
+            amplitudes = [event.sample, *(waveform[window].mean() for window in windows)]
+            self._amplitudes[ErpKey(event.condition, state, pick)].extend(np.array([amplitudes], float))
+        others = self._markers.setdefault(event.marker, [])
+        self._overlaps.update(frozenset((other, event.condition)) for other in others)
+        others.append(event.condition)
+        if len(self._markers) > _MOST_MARKERS:
+            del self._markers[next(iter(self._markers))]
         for name, pair in self.of(event.condition).items():
-            for index, component in enumerate(self._settings.components):
-                scored = pair and self._scorer.matched.scored(trial, component, pair)
+            for index, component in enumerate(self._components):
+                scored = pair and not self._overlap(pair) and self._scorer.matched.scored(trial, component, pair)
                 p, evidence = (scored.p, scored.evidence) if scored else (None, None)
                 about = event.onset, event.sample, trial.number, event.condition, name, component.name
                 rows.append(ContrastResult(*about, evidence, p))
                 if not index and evidence is not None:
-                    self._scores[name, self._context.split(trial.state), event.condition].append(evidence)
+                    self._scores[name, state, event.condition].append(evidence)
         return rows
 
-    def _find(self, key: _Key, first: ErpAccumulator, second: ErpAccumulator, share: float) -> None:
-        level = share * self._settings.alpha / len(self._context.labelled)
-        self._found[key] += find_differences(
-            first.stats(), second.stats(), self._found[key], level, self._context.times
-        )
+    def _overlap(self, conditions: tuple[str, ...]) -> str | None:
+        """Say which of these conditions share trials. Their means then err together, by an amount that isn't known."""
+        shared = sorted(sorted(pair) for pair in self._overlaps if pair <= set(conditions))
+        return "{} and {} share trials, so it has no error and no test".format(*shared[0]) if shared else None
+
+    def _amplitudes_of(self, comparison: _Comparison) -> list[Array]:
+        return [self._amplitudes[erp.key].values[:, 1:] for erp in comparison.erps]
+
+    def _welch_test(self, comparison: _Comparison) -> WelchTest | None:
+        """Test the windows, if there are enough trials and they cover enough time."""
+        if comparison.trials < FEWEST_TRIALS or self._overlap(comparison.contrast.conditions):
+            return None
+        samples = [self._amplitudes[erp.key].values[:, 0] for erp in comparison.erps]
+        blocks = blocks_of(np.concatenate(samples), *self._context.block_samples)
+        by_condition = np.split(blocks, np.cumsum([len(own) for own in samples[:-1]]))
+        return welch_test(self._amplitudes_of(comparison), by_condition, comparison.weights)
+
+    def _level(self, share: float) -> float:
+        return share * self._settings.alpha / len(self._context.labelled)
+
+    def _test_windows(self, comparison: _Comparison, share: float) -> None:
+        if test := self._welch_test(comparison):
+            level = self._level(share * self._windows_share) / len(self._components)
+            for component, p in zip(self._components, test.p.tolist(), strict=True):
+                comparison.found[component.name] = comparison.found.get(component.name) or p <= level
+
+    def _search_wave(self, comparison: _Comparison, share: float) -> None:
+        if not self._overlap(comparison.contrast.conditions):
+            stats, level = [erp.stats() for erp in comparison.erps], self._level(share * (1 - self._windows_share))
+            comparison.waves += find_differences(
+                stats, comparison.weights, comparison.waves, level, self._context.times
+            )
+
+    def _state_share(self, comparison: _Comparison) -> float:
+        return self._states.of(comparison.contrast.name, comparison.erps[0].key.state)
 
     def looks(self) -> list[Callable[[], None]]:
-        """Return tasks that search for differences wherever the smaller condition has grown enough since last time."""
+        """Live, return tasks for the tests that are due because a contrast's smallest condition has grown."""
         tasks = []
-        for key, first, second in self._pairs():
-            if self._looks[key].is_due(trials := min(first.count, second.count)):
-                share = self._looks[key].take(trials) * self._states.of(key[0], key[1].state)
-                tasks.append(partial(self._find, key, first, second, share))
+        for each in self._all():
+            if each.window_looks.is_due(each.trials):
+                share = each.window_looks.take(each.trials) * (1 - _LAST_LOOK) * self._state_share(each)
+                tasks.append(partial(self._test_windows, each, share))
+            if each.wave_looks.is_due(each.trials):
+                tasks.append(
+                    partial(self._search_wave, each, each.wave_looks.take(each.trials) * self._state_share(each))
+                )
         return tasks
 
-    def conclude(self) -> None:
-        """Search for differences once, with all trials, as the final pass does."""
-        tested = [pair for pair in self._pairs() if min(pair[1].count, pair[2].count) >= self._settings.discover_first]
-        for key, first, second in tested:
-            self._find(key, first, second, 1 / len({other.state for (name, other), _, _ in tested if name == key[0]}))
+    def last_look(self) -> None:
+        """Test the windows once more, at a live run's end."""
+        for each in self._all():
+            self._test_windows(each, _LAST_LOOK * self._state_share(each))
 
-    def _summary(self, name: str, first: ErpAccumulator, second: ErpAccumulator) -> ContrastSummary:
-        times, fewest, key = self._context.times, self._settings.rolling_min, first.key
-        scores = [np.array(self._scores[name, key.state, erp.key.condition]) for erp in (first, second)]
-        inflation = 1.0 if self._scorer.live else _LEFT_OUT_INFLATION
-        auc, low, high = auc_interval(*scores, inflation=inflation) if min(map(len, scores)) >= fewest else (None,) * 3
-        effect = error = t = peak_ms = peak_uv = peak_t = None
-        if enough := min(first.count, second.count) >= fewest:
-            effect, error, t = difference(first.stats(), second.stats())
-            at = times.before + int(np.abs(t[times.before :]).argmax())
+    def conclude(self) -> None:
+        """Test everything once, with all trials, as the final pass does."""
+        for test, fewest in ((self._test_windows, FEWEST_TRIALS), (self._search_wave, self._settings.discover_first)):
+            ready = [each for each in self._all() if each.trials >= fewest]
+            for each in ready:
+                test(each, 1 / len({other.erps[0].key.state for other in ready if other.contrast == each.contrast}))
+
+    def summaries(self) -> list[ContrastSummary]:
+        return [self._summary(each) for each in self._all()]
+
+    def _windows(self, comparison: _Comparison) -> Iterator[ContrastWindow]:
+        overlap, test = self._overlap(comparison.contrast.conditions), self._welch_test(comparison)
+        enough, target = comparison.trials >= FEWEST_TRIALS, self._settings.target_sme_uv
+        few = (
+            "the trials cover too short a time"
+            if enough
+            else f"it needs {FEWEST_TRIALS} accepted trials in each condition"
+        )
+        means, errors = weighted_mean(self._amplitudes_of(comparison), comparison.weights) if enough else ((), ())
+        trials = sum(erp.count for erp in comparison.erps)
+        for at, component in enumerate(self._components):
+            error = float(errors[at]) if enough and not overlap else None
+            low, high, p = (float(values[at]) for values in test) if test else (None, None, None)
+            yield ContrastWindow(
+                component=component.name,
+                start_ms=component.start_ms,
+                end_ms=component.end_ms,
+                mean_uv=float(means[at]) if enough else None,
+                sme_uv=error,
+                low=low,
+                high=high,
+                p=p,
+                found=comparison.found.get(component.name) if test else None,
+                trials_needed=max(0, math.ceil(trials * (error / target) ** 2) - trials) if target and error else None,
+                reason=None if test else overlap or few,
+            )
+
+    def _summary(self, comparison: _Comparison) -> ContrastSummary:
+        contrast, key, overlap = (
+            comparison.contrast,
+            comparison.erps[0].key,
+            self._overlap(comparison.contrast.conditions),
+        )
+        times, fewest = self._context.times, self._settings.rolling_min
+        scores = [np.array(self._scores[contrast.name, key.state, name]) for name in contrast.pair or ()]
+        auc = low = high = effect = error = t = peak_ms = peak_uv = peak_t = None
+        if scores and min(map(len, scores)) >= fewest and not overlap:
+            auc, low, high = auc_interval(*scores, inflation=1.0 if self._scorer.live else _LEFT_OUT_INFLATION)
+        if enough := comparison.trials >= min(fewest, FEWEST_TRIALS):
+            effect, error, t = difference([erp.stats() for erp in comparison.erps], comparison.weights)
+        if overlap:
+            error = t = None
+        if effect is not None and t is not None:
+            at = times.origin + int(np.abs(t[times.origin :]).argmax())
             peak_ms, peak_uv, peak_t = float(times.ms[at]), float(effect[at]), float(t[at])
+        windows, waves = tuple(self._windows(comparison)), () if overlap else tuple(comparison.waves)
+        verdicts = [window.found for window in windows if window.found is not None]
         return ContrastSummary(
-            name=name,
+            name=contrast.name,
             channel=self._context.labelled[key.pick],
             state=key.state,
-            trials=(first.count, second.count),
+            trials=tuple(erp.count for erp in comparison.erps),
             peak_ms=peak_ms,
             peak_uv=peak_uv,
             peak_t=peak_t,
-            reason=None if enough else f"it needs {fewest} accepted trials in each condition",
-            components=tuple(self._found[name, key]),
+            reason=overlap if enough else windows[0].reason,
+            components=waves,
             auc=auc,
             auc_low=low,
             auc_high=high,
-            conditions=(key.condition, second.key.condition),
+            formula=contrast.formula,
+            weights={name: contrast.weights[name] for name in contrast.conditions},
+            windows=windows,
+            found=bool(waves) or (any(verdicts) if verdicts else None),
             difference_uv=effect,
             error_uv=error,
             t=t,
         )
-
-    def summaries(self) -> list[ContrastSummary]:
-        return [self._summary(name, first, second) for (name, _), first, second in self._pairs()]

@@ -106,7 +106,7 @@ class ConditionTotals:
 
     def _state(self, state: str | None, found_in: Collection[str | None]) -> StateSummary:
         own, split = self.averages.by_state.get(state), self._settings.split_by_state
-        epsilon, ttv = (own.by_channel(metric) if own else {} for metric in ("epsilon", "ttv"))
+        epsilon, ttv = (own.by_channel(metric, derived=True) if own else {} for metric in ("epsilon", "ttv"))
         rates = [self.rate(*key, state, pooled=False) for key, by_state in self._tallies.items() if state in by_state]
         responded = state in found_in if split else bool(found_in) and self._responded(rates, state)
         evoked = own and own.evoked(own.channel_map.labelled)

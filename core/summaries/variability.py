@@ -72,7 +72,8 @@ def _thirds(prestim_sd: Array, epochs: Sequence[ChannelEpoch]) -> RtTertiles:
     if usable.sum() < 3 * _FEWEST_PER_THIRD:
         return RtTertiles(trials=int(usable.sum()), reason=f"it needs {3 * _FEWEST_PER_THIRD} trials with a --response")
     low, high = (rt_ms[usable][third] for third in extremes(prestim_sd[usable], 3))
-    return RtTertiles(float(low.mean()), float(high.mean()), float(mannwhitneyu(low, high)[1]), int(usable.sum()))
+    p = float(mannwhitneyu(low.round(6), high.round(6))[1])  # rounded, so that equal times are ties
+    return RtTertiles(float(low.mean()), float(high.mean()), p, int(usable.sum()))
 
 
 class TtvSummarizer:

@@ -9,7 +9,8 @@ from .. import limits
 from ..arrays import Array, between, covers
 from ..errors import InputError
 from ..methods.quality import QualityScale
-from ..settings import Component, Settings
+from ..settings import Settings
+from ..syntax.components import Component
 
 MIN_WINDOW = 3  # samples; a correlation over fewer is always ±1
 _DRAWN_RATE_HZ = 200
@@ -53,7 +54,12 @@ class EpochTimes:
         self.margin = lowpass_margin(settings, rate_hz)
         self.wait = self.after + 1 + self.margin  # how many samples from the onset on complete an epoch
         self.ms = np.arange(-self.before, self.after + 1) * 1000 / rate_hz
-        self._baseline = between(self.ms, -settings.baseline_ms, 0) if settings.baseline_ms else None
+        self.baseline_samples = settings.baseline and self._span("The baseline", settings.baseline, 1)
+        self.rejection = slice(0, self.length)  # the samples that rejection looks at
+        if settings.reject_window_ms:
+            self.rejection = self._span("reject_window_ms", settings.reject_window_ms, 2)
+        self.origin_ms = settings.origin_ms  # where a response may begin
+        self.origin = min(self.before, between(self.ms, self.origin_ms, 0).start)
         self._max_shift = math.floor(settings.max_shift_ms * rate_hz / 1000 + 1e-9)
         self.quality = QualityScale(self.ms, settings.epsilon_table)
         self.ttv_columns = self.onset_and(*settings.ttv_window_ms)
@@ -62,6 +68,16 @@ class EpochTimes:
         self._windows: dict[Component, Window] = {}
         for component in settings.components:
             self.window(component)
+
+    def _span(self, name: str, span_ms: tuple[float, float], fewest: int) -> slice:
+        inside = between(self.ms, *span_ms)
+        if inside.stop - inside.start < fewest:
+            few = f"under {fewest} samples" if fewest > 1 else "no sample"
+            raise InputError(
+                f"{name} ({span_ms[0]:g} to {span_ms[1]:g} ms) holds {few} of the epoch at {self.rate_hz:g} Hz. "
+                "Widen it."
+            )
+        return inside
 
     def samples(self, seconds: float) -> int:
         return round(seconds * self.rate_hz)
@@ -77,9 +93,9 @@ class EpochTimes:
 
     def baseline(self, epochs: Array) -> Array:
         """Return the (..., 1) levels to subtract from (..., times) epochs."""
-        if self._baseline is None:
+        if self.baseline_samples is None:
             return np.zeros((*epochs.shape[:-1], 1))
-        inside = epochs[..., self._baseline]
+        inside = epochs[..., self.baseline_samples]
         return inside.sum(axis=-1, keepdims=True) / inside.shape[-1]
 
     def samples_to_end(self, component: Component) -> int:
@@ -93,11 +109,6 @@ class EpochTimes:
         return self._windows[component]
 
     def _window(self, component: Component) -> Window:
-        inside = between(self.ms, component.start_ms, component.end_ms)
-        if inside.stop - inside.start < MIN_WINDOW:
-            raise InputError(
-                f"Component {component.name} ({component.start_ms:g} to {component.end_ms:g} ms) holds under "
-                f"{MIN_WINDOW} samples of the epoch at {self.rate_hz:g} Hz. Widen it."
-            )
+        inside = self._span(f"Component {component.name}", (component.start_ms, component.end_ms), MIN_WINDOW)
         span = slice(max(0, inside.start - self._max_shift), min(self.length, inside.stop + self._max_shift))
         return Window(inside, span)

@@ -1,6 +1,5 @@
 """Each participant's mean waves, and the measures that ERP papers take from them."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +8,8 @@ import numpy as np
 
 from ...core.arrays import Array, between
 from ...core.methods.chance import peak_index
-from ...core.settings import Component
 from ...core.summary import ComponentSummary, ContrastSummary, Summary
+from ...core.syntax.components import Component
 
 
 @dataclass(frozen=True)
@@ -65,17 +64,10 @@ def _window(found: ComponentSummary) -> Component:
 
 def _of_contrast(contrast: ContrastSummary, summary: Summary, components: Sequence[Component]) -> dict[str, Any]:
     """Measure a contrast's difference wave in each component's window. The first component also gets the AUC."""
-    measures = {}
-    for component in components:
-        errors = [
-            own.sme_uv
-            for name in contrast.conditions
-            for own in summary.conditions[name].components
-            if (own.channel, own.state, _window(own)) == (contrast.channel, contrast.state, component)
-            and own.sme_uv is not None
-        ]
-        error = math.hypot(*errors) if len(errors) == 2 else None
-        measures[component.name] = _wave_shape(contrast.difference_uv, summary.times_ms, component) | {"sme_uv": error}
+    measures = {
+        component.name: _wave_shape(contrast.difference_uv, summary.times_ms, component) | {"sme_uv": window.sme_uv}
+        for component, window in zip(components, contrast.windows, strict=True)
+    }
     measures[components[0].name]["auc"] = contrast.auc
     return measures
 

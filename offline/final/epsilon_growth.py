@@ -20,8 +20,9 @@ class EpsilonGrowth:
 
     def note(self, averages: ChannelAverages, last: bool = False) -> None:
         """Call after each trial, and once more after the `last`."""
-        counts, channels = averages.eeg_counts, averages.channel_map
+        names, picks = averages.channel_map.names, averages.channel_map.averaged
+        counts = averages.waveforms.counts[picks]
         due = np.flatnonzero((_COUNTS[_COUNTS.searchsorted(counts)] == counts) | last)
-        for at, value in zip(due, averages.epsilon(channels.eeg[due]).tolist() if len(due) else (), strict=True):
+        for at, value in zip(due, averages.epsilon(picks[due]).tolist() if len(due) else (), strict=True):
             if np.isfinite(value):
-                self.epsilon.setdefault(channels.eeg_names[at], {})[int(counts[at])] = value
+                self.epsilon.setdefault(names[picks[at]], {})[int(counts[at])] = value

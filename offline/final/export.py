@@ -10,8 +10,8 @@ import numpy as np
 from ...core.arrays import Array, between
 from ...core.context import RunContext
 from ...core.epochs.trial import FollowUp, TrialDetails
-from ...core.markers.conditions import split_contrast
 from ...core.signal.channel_types import site_of
+from ...core.syntax.contrasts import contrasts_among
 from ...run.display.scalp import scalp_positions, standard_montage
 from .fif_samples import LARGEST, fill_in
 from .result import EpochData, FinalResult
@@ -50,7 +50,7 @@ class EpochStore:
         if not self._epochs:
             return None
         names = tuple(self._channel_map.names[pick] for pick in self._order)
-        kinds = tuple("eeg" if name in self._channel_map.eeg_names else "eog" for name in names)
+        kinds = tuple(self._channel_map.kinds[pick] for pick in self._order)
         epochs, self._epochs = self._epochs, None
         return EpochData(tuple(epochs.values()), names, kinds, tuple(epochs))
 
@@ -70,13 +70,14 @@ def _bad_channels(final: FinalResult) -> set[str]:
 
 def _baseline(final: FinalResult) -> tuple[float, float] | None:
     """Return the times, in seconds, of the first and the last sample of the baseline."""
-    if not final.settings.baseline_ms:
+    if not final.settings.baseline:
         return None
     times_ms = final.summary.times_ms
-    first = between(times_ms, -final.settings.baseline_ms, 0).start
-    if first and not times_ms[first]:  # MNE refuses (0, 0) inside an epoch; a quarter sample more changes nothing
+    inside = between(times_ms, *final.settings.baseline)
+    first, last = float(times_ms[inside.start]) / 1000, float(times_ms[inside.stop - 1]) / 1000
+    if inside.start and first == last == 0:  # MNE refuses (0, 0) in an epoch; a quarter sample more changes nothing
         return -0.25 / final.summary.rate_hz, 0.0
-    return float(times_ms[first]) / 1000, 0.0
+    return first, last
 
 
 def _scale(final: FinalResult) -> float:
@@ -166,11 +167,11 @@ def save_epochs(final: FinalResult, epochs: EpochData, path: Path) -> None:
 
 
 def to_evoked(final: FinalResult, condition: str) -> "mne.EvokedArray":
-    """Return each EEG channel's mean over its accepted trials. A channel without one is zero, and marked bad."""
+    """Return each EEG and derived channel's mean over its accepted trials. One without any is zero, and bad."""
     import mne
 
-    means, channels = final.means_uv[condition], final.summary.eeg_channels
-    info = _info(final, channels, ("eeg",) * len(channels))
+    means, channels = final.means_uv[condition], final.summary.averaged_channels
+    info = _info(final, channels, final.kinds)
     info["bads"] = [
         name for name, mean in zip(channels, means, strict=True) if np.isnan(mean[0]) or name in info["bads"]
     ]
@@ -190,8 +191,9 @@ def to_evokeds(final: FinalResult) -> "list[mne.Evoked]":
     bad = {name for evoked in evokeds for name in evoked.info["bads"]}
     for evoked in evokeds:  # a file has one list for all
         evoked.info["bads"] = [name for name in evoked.ch_names if name in bad]
-    for contrast in final.settings.contrast:
-        if pair := split_contrast(contrast, means):
-            evokeds.append(difference := mne.combine_evoked([means[name] for name in pair], [1, -1]))
-            difference.comment, difference.nave = contrast, max(1, round(difference.nave))
+    for contrast in contrasts_among(final.settings.contrast, means).values():
+        evokeds.append(
+            total := mne.combine_evoked([means[name] for name in contrast.weights], [*contrast.weights.values()])
+        )
+        total.comment, total.nave = contrast.name, max(1, round(total.nave))
     return evokeds

@@ -68,11 +68,12 @@ class FinalLabeller:
         for row in rows:
             self._totals[row.condition].count_labels([row])
         contrasts = Contrasts(scorer)
-        contrast_rows = tuple(row for trial, _ in scorer.trials for row in contrasts.rows(trial))
+        contrast_rows = tuple(row for trial, _ in scorer.trials for row in contrasts.add(trial))
         contrasts.conclude()
         summary = summarize(take_snapshot(status, scorer, self._totals, contrasts, sources, start))
         for growth in self._growths.values():
             growth.note(self._averages[growth.condition].of(growth.split, growth.state), last=True)
+        channel_map = scorer.context.channel_map
         rt_ms = {t.number: self._totals[t.event.condition].rt_ms[t.event.number] for t, _ in scorer.trials}
         return FinalResult(
             self._settings,
@@ -80,6 +81,7 @@ class FinalLabeller:
             tuple(rows),
             contrast_rows,
             {trial: ms for trial, ms in rt_ms.items() if ms is not None},
-            {name: self._averages[name].whole.means(scorer.context.channel_map.eeg) for name in self._totals},
+            {name: self._averages[name].whole.means(channel_map.averaged) for name in self._totals},
+            tuple(channel_map.kinds[pick] for pick in channel_map.averaged),
             tuple(self._growths.values()),
         )

@@ -17,7 +17,7 @@ class EpochData:
 
     data_uv: tuple[Array, ...]  # each (channels, times)
     channels: tuple[str, ...]
-    kinds: tuple[str, ...]  # "eeg" or "eog"
+    kinds: tuple[str, ...]  # "eeg", "eog" and so on
     trials: tuple[int, ...]  # each epoch's `trial`
 
 
@@ -41,7 +41,8 @@ class FinalResult:
     rows: tuple[TrialResult, ...]
     contrast_rows: tuple[ContrastResult, ...]
     rt_ms: dict[int, float]  # by trial, where there was an answer
-    means_uv: dict[str, Array]  # by condition: (eeg_channels, times), each channel over its accepted trials, or NaN
+    means_uv: dict[str, Array]  # by condition: (averaged channels, times), each over its accepted trials, or NaN
+    kinds: tuple[str, ...]  # of those channels
     epsilon_growth: tuple[EpsilonGrowth, ...]
     epochs: EpochData | None = None  # None if the export is off or too large
     origin: Origin = field(default_factory=Origin)

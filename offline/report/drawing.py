@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from ...run.display.colours import GREY, PALE
 from ...run.recording.text import printable
 
-TIME = "time after stimulus (ms)"
+TIME = "time from onset (ms)"
 
 
 @contextlib.contextmanager

@@ -13,6 +13,7 @@ from ...core.methods.health import GOOD
 from ...core.results import EFFICIENT, RESIDUAL, TrialResult
 from ...core.summary import ChannelSummary, ComponentSummary, ConditionSummary, ContrastSummary, Curve, Summary
 from ...run.display.colours import BLUE, DIVERGING, GREEN, GREY, INK, OF_LABEL, ORANGE, PALE, PURPLE, SKY, VERMILION
+from ...run.display.contrasts import formula_text
 from ...run.display.night import state_levels
 from ...run.display.rates import RATE_TRIALS, rated, rolling_rates
 from ...run.display.scalp import head_outline, scalp_positions
@@ -176,22 +177,27 @@ def quality_figure(condition: ConditionSummary, electrodes: Mapping[str, str]) -
 
 
 def contrast_figure(summary: Summary, contrast: ContrastSummary) -> Figure:
-    """Draw the means of a contrast's two conditions, and their difference with its significant windows."""
+    """Draw the means of a contrast's conditions, and their weighted sum with its windows."""
     figure, (means, difference) = row_of_axes([1, 1], 3.0)
-    for name, colour, count in zip(contrast.conditions, (VERMILION, INK), contrast.trials, strict=True):
+    colours = VERMILION, INK, BLUE, ORANGE, GREEN, SKY
+    for name, colour, count in zip(contrast.conditions, colours, contrast.trials, strict=False):
         own = next(
             c for c in summary.conditions[name].channels if (c.channel, c.state) == (contrast.channel, contrast.state)
         )
         _with_band(means, summary.times_ms, own.mean_uv, own.sem_uv, colour, f"{short(name)} ({count} trials)")
-    over_epoch(means, "The two means", summary.unit)
+    over_epoch(
+        means, "The conditions' means" if len(contrast.trials) <= len(colours) else "The first six means", summary.unit
+    )
     means.margins(y=0.2)
     legend(means)
     _with_band(difference, summary.times_ms, contrast.difference_uv, contrast.error_uv, PURPLE)
-    over_epoch(difference, "{} less {}".format(*map(short, contrast.conditions)), summary.unit)
+    over_epoch(difference, short(formula_text(contrast, 48), 60), summary.unit)
     low, high = difference.get_ylim()
     difference.set_ylim(low - 0.15 * (high - low), high)
     for found in contrast.components:
         _window(difference, found.start_ms, found.end_ms, found.name)
+    for window in contrast.windows:
+        difference.axvspan(window.start_ms, window.end_ms, color=SKY, alpha=0.18, lw=0)
     return figure
 
 

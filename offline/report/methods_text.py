@@ -5,6 +5,7 @@ from importlib.metadata import version
 from ...core.scoring.detector import detector_class
 from ...core.settings import Settings
 from ...core.summary import Summary
+from ...core.syntax.rules import Rule
 
 REFERENCES = (
     "Fedorov GO, Levichkina E, Limanskaya AV, Pigareva ML, Pigarev IN (2023). Assessment of a single trial impact on "
@@ -21,21 +22,50 @@ REFERENCES = (
 )
 
 
+def _rule_sentence(rule: Rule) -> str:
+    """Say in plain words which markers a rule takes."""
+    parts = []
+    for clause in rule.clauses:
+        verb, codes = "followed" if clause.ahead else "preceded", clause.codes.text
+        within = " within {:g} to {:g} ms".format(*clause.within_ms) if clause.within_ms else ""
+        parts.append(f"{'not ' * clause.negated}{'directly ' * (not within)}{verb} by {codes}{within}")
+    demands = f" that were {' and '.join(parts)}" if parts else ""
+    return f'The condition "{rule.name}" was locked to the markers {rule.codes.text}{demands}.'
+
+
+def _contrast_sentences(settings: Settings, summary: Summary) -> list[str]:
+    """Return the sentences on the contrasts and their tests."""
+    if not (formulas := {contrast.name: contrast.formula for contrast in summary.contrasts}):
+        return []
+    named = "; ".join(name if name == formula else f"{name} = {formula}" for name, formula in formulas.items())
+    windows = ", ".join(f"{c.start_ms:g} to {c.end_ms:g} ms" for c in settings.components)
+    shares = "three quarters of α, and the search the rest" if settings.component else "half of α, as did the search"
+    return [
+        f"Each contrast ({named}) was measured as its mean amplitude in {windows}, and tested there by a two-sided "
+        "Welch's t test over blocks of overlapping trials, which also gave its 95 % interval. Its whole wave was "
+        f"searched by Welch's t, corrected by Rice's formula. The windows had {shares}.",
+        "Pairs of conditions were also told apart trial by trial by the matched detector, leaving each trial out."
+        * any(contrast.auc is not None for contrast in summary.contrasts),
+    ]
+
+
 def _signal(settings: Settings, summary: Summary) -> list[str]:
     """Return the sentences on filters, reference, epochs and rejection. Those that don't apply are empty."""
     s = settings
+    direction = (
+        "first-order Butterworth, run forwards and backwards" if s.zero_phase else "causal first-order Butterworth"
+    )
     steps = [
-        f"high-passed at {s.highpass_hz:g} Hz (causal first-order Butterworth)" if s.highpass_hz else "",
+        f"high-passed at {s.highpass_hz:g} Hz ({direction})" if s.highpass_hz else "",
         f"notch-filtered at {s.notch_hz:g} Hz and its harmonics" if s.notch_hz else "",
         f"low-passed at {s.lowpass_hz:g} Hz (linear-phase FIR, delay removed)"
         if 0 < s.lowpass_hz < summary.rate_hz / 2
         else "",
     ]
-    baseline = (
-        f"the mean of {-min(s.baseline_ms, s.pre_ms):g} to 0 ms subtracted, except for TTV"
-        if s.baseline_ms
-        else "no baseline correction"
-    )
+    baseline = "no baseline correction"
+    if s.baseline:
+        baseline = "the mean of {:zg} to {:zg} ms subtracted, except for TTV".format(*s.baseline)
+    within = " in {:g} to {:g} ms".format(*s.reject_window_ms) if s.reject_window_ms else ""
     floor = f", and at least {s.reject_floor_uv:g} {summary.unit}" if s.reject_floor_uv else ""
     limit = (
         f"the median plus {s.reject_sd:g} robust SD of the last {s.reject_trials} trials{floor}"
@@ -50,16 +80,25 @@ def _signal(settings: Settings, summary: Summary) -> list[str]:
     reference = f"It was re-referenced to {named}." if named else "The reference was left as recorded."
     eyes = "an EOG channel" if s.preset == "sleep" else "an EOG channel (without one: Fp1, Fp2 or Fpz)"
     rejection = (
-        f"A channel's epoch was rejected if its peak-to-peak amplitude exceeded {limit}"
+        f"A channel's epoch was rejected if its peak-to-peak amplitude{within} exceeded {limit}"
         f"{step if s.reject_step_uv else ''}; a blink on {eyes}, where there was one, rejected all channels."
     )
+    if s.saccade_channel:
+        rejection += f" So did a step of over {s.saccade_uv:g} µV between neighbouring 100 ms on {s.saccade_channel}."
     return [
         (f"{source} was analysed with erpwatch {version('erpwatch')}."),
         f"It was {', '.join(filter(None, steps)) or 'not filtered'}.",
+        f"The recording's reference, {s.recorded_reference}, was put back as a channel."
+        if s.recorded_reference
+        else "",
         "" if s.spikes and not named else reference,
+        f"These channels were then derived: {'; '.join(s.derive)}." if s.derive else "",
         "Channels and stretches that the file marks as bad were left out." if s.skip_bad else "",
         f"{', '.join(s.bad)} {'was' if len(s.bad) == 1 else 'were'} left out." if s.bad else "",
-        f"Markers were delayed by {s.marker_delay_ms:g} ms." if s.marker_delay_ms else "",
+        f"Markers{' other than responses' * bool(s.response)} were delayed by {s.marker_delay_ms:g} ms."
+        if s.marker_delay_ms
+        else "",
+        *map(_rule_sentence, s.rules),
         "Heartbeats were taken as the R peaks of the ECG." if any("ecg:" in event for event in s.event) else "",
         f"Epochs ran from {-s.pre_ms:g} to {s.post_ms:g} ms, with {baseline}.",
         "No epoch was rejected for its amplitude." if s.reject == "off" else rejection,
@@ -91,12 +130,7 @@ def _labels(settings: Settings, summary: Summary) -> list[str]:
             f"the times searched by Rice's formula{'; components were discovered alike' if s.discovers else ''}. "
             f"These tests and that of the matched scores shared α = {s.alpha:g} for each condition (Bonferroni)."
         ),
-        (
-            "Conditions were contrasted by Welch's t, corrected in the same way, and trial by trial by the matched "
-            "detector, leaving each trial out."
-        )
-        if summary.contrasts
-        else "",
+        *_contrast_sentences(s, summary),
         f"Sleep stages were model-scored by YASA from {s.stage}." if s.stage else "",
         "Each state had a template and statistics of its own." if s.split_by_state and staged else "",
         "Responsive stretches came from a hidden Markov model over the matched scores." if staged else "",
@@ -123,6 +157,6 @@ def methods_paragraph(settings: Settings, summary: Summary) -> str:
         f"For cTTV, the TTV of pseudotrials {settings.pseudotrial_lead:g} s earlier was subtracted."
         if corrected
         else "",
-        "Intervals are 95 % bootstrap percentiles.",
+        "The intervals of ε and TTV are 95 % bootstrap percentiles.",
     ]
     return " ".join(filter(None, [*_signal(settings, summary), *_labels(settings, summary), *measures]))

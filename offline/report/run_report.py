@@ -17,6 +17,7 @@ from ...core.summary import (
     RtTertiles,
 )
 from ...run.display import phrases
+from ...run.display.contrasts import interval_text, is_contrasted, rule_lines
 from ...run.display.findings import findings
 from ...run.display.phrases import counted, figure, interval, p_text, percent
 from ...run.recording import run_folder
@@ -112,6 +113,7 @@ class _Report:
                 "unscored ones."
             )
             yield picture(figures.response_figure(times_ms, channel, components, self._summary.unit), caption)
+        contrasted = is_contrasted(name, self._summary, self._settings)
         names = [
             "component",
             "window (ms)",
@@ -129,8 +131,8 @@ class _Report:
             names,
             (
                 [
-                    c.name + (" (discovered)" if c.discovered else ""),
-                    f"{c.start_ms:.0f}–{c.end_ms:.0f}",
+                    c.name + (" (discovered)" if c.discovered else " (its window)" * contrasted),
+                    phrases.span_text(c.start_ms, c.end_ms).removesuffix(" ms"),
                     "n/a" if c.peak_uv is None else f"{c.peak_uv:.1f} {self._summary.unit} at {c.peak_ms:.0f} ms",
                     p_text(c.p),
                     "here" if c.found_on_channel else "over the scalp" if c.found else "no",
@@ -257,11 +259,38 @@ class _Report:
 
     def _contrast(self, contrast: ContrastSummary, drawn: bool) -> Iterator[Html]:
         yield heading(2, f"Contrast: {contrast.name} on {self._where(contrast.channel, contrast.state)}")
-        if contrast.reason:
-            yield paragraph(f"Unavailable: {contrast.reason}.")
-        elif drawn:
-            caption = "Shaded: the 95 % band at each moment. Green: differences that chance doesn't explain."
+        unit = self._summary.unit
+        if drawn and contrast.difference_uv is not None:
+            caption = (
+                "Bands: the 95 % interval at each moment. Blue: the windows that were set. Green: waves that a search "
+                "of the whole epoch found."
+            )
             yield picture(figures.contrast_figure(self._summary, contrast), caption)
+        if contrast.reason:
+            yield paragraph(f"It can't be tested: {contrast.reason}.")
+        trials = ", ".join(f"{name} ({n})" for name, n in zip(contrast.conditions, contrast.trials, strict=True))
+        yield paragraph(f"It is {contrast.formula}. Accepted trials: {trials}.")
+        rows = (
+            [
+                w.component,
+                phrases.span_text(w.start_ms, w.end_ms),
+                figure(w.mean_uv, 2),
+                "n/a" if w.p is None else interval_text(w),
+                p_text(w.p),
+                {True: "yes", False: "no", None: "n/a"}[w.found],
+                phrases.error_text(w.sme_uv, w.trials_needed, self._summary).removeprefix("error ") or "n/a",
+            ]
+            for w in contrast.windows
+        )
+        yield table(["component", "window", f"mean ({unit})", "95 % interval", "p", "found", "measurement error"], rows)
+
+    def _rules(self) -> Iterator[Html]:
+        """Yield the table of how many trials each rule took, and why it left the other markers out."""
+        if self._summary.rules:
+            yield heading(2, "Conditions by rule")
+            lines = ((count, *rule_lines(count)) for count in self._summary.rules)
+            rows = ([count.condition, count.rule, taken, "; ".join(left_out)] for count, taken, *left_out in lines)
+            yield table(["condition", "rule", "taken", "left out"], rows)
 
     def parts(self) -> Iterator[Html]:
         """Yield all parts of the page, in order."""
@@ -295,6 +324,7 @@ class _Report:
             yield paragraph(f"Figures are drawn for the {_MOST_DRAWN} sections with the most trials.", note=True)
         for index, contrast in enumerate(summary.contrasts):
             yield from self._contrast(contrast, drawn=index < _MOST_DRAWN)
+        yield from self._rules()
         yield from session.electrodes(summary)
         yield from session.annotations(summary)
         for name, condition in summary.conditions.items():

@@ -30,14 +30,14 @@ def _fitting_column(
 
     Otherwise return None, with a hint if the first column has only one code and another has several.
     """
-    conditions = Conditions(settings)
+    conditions, flag = Conditions(settings), "--condition" if settings.condition else "--event"
     first, *others = [Counter(_code(row, [at, *usual]) for row in rows) for at in usual] or [Counter()]
     for at, codes in zip(usual[1:], others, strict=True):
-        if conditions.unmatched(first) and not conditions.unmatched(codes):
-            warn(f'The markers of {name} come from its column "{table.names[at]}", which has what --event names.')
+        if not conditions.is_satisfied_by(first) and conditions.is_satisfied_by(codes):
+            warn(f'The markers of {name} come from its column "{table.names[at]}", which has what {flag} names.')
             return at
     richer = [(at, codes) for at, codes in zip(usual[1:], others, strict=True) if len(codes) > 1]
-    if len(first) == 1 and richer and not settings.event:
+    if len(first) == 1 and richer and not conditions.are_chosen:
         warn(
             f'Every row of {name} is "{next(iter(first))[:40]}". Its column "{table.names[richer[0][0]]}" tells them '
             f"apart: {listing(richer[0][1], 6)}. To use those, give --event-column."

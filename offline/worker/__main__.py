@@ -42,7 +42,7 @@ def main() -> None:
         }
         for name, arguments in (call for calls in messages for call in calls):
             returned = (special.get(name) or getattr(live, name))(*arguments)
-            if name in ("finish", "snapshot", "result"):
+            if name in ("snapshot", "result"):
                 answer("result", returned)
             elif name in ("learn", "follow_up") and with_final:
                 getattr(final, name)(*arguments)

@@ -101,9 +101,9 @@ class ScoringProcess(LivePassProtocol):
         self._receive(wait=False)
         return False
 
-    def finish(self) -> list[str]:
+    def finish(self) -> None:
         self._finished = True
-        return self._ask("finish")
+        self._calls.append(("finish", ()))
 
     def snapshot(self, status: Status, sources: Sequence[str], start: Start | None) -> Snapshot:
         snapshot = self._ask("snapshot", status, sources, start)

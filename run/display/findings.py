@@ -10,8 +10,20 @@ from ...core.errors import listing
 from ...core.methods.health import FLAT, HUM, NOISY
 from ...core.settings import DEFAULT_COMPONENT, Settings
 from ...core.summary import ChannelSummary, ComponentSummary, ConditionSummary, ContrastSummary, Estimate, Summary
+from .contrasts import contrast_sentences, is_contrasted
 from .night import state_levels
-from .phrases import at_least, counted, enough_text, figure, interval, p_clause, percent, where_text
+from .phrases import (
+    amplitude,
+    at_least,
+    counted,
+    error_text,
+    figure,
+    interval,
+    p_clause,
+    percent,
+    span_text,
+    where_text,
+)
 
 
 @dataclass(frozen=True)
@@ -27,21 +39,18 @@ class Finding:
     details: tuple[str, ...] = ()
 
 
-def _amplitude(value: float | None, unit: str) -> str:
-    """Format an amplitude with one decimal, or with none if it rounds to 10 or more."""
-    return figure(value, 0 if abs(value or 0) >= 9.95 else 1, f" {unit}")
-
-
-def _wave(component: ComponentSummary, unit: str) -> str:
-    """Describe a component's peak, like "a P3 of 8.2 µV at 380 ms (p < 0.001)"."""
+def _wave(component: ComponentSummary, unit: str, named: bool) -> str:
+    """Describe a component's peak, like "a P3 of 8.2 µV at 380 ms (p < 0.001)"; unless `named`, without its name."""
     name = component.name
     kind = "a response" if name == DEFAULT_COMPONENT else f"{'an' if name[0] in 'AEFHILMNORSXaeio' else 'a'} {name}"
-    peak = f"{_amplitude(component.peak_uv, unit)} at {figure(component.peak_ms, 0, ' ms')}"
+    if not named and not component.discovered and name != DEFAULT_COMPONENT:
+        kind = "a wave"
+    peak = f"{amplitude(component.peak_uv, unit)} at {figure(component.peak_ms, 0, ' ms')}"
     return f"{kind} of {peak} ({p_clause(component.p)})"
 
 
 def _window(component: ComponentSummary) -> str:
-    return f"{component.start_ms:.0f}–{component.end_ms:.0f} ms"
+    return span_text(component.start_ms, component.end_ms)
 
 
 def _responded_share(component: ComponentSummary) -> Iterator[str]:
@@ -66,12 +75,12 @@ def _responded_share(component: ComponentSummary) -> Iterator[str]:
 
 
 def _answer(
-    where: str, condition: ConditionSummary, own: list[ComponentSummary], accepted: int, unit: str
+    where: str, condition: ConditionSummary, own: list[ComponentSummary], accepted: int, unit: str, named: bool
 ) -> Iterator[str]:
     """Yield the sentences that say whether there is a response. `own` has the channel's components, main one first."""
     lead = own[0]
     if lead.found_on_channel and lead.peak_uv is not None:
-        yield f"{where} has {_wave(lead, unit)}."
+        yield f"{where} has {_wave(lead, unit, named)}."
         yield from _responded_share(lead)
     elif lead.found:
         yield (
@@ -89,14 +98,14 @@ def _answer(
         yield f"On {where} and over the scalp, no response was found in the mean of {accepted} accepted trials."
 
 
-def _other_components(own: list[ComponentSummary], unit: str) -> Iterator[str]:
+def _other_components(own: list[ComponentSummary], unit: str, named: bool) -> Iterator[str]:
     """Yield a sentence for each further component that has a peak of its own, or was asked for but not found."""
     peaks = {own[0].peak_ms}
     for component in own[1:]:
         if component.found_on_channel and component.peak_ms not in peaks and component.peak_uv is not None:
             peaks.add(component.peak_ms)
-            yield f"It also has {_wave(component, unit)}."
-        elif not component.found_on_channel and not component.discovered and component.name != DEFAULT_COMPONENT:
+            yield f"It also has {_wave(component, unit, named)}."
+        elif named and not (component.found_on_channel or component.discovered or component.name == DEFAULT_COMPONENT):
             scalp = ", but there is a response over the scalp in its window" if component.found else ""
             yield f"{component.name} was not found on this channel ({p_clause(component.p)}){scalp}."
 
@@ -157,37 +166,21 @@ def _of_channel(name: str, channel: ChannelSummary, summary: Summary, settings: 
     condition = summary.conditions[name]
     own = sorted(condition.components_on(channel), key=lambda c: (not c.found_on_channel, not c.found))
     where = where_text(channel.channel, channel.state, summary, settings.split_by_state)
-    details = [*_other_components(own, summary.unit), *_labels(own[0])]
+    named = not is_contrasted(name, summary, settings)
+    details = [*_other_components(own, summary.unit, named), *_labels(own[0])]
     if channel.accepted >= settings.rolling_min:
         details += [_quality(channel.epsilon), _variability(channel.variability.ttv)]
-    if enough := enough_text(own[0], summary):
+    # Where there is a contrast, it is that which needs more trials or has enough.
+    if enough := error_text(own[0].sme_uv, own[0].trials_needed if named else None, summary):
         details.append(f"The mean amplitude in {_window(own[0])} is {figure(own[0].mean_uv)} {summary.unit}, {enough}.")
     stages = _stages(condition, summary) if channel is condition.channels[0] else ()
-    return Finding(name, (*_answer(where, condition, own, channel.accepted, summary.unit), *stages), tuple(details))
-
-
-def auc_text(contrast: ContrastSummary) -> str:
-    """Format a contrast's single-trial AUC with its interval, like "0.84 (0.78 to 0.90)"."""
-    return f"{figure(contrast.auc, 2)} ({figure(contrast.auc_low, 2)} to {figure(contrast.auc_high, 2)})"
+    answer = _answer(where, condition, own, channel.accepted, summary.unit, named)
+    return Finding(name, (*answer, *stages), tuple(details))
 
 
 def _of_contrast(contrast: ContrastSummary, summary: Summary, settings: Settings) -> Finding:
-    where = where_text(contrast.channel, contrast.state, summary, settings.split_by_state)
-    waves = [
-        f"by {_amplitude(wave.peak_uv, summary.unit)} at {wave.peak_ms:.0f} ms ({p_clause(wave.p)})"
-        for wave in sorted(contrast.components, key=lambda wave: wave.p)
-    ]
-    if waves:
-        answer = [f"On {where} the conditions differ {', and '.join(waves)}."]
-    elif min(contrast.trials) < settings.discover_first:
-        answer = [f"A difference on {where} needs {settings.discover_first} accepted trials in each condition."]
-    else:
-        answer = [f"No difference was found between the means on {where}."]
-    if contrast.auc_low is None:
-        return Finding(contrast.name, tuple(answer))
-    told = "can be" if contrast.auc_low > 0.5 else "could not be"
-    answer.append(f"Over the scalp, single trials {told} told apart: the AUC is {auc_text(contrast)}.")
-    return Finding(contrast.name, tuple(answer), ("An AUC of 0.5 is guessing, and 1 is never wrong.",))
+    answer, details = contrast_sentences(contrast, summary, settings)
+    return Finding(contrast.name, tuple(answer), tuple(details))
 
 
 def findings(summary: Summary, settings: Settings) -> list[Finding]:

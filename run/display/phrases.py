@@ -60,15 +60,29 @@ def rate_text(efficient: float | None, chance: float | None) -> str:
     return f"{percent(efficient)} efficient, {percent(chance)} by chance"
 
 
-def enough_text(component: ComponentSummary, summary: Summary) -> str:
-    """Word the standard error of a component's mean amplitude, and how many more trials the target error takes."""
-    if component.sme_uv is None:
+def amplitude(value: float | None, unit: str) -> str:
+    """Format an amplitude with one decimal, or with none if it rounds to 10 or more."""
+    return figure(value, 0 if abs(value or 0) >= 9.95 else 1, f" {unit}")
+
+
+def span_text(start_ms: float, end_ms: float) -> str:
+    """Format a window, like "300–600 ms". Beside a minus sign a dash would be misread."""
+    return f"{start_ms:z.0f}{' to ' if start_ms < 0 else '–'}{end_ms:z.0f} ms"
+
+
+def error_text(sme_uv: float | None, trials_needed: int | None, summary: Summary) -> str:
+    """Word the standard error of a mean amplitude, and how many more trials the target error takes."""
+    if sme_uv is None:
         return ""
-    error = f"error ±{component.sme_uv:.2g} {summary.unit}"
-    if component.trials_needed is None:
+    error = f"error ±{sme_uv:.2g} {summary.unit}"
+    if trials_needed is None:
         return error
-    needed = f"about {component.trials_needed} more trials" if component.trials_needed else "enough trials"
+    needed = f"about {trials_needed} more trials" if trials_needed else "enough trials"
     return f"{error}, {needed} for ±{summary.target_sme_uv:g} {summary.unit}"
+
+
+def enough_text(component: ComponentSummary, summary: Summary) -> str:
+    return error_text(component.sme_uv, component.trials_needed, summary)
 
 
 def state_text(state: str | None, summary: Summary) -> str:

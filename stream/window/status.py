@@ -3,9 +3,11 @@
 from datetime import datetime
 
 from ...core.errors import listing
-from ...run.display.findings import auc_text
+from ...core.summaries.contrasts import FEWEST_TRIALS
+from ...core.summary import ContrastSummary
+from ...run.display.contrasts import auc_text, interval_text, is_contrasted, is_difference
 from ...run.display.liveness import clock_text
-from ...run.display.phrases import at_least, counted, enough_text, rate_text, state_text
+from ...run.display.phrases import amplitude, at_least, counted, enough_text, error_text, rate_text, state_text
 from .state.model import Choice, Model, View
 
 GOOD, PLAIN, WRONG = "good", "plain", "wrong"
@@ -49,14 +51,37 @@ def headline(choice: Choice) -> tuple[str, str]:
     latest = [row.label for row in view.rows[-10:]]
     if len(latest) == 10 and set(latest) == {"rejected"} and view.rows[-1].reason != "paused":
         return f"The last 10 trials were rejected on {view.channel.channel}", WRONG
-    text, tone = _response(view, model.setup.settings.warmup_trials)
-    contrast = model.contrast(choice.condition, view.channel.channel)
-    differs = contrast and contrast.conditions[0] == choice.condition and contrast.components
-    if contrast and differs and view.component.weakened_since_trial is None:
-        return "{} differs from {}".format(*(name[:20] for name in contrast.conditions)), GOOD
-    state = f" in {state_text(view.channel.state, view.summary)}" if model.setup.settings.split_by_state else ""
-    named = f"{choice.condition[:20]}{state}: " if state or len(view.summary.conditions) > 1 else ""
+    settings, summary = model.setup.settings, view.summary
+    state = f" in {state_text(view.channel.state, summary)}" if settings.split_by_state else ""
+    if is_contrasted(choice.condition, summary, settings):
+        text, tone = _difference(_contrast_of(choice, view))
+        if (since := view.component.weakened_since_trial) is not None:
+            return f"{text}{state}; {choice.condition[:20]} is weaker or gone since trial {since}", PLAIN
+        return text + state, tone
+    text, tone = _response(view, settings.warmup_trials)
+    named = f"{choice.condition[:20]}{state}: " if state or len(summary.conditions) > 1 else ""
     return named + text, tone
+
+
+def _contrast_of(choice: Choice, view: View) -> ContrastSummary | None:
+    """Return the contrast that the selected condition is in, once all of its conditions have had trials."""
+    contrast = choice.model.contrast(choice.condition, view.channel.channel)
+    return contrast if contrast and choice.condition in contrast.conditions else None
+
+
+def _difference(contrast: ContrastSummary | None) -> tuple[str, str]:
+    """Return the text and tone of a contrast's verdict."""
+    if contrast is None:
+        return "Waiting for trials of the contrast's other conditions", PLAIN
+    if contrast.found is None:
+        few = min(contrast.trials) < FEWEST_TRIALS
+        why = f"{min(contrast.trials)} of {FEWEST_TRIALS} clean trials" if few else "it can't be tested"
+        return f"{contrast.name[:40]}: {why}", PLAIN
+    if not contrast.found:
+        return f"{contrast.name[:40]}: no difference found yet", PLAIN
+    if is_difference(contrast):
+        return "{} differs from {}".format(*(name[:20] for name in contrast.conditions)), GOOD
+    return f"{contrast.name[:40]} differs from zero", GOOD
 
 
 def _response(view: View, warmup_trials: int) -> tuple[str, str]:
@@ -93,8 +118,14 @@ def details(choice: Choice) -> str:
         parts.append(f"now {state_text(state, view.summary)}")
     if component.found and component.responded_share_low:
         parts.append(f"at least {at_least(component.responded_share_low)} responded")
-    if (contrast := model.contrast(choice.condition, view.channel.channel)) and contrast.auc is not None:
+    if (contrast := _contrast_of(choice, view)) and contrast.auc is not None:
         parts.append(f"AUC {auc_text(contrast)}")
     if component.scored:
         parts.append(rate_text(component.efficient_rate, component.chance_rate))
-    return "  ·  ".join(filter(None, [*parts, enough_text(component, view.summary)]))
+    if not contrast:
+        return "  ·  ".join(filter(None, [*parts, enough_text(component, view.summary)]))
+    window = next((each for each in contrast.windows if each.component == component.name), contrast.windows[0])
+    if window.p is not None:
+        effect = f"{window.component[:20]}: {amplitude(window.mean_uv, view.summary.unit)} ({interval_text(window)})"
+        parts.insert(0, f"{effect}, {error_text(window.sme_uv, window.trials_needed, view.summary)}")
+    return "  ·  ".join(parts)

@@ -8,6 +8,7 @@ import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QBoxLayout, QComboBox, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
+from ...core.arrays import Array
 from ...core.errors import listing
 from ...core.summary import Evoked
 from ...run.display.night import state_levels
@@ -117,10 +118,10 @@ class ResponsesTab(Tab):
         self.voltage = VoltageMap(model.setup.eeg_channels, choose)
         _over_the_epoch(self.difference, model)
         self.difference.setVisible(bool(model.setup.settings.contrast))
-        self.difference.set_heading("The difference: waiting for trials of both conditions")
+        self.difference.set_heading("The difference: waiting for trials of each condition")
         left = _fill(QVBoxLayout(), (self.means, 6), (self.difference, 5))
         _fill(QHBoxLayout(self), (left, 11), (_fill(QVBoxLayout(), (self.scalp, 7), (self.voltage, 3)), 9))
-        self._changed, self._cursor_ms = changed, None
+        self._changed, self._cursor_ms, self._origin_ms = changed, None, model.setup.settings.origin_ms
 
     def _move_cursor(self, ms: float) -> None:
         self._cursor_ms = ms
@@ -130,36 +131,38 @@ class ResponsesTab(Tab):
         model, health = choice.model, _health(choice)
         if not (summary := model.summary):
             return []
-        channel = choice.channel if choice.channel in summary.eeg_channels else model.labelled(choice.channel)
-        row, times_ms = summary.eeg_channels.index(channel), summary.evoked_times_ms
-        names = [name for name in model.conditions() if name in summary.evoked]
+        channel = choice.channel if choice.channel in summary.averaged_channels else model.labelled(choice.channel)
+        row, times_ms = summary.averaged_channels.index(channel), summary.evoked_times_ms
+        names, n_eeg = [name for name in model.conditions() if name in summary.evoked], len(summary.eeg_channels)
         if choice.condition in names[len(LOOK.conditions) :]:
             names.insert(len(LOOK.conditions) - 1, choice.condition)
         evoked = {name: summary.evoked[name] for name in names}
         fault = f" (now {health[channel]})" if health.get(channel, "good") != "good" else ""
-        coloured = list(zip(LOOK.conditions, (own.means_uv for own in evoked.values()), strict=False))
+        coloured = list(zip(LOOK.conditions, (own.means_uv[:n_eeg] for own in evoked.values()), strict=False))
         steps: list[Step] = [
             partial(self.means.draw, f"Means on {channel}{fault}, with 95 % bands", times_ms, evoked, row),
             partial(self.scalp.show_means, times_ms, coloured[:3], channel, health),
         ]
         name, mapped = choice.condition, evoked[choice.condition].means_uv if choice.condition in evoked else None
         if (contrast := model.contrast(choice.condition, channel)) and set(contrast.conditions) <= set(evoked):
-            first, second = (evoked[condition] for condition in contrast.conditions)
-            name, mapped = "The difference", first.means_uv - second.means_uv
-            wave = times_ms, mapped[row], np.hypot(first.errors_uv[row], second.errors_uv[row])
+            terms = [(weight, evoked[condition]) for condition, weight in contrast.weights.items()]
+            name, mapped = "The difference", np.sum([weight * own.means_uv for weight, own in terms], axis=0)
+            wave = times_ms, mapped[row], np.linalg.norm([weight * own.errors_uv[row] for weight, own in terms], axis=0)
             if contrast.channel == channel and contrast.difference_uv is not None and contrast.error_uv is not None:
                 wave = summary.times_ms, contrast.difference_uv, contrast.error_uv  # as tested, in its state
+            elif contrast.reason and contrast.difference_uv is not None:  # its conditions share trials
+                wave = *wave[:2], np.zeros_like(wave[2])
             steps.append(partial(self.difference.draw, contrast, channel, *wave))
         if mapped is not None:
-            steps.append(partial(self._draw_voltages, name, times_ms, mapped, row, channel, health))
+            steps.append(partial(self._draw_voltages, name, times_ms, mapped[:n_eeg], mapped[row], channel, health))
         return steps
 
     def _draw_voltages(
-        self, name: str, times_ms: np.ndarray, means: np.ndarray, row: int, channel: str, health: Mapping[str, str]
+        self, name: str, times_ms: Array, means: Array, own: Array, channel: str, health: Mapping[str, str]
     ) -> None:
-        """Map `means`, (n_channels, n_times), at the cursor, which is at the channel's peak until the user moves it."""
-        sizes = np.nan_to_num(np.abs(means)) * (times_ms >= 0)
-        at = int(sizes[row].argmax() if self._cursor_ms is None else np.abs(times_ms - self._cursor_ms).argmin())
+        """Map the EEG's `means` at the cursor. That is at the peak of the channel's `own` mean until moved."""
+        sizes, own = (np.nan_to_num(np.abs(each)) * (times_ms >= self._origin_ms) for each in (means, own))
+        at = int(own.argmax() if self._cursor_ms is None else np.abs(times_ms - self._cursor_ms).argmin())
         self.means.cursor_line.setValue(times_ms[at])
         self.voltage.show_voltages(
             f"{name[:24]} at the cursor, {times_ms[at]:.0f} ms", means[:, at], sizes.max(axis=1), channel, health

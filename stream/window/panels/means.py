@@ -9,11 +9,11 @@ from ....core.arrays import Array, between
 from ....core.methods.spectra import welch_density
 from ....core.summary import ContrastSummary, Evoked
 from ....run.display.colours import GREEN, PURPLE
-from ....run.display.findings import auc_text
+from ....run.display.contrasts import auc_text, formula_text
 from .look import LOOK
 from .panel import MeanWithBand, Panel, fit_to, key, pen, tint
 
-TIME = "time after stimulus (ms)"
+TIME = "time from onset (ms)"
 
 
 class _OverEpoch(Panel):
@@ -79,6 +79,8 @@ class DifferencePanel(_OverEpoch):
         for found in contrast.components if tested else ():
             inside = between(times_ms, found.start_ms, found.end_ms)
             clear[inside] |= np.sign(found.peak_uv) * wave[inside] > 1.96 * error[inside]
+        for window in contrast.windows if tested else ():
+            clear[between(times_ms, window.start_ms, window.end_ms)] |= bool(window.found and not clear.any())
         self.stretches = [
             pg.LinearRegionItem(times_ms[[start, stop - 1]], movable=False, brush=tint(GREEN, 0.18), pen=pg.mkPen(None))
             for start, stop in np.flatnonzero(np.diff(clear, prepend=False, append=False)).reshape(-1, 2)
@@ -89,7 +91,7 @@ class DifferencePanel(_OverEpoch):
         told = "" if contrast.auc is None else f". Single trials, all channels: AUC {auc_text(contrast)}"
         note = key(GREEN, "beyond chance", "▮") if self.stretches else "no stretch beyond chance yet"
         self.set_heading(
-            f"{contrast.conditions[0][:18]} less {contrast.conditions[1][:18]} on {channel}{told}",
+            f"{formula_text(contrast, 36)} on {channel}{told}",
             [key(PURPLE, "difference, 95 % band"), note if tested else "only labelled channels are tested"],
         )
 

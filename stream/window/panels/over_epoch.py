@@ -8,7 +8,7 @@ from PySide6.QtCore import QRectF
 
 from ....core.results import EFFICIENT, RESIDUAL, WARMUP
 from ....run.display.colours import DIVERGING, GREEN, OF_LABEL, ORANGE, PURPLE, SKY
-from ....run.display.phrases import interval
+from ....run.display.phrases import interval, span_text
 from ....run.recording.text import printable
 from ..state.model import View
 from .look import LOOK
@@ -63,9 +63,8 @@ class TemplatePanel(Panel):
         self._draw_bars(view, limit)
         row = component.rows[-1] if component.rows else None
         verdict = f"; trial {row.trial}: {row.label}" if row else ""
-        self.set_heading(
-            f"{component.name} on {channel.channel}, {component.start_ms:.0f}–{component.end_ms:.0f} ms{verdict}"
-        )
+        span = span_text(component.start_ms, component.end_ms)
+        self.set_heading(f"{component.name} on {channel.channel}, {span}{verdict}")
 
     def _draw_bars(self, view: View, limit: float) -> None:
         for item in self._bars:

@@ -95,6 +95,17 @@ def test_rt_thirds_compare_the_answers_after_the_quietest_and_the_noisiest_prest
     assert thirds["p"] == pytest.approx(mannwhitneyu(low, high, alternative="two-sided").pvalue, rel=1e-4)
 
 
+def test_equal_reaction_times_are_ties_in_the_p_of_rt_thirds():
+    """Answers fall on samples, so equal times are common. Rounding error must not rank them."""
+    data, onsets = recording([0] * 15, interval=1.7)
+    delays = np.resize([33, 41], len(onsets))
+    markers = [(onset, "x") for onset in onsets] + [(sample, "press") for sample in onsets + delays]
+    result = replay(raw_of(data, ["Cz"], sorted(markers), RATE), response="press", final=False, **PLAIN)
+    by_sd = delays[np.argsort([prestim_sd(epoch) for epoch in cut(data, onsets)])]
+    thirds = result.summary["conditions"]["x"]["channels"][0]["variability"]["rt_thirds"]
+    assert thirds["p"] == pytest.approx(mannwhitneyu(by_sd[:5], by_sd[-5:]).pvalue, rel=1e-4)
+
+
 # MLR, after Hu et al. 2011.
 
 WAVES = {"N2": (-1, 150, 260), "P3": (1, 300, 450)}  # sign, and window in ms

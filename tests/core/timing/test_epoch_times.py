@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from erpwatch.core import InputError, Settings
-from erpwatch.core.settings import Component
+from erpwatch.core.syntax.components import Component
 from erpwatch.core.timing.epoch_times import EpochTimes
 
 
