@@ -1,5 +1,6 @@
 """The commands that make or finish run folders."""
 
+import contextlib
 import threading
 import uuid
 from collections.abc import Sequence
@@ -157,18 +158,19 @@ def replay(
     **flags: Any,
 ) -> None:
     from ..offline.plan import make_plan
-    from ..offline.replaying import gains_by_second_core, run_replay
-    from ..offline.worker.link import ScoringProcess
+    from ..offline.worker.start import gains_by_second_core, scoring_child
     from ..run.recording.run_folder import choose_folder
     from ..run.signals import stopping_on_signals
 
     choose_folder(out)  # a used folder is refused before the files are read
     plan, stopping = make_plan(expanded(files), *layers(config, flags)), threading.Event()
     folder = choose_folder(out, plan.settings.participant)
-    outputs = _outputs(plan.settings, paced=plan.settings.speed is not None)
-    with ScoringProcess() as worker:
+    with scoring_child(plan) if gains_by_second_core(plan) else contextlib.nullcontext() as child:
+        from ..offline.replaying import run_replay
+
+        outputs = _outputs(plan.settings, paced=plan.settings.speed is not None)
         with stopping_on_signals(stopping.set):
-            replayed = run_replay(plan, folder, outputs, stopping, worker if gains_by_second_core(plan) else None)
+            replayed = run_replay(plan, folder, outputs, stopping, child)
         _conclude(folder, replayed.complete, replayed.final is not None, replayed.final)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..core import limits
 from ..core.errors import InputError, listing
@@ -15,19 +15,19 @@ from ..core.markers.conditions import Conditions
 from ..core.settings import STATE_SOURCES, Settings, layer_settings
 from ..core.signal.source_channels import check_size
 from ..core.summary import Start
-from ..run.memory import Workload
 from . import blocks
 from .blocks import Sidecars
-from .final.result import Origin
 from .mne_events import NamedEvents, load_events
 from .readers import is_recording_folder, open_recording
 from .readers.binary.mne_raw import from_raw
-from .readers.facts import FileFacts
+from .readers.facts import FileFacts, Origin
 from .readers.recording import Recording
 from .saved_run import SavedRun, open_run
-from .staging import score_stages
 from .tables.hypnogram import check_fit
 from .tables.text_files import Warn
+
+if TYPE_CHECKING:
+    from ..run.memory import Workload
 
 _MARKER_SETTINGS = ("event", "condition", "events", "event_column", "response", "contrast")
 _STAGE_SETTINGS = (*STATE_SOURCES, "hypnogram_offset", "hypnogram_epoch", "hypnogram_coding")
@@ -109,8 +109,10 @@ class Plan:
                     yield item if item.onset is None else replace(item, onset=start + item.onset)
             first, start = first + recording.samples, start + elapsed.seconds
 
-    def workload(self, final: bool) -> Workload:
+    def workload(self, final: bool) -> "Workload":
         """Count the trials and states, for the estimate of memory. This also runs `check_markers`."""
+        from ..run.memory import Workload  # which loads scipy; a plan is made before that
+
         counts, conditions, trials = self.check_markers(), Conditions(self.settings), Counter[str]()
         for code, count in counts.items():
             trials.update(dict.fromkeys(conditions.names_of(code), count))
@@ -270,6 +272,8 @@ def make_plan(
             duration = sum(blocks.duration_of(recording, rate_hz) for recording in recordings)
             check_fit(states, duration, Path(settings.hypnogram).name, settings.hypnogram_epoch, notes.append)
     elif settings.stage:
+        from .staging import score_stages
+
         states = score_stages(recordings, settings, notes.append)
     elif settings.hypnogram or any(hypnograms):
         states = blocks.hypnogram_states(recordings, hypnograms, settings, notes.append)

@@ -21,6 +21,7 @@ from ..core.signal.channel_probe import probed
 from ..core.signal.zero_phase import TwoWayHighpass
 from ..core.summary import RuleCount
 from ..core.warning_log import WarningLog
+from ..run.child import ChildProcess
 from ..run.memory import check_memory
 from ..run.outputs.output import Output
 from ..run.recording.run_folder import EDITS, create_folder, replace_file
@@ -29,10 +30,9 @@ from ..run.run import Run
 from .final.final_pass import FinalPass, Progress
 from .plan import Plan
 from .staging import score_stages
-from .worker.link import ScoringProcess, has_second_core
+from .worker.link import ScoringProcess
 
 _TICK = 0.02  # seconds of the wall clock in a paced piece
-_LONG = 600.0  # seconds of recording, and two for each marker, from which a second process wins back its start
 
 
 def _probed(plan: Plan) -> SourceInfo:
@@ -92,24 +92,16 @@ class Replayed:
     final: FinalPass | None  # has every trial; None if the setting `final` is off, or the replay was stopped
 
 
-def gains_by_second_core(plan: Plan) -> bool:
-    """Whether a scoring process would pay. A paced replay can't gain, and that process gives no early verdicts."""
-    settings = plan.settings
-    if settings.speed or (settings.early and (settings.lsl_out or settings.mqtt)):
-        return False
-    work = plan.samples / plan.rate_hz + 2 * sum(len(recording.markers) for recording in plan.recordings)
-    return work >= _LONG and has_second_core()
-
-
 def run_replay(
-    plan: Plan, folder: Path, outputs: Sequence[Output], stopping: threading.Event, worker: ScoringProcess | None = None
+    plan: Plan, folder: Path, outputs: Sequence[Output], stopping: threading.Event, child: ChildProcess | None = None
 ) -> Replayed:
     """Label the plan's recordings, until `stopping` is set. They are read and cut once, for both passes.
 
-    A `worker` does the scoring, and is needed until the final pass has given its result.
+    A `child` from `scoring_child` does the scoring, and is needed until the final pass has given its result.
     """
     settings, source_info, final = plan.settings, _probed(plan), None
     one_pass = settings.final and not _staged_live(plan) and not _two_way(plan.settings)
+    worker = child and ScoringProcess(child)
     make_live = partial(worker.connect, one_pass) if worker else LivePass
     run = Run(source_info, settings, plan.sources, outputs, plan.start, make_live, partial(plan.workload, one_pass))
     if one_pass:

@@ -12,7 +12,7 @@ from ..core.methods.significance import MOST_BLOCKS
 from ..core.signal.continuous import SLOW_WAVE
 
 # Fitted to the peaks of runs with many conditions, channels or labelled channels. It errs high, by up to a third.
-_BASE, _SLACK, _PER_TRACK = 3e8, 1.25, 2e6
+_BASE, _SLACK, _PER_ERP = 3e8, 1.25, 2e6
 _SMALL = 8e8  # bytes, for which the system is not asked
 
 
@@ -50,10 +50,11 @@ def _needs(context: RunContext, load: Workload) -> list[_Need]:
     records = 12 * (trials if load.final else kept) + 8 * passes * kept  # with pseudotrials, and the summaries' copies
     single = length * (records + 16 * passes * blocks + 8 * passes * nulls)
     pattern = 4 * channels * (settings.post_ms - times.origin_ms) / 1000 * min(settings.matched_rate_hz, times.rate_hz)
+    per_sample = (5 if settings.highpass_hz else 9) * channels + 16 * labelled  # in the buffers
     epoch = f"epochs of {length:,} samples"
     return [
         _Need(
-            (9 * channels + 16 * labelled) * buffered(context) + (channels + 8 * labelled) * times.samples(SLOW_WAVE),
+            per_sample * buffered(context) + (channels + 8 * labelled) * times.samples(SLOW_WAVE),
             f"buffering {buffered(context) / times.rate_hz:.0f} s of {channels} channels at {times.rate_hz:g} Hz",
             "Lower the setting `late`, or leave channels out with --bad",
         ),
@@ -63,7 +64,7 @@ def _needs(context: RunContext, load: Workload) -> list[_Need]:
             "Choose or pool the markers with --event, shorten --pre or --post, or lower `rolling_trials`",
         ),
         _Need(
-            labelled * (single + _PER_TRACK * len(load.trials)),
+            labelled * (single + _PER_ERP * len(load.trials)),
             f"the single trials and null epochs of {labelled} labelled channels, with {epoch}",
             "Give fewer --channel, shorten --pre or --post, or lower `null_pool`" + load.final * ", or give --no-final",
         ),

@@ -42,7 +42,8 @@ class Decimator:
         """Return (times, EEG channels). No value depends on a later sample, so a partial epoch gives the same ones."""
         spare = self._spare * self.step
         signal = read(self._start - spare, self._start + self.span)
-        blocks = sliding_windows(signal, len(self._filter), _BLOCK * self.step).swapaxes(0, 1) @ self._filter
+        windows = sliding_windows(signal, len(self._filter), _BLOCK * self.step).swapaxes(0, 1)
+        blocks = windows @ self._filter.astype(signal.dtype, copy=False)
         decimated = blocks.swapaxes(1, 2).reshape(-1, len(signal))[self._spare :] - signal[:, spare]
         return decimated.astype(np.float32).take(self._eeg, axis=1)
 

@@ -24,7 +24,7 @@ _UNIT_CHECK = 0.5  # seconds of signal to judge the unit by
 class Signal:
     """Buffers the latest `capacity` samples, and gives them as recorded, before the low-pass, or after it.
 
-    Samples are counted from the run's first, and `picks` are a slice of the channel map's channels. What the
+    Samples are counted from the run's first, and `picks` are all channels or a slice of `label_picks`. What the
     reading methods return is (channels, samples) in µV, and may be a view of a buffer: don't write to it.
     """
 
@@ -43,19 +43,18 @@ class Signal:
         self._channel_map, self._settings, self._timeline, self._log = channel_map, settings, timeline, log
         self._recorded = Ring(n_channels, 3 * times.samples(1), np.float32)
         self._capacity = capacity
-        self._values = Ring(n_channels, capacity + block_length(times.margin))  # back to where that block starts
         self._flags = Ring(n_channels, longer, np.int8)
-        self._labelled = Ring(channel_map.labelled.stop, longer)
         self._highpass = highpass or (
             Highpass(settings.highpass_hz, rate_hz, n_channels) if settings.highpass_hz else None
         )
         self._notch = Notch(settings.notch_hz, rate_hz) if settings.notch_hz else None
-        # What a label depends on is low-passed in double precision. Single precision, at half the time, does for the
-        # averages of all channels, unless the signal still has its offsets.
-        for_labels = channel_map.label_picks.stop, float, capacity
-        for_averages = n_channels, np.float32 if self._highpass else float, times.length
-        taps, kinds = lowpass_taps(settings, rate_hz), (for_labels, for_averages) if times.margin else ()
-        self._lowpasses = [Lowpass(taps, self._values, timeline, *kind) for kind in kinds]
+        # What a label depends on is kept in double precision. Single precision, at half the time, does for the other
+        # uses of all channels, unless the signal still has its offsets.
+        self._for_labels = Ring(channel_map.label_picks.stop, longer)
+        kept = capacity + block_length(times.margin)  # back to where the low-pass's block starts
+        self._values = Ring(n_channels, kept, np.float32 if self._highpass else float)
+        taps, sources = lowpass_taps(settings, rate_hz), ((self._for_labels, capacity), (self._values, times.length))
+        self._lowpasses = [Lowpass(taps, timeline, *source) for source in sources] if times.margin else []
         self._previous = np.full((n_channels, 1), np.nan)
         self._stuck_samples, self._unit_block = max(8, times.samples(_STUCK)), times.samples(_UNIT_CHECK)
         self._unit_due = None if settings.spikes else self._unit_block
@@ -102,7 +101,7 @@ class Signal:
             flags[missing] = _MISSING
         self._values.push(values)
         self._flags.push(flags)
-        self._labelled.push(values[self._channel_map.labelled])
+        self._for_labels.push(values[self._channel_map.label_picks])
         if flags.any():
             self._clean_from = self.count
         self._check_unit()
@@ -138,7 +137,7 @@ class Signal:
 
     def read(self, picks: slice, start: int, stop: int) -> Array:
         """Read the signal before the low-pass. The labelled channels reach SLOW_WAVE seconds further back."""
-        ring = self._labelled if picks == self._channel_map.labelled else self._values
+        ring = self._values if picks == slice(None) else self._for_labels
         return self._scaled(ring.read(picks, start, stop))
 
     def around(self, sample: int, n_available: int, start: int, stop: int) -> Array:
@@ -147,7 +146,7 @@ class Signal:
         Past a break, and past the first `n_available` samples, the nearest value stands in.
         """
         unbroken = self._timeline.unbroken(sample, n_available)
-        return self._scaled(padded(self._values, slice(None), sample + start, sample + stop, unbroken))
+        return self._scaled(padded(self._values, sample + start, sample + stop, unbroken))
 
     def lowpassed(self, picks: slice, start: int, stop: int, n_available: int) -> Array:
         """Read the signal after all filters, as the first `n_available` samples give it."""

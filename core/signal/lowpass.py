@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from ..arrays import Array
 from ..buffer import Ring
@@ -13,10 +12,10 @@ from .filters import ZeroPhase
 _FFT_OVER_TAPS = 4  # at least; a shorter FFT spends more of its length on the margins
 
 
-def padded(ring: Ring, picks: slice, start: int, stop: int, unbroken: tuple[int, int]) -> Array:
+def padded(ring: Ring, start: int, stop: int, unbroken: tuple[int, int]) -> Array:
     """Read the samples from `start` to `stop`. Outside the `unbroken` span, its first or last value stands in."""
     first, last = max(start, unbroken[0]), min(stop, unbroken[1])
-    values = ring.read(picks, first, last)
+    values = ring.read(slice(None), first, last)
     return values if (first, last) == (start, stop) else np.pad(values, ((0, 0), (first - start, stop - last)), "edge")
 
 
@@ -26,19 +25,17 @@ def block_length(margin: int) -> int:
 
 
 class Lowpass:
-    """Filters the first `n_channels` of a buffer in blocks, and never across a break.
+    """Filters a buffer in blocks, and never across a break.
 
     A block is filtered when it is first read, so the time between epochs costs nothing. It is then kept for the
     epochs that overlap it. The blocks lie at fixed samples, so that no rounding depends on how the samples arrived.
     A label can't wait for its last block to fill, so what it needs of that one is filtered on the spot.
     """
 
-    def __init__(
-        self, taps: Array, source: Ring, timeline: Timeline, n_channels: int, dtype: DTypeLike, kept: int
-    ) -> None:
+    def __init__(self, taps: Array, timeline: Timeline, source: Ring, kept: int) -> None:
         """It keeps enough blocks for `kept` samples."""
         self._fir, self._source, self._timeline = ZeroPhase(taps), source, timeline
-        self._picks, self._dtype, self._margin = slice(n_channels), dtype, self._fir.margin
+        self._margin = self._fir.margin
         self._length = block_length(self._margin)
         self._block = lru_cache(kept // self._length + 3)(self._filter_block)
 
@@ -59,7 +56,7 @@ class Lowpass:
         while start < stop:
             unbroken = self._timeline.unbroken(start, n_available)
             end = min(stop, unbroken[1])
-            values = padded(self._source, self._picks, start - self._margin, end + self._margin, unbroken)
-            parts.append(self._fir.apply(values.astype(self._dtype, copy=False)))
+            values = padded(self._source, start - self._margin, end + self._margin, unbroken)
+            parts.append(self._fir.apply(values))
             start = end
         return parts

@@ -9,9 +9,10 @@ from threadpoolctl import threadpool_limits
 from ...core.engine import Engine
 from ...core.labelling.live_pass import LivePass
 from ...core.summary import Start
+from ..readers.facts import Origin
 from .export import EpochStore
 from .labeller import FinalLabeller, FinalLabellerProtocol
-from .result import FinalResult, Origin
+from .result import FinalResult
 
 Progress = Callable[[str, float], None]  # a step's name, and how much of it is done
 

@@ -1,13 +1,12 @@
 """What the final pass gives to the report and the export."""
 
-import math
 from dataclasses import dataclass, field
-from datetime import datetime
 
 from ...core.arrays import Array
 from ...core.results import FINAL_COLUMNS, ContrastResult, TrialResult
 from ...core.settings import Settings
 from ...core.summary import Summary
+from ..readers.facts import Origin
 from .epsilon_growth import EpsilonGrowth
 
 
@@ -19,17 +18,6 @@ class EpochData:
     channels: tuple[str, ...]
     kinds: tuple[str, ...]  # "eeg", "eog" and so on
     trials: tuple[int, ...]  # each epoch's `trial`
-
-
-@dataclass(frozen=True)
-class Origin:
-    """What a run's files say of their samples, for the export to pass on."""
-
-    meas_date: datetime | None = None
-    first_samp: int = 0
-    highpass_hz: float = 0.0
-    lowpass_hz: float = math.inf
-    bad_channels: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What a file says about its recording, apart from the samples and the markers."""
 
+import math
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -51,3 +52,14 @@ class FileFacts:
         """
         position, paused = self.position(onset, rate_hz)
         return Marker(code, time=onset) if paused else Marker(code, sample=round(position))
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a run's files say of their samples, for the export to pass on."""
+
+    meas_date: datetime | None = None
+    first_samp: int = 0
+    highpass_hz: float = 0.0
+    lowpass_hz: float = math.inf
+    bad_channels: tuple[str, ...] = ()

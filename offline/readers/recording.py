@@ -11,7 +11,7 @@ from ...core.signal.channel_probe import probed
 from ...core.signal.source_channels import typed_channels
 from .facts import FileFacts
 
-_PIECE = 4.0  # seconds of samples that a reader gives at a time
+_PIECE = 2.0  # seconds of samples that a reader gives at a time; more would not stay in the cache
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
 """The replay's end of the link to the scoring process. It stands in for the live pass and the final labeller."""
 
-import os
-import sys
 from collections.abc import Callable, Iterable, Sequence
 from queue import Empty
 from typing import Any, Self
@@ -15,49 +13,31 @@ from ...core.summary import Start
 from ...run.child import ChildEndedError, ChildProcess
 from ..final.result import FinalResult
 
-_WAITING_VALUES = 2**24  # of the trials that wait for the process: enough to bridge its start
-_WAITING_TRIALS = 256
-
-
-def has_second_core() -> bool:
-    return (len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1) > 1
-
 
 class ScoringProcess(LivePassProtocol):
-    """Enter it, and let the run make its live pass with `connect`. Results arrive on the thread that feeds the run.
+    """Let the run make its live pass with `connect`. Results arrive on the thread that feeds the run.
 
     Calls are collected until a trial is complete, and then sent together, so that what they share is sent once.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, child: ChildProcess) -> None:
+        self._child = child
         self._calls: list[tuple[str, tuple[object, ...]]] = []
         self._finished = False
         self._failure: BaseException | None = None
-        self._child: ChildProcess | None = None
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._child:
-            self._child.end()
 
     def connect(self, with_final: bool, context: RunContext, emit: Callbacks) -> Self:
-        """Start the process. `with_final`, it also gathers the trials for the final pass."""
+        """Tell the process of the run. `with_final`, it also gathers the trials for the final pass."""
         self._receivers: dict[str, Callable[[Any], None]] = {"rows": emit.rows, "contrasts": emit.contrasts}
-        waiting = _WAITING_VALUES // (len(context.channel_map.names) * context.times.length)
-        self._child = ChildProcess(__package__ or "", min(waiting, _WAITING_TRIALS))
         self._child.send((context.source_info, context.settings, with_final))
         return self
 
     def _send(self, name: str, *arguments: object) -> None:
-        assert self._child
         calls, self._calls = [*self._calls, (name, arguments)], []
         self._child.send(calls)
 
     def _receive(self, wait: bool) -> Any:
         """Pass on the answers that have come. With `wait`, go on until a call's result comes, and return that."""
-        assert self._child
         while not self._failure:
             try:
                 answers = self._child.receive(None if wait else 0)
