@@ -92,13 +92,25 @@ def contrast_auc(one_pass):
     return figures.auc([row.condition == "target" for row in rows], [row.evidence for row in rows])
 
 
-def shuffled_interval_holds_half(data, name, seed, markers=None):
-    """Live and in hindsight, with the first `markers` trials' conditions in random order."""
-    eeg = load(data, name)
-    samples, codes = zip(*eeg.markers[:markers], strict=True)
-    shuffled = tuple(zip(samples, np.random.default_rng(seed).permutation(codes), strict=True))
-    passes = both_passes(Eeg(eeg.names, eeg.rate_hz, eeg.blocks, shuffled), discover=False, seed=seed, **CONTRAST)
-    return [each.summary.contrasts[0].auc_low <= 0.5 <= each.summary.contrasts[0].auc_high for each in passes]
+def shuffled_contrasts(data, name, seed, markers):
+    """The contrast live and in hindsight, on so many trials in a row whose conditions are put in random order."""
+    eeg, rng = load(data, name), np.random.default_rng(seed)
+    first = rng.integers(len(eeg.markers) - markers + 1)
+    samples, codes = zip(*eeg.markers[first : first + markers], strict=True)
+    start, stop = max(0, samples[0] - round(12 * eeg.rate_hz)), samples[-1] + round(2 * eeg.rate_hz)
+    edges = np.cumsum([0, *map(len, eeg.blocks)])
+    blocks = (block[max(0, start - at) : max(0, stop - at)] for block, at in zip(eeg.blocks, edges, strict=False))
+    shuffled = tuple(zip(np.subtract(samples, start), rng.permutation(codes), strict=True))
+    piece = Eeg(eeg.names, eeg.rate_hz, tuple(block for block in blocks if len(block)), shuffled)
+    return [each.summary.contrasts[0] for each in both_passes(piece, component="P3:300:500", seed=seed, **CONTRAST)]
+
+
+def shuffled_outcomes(data, name, seed, markers=250):
+    """Live and in hindsight: whether it is found, its window's interval holds 0, and the AUC's interval holds 0.5."""
+    return [
+        (own.found, own.windows[0].low <= 0 <= own.windows[0].high, own.auc_low <= 0.5 <= own.auc_high)
+        for own in shuffled_contrasts(data, name, seed, markers)
+    ]
 
 
 def _interval(eeg, rng, periodic, rounded):

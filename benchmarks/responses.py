@@ -79,9 +79,9 @@ def oddballs(data, pool):
 
 
 def shuffled(data, pool):
-    names, seeds = zip(*product(detection.ODDBALLS, range(20)), strict=True)
-    held = list(pool.map(partial(detection.shuffled_interval_holds_half, data, markers=250), names, seeds))
-    show(f"{len(held)} runs with shuffled conditions: intervals that hold 0.5, live and in hindsight", np.sum(held, 0))
+    names, seeds = zip(*product(detection.ODDBALLS, range(50)), strict=True)
+    outcomes = np.sum(list(pool.map(partial(detection.shuffled_outcomes, data), names, seeds)), axis=0)
+    show(f"{len(names)} shuffled runs: [found, interval holds 0, AUC's holds 0.5] live and in hindsight", outcomes)
 
 
 def meaningless(data, pool):

@@ -20,6 +20,9 @@ def real_recordings(data):
     show("EEGLAB: trials, rejected", [square["trials"], square["rejected"]])
     keys = ("found_at_trial", "peak_ms", "peak_uv", "efficient_rate", "chance_rate")
     show(f"EEGLAB {found['name']}: {', '.join(keys)}", [found[key] for key in keys])
+    for filtered in ({"highpass_hz": 0}, {"zero_phase": True}, {}):
+        p3 = replay(data / "eeglab/eeglab_data.set", event="square", component="P3:300:550", reject="off", **filtered)
+        show(f"EEGLAB's P3 without rejection, {filtered}: mean_uv", p3.final["mean_uv"].mean())
     contrast = replay(sorted(data.glob("muse/oddball_block*.csv")), contrast="2-1").summary["contrasts"][0]
     show(
         f"Muse contrast, {contrast['components'][0]['name']}: largest t and its ms",

@@ -170,6 +170,7 @@ class Engine:
         """Use a free moment on the trial that is about to end, so that its label comes sooner. No result changes."""
         if self._started and self.context.times.is_near((event := self._started[0].event).due, self._signal.count):
             self._trials.prestimulus.measure(event)
+            self._signal.prepare(-1 if event.sample is None else event.sample - self.context.times.before)
 
     def next_due(self) -> int | None:
         """Return how many samples may complete the next trial; or, with early verdicts, make the next step due."""

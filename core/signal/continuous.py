@@ -154,6 +154,11 @@ class Signal:
             return self.read(picks, start, stop)
         return self._scaled(self._lowpasses[picks == slice(None)].read(start, stop, n_available)[picks])
 
+    def prepare(self, start: int) -> None:
+        """Low-pass what has come from this sample on, as far as a label will need it."""
+        if self._lowpasses and start >= self.oldest:
+            self._lowpasses[0].prepare(start, self.count)
+
     def dead(self, picks: slice, start: int, stop: int, stuck: bool) -> Array:
         """For each channel, tell whether it is missing anywhere or flat throughout; with `stuck`, also for a while.
 

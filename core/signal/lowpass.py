@@ -46,6 +46,11 @@ class Lowpass:
         parts = [self._block(first)[:, max(0, start - first) : stop - first] for first in firsts]
         return np.concatenate(parts + self._filter(max(start, in_blocks), stop, n_available), axis=1)
 
+    def prepare(self, start: int, n_available: int) -> None:
+        """Filter the whole blocks from this sample on now, so that a later `read` is quicker."""
+        for first in range(start - start % self._length, n_available - self._margin - self._length + 1, self._length):
+            self._block(first)
+
     def _filter_block(self, start: int) -> Array:
         parts = self._filter(start, start + self._length, start + self._length + self._margin)
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
