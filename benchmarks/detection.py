@@ -11,6 +11,7 @@ from scipy.io import loadmat
 from erpwatch.core import Settings
 from erpwatch.core.context import RunContext
 from erpwatch.core.engine import Engine
+from erpwatch.core.epochs.intake import informed_intake, needs_hindsight
 from erpwatch.core.inputs import Break, Channel, Marker, Samples, SourceInfo, State
 from erpwatch.core.labelling.live_pass import Callbacks, LivePass
 from erpwatch.core.methods.responsive import fall_since
@@ -55,31 +56,35 @@ class Pass:
     summary: object
 
 
-def both_passes(eeg, states=(), **settings):
-    """Live and in hindsight, without files."""
-    rows, contrast_rows = [], []
-    source_info = SourceInfo(tuple(Channel(name, unit="uV") for name in eeg.names), eeg.rate_hz)
-    settings = Settings(**{"export": False, "wavelet": False} | settings)
-    context = RunContext(source_info, settings)
-    final = FinalPass(
-        engine := Engine(context, live := LivePass(context, Callbacks(rows.extend, contrast_rows.extend)))
-    )
-    for name, onset in states:
-        engine.feed(State(name, onset=onset))
+def inputs_of(eeg, states):
+    yield from (State(name, onset=onset) for name, onset in states)
     waiting, end = sorted(eeg.markers, reverse=True), 0
     for block in eeg.blocks:
         if end:
-            engine.feed(Break(new_file=True))
+            yield Break(new_file=True)
         end += len(block)
         while waiting and waiting[-1][0] < end:
             sample, code = waiting.pop()
-            engine.feed(Marker(str(code), sample=int(sample)))
-        engine.feed(Samples(block))
-    engine.finish()
-    result = final.result()
-    return Pass(rows, contrast_rows, summarize(live.snapshot(engine.status(), (), None))), Pass(
-        result.rows, result.contrast_rows, result.summary
-    )
+            yield Marker(str(code), sample=int(sample))
+        yield Samples(block)
+
+
+def both_passes(eeg, states=(), **settings):
+    """Live and in hindsight, as a replay has them, but without files."""
+    rows, contrast_rows = [], []
+    source_info = SourceInfo(tuple(Channel(name, unit="uV") for name in eeg.names), eeg.rate_hz)
+    context = RunContext(source_info, Settings(**{"export": False, "wavelet": False} | settings))
+    engines = [Engine(context, live := LivePass(context, Callbacks(rows.extend, contrast_rows.extend)))]
+    if needs_hindsight(context):
+        again = RunContext(source_info, context.settings)
+        engines.append(Engine(again, None, informed_intake(again, inputs_of(eeg, states))))
+    final = FinalPass(engines[-1])
+    for engine in engines:
+        for item in inputs_of(eeg, states):
+            engine.feed(item)
+        engine.finish()
+    result, summary = final.result(), summarize(live.snapshot(engines[0].status(), (), None))
+    return Pass(rows, contrast_rows, summary), Pass(result.rows, result.contrast_rows, result.summary)
 
 
 @cache

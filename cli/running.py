@@ -17,6 +17,7 @@ from .options import Config, Out, expanded, layers, one_file, with_settings
 if TYPE_CHECKING:
     from ..offline.final.final_pass import FinalPass
     from ..run.outputs.output import Output
+    from ..run.outputs.terminal import PlainView
 
 _SOURCE_FLAGS = (
     "eeg",
@@ -33,11 +34,13 @@ _SOURCE_FLAGS = (
 _DEMO_AWAKE, _DEMO_ASLEEP = (120.0, 1.0), (90.0, 20.0)  # seconds to watch, and the speed
 
 
-def _outputs(settings: Settings, paced: bool) -> "Sequence[Output]":
+def _outputs(settings: Settings, paced: bool) -> "tuple[Sequence[Output], PlainView]":
+    """Return all outputs, and the terminal's view among them."""
     from ..run.outputs.terminal import terminal_view
     from ..run.publishers import publishers
 
-    return [*publishers(settings, paced), terminal_view(*console.screens())]
+    view = terminal_view(*console.screens())
+    return [*publishers(settings, paced), view], view
 
 
 def _final_pass(folder: Path, gathered: "FinalPass | None" = None) -> None:
@@ -45,6 +48,7 @@ def _final_pass(folder: Path, gathered: "FinalPass | None" = None) -> None:
     from ..offline.final_files import load_libraries, write_final_files
     from ..offline.plan import make_plan
     from ..offline.replaying import gather
+    from ..run.display.findings import summary_lines
     from ..run.recording.run_folder import REPORT
 
     with console.progress_bars() as progress:
@@ -59,10 +63,16 @@ def _final_pass(folder: Path, gathered: "FinalPass | None" = None) -> None:
     for message in final.summary.warnings:
         if message not in said:
             console.warn(message)
+    for line in summary_lines(final.summary, final.settings):
+        console.say(line)
     console.say(f"Report: {folder / REPORT}")
 
 
-def _conclude(folder: Path, complete: bool, final: bool, gathered: "FinalPass | None" = None) -> None:
+def _conclude(
+    folder: Path, view: "PlainView", complete: bool, final: bool, gathered: "FinalPass | None" = None
+) -> None:
+    if not (complete and final):
+        view.say_findings()
     console.say(f"Run folder: {folder}")
     if not complete:
         console.complain(f"The run had a failure; see its warnings. Once that is mended, run: erpwatch replay {folder}")
@@ -71,6 +81,7 @@ def _conclude(folder: Path, complete: bool, final: bool, gathered: "FinalPass | 
         try:
             _final_pass(folder, gathered)
         except KeyboardInterrupt:
+            view.say_findings()
             console.say(f"The final pass was skipped, and the run is safe. To make up for it: erpwatch report {folder}")
 
 
@@ -83,8 +94,9 @@ def _listen(settings: Settings, out: Path | None) -> None:
         raise InputError("The settings events and spikes are for replay only. Take them out of --config.")
     folder, notes = choose_folder(out, settings.participant), []
     states = read_hypnogram(Path(settings.hypnogram), settings, notes.append) if settings.hypnogram else ()
-    complete = run_live(settings, folder, _outputs(settings, paced=True), console.say, states, notes)
-    _conclude(folder, complete, settings.final)
+    outputs, view = _outputs(settings, paced=True)
+    complete = run_live(settings, folder, outputs, console.say, states, notes)
+    _conclude(folder, view, complete, settings.final)
 
 
 @with_settings("live")
@@ -158,7 +170,7 @@ def replay(
     **flags: Any,
 ) -> None:
     from ..offline.plan import make_plan
-    from ..offline.worker.start import gains_by_second_core, scoring_child
+    from ..offline.second_core import gains_by_second_core, scoring_child
     from ..run.recording.run_folder import choose_folder
     from ..run.signals import stopping_on_signals
 
@@ -168,10 +180,10 @@ def replay(
     with scoring_child(plan) if gains_by_second_core(plan) else contextlib.nullcontext() as child:
         from ..offline.replaying import run_replay
 
-        outputs = _outputs(plan.settings, paced=plan.settings.speed is not None)
+        outputs, view = _outputs(plan.settings, paced=plan.settings.speed is not None)
         with stopping_on_signals(stopping.set):
             replayed = run_replay(plan, folder, outputs, stopping, child)
-        _conclude(folder, replayed.complete, replayed.final is not None, replayed.final)
+        _conclude(folder, view, replayed.complete, replayed.final is not None, replayed.final)
 
 
 def report(

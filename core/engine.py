@@ -31,7 +31,6 @@ from .inputs import Action, BadSpan, Break, Input, Marker, Samples, State, Windo
 from .labelling.live_pass import LivePassProtocol
 from .markers.history import TrialEvent
 from .scoring.detector import features_of
-from .signal.filters import Highpass
 from .syntax.components import Component
 
 _WINDOW, _LABEL, _START = range(3)  # the order of the steps that fall due with one sample
@@ -50,13 +49,15 @@ class _Unlabelled:
 class Engine:
     """Cuts the trials, and has the `live` pass label them. Without one it only cuts them, for its `listeners`."""
 
-    def __init__(self, context: RunContext, live: LivePassProtocol | None, highpass: Highpass | None = None) -> None:
-        """A `highpass` takes the place of the causal one."""
-        self.context, self.live, self.intake = context, live, Intake(context, highpass)
+    def __init__(self, context: RunContext, live: LivePassProtocol | None, intake: Intake | None = None) -> None:
+        """An `intake` that has read the whole run before takes the place of a fresh one."""
+        self.context, self.live, self.intake = context, live, intake or Intake(context)
         self.listeners: list[TrialListener] = [live] if live else []
         self.on_signal: Callable[[int, Array], None] = lambda *_: None  # gets each piece's first sample and its data
         self._signal, self._parser = self.intake.signal, self.intake.parser
-        self._extractor = EpochExtractor(context, self._signal, self.intake.timeline, features_of(context))
+        self._extractor = EpochExtractor(
+            context, self._signal, self.intake.timeline, self.intake.cleaner, features_of(context)
+        )
         self._trials = TrialMaker(context, self._extractor, self._parser)
         self._nulls = NullDrawer(context, self._extractor, self._parser.states)
         self._agenda: list[tuple[int, int, float, str, int, Callable[[], None]]] = []  # a heap of the steps to come
@@ -64,6 +65,7 @@ class Engine:
         self._unlabelled: dict[int, _Unlabelled] = {}  # by the event's number
         self._started: list[_Unlabelled] = []  # those past their onset, in the order of their labels
         self.busy = False  # whether the live pass has work left, which a snapshot would have to wait for
+        self._ended = False
 
     def feed(self, item: Input) -> None:
         """Take in the source's next input, and do all that falls due with it."""
@@ -91,8 +93,9 @@ class Engine:
     def _take(self, pieces: Iterable[Samples]) -> None:
         for piece in pieces:
             self.intake.push(piece)
-            self._advance()
             self.intake.electrodes.watch(self._signal)
+            self._advance()
+            self.intake.settle()
             self.on_signal(self._signal.count - len(piece.data), piece.data)
 
     def _advance(self, final: bool = False) -> None:
@@ -119,6 +122,7 @@ class Engine:
     def _start(self, trial: _Unlabelled) -> None:
         event = trial.event
         if event.sample is not None and not event.reason:
+            self.intake.cleaner.at(event.sample)  # which settles its correction, whenever its parts are cut
             trial.nulls = tuple(self._nulls.before(event.sample))
         if self.live:
             closes = self.live.start(TrialStart(event, self._parser.states.at(event.onset), trial.nulls))
@@ -140,6 +144,8 @@ class Engine:
         if self.live:
             self.live.label(trial)
         details = self._trials.details(trial, unlabelled.nulls)
+        if trial.epoch:
+            self.intake.electrodes.count_trial(trial.event.sample or 0)
         for listener in self.listeners:
             listener.learn(details)
 
@@ -190,7 +196,10 @@ class Engine:
         """Give every marker that still waits its trial, since no more samples will come."""
         self._take(self.intake.pieces(None))
         self._end_file()
+        self._ended = True
+        self.intake.cleaner.watch(to_the_end=True)
         self._parser.report()
+        self._trials.report()
         if self.live:
             self.live.finish()
         if not self._trials.count:
@@ -203,8 +212,8 @@ class Engine:
             samples=self._signal.count,
             duration=self.intake.duration,
             warnings=self.context.log.all(),
-            electrodes=electrodes.states(usual=False),
-            usual_electrodes=electrodes.states(usual=True),
+            electrodes=electrodes.states(self._ended),
+            usual_electrodes=electrodes.usual_states(),
             good_shares=electrodes.good_shares(),
             flat_channels=self._trials.flat_channels,
             band_obstacles=tuple(map(self._trials.bands.obstacles, self.context.labelled)),
@@ -216,4 +225,7 @@ class Engine:
             paused=annotations.paused,
             bads=annotations.bads,
             rules=self._parser.rules.counts(),
+            blinks=self.intake.cleaner.summary(),
+            photodiode=self._parser.photodiode and self._parser.photodiode.summary(),
+            doubts=dict(self._trials.locking.doubts),
         )

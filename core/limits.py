@@ -17,3 +17,4 @@ RULES = 256  # and as many derived channels, and contrasts
 RULE_MS = 60_000.0  # how far a rule looks back or ahead
 FORMULA_CHARACTERS = 8000  # of one rule or sum
 WEIGHT = 1e6  # in a sum
+BLANK_MS = 500.0  # on each side of the stimulus

@@ -68,6 +68,8 @@ class TrialResult:
         The quality ε and the trial-to-trial variability in %, over the latest trials.
     slow_wave
         The share of slow-wave power in the 30 s before the stimulus.
+    blink_ms, delay_ms
+        The time of a corrected blink in the epoch, and the photodiode's onset less the marker's.
 
     Examples
     --------
@@ -105,6 +107,8 @@ class TrialResult:
     matched_p: float | None = None
     matched_evidence: float | None = None
     mean_uv: float | None = None
+    blink_ms: float | None = None
+    delay_ms: float | None = None
     # These four are not columns. They are the onset on the source's clock, the share of null epochs that would have
     # been efficient, and the smallest `p` and `matched_p` that the number of null epochs allowed.
     timestamp: float | None = field(default=None, compare=False, kw_only=True)

@@ -22,6 +22,7 @@ from .syntax.components import Component, parse_component
 from .syntax.rules import Rule, parse_rule, range_in
 
 DEFAULT_COMPONENT = "response"
+HEARTBEAT = "ecg:"
 # Each detector's name, and its class.
 DETECTORS = {
     "shape": "erpwatch.core.scoring.shape:ShapeDetector",
@@ -178,6 +179,12 @@ class Settings(BaseModel):
         None, "The amplifier's own reference electrode, to put back as a channel.", "--recorded-reference", "NAME")
     reject: Annotated[Literal["auto", "off"] | float, Lower] = _setting(
         "auto", "Artifact rejection; a number is a peak-to-peak limit in µV.", "--reject", "auto|off|UV")
+    blinks: Annotated[Literal["reject", "correct"], Lower] = _setting(
+        "reject", "Whether blinks reject their trials, or are taken out of the signal.", "--blinks", "reject|correct")
+    blank_ms: Span = _setting(
+        None, "Bridge a stimulator's artifact: a straight line over these ms at each stimulus.", "--blank", "A:B")
+    photodiode: str | None = _setting(
+        None, "A light or sound sensor's channel, which gives each stimulus its true onset.", "--photodiode", "CHANNEL")
     unit: Literal["V", "mV", "uV"] | None = _setting(
         None, "The samples' unit, where the source doesn't say or says wrong.", "--unit", "V|mV|uV")
     rate_hz: float | None = _setting(
@@ -373,6 +380,8 @@ class Settings(BaseModel):
                     f"{name} ({span[0]:g} to {span[1]:g} ms) needs a start before its end, and both inside the epoch "
                     f"({-self.pre_ms:g} to {self.post_ms:g} ms). Move it, or change --pre or --post"
                 )
+        if self.blank_ms and not -limits.BLANK_MS <= self.blank_ms[0] < self.blank_ms[1] <= limits.BLANK_MS:
+            raise ValueError(f"--blank needs a start before its end, and both within {limits.BLANK_MS:g} ms of onset")
         if self.lowpass_hz and self.highpass_hz >= self.lowpass_hz:
             raise ValueError(f"--highpass {self.highpass_hz:g} must be below --lowpass {self.lowpass_hz:g}")
         if 0 < self.notch_hz < 10:
@@ -402,6 +411,13 @@ class Settings(BaseModel):
     def rules(self) -> tuple[Rule, ...]:
         """The rules of `condition`."""
         return tuple(map(parse_rule, self.condition))
+
+    @property
+    def heartbeat_codes(self) -> tuple[str, ...]:
+        """The markers like `ecg:CHANNEL` that an `event` or a rule asks for."""
+        codes = [code.strip() for event in self.event for code in event.rpartition("=")[2].split(",")]
+        codes += [pattern for rule in self.rules for pattern in rule.codes.patterns]
+        return tuple(code for code in dict.fromkeys(codes) if code.startswith(HEARTBEAT))
 
     @property
     def baseline(self) -> tuple[float, float] | None:

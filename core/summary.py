@@ -11,6 +11,9 @@ from .results import TrialResult, result_class
 
 FORMAT = 1  # the version of the run folder's format
 
+# Reasons to doubt that a condition's wave is the brain's response. core/epochs/locking.py explains them.
+STIMULUS_ARTIFACT, HEART_FIELD, MARKERS_FOLLOW_EEG = "stimulus_artifact", "heart_field", "markers_follow_eeg"
+
 _DRAWN = {"json": False}  # marks a field that only the views use; summary.json and the repr leave it out
 
 
@@ -137,7 +140,8 @@ class ComponentSummary:
     responded_share: float | None
     responded_share_low: float | None
     residual_share_low: float | None  # the lower bound of the share that responded, among the residual trials
-    weakened_since_trial: int | None  # from this trial on, the evidence is significantly lower than before
+    weakened_since_trial: int | None  # from this trial on, both the evidence and the wave are significantly lower
+    wave_share_low: float | None  # at least this share of trials carried this wave, on this channel
     # The means of the stored efficient, residual and pure trials, on Summary.times_ms.
     efficient_uv: Array | None = field(compare=False, metadata=_DRAWN)
     residual_uv: Array | None = field(compare=False, metadata=_DRAWN)
@@ -265,6 +269,8 @@ class ConditionSummary:
     stretches: tuple[ResponsivePeriod, ...]
     response_found: bool
     epsilon_floor: dict[str, float | None]  # the ε that noise alone reaches, on each EEG channel
+    tested: bool  # whether there have been enough trials for `response_found` to mean anything
+    doubts: tuple[str, ...]
     rolling_epsilon_floor: dict[str, float | None] = field(metadata=_DRAWN)
 
     def components_on(self, channel: ChannelSummary) -> list[ComponentSummary]:
@@ -343,6 +349,36 @@ class RuleCount:
 
 
 @result_class
+class MeanBlink:
+    """The mean blink as (channels, times), before and after its correction."""
+
+    channels: tuple[str, ...]
+    times_ms: Array
+    before_uv: Array
+    after_uv: Array
+
+
+@result_class
+class Blinks:
+    """How many blinks were found, and whether they are corrected. `reason` says why not, or not on every channel."""
+
+    count: int | None  # None without a channel that shows them
+    per_minute: float | None
+    corrected: bool
+    reason: str | None
+    mean: MeanBlink | None = field(compare=False, metadata=_DRAWN)
+
+
+@result_class
+class SensorDelay:
+    """The median and the SD of the time from a marker to its stimulus, and for how many the sensor showed none."""
+
+    delay_ms: float | None
+    jitter_ms: float | None
+    missed: int
+
+
+@result_class
 class Summary:
     """The results of a whole run so far, as `Monitor.summary` returns them: summary.json as objects.
 
@@ -399,15 +435,16 @@ class Summary:
     averaged_from_trial: int  # 1, unless the averages were started afresh
     derived_channels: tuple[str, ...]
     rules: tuple[RuleCount, ...]
+    blinks: Blinks
+    photodiode: SensorDelay | None
+    regressed_channels: tuple[str, ...] = field(metadata=_DRAWN)  # the ECG channels that were taken out of the EEG
     recorded: str | None = field(metadata=_DRAWN)  # `started`, if it is the recording's own
     duration: float = field(metadata=_DRAWN)
     paused: bool = field(metadata=_DRAWN)
     marked_bad: tuple[str, ...] = field(metadata=_DRAWN)
-    good_shares: dict[str, float] = field(metadata=_DRAWN)  # the share of the time that each electrode was good
+    good_shares: dict[str, float] = field(metadata=_DRAWN)  # the share of trials at which each electrode was good
     state_changes: tuple[tuple[float, str | None], ...] = field(metadata=_DRAWN)
-    evoked: dict[str, Evoked] = field(
-        compare=False, metadata=_DRAWN
-    )  # of the largest conditions, on `averaged_channels`
+    evoked: dict[str, Evoked] = field(compare=False, metadata=_DRAWN)  # of the largest conditions
     evoked_times_ms: Array = field(compare=False, metadata=_DRAWN)
     times_ms: Array = field(compare=False, metadata=_DRAWN)
 

@@ -14,11 +14,11 @@ GROUPS = {
     "Connecting to streams": "eeg markers wait duration",
     "Reading a file": "events event_column skip_bad speed spikes spike_sd_ms",
     "Correcting what a source says": "channel_type unit rate_hz",
-    "Markers and their timing": "marker_delay_ms late gap timestamps triggers trigger_mask same_trigger_ms "
+    "Markers and their timing": "marker_delay_ms photodiode late gap timestamps triggers trigger_mask same_trigger_ms "
     "marker_samples marker_labels",
     "Filtering": "highpass_hz lowpass_hz lowpass_length_ms baseline_ms",
-    "Rejecting artifacts": "reject reject_sd reject_trials reject_floor_uv reject_step_uv reject_window_ms "
-    "saccade_channel saccade_uv",
+    "Blinks and other artifacts": "blinks blank_ms reject reject_sd reject_trials reject_floor_uv reject_step_uv "
+    "reject_window_ms saccade_channel saccade_uv",
     "Labelling trials": "detector template template_trials warmup_trials max_shift_ms threshold threshold_start "
     "threshold_choices threshold_after threshold_every threshold_side",
     "Deciding whether there is a response": "alpha discover discover_first null_pool null_rate_hz null_min seed "

@@ -17,6 +17,7 @@ from ..core.markers.conditions import matches
 from ..core.results import COLUMNS, CONTRAST_COLUMNS, FINAL_COLUMNS, ContrastResult, TrialResult
 from ..core.settings import Settings, layer_settings
 from ..core.summary import Summary
+from ..run.display.findings import main_first
 from ..run.outputs.output import Output
 from ..run.publishers import publishers
 from ..run.recording.run_folder import choose_folder
@@ -181,7 +182,7 @@ class Replay:
         summary = self._final.summary
         for condition in summary.conditions.values():
             if channel := next((channel for channel in condition.channels if channel.accepted), None):
-                components = condition.components_on(channel)
+                components = main_first(condition.components_on(channel))
                 with drawing.report_style():
                     return figures.response_figure(summary.times_ms, channel, components, summary.unit)
         raise InputError("There is nothing to plot: no trial was accepted.")

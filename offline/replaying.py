@@ -12,13 +12,11 @@ from threadpoolctl import threadpool_limits
 
 from ..core.context import RunContext
 from ..core.engine import Engine
-from ..core.epochs.intake import Intake
+from ..core.epochs.intake import Intake, informed_intake, needs_hindsight
 from ..core.errors import InputError
 from ..core.inputs import Control, Input, Samples, SourceInfo
 from ..core.labelling.live_pass import LivePass
-from ..core.settings import Settings
 from ..core.signal.channel_probe import probed
-from ..core.signal.zero_phase import TwoWayHighpass
 from ..core.summary import RuleCount
 from ..core.warning_log import WarningLog
 from ..run.child import ChildProcess
@@ -42,19 +40,6 @@ def _probed(plan: Plan) -> SourceInfo:
 def _staged_live(plan: Plan) -> bool:
     """Whether its states are those that a live run's model gave as the night went on."""
     return plan.settings.stage is not None and not plan.states
-
-
-def _two_way(settings: Settings) -> bool:
-    """Whether the final pass filters otherwise than the live one, and so needs epochs of its own."""
-    return settings.zero_phase and settings.highpass_hz > 0
-
-
-def _scanned_highpass(plan: Plan, context: RunContext) -> TwoWayHighpass:
-    """Read the recordings once through, which a filter that also runs backwards needs."""
-    highpass = TwoWayHighpass(plan.settings.highpass_hz, plan.rate_hz, len(context.channel_map.names))
-    Intake(RunContext(context.source_info, plan.settings), highpass).read_through(plan.inputs())
-    highpass.rewind()
-    return highpass
 
 
 def count_rules(plan: Plan) -> tuple[RuleCount, ...]:
@@ -100,7 +85,7 @@ def run_replay(
     A `child` from `scoring_child` does the scoring, and is needed until the final pass has given its result.
     """
     settings, source_info, final = plan.settings, _probed(plan), None
-    one_pass = settings.final and not _staged_live(plan) and not _two_way(plan.settings)
+    one_pass = settings.final and not _staged_live(plan) and not needs_hindsight(RunContext(source_info, settings))
     worker = child and ScoringProcess(child)
     make_live = partial(worker.connect, one_pass) if worker else LivePass
     run = Run(source_info, settings, plan.sources, outputs, plan.start, make_live, partial(plan.workload, one_pass))
@@ -152,7 +137,7 @@ def gather(plan: Plan, progress: Progress = lambda *_: None) -> FinalPass:
             log.add(f"The night could not be scored afresh, so the final pass has the live stages. {error}")
     context = RunContext(_probed(plan), plan.settings, log)
     check_memory(context, replace(plan, ran_before=True).workload(final=True))
-    engine = Engine(context, None, _scanned_highpass(plan, context) if _two_way(plan.settings) else None)
+    engine = Engine(context, None, informed_intake(context, plan.inputs()) if needs_hindsight(context) else None)
     final = FinalPass(engine, plan.sources, plan.start, plan.origin)
     with threadpool_limits(1):
         for item in plan.inputs():

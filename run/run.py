@@ -130,7 +130,8 @@ class Run:
         preview, watchers = self._preview, self._watchers
         self.engine.intake.parser.on_marker = partial(self._call, self._outputs, "marker")
         if watchers:
-            self.engine.on_signal = lambda first, data: self._call(watchers, "samples", first, preview.of(data))
+            correct = self.engine.intake.cleaner.correct_latest
+            self.engine.on_signal = lambda at, data: self._call(watchers, "samples", at, preview.of(data, correct))
 
     def _begin(self) -> None:
         """Feed the inputs that waited. Outputs that were opened on the description alone learn what has changed."""

@@ -17,6 +17,7 @@ STAGES = [
     "core/timing",
     "core/signal",
     "core/context.py",
+    "core/artifacts",
     "core/markers",
     "core/epochs",
     "core/scoring",

@@ -3,15 +3,19 @@
 from collections import Counter, defaultdict
 
 import numpy as np
+from scipy.special import stdtr
 
 from ..arrays import Array, block_means
 from ..context import RunContext
-from ..methods.significance import AlphaSpending, BlockSums
+from ..methods.discovery import t_values
+from ..methods.significance import AlphaSpending, BlockSums, RunningT
+from ..syntax.contrasts import contrasts_among
 from .extractor import Epoch
 
 _RATE_HZ = 50  # to which the epochs are averaged down
 _LEVEL = 0.01  # the chance of a false warning in a whole run, for each condition
 _LEAST_UV = 15.0  # a smaller mean gets no warning, however significant
+_LEAST_GAZE_UV, _FEWEST = 3.2, 10  # a fifth of a degree; and the trials of each condition for that test
 _OVER_THE_BRAIN = 1.5  # the brain's own waves reach the eye channels too, but are no larger there
 
 
@@ -52,4 +56,46 @@ class OcularConfoundCheck:
                     f"{means[pick, at]:.0f} µV at about {at_ms:.0f} ms. What rejection misses of that can pass for a "
                     "response. Ask the participant to blink between trials.",
                     f"eyes {condition}",
+                )
+
+
+class GazeCheck:
+    """Warns if the horizontal eye signal of the accepted trials differs between the sides of a contrast.
+
+    Eye movements that are too small to reject one by one still add up to a lateral wave in the mean.
+    """
+
+    def __init__(self, context: RunContext) -> None:
+        self._context, self._picks = context, context.channel_map.horizontal
+        self._step = max(1, min(int(context.times.rate_hz // _RATE_HZ), context.times.after))
+        self._sums = defaultdict[str, RunningT](RunningT)
+        self._looks, self._count = AlphaSpending(40, 1.3, 6), 0
+
+    def add(self, condition: str, epoch: Epoch) -> None:
+        context = self._context
+        if len(self._picks) and context.settings.contrast and epoch.accepted[context.channel_map.labelled].any():
+            self._sums[condition].add(block_means(epoch.data[self._picks, context.times.origin :], self._step))
+            self._count += 1
+            if self._looks.is_due(self._count):
+                self.look(self._looks.take(self._count))
+
+    def look(self, share: float = 1.0) -> None:
+        """Test each contrast, at this share of the level. Call it once more at the run's end."""
+        times, enough = self._context.times, [name for name, sums in self._sums.items() if sums.count >= _FEWEST]
+        for contrast in contrasts_among(self._context.settings.contrast, enough).values():
+            terms = [(weight, self._sums[name]) for name, weight in contrast.weights.items()]
+            scale = 2 / sum(abs(weight) for weight, _ in terms)  # to the size of one condition less another
+            wave = np.sum([weight * sums.mean for weight, sums in terms], axis=0)
+            squared_error = np.sum([weight**2 * sums.variance / sums.count for weight, sums in terms], axis=0)
+            p = 2 * stdtr(min(sums.count for _, sums in terms) - 1, -np.abs(t_values(wave, squared_error)))
+            sizes = scale * np.abs(wave) * (p * p.size <= share * _LEVEL / 2)
+            if sizes.max() > _LEAST_GAZE_UV:
+                row, at = np.unravel_index(sizes.argmax(), sizes.shape)
+                at_ms = round(float(times.ms[times.origin + at * self._step]), -1)
+                cure = "Lower saccade_uv" if len(self._context.channel_map.saccade) else "Set a saccade_channel"
+                self._context.log.add(
+                    f"The eyes move sideways with the contrast {contrast.name}: its sides differ by "
+                    f"{sizes.max():.1f} µV on {self._context.channel_map.names[self._picks[row]]} at about "
+                    f"{at_ms:z.0f} ms. That can pass for a lateral wave. {cure}, and ask for a steady gaze.",
+                    f"gaze {contrast.name}",
                 )

@@ -3,13 +3,15 @@
 from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
 
+from ..artifacts import blanking
+from ..artifacts.cleaner import Cleaner
 from ..context import RunContext
-from ..inputs import Break, Input, Marker, Samples
+from ..inputs import Action, Break, Input, Marker, Samples
 from ..markers.parser import PIECE, EventParser
 from ..markers.rules import longest_wait
 from ..signal.continuous import Signal
 from ..signal.electrodes import Electrodes
-from ..signal.filters import Highpass
+from ..signal.zero_phase import TwoWayHighpass
 from ..timing.bursts import Bursts
 from ..timing.clock import FIT
 from ..timing.timeline import Timeline
@@ -30,16 +32,20 @@ def buffered(context: RunContext) -> int:
 
 
 class Intake:
-    """Holds all that follows the samples as they come. Cut them into `pieces`, and `push` each."""
+    """Holds all that follows the samples as they come. Cut them into `pieces`, and `push` and `settle` each."""
 
-    def __init__(self, context: RunContext, highpass: Highpass | None = None) -> None:
+    def __init__(self, context: RunContext, highpass: TwoWayHighpass | None = None) -> None:
         """A `highpass` takes the place of the causal one."""
         self._context, settings, times, log = context, context.settings, context.times, context.log
         stamps = _oldest_onset(context) + times.samples(FIT) + times.before
         self.timeline = Timeline(times.rate_hz, settings.gap, stamps, log)
-        self.signal = Signal(context.channel_map, times, settings, self.timeline, buffered(context), log, highpass)
+        about = context.channel_map, times, settings, self.timeline, buffered(context), log, highpass
+        self.signal = blanking.BlankedSignal(*about) if settings.blank_ms else Signal(*about)
         self.electrodes = Electrodes(context.channel_map, settings, context.annotations, log)
-        self.parser = EventParser(context, self.timeline)
+        self.cleaner, self.parser = Cleaner(context, self.signal), EventParser(context, self.timeline)
+        if isinstance(self.signal, blanking.BlankedSignal):
+            self.parser.on_stimulus = self.signal.blank
+        self._piece = max(1, times.samples(blanking.STEP if settings.blank_ms else PIECE))
         self.signal_markers = SignalMarkers(context, self.parser, 0)
         self._bursts = Bursts(self.timeline, settings.timestamps, log)
 
@@ -50,10 +56,12 @@ class Intake:
 
     def pieces(self, samples: Samples | None) -> Iterator[Samples]:
         """Yield the samples whose times are known by now, in pieces. With None, yield those that were held back."""
-        step = self._context.times.samples(PIECE)
         for chunk in self._bursts.flush() if samples is None else self._bursts.push(samples):
-            for start in range(0, len(chunk.data), step):
-                yield chunk.part(slice(start, start + step))
+            size, first = len(chunk.data), self._piece
+            if self._context.settings.blank_ms:  # then a piece must end wherever spans are bridged
+                first -= self.signal.count % self._piece
+            for start, stop in pairwise([0, *range(first, size, self._piece), size] if size else []):
+                yield chunk.part(slice(start, stop))
 
     def push(self, piece: Samples) -> None:
         """Take a piece in. The filters start afresh at each gap in its timestamps."""
@@ -64,6 +72,12 @@ class Intake:
                 self.signal.restart()
             if stop > start:
                 self.signal.push(piece.data[start:stop], self._context.annotations.bads)
+        self.cleaner.watch()
+
+    def settle(self) -> None:
+        """Bridge the artifacts of the stimuli that have been placed. Call it once a piece's trials have been cut."""
+        if isinstance(self.signal, blanking.BlankedSignal) and not self.signal.count % self._piece:
+            self.signal.bridge()
 
     def interrupt(self, new_file: bool) -> None:
         """Note that the next sample doesn't follow the last one."""
@@ -82,8 +96,33 @@ class Intake:
                 for piece in self.pieces(item if isinstance(item, Samples) else None):
                     self.push(piece)
                     self.parser.advance()
+                    self.settle()
+            elif isinstance(item, Action):
+                self._context.annotations.add(item, self.signal.count, self.duration)
             if isinstance(item, Break):
                 if item.new_file:
                     self.signal_markers.finish()
                     self.parser.advance(final=True)
                 self.interrupt(item.new_file)
+        self.cleaner.watch(to_the_end=True)
+
+
+def needs_hindsight(context: RunContext) -> bool:
+    """Whether the final pass filters or corrects otherwise than the live one, and so needs epochs of its own."""
+    settings = context.settings
+    two_way = settings.zero_phase and settings.highpass_hz > 0
+    return two_way or settings.blinks == "correct" or len(context.channel_map.hearts) > 0
+
+
+def informed_intake(context: RunContext, inputs: Iterable[Input]) -> Intake:
+    """Read a whole run, and return an intake that knows it: for a high-pass that runs backwards, and the last fit."""
+    settings, highpass = context.settings, None
+    if settings.zero_phase and settings.highpass_hz:
+        highpass = TwoWayHighpass(settings.highpass_hz, context.times.rate_hz, len(context.channel_map.names))
+    earlier = Intake(RunContext(context.source_info, settings), highpass)
+    earlier.read_through(inputs)
+    if highpass:
+        highpass.rewind()
+    informed = Intake(context, highpass)
+    informed.cleaner.adopt(earlier.cleaner)
+    return informed

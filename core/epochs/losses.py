@@ -1,4 +1,4 @@
-"""Says when most trials are being rejected, and why."""
+"""Says when most trials are being rejected, and why; and when correcting blinks would save many."""
 
 from collections import Counter, deque
 
@@ -8,6 +8,7 @@ from ..context import RunContext
 from .trial import Trial
 
 _TRIALS, _FEWEST = 20, 8  # how many of the latest trials are looked at: at the most, and at the least
+_MOST_BLINKS = 0.15  # the share of trials that blinks may cost before their correction is suggested
 _CAUSES = {
     "blink": "an eye channel has blinks, or is faulty; if it is, mark it bad",
     "saccade": "the eyes move sideways, by more than the setting saccade_uv allows",
@@ -27,16 +28,30 @@ class RejectionRateCheck:
     def __init__(self, context: RunContext) -> None:
         self._context = context
         self._latest = [deque[tuple[str | None, float]](maxlen=_TRIALS) for _ in context.labelled]
+        self._trials = self._blinks = 0  # those that have an epoch, and those among them that a blink rejects
 
     def add(self, trial: Trial) -> None:
         auto = self._context.settings.reject == "auto"
+        if trial.epoch:
+            self._trials, self._blinks = self._trials + 1, self._blinks + bool(trial.epoch.blink[0])
+            self.report_blinks(margin=3 * np.sqrt(_MOST_BLINKS / self._trials))  # while more may change the share
         for pick, (latest, reason) in enumerate(zip(self._latest, trial.reasons, strict=True)):
             if reason == "paused":
                 return
-            blink = reason == "artifact" and auto and trial.epoch and trial.epoch.blink
+            blink = reason == "artifact" and auto and trial.epoch and trial.epoch.blink[pick]
             latest.append(("blink" if blink else reason, trial.epoch.amplitudes[pick] if trial.epoch else np.nan))
             if reason and len(latest) >= _FEWEST and 2 * sum(cause is not None for cause, _ in latest) > len(latest):
                 self._warn(pick)
+
+    def report_blinks(self, margin: float = 0.0) -> None:
+        """Name the flag that corrects blinks, if they have cost too large a share of the trials."""
+        settings, lost = self._context.settings, self._blinks / max(self._trials, 1)
+        if settings.blinks == "reject" and self._trials >= _FEWEST and lost > _MOST_BLINKS + margin:
+            self._context.log.add(
+                f"Blinks and other swings of the eye channels have cost {self._blinks} of {self._trials} trials. "
+                "--blinks correct takes blinks out of the signal instead, also in a replay of this run.",
+                "blinks lost",
+            )
 
     def _warn(self, pick: int) -> None:
         latest, channel, limit = self._latest[pick], self._context.labelled[pick], self._context.settings.reject

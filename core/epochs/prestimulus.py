@@ -45,8 +45,11 @@ class PrestimulusMeter:
             start = sample - max(1, int(self._settings.prestim_ms / 1000 * self._times.rate_hz + 1e-9))
             n_available = min(sample + 1 + self._times.margin, self._signal.count)
             if not self._extractor.fault(start, sample + 1, n_available):
-                sds = std(self._signal.lowpassed(self._picks, start, sample + 1, n_available), ddof=1)
-                return self._unless_dead(sds, start, sample + 1)
+                values = self._signal.lowpassed(self._picks, start, sample + 1, n_available)
+                if correction := self._extractor.cleaner.at(sample):
+                    artifacts = self._extractor.cleaner.artifacts(correction, start, sample + 1, n_available)
+                    values = values - correction.sparing[self._picks] @ artifacts
+                return self._unless_dead(std(values, ddof=1), start, sample + 1)
         return np.full(self._picks.stop, np.nan)
 
     def _slow_wave(self, sample: int | None) -> Array:

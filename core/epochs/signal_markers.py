@@ -5,10 +5,10 @@ from collections import Counter
 from ..arrays import Array
 from ..context import RunContext
 from ..inputs import Marker
-from ..markers.conditions import HEARTBEAT
 from ..markers.parser import EventParser
 from ..markers.triggers import TriggerEdges
 from ..methods.heartbeats import HeartbeatFinder
+from ..settings import HEARTBEAT
 from ..signal.channel_types import find_channel
 
 _PULSES = 3  # in a nameless channel, after which the user is asked whether it has triggers
@@ -40,6 +40,8 @@ class SignalMarkers:
             self._add_triggers(column, first, edges.push(data[:, column]))
         self._end = first + len(data)
         self._watch_suspects(data)
+        if self._parser.photodiode:
+            self._parser.photodiode.push(data)
         for code, column, finder in self._hearts:
             self._add_beats(code, finder.push(data[:, column]))
 

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..inputs import WindowChange
 from ..markers.history import TrialEvent
 from ..methods.chance import Scored
-from ..summary import Note, RuleCount
+from ..summary import Blinks, Note, RuleCount, SensorDelay
 from .bands import BandValues
 from .extractor import Epoch
 from .prestimulus import Prestimulus
@@ -55,6 +55,7 @@ class Trial:
     event: TrialEvent
     state: str | None
     reasons: list[str | None]  # for each labelled channel, why it is rejected there
+    blinks_ms: list[float | None]  # and when a blink peaks that has been corrected there
     prestimulus: Prestimulus
     epoch: Epoch | None  # on the channels that a label depends on
     waveforms: Mapping[int, Array]  # for each labelled channel that accepts it: (times,), baseline-corrected
@@ -112,7 +113,7 @@ class Status:
     duration: float
     warnings: tuple[str, ...]
     electrodes: dict[str, str]  # each one's health now
-    usual_electrodes: dict[str, str]  # and for most of the run
+    usual_electrodes: dict[str, str]  # and at most trials
     good_shares: dict[str, float]
     flat_channels: tuple[str, ...]
     band_obstacles: tuple[dict[str, str], ...]  # for each labelled channel, why a band can't be measured
@@ -124,3 +125,6 @@ class Status:
     paused: bool
     bads: frozenset[int]
     rules: tuple[RuleCount, ...]
+    blinks: Blinks
+    photodiode: SensorDelay | None
+    doubts: dict[str, tuple[str, ...]]  # by condition, why its waves may not be the brain's

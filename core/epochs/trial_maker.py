@@ -5,13 +5,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, finite_or_none
 from ..context import RunContext
 from ..markers.history import TrialEvent
 from ..markers.parser import EventParser
 from .bands import BandBank
 from .extractor import Epoch, EpochExtractor
-from .eyes import OcularConfoundCheck
+from .eyes import GazeCheck, OcularConfoundCheck
+from .locking import LockingChecks
 from .losses import RejectionRateCheck
 from .prestimulus import PrestimulusMeter
 from .rejection import AmplitudeLimits
@@ -27,6 +28,7 @@ class TrialMaker:
         self._context, self._times, self._extractor, self._parser = context, context.times, extractor, parser
         self._limits = AmplitudeLimits(context)
         self._eyes, self._losses = OcularConfoundCheck(context), RejectionRateCheck(context)
+        self._gaze, self.locking = GazeCheck(context), LockingChecks(context, parser.history)
         self.prestimulus = PrestimulusMeter(context, extractor)
         self.bands = BandBank(context.settings, context.times.rate_hz, context.labelled, context.log)
         self.awaiting_bands: deque[tuple[int, TrialEvent, Array]] = deque()  # with the sample, and who accepts it
@@ -55,11 +57,12 @@ class TrialMaker:
         about, prestimulus = (self.count, event, self._parser.states.at(event.onset)), self.prestimulus.measure(event)
         fault = event.reason or (None if sample is None else self._extractor.epoch_fault(sample, n_available))
         if fault or sample is None:
-            return Trial(*about, [fault for _ in picks], prestimulus, None, {}, {})
+            return Trial(*about, [fault for _ in picks], [None for _ in picks], prestimulus, None, {}, {})
         epoch = self._extractor.extract(sample, n_available, self._shared.get(event.marker, self._limits))
         waveforms = {pick: epoch.data[pick].copy() for pick in picks if epoch.accepted[pick]}
         features = features or self._extractor.features(sample, n_available)
-        return Trial(*about, [epoch.reason(pick) for pick in picks], prestimulus, epoch, waveforms, features)
+        reasons, blinks_ms = [epoch.reason(pick) for pick in picks], [finite_or_none(epoch.blink_ms[i]) for i in picks]
+        return Trial(*about, reasons, blinks_ms, prestimulus, epoch, waveforms, features)
 
     def details(self, trial: Trial, nulls: tuple[NullEpoch, ...]) -> TrialDetails:
         """Cut all channels and the pseudotrial, and let the limits and the warnings learn from the trial."""
@@ -73,9 +76,17 @@ class TrialMaker:
         if limits is self._limits:
             self._learn_limits(trial.event.marker, epoch)
         self._eyes.add(trial.event.condition, sample, trial.epoch)
+        self._gaze.add(trial.event.condition, trial.epoch)
+        self.locking.add(trial.event, epoch)
         if channel_epochs and self.bands.bands:
             self.awaiting_bands.append((sample, trial.event, epoch.accepted[self._context.channel_map.labelled]))
         return TrialDetails(trial, nulls, epoch, channel_epochs)
+
+    def report(self) -> None:
+        """At a run's end, give the warnings that all its trials call for."""
+        self._losses.report_blinks()
+        self._gaze.look()
+        self.locking.finish()
 
     def _learn_limits(self, marker: int, epoch: Epoch) -> None:
         """Let the limits learn from a marker's first trial. Its other trials are judged by the same limits as that."""
@@ -88,7 +99,7 @@ class TrialMaker:
     def _channel_epochs(self, trial: Trial, epoch: Epoch, sample: int) -> Iterator[ChannelEpoch]:
         earlier = sample - self._times.samples(self._context.settings.pseudotrial_lead)
         n_available = self._n_available(trial.event)
-        crowded = self._parser.history.stimulus_between(earlier - self._times.length + 1, sample)
+        crowded = self._parser.history.any_between(earlier - self._times.length + 1, sample, responses=False)
         usable = not crowded and not self._extractor.epoch_fault(earlier, n_available)
         pseudo = self._extractor.extract(earlier, n_available, self._limits) if usable else None
         pseudo_sd = self.prestimulus.sd(earlier if usable else None)
@@ -113,5 +124,5 @@ class TrialMaker:
             start, stop = sample - self.bands.before, sample + self.bands.after + 1
             if not self._extractor.fault(start, stop, stop):
                 usable = accepted & ~signal.dead(picks, start, stop, stuck=False)
-                measured = self.bands.measure(signal.read(picks, start, stop), usable)
+                measured = self.bands.measure(self._extractor.cleaner.read(sample, picks, start, stop), usable)
                 yield FollowUp(event, {pick: values for pick, values in enumerate(measured) if usable[pick]})

@@ -11,9 +11,9 @@ from ..settings import Settings
 from ..signal.vendors import without_count
 from ..syntax.contrasts import parse_contrast
 from ..syntax.rules import Codes, Rule, range_in
+from .history import MarkerKind
 from .pooling import pooling_advice, unpunctuated
 
-HEARTBEAT = "ecg:"
 _NUMBERED = re.compile(r"(?:S ?)?(-?\d{1,15})")  # BrainVision writes the stimulus 7 as `S  7`
 _MOST_NAMED = 2**16  # codes of one range that are spelled out; no trigger port has more
 
@@ -90,8 +90,7 @@ class Conditions:
         self._settings, self.rules = settings, settings.rules
         self.are_chosen = bool(settings.event or self.rules)  # or else every distinct marker is a condition
         patterns = [pattern.strip() for event in settings.event for pattern in _pool(event)[1]]
-        of_rules = (pattern for rule in self.rules for pattern in rule.codes.patterns)
-        self.heartbeat_codes = [each for each in dict.fromkeys([*patterns, *of_rules]) if each.startswith(HEARTBEAT)]
+        self.heartbeat_codes = settings.heartbeat_codes
         self.condition_of, self.rules_of = lru_cache(1024)(self._condition_of), lru_cache(1024)(self._rules_of)
         for pattern in patterns:
             if patterns.count(pattern) > 1:
@@ -109,6 +108,9 @@ class Conditions:
 
     def is_response(self, code: str) -> bool:
         return any(_fits_response(pattern, code, self._settings) for pattern in self._settings.response)
+
+    def kind_of(self, code: str) -> MarkerKind:
+        return "response" if self.is_response(code) else "heartbeat" if code in self.heartbeat_codes else "stimulus"
 
     def is_stage(self, code: str) -> bool:
         """Whether this marker begins a sleep stage, and so is no stimulus."""

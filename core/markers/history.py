@@ -3,12 +3,15 @@
 import bisect
 import math
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from ..syntax.rules import Rule
 from ..timing.aligner import Placed
 
 _KEPT = 4096  # markers, at the least
 NEARBY = 16  # how many neighbours are searched for markers of the same moment
+
+MarkerKind = Literal["stimulus", "response", "heartbeat"]
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class TrialEvent:
     decided: int  # the sample at which the marker proved to be a trial: its own, unless a rule looks ahead
     due: int  # how many samples must have come before the trial can be labelled
     reason: str | None  # why the trial is rejected whatever its EEG is like
+    kind: MarkerKind
+    delay_ms: float | None  # from the marker to the onset that a photodiode has shown
     rt_ms: float | None = None  # the reaction time
     next_ms: float = math.inf  # the time to the next stimulus
 
@@ -45,9 +50,10 @@ class SeenMarker:
     placed: Placed
     code: str
     source: str
-    is_response: bool
+    kind: MarkerKind
     rules: tuple[Rule, ...]  # those that have its code
     analysed: bool  # whether it is, or may become, a trial
+    delay_ms: float | None
     reason: str | None = None  # why its trials are rejected
     rt_ms: float | None = None
     next_ms: float = math.inf
@@ -58,6 +64,10 @@ class SeenMarker:
     def time(self) -> float:
         """Its time on the timeline, not rounded to a sample."""
         return self.placed.exact
+
+    @property
+    def is_response(self) -> bool:
+        return self.kind == "response"
 
     @property
     def sample(self) -> int | None:
@@ -91,9 +101,9 @@ class MarkerHistory(list[SeenMarker]):
         self.insert(at := self.first_after(seen.time), seen)
         return at
 
-    def stimulus_between(self, start: int, stop: int) -> bool:
-        """Whether any marker but a response falls on the samples from `start` up to `stop`."""
+    def any_between(self, start: int, stop: int, responses: bool = True) -> bool:
+        """Whether any marker falls on the samples from `start` up to `stop`. Without `responses`, those don't count."""
         for seen in reversed(self):
-            if seen.sample is not None and not seen.is_response and seen.sample < stop:
+            if seen.sample is not None and seen.sample < stop and (responses or not seen.is_response):
                 return seen.sample >= start
         return False

@@ -13,10 +13,11 @@ from ..settings import first_verdict_ms
 from ..timing.aligner import MarkerAligner, Placed
 from ..timing.timeline import Timeline
 from .checks import MarkerChecks
-from .conditions import Conditions, named_codes
+from .conditions import Conditions, is_claimed, named_codes
 from .duplicates import DuplicateFilter
 from .history import NEARBY, MarkerHistory, SeenMarker, TrialEvent
 from .pairing import note_next_stimulus, pair_responses
+from .photodiode import LOOKAHEAD, Photodiode
 from .rules import Decision, RuleJudge
 from .states import StateTimeline
 from .trigger_reset import TriggerResetFilter
@@ -24,6 +25,7 @@ from .trigger_reset import TriggerResetFilter
 PIECE = 1.0  # seconds of samples that are taken in at a time, so that no chunk can overrun the buffers
 _LOOKAHEAD = 0.4  # seconds of timestamps past a marker by which it is placed, at the most
 _RULE_LOOKAHEAD = 0.1  # the same where a rule looks ahead, since a label may then wait for a marker
+_BLANK_LOOKAHEAD = 0.04  # and with --blank, since an epoch must not be cut before its artifacts are bridged
 _RATE_WINDOW = 10.0  # seconds over which markers are counted against their limit
 
 
@@ -38,6 +40,12 @@ class EventParser:
         lookahead = min(_LOOKAHEAD, first_verdict_ms(self._settings) / 2000)  # so that it delays no verdict
         if any(clause.ahead for rule in self.conditions.rules for clause in rule.clauses):
             lookahead = min(lookahead, _RULE_LOOKAHEAD)
+        if self._settings.blank_ms:
+            lookahead = min(lookahead, _BLANK_LOOKAHEAD)
+        self.photodiode = None
+        if (column := context.channel_map.sensor_column) is not None:
+            self.photodiode = Photodiode(context, column, self._times.samples(self._settings.late + 3 * PIECE))
+            lookahead = LOOKAHEAD
         self.rules = RuleJudge(context, self.history, timeline, lookahead)
         self._aligner = MarkerAligner(timeline, lookahead, self._log)
         self._same_trigger = min(self._settings.same_trigger_ms / 1000, lookahead / 2)  # the twin must be in by then
@@ -46,13 +54,14 @@ class EventParser:
         self._resets, self._numbers = TriggerResetFilter(self._log), itertools.count()
         self._advanced_at = 0  # how many samples had come when markers were last placed
         self.on_marker: Callable[[int, str], None] = lambda *_: None  # gets each placed marker's sample and code
+        self.on_stimulus: Callable[[int], None] = lambda _: None  # and this each stimulus's sample
 
     def add_marker(self, marker: Marker, delayed: bool = True, from_trigger: bool = False) -> None:
-        """Queue a marker. If it is `delayed` and a stimulus, --marker-delay moves it."""
+        """Queue a marker. If it is `delayed` and a stimulus, --marker-delay moves it, unless a photodiode does."""
         if marker.sample is None and not math.isfinite(marker.time or 0.0):
             self._log.add("A marker has a timestamp that is not a number, and was left out.")
             return
-        delay, code = self._settings.marker_delay_ms / 1000, marker.code
+        delay, code = 0 if self.photodiode else self._settings.marker_delay_ms / 1000, marker.code
         if delay and delayed and not self.conditions.is_response(code) and not self.conditions.is_stage(code):
             if marker.sample is not None:
                 marker = replace(marker, sample=marker.sample + self._times.samples(delay))
@@ -91,11 +100,15 @@ class EventParser:
     def _take(self, placed: Placed, marker: Marker, is_late: bool) -> Iterator[tuple[TrialEvent, bool]]:
         """Put a marker into the history, and yield the events that it makes or changes at once."""
         code, conditions = marker.code, self.conditions
-        about = code, marker.source, conditions.is_response(code), conditions.rules_of(code)
-        seen = SeenMarker(next(self._numbers), placed, *about, bool(conditions.names_of(code)))
-        at = self.history.add(seen)
+        kind, analysed, delay_ms = conditions.kind_of(code), bool(conditions.names_of(code)), None
+        if self.photodiode and kind == "stimulus":
+            placed, delay_ms = self.photodiode.move(placed, counts=analysed or is_claimed(code, self._settings))
+        about = code, marker.source, kind, conditions.rules_of(code), analysed, delay_ms
+        at = self.history.add(seen := SeenMarker(next(self._numbers), placed, *about))
         if seen.sample is not None:
             self.on_marker(seen.sample, code)
+            if kind == "stimulus":
+                self.on_stimulus(seen.sample)
         if seen.analysed:
             seen.reason = placed.place.reason or self._fault(at)
         if condition := conditions.condition_of(code):
@@ -120,7 +133,8 @@ class EventParser:
             reason = "late"
         about = next(self._numbers), seen.number, condition, place.onset, place.sample, seen.placed.timestamp
         decided = due if place.sample is None else max(place.sample, decision.sample)
-        seen.events[condition] = event = TrialEvent(*about, decided, due, reason, seen.rt_ms, seen.next_ms)
+        of_marker = seen.kind, seen.delay_ms, seen.rt_ms, seen.next_ms
+        seen.events[condition] = event = TrialEvent(*about, decided, due, reason, *of_marker)
         self.checks.watch(event, seen)
         yield event, True
 

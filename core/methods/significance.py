@@ -124,6 +124,31 @@ def welch_curve(effect: Array, squared_errors: Sequence[Array], samples: Sequenc
     return TCurve.of(effect, np.concatenate(scaled), min(map(len, samples)) - 1)
 
 
+class RunningT:
+    """Sums arrays of one shape, one for each trial, to test each of their cells against zero."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._sums = self._squares = np.zeros(1)
+
+    def add(self, values: Array) -> None:
+        self.count += 1
+        self._sums, self._squares = self._sums + values, self._squares + values * values
+
+    @property
+    def mean(self) -> Array:
+        return self._sums / self.count
+
+    @property
+    def variance(self) -> Array:
+        return np.maximum(self._squares - self._sums * self.mean, 0) / (self.count - 1)
+
+    def differs(self, level: float, cells: slice | tuple[slice, ...]) -> Array:
+        """Tell which of these cells' means differ from zero. They share the `level` (Bonferroni)."""
+        t = np.abs(self.mean[cells]) / np.maximum(np.sqrt(self.variance[cells] / self.count), _LEAST_ERROR)
+        return 2 * stdtr(self.count - 1, -t) * t.size <= level
+
+
 class AlphaSpending:
     """Schedules the repeats, or looks, of a live test, and gives each a share of the error rate.
 

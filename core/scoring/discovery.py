@@ -4,19 +4,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.signal import find_peaks
 
-from ..arrays import Array
+from ..arrays import Array, between
 from ..epochs.trial import ChannelEpoch
 from ..methods.chance import peak_index
 from ..methods.discovery import Deflection, split_deflections, t_values
 from ..methods.significance import BlockSums, TCurve, welch_curve
 from ..summary import Difference
 from ..syntax.components import Component
-from ..timing.epoch_times import MIN_WINDOW, EpochTimes
+from ..timing.epoch_times import MIN_WINDOW, TOO_EARLY_MS, EpochTimes
 
 _NARROWEST_MS = 15.0  # a narrower wave is not named
 _MOST_TRIALS = 500  # the latest trials of each condition that are used to show how smooth the noise is
 _SOONEST_MS = 50.0  # no stimulus gives a sizeable wave sooner than this after it
+_RINGING = 0.25  # of a spike's height, which the low-pass's ripples around it stay below
+_SHOULDER = 2.0  # standard errors by which a peak on the flank of a larger wave must stand out
 _OFFSET = 0.25  # a wave that has this share of its height at onset already must also rise significantly from there
 
 
@@ -49,18 +52,53 @@ def _largest_t(curve: TCurve, wave: Deflection) -> float:
     return float((wave.sign * curve.t[wave.start : wave.stop]).max())
 
 
-def peak_p(mean: Array, curve: TCurve, component: Component, data_driven: bool, times: EpochTimes) -> float | None:
-    """Return the p value of the wave at the component's peak, or None if the mean has no such peak.
+def _is_artifact(mean: Array, peak: int, stats: TrialStats, times: EpochTimes) -> bool:
+    """Whether a peak comes so soon after a stimulus that it is the stimulator's, or is the low-pass's echo of that."""
+    if not stats.epochs or stats.epochs[-1].event.kind != "stimulus" or times.origin < times.before:
+        return False
+    at_onset = np.abs(mean[between(times.ms, -TOO_EARLY_MS, TOO_EARLY_MS)]).max()
+    echoes = peak - times.before <= times.margin and abs(mean[peak]) < _RINGING * at_onset
+    return bool(times.ms[peak] <= TOO_EARLY_MS or echoes)
+
+
+def _peak_inside(stats: TrialStats, window: slice, sign: int) -> Deflection | None:
+    """Return the highest wave of this sign that peaks inside the window, without any slope that reaches into it."""
+    height, waves = sign * stats.mean, split_deflections(stats.mean)
+    peaks, about = find_peaks(height, height=1e-12, prominence=0)
+    for at in np.argsort(-height[peaks]):
+        peak, wave = int(peaks[at]), next(each for each in waves if each.start <= peaks[at] < each.stop)
+        stands_out = about["prominences"][at] >= min(height[peak], _SHOULDER * np.sqrt(stats.squared_error[peak]))
+        if window.start <= peak < window.stop and stands_out:
+            start = max(window.start, wave.start, about["left_bases"][at])
+            return Deflection(start, min(window.stop, wave.stop, about["right_bases"][at] + 1), peak, sign)
+    return None
+
+
+def component_wave(stats: TrialStats, component: Component, times: EpochTimes) -> Deflection | str:
+    """Return the wave at a component's peak, as far as it lies in the window; or else the reason why there is none.
+
+    If the component's name has a sign, as P3 has, the mean must rise to that peak and fall again.
+    """
+    window = times.window(component).samples
+    if (largest := peak_index(stats.mean[window], component.sign)) is None:
+        return "the mean has no peak of this sign in the window"
+    waves = split_deflections(stats.mean[: window.stop], window.start)
+    wave = next(each for each in waves if each.start <= window.start + largest < each.stop)
+    if component.sign and not (wave := _peak_inside(stats, window, component.sign)):
+        whole = next(each for each in split_deflections(stats.mean) if each.start <= window.start + largest < each.stop)
+        return f"its window has only the slope of a wave that is largest at {times.ms[whole.peak]:z.0f} ms"
+    if _is_artifact(stats.mean, wave.peak, stats, times):
+        return f"its peak at {times.ms[wave.peak]:z.0f} ms belongs to a stimulus artifact"
+    return wave
+
+
+def peak_p(wave: Deflection, curve: TCurve, component: Component, data_driven: bool, times: EpochTimes) -> float:
+    """Return the p value of a component's wave.
 
     It allows for every time in the window. A `data_driven` window was discovered or moved after seeing the data, so its
     p allows for every time that is searched, and for both signs.
     """
     window = times.window(component).samples
-    if (peak := peak_index(mean[window], component.sign)) is None:
-        return None
-    wave = next(
-        w for w in split_deflections(mean[: window.stop], window.start) if w.start <= window.start + peak < w.stop
-    )
     searched = slice(min(window.start, times.origin + 1), times.length) if data_driven else window
     return curve.p(_largest_t(curve, wave), searched, 1 if component.sign and not data_driven else 2)
 
@@ -97,7 +135,7 @@ def _named(
 def find_components(stats: TrialStats, known: Sequence[Component], level: float, times: EpochTimes) -> list[Component]:
     """Return the new components in a mean: its waves that are significant at `level` and not `known`.
 
-    It leaves out a wave that may be the next stimulus's, and one that is only an offset from the baseline.
+    It leaves out a stimulus artifact, a wave that may be the next stimulus's, and a mere offset from the baseline.
     """
     curve, rise = stats.t_curve(), stats.blocks.t_curve(relative_to=times.origin) if stats.blocks else None
     if not curve or not rise:
@@ -108,7 +146,7 @@ def find_components(stats: TrialStats, known: Sequence[Component], level: float,
     def is_own(wave: Deflection) -> bool:
         offset = stats.mean[times.origin] / stats.mean[wave.peak] >= _OFFSET
         rises = not offset or rise.p(_largest_t(rise, wave), _searched(times), 2) <= level
-        return rises and times.ms[wave.peak] <= latest_ms
+        return rises and times.ms[wave.peak] <= latest_ms and not _is_artifact(stats.mean, wave.peak, stats, times)
 
     waves = list(filter(is_own, split_deflections(stats.mean, times.origin + 1)))
     found = _named(waves, stats.mean, curve, known, level, times)
@@ -129,4 +167,7 @@ def find_differences(
     effect = difference(stats, weights)[0]
     trials = [np.array([epoch.data for epoch in own.epochs[-_MOST_TRIALS:]]) for own in stats]
     curve = welch_curve(effect, [w * w * own.squared_error for own, w in zip(stats, weights, strict=True)], trials)
-    return _named(split_deflections(effect, times.origin + 1), effect, curve, known, level, times)
+    waves = [
+        w for w in split_deflections(effect, times.origin + 1) if not _is_artifact(effect, w.peak, stats[0], times)
+    ]
+    return _named(waves, effect, curve, known, level, times)

@@ -118,17 +118,14 @@ class MatchedFilter:
         self._sides: list[WhitenedEpochs] = []  # the whitened `trials`, and in a contrast `others`
         self.null_distribution: NullDistribution | None = None
 
-    def _in_window(self, epochs: DecimatedEpochs) -> WhitenedEpochs:
-        """Return these epochs whitened, cut to the window and weighted.
-
-        A rejected epoch gets no weight, except in a contrast, which uses all its trials.
-        """
+    def _in_window(self, epochs: DecimatedEpochs, rejected_too: bool = False) -> WhitenedEpochs:
+        """Return these epochs whitened, cut to the window and weighted. A rejected one normally gets no weight."""
         assert self._whitener
         white = epochs.white(self._whitener)
         if epochs not in self._weights:
             self._weights[epochs] = BoundedArray(epochs.kept)
         weights = self._weights[epochs].derive_from(white, lambda new: self._weighting.weights(new[:, self._window]))
-        counted = weights * epochs.accepted if self._others is None else weights
+        counted = weights if rejected_too else weights * epochs.accepted
         return WhitenedEpochs(white.values[:, self._window], epochs.samples, counted)
 
     def update(self, fewest: int, onset: int | None = None) -> TrialFilter | None:
@@ -142,7 +139,7 @@ class MatchedFilter:
             return None
         self._last_seen, self.null_distribution = seen, None
         alone = self._others is None
-        counts = [np.count_nonzero(self._trials.accepted)] if alone else [len(self._trials), len(self._nulls)]
+        counts = [np.count_nonzero(side.accepted) for side in (self._trials, self._others) if side is not None]
         if min(counts) < fewest or not (whitener := self._noise.whitener()):
             return None
         if whitener is not self._whitener:
@@ -200,6 +197,7 @@ class MatchedFilter:
     def score_kept(self, epochs: DecimatedEpochs, earlier_only: bool) -> Array:
         """Score all stored epochs of `trials` or of `others`. Call `update` first.
 
-        With `earlier_only`, each template holds only the trials before its epoch.
+        With `earlier_only`, each template holds only the trials before its epoch. A rejected trial gets a score only
+        in a contrast, which has a row for it.
         """
-        return self._score(self._in_window(epochs), earlier_only, [])[0]
+        return self._score(self._in_window(epochs, rejected_too=self._others is not None), earlier_only, [])[0]

@@ -120,6 +120,8 @@ class Scorer(ABC):
             matched_p=matched.p,
             matched_evidence=matched.evidence,
             mean_uv=None if waveform is None else float(waveform[window.samples].sum()) / window.length,
+            blink_ms=trial.blinks_ms[pick],
+            delay_ms=event.delay_ms,
             timestamp=event.timestamp,
             chance=chosen.chance,
             least_p=chosen.least_p,

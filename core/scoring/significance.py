@@ -6,12 +6,12 @@ on. Live, a test is repeated as trials come, so it is also split among these rep
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from ..context import RunContext
 from ..methods.significance import AlphaSpending, alpha_fraction
 from .accumulator import ActiveComponent, ErpAccumulator, ErpKey
-from .discovery import peak_p
+from .discovery import component_wave, peak_p
 from .matched import MatchedDetector
 
 _SCALP = 0.5  # the share of alpha for the test over the scalp
@@ -56,7 +56,8 @@ class ErpTests:
         self._discovery_looks = defaultdict[ErpKey, AlphaSpending](lambda: discovery_looks(context))
         self._on_channel: set[ActiveComponent] = set()
         self._over_scalp: set[tuple[str, str | None, str]] = set()  # the finds, as (condition, state, component)
-        self.found_in = defaultdict[str, set[str | None]](set)  # by condition, the states with a response
+        self._in_means = defaultdict[str, set[str | None]](set)  # by condition, the states with a find on a channel
+        self.tested: set[str] = set()  # the conditions that have had any test
 
     def look(self, erp: ErpAccumulator) -> None:
         """Run the window tests and discovery if they are due. Live, call it for each accumulator that took a trial."""
@@ -95,24 +96,34 @@ class ErpTests:
 
     def _test_scalp(self, condition: str, state: str | None, p_values: dict[str, float], share: float) -> None:
         for name, p in p_values.items():
+            self.tested.add(condition)
             if p <= share * self._scalp_level:
                 self._over_scalp.add((condition, state, name))
-                self.found_in[condition].add(state)
 
     def _test_windows(self, erp: ErpAccumulator, share: float) -> None:
         """Test the user's windows that are not yet found on this channel, at this `share` of their error rate."""
         waiting = [f for f in erp.active.values() if f not in self._on_channel and f.component.name in self._a_priori]
         if waiting and (curve := (stats := erp.stats()).t_curve()):
+            self.tested.add(erp.key.condition)
             for active in waiting:
-                p = peak_p(stats.mean, curve, active.component, active.data_driven, self._context.times)
-                if p is not None and p <= share * self._window_level:
+                times, level = self._context.times, share * self._window_level
+                wave = component_wave(stats, active.component, times)
+                if (
+                    not isinstance(wave, str)
+                    and peak_p(wave, curve, active.component, active.data_driven, times) <= level
+                ):
                     self._on_channel.add(active)
-                    self.found_in[erp.key.condition].add(erp.key.state)
+                    self._in_means[erp.key.condition].add(erp.key.state)
 
     def _discover(self, erp: ErpAccumulator, share: float) -> None:
         if self._context.settings.discovers and (found := erp.discover(share * self._discovery_level)):
             self._on_channel.update(found)
-            self.found_in[erp.key.condition].add(erp.key.state)
+            self._in_means[erp.key.condition].add(erp.key.state)
+
+    def found_in(self, condition: str, doubted: Collection[str]) -> set[str | None]:
+        """Return the states in which a response was found. The scalp's test doesn't count in `doubted` components."""
+        over_scalp = (state for own, state, name in self._over_scalp if own == condition and name not in doubted)
+        return {*self._in_means[condition], *over_scalp}
 
     def on_channel(self, active: ActiveComponent) -> bool:
         """Return whether this component was found in its own channel's mean."""

@@ -11,14 +11,15 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, listing
 from ..inputs import Channel, SourceInfo
-from ..settings import Settings
+from ..settings import HEARTBEAT, Settings
 from ..warning_log import WarningLog
 from .channel_probe import DEAD, STILL
 from .channel_types import chosen_kinds, find_channel, microvolts_per, site_of
 from .derived import derived_channels, with_recorded_reference
 from .source_channels import check_size, report_kinds, report_names, typed_channels
 
-_OVER_THE_EYES = ("fp1", "fp2", "fpz")
+_OVER_THE_EYES, _NEAR_THE_EYES = ("fp1", "fp2", "fpz"), ("af7", "af8")
+_BEHIND_THE_EARS = ("tp9", "tp10")  # a headband that has its reference on the forehead shows blinks here
 
 
 def _sum_of_channels(values: Array) -> Array:
@@ -54,6 +55,10 @@ class ChannelMap:
         self._average = (settings.reference or "").strip().casefold() == "average"
         named = settings.reference.split(",") if settings.reference and not self._average else []
         reference = [find_channel(electrodes, name, "--reference") for name in named]
+        sensor = [find_channel(electrodes, settings.photodiode, "--photodiode")] if settings.photodiode else []
+        if set(sensor) & {*labelled, *reference}:
+            raise InputError(f"{channels[sensor[0]].name} is the --photodiode, and so no --channel or --reference.")
+        hearts = [find_channel(electrodes, code.removeprefix(HEARTBEAT), code) for code in settings.heartbeat_codes]
         bad -= set(put_back)
         for column, part in [(i, part) for i, parts in sums.items() for part in parts if part in bad]:
             if column in labelled:
@@ -77,21 +82,29 @@ class ChannelMap:
             )
         if not settings.spikes:
             typed = chosen_kinds(self.source_channels, settings.channel_type)
-            report_kinds(source, self.source_channels, {*bad, *as_eeg, *typed}, log)
+            report_kinds(source, self.source_channels, {*bad, *as_eeg, *typed, *sensor}, log)
         flat = {i for i in eeg if checks.get(i) in (DEAD, STILL) and i not in put_back}
         flat |= set(reference if len(reference) == 1 else () if settings.reference else put_back)
+
+        def at_sites(sites: tuple[str, ...]) -> list[int]:
+            return [i for i in eeg if site_of(channels[i].name).casefold() in sites]
+
         eyes = eog = of_kind("eog") + of_kind("eog", sums)
         if not eog and settings.preset != "sleep" and not settings.spikes:  # K-complexes are large on the forehead too
-            eyes = [i for i in eeg if site_of(channels[i].name).casefold() in _OVER_THE_EYES]
+            eyes = at_sites(_OVER_THE_EYES)
+        blinking, near = of_kind("eog") + at_sites(_OVER_THE_EYES), at_sites(_NEAR_THE_EYES)
+        blinking += near + (at_sites(_BEHIND_THE_EARS) if near and not blinking else [])
+        hearts = [i for i in dict.fromkeys(hearts) if i not in (*eeg, *eog, *bad)]
         self.trigger_columns = of_kind("stim")
         # Nameless channels that were constant at the start, as a trigger channel is before its first trigger.
-        self.still_columns = [i for i in of_kind("misc") if checks.get(i) == STILL]
+        self.still_columns = [i for i in of_kind("misc") if checks.get(i) == STILL and i not in sensor]
+        self.sensor_column = sensor[0] if sensor else None
         labelled = labelled or [_default_column(channels, eeg, flat, log)]
         saccade = [i for i in saccade if i not in bad]
 
         # The same roles, as picks.
         first = labelled + eyes + saccade
-        order = list(dict.fromkeys([*first, *eeg, *sums, *(part for parts in sums.values() for part in parts)]))
+        order = list(dict.fromkeys([*first, *eeg, *sums, *(part for own in sums.values() for part in own), *hearts]))
 
         def picks(columns: Iterable[int]) -> Array:
             return np.array([order.index(column) for column in columns], int)
@@ -102,6 +115,9 @@ class ChannelMap:
         self.eeg, self.eeg_names = picks(eeg), tuple(channels[i].name for i in eeg)  # in the source's order
         self.eyes, self.eog = picks(eyes), picks(eog)  # without an EOG, `eyes` are the EEG channels that stand in
         self.saccade = picks(saccade)  # one channel, or none
+        self.horizontal = picks(saccade or [i for i in eog if "heog" in channels[i].name.casefold()])
+        self.blink_picks = picks([] if settings.spikes else blinking)  # where blinks are looked for
+        self.hearts = picks(hearts)  # the ECG channels that give heartbeats
         self.derived = {order.index(i): (picks(parts), np.array([*parts.values()])) for i, parts in sums.items()}
         self.derived_names = tuple(channels[i].name for i in sums)
         self.averaged = picks([*eeg, *sums])  # the channels whose means are shown and exported
@@ -110,7 +126,7 @@ class ChannelMap:
         self._reference = picks(eeg if self._average else reference)
         self._recorded_columns = np.where(self.columns < len(self.source_channels), self.columns, 0)
         scales = [microvolts_per(settings.unit or channels[i].unit) for i in self._recorded_columns]
-        self.unit_known = None not in np.delete(np.array(scales, object), self.unrecorded)
+        self.unit_known = None not in np.delete(np.array(scales, object), np.r_[self.unrecorded, self.hearts])
         factors = np.array([[scale or 1.0] for scale in scales])
         self._to_microvolts = factors if np.ptp(factors) else factors[0, 0]  # one number is the quicker to multiply by
 

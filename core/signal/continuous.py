@@ -77,6 +77,13 @@ class Signal:
         for stage in filter(None, (self._highpass, self._notch)):
             stage.restart()
 
+    def _rewind(self, count: int) -> None:
+        """Forget the samples from this one on, because they are about to be pushed again."""
+        for ring in (self._recorded, self._values, self._for_labels, self._flags):
+            ring.count = count
+        for lowpass in self._lowpasses:
+            lowpass.forget()
+
     def push(self, data: Array, bads: Collection[int]) -> None:
         """Append (samples, all the source's channels). The `bads` stay out of an average reference."""
         values, missing = self._channel_map.select(data), None
@@ -135,9 +142,9 @@ class Signal:
         """Read all channels before any filter or reference. Only the last two seconds are kept."""
         return self._scaled(self._recorded.read(slice(None), start, stop))
 
-    def read(self, picks: slice, start: int, stop: int) -> Array:
+    def read(self, picks: slice | Array, start: int, stop: int) -> Array:
         """Read the signal before the low-pass. The labelled channels reach SLOW_WAVE seconds further back."""
-        ring = self._values if picks == slice(None) else self._for_labels
+        ring = self._for_labels if isinstance(picks, slice) and picks.stop else self._values
         return self._scaled(ring.read(picks, start, stop))
 
     def around(self, sample: int, n_available: int, start: int, stop: int) -> Array:

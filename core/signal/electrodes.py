@@ -5,6 +5,7 @@ from collections import deque
 import numpy as np
 
 from ..annotations import Annotations
+from ..arrays import Array
 from ..errors import listing
 from ..methods.health import FLAT, GOOD, HUM, NOISY, STATES, amplitudes, judge
 from ..settings import Settings
@@ -14,6 +15,7 @@ from .continuous import Signal
 
 BAD = "bad"
 _SECONDS, _FIRST = 10, 3  # how many of the latest seconds are judged, and after how many that is first done
+_KEPT = 200  # verdicts, which reach back to the onset of any trial that is labelled now
 _MOST_UV, _MOST_ASLEEP_UV = 100.0, 250.0  # RMS in the EEG's band
 _WORDS = {
     FLAT: "flat, stuck or missing. Check the lead",
@@ -27,17 +29,17 @@ class Electrodes:
     """Warns when an electrode's state changes. Its arrays have an index into STATES for each EEG channel."""
 
     def __init__(self, channel_map: ChannelMap, settings: Settings, annotations: Annotations, log: WarningLog) -> None:
-        self._eeg, self._rate_hz = (
-            channel_map.eeg[~np.isin(channel_map.eeg, channel_map.unrecorded)],
-            channel_map.rate_hz,
-        )
+        self._eeg = channel_map.eeg[~np.isin(channel_map.eeg, channel_map.unrecorded)]
+        self._rate_hz = channel_map.rate_hz
         self._names = [channel_map.names[pick] for pick in self._eeg]
         self._left_out, self._annotations, self._log = channel_map.bad_names, annotations, log
         self._most_uv = _MOST_ASLEEP_UV if settings.preset == "sleep" else _MOST_UV
         self._done = 0  # samples
         self._history, self._dead = deque(maxlen=_SECONDS), deque(maxlen=_SECONDS)
         self._states = np.zeros(len(self._eeg), int)
-        self._seconds = np.zeros((len(STATES) + 1, len(self._eeg)), int)  # in each state, and marked bad
+        self._verdicts: deque[tuple[int, Array]] = deque(maxlen=_KEPT)  # each with the sample from which it held
+        self._trials = np.zeros((len(STATES) + 1, len(self._eeg)), int)  # how many came in each state, and marked bad
+        self._at_last_trial: Array | None = None
         self._judged = bool(self._names) and not settings.spikes  # neurons are no electrodes
         # Hum that the notch removes is shown, since it tells of the contact, but it gets no warning.
         self._warned_as = np.array([STATES.index(GOOD if s == HUM and settings.notch_hz else s) for s in STATES])
@@ -52,31 +54,44 @@ class Electrodes:
             if len(self._history) >= _FIRST:
                 self._update(judge(np.array(self._history), np.array(self._dead), self._states, self._most_uv))
 
-    def _with_bad(self) -> np.ndarray:
+    def _with_bad(self) -> Array:
         """Return the states, with one past the last for a channel that is marked bad."""
         bads = self._annotations.bads
         return np.where(np.isin(self._eeg, list(bads)), len(STATES), self._states) if bads else self._states
 
-    def _update(self, states: np.ndarray) -> None:
-        self.changes += bool((states != self._states).any() or not self._seconds.any())
+    def _update(self, states: Array) -> None:
+        self.changes += bool((states != self._states).any() or not self._verdicts)
         warned = self._warned_as[states]
         changed, self._states = warned != self._warned_as[self._states], states
         shown = self._with_bad()
-        self._seconds[shown, np.arange(len(shown))] += 1
+        self._verdicts.append((self._done, shown))
         for index, state in enumerate(STATES) if changed.any() else ():
             if names := [self._names[i] for i in np.flatnonzero(changed & (warned == index) & (shown == states))]:
                 verb, seconds = "is" if len(names) == 1 else "are", self._done / self._rate_hz
                 self._log.add(f"At {seconds:.0f} s, {listing(names, 8)} {verb} {_WORDS[state]}.")
 
-    def states(self, usual: bool) -> dict[str, str]:
-        """Return each electrode's state now, or its `usual` one. At first only the --bad ones have a state."""
-        known = {}
-        if self._seconds.any():
-            indices = self._seconds.argmax(axis=0) if usual else self._with_bad()
-            known = {name: (*STATES, BAD)[index] for name, index in zip(self._names, indices, strict=True)}
-        return known | dict.fromkeys(self._left_out, BAD)
+    def count_trial(self, sample: int) -> None:
+        """Count the states at a trial's onset. What happens before the first trial or after the last is of no harm."""
+        if (states := next((own for since, own in reversed(self._verdicts) if since <= sample), None)) is not None:
+            self._trials[states, np.arange(len(states))] += 1
+            self._at_last_trial = states
+
+    def _named(self, states: Array) -> dict[str, str]:
+        """At first only the --bad ones have a state."""
+        known = zip(self._names, states, strict=True) if self._verdicts else ()
+        return {name: (*STATES, BAD)[index] for name, index in known} | dict.fromkeys(self._left_out, BAD)
+
+    def states(self, ended: bool) -> dict[str, str]:
+        """Return each electrode's state now; or once the run has `ended`, at its last trial."""
+        if not ended or self._at_last_trial is None:
+            return self._named(self._with_bad())
+        return self._named(np.where(self._with_bad() == len(STATES), len(STATES), self._at_last_trial))
+
+    def usual_states(self) -> dict[str, str]:
+        """Return each electrode's state at most trials, or now if there have been none."""
+        return self._named(self._trials.argmax(axis=0) if self._trials.any() else self._with_bad())
 
     def good_shares(self) -> dict[str, float]:
-        """Return the share of the time so far for which each electrode was good."""
-        shares = self._seconds[0] / np.maximum(self._seconds.sum(axis=0), 1)
+        """Return the share of the trials at which each electrode was good."""
+        shares = self._trials[0] / self._trials.sum(axis=0) if self._trials.any() else 1.0 * (self._with_bad() == 0)
         return dict(zip(self._names, shares.tolist(), strict=True))

@@ -46,6 +46,10 @@ class Lowpass:
         parts = [self._block(first)[:, max(0, start - first) : stop - first] for first in firsts]
         return np.concatenate(parts + self._filter(max(start, in_blocks), stop, n_available), axis=1)
 
+    def forget(self) -> None:
+        """Drop the filtered blocks, because the buffer has changed."""
+        self._block.cache_clear()
+
     def prepare(self, start: int, n_available: int) -> None:
         """Filter the whole blocks from this sample on now, so that a later `read` is quicker."""
         for first in range(start - start % self._length, n_available - self._margin - self._length + 1, self._length):

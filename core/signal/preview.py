@@ -1,5 +1,7 @@
 """The signal for a screen: the EEG, the derived channels, and then the eyes, muscles and heart, filtered alike."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Array
@@ -24,9 +26,12 @@ class Preview:
         self._notch = Notch(settings.notch_hz, rate_hz) if settings.notch_hz else None
         self._previous = np.full((len(others), 1), np.nan)
 
-    def of(self, data: Array) -> Array:
-        """Return (channels, samples) in µV, given the source's samples that the signal has just taken."""
-        eeg = self._signal.read(slice(None), self._signal.count - len(data), self._signal.count)[self._picks]
+    def of(self, data: Array, correct: Callable[[Array], Array]) -> Array:
+        """Return (channels, samples) in µV, given the source's samples that the signal has just taken.
+
+        `correct` takes blinks out of the analysed channels. The eye channels keep them, so that they can be seen.
+        """
+        eeg = correct(self._signal.read(slice(None), self._signal.count - len(data), self._signal.count))[self._picks]
         if not self._columns:
             return eeg
         others = without_glitches(data.T[self._columns] * self._to_microvolts[:, None])

@@ -9,7 +9,7 @@ from ..inputs import Channel, SourceInfo
 from ..settings import Settings
 from ..warning_log import WarningLog
 from .channel_probe import DEAD
-from .channel_types import IGNORED, chosen_kinds, kind_in, settle_channels
+from .channel_types import IGNORED, chosen_kinds, find_channel, kind_in, settle_channels
 
 _OVERRULE = "--channel-type NAME=TYPE overrules this."
 _WORDS = {"eeg": "EEG", "stim": "triggers", "misc": "not used", "eog": "eyes", "ecg": "heart", "emg": "muscles"}
@@ -36,6 +36,8 @@ def typed_channels(source: SourceInfo, settings: Settings) -> tuple[Channel, ...
         return tuple(replace(channel, kind="eeg") for channel in channels)
     kinds = {i: "misc" for i, check in enumerate(source.channel_checks or ()) if check not in ("", DEAD)}
     kinds |= chosen_kinds(channels, settings.channel_type)
+    if settings.photodiode:
+        kinds[find_channel(channels, settings.photodiode, "--photodiode")] = "misc"
     return tuple(replace(channel, kind=kinds.get(i, channel.kind)) for i, channel in enumerate(channels))
 
 

@@ -5,8 +5,6 @@ one number for each channel: its state. So the recording is read twice, in the s
 state at the end of each chunk, and the second time is filtered from those states, with no approximation.
 """
 
-from collections import deque
-
 import numpy as np
 from scipy.signal import lfilter
 
@@ -15,18 +13,20 @@ from .filters import Highpass
 
 
 class TwoWayHighpass(Highpass):
-    """Push a whole recording through it, call `rewind`, and push the same again. Only the second output counts."""
+    """Push a whole recording through it, call `rewind`, and push the same again. The first output is still causal."""
 
     def __init__(self, cutoff_hz: float, rate_hz: float, n_channels: int) -> None:
         super().__init__(cutoff_hz, rate_hz, n_channels)
         self._numerator = np.r_[self._gain, -self._gain]
         # For each chunk: the state that it alone leaves at its start, and how much of a later state is left there.
-        self._scanned: list[tuple[Array, float] | None] = []  # None stands for a break
-        self._states: deque[Array] | None = None
+        self._scanned: dict[int, tuple[Array, float] | None] = {}  # by the chunk's number; None stands for a break
+        self._states: dict[int, Array] | None = None
+        self._chunks = 0
 
     def restart(self) -> None:
         super().restart()
-        self._scanned.append(None)
+        self._scanned[self._chunks] = None
+        self._chunks += 1
 
     def _backwards(self, steps: Array, state: Array) -> tuple[Array, Array]:
         filtered, state = lfilter(self._numerator, self._denominator, steps[:, ::-1], zi=state)
@@ -34,17 +34,17 @@ class TwoWayHighpass(Highpass):
 
     def push(self, steps: Array) -> Array:
         """Both filters are linear, so it is the steps that go backwards, and what comes of them goes forwards."""
+        number, self._chunks = self._chunks, self._chunks + 1
         if self._states is not None:
-            return super().push(self._backwards(steps, self._states.popleft())[0])
+            return super().push(self._backwards(steps, self._states[number])[0])
         own = self._backwards(steps, np.zeros_like(self._state))[1]
-        self._scanned.append((own, float(-self._denominator[1]) ** steps.shape[1]))
-        return steps
+        self._scanned[number] = own, float(-self._denominator[1]) ** steps.shape[1]
+        return super().push(steps)
 
     def rewind(self) -> None:
         """Work the states out, from the last chunk to the first."""
-        self._states, state = deque(), np.zeros_like(self._state)
-        for chunk in reversed(self._scanned):
-            if chunk:
-                self._states.appendleft(state)
+        self._states, state = {}, np.zeros_like(self._state)
+        for number, chunk in sorted(self._scanned.items(), reverse=True):
+            self._states[number] = state
             state = chunk[0] + chunk[1] * state if chunk else np.zeros_like(state)
-        self._scanned = []
+        self._scanned, self._chunks = {}, 0

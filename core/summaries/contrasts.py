@@ -123,7 +123,7 @@ class Contrasts:
                 p, evidence = (scored.p, scored.evidence) if scored else (None, None)
                 about = event.onset, event.sample, trial.number, event.condition, name, component.name
                 rows.append(ContrastResult(*about, evidence, p))
-                if not index and evidence is not None:
+                if not index and evidence is not None and trial.waveforms:
                     self._scores[name, state, event.condition].append(evidence)
         return rows
 

@@ -5,17 +5,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.stats import ttest_ind
 
 from ..arrays import Array, finite_or_none
-from ..methods.chance import peak_index, random_means, resampling_weights, responded_share, standardized_error
+from ..methods.chance import random_means, resampling_weights, responded_share, standardized_error
 from ..methods.responsive import fall_since
 from ..results import EFFICIENT, RESIDUAL, TrialResult
-from ..scoring.discovery import peak_p
+from ..scoring.discovery import component_wave, peak_p
 from ..settings import DEFAULT_COMPONENT, Settings
 from ..summary import ChannelSummary, ComponentSummary, Estimate, Peak, Summary
 from ..timing.epoch_times import EpochTimes
 from .snapshot import ComponentSnapshot, ErpSnapshot, Snapshot
 from .variability import DRAWS, TtvSummarizer, too_few
+
+_WEAKER, _WEAKER_LEVEL = 2 / 3, 0.005  # a wave has weakened if it is under this share of its size, and significantly so
 
 
 def summarize(snapshot: Snapshot) -> Summary:
@@ -45,11 +48,18 @@ def _residual_share_low(rows: Sequence[TrialResult | None], settings: Settings) 
     return responded_share(sum(value > 0.5 for value in p), len(p))[1] if len(p) >= settings.rolling_min else None
 
 
-def _weakened_since(rows: Sequence[TrialResult | None]) -> int | None:
-    """Return the number of the trial since which the matched evidence has been significantly lower, or None."""
-    scored = [row for row in rows if row and row.matched_evidence is not None]
-    start = fall_since(np.array([row.matched_evidence for row in scored]))
-    return None if start is None else scored[start].trial
+def _weakened_since(rows: Sequence[TrialResult | None], sizes: Array) -> int | None:
+    """Return the number of the trial since which the response has been weaker, or None.
+
+    The matched evidence says when. But noise lowers that too, so the (trials,) `sizes` of the wave must fall with it.
+    """
+    scored = [(at, row) for at, row in enumerate(rows) if row and row.matched_evidence is not None]
+    if (start := fall_since(np.array([row.matched_evidence for _, row in scored]))) is None:
+        return None
+    at, row = scored[start]
+    earlier, later = sizes[:at], sizes[at:]
+    p = ttest_ind(earlier, later, equal_var=False, alternative="greater")[1]
+    return row.trial if later.mean() < _WEAKER * earlier.mean() and p <= _WEAKER_LEVEL else None  # pyright: ignore[reportOperatorIssue]
 
 
 class _ErpSummarizer:
@@ -67,12 +77,28 @@ class _ErpSummarizer:
         """Return the mean of the stored trials that `chosen` marks, or None if it marks none."""
         return self._trials[chosen].mean(axis=0) if any(chosen) else None
 
+    def _wave_sizes(self, window: slice) -> Array:
+        """Return each stored trial's projection, within this window, on the mean of all other trials."""
+        trials = self._trials[:, window].astype(float)
+        return np.vecdot(trials, self._erp.stats.mean[window] * self._count - trials) / max(self._count - 1, 1)
+
+    def _wave_share_low(self, window: slice) -> float | None:
+        """Return the lower bound of the share of trials that carry the mean's wave in this window, on this channel.
+
+        Half of the trials without it fall below the null epochs' median. That is 0 but for chance, which must not help.
+        """
+        if not self._has_nulls:
+            return None
+        sizes, of_nulls = self._wave_sizes(window), self._erp.nulls.data[:, window] @ self._erp.stats.mean[window]
+        return responded_share(int((sizes <= max(0.0, np.median(of_nulls))).sum()), len(sizes))[1]
+
     def component(self, snapshot: ComponentSnapshot) -> ComponentSummary:
         """Summarise one component: its peak, its test, its measurement error and its labels."""
         settings, component = self._settings, snapshot.active.component
         window = self._times.window(component).samples
         mean = self._erp.stats.mean[window]
-        peak = peak_index(mean, component.sign)
+        wave = component_wave(self._erp.stats, component, self._times)
+        peak = None if isinstance(wave, str) else wave.peak
         p = sme = needed = None
         if self._count < settings.rolling_min:
             p_reason = too_few(settings)
@@ -80,9 +106,10 @@ class _ErpSummarizer:
             p_reason = f"there are fewer than {settings.null_min} null epochs"
         elif self._curve is None:
             p_reason = "the trials cover too short a time"
+        elif isinstance(wave, str):
+            p_reason = wave
         else:
-            p = peak_p(self._erp.stats.mean, self._curve, component, snapshot.active.data_driven, self._times)
-            p_reason = "the mean has no peak of this sign in the window" if p is None else None
+            p, p_reason = peak_p(wave, self._curve, component, snapshot.active.data_driven, self._times), None
         if self._count >= settings.rolling_min:
             sme = standardized_error(self._trials[:, window].mean(axis=1, dtype=float), self._count)
             if settings.target_sme_uv:
@@ -97,7 +124,7 @@ class _ErpSummarizer:
             label == EFFICIENT and not any(row.label == EFFICIENT for name, row in others.items() if name in rivals)
             for label, others in zip(labels, self._erp.rows, strict=True)
         ]
-        found = snapshot.on_channel or snapshot.over_scalp
+        found, has_share = snapshot.on_channel or snapshot.over_scalp, snapshot.rate.responded_share is not None
         return ComponentSummary(
             channel=self._erp.channel,
             name=component.name,
@@ -106,8 +133,8 @@ class _ErpSummarizer:
             found_at_trial=snapshot.active.found_at,
             start_ms=component.start_ms,
             end_ms=component.end_ms,
-            peak_ms=None if peak is None else float(self._times.ms[window][peak]),
-            peak_uv=None if peak is None else float(mean[peak]),
+            peak_ms=None if peak is None else float(self._times.ms[peak]),
+            peak_uv=None if peak is None else float(self._erp.stats.mean[peak]),
             p=p,
             p_reason=p_reason,
             threshold=snapshot.threshold,
@@ -125,8 +152,9 @@ class _ErpSummarizer:
             matched_auc=snapshot.rate.matched_auc,
             responded_share=snapshot.rate.responded_share,
             responded_share_low=snapshot.rate.responded_share_low,
-            residual_share_low=_residual_share_low(rows, settings) if found else None,
-            weakened_since_trial=_weakened_since(rows) if found else None,
+            residual_share_low=_residual_share_low(rows, settings) if found and has_share else None,
+            weakened_since_trial=_weakened_since(rows, self._wave_sizes(window)) if found else None,
+            wave_share_low=self._wave_share_low(window) if snapshot.on_channel and peak is not None else None,
             efficient_uv=self._mean_of([label == EFFICIENT for label in labels]),
             residual_uv=self._mean_of([label == RESIDUAL for label in labels]),
             pure_uv=self._mean_of(pure),

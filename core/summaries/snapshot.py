@@ -1,7 +1,7 @@
 """A quick, frozen copy of a run's state, from which the slow parts of the summary can be made on another thread."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 from ..arrays import Array
@@ -13,13 +13,14 @@ from ..scoring.discovery import TrialStats
 from ..scoring.null_pool import NullSample
 from ..scoring.scorer import Scorer
 from ..settings import Settings, unit_of
-from ..summary import FORMAT, LabelRates, Start, Summary
-from ..timing.epoch_times import EpochTimes
+from ..summary import FORMAT, HEART_FIELD, STIMULUS_ARTIFACT, LabelRates, Start, Summary
+from ..timing.epoch_times import TOO_EARLY_MS, EpochTimes
 from .contrasts import Contrasts
 from .floors import NoiseFloors
 from .totals import ConditionTotals
 
 _MOST_EVOKED = 16  # conditions with the means of all channels
+_LOOKS_BACK_MS = 200.0  # how long the matched detector still sees an artifact
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,14 @@ class Snapshot:
     settings: Settings
 
 
+def _doubted(condition: str, status: Status, scorer: Scorer) -> set[str]:
+    """Return the components in which the matched detector may be seeing an artifact at onset, and not the brain."""
+    if not {STIMULUS_ARTIFACT, HEART_FIELD} & set(status.doubts.get(condition, ())):
+        return set()
+    components = (each for key, erp in scorer.erps.items() if key.condition == condition for each in erp.components)
+    return {each.name for each in components if each.start_ms < TOO_EARLY_MS + _LOOKS_BACK_MS}
+
+
 def take_snapshot(
     status: Status,
     scorer: Scorer,
@@ -80,6 +89,7 @@ def take_snapshot(
     compared = contrasts.summaries()
     largest = sorted(totals, key=lambda name: -totals[name].averages.whole.eeg_counts.max())[:_MOST_EVOKED]
     drawn = {*largest, *(name for contrast in compared for name in contrast.conditions)}
+    doubted = {name: _doubted(name, status, scorer) for name in totals}
     outline = Summary(
         format=FORMAT,
         sources=tuple(sources),
@@ -93,7 +103,11 @@ def take_snapshot(
         states_model_scored=settings.stage is not None,
         target_sme_uv=settings.target_sme_uv,
         conditions={
-            name: condition.summary(status.has_states, scorer.tests.found_in[name], faulty)
+            name: replace(
+                condition.summary(status.has_states, scorer.tests.found_in(name, doubted[name]), faulty, doubted[name]),
+                tested=name in scorer.tests.tested,
+                doubts=status.doubts.get(name, ()),
+            )
             for name, condition in totals.items()
         },
         contrasts=tuple(compared),
@@ -106,6 +120,9 @@ def take_snapshot(
         averaged_from_trial=averaged_from_trial,
         derived_channels=channel_map.derived_names,
         rules=status.rules,
+        blinks=status.blinks,
+        photodiode=status.photodiode,
+        regressed_channels=tuple(channel_map.names[pick] for pick in channel_map.hearts),
         recorded=start.moment if start and start.of_recording else None,
         duration=status.duration,
         paused=status.paused,
@@ -122,14 +139,15 @@ def take_snapshot(
 
     def of_erp(key: ErpKey, erp: ErpAccumulator) -> ErpSnapshot:
         channel, condition = channel_map.names[key.pick], totals[key.condition]
+        in_doubt = doubted[key.condition]
         components = tuple(
             ComponentSnapshot(
                 active,
                 scorer.label_detector.threshold(active),
                 scorer.tests.on_channel(active),
-                scorer.tests.over_scalp(key, active),
-                None if active.data_driven else scalp_p(key.state, key.condition, active.component),
-                condition.rate(channel, name, key.state, pooled=not settings.split_by_state),
+                scorer.tests.over_scalp(key, active) and name not in in_doubt,
+                None if active.data_driven or name in in_doubt else scalp_p(key.state, key.condition, active.component),
+                condition.rate(channel, name, key.state, not settings.split_by_state, in_doubt),
                 erp.waves.mean_width_ms(name),
             )
             for name, active in erp.active.items()

@@ -84,14 +84,14 @@ class ConditionTotals:
         """Start a component's rates afresh, because its window has moved."""
         self._tallies.pop((channel, name), None)
 
-    def rate(self, channel: str, name: str, state: str | None, pooled: bool) -> LabelRates:
-        """Return a component's rates in one state, or `pooled` over all states."""
+    def rate(self, channel: str, name: str, state: str | None, pooled: bool, doubted: Collection[str]) -> LabelRates:
+        """Return a component's rates in one state, or `pooled` over all. One that is `doubted` gets no matched ones."""
         tallies = [tally for key, tally in self._tallies.get((channel, name), {}).items() if pooled or key == state]
         total = _Tally(*map(sum, zip(*(astuple(tally) for tally in tallies), strict=True)))
         efficient_rate = total.efficient / total.scored if total.scored else None
         chance_rate = total.chance / total.with_chance if total.with_chance else None
         responding = None, None, None
-        if total.matched >= self._settings.rolling_min:
+        if total.matched >= self._settings.rolling_min and name not in doubted:
             responding = 1 - total.p_sum / total.matched, *responded_share(total.above_half, total.matched)
         return LabelRates(channel, name, total.scored, efficient_rate, chance_rate, *responding)
 
@@ -104,18 +104,21 @@ class ConditionTotals:
             if rate.matched_auc is not None
         )
 
-    def _state(self, state: str | None, found_in: Collection[str | None]) -> StateSummary:
+    def _state(self, state: str | None, found_in: Collection[str | None], doubted: Collection[str]) -> StateSummary:
         own, split = self.averages.by_state.get(state), self._settings.split_by_state
         epsilon, ttv = (own.by_channel(metric, derived=True) if own else {} for metric in ("epsilon", "ttv"))
-        rates = [self.rate(*key, state, pooled=False) for key, by_state in self._tallies.items() if state in by_state]
+        rates = [self.rate(*key, state, False, doubted) for key, by_state in self._tallies.items() if state in by_state]
         responded = state in found_in if split else bool(found_in) and self._responded(rates, state)
         evoked = own and own.evoked(own.channel_map.labelled)
         return StateSummary(self._trials[state], self._rejected[state], epsilon, ttv, tuple(rates), responded, evoked)
 
-    def summary(self, has_states: bool, found_in: Collection[str | None], faulty: Collection[str]) -> ConditionSummary:
+    def summary(
+        self, has_states: bool, found_in: Collection[str | None], faulty: Collection[str], doubted: Collection[str]
+    ) -> ConditionSummary:
         """Sum up all but the components, the labelled channels and the floors, which take longer.
 
         `found_in` are the states in which a response has been found, and `faulty` the electrodes that aren't good.
+        In the `doubted` components, the matched detector may be seeing an artifact.
         """
         epsilon = self.averages.whole.by_channel("epsilon")
         times_ms = [ms for ms in self.rt_ms.values() if ms is not None]
@@ -132,9 +135,13 @@ class ConditionTotals:
             median_rt_ms=float(np.median(times_ms)) if times_ms else None,
             components=(),
             channels=(),
-            states={state or "n/a": self._state(state, found_in) for state in self._trials} if has_states else {},
+            states={state or "n/a": self._state(state, found_in, doubted) for state in self._trials}
+            if has_states
+            else {},
             stretches=tuple(period for found in self._periods.values() for period in found.all()),
             response_found=bool(found_in),
             epsilon_floor={},
+            tested=False,
+            doubts=(),
             rolling_epsilon_floor={},
         )

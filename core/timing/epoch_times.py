@@ -13,6 +13,7 @@ from ..settings import Settings
 from ..syntax.components import Component
 
 MIN_WINDOW = 3  # samples; a correlation over fewer is always ±1
+TOO_EARLY_MS = 15.0  # a wave that peaks this soon after a stimulus is not the brain's
 _DRAWN_RATE_HZ = 200
 
 

@@ -129,6 +129,8 @@ def _epochs_of(
         about |= {f"{name}_{row.channel}_{row.component}": getattr(row, name) for name in _PER_COMPONENT}
     for row in final.rows:
         described[row.trial] |= {f"{name}_{row.channel}_{row.component}": getattr(row, name) for name in _ADDED_LATER}
+    for row in final.rows:
+        described[row.trial] |= {f"blink_ms_{row.channel}": row.blink_ms, "delay_ms": row.delay_ms}
     metadata = pd.DataFrame([described[trial] for trial in epochs.trials])
     codes = {name: code for code, name in enumerate(dict.fromkeys(metadata["condition"]), 1)}
     samples, taken = [], set()

@@ -11,7 +11,15 @@ from matplotlib.figure import Figure
 from ...core.arrays import Array, block_means
 from ...core.methods.health import GOOD
 from ...core.results import EFFICIENT, RESIDUAL, TrialResult
-from ...core.summary import ChannelSummary, ComponentSummary, ConditionSummary, ContrastSummary, Curve, Summary
+from ...core.summary import (
+    ChannelSummary,
+    ComponentSummary,
+    ConditionSummary,
+    ContrastSummary,
+    Curve,
+    MeanBlink,
+    Summary,
+)
 from ...run.display.colours import BLUE, DIVERGING, GREEN, GREY, INK, OF_LABEL, ORANGE, PALE, PURPLE, SKY, VERMILION
 from ...run.display.contrasts import formula_text
 from ...run.display.night import state_levels
@@ -163,16 +171,38 @@ def quality_figure(condition: ConditionSummary, electrodes: Mapping[str, str]) -
     over = {
         name: known[name] / floor for name, floor, good in zip(known, floors, sound, strict=True) if good and floor > 0
     }
-    if positions := scalp_positions(over):
-        scalp.plot(*head_outline(), color=GREY)
+    _head_map(scalp, over, "ε over each channel's floor", vmin=0, vmax=max([3.0, *over.values()]))
+    return figure
+
+
+def _head_map(axes: Axes, values: Mapping[str, float], title: str, **colours: Any) -> None:
+    """Draw a dot in its colour for each channel, at its place on the head."""
+    if positions := scalp_positions(values):
+        axes.plot(*head_outline(), color=GREY)
         x, y = zip(*positions.values(), strict=True)
-        size, top = min(230, 5200 / len(positions)), max([3.0, *over.values()])
-        dots = scalp.scatter(x, y, size, [over[name] for name in positions], vmin=0, vmax=top)
-        scalp.set(aspect="equal", title="ε over each channel's floor")
-        scalp.set_axis_off()
-        figure.colorbar(dots, ax=scalp)
+        dots = axes.scatter(x, y, min(230, 5200 / len(positions)), [values[name] for name in positions], **colours)
+        axes.set(aspect="equal", title=title)
+        axes.set_axis_off()
+        axes.figure.colorbar(dots, ax=axes)
     else:
-        nothing_to_show(scalp, "ε over the scalp", "The channels' positions are unknown.")
+        nothing_to_show(axes, title, "The channels' positions are unknown.")
+
+
+def blink_figure(blink: MeanBlink, eeg_channels: Sequence[str], labelled: str) -> Figure:
+    """Draw the mean blink's map at its peak, and its course on every channel before and after the correction."""
+    figure, (scalp, *courses) = row_of_axes([1, 1.2, 1.2], 2.8)
+    at_peak = blink.before_uv[:, np.abs(blink.times_ms).argmin()]
+    largest, limit = blink.channels[np.abs(at_peak).argmax()], float(np.abs(at_peak).max())
+    values = {name: float(uv) for name, uv in zip(blink.channels, at_peak, strict=True) if name in eeg_channels}
+    colours = LinearSegmentedColormap.from_list("", DIVERGING)
+    _head_map(scalp, values, "The blink's peak (µV)", cmap=colours, vmin=-limit, vmax=limit, edgecolors=GREY, lw=0.4)
+    for axes, waves, title in zip(courses, (blink.before_uv, blink.after_uv), ("before", "after"), strict=True):
+        axes.plot(blink.times_ms, waves.T, color=PALE, lw=0.6)
+        for name, colour in {largest: VERMILION, labelled: BLUE}.items():
+            axes.plot(blink.times_ms, waves[blink.channels.index(name)], color=colour, label=f" {short(name)}")
+        over_epoch(axes, f"The mean blink: {title} correction", "µV")
+        axes.set(xlabel="time from its peak (ms)", ylim=courses[0].get_ylim())
+        legend(axes)
     return figure
 
 

@@ -1,11 +1,13 @@
 """A methods paragraph that fits one run, and its references."""
 
+from collections.abc import Iterator
 from importlib.metadata import version
 
 from ...core.scoring.detector import detector_class
 from ...core.settings import Settings
 from ...core.summary import Summary
 from ...core.syntax.rules import Rule
+from ...run.display.phrases import delay_text
 
 REFERENCES = (
     "Fedorov GO, Levichkina E, Limanskaya AV, Pigareva ML, Pigarev IN (2023). Assessment of a single trial impact on "
@@ -49,6 +51,38 @@ def _contrast_sentences(settings: Settings, summary: Summary) -> list[str]:
     ]
 
 
+def _onsets(settings: Settings, summary: Summary) -> list[str]:
+    """Return the sentences on how the stimuli's onsets were timed."""
+    if summary.photodiode:
+        taken = f"Each onset was taken where a sensor on {settings.photodiode} first crossed half of its swing."
+        return [taken, delay_text(summary.photodiode)]
+    moved = (
+        f"Markers{' other than responses' * bool(settings.response)} were delayed by {settings.marker_delay_ms:g} ms."
+    )
+    return [moved] if settings.marker_delay_ms else []
+
+
+def _corrections(settings: Settings, summary: Summary) -> Iterator[str]:
+    """Yield the sentences on what was taken out of the signal."""
+    if settings.blank_ms:
+        yield "Before filtering, {:g} to {:g} ms around each stimulus were bridged by a line.".format(
+            *settings.blank_ms
+        )
+    if settings.heartbeat_codes:
+        regressed = ", which was regressed out of the EEG by least squares in 1–20 Hz" * bool(
+            summary.regressed_channels
+        )
+        yield f"Heartbeats were taken as the R peaks of the ECG{regressed}."
+    if summary.blinks.corrected:
+        yield (
+            "Blinks were corrected by removing one spatial component: the first generalized eigenvector of the "
+            f"covariance in 1–20 Hz during {summary.blinks.count} blinks against that away from them."
+        )
+    if settings.blinks == "correct" and summary.blinks.reason:
+        why = "where" if summary.blinks.corrected else "instead, since"
+        yield f"Blinks were rejected {why} {summary.blinks.reason}."
+
+
 def _signal(settings: Settings, summary: Summary) -> list[str]:
     """Return the sentences on filters, reference, epochs and rejection. Those that don't apply are empty."""
     s = settings
@@ -79,9 +113,10 @@ def _signal(settings: Settings, summary: Summary) -> list[str]:
     named = "the average of the EEG channels" if (s.reference or "").casefold() == "average" else s.reference
     reference = f"It was re-referenced to {named}." if named else "The reference was left as recorded."
     eyes = "an EOG channel" if s.preset == "sleep" else "an EOG channel (without one: Fp1, Fp2 or Fpz)"
+    left = "if it outlasted the correction" if summary.blinks.corrected else "where there was one"
     rejection = (
         f"A channel's epoch was rejected if its peak-to-peak amplitude{within} exceeded {limit}"
-        f"{step if s.reject_step_uv else ''}; a blink on {eyes}, where there was one, rejected all channels."
+        f"{step if s.reject_step_uv else ''}; a blink on {eyes}, {left}, rejected all channels."
     )
     if s.saccade_channel:
         rejection += f" So did a step of over {s.saccade_uv:g} µV between neighbouring 100 ms on {s.saccade_channel}."
@@ -95,11 +130,9 @@ def _signal(settings: Settings, summary: Summary) -> list[str]:
         f"These channels were then derived: {'; '.join(s.derive)}." if s.derive else "",
         "Channels and stretches that the file marks as bad were left out." if s.skip_bad else "",
         f"{', '.join(s.bad)} {'was' if len(s.bad) == 1 else 'were'} left out." if s.bad else "",
-        f"Markers{' other than responses' * bool(s.response)} were delayed by {s.marker_delay_ms:g} ms."
-        if s.marker_delay_ms
-        else "",
+        *_onsets(s, summary),
         *map(_rule_sentence, s.rules),
-        "Heartbeats were taken as the R peaks of the ECG." if any("ecg:" in event for event in s.event) else "",
+        *_corrections(s, summary),
         f"Epochs ran from {-s.pre_ms:g} to {s.post_ms:g} ms, with {baseline}.",
         "No epoch was rejected for its amplitude." if s.reject == "off" else rejection,
     ]
@@ -122,8 +155,10 @@ def _labels(settings: Settings, summary: Summary) -> list[str]:
         ),
         (
             f"Single trials' p values, chance rates and noise floors came from up to {s.null_pool} epochs at random "
-            "times near the stimuli, treated like trials. The share that responded is the one-sided 95 % lower bound "
-            "of 1 − 2k/n, where k of n trials had a matched p above 0.5."
+            "times near the stimuli, treated like trials. The share with some response is the one-sided 95 % lower "
+            "bound of 1 − 2k/n, where k of n trials had a matched p above 0.5. For the share that carried a wave, k "
+            "counted the trials whose projection on the other trials' mean, in that window and on that channel, was "
+            "below the null epochs' median or below zero."
         ),
         (
             "A mean was tested against the null epochs' drift by the largest t over blocks of trials, corrected for "

@@ -18,7 +18,7 @@ from ...core.summary import (
 )
 from ...run.display import phrases
 from ...run.display.contrasts import interval_text, is_contrasted, rule_lines
-from ...run.display.findings import findings
+from ...run.display.findings import findings, main_first
 from ...run.display.phrases import counted, figure, interval, p_text, percent
 from ...run.recording import run_folder
 from ..final.result import FinalResult
@@ -42,7 +42,7 @@ def _tertiles_text(tertiles: RtTertiles) -> str:
 
 
 def _responded(rate: ComponentSummary | LabelRates) -> str:
-    """Format the lower bound on the share of trials that responded."""
+    """Format the lower bound on the share of trials that had some response, over the scalp."""
     return "n/a" if rate.responded_share_low is None else f"≥ {phrases.at_least(rate.responded_share_low)}"
 
 
@@ -99,7 +99,7 @@ class _Report:
 
     def _channel(self, name: str, condition: ConditionSummary, channel: ChannelSummary) -> Iterator[Html]:
         """Yield the section on one condition and labelled channel: its mean, components and variability."""
-        components = condition.components_on(channel)
+        components = main_first(condition.components_on(channel))
         times_ms, drawn = self._summary.times_ms, id(channel) in self._drawn
         yield heading(
             3, f"{self._where(channel.channel, channel.state)}: {counted(channel.accepted, 'accepted trial')}"
@@ -120,7 +120,8 @@ class _Report:
             "peak",
             "p",
             "found",
-            "responded",
+            "carried it",
+            "some response, over the scalp",
             "threshold",
             "efficient",
             "by chance",
@@ -135,7 +136,14 @@ class _Report:
                     phrases.span_text(c.start_ms, c.end_ms).removesuffix(" ms"),
                     "n/a" if c.peak_uv is None else f"{c.peak_uv:.1f} {self._summary.unit} at {c.peak_ms:.0f} ms",
                     p_text(c.p),
-                    "here" if c.found_on_channel else "over the scalp" if c.found else "no",
+                    "here"
+                    if c.found_on_channel
+                    else "over the scalp"
+                    if c.found
+                    else "no"
+                    if condition.tested
+                    else "n/a",
+                    "" if c.wave_share_low is None else f"≥ {phrases.at_least(c.wave_share_low)}",
                     _responded(c) if c.found else "",
                     figure(c.threshold, 2),
                     percent(c.efficient_rate),
@@ -199,7 +207,7 @@ class _Report:
             lines += [] if of.components else [[*start, *["n/a"] * 6]]
         if lines:
             yield table(
-                ["state", "trials", "rejected", "component", "responded", "efficient", "by chance", "ε", "TTV (%)"],
+                ["state", "trials", "rejected", "component", "some response", "efficient", "by chance", "ε", "TTV (%)"],
                 lines,
             )
         if lines and not self._settings.split_by_state:
@@ -326,6 +334,8 @@ class _Report:
             yield from self._contrast(contrast, drawn=index < _MOST_DRAWN)
         yield from self._rules()
         yield from session.electrodes(summary)
+        yield from session.blinks(summary, self._settings)
+        yield from session.timing(summary)
         yield from session.annotations(summary)
         for name, condition in summary.conditions.items():
             yield from self._condition(name, condition)

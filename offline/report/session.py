@@ -1,18 +1,20 @@
-"""The parts of a report that are about the recording session: its electrodes, and what the user noted and did."""
+"""The parts of a report that are about the recording session: its electrodes, blinks and timing, and the notes."""
 
 from collections.abc import Iterator
 
 from ...core.methods.health import GOOD
+from ...core.settings import Settings
 from ...core.summary import Summary
 from ...run.display.liveness import clock_text
-from ...run.display.phrases import percent
-from .page import Html, heading, paragraph, table
+from ...run.display.phrases import blink_text, delay_text, percent
+from .figures import blink_figure
+from .page import Html, heading, paragraph, picture, table
 
 _WORDS = {"hum": "mains hum", "bad": "marked bad"}
 
 
 def electrodes(summary: Summary) -> Iterator[Html]:
-    """Yield the section that lists each electrode that was not good for the whole run."""
+    """Yield the section that lists each electrode that was not good at every trial."""
     if not summary.electrodes:
         return
     yield heading(2, "Electrodes")
@@ -21,10 +23,26 @@ def electrodes(summary: Summary) -> Iterator[Html]:
         for name, state in summary.electrodes.items()
         if state != GOOD or summary.good_shares[name] < 1
     ]
-    yield paragraph(f"{len(summary.electrodes) - len(rows)} of {len(summary.electrodes)} were good throughout.")
+    yield paragraph(f"{len(summary.electrodes) - len(rows)} of {len(summary.electrodes)} were good at every trial.")
     if rows:
-        yield table(["electrode", "for most of the run", "good for"], rows)
+        yield table(["electrode", "at most trials", "trials at which it was good"], rows)
         yield paragraph("Those that were mostly not good are left out of Σε, N_m and the front/back ratio.", note=True)
+
+
+def blinks(summary: Summary, settings: Settings) -> Iterator[Html]:
+    """Yield the section on blinks, with their map and their mean before and after a correction."""
+    if summary.blinks.count or settings.blinks == "correct":
+        yield heading(2, "Blinks")
+        yield paragraph(blink_text(summary.blinks))
+    if mean := summary.blinks.mean:
+        caption = "The correction was fitted to these same blinks. Pale lines are the other channels."
+        yield picture(blink_figure(mean, summary.eeg_channels, summary.labelled_channels[0]), caption)
+
+
+def timing(summary: Summary) -> Iterator[Html]:
+    if summary.photodiode:
+        yield heading(2, "Stimulus timing")
+        yield paragraph(delay_text(summary.photodiode))
 
 
 def annotations(summary: Summary) -> Iterator[Html]:

@@ -3,19 +3,31 @@
 This module only words what the `Summary` has decided. It runs no statistical test of its own.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ...core.errors import listing
 from ...core.methods.health import FLAT, HUM, NOISY
 from ...core.settings import DEFAULT_COMPONENT, Settings
-from ...core.summary import ChannelSummary, ComponentSummary, ConditionSummary, ContrastSummary, Estimate, Summary
+from ...core.summary import (
+    HEART_FIELD,
+    MARKERS_FOLLOW_EEG,
+    STIMULUS_ARTIFACT,
+    ChannelSummary,
+    ComponentSummary,
+    ConditionSummary,
+    ContrastSummary,
+    Estimate,
+    Summary,
+)
 from .contrasts import contrast_sentences, is_contrasted
 from .night import state_levels
 from .phrases import (
     amplitude,
     at_least,
+    blink_text,
     counted,
+    delay_text,
     error_text,
     figure,
     interval,
@@ -24,6 +36,12 @@ from .phrases import (
     span_text,
     where_text,
 )
+
+_DOUBTS = {
+    STIMULUS_ARTIFACT: "an artifact at the stimulus, which can pass for a response",
+    HEART_FIELD: "some of the heart's own field left, which can pass for a response",
+    MARKERS_FOLLOW_EEG: "a wave before the stimulus already, so a later one need not be a response",
+}
 
 
 @dataclass(frozen=True)
@@ -40,62 +58,92 @@ class Finding:
 
 
 def _wave(component: ComponentSummary, unit: str, named: bool) -> str:
-    """Describe a component's peak, like "a P3 of 8.2 µV at 380 ms (p < 0.001)"; unless `named`, without its name."""
-    name = component.name
+    """Describe a component's peak, like "a P3 of 8.2 µV at 380 ms (p < 0.001)"; unless `named`, without its name.
+
+    A discovered wave keeps the name that it got when it was found, although its peak may have moved since.
+    """
+    name, called = component.name, ""
     kind = "a response" if name == DEFAULT_COMPONENT else f"{'an' if name[0] in 'AEFHILMNORSXaeio' else 'a'} {name}"
-    if not named and not component.discovered and name != DEFAULT_COMPONENT:
+    if component.discovered:
+        kind, called = "a wave", f"called {name}; "
+    elif not named and name != DEFAULT_COMPONENT:
         kind = "a wave"
     peak = f"{amplitude(component.peak_uv, unit)} at {figure(component.peak_ms, 0, ' ms')}"
-    return f"{kind} of {peak} ({p_clause(component.p)})"
+    return f"{kind} of {peak} ({called}{p_clause(component.p)})"
+
+
+def main_first(components: list[ComponentSummary]) -> list[ComponentSummary]:
+    """Order one channel's components so that the first is the one to speak of. Every view goes by this.
+
+    The default window gives way to a discovered wave with the same peak, so that one wave has one name.
+    """
+    same = {c.peak_ms for c in components if c.name == DEFAULT_COMPONENT}
+    return sorted(
+        components, key=lambda c: (not c.found_on_channel, not c.found, not (c.discovered and c.peak_ms in same))
+    )
 
 
 def _window(component: ComponentSummary) -> str:
     return span_text(component.start_ms, component.end_ms)
 
 
-def _responded_share(component: ComponentSummary) -> Iterator[str]:
+def _shares(component: ComponentSummary) -> Iterator[str]:
     """Yield sentences on how many trials had the response, and on whether it has weakened.
 
-    The share comes from the matched detector, which uses the whole window. The default window is wide and may hold
-    several waves, so there the sentence names the window and not the peak.
+    Only the wave's own share says that trials carried it. The matched detector's is of anything, anywhere on the scalp.
     """
-    if (low := component.responded_share_low) is not None:
-        it = (
-            f"a response in {_window(component)}"
-            if component.name == DEFAULT_COMPONENT and component.found_on_channel
-            else "it"
-        )
+    if component.wave_share_low is not None:
+        it = f"the mean's waves in {_window(component)}" if component.name == DEFAULT_COMPONENT else "it"
         yield (
-            f"At least {at_least(low)} of trials carried {it}."
-            if low >= 0.01
+            f"At least {at_least(component.wave_share_low)} of trials carried {it}."
+            if component.wave_share_low >= 0.01
             else "It is too weak, or the trials too few, to say how many of them carried it."
         )
+    else:
+        yield from _scalp_share(component)
     if component.weakened_since_trial is not None:
         yield f"It has weakened or stopped since about trial {component.weakened_since_trial}."
 
 
+def _scalp_share(component: ComponentSummary) -> Iterator[str]:
+    if component.found and (low := component.responded_share_low or 0) >= 0.01:
+        yield f"At least {at_least(low)} of trials had some response in {_window(component)}, over the scalp."
+
+
+def _no_peak(component: ComponentSummary) -> str:
+    """Give the reason why a mean that could be tested has no wave for this component, if it has none."""
+    return f": {component.p_reason}" if component.peak_ms is None and component.p_reason else ""
+
+
 def _answer(
-    where: str, condition: ConditionSummary, own: list[ComponentSummary], accepted: int, unit: str, named: bool
+    where: str,
+    condition: ConditionSummary,
+    own: list[ComponentSummary],
+    channel: ChannelSummary,
+    unit: str,
+    named: bool,
 ) -> Iterator[str]:
     """Yield the sentences that say whether there is a response. `own` has the channel's components, main one first."""
-    lead = own[0]
+    lead, trials = own[0], counted(channel.accepted, "accepted trial")
     if lead.found_on_channel and lead.peak_uv is not None:
         yield f"{where} has {_wave(lead, unit, named)}."
-        yield from _responded_share(lead)
+        yield from _shares(lead)
+    elif lead.found_on_channel:
+        yield f"{where} had a wave in {_window(lead)} at an earlier look, but has none now{_no_peak(lead)}."
     elif lead.found:
+        what = lead.name if named and lead.name != DEFAULT_COMPONENT else "wave"
         yield (
-            f"There is a response over the scalp in {_window(lead)} ({p_clause(lead.scalp_p)}), although {where} alone "
-            "is not enough to show it."
+            f"There is some response over the scalp in {_window(lead)} ({p_clause(lead.scalp_p)}), but no {what} was "
+            f"found on {where}{_no_peak(lead)}."
         )
-        yield from _responded_share(lead)
-    elif all(c.p is None and c.scalp_p is None for c in own):
-        reason = f" ({lead.p_reason})" if lead.p_reason else ""
-        trials = counted(accepted, "accepted trial")
-        yield f"On {where}, with {trials} it can't be said whether there is a response{reason}."
+        yield from _shares(lead)
+    elif not condition.tested or lead.sme_uv is None:  # which is so while this channel or state has too few trials
+        yield f"On {where} there are too few trials to tell, with {trials}{f': {lead.p_reason}' * bool(lead.p_reason)}."
     elif condition.response_found:
-        yield f"This condition has a response, but none was found on {where}."
+        yield f"This condition has a response, but none was found on {where}{_no_peak(lead)}."
     else:
-        yield f"On {where} and over the scalp, no response was found in the mean of {accepted} accepted trials."
+        scalp = " and over the scalp" * any(c.scalp_p is not None for c in own)
+        yield f"On {where}{scalp}, no response was found in the mean of {trials}."
 
 
 def _other_components(own: list[ComponentSummary], unit: str, named: bool) -> Iterator[str]:
@@ -106,8 +154,10 @@ def _other_components(own: list[ComponentSummary], unit: str, named: bool) -> It
             peaks.add(component.peak_ms)
             yield f"It also has {_wave(component, unit, named)}."
         elif named and not (component.found_on_channel or component.discovered or component.name == DEFAULT_COMPONENT):
-            scalp = ", but there is a response over the scalp in its window" if component.found else ""
-            yield f"{component.name} was not found on this channel ({p_clause(component.p)}){scalp}."
+            why = _no_peak(component) if component.p is None else f" ({p_clause(component.p)})"
+            scalp = " There is some response over the scalp in its window." if component.found else ""
+            if why:  # or else it has not been tested
+                yield f"{component.name} was not found on this channel{why}.{scalp}"
 
 
 def _labels(component: ComponentSummary) -> Iterator[str]:
@@ -122,21 +172,24 @@ def _labels(component: ComponentSummary) -> Iterator[str]:
     if not component.found:
         yield "Without a response, that label should not be read as one."
     elif (low := component.residual_share_low) is not None and low >= 0.01:
-        yield f"The others (residual) are not silent: at least {at_least(low)} of them still carry the wave."
+        yield f"The others (residual) are not silent: at least {at_least(low)} had some response, over the scalp."
 
 
-def _quality(epsilon: Estimate) -> str:
-    """Word the quality ε, and how it compares with its noise floor."""
-    start = "Quality ε, how clearly the mean has the usual waves,"
+def _quality(epsilon: Estimate, found: bool, settings: Settings) -> str:
+    """Word the quality ε and its noise floor. It is no test of a response, so say why if it disagrees with that."""
+    table = settings.epsilon_table
+    span = span_text(min(at - spread for _, at, spread, _ in table), max(at + spread for _, at, spread, _ in table))
+    start = f"Quality ε, which rewards peaks at the usual times of {table[0][0]} to {table[-1][0]} ({span}),"
     if epsilon.value is None:
         return f"{start} is unavailable: {epsilon.reason}."
     if epsilon.null_high is None:
         return f"{start} is {interval(epsilon)}."
-    if figure(epsilon.value) == figure(epsilon.null_high):
-        return f"{start} is {interval(epsilon)}: level with its noise floor, which noise alone reaches."
-    side = "above" if epsilon.value > epsilon.null_high else "below"
-    floor = f"its noise floor of {figure(epsilon.null_high)}, which noise alone reaches"
-    return f"{start} is {interval(epsilon)}: {side} {floor}."
+    above, floor = epsilon.value > epsilon.null_high, figure(epsilon.null_high)
+    side = "level with" if figure(epsilon.value) == floor else "above" if above else "below"
+    text = f"{start} is {interval(epsilon)}: {side} its noise floor of {floor}, which noise passes once in 20 times."
+    if found and not above:
+        return f"{text} That is no doubt of the response: ε is low for a wave that peaks at other times, or alone."
+    return f"{text} With no response found, that may be chance." if above and not found else text
 
 
 def _variability(ttv: Estimate) -> str:
@@ -162,25 +215,37 @@ def _stages(condition: ConditionSummary, summary: Summary) -> Iterator[str]:
         yield f"The brain answered in {listing(answered)}{but}{' (model-scored stages)' * summary.states_model_scored}."
 
 
+def _doubts(names: Sequence[str], summary: Summary) -> Iterator[str]:
+    """Yield a sentence for each reason why these conditions' waves may not be the brain's."""
+    for doubt, words in _DOUBTS.items():
+        if doubted := [name for name in names if doubt in summary.conditions[name].doubts]:
+            yield f"Beware: the mean{f' of {listing(doubted, 4)}' * (len(names) > 1)} has {words}; see the warnings."
+
+
 def _of_channel(name: str, channel: ChannelSummary, summary: Summary, settings: Settings) -> Finding:
     condition = summary.conditions[name]
-    own = sorted(condition.components_on(channel), key=lambda c: (not c.found_on_channel, not c.found))
+    own = main_first(condition.components_on(channel))
     where = where_text(channel.channel, channel.state, summary, settings.split_by_state)
     named = not is_contrasted(name, summary, settings)
     details = [*_other_components(own, summary.unit, named), *_labels(own[0])]
+    if own[0].wave_share_low is not None:
+        details[:0] = _scalp_share(own[0])
     if channel.accepted >= settings.rolling_min:
-        details += [_quality(channel.epsilon), _variability(channel.variability.ttv)]
+        details += [
+            _quality(channel.epsilon, condition.response_found, settings),
+            _variability(channel.variability.ttv),
+        ]
     # Where there is a contrast, it is that which needs more trials or has enough.
     if enough := error_text(own[0].sme_uv, own[0].trials_needed if named else None, summary):
         details.append(f"The mean amplitude in {_window(own[0])} is {figure(own[0].mean_uv)} {summary.unit}, {enough}.")
     stages = _stages(condition, summary) if channel is condition.channels[0] else ()
-    answer = _answer(where, condition, own, channel.accepted, summary.unit, named)
-    return Finding(name, (*answer, *stages), tuple(details))
+    answer = _answer(where, condition, own, channel, summary.unit, named)
+    return Finding(name, (*answer, *_doubts([name], summary), *stages), tuple(details))
 
 
 def _of_contrast(contrast: ContrastSummary, summary: Summary, settings: Settings) -> Finding:
     answer, details = contrast_sentences(contrast, summary, settings)
-    return Finding(contrast.name, tuple(answer), tuple(details))
+    return Finding(contrast.name, (*answer, *_doubts(contrast.conditions, summary)), tuple(details))
 
 
 def findings(summary: Summary, settings: Settings) -> list[Finding]:
@@ -202,7 +267,9 @@ def summary_lines(summary: Summary, settings: Settings, details: bool = True) ->
             )
         lines += [f"  {sentence}" for sentence in finding.answer]
         lines += [f"    {sentence}" for sentence in finding.details if details]
-    return lines
+    if settings.blinks == "correct":
+        lines.append(blink_text(summary.blinks))
+    return lines + ([delay_text(summary.photodiode)] if summary.photodiode else [])
 
 
 def electrode_faults(summary: Summary) -> str:

@@ -3,7 +3,7 @@
 import math
 
 from ...core.results import TrialResult
-from ...core.summary import ComponentSummary, Estimate, Summary
+from ...core.summary import Blinks, ComponentSummary, Estimate, SensorDelay, Summary
 from ..recording.text import MISSING
 
 
@@ -77,12 +77,29 @@ def error_text(sme_uv: float | None, trials_needed: int | None, summary: Summary
     error = f"error ±{sme_uv:.2g} {summary.unit}"
     if trials_needed is None:
         return error
-    needed = f"about {trials_needed} more trials" if trials_needed else "enough trials"
+    needed = f"about {trials_needed} more accepted trials" if trials_needed else "enough trials"
     return f"{error}, {needed} for ±{summary.target_sme_uv:g} {summary.unit}"
 
 
 def enough_text(component: ComponentSummary, summary: Summary) -> str:
     return error_text(component.sme_uv, component.trials_needed, summary)
+
+
+def blink_text(blinks: Blinks) -> str:
+    """Say in a sentence how many blinks there were, and whether they are corrected."""
+    seen = f"{counted(blinks.count, 'blink')}, {figure(blinks.per_minute)} a minute. " if blinks.count else ""
+    if blinks.corrected:
+        return f"{seen}Blinks are corrected{f', but not where {blinks.reason}' if blinks.reason else ''}."
+    return f"{seen}Blinks are not corrected: {blinks.reason}."
+
+
+def delay_text(sensor: SensorDelay) -> str:
+    """Say in a sentence what the photodiode has shown of the stimuli's timing."""
+    if sensor.delay_ms is None:
+        return f"The sensor showed no onset for any of {counted(sensor.missed, 'marker')}."
+    missed = f" The sensor missed {sensor.missed}, which got that delay." if sensor.missed else ""
+    delay = f"{figure(sensor.delay_ms, 1, ' ms')} after their markers (the median)"
+    return f"Stimuli came {delay}, with a jitter of {figure(sensor.jitter_ms, 1, ' ms')} (the SD).{missed}"
 
 
 def state_text(state: str | None, summary: Summary) -> str:

@@ -26,7 +26,10 @@ _LATEST = 12
 
 
 class PlainView(Output):
-    """Prints a line for each label, warnings on standard error, and the findings at the end."""
+    """Prints a line for each label, warnings on standard error, and the findings at the end.
+
+    Where a final pass follows, the closing words are left to that, since it tests once more with all trials.
+    """
 
     def __init__(self, out: Screen, errors: Screen) -> None:
         self._out, self._errors = out, errors
@@ -55,9 +58,15 @@ class PlainView(Output):
     def _summary_lines(self, details: bool = True) -> list[str]:
         return summary_lines(self._summary, self._run.settings, details) if self._summary else []
 
-    def close(self) -> None:
+    def say_findings(self) -> None:
+        """Print the live pass's findings, unless that has been done."""
         for line in self._summary_lines():
             self._out.say(line)
+        self._summary = None
+
+    def close(self) -> None:
+        if not self._run.settings.final:
+            self.say_findings()
 
 
 class RefreshingView(PlainView):
@@ -153,6 +162,6 @@ class RefreshingView(PlainView):
         super().close()
 
 
-def terminal_view(out: Screen, errors: Screen) -> Output:
+def terminal_view(out: Screen, errors: Screen) -> PlainView:
     """Choose the refreshing view if `out` is a terminal, and the plain one otherwise."""
     return RefreshingView(out) if out.isatty() else PlainView(out, errors)

@@ -57,6 +57,7 @@ class MainWindow(QWidget):
         self._warning, self._warned_at = "", 0.0
         self._steps: list[Step] = []
         self._changed, self._tab_settled, self._condition_chosen = True, False, False
+        self._component_chosen = False
         self.setWindowTitle(f"erpwatch: {printable(setup.folder.name)}")
         self.recording, self.about, self.headline = QLabel(), plain_label(), plain_label()
         self.details, self.alarm = plain_label(), plain_label()
@@ -68,7 +69,8 @@ class MainWindow(QWidget):
         self.restart = self._button("Average afresh", "R", lambda: control(Action("restart")))
         self.save = self._button("Save picture", "S", self._save_picture)
         self.note = QLineEdit(placeholderText="Note (N), then Enter", maxLength=limits.NOTE_CHARACTERS)
-        self.tabs = QTabWidget(documentMode=True)
+        self.tabs, self.signal_notes = QTabWidget(documentMode=True), QLabel(textFormat=Qt.TextFormat.PlainText)
+        self.tabs.setCornerWidget(self.signal_notes)
         self._connect_controls()
         self._lay_out()
         self.set_dark(system_is_dark())
@@ -98,6 +100,7 @@ class MainWindow(QWidget):
         self._key("Down", lambda: self._step_channel(1))
         self.tabs.currentChanged.connect(self._tab_changed)
         self.condition.activated.connect(lambda: setattr(self, "_condition_chosen", True))
+        self.component.activated.connect(lambda: setattr(self, "_component_chosen", True))
         QGuiApplication.styleHints().colorSchemeChanged.connect(self._scheme_changed)
 
     def _lay_out(self) -> None:
@@ -163,6 +166,7 @@ class MainWindow(QWidget):
     def _window_moved(self, start_ms: float, end_ms: float) -> None:
         """Ask the engine to move the selected component's time window to where the user dragged it."""
         if view := self._choice.view:
+            self._component_chosen = True
             chosen = self._choice.condition, view.channel.channel, view.component.name
             self._control(WindowChange(*chosen, float(round(start_ms)), float(round(end_ms))))
 
@@ -229,6 +233,7 @@ class MainWindow(QWidget):
             (self.headline, status.headline(self._choice)),
         ):
             _set_text(label, text, f"font-size: 14pt; font-weight: bold; color: {colours[tone]}")
+        _set_text(self.signal_notes, status.signal_notes(self.model))
         _set_text(self.about, status.who_and_when(self.model))
         faults = electrode_faults(self.model.summary) if self.model.summary else ""
         warning = self._warning if time.monotonic() - self._warned_at < _WARNING_FOR else ""
@@ -241,7 +246,7 @@ class MainWindow(QWidget):
         model, summary = self.model, self.model.summary
         _set_choices(self.condition, model.conditions(), keep=self._condition_chosen)
         condition, channel = self.condition.currentData() or "", self.channel.currentData()
-        _set_choices(self.component, model.components(condition, model.labelled(channel)))
+        _set_choices(self.component, model.components(condition, model.labelled(channel)), keep=self._component_chosen)
         view = model.view(condition, model.labelled(channel), self.component.currentData())
         self._choice = Choice(model, condition, channel, view)
         has_states = bool(summary and summary.state_changes) or model.setup.settings.preset == "sleep"

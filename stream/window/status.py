@@ -3,11 +3,13 @@
 from datetime import datetime
 
 from ...core.errors import listing
+from ...core.settings import DEFAULT_COMPONENT
 from ...core.summaries.contrasts import FEWEST_TRIALS
 from ...core.summary import ContrastSummary
 from ...run.display.contrasts import auc_text, interval_text, is_contrasted, is_difference
+from ...run.display.findings import main_first
 from ...run.display.liveness import clock_text
-from ...run.display.phrases import amplitude, at_least, counted, enough_text, error_text, rate_text, state_text
+from ...run.display.phrases import amplitude, at_least, counted, enough_text, error_text, figure, rate_text, state_text
 from .state.model import Choice, Model, View
 
 GOOD, PLAIN, WRONG = "good", "plain", "wrong"
@@ -32,6 +34,18 @@ def who_and_when(model: Model) -> str:
         counted(model.latest.trial if model.latest else 0, "trial"),
     ]
     return "  ·  ".join(filter(None, parts))
+
+
+def signal_notes(model: Model) -> str:
+    """Return whether blinks are being corrected, if that was asked for, and the photodiode's delay."""
+    summary, parts = model.summary, []
+    if model.setup.settings.blinks == "correct":
+        count = summary.blinks.count if summary else 0
+        state = "corrected" if summary and summary.blinks.corrected else "not corrected"
+        parts.append(f"Blinks {state}" + ("" if count is None else f" ({count} seen)"))
+    if summary and (sensor := summary.photodiode):
+        parts.append(f"Delay {figure(sensor.delay_ms, 0)} ± {figure(sensor.jitter_ms)} ms, {sensor.missed} missed")
+    return "  ·  ".join(parts)
 
 
 def headline(choice: Choice) -> tuple[str, str]:
@@ -89,14 +103,19 @@ def _response(view: View, warmup_trials: int) -> tuple[str, str]:
     if view.channel.accepted < warmup_trials:
         return f"Warming up: {view.channel.accepted} of {warmup_trials} clean trials", PLAIN
     if not view.condition.response_found:
-        return "No response found yet", PLAIN
-    own = view.condition.components_on(view.channel)
-    if here := [c for c in own if c.found_on_channel]:
-        text = f"{listing([c.name for c in here if c.discovered] or [c.name for c in here], 3)} found"
+        return "No response found yet" if view.condition.tested else "Too few trials to tell", PLAIN
+    own = main_first(view.condition.components_on(view.channel))
+    if here := [c for c in own if c.found_on_channel and c.peak_ms is not None]:
+        names = [c.name for c in here if c is here[0] or c.name != DEFAULT_COMPONENT]
+        text = f"{listing(names, 3)} found"
+        if len(names) == 1 and here[0].discovered and names[0][1:] != f"{here[0].peak_ms:.0f}":
+            text += f", now at {here[0].peak_ms:.0f} ms"
     elif any(c.found for c in own):
-        text = "Response found over the scalp"
+        text = "Some response found over the scalp"
     else:
         return "Response found, but not here", PLAIN
+    if view.condition.doubts:
+        return f"{text}, but it may not be the brain's", WRONG
     if (since := view.component.weakened_since_trial) is not None:
         return f"{text}; weaker or gone since trial {since}", PLAIN
     now = next((row.responsive for row in reversed(view.rows) if row.responsive is not None), 0.0)
@@ -116,8 +135,10 @@ def details(choice: Choice) -> str:
     if view.summary.state_changes:
         state = model.latest.state if model.ended and model.latest else view.summary.state_changes[-1][1]
         parts.append(f"now {state_text(state, view.summary)}")
-    if component.found and component.responded_share_low:
-        parts.append(f"at least {at_least(component.responded_share_low)} responded")
+    if component.wave_share_low:
+        parts.append(f"at least {at_least(component.wave_share_low)} carried the wave")
+    elif component.found and component.responded_share_low:
+        parts.append(f"at least {at_least(component.responded_share_low)} had some response")
     if (contrast := _contrast_of(choice, view)) and contrast.auc is not None:
         parts.append(f"AUC {auc_text(contrast)}")
     if component.scored:

@@ -14,10 +14,9 @@ import pytest
 from helpers import COMMAND, pink, raw_of, summary_of, table, wait_until, with_waves
 
 from erpwatch.core.inputs import Action, State, WindowChange
-from erpwatch.offline import final_files
+from erpwatch.offline import final_files, second_core
 from erpwatch.offline.plan import make_plan
 from erpwatch.offline.replaying import run_replay
-from erpwatch.offline.worker import start
 
 RATE = 100
 
@@ -43,7 +42,7 @@ def test_every_file_is_the_same_as_from_one_process(tmp_path, monkeypatch):
         make_plan([recording(160)], settings), edits=edits, states=(State("W", onset=0), State("N2", onset=70))
     )
     monkeypatch.setattr(final_files, "write_report", lambda *_: None)
-    with start.scoring_child(plan) as worker:
+    with second_core.scoring_child(plan) as worker:
         for name, used in (("one", None), ("two", worker)):
             replayed = run_replay(plan, tmp_path / name, [], threading.Event(), used)
             final_files.write_final_files(replayed.final.result(), tmp_path / name)
@@ -106,7 +105,7 @@ def test_the_scoring_process_does_not_outlive_the_replay(under_way):
 
 
 def test_only_a_long_replay_without_a_pace_or_early_verdicts_to_publish_is_split(monkeypatch):
-    monkeypatch.setattr(start, "has_second_core", lambda: True)
+    monkeypatch.setattr(second_core, "has_second_core", lambda: True)
     cases = [(400, {}), (400, {"early": True}), (60, {}), (400, {"speed": 5}), (400, {"early": True, "lsl_out": True})]
-    split = [start.gains_by_second_core(make_plan([recording(seconds)], given)) for seconds, given in cases]
+    split = [second_core.gains_by_second_core(make_plan([recording(seconds)], given)) for seconds, given in cases]
     assert split == [True, True, False, False, False]

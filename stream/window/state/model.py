@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ....core.buffer import EvenSample
 from ....core.results import TrialResult
 from ....core.summary import ChannelSummary, ComponentSummary, ConditionSummary, ContrastSummary, Estimate, Summary
+from ....run.display.findings import main_first
 from ....run.display.liveness import Liveness
 from .messages import Eeg, Mark, Setup
 from .traces import Traces
@@ -112,9 +113,9 @@ class Model:
         return channel if channel in self.setup.labelled_channels else self.setup.labelled_channels[0]
 
     def components(self, condition: str, channel: str) -> list[str]:
-        """Return the names of a condition's components on a labelled channel."""
+        """Return the names of a condition's components on a labelled channel, with the headline's first."""
         known = self.summary.conditions[condition].components if self.summary and condition in self.conditions() else ()
-        return list(dict.fromkeys(component.name for component in known if component.channel == channel))
+        return list(dict.fromkeys(each.name for each in main_first([c for c in known if c.channel == channel])))
 
     def view(self, condition: str, channel: str, name: str) -> View | None:
         """Gather the results for the component called `name`, or return None if there are none yet."""

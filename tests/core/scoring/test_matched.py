@@ -152,7 +152,9 @@ def test_a_steady_weak_response_does_not_come_and_go_and_silence_stays_silent():
 def test_smoothing_equals_the_sum_over_all_paths():
     model, evidence = ResponsiveModel(1.3, 10), np.array([0.3, 2.0, -0.8, 1.6])
     paths = np.indices([len(model.start)] * 4).reshape(4, -1).T
-    weights = (model.start @ model._moves)[paths[:, 0]] * model._moves[paths[:, :-1], paths[:, 1:]].prod(axis=1)
+    weights = (model.start @ model._transitions)[paths[:, 0]] * model._transitions[paths[:, :-1], paths[:, 1:]].prod(
+        axis=1
+    )
     weights *= np.prod([model._likelihoods(value)[paths[:, n]] for n, value in enumerate(evidence)], axis=0)
     np.testing.assert_allclose(model.smoothed(evidence), weights @ (model._means[paths] > 0) / weights.sum())
 

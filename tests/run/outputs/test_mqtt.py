@@ -63,17 +63,17 @@ def test_markers_stay_text_and_never_reach_a_topic(broker):
     }
 
 
-def test_a_summary_that_is_too_large_is_cut_down_and_costs_no_label(broker):
+def test_a_summary_that_is_too_large_is_cut_down_and_costs_no_label(broker, tmp_path):
     broker.most_bytes = 3000
     subscriber = Subscriber(broker.start())
-    result = replay(NOISE, final=False, mqtt=broker.url, **({} if MOSQUITTO else {"mqtt_summary_kb": 3}))
+    replay(NOISE, final=False, mqtt=broker.url, out=tmp_path / "run", **({} if MOSQUITTO else {"mqtt_summary_kb": 3}))
     wait_until(lambda: len({label["trial"] for label in subscriber.labels()}) >= 98)
     late = Subscriber(broker)
     summary = json.loads(wait_until(lambda: late.on("summary"))[-1])  # the last one is retained
     assert {label["trial"] for label in subscriber.labels()} == set(range(1, 99))
     assert summary["omitted"]
     assert summary["conditions"]["tone"]["trials"] == 98
-    assert ("refuses a summary" in "".join(result.summary["warnings"])) == bool(MOSQUITTO)
+    assert ("refuses a summary" in warnings_of(tmp_path / "run")) == bool(MOSQUITTO)
 
 
 def test_a_summary_of_many_conditions_fits_the_usual_limit_and_keeps_its_figures(broker):

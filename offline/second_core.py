@@ -5,8 +5,8 @@ import os
 import sys
 from collections.abc import Iterator
 
-from ...run.child import ChildProcess
-from ..plan import Plan
+from ..run.child import ChildProcess
+from .plan import Plan
 
 _LONG = 600.0  # seconds of recording, and two for each marker, from which a second process wins back its start
 _WAITING_VALUES = 2**24  # of the trials that wait for the process: enough to bridge its start
@@ -30,7 +30,7 @@ def gains_by_second_core(plan: Plan) -> bool:
 def scoring_child(plan: Plan) -> Iterator[ChildProcess]:
     """Run the process for as long as the `with` block lasts."""
     epoch = len(plan.source_info.channels) * plan.rate_hz * (plan.settings.pre_ms + plan.settings.post_ms) / 1000
-    child = ChildProcess(__package__ or "", max(1, int(min(_WAITING_VALUES / epoch, _WAITING_TRIALS))))
+    child = ChildProcess(f"{__package__}.worker", max(1, int(min(_WAITING_VALUES / epoch, _WAITING_TRIALS))))
     try:
         yield child
     finally:
