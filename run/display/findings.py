@@ -20,6 +20,7 @@ from ...core.summary import (
     Estimate,
     Summary,
 )
+from ...core.syntax.components import Component
 from .contrasts import contrast_sentences, is_contrasted
 from .night import state_levels
 from .phrases import (
@@ -131,7 +132,8 @@ def _answer(
     elif lead.found_on_channel:
         yield f"{where} had a wave in {_window(lead)} at an earlier look, but has none now{_no_peak(lead)}."
     elif lead.found:
-        what = lead.name if named and lead.name != DEFAULT_COMPONENT else "wave"
+        wave = ("wave", "positive wave", "negative wave")[Component(lead.name, 0, 0).sign]
+        what = lead.name if named and lead.name != DEFAULT_COMPONENT else wave
         yield (
             f"There is some response over the scalp in {_window(lead)} ({p_clause(lead.scalp_p)}), but no {what} was "
             f"found on {where}{_no_peak(lead)}."
@@ -188,7 +190,7 @@ def _quality(epsilon: Estimate, found: bool, settings: Settings) -> str:
     side = "level with" if figure(epsilon.value) == floor else "above" if above else "below"
     text = f"{start} is {interval(epsilon)}: {side} its noise floor of {floor}, which noise passes once in 20 times."
     if found and not above:
-        return f"{text} That is no doubt of the response: ε is low for a wave that peaks at other times, or alone."
+        return f"{text} ε is low for a wave that peaks at other times, so that says nothing against the response."
     return f"{text} With no response found, that may be chance." if above and not found else text
 
 

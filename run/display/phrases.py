@@ -87,7 +87,7 @@ def enough_text(component: ComponentSummary, summary: Summary) -> str:
 
 def blink_text(blinks: Blinks) -> str:
     """Say in a sentence how many blinks there were, and whether they are corrected."""
-    seen = f"{counted(blinks.count, 'blink')}, {figure(blinks.per_minute)} a minute. " if blinks.count else ""
+    seen = f"{counted(blinks.count, 'blink')} found, {figure(blinks.per_minute)} a minute. " if blinks.count else ""
     if blinks.corrected:
         return f"{seen}Blinks are corrected{f', but not where {blinks.reason}' if blinks.reason else ''}."
     return f"{seen}Blinks are not corrected: {blinks.reason}."

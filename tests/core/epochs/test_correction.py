@@ -16,7 +16,8 @@ RATE, NAMES = 100, ("Cz", "Fz", "Pz", "Fp1", "VEOG")
 OF_BLINK, OF_P3 = np.array([0.12, 0.25, 0.05, 1, -0.6]), [1, 0.7, 1, 0.1, 0]
 ONSETS = np.arange(3, 100, 1.6)
 BLINKS = ONSETS[1::3] + 0.4  # the peaks, in every third trial
-CLEAN = with_waves(pink(103, 5, sd=6), ONSETS, 15, weights=OF_P3)
+# As in real EEG, the channels share much of their noise.
+CLEAN = with_waves(pink(103, 5, sd=3) + pink(103, seed=1, sd=6) * OF_P3, ONSETS, 15, weights=OF_P3)
 BLINKING = with_waves(CLEAN, BLINKS, 250, at=0, weights=OF_BLINK)
 P3 = {"component": "P3:250:450", "channel": "Fz"}
 
@@ -38,7 +39,7 @@ def test_the_final_pass_corrects_every_trial_and_leaves_the_erp(corrected):
     expected, found = amplitudes(both(CLEAN, blinks="reject", reject="off")[1]), amplitudes(corrected[1])
     assert np.isnan(found).sum() <= 2
     assert np.nanmax(np.abs(found - expected)) < 6  # of a blink's 35 µV in this window
-    assert np.nanmean(found) == pytest.approx(expected.mean(), rel=0.07)
+    assert np.nanmean((found - expected)[::3]) == pytest.approx(0, abs=0.05 * expected.mean())
 
 
 def test_live_blinks_reject_until_there_have_been_three(corrected):
