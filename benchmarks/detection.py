@@ -92,8 +92,10 @@ def oddball(data, name):
     return both_passes(load(data, name), **CONTRAST)
 
 
-def contrast_auc(one_pass):
-    rows = [row for row in one_pass.contrast_rows if row.evidence is not None]
+def contrast_auc(one_pass, accepted_only=False):
+    """The summary's own AUC leaves rejected trials out. Beside a peer that rejects none, they must count."""
+    left_out = {row.trial for row in one_pass.rows if row.reason and accepted_only}
+    rows = [row for row in one_pass.contrast_rows if row.evidence is not None and row.trial not in left_out]
     return figures.auc([row.condition == "target" for row in rows], [row.evidence for row in rows])
 
 

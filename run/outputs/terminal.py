@@ -34,6 +34,7 @@ class PlainView(Output):
     def __init__(self, out: Screen, errors: Screen) -> None:
         self._out, self._errors = out, errors
         self._summary: Summary | None = None
+        self._said_findings = False
 
     def open(self, run: RunInfo) -> None:
         self._run = run
@@ -60,9 +61,9 @@ class PlainView(Output):
 
     def say_findings(self) -> None:
         """Print the live pass's findings, unless that has been done."""
-        for line in self._summary_lines():
+        for line in () if self._said_findings else self._summary_lines():
             self._out.say(line)
-        self._summary = None
+        self._said_findings = True
 
     def close(self) -> None:
         if not self._run.settings.final:

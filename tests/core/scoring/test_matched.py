@@ -24,7 +24,7 @@ ONSETS = np.arange(2, 122, 1.5)
 def test_real_targets_are_told_from_non_targets_and_their_response_is_found(data, name, live, hindsight):
     for each, least in zip(detection.oddball(data, name), (live, hindsight), strict=True):
         (contrast,) = each.summary.contrasts
-        assert contrast.auc == pytest.approx(detection.contrast_auc(each))
+        assert contrast.auc == pytest.approx(detection.contrast_auc(each, accepted_only=True))
         assert contrast.auc >= least
         assert 0.5 < contrast.auc_low < contrast.auc < contrast.auc_high
         assert each.summary.conditions["target"].response_found
@@ -51,12 +51,14 @@ def test_the_tables_and_the_summaries_agree(tmp_path):
     data[onsets[40] + 50 : onsets[40] + 90, 0] += 900
     raw = raw_of(data, ["Cz", "Pz"], [(onset, "ab"[n % 2] if n else "c") for n, onset in enumerate(onsets)])
     result = replay(raw, out=tmp_path, contrast="a-b", component=["P3:200:400", "late:600:700"], detector="matched")
-    assert list(table(tmp_path / "final.tsv"))[-5:] == [
+    assert list(table(tmp_path / "final.tsv"))[-7:] == [
         "slow_wave",
         "rt_ms",
         "matched_p",
         "matched_evidence",
         "mean_uv",
+        "blink_ms",
+        "delay_ms",
     ]
     for prefix, trials, name in (("", "trials.tsv", "summary.json"), ("final_", "final.tsv", "final.json")):
         rows, contrasts, summary = (

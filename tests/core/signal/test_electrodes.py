@@ -64,7 +64,7 @@ def test_clean_recordings_are_good_and_faults_among_real_eeg_are_named(data):
 def test_the_final_pass_gives_the_state_for_most_of_the_run():
     data = pink(60, 5)
     data[4500:, 1] *= 20
-    assert [each.summary.electrodes["Fz"] for each in passes(data, [], NAMES)] == ["noisy", "good"]
+    assert [each.summary.electrodes["Fz"] for each in passes(data, range(2, 59), NAMES)] == ["noisy", "good"]
 
 
 def test_a_limit_in_volts_is_explained():

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from helpers import NIGHT, NOISE, RATE, raw_of, signal, summary_of, table, warnings_of
 
+from erpwatch.core import Settings
 from erpwatch.core.summary import Estimate
 from erpwatch.offline import replay
 from erpwatch.run.display.findings import _quality
@@ -43,7 +44,7 @@ def test_a_real_report_has_every_part(data, tmp_path):
     replay(data / "eeglab/eeglab_data.set", out=tmp_path, event="square", response="rt", notch_hz=60)
     text = words(tmp_path)
     assert (
-        text.index("square: Cz has a response of 28 µV at 414 ms (p < 0.001). At least ")
+        text.index("square: Cz has a wave of 28 µV at 414 ms (called P414; p < 0.001). At least ")
         < text.index("Condition: square")
         < text.index("Settings")
         < text.index("Methods")
@@ -59,7 +60,7 @@ def test_a_real_report_has_every_part(data, tmp_path):
         "notch-filtered at 60 Hz",
         "doi:",
         "The reference was left as recorded",
-        "still carry the wave",
+        "are not silent",
     )
     assert [part for part in parts if part not in text] == []
     assert page(tmp_path).count("data:image/png") == 5
@@ -85,9 +86,7 @@ def test_a_contrast_comes_first(tmp_path):
 
 
 def test_figures_are_not_worded_beyond_what_they_show():
-    assert _quality(Estimate(1.24, 1, 2, null_high=1.21)).endswith(
-        "level with its noise floor, which noise alone reaches."
-    )
+    assert "level with its noise floor" in _quality(Estimate(1.24, 1, 2, null_high=1.21), False, Settings())
     assert [p_text(1 / 501, 1 / 501), p_text(2 / 501, 1 / 501), p_text(0.04, 0.04)] == ["< 0.002", "0.004", "< 0.041"]
     assert at_least(0.889) == "88 %"
 
@@ -100,7 +99,7 @@ def test_noise_is_reported_as_no_response(tmp_path):
 
 def test_one_trial_is_reported_as_too_few(tmp_path):
     replay(raw_of(signal(4), ["Cz", "Pz"], [(500, "x")]), out=tmp_path)
-    assert "with 1 accepted trial it can't be said" in words(tmp_path)
+    assert "too few trials to tell, with 1 accepted trial" in words(tmp_path)
     assert list(table(tmp_path / "final.tsv")["label"]) == ["warmup"]
 
 

@@ -36,10 +36,15 @@ def replayed_0_2_0(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("name", ["trials.tsv", "contrasts.tsv"])
-def test_a_live_run_of_0_2_0_replays_to_its_own_rows(replayed_0_2_0, name):
-    old, new = table(OF_0_2_0 / name), table(replayed_0_2_0 / name)
+def test_a_live_run_of_0_2_0_replays_to_its_own_rows(replayed_0_2_0):
+    old, new = (table(folder / "trials.tsv") for folder in (OF_0_2_0, replayed_0_2_0))
     pd.testing.assert_frame_equal(new.iloc[:, : old.shape[1]], old, rtol=1e-3, atol=1e-3)
+
+
+def test_its_contrast_has_the_same_rows_although_rejected_trials_have_left_the_template(replayed_0_2_0):
+    old, new = (table(folder / "contrasts.tsv") for folder in (OF_0_2_0, replayed_0_2_0))
+    pd.testing.assert_frame_equal(new.drop(columns=["evidence", "p"]), old.drop(columns=["evidence", "p"]))
+    assert new["evidence"].corr(old["evidence"]) > 0.95
 
 
 @pytest.mark.parametrize("key", ["notes", "actions", "electrodes", "samples", "states_model_scored"])

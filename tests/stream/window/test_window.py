@@ -99,7 +99,8 @@ def test_the_window_shows_the_run_and_follows_the_chosen_channel(qt, shown, tmp_
     assert "P3" in window.headline.text()
     assert "found; responding now" in window.headline.text()
     assert all(
-        part in window.details.text() for part in ("responded", f"{tone['trials']} trials", "by chance", "more trials")
+        part in window.details.text()
+        for part in ("carried the wave", f"{tone['trials']} trials", "by chance", "more accepted")
     )
     for channel in ("Cz", "Pz"):
         window.choose_channel(channel)
