@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from . import limits
@@ -9,6 +10,7 @@ from . import limits
 STAGES = ("W", "N1", "N2", "N3", "REM")
 
 _WHOLE = re.compile(r"(-?\d+)\.0*")  # a whole number written with a decimal point
+_TYPE = re.compile(r"(Stimulus|Response|Comment)/(?=.)")  # BrainVision's types, as MNE puts them before a marker
 _STAGE_PREFIX = re.compile(r"(sleep)?(stage)?")
 # The numbers that hypnograms use for stages, after the AASM's manual or Rechtschaffen and Kales's. ? is unscored.
 _UNSCORED = "-2=?,-1=?,6=?,7=?,8=?,9=?"
@@ -23,18 +25,27 @@ _STAGE_WORDS: dict[str, str | None] = {
 }
 
 
-def marker_code(value: object) -> str:
-    """Turn a marker's value into text: padding goes, `1.0` becomes `1`, and a number that is not finite becomes "".
+def plain_text(text: str | bytes) -> str:
+    """Return a name in the one form in which names are compared, with each accent joined to its letter (NFC).
 
     Bytes that aren't UTF-8 are read as Latin-1.
     """
-    if isinstance(value, bytes):
+    if isinstance(text, bytes):
         try:
-            value = value.decode("utf-8")
+            text = text.decode("utf-8")
         except UnicodeDecodeError:
-            value = value.decode("latin-1")
-    text = str(value).strip("\0 \t\r\n\u00a0\ufeff")[: limits.MARKER_CHARACTERS]
-    if not isinstance(value, str) and not math.isfinite(float(text)):
+            text = text.decode("latin-1")
+    return unicodedata.normalize("NFC", text)
+
+
+def marker_code(value: object) -> str:
+    """Turn a marker's value into plain text.
+
+    Padding goes, `1.0` becomes `1`, and a number that is not finite becomes "".
+    """
+    text = plain_text(value if isinstance(value, bytes) else str(value))
+    text = text.strip("\0 \t\r\n\u00a0\ufeff")[: limits.MARKER_CHARACTERS]
+    if not isinstance(value, str | bytes) and not math.isfinite(float(text)):
         return ""
     whole = _WHOLE.fullmatch(text)
     return whole[1] if whole else text
@@ -85,11 +96,30 @@ def stage_codes(coding: str) -> dict[str, str | None]:
     return codes
 
 
-def without_type(text: str) -> str:
-    """Remove the BrainVision type, such as "Stimulus/", that MNE puts before a marker and keeps in other formats."""
-    return re.sub(r"^(Stimulus|Response|Comment)/(?=.)", "", text)
+def type_of(code: str) -> str:
+    """Return the BrainVision type, such as "Stimulus", that MNE puts before a marker and keeps in other formats."""
+    found = _TYPE.match(code)
+    return found[1] if found else ""
+
+
+def without_type(code: str) -> str:
+    """Remove a marker's type, if it has one."""
+    return code.partition("/")[2] if type_of(code) else code
+
+
+def types_agree(first: str, second: str) -> bool:
+    """Return whether two codes or patterns have the same type, or one of them has none."""
+    return len({type_of(first.strip()), type_of(second.strip())} - {""}) < 2
 
 
 def code_key(code: str) -> str:
     """Return the form in which codes are compared: without extra spaces, and without the type that MNE puts first."""
     return " ".join(without_type(marker_code(code)).split())
+
+
+def namesakes(codes: Iterable[str]) -> list[list[str]]:
+    """Return each group of codes that only their types tell apart. A code without a type counts as a stimulus."""
+    groups: dict[str, list[str]] = {}
+    for code in dict.fromkeys(codes):
+        groups.setdefault(code_key(code), []).append(code)
+    return [group for group in groups.values() if len({type_of(code) or "Stimulus" for code in group}) > 1]

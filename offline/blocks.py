@@ -86,7 +86,9 @@ def with_mne_events(recording: Recording, named: NamedEvents, settings: Settings
         yield from markers
         yield from (item for item in recording.inputs() if not isinstance(item, Marker))
 
-    return _without_triggers(replace(recording, markers=markers, inputs=inputs, warnings=warnings), settings, True)
+    facts = replace(recording.facts, typed_codes=())
+    marked = replace(recording, markers=markers, inputs=inputs, warnings=warnings, facts=facts)
+    return _without_triggers(marked, settings, True)
 
 
 def marked_channels(recordings: Sequence[Recording]) -> tuple[str, ...]:

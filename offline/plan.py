@@ -19,6 +19,7 @@ from . import blocks
 from .blocks import Sidecars
 from .mne_events import NamedEvents, load_events
 from .readers import is_recording_folder, open_recording
+from .readers.annotating import with_types_apart
 from .readers.binary.mne_raw import from_raw
 from .readers.facts import FileFacts, Origin
 from .readers.recording import Recording
@@ -219,7 +220,7 @@ def _open_blocks(
             recordings[index] = blocks.with_mne_events(recordings[index], named, settings)
         elif table:
             recordings[index] = blocks.with_events(recordings[index], Path(table), settings, warn, alone=all(tables))
-    return recordings
+    return with_types_apart(recordings)
 
 
 def _start(facts: FileFacts) -> Start:

@@ -18,24 +18,27 @@ class Signal:
     filters: str = ""
 
 
-def write_edf(path, signals, annotations=(), seconds=1, onsets=None, start="04.03.2122.30.00", width=2):
-    """annotations: (onset, duration, text). With the records' `onsets` it is an EDF+D."""
+def write_edf(path, signals, annotations=(), seconds=1, onsets=None, start="04.03.2122.30.00", width=2, texts=None):
+    """annotations: (onset, duration, text). With the records' `onsets` it is an EDF+D.
+
+    `texts` are each record's annotations, byte for byte.
+    """
     records = len(signals[0].numbers) // signals[0].size if signals else 1
     rows = [
         np.asarray(s.numbers).round().astype("<i4").view("u1").reshape(records, -1, 4)[..., :width] for s in signals
     ]
     rows, signals = [row.reshape(records, -1) for row in rows], list(signals)
-    if annotations or onsets:
-        texts = [f"+{onset:g}\x14\x14\0" for onset in onsets or np.arange(records) * seconds]
+    if annotations or onsets or texts:
+        texts = list(texts or [f"+{onset:g}\x14\x14\0" for onset in onsets or np.arange(records) * seconds])
         texts[0] += "".join(f"+{at:g}\x15{length:g}\x14{text}\x14\0" for at, length, text in annotations)
-        size = len(texts[0].encode()) // width + 8
+        size = max(len(text.encode()) for text in texts) // width + 8
         rows.append(np.array([list(text.encode().ljust(size * width, b"\0")) for text in texts], "u1"))
         signals.append(Signal("EDF Annotations", None, size, b""))
 
     def fields(size, values):
         return b"".join((value if isinstance(value, bytes) else str(value).encode()).ljust(size) for value in values)
 
-    count, kind = len(signals), "EDF+D" if onsets else "EDF+C" if annotations else ""
+    count, kind = len(signals), "EDF+D" if onsets else "EDF+C" if texts else ""
     head = fields(8, [b"0" if width == 2 else b"\xffBIOSEMI"]) + fields(80, "XX") + start.encode()
     head += fields(8, [256 * (count + 1)]) + fields(44, [kind]) + fields(8, [records, seconds]) + fields(4, [count])
     for size, name in [(16, "label"), (80, ""), (8, "unit"), (8, "low"), (8, "high")]:

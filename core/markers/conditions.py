@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import lru_cache
 
 from .. import limits
-from ..codes import announces_stage, code_key, glob_match, marker_code
+from ..codes import announces_stage, code_key, glob_match, marker_code, namesakes, types_agree
 from ..errors import InputError, listing
 from ..settings import Settings
 from ..signal.vendors import without_count
@@ -24,7 +24,7 @@ def matches(pattern: str, code: str) -> bool:
     Beside a wildcard the marker's quotes and commas may be left out, since shells and NAME=A,B have uses for them.
     """
     forms = {code, without_count(code), *([unpunctuated(code)] if "*" in pattern else [])}
-    return any(glob_match(code_key(pattern), code_key(form)) for form in forms)
+    return types_agree(pattern, code) and any(glob_match(code_key(pattern), code_key(form)) for form in forms)
 
 
 @lru_cache(maxsize=4096)
@@ -70,6 +70,11 @@ def named_codes(settings: Settings) -> frozenset[str]:
     """Return the markers that --event, --response and the rules spell out in full, or hold in a range."""
     numbers = {n for low, high in _ranges(settings) for n in range(low, min(high + 1, low + _MOST_NAMED))}
     return frozenset([*(marker_code(each) for each in _patterns(settings) if "*" not in each), *map(str, numbers)])
+
+
+def needs_type(code: str, settings: Settings) -> bool:
+    """Whether a pattern of another type, such as Response/1 for Stimulus/1, would fit this marker without its own."""
+    return any(not types_agree(pattern, code) and matches(pattern, code_key(code)) for pattern in _patterns(settings))
 
 
 def is_claimed(code: str, settings: Settings) -> bool:
@@ -156,6 +161,7 @@ class Conditions:
 
     def check_against(self, counts: Mapping[str, int]) -> None:
         """Refuse, before a replay starts, what this recording's markers can't satisfy."""
+        self._check_types(counts)
         names = dict.fromkeys(name for code in (*counts, *self.heartbeat_codes) for name in self.names_of(code))
         if missing := self.unmatched(counts) or ([] if names else [rule.codes.text for rule in self.rules]):
             raise InputError(f'No marker matches "{missing[0]}". This recording has: {listing(counts)}.')
@@ -164,6 +170,17 @@ class Conditions:
                 f"There are {len(names)} distinct markers, past the limit of {limits.CONDITIONS} conditions. {advice}"
             )
         self._check_contrasts(self._settings.contrast, [*names, *(rule.name for rule in self.rules)], all_known=True)
+
+    def _check_types(self, counts: Mapping[str, int]) -> None:
+        """Refuse a code or a range that fits markers of several types, such as Stimulus/1 and Response/1."""
+        named = [Codes(each, (each,), ()) for each in _patterns(self._settings) if "*" not in each]
+        named += [Codes(f"{low}..{high}", (), ((low, high),)) for low, high in _ranges(self._settings)]
+        for group in namesakes(counts):
+            for codes in named:
+                if namesakes(fitting := {code: counts[code] for code in group if is_among(codes, code)}):
+                    raise InputError(
+                        f'"{codes.text}" fits markers of different types: {listing(fitting)}. Add the type.'
+                    )
 
     @staticmethod
     def _check_contrasts(texts: Iterable[str], conditions: list[str], all_known: bool) -> None:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..codes import glob_match
+from ..codes import glob_match, plain_text
 from ..errors import InputError, listing
 from ..inputs import Channel
 from .vendors import kinds_by_vendor
@@ -73,7 +73,10 @@ def _kind(channel: Channel, by_vendor: str | None, others_typed_eeg: bool) -> st
 
 def settle_channels(channels: tuple[Channel, ...]) -> tuple[Channel, ...]:
     """Return the channels, each with a unique name and a kind: eeg, eog, ecg, emg, stim or misc."""
-    named = [replace(channel, name=channel.name.strip() or f"Ch{index + 1}") for index, channel in enumerate(channels)]
+    named = [
+        replace(channel, name=plain_text(channel.name).strip() or f"Ch{index + 1}")
+        for index, channel in enumerate(channels)
+    ]
     typed_eeg = any(channel.kind.strip().casefold() == "eeg" for channel in channels)
     settled, taken = [], set()
     for channel, by_vendor in zip(named, kinds_by_vendor([channel.name for channel in named]), strict=True):
@@ -100,6 +103,7 @@ def chosen_kinds(channels: tuple[Channel, ...], choices: Sequence[str]) -> dict[
 
 def channel_index(channels: tuple[Channel, ...], name: str) -> int | None:
     """Find a channel, in any letter case, by its full name or else by its electrode."""
+    name = plain_text(name)
     for key in (str, site_of):
         found = [i for i, channel in enumerate(channels) if key(channel.name).casefold() == name.strip().casefold()]
         if len(found) == 1:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..codes import code_key
+from ..codes import code_key, types_agree
 from ..errors import InputError, listing
 from .sums import Weights, any_word, parse_sum
 
@@ -38,20 +38,25 @@ def parse_contrast(text: str, conditions: Iterable[str], all_known: bool = True)
 
     Unless they are `all_known`, any other word is taken for a condition that is still to come.
     """
-    names = {code_key(name): name for name in conditions}
-    for a, b in _sides(text):
-        if a != b and a in names and b in names:
-            return Contrast(text, text, {names[a]: 1.0, names[b]: -1.0})
+    names = list(dict.fromkeys(conditions))
+
+    def known(word: str) -> str | None:
+        fitting = [name for name in names if code_key(name) == code_key(word) and types_agree(name, word)]
+        return word.strip() if word.strip() in names else fitting[0] if len(fitting) == 1 else None
+
+    for at in re.finditer("-", text):
+        if (a := known(text[: at.start()])) and (b := known(text[at.end() :])) and a != b:
+            return Contrast(text, text, {a: 1.0, b: -1.0})
     name, equals, formula = (part.strip() for part in text.partition("="))
     name, formula = (name, formula) if name and equals else (text, text)
 
     def find(word: str) -> str | None:
-        return names.get(code_key(word), None if all_known else any_word(word))
+        return known(word) or (None if all_known else any_word(word))
 
     try:
-        weights = parse_sum(formula, find, "condition", listing(list(names.values())))
+        weights = parse_sum(formula, find, "condition", listing(names))
         if len(weights) < 2 and formula == text:
-            raise InputError(f"there is only one condition. There are: {listing(list(names.values()))}.")
+            raise InputError(f"there is only one condition. There are: {listing(names)}.")
     except InputError as error:
         raise InputError(f'--contrast "{text[:160]}" is not A-B, or NAME = a sum of conditions: {error}') from None
     return Contrast(name, formula, weights)

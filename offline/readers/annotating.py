@@ -2,14 +2,17 @@
 
 import bisect
 import math
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+from ...core.codes import namesakes, without_type
 from ...core.errors import listing
 from ...core.inputs import Break, Input, Marker, Samples, State
+from ...core.markers.conditions import needs_type
 from ...core.settings import Settings
-from ..tables.annotations import Annotation, sort_annotations
+from ..tables.annotations import Annotation, is_break, sort_annotations
 from .recording import Recording
 
 
@@ -67,8 +70,55 @@ def annotate(
         states=tuple(found.states) or recording.states,
         warnings=(*recording.warnings, *found.notes),
         inputs=inputs,
-        facts=replace(facts, bad_spans=tuple(sorted(bad_spans))),
+        facts=replace(facts, bad_spans=tuple(sorted(bad_spans)), typed_codes=()),
     )
+
+
+def with_own_annotations(
+    recording: Recording, annotations: Sequence[Annotation], settings: Settings, more_breaks: Collection[str] = ()
+) -> Recording:
+    """Do what `annotate` does, with the annotations of the recording's own file.
+
+    Those outside the samples are left out, with a warning. A marker loses its type, such as "Stimulus/", unless that is
+    needed to tell it from another marker, or from one that the settings name.
+    """
+    rate_hz = recording.source_info.rate_hz
+    end = recording.samples / rate_hz + sum(pause.seconds for pause in recording.facts.pauses)
+    inside, outside = [], Counter[str]()
+    for entry in annotations:
+        if entry.end >= -0.5 / rate_hz and entry.onset <= end:
+            inside.append(entry)
+        elif not is_break(entry.text) and entry.text not in more_breaks:
+            outside[entry.text] += 1
+    if outside:
+        cut_off = ", so it may be cut off" * (sum(entry.onset > end for entry in annotations) > 1)
+        note = f"{recording.name} has markers outside its samples{cut_off}. They are left out: {listing(outside, 6)}."
+        recording = replace(recording, warnings=(*recording.warnings, note))
+    texts = dict.fromkeys(entry.text for entry in inside)
+    alike = {text for group in namesakes(texts) for text in group}
+    names = {text: text if text in alike or needs_type(text, settings) else without_type(text) for text in texts}
+    named = [replace(entry, text=names[entry.text]) for entry in inside]
+    recording = annotate(recording, named, settings, rate_hz, more_breaks=more_breaks)
+    typed_codes = tuple((name, text) for text, name in names.items() if name != text)
+    return replace(recording, facts=replace(recording.facts, typed_codes=typed_codes))
+
+
+def with_types_apart(recordings: Sequence[Recording]) -> list[Recording]:
+    """Give markers their types back where that tells them from those of another block of the run."""
+    full = [dict(recording.facts.typed_codes) for recording in recordings]
+    codes = (own.get(m.code, m.code) for own, each in zip(full, recordings, strict=True) for m in each.markers)
+    alike = {code for group in namesakes(set(codes)) for code in group}
+
+    def renamed(recording: Recording, names: dict[str, str]) -> Recording:
+        def typed(marker: Marker) -> Marker:
+            return replace(marker, code=names[marker.code]) if names.get(marker.code) in alike else marker
+
+        def inputs() -> Iterator[Input]:
+            return (typed(item) if isinstance(item, Marker) else item for item in recording.inputs())
+
+        return replace(recording, markers=tuple(map(typed, recording.markers)), inputs=inputs)
+
+    return list(map(renamed, recordings, full) if alike else recordings)
 
 
 def with_bad_channels(recording: Recording, names: Sequence[str], settings: Settings, source: str) -> Recording:

@@ -30,6 +30,7 @@ class FileFacts:
     bad_channels: tuple[str, ...] = ()
     bad_spans: tuple[tuple[int, int], ...] = ()  # the first sample of each, and the one after its last
     pauses: tuple[Pause, ...] = ()
+    typed_codes: tuple[tuple[str, str], ...] = ()  # each code that lost its type, and its full form: "1", "Stimulus/1"
 
     def position(self, onset: float, rate_hz: float) -> tuple[float, bool]:
         """Convert an onset in seconds to a fractional sample number, and say whether it lies in a pause.

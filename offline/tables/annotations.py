@@ -53,9 +53,14 @@ def fate_of_marked(settings: Settings) -> str:
     return "Trials there are analysed like any other, unless you give --skip-bad."
 
 
+def is_break(text: str) -> bool:
+    """Return whether an annotation's name says that the samples are not continuous there."""
+    return bool(_BREAK.fullmatch(text))
+
+
 def is_structure(text: str) -> bool:
     """Return whether the name alone shows that an annotation is a sleep stage, a break or a bad span."""
-    return bool(says_stage(text) or _BREAK.fullmatch(text) or _BAD.match(text))
+    return bool(says_stage(text) or is_break(text) or _BAD.match(text))
 
 
 def _lasting(candidates: Sequence[Annotation]) -> set[Annotation]:
@@ -141,7 +146,7 @@ def sort_annotations(
     for entry in entries:
         if entry.text in claimed:
             markers.append(entry)
-        elif _BREAK.fullmatch(entry.text) or entry.text in more_breaks:
+        elif is_break(entry.text) or entry.text in more_breaks:
             breaks.append(entry)
         elif _BAD.match(entry.text) and (entry.duration > _INSTANT or entry.text.startswith("BAD")):
             bad.append(entry)

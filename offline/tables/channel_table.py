@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...core.codes import plain_text
 from .table import is_missing, require_table
 from .text_files import Warn
 
@@ -20,7 +21,7 @@ def read_channel_table(path: Path, warn: Warn) -> dict[str, ChannelRow]:
     table = require_table(path, {"name": ["name"]}, warn)
     name, kind, status = map(table.column, ("name", "type", "status"))
     return {
-        row.get(name).casefold(): ChannelRow(
+        plain_text(row.get(name)).casefold(): ChannelRow(
             "" if is_missing(row.get(kind)) else row.get(kind).casefold(), row.get(status).casefold() == "bad"
         )
         for row in table.rows()

@@ -10,7 +10,7 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from ...core.codes import STAGES, stage_codes, state_name
+from ...core.codes import STAGES, stage_codes, state_name, without_type
 from ...core.errors import InputError, listing
 from ...core.inputs import State
 from ...core.settings import Settings
@@ -37,8 +37,8 @@ def _read(path: Path, epoch: float, warn: Warn) -> tuple[Scoring, datetime | Non
     try:
         with path.open("rb") as file:
             if re.match(SIGNATURE, file.read(256)) or path.suffix.casefold() in (".edf", ".bdf"):
-                text = read_edf_text(open_edf(path))
-                entries = [Scored(entry.onset, entry.duration or None, entry.text) for entry in text.annotations]
+                text = read_edf_text(open_edf(path), warn)
+                entries = [Scored(e.onset, e.duration or None, without_type(e.text)) for e in text.annotations]
                 return Scoring(entries, epoch), text.start
     except OSError as error:
         raise InputError(f"Can't read {path}: {error.strerror}.") from None

@@ -32,6 +32,8 @@ def require_file(path: Path) -> None:
     """Raise an `InputError` unless `path` is a file. The message lists what its folder holds instead."""
     if path.is_dir():
         raise InputError(f"{path} is a folder, where a file is needed.")
+    if path.is_symlink() and not path.exists():
+        raise InputError(f"{path} is a link to a file that is missing. In a DataLad dataset, fetch it: datalad get.")
     if not path.parent.is_dir():
         raise InputError(f"There is no file {path}. There is no folder {path.parent}.")
     if not path.is_file():

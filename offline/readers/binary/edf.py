@@ -6,7 +6,6 @@ ignores pauses.
 
 import math
 import re
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC
@@ -23,13 +22,15 @@ from ....core.settings import Settings
 from ....core.signal.channel_types import IGNORED, settle_channels
 from ...tables.edf_file import EdfFile, EdfSignal, EdfText, open_edf, read_edf_text
 from ...tables.text_files import Warn
-from ..annotating import annotate
+from ..annotating import with_own_annotations
 from ..facts import FileFacts, Pause
 from ..recording import Recording, piece_length
+from ..stored import CUT_OFF, count_notes, fault_notes, numbered
 from ..triggers import are_triggers
 from ..units import is_other_quantity, microvolts_in
 from . import edf_signals
 
+_LEAST_JUMP = 0.02  # seconds by which the records of a file that claims to be continuous must jump to show a pause
 _MIXED_PIECES = 8  # with mixed rates, pieces are this many times longer, since their margins are read twice
 
 
@@ -41,15 +42,6 @@ class _Column:
     channel: Channel
     convert: Callable[[Array], Array]  # from the stored integers to the channel's values
     smooth: bool = False  # if it is slower than the recording: whether to interpolate, or else to repeat samples
-
-
-def _names(signals: Sequence[EdfSignal]) -> list[str]:
-    """Return the signals' names, with repeated ones numbered as MNE numbers them."""
-    counts, seen, names = Counter(signal.label for signal in signals), Counter[str](), []
-    for signal in signals:
-        names.append(f"{signal.label}-{seen[signal.label]}" if counts[signal.label] > 1 else signal.label)
-        seen[signal.label] += 1
-    return names
 
 
 def _measured(signal: EdfSignal, name: str, kind: str, rate_hz: float, settings: Settings) -> _Column:
@@ -67,14 +59,19 @@ def _measured(signal: EdfSignal, name: str, kind: str, rate_hz: float, settings:
 
 def _columns(edf: EdfFile, signals: Sequence[EdfSignal], size: int, settings: Settings, warn: Warn) -> list[_Column]:
     """Make a column for each signal. `size` is the number of samples in a record at the recording's rate."""
+    names = numbered([signal.label for signal in signals])
     given = tuple(
         Channel(name, "stim" if edf_signals.is_status(signal) else "eeg")
-        for name, signal in zip(_names(signals), signals, strict=True)
+        for name, signal in zip(names, signals, strict=True)
     )
+    for note in fault_notes(edf.path.name, names, {i: s.fault for i, s in enumerate(signals) if s.fault}, settings):
+        warn(note)
     columns = []
     for signal, channel, trigger in zip(signals, given, are_triggers(given, settings), strict=True):
         rate_hz = signal.size / edf.record_seconds
-        if not trigger:
+        if signal.fault:
+            columns.append(_Column(signal, Channel(channel.name, IGNORED, "V"), np.zeros_like))
+        elif not trigger:
             kind = "misc" if signal.size < size and rate_hz < limits.MIN_RATE_HZ else channel.kind
             columns.append(_measured(signal, channel.name, kind, rate_hz, settings))
         elif signal.size < size and edf_signals.is_analogue(signal, *edf_signals.count_levels(edf, signal)):
@@ -87,17 +84,27 @@ def _columns(edf: EdfFile, signals: Sequence[EdfSignal], size: int, settings: Se
     return columns
 
 
-def _pauses(edf: EdfFile, text: EdfText, size: int) -> tuple[Pause, ...]:
-    """Find the pauses in a discontinuous file (EDF+D), from the time at which each record says that it starts."""
+def _pauses(edf: EdfFile, text: EdfText, size: int, warn: Warn) -> tuple[Pause, ...]:
+    """Find the pauses, from the time at which each record says that it starts.
+
+    Only a discontinuous file (EDF+D) should have any, but some that claim to be continuous (EDF+C) do too.
+    """
+    name, least = edf.path.name, max(0.5 * edf.record_seconds / size, 0.0011)  # onsets may be rounded to a ms
     if not edf.discontinuous:
-        return ()
-    if len(text.record_onsets) < edf.records or None in text.record_onsets:
-        raise InputError(f"{edf.path.name} says that it has pauses (EDF+D), but not when each of its records starts.")
-    pauses, paused, least = [], 0.0, max(0.5 * edf.record_seconds / size, 0.0011)  # onsets may be rounded to a ms
+        least = max(least, _LEAST_JUMP)
+    elif len(text.record_onsets) < edf.records or None in text.record_onsets:
+        raise InputError(f"{name} says that it has pauses (EDF+D), but not when each of its records starts.")
+    pauses, paused = [], 0.0
     for record, onset in enumerate(text.record_onsets):
-        late = (onset or 0.0) - record * edf.record_seconds - paused
-        if late < -max(least, edf.record_seconds / 2):
-            raise InputError(f"{edf.path.name} is damaged: its record at {onset:g} s starts before the last one ends.")
+        late = 0.0 if onset is None else onset - record * edf.record_seconds - paused
+        if edf.discontinuous and late < -max(least, edf.record_seconds / 2):
+            raise InputError(f"{name} is damaged: its record at {onset:g} s starts before the last one ends.")
+        if not edf.discontinuous and late < -least:
+            warn(
+                f"The records of {name} overlap by their own times, first at {onset:g} s. They are taken to follow "
+                "each other, as EDF+C has it. If their times are right, later markers are misplaced."
+            )
+            return ()
         if late > least:
             pauses.append(Pause(record * size, late))
             paused += late
@@ -147,25 +154,27 @@ def _usable_signals(edf: EdfFile) -> list[EdfSignal]:
 
 def read_edf(path: Path, settings: Settings) -> Recording:
     """Read an EDF or BDF file. Its rate is that of the fastest signal, not counting a status channel."""
-    edf = open_edf(path)
-    signals, text = _usable_signals(edf), read_edf_text(edf)
+    edf, notes = open_edf(path), list[str]()
+    signals, text = _usable_signals(edf), read_edf_text(edf, notes.append)
     size = max([signal.size for signal in signals if not edf_signals.is_status(signal)] or [signals[0].size])
-    notes = [f"{path.name} is cut off, or was not closed properly. What is there is used."] if edf.cut_off else []
+    if edf.stated_records:
+        notes += count_notes(path.name, edf.stated_records, edf.records, "records")
+    elif (path.stat().st_size - edf.header_bytes) % edf.record_bytes:
+        notes.append(f"{path.name} {CUT_OFF}")
+    else:
+        notes.append(f"The header of {path.name} doesn't count its records, as if it was not closed. All are used.")
     rate_hz = size / edf.record_seconds
-    columns, pauses = _columns(edf, signals, size, settings, notes.append), _pauses(edf, text, size)
+    columns, pauses = _columns(edf, signals, size, settings, notes.append), _pauses(edf, text, size, notes.append)
     if unscaled := [
         column.channel.name for column in columns if not column.signal.scaled and column.channel.kind == "eeg"
     ]:
         notes.append(f"{path.name} gives no range for {listing(unscaled, 8)}, so their amplitudes mean nothing.")
     if pauses:
         notes.append(
-            f"{path.name} has {len(pauses)} pause(s), {sum(pause.seconds for pause in pauses):g} s in all (EDF+D). "
+            f"{path.name} has {len(pauses)} pause(s), {sum(pause.seconds for pause in pauses):g} s in all "
+            f"({'EDF+D' if edf.discontinuous else 'by the times of its records, although it says EDF+C'}). "
             "Onsets count the paused time too, and trials that touch a pause are rejected as `gap`."
         )
-    end = edf.records * edf.record_seconds + sum(pause.seconds for pause in pauses)
-    annotations = [entry for entry in text.annotations if entry.end >= 0 and entry.onset <= end]
-    if len(annotations) < len(text.annotations):
-        notes.append(f"{path.name} has markers beyond its samples, so it may be cut off. They are left out.")
 
     def inputs() -> Iterator[Input]:
         count, paused, seconds = 0, 0.0, {pause.sample: pause.seconds for pause in pauses}
@@ -188,4 +197,4 @@ def read_edf(path: Path, settings: Settings) -> Recording:
     source_info = SourceInfo(tuple(column.channel for column in columns), rate_hz)
     kind = "EDF" if edf.width == 2 else "BDF"
     bare = Recording(path.name, kind, source_info, edf.records * size, (), (), tuple(notes), inputs, facts)
-    return annotate(bare, annotations, settings, rate_hz)
+    return with_own_annotations(bare, text.annotations, settings)

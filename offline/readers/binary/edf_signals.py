@@ -30,7 +30,8 @@ def read_records(edf: EdfFile, file: BinaryIO, start: int, stop: int) -> Array:
 
 def stored(edf: EdfFile, signal: EdfSignal, records: Array) -> Array:
     """Pick one signal's stored integers out of `records`, as one row."""
-    return records[:, signal.at // edf.width :][:, : signal.size].ravel()
+    numbers = records[:, signal.at // edf.width :][:, : signal.size].ravel()
+    return numbers.view("<u2") if signal.unsigned else numbers
 
 
 @cache

@@ -8,16 +8,13 @@ from typing import Any
 from ....core.errors import InputError
 from ....core.settings import Settings
 from ..recording import Recording
+from ..stored import CUT_OFF
 from .mne_raw import from_raw
 
-_CUT_OFF = "is cut off, or was not closed properly. What is there is used."
 _WORTH_TELLING = {  # a part of one of MNE's warnings, and what to tell the user instead
-    "does not match the file size": _CUT_OFF,
-    "Invalid tag with only": _CUT_OFF,
-    "is larger than file size": _CUT_OFF,
-    "outside data range": "has markers beyond its samples, so it may be cut off. They are left out.",
-    "onset that is NaN": "has events without a time, which are left out.",
-    "must have changed on disk": "was renamed, and names another .fdt. The one with its own name is used.",
+    "does not match the file size": CUT_OFF,
+    "Invalid tag with only": CUT_OFF,
+    "outside data range": "has markers outside its samples, which are left out.",
     "No LOG file": "has no .LOG file beside it, which would hold its markers.",
 }
 

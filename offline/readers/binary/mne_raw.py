@@ -2,28 +2,27 @@
 
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
 from ....core.arrays import Array
-from ....core.codes import marker_code, without_type
+from ....core.codes import marker_code, plain_text
 from ....core.errors import InputError, listing
-from ....core.inputs import Channel, Input, Samples, SourceInfo
+from ....core.inputs import Channel, SourceInfo
 from ....core.settings import Settings
 from ....core.signal.channel_types import IGNORED
 from ...tables.annotations import Annotation
-from ..annotating import annotate, with_bad_channels
+from ..annotating import with_bad_channels, with_own_annotations
 from ..facts import FileFacts
-from ..recording import Recording, piece_length
-from ..triggers import are_triggers
+from ..recording import Recording
+from ..stored import in_pieces
 from ..units import microvolts_in
 
-_EEGLAB_BOUNDARY = "-99"  # EEGLAB's name for a boundary in a dataset whose events are numbers
+EEGLAB_BOUNDARY = "-99"  # EEGLAB's name for a boundary in a dataset whose events are numbers
 _ANT_PAUSES = ("impedance", "BAD_disconnection")  # these annotations are kept, and each also adds a break
-_LARGEST_CODE = 0.07  # in volts: 16 bits that were taken for µV
 
 
 def _channels(raw: Any, kind: str, settings: Settings) -> tuple[tuple[Channel, ...], Array]:
@@ -38,7 +37,7 @@ def _channels(raw: Any, kind: str, settings: Settings) -> tuple[tuple[Channel, .
     for name, channel_type in zip(raw.ch_names, raw.get_channel_types(), strict=True):
         scale = microvolts_in(stated.get(name, usual))
         repeats = channel_type == "stim" and name in annotated  # EGI's events come both as annotations and as channels
-        channels.append(Channel(name, IGNORED if repeats else channel_type, "V" if scale else ""))
+        channels.append(Channel(plain_text(name), IGNORED if repeats else channel_type, "V" if scale else ""))
         factors.append(1e6 / scale if scale and settings.unit and channel_type != "stim" else 1.0)
     return tuple(channels), np.array(factors)
 
@@ -91,32 +90,23 @@ def from_raw(
         )
     raw, rate_hz, size = _whole_if_mixed(raw), float(raw.info["sfreq"]), int(raw.n_times)
     channels, factors = _channels(raw, kind, settings)
-    # A trigger channel that MNE took for EEG has had its codes scaled as if they were µV.
-    scaled = [i for i, trigger in enumerate(are_triggers(channels, settings)) if trigger and channels[i].kind != "stim"]
-    rescale = bool((factors != 1).any())
+    source_info, rescale = SourceInfo(channels, rate_hz), bool((factors != 1).any())
 
-    def inputs() -> Iterator[Input]:
-        for start in range(0, size, step := piece_length(rate_hz)):
-            try:
-                with warnings.catch_warnings(action="ignore"):
-                    data = raw.get_data(start=start, stop=min(size, start + step), verbose="error").T
-            except Exception as error:
-                raise InputError(f"{name} can't be read past {start / rate_hz:.0f} s: {error}") from None
-            data = data * factors if rescale or scaled else data
-            if scaled:
-                codes = data[:, scaled]
-                data[:, scaled] = np.where(np.abs(codes) < _LARGEST_CODE, np.round(codes * 1e6, 2), codes)
-            yield Samples(data)
+    def read(start: int, stop: int) -> Array:
+        with warnings.catch_warnings(action="ignore"):
+            data = raw.get_data(start=start, stop=stop, verbose="error").T
+        return data * factors if rescale else data
 
     found = raw.annotations
     annotations = [
-        Annotation(float(onset) - raw.first_time, float(duration), without_type(marker_code(str(text))))
+        Annotation(float(onset) - raw.first_time, float(duration), marker_code(str(text)))
         for onset, duration, text in zip(found.onset, np.nan_to_num(found.duration), found.description, strict=True)
     ]
     if type(raw).__name__ == "RawANT":
         annotations += [Annotation(entry.onset, 0.0, "boundary") for entry in annotations if entry.text in _ANT_PAUSES]
-    more_breaks = (_EEGLAB_BOUNDARY,) if type(raw).__name__ == "RawEEGLAB" else ()
+    more_breaks = (EEGLAB_BOUNDARY,) if type(raw).__name__ == "RawEEGLAB" else ()
     notes = (*notes, *_projector_notes(raw, name, settings))
-    bare = Recording(name, kind, SourceInfo(channels, rate_hz), size, (), (), notes, inputs, _facts(raw))
-    recording = annotate(bare, annotations, settings, rate_hz, more_breaks=more_breaks)
-    return with_bad_channels(recording, raw.info["bads"], settings, name)
+    inputs = in_pieces(name, source_info, size, read, settings)
+    bare = Recording(name, kind, source_info, size, (), (), notes, inputs, _facts(raw))
+    recording = with_own_annotations(bare, annotations, settings, more_breaks)
+    return with_bad_channels(recording, list(map(plain_text, raw.info["bads"])), settings, name)

@@ -162,3 +162,85 @@ def test_an_unusable_edf_gets_its_cause(tmp_path, make, cause):
     make(tmp_path / "a.edf")
     with pytest.raises(InputError, match=cause):
         opened(tmp_path / "a.edf")
+
+
+def with_texts(path, changed, onsets=range(40), kind=b"EDF+C"):
+    """Write a file in which the records in `changed` have these annotations. There, | is the byte 20 and ~ is 21."""
+    texts = [
+        changed.get(n, f"+{onset}||\0").replace("|", "\x14").replace("~", "\x15") for n, onset in enumerate(onsets)
+    ]
+    path.write_bytes(write_edf(path, [CZ], texts=texts).read_bytes().replace(b"EDF+C", kind))
+    return path
+
+
+@pytest.mark.parametrize(
+    ("text", "markers", "warning"),
+    [
+        ("+2.000||+2.400|tone|", [(240, "tone")], ""),
+        ("+2||+2.4~0.1|a|+3|b|", [(240, "a"), (300, "b")], ""),
+        ("+2||\0+2.4|a|+2.8|b|\0", [(240, "a"), (280, "b")], ""),
+        ("+2||\0+2.4|gain|+5|left|\0", [(240, "gain"), (240, "+5"), (240, "left")], ""),
+        ("+2||\0+2.4|+0.5|\0", [(240, "+0.5")], ""),
+        ("+2||\0+2,4|tone\0", [(240, "tone")], ""),
+        ("+2||\0+2.4~-1|a|\0+2.8~n/a|b|\0", [(240, "a"), (280, "b")], "without a readable duration"),
+        ("+2||\0+?|a|\0+2.8|b|\0", [(280, "b")], "without a readable onset, which are left out: a (1)"),
+        ("+2||\0+9000|a|\0+2.8|b|\0", [(280, "b")], "outside its samples. They are left out: a (1)"),
+    ],
+)
+def test_annotations_that_break_the_standard_keep_their_times(tmp_path, text, markers, warning):
+    recording = opened(with_texts(tmp_path / "a.edf", {2: text}))
+    assert markers_of(recording) == markers
+    assert warning in said(recording)
+    assert len(recording.warnings) == bool(warning)
+
+
+def test_a_jump_in_a_file_that_claims_to_be_continuous_is_a_pause(tmp_path):
+    onsets = [n + 11 * (n >= 20) for n in range(40)]
+    recording = opened(with_texts(tmp_path / "a.edf", {35: "+46||\0+46.5|x|\0"}, onsets))
+    assert markers_of(recording) == [(3550, "x")]
+    assert "1 pause(s), 11 s in all" in said(recording)
+
+
+@pytest.mark.parametrize("kind", [b"EDF+C", b"EDF+D"])
+@pytest.mark.parametrize("odd", [{7: ""}, {7: "+700||\0"}, {7: "+0||\0"}, {0: "+500||\0"}, {39: "+0||\0"}, {39: ""}])
+def test_one_record_with_a_wrong_time_is_no_pause(tmp_path, kind, odd):
+    recording = opened(with_texts(tmp_path / "a.edf", {30: "+30||\0+30.5|x|\0", **odd}, kind=kind))
+    assert markers_of(recording) == [(3050, "x")]
+    assert not recording.facts.pauses
+    assert "1 record(s)" in said(recording)
+
+
+@pytest.mark.parametrize(
+    ("at", "field", "warning"),
+    [(184, b"0", ""), (184, b"768", ""), (236, b"20", "holds 40"), (236, b"-1", "count"), (236, b"?", "count")],
+)
+def test_a_wrong_length_or_count_in_the_header_loses_no_sample(tmp_path, at, field, warning):
+    content = write_edf(path := tmp_path / "a.edf", [CZ]).read_bytes()
+    path.write_bytes(content[:at] + field.ljust(8) + content[at + 8 :])
+    recording = opened(path)
+    np.testing.assert_allclose(samples_of(recording)[:, 0] * 1e6, NOISE)
+    assert warning in said(recording)
+    assert "cut off" not in said(recording)
+
+
+@pytest.mark.parametrize(
+    ("odd", "cause"),
+    [({"low": "?"}, "as a limit of Pz"), ({"filters": "sign*LN[sign*(uV      )/(0.01    )]/(0.002   )"}, "logarithms")],
+)
+def test_a_signal_without_known_values_is_left_out_and_refused_if_asked_for(tmp_path, odd, cause):
+    recording = opened(path := write_edf(tmp_path / "a.edf", [CZ, Signal("Pz", NOISE, 100, **odd)]))
+    assert [channel.kind for channel in settle_channels(recording.source_info.channels)] == ["eeg", "misc"]
+    assert cause in said(recording)
+    with pytest.raises(InputError, match=cause):
+        opened(path, channel="Pz")
+
+
+def test_samples_without_a_sign_do_not_wrap_around(tmp_path):
+    content = write_edf(path := tmp_path / "a.edf", [Signal("Cz", NOISE + 32768, 100)]).read_bytes()
+    path.write_bytes(content[:376] + b"0       65535   " + content[392:])  # the digital range
+    np.testing.assert_allclose(samples_of(opened(path))[:, 0] * 1e6, NOISE)
+
+
+def test_a_signals_name_may_be_in_any_script(tmp_path):
+    path = write_edf(tmp_path / "a.edf", [Signal("Темя", NOISE, 100), Signal("Oe\u0301", NOISE, 100)])
+    assert [channel.name for channel in opened(path).source_info.channels] == ["Темя", "O\u00e9"]

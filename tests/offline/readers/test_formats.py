@@ -2,7 +2,6 @@
 
 import gzip
 import shutil
-import struct
 import warnings
 from datetime import UTC, datetime
 
@@ -15,7 +14,7 @@ from reading import breaks_of, markers_of, opened, said, samples_of
 
 from erpwatch.core import InputError, Settings
 from erpwatch.offline import replay
-from erpwatch.offline.readers.binary import mne_raw
+from erpwatch.offline.readers import stored
 
 EEG = signal(10)
 
@@ -39,7 +38,7 @@ def small_raw():
     ],
 )
 def test_other_makers_files_in_pieces_are_what_mne_reads_whole(data, monkeypatch, capsys, name, reader, options):
-    monkeypatch.setattr(mne_raw, "piece_length", lambda _: 997)
+    monkeypatch.setattr(stored, "piece_length", lambda _: 997)
     recording = opened(data / name)
     pieces = samples_of(recording)
     assert "categories.xml" not in capsys.readouterr().out
@@ -48,7 +47,8 @@ def test_other_makers_files_in_pieces_are_what_mne_reads_whole(data, monkeypatch
     assert [c.name for c in recording.source_info.channels] == raw.ch_names
     assert recording.source_info.rate_hz == raw.info["sfreq"]
     np.testing.assert_array_equal(pieces, raw.get_data().T)
-    stimuli = [entry for entry in raw.annotations if entry["description"] not in ("BAD_ACQ_SKIP", "")]
+    no_markers = ("BAD_ACQ_SKIP", "", *["0"] * (reader == "cnt"))  # MNE calls Neuroscan's mark of the end "0"
+    stimuli = [entry for entry in raw.annotations if entry["description"] not in no_markers]
     assert markers_of(recording) == [(round(e["onset"] * raw.info["sfreq"]), e["description"]) for e in stimuli]
     assert recording.marker_counts(Settings()).total() == len(stimuli)
 
@@ -65,29 +65,6 @@ def test_an_mff_folder_replays_and_so_does_its_run_folder(data, tmp_path):
     first = replay(path, event="AM40", final=False, out=tmp_path / "run").trials
     assert len(first) == 4
     assert first.equals(replay(tmp_path / "run").trials)
-
-
-def neuroscan(path, values, width, samples_stated):
-    head, channels = bytearray(900 + 75 * values.shape[1]), values.shape[1]
-    head[:11] = b"Version 3.0"
-    for form, at, value in [("<H", 370, channels), ("<H", 376, RATE), ("<i", 864, samples_stated)]:
-        struct.pack_into(form, head, at, value)
-    struct.pack_into("<i", head, 886, len(head) + values.size * width)
-    for i, at in enumerate(range(900, len(head), 75)):
-        head[at : at + 2] = b"C%d" % i
-        for offset, value in ((19, i + 1), (23, 1), (59, 204.8), (71, 1)):  # a position, and 1 µV for each step
-            struct.pack_into("<f", head, at + offset, value)
-    path.write_bytes(head + values.astype(f"<i{width}").tobytes() + struct.pack("<Bll", 2, 0, 0))
-    return path
-
-
-@pytest.mark.parametrize("width", [2, 4])
-@pytest.mark.parametrize("stated", [0, len(EEG)])
-def test_the_width_of_neuroscans_samples_is_found(tmp_path, width, stated):
-    values = (20 * signal(10, channels=5)).round()
-    recording = opened(neuroscan(tmp_path / "a.cnt", values, width, stated))
-    np.testing.assert_allclose(samples_of(recording) * 1e6, values, rtol=1e-5)
-    assert (f"look like {8 * width} bits" in said(recording)) == (not stated)
 
 
 def brainvision(folder):
@@ -122,11 +99,13 @@ def test_brainvisions_units_may_be_misspelled_and_its_trigger_channel_has_whole_
     assert set(values[:, 1]) == {0, 1, 2}
 
 
-def eeglab(path, types, trials=1):
-    events = np.array([(kind, 100.5 + 500 * i) for i, kind in enumerate(types)], [("type", "O"), ("latency", "O")])
+def eeglab(path, types, trials=1, events=None, **fields):
+    events = events or [(kind, 100.5 + 500 * i) for i, kind in enumerate(types)]
+    events = np.array(events, [("type", "O"), ("latency", "O")])
     names = np.array([("Cz",), ("Pz",)], [("labels", "O")])
     sizes = {"nbchan": 2, "pnts": len(EEG), "trials": trials, "srate": float(RATE), "xmin": 0.0}
-    scipy.io.savemat(path, {"EEG": {**sizes, "data": EEG.T, "event": events, "chanlocs": names}}, appendmat=False)
+    dataset = {**sizes, "data": EEG.T, "event": events, "chanlocs": names, **fields}
+    scipy.io.savemat(path, {"EEG": dataset}, appendmat=False)
     return path
 
 
@@ -135,6 +114,34 @@ def test_eeglabs_numeric_boundary_is_a_break_unless_it_is_claimed(tmp_path):
     assert [code for _, code in markers_of(recording)] == ["1", "2"]
     assert breaks_of(recording) == [600]
     assert [code for _, code in markers_of(opened(path, event="-99"))] == ["1", "-99", "2"]
+
+
+@pytest.mark.parametrize(
+    ("odd", "warning"),
+    [
+        (("early", -40.0), "outside its samples. They are left out: early"),
+        (("late", 1e6), "outside its samples. They are left out: late"),
+        ((np.empty(0), 50.0), "without a type or a latency"),
+        (("x", np.empty(0)), "without a type or a latency"),
+        (("x", np.nan), "without a type or a latency"),
+    ],
+)
+def test_one_odd_eeglab_event_is_left_out_and_the_others_stay(tmp_path, odd, warning):
+    recording = opened(eeglab(tmp_path / "a.set", [], events=[("tone", 501.0), odd, ("tone", 1001.0)]))
+    assert markers_of(recording) == [(500, "tone"), (1000, "tone")]
+    assert warning in said(recording)
+
+
+def test_a_single_eeglab_event_is_read(tmp_path):
+    assert markers_of(opened(eeglab(tmp_path / "a.set", [], events=[("tone", 501.0)]))) == [(500, "tone")]
+
+
+@pytest.mark.parametrize(("stated", "warning"), [(1000, "but it holds 2500"), (4000, "is cut off")])
+def test_an_fdt_is_believed_over_the_count_in_its_set(tmp_path, stated, warning):
+    EEG.astype("<f4").tofile(tmp_path / "a.fdt")
+    recording = opened(eeglab(tmp_path / "a.set", [1.0], data="a.fdt", pnts=stated))
+    np.testing.assert_allclose(samples_of(recording) * 1e6, EEG, rtol=1e-6)
+    assert warning in said(recording)
 
 
 @pytest.mark.parametrize(("made", "name"), [("a.edf", "a.bdf"), ("a.edf", "a.dat"), ("a_raw.fif", "a.edf")])
