@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ...core.codes import plain_text
 from ...core.errors import InputError
 from ...core.settings import STATE_SOURCES
 from ...run.recording.run_folder import safe_name
@@ -65,7 +66,8 @@ def _table_entries(path: Path, warn: Warn) -> Iterator[Entry]:
         return (path.parent / cell.replace("\\", "/").replace("\0", "")).absolute()
 
     for row in table.rows():
-        recording, participant, group = cells = [row.get(column) for column in columns]
+        cells = [row.get(column) for column in columns]
+        recording, participant, group = cells[0], *map(plain_text, cells[1:])  # a file's name must stay as it is
         if not all(cells):
             raise table.fault(row, f"it has no {list(_COLUMNS)[cells.index('')]}.")
         if groups.setdefault(participant.casefold(), group.casefold()) != group.casefold():
