@@ -242,7 +242,8 @@ class Run:
             self._call(others, "close")
             if self.log.all() != summary.warnings:  # such as labels that never reached the broker
                 self._writer.summary(replace(summary, warnings=self.log.all()))
-        except BaseException:
+        except BaseException as error:
+            self._writer.mark_out_of_date(str(error) or type(error).__name__)
             self._call(others, "close")
             raise
         finally:

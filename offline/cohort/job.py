@@ -1,10 +1,10 @@
 """One participant's run, done so that it can be killed at any moment and done again."""
 
 import contextlib
+import errno
 import hashlib
-import shutil
+import os
 import threading
-import uuid
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -22,7 +22,6 @@ from .members import Member
 from .waves import waves_of
 
 FINGERPRINT, EPSILON_GROWTH, WAVES = "fingerprint.txt", "epsilon_by_trials.json", "waves.json"
-PARTIAL = ".partial-"
 _OUTPUTS = (run_folder.TRIALS, run_folder.FINAL, run_folder.FINAL_SUMMARY, run_folder.REPORT, EPSILON_GROWTH, WAVES)
 _SIDECARS = (".fdt", ".eeg", ".dat", ".vmrk", ".amrk", ".evt", ".21E", ".LOG", ".dap", ".cef")
 _ONE_AT_A_TIME = threading.Lock()  # a Dask worker may have threads, and matplotlib's settings are global
@@ -70,34 +69,41 @@ class Job:
         return False
 
 
+def _write_run(job: Job, partial: Path) -> None:
+    """Replay one participant into the folder `partial`, and then put that in the place of their run folder."""
+    if job.folder.exists() and any(job.folder.iterdir()) and not (job.folder / FINGERPRINT).is_file():
+        raise InputError(f"{job.folder} holds files that no cohort run wrote. Move them, or choose another --out.")
+    fingerprint = job.fingerprint()
+    with _ONE_AT_A_TIME:
+        plan = make_plan(job.member.recordings, *job.layers, sidecars=job.member.sidecars)
+        replayed = run_replay(plan, partial, [], threading.Event())
+        if not replayed.complete:
+            raise OSError("its run folder could not be written in full")
+        write_final_files(final := (replayed.final or gather(plan)).result(), partial)
+    run_folder.replace_file(partial / EPSILON_GROWTH, to_json(final.epsilon_growth))
+    run_folder.replace_file(partial / WAVES, to_json(list(waves_of(final.summary, final.settings.components))))
+    (partial / FINGERPRINT).write_bytes(fingerprint.encode())
+    with run_folder.scratch_folder(job.folder.parent) as old:
+        try:
+            if job.folder.exists():
+                job.folder.rename(old)
+        except PermissionError:
+            raise InputError(f"Another program holds a file in {job.folder} open. Close it.") from None
+        partial.rename(job.folder)
+
+
 def do_job(job: Job) -> Failure | None:
     """Replay one participant and write their run folder. Return None on success, and otherwise the failure.
 
     The run is written under a temporary name, and replaces the folder only when it is complete.
     """
-    partial = job.folder.with_name(PARTIAL + uuid.uuid4().hex)
     try:
-        if job.folder.exists() and any(job.folder.iterdir()) and not (job.folder / FINGERPRINT).is_file():
-            raise InputError(f"{job.folder} holds files that no cohort run wrote. Move them, or choose another --out.")
-        fingerprint = job.fingerprint()
-        with _ONE_AT_A_TIME:
-            plan = make_plan(job.member.recordings, *job.layers, sidecars=job.member.sidecars)
-            replayed = run_replay(plan, partial, [], threading.Event())
-            if not replayed.complete:
-                raise OSError("its run folder could not be written in full")
-            write_final_files(final := (replayed.final or gather(plan)).result(), partial)
-        run_folder.replace_file(partial / EPSILON_GROWTH, to_json(final.epsilon_growth))
-        run_folder.replace_file(partial / WAVES, to_json(list(waves_of(final.summary, final.settings.components))))
-        (partial / FINGERPRINT).write_bytes(fingerprint.encode())
-        if job.folder.exists():
-            try:
-                job.folder.rename(old := partial.with_name(partial.name + "-old"))
-            except PermissionError:
-                raise InputError(f"Another program holds a file in {job.folder} open. Close it.") from None
-            shutil.rmtree(old)
-        partial.rename(job.folder)
+        with run_folder.scratch_folder(job.folder.parent) as partial:
+            _write_run(job, partial)
+    except InputError as error:
+        return Failure(str(error), True)
     except Exception as error:
-        return Failure(str(error) if isinstance(error, InputError) else repr(error), isinstance(error, InputError))
-    finally:
-        shutil.rmtree(partial, ignore_errors=True)
+        if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+            return Failure(f"{os.strerror(errno.ENOSPC)}. Free some space; the finished runs are kept.", False)
+        return Failure(repr(error), False)
     return None

@@ -1,7 +1,6 @@
 """Runs a whole cohort: reads its table, replays each participant, and writes the group tables and the report."""
 
 import json
-import shutil
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import astuple, fields
@@ -10,12 +9,12 @@ from typing import Any
 
 from ...core.errors import InputError
 from ...core.settings import PATH_SETTINGS, layer_settings
-from ...run.recording.run_folder import FINAL_SUMMARY, REPORT, choose_folder, replace_file
+from ...run.recording.run_folder import FINAL_SUMMARY, REPORT, choose_folder, remove_scratch, replace_file
 from ...run.recording.text import table_line
 from .comparison import Comparison, Measure, compare_groups, measures_of, wave_measures
 from .confounds import confounds, equalize_epsilon, faulty_in, too_small
 from .group_report import group_report
-from .job import EPSILON_GROWTH, PARTIAL, WAVES, Failure, Job, do_job
+from .job import EPSILON_GROWTH, WAVES, Failure, Job, do_job
 from .members import read_members
 from .waves import ParticipantErp
 from .workers import Outcomes, in_processes, on_cluster
@@ -35,12 +34,18 @@ def _outcomes(jobs: Sequence[Job], processes: int, scheduler: str | None) -> Out
     return in_processes(jobs, processes) if processes > 1 and jobs else ((job, do_job(job)) for job in jobs)
 
 
-def _gather(title: str, folder: Path, jobs: Sequence[Job], failures: dict[str, Failure]) -> list[str]:
-    """Write the cohort's tables and report from the run folders. Return the warnings about the comparison itself."""
+def _gather(
+    title: str, folder: Path, jobs: Sequence[Job], failures: dict[str, Failure], notes: Sequence[str]
+) -> list[str]:
+    """Write the cohort's tables and report from the run folders. Return the warnings about the comparison itself.
+
+    `notes` are the warnings about the cohort's table or BIDS folder, which the report keeps.
+    """
     done = [job for job in jobs if job.member.participant not in failures]
     summaries = [json.loads((job.folder / FINAL_SUMMARY).read_bytes()) for job in done]
     equalize_epsilon(summaries, [json.loads((job.folder / EPSILON_GROWTH).read_bytes()) for job in done])
     measures, warnings = [], [f"{name} is left out: {failures[name].message}" for name in sorted(failures)]
+    warnings += dict.fromkeys(notes)
     for job, summary in zip(done, summaries, strict=True):
         measures += measures_of(job.member.participant, job.member.group, summary)
         warnings += [f"{job.member.participant}: {message}" for message in summary["warnings"]]
@@ -82,7 +87,12 @@ def run_cohort(
         layer | {name: str(Path(layer[name]).resolve()) for name in PATH_SETTINGS if layer.get(name)}
         for layer in layers
     ]
-    members, runs = read_members(table, warn), folder.resolve() / RUNS
+    notes: list[str] = []
+    try:
+        members, runs = read_members(table, notes.append), folder.resolve() / RUNS
+    finally:
+        for note in dict.fromkeys(notes):
+            warn(note)
     if not (runs / ".cohort").is_file():
         choose_folder(folder)
         runs.mkdir(parents=True)
@@ -102,8 +112,7 @@ def run_cohort(
             warn(f"{job.member.participant} is left out: {failure.message}")
         else:
             say(f"{count}/{len(due)} {job.member.participant}")
-    for leftover in runs.glob(f"{PARTIAL}*"):  # of workers that were killed
-        shutil.rmtree(leftover, ignore_errors=True)
-    for message in _gather(table.name, folder, jobs, failures):
+    remove_scratch(runs)  # of workers that were killed
+    for message in _gather(table.name, folder, jobs, failures, notes):
         warn(message)
     return {name: failure.input_fault for name, failure in failures.items()}

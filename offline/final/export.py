@@ -13,6 +13,7 @@ from ...core.epochs.trial import FollowUp, TrialDetails
 from ...core.signal.channel_types import site_of
 from ...core.syntax.contrasts import contrasts_among
 from ...run.display.scalp import scalp_positions, standard_montage
+from .fif_names import fif_channel, fif_text
 from .fif_samples import LARGEST, fill_in
 from .result import EpochData, FinalResult
 
@@ -156,14 +157,23 @@ def to_epochs(final: FinalResult, epochs: EpochData) -> "mne.EpochsArray":
     return _epochs_of(final, epochs, data, _baseline(final))
 
 
+def _rename_for_fif(data: "mne.EpochsArray | mne.Evoked") -> None:
+    """Give the channels the names under which they must be saved."""
+    if names := {name: fif_channel(name) for name in data.ch_names if fif_channel(name) != name}:
+        data.rename_channels(names, verbose="error")
+
+
 def save_epochs(final: FinalResult, epochs: EpochData, path: Path) -> None:
     """Write the file that MNE would save of `to_epochs`, without needing five times the samples' memory."""
     data_uv = epochs.data_uv
-    if len(data_uv) * data_uv[0].nbytes > LARGEST:  # MNE splits it into several files
-        to_epochs(final, epochs).save(path, verbose="error")
-        return
-    _epochs_of(final, epochs, np.zeros((len(data_uv), len(epochs.channels), 1)), None).save(path, verbose="error")
-    fill_in(path, data_uv, _scale(final), _baseline(final))
+    split = len(data_uv) * data_uv[0].nbytes > LARGEST  # MNE then writes several files
+    outline = np.zeros((len(data_uv), len(epochs.channels), 1))
+    saved = to_epochs(final, epochs) if split else _epochs_of(final, epochs, outline, None)
+    saved.event_id = {fif_text(name): code for name, code in saved.event_id.items()}
+    _rename_for_fif(saved)
+    saved.save(path, verbose="error")
+    if not split:
+        fill_in(path, data_uv, _scale(final), _baseline(final))
 
 
 def to_evoked(final: FinalResult, condition: str) -> "mne.EvokedArray":
@@ -197,3 +207,14 @@ def to_evokeds(final: FinalResult) -> "list[mne.Evoked]":
         )
         total.comment, total.nave = contrast.name, max(1, round(total.nave))
     return evokeds
+
+
+def save_evokeds(final: FinalResult, path: Path) -> None:
+    """Write the file of `to_evokeds`, unless no condition has an accepted trial."""
+    import mne
+
+    for evoked in (evokeds := to_evokeds(final)):
+        evoked.comment = fif_text(evoked.comment)
+        _rename_for_fif(evoked)
+    if evokeds:
+        mne.write_evokeds(path, evokeds, verbose="error")

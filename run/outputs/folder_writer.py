@@ -3,7 +3,7 @@
 import contextlib
 import threading
 from collections.abc import Iterable, Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from queue import Empty, SimpleQueue
 
 from ...core.results import COLUMNS, CONTRAST_COLUMNS, ContrastResult, TrialResult
@@ -23,6 +23,8 @@ class FolderWriter(Output):
     def __init__(self) -> None:
         self._queue: SimpleQueue[tuple[str, Iterable[Sequence[object]]] | Summary | None] = SimpleQueue()
         self._thread: threading.Thread | None = None
+        self._latest: Summary | None = None
+        self._trials = 0
         self.complete = True
 
     def open(self, run: RunInfo) -> None:
@@ -36,13 +38,26 @@ class FolderWriter(Output):
         self._thread.start()
 
     def trial(self, rows: Sequence[TrialResult]) -> None:
+        self._trials += 1
         self._queue.put((TRIALS, map(row_values, rows)))
 
     def contrasts(self, rows: Sequence[ContrastResult]) -> None:
         self._queue.put((CONTRASTS, (astuple(row) for row in rows)))
 
     def summary(self, summary: Summary) -> None:
+        self._latest = summary
         self._queue.put(summary)
+
+    def mark_out_of_date(self, cause: str) -> None:
+        """Say in summary.json that no last summary could be made, so that nobody takes it for the run's result."""
+        if self._latest:
+            counted = sum(condition.trials for condition in self._latest.conditions.values())
+            warning = (
+                f"The run ended early, so {SUMMARY} is out of date: it counts {counted} trials, and {TRIALS} has "
+                f"{self._trials}. The final pass (erpwatch report RUN) counts them all. The cause: {cause}"
+            )
+            self._run.warn(warning)
+            self.summary(replace(self._latest, warnings=(*self._latest.warnings, warning)))
 
     def _write(self) -> None:
         """Write what is queued until None comes. An entry is a summary, or a table's name with rows for it."""

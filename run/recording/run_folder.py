@@ -4,9 +4,13 @@ import contextlib
 import hashlib
 import os
 import re
+import shutil
+import signal
+import threading
 import time
+import uuid
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
@@ -23,6 +27,7 @@ TRIALS, SUMMARY, EDITS = "trials.tsv", "summary.json", "edits.json"
 CONTRASTS, FINAL_CONTRASTS = "contrasts.tsv", "final_contrasts.tsv"
 FINAL, FINAL_SUMMARY, EXPORT, REPORT = "final.tsv", "final.json", "trials-epo.fif", "report.html"
 _STAND_INS = 3
+_SCRATCH = ".partial-"
 _RESERVED = re.compile(r"(?i)con|prn|aux|nul|com\d|lpt\d")  # Windows allows no such folder
 
 
@@ -99,6 +104,39 @@ def replace_file(path: Path, text: str, tell: Callable[[str], None] | None = Non
         partial.unlink(missing_ok=True)
 
 
+@contextlib.contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """Yield the path for a folder of unfinished files in `parent`, and remove the folder when the block ends.
+
+    It is also removed if SIGTERM or a closed terminal ends the process. It isn't one of tempfile's, because on Windows
+    the files would keep its owner-only permissions.
+    """
+    folder = parent / f"{_SCRATCH}{uuid.uuid4().hex}"
+    names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    ending = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+
+    def end(number: int, _: object) -> None:
+        shutil.rmtree(folder, ignore_errors=True)
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    for number in ending:
+        signal.signal(number, end)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+        for number in ending:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def remove_scratch(parent: Path) -> None:
+    """Remove the folders of unfinished files that killed processes have left in `parent`."""
+    for leftover in parent.glob(f"{_SCRATCH}*"):
+        shutil.rmtree(leftover, ignore_errors=True)
+
+
 def settings_text(settings: Settings) -> str:
     """Return every setting as TOML. TOML has no null, so the unset ones become comments."""
     values = settings.model_dump()
@@ -115,6 +153,8 @@ def size_of(path: Path) -> int:
 
 def _described(path: Path, folder: Path) -> dict[str, object]:
     """Return a file's entry in run.json, by which it can be found again and checked for changes."""
+    # A link keeps its own name, since a recording's other files are beside the link, as in a DataLad dataset.
+    path = path.parent.resolve() / path.name if path.is_symlink() else path.resolve()
     relative = Path(os.path.relpath(path, folder)) if path.drive == folder.drive else path
     return {"path": str(path), "relative": relative.as_posix(), "bytes": size_of(path)}
 
@@ -131,9 +171,9 @@ def create_folder(
 
     `recordings` are a replay's files, and `sidecars` their own tables. `states` come from a hypnogram or a model.
     """
-    files = [_described(path.resolve(), folder.resolve()) for path in recordings]
+    files = [_described(path, folder.resolve()) for path in recordings]
     for file, own in zip(files, sidecars, strict=False):  # a block's own tables of events, channels and stages
-        file["sidecars"] = {key: _described(Path(path).resolve(), folder.resolve()) for key, path in own.items()}
+        file["sidecars"] = {key: _described(Path(path), folder.resolve()) for key, path in own.items()}
     when = {"started": start.moment, "of_recording": start.of_recording} if start else {}
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -92,10 +92,14 @@ def test_ctrl_c_leaves_a_whole_run_folder_and_no_process(under_way):
 
 def test_the_end_of_the_scoring_process_is_named_and_the_rows_are_kept(under_way):
     process, child, folder = under_way
+    wait_until((folder / "summary.json").exists)
     child.kill()
     assert process.wait(60) == 1
     assert process.stderr.read().splitlines()[-1].endswith("was ended. Is memory short?")
     assert len(table(folder / "trials.tsv")) > 10
+    counted = sum(condition["trials"] for condition in summary_of(folder)["conditions"].values())
+    written = table(folder / "trials.tsv")["trial"].nunique()
+    assert f"it counts {counted} trials, and trials.tsv has {written}." in summary_of(folder)["warnings"][-1]
 
 
 def test_the_scoring_process_does_not_outlive_the_replay(under_way):
