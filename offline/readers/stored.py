@@ -92,8 +92,9 @@ def fault_notes(name: str, names: Sequence[str], faults: Mapping[int, str], sett
     """
     channels = tuple(map(Channel, names))
     asked = (channel_index(channels, each) for each in (*settings.channel, *(settings.reference or "").split(",")))
-    if needed := [index for index in (faults if len(faults) == len(names) else asked) if index in faults]:
-        raise InputError(f"{name} {faults[needed[0]]}, so that channel can't be read.")
+    needed = set(faults if len(faults) == len(names) else asked)
+    if cause := next((cause for index, cause in faults.items() if index in needed), None):
+        raise InputError(f"{name} {cause}, so that channel can't be read.")
     left_out = listing([names[index] for index in faults], 8)
     return [f"{name} {next(iter(faults.values()))}. These channels are left out: {left_out}."] if faults else []
 

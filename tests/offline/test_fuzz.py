@@ -3,6 +3,7 @@
 import contextlib
 import os
 import random
+import struct
 import tracemalloc
 
 import numpy as np
@@ -78,6 +79,38 @@ def test_the_edf_reader(tmp_path, read):
     notes = [(0, 30, "Sleep stage W"), (1.5, 0, "tone")]
     content = write_edf(tmp_path / "a.edf", signals, notes, onsets=[0, 1, 5]).read_bytes()
     assert survives(tmp_path / "a.edf", content, read, ROUNDS)
+
+
+BRAINVISION = {
+    "a.vhdr": b"Brain Vision Data Exchange Header File\n[Common Infos]\nDataFile=a.eeg\nMarkerFile=a.vmrk\n"
+    b"DataFormat=BINARY\nDataOrientation=VECTORIZED\nDataPoints=200\nNumberOfChannels=2\nSamplingInterval=4000\n"
+    b"[Binary Infos]\nBinaryFormat=INT_16\nDataOffset=0\n[Channel Infos]\nCh1=Cz,,0.1,uV\nCh2=Pz,,0.1,uV\n",
+    "a.vmrk": b"[Marker Infos]\nMk1=New Segment,,1,1,0,20210304223000000000\nMk2=Stimulus,S  1,51,1,0\n"
+    b"Mk3=Bad Interval,,70,20,0\nMk4=New Segment,,100,1,0\n",
+    "a.eeg": bytes(range(200)) * 4,
+}
+
+
+@pytest.mark.parametrize("name", ["a.vhdr", "a.vmrk"])
+def test_the_brainvision_reader(tmp_path, name):
+    for part, content in BRAINVISION.items():
+        (tmp_path / part).write_bytes(content)
+    assert survives(tmp_path / name, BRAINVISION[name], lambda _: recording(tmp_path / "a.vhdr"), ROUNDS)
+
+
+def test_the_neuroscan_reader(tmp_path):
+    head = bytearray(b"Version 3.0".ljust(975, b"\0"))
+    for form, at, value in [
+        ("H", 370, 1),
+        ("H", 376, 250),
+        ("i", 864, 100),
+        ("I", 886, 1175),
+        ("f", 959, 1),
+        ("f", 971, 1),
+    ]:
+        struct.pack_into(f"<{form}", head, at, value)
+    content = bytes(head) + bytes(range(200)) + struct.pack("<BIIHxxI", 1, 8, 0, 7, 1075)
+    assert survives(tmp_path / "a.cnt", content, recording, ROUNDS)
 
 
 @pytest.mark.parametrize("recorder", [b"erpwatch", b"somebody"])
