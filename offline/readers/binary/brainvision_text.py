@@ -164,6 +164,8 @@ def read_markers(path: Path, rate_hz: float, warn: Warn) -> Markers:
             continue
         length, name = _number(size), f"{kind}/{description}" if kind else description
         annotations.append(Annotation(sample / rate_hz, length / rate_hz if length > 0 else 0.0, marker_code(name)))
+    if not annotations and "[marker infos]" not in text.casefold():
+        warn(f"{path.name} is empty, or is no file of markers: it has no [Marker Infos].")
     if unreadable:
         warn(f"{path.name} has {len(unreadable)} marker(s) without a position, such as {unreadable[0]}, left out.")
     return Markers(annotations, start)

@@ -122,6 +122,12 @@ def test_one_odd_marker_or_channel_is_left_out_and_the_rest_is_read(tmp_path):
     assert len(recording.warnings) == 3
 
 
+def test_an_empty_file_of_markers_is_warned_of(tmp_path):
+    path = written(tmp_path)
+    (tmp_path / "a.vmrk").write_bytes(b"")
+    assert "a.vmrk is empty" in said(opened(path))
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1251"])
 def test_names_are_read_in_the_files_encoding(tmp_path, encoding):
     names = {"markers": ["Stimulus,цель,501,1,0"], "channels": CHANNELS.replace("Fz", "Лоб")}
