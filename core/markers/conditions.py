@@ -80,7 +80,7 @@ def needs_type(code: str, settings: Settings) -> bool:
 def is_claimed(code: str, settings: Settings) -> bool:
     """Whether the settings name this code. A pattern must spell out three characters, so `*` claims nothing."""
     return is_among(Codes("", (), tuple(_ranges(settings))), code) or any(
-        matches(pattern, code) and ("*" not in pattern or len(pattern.replace("*", "").strip()) >= 3)
+        matches(pattern, code) and ("*" not in pattern or len(code_key(pattern).replace("*", "").strip()) >= 3)
         for pattern in (*settings.event, *_patterns(settings))
     )
 

@@ -7,12 +7,12 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from ...core.codes import namesakes, without_type
+from ...core.codes import STAGES, namesakes, state_name, type_of, without_type
 from ...core.errors import listing
 from ...core.inputs import Break, Input, Marker, Samples, State
 from ...core.markers.conditions import needs_type
 from ...core.settings import Settings
-from ..tables.annotations import Annotation, is_break, sort_annotations
+from ..tables.annotations import Annotation, is_break, is_structure, sort_annotations
 from .recording import Recording
 
 
@@ -74,6 +74,14 @@ def annotate(
     )
 
 
+def _keeps_type(text: str, alike: Collection[str], settings: Settings) -> bool:
+    """Return whether an annotation needs its type. Breaks, bad spans and stages are known by their bare names."""
+    if is_structure(bare := without_type(text)):
+        return False
+    is_stage = type_of(text) == "Comment" and state_name(bare) in STAGES
+    return text in alike or (needs_type(text, settings) and not is_stage)
+
+
 def with_own_annotations(
     recording: Recording, annotations: Sequence[Annotation], settings: Settings, more_breaks: Collection[str] = ()
 ) -> Recording:
@@ -96,7 +104,7 @@ def with_own_annotations(
         recording = replace(recording, warnings=(*recording.warnings, note))
     texts = dict.fromkeys(entry.text for entry in inside)
     alike = {text for group in namesakes(texts) for text in group}
-    names = {text: text if text in alike or needs_type(text, settings) else without_type(text) for text in texts}
+    names = {text: text if _keeps_type(text, alike, settings) else without_type(text) for text in texts}
     named = [replace(entry, text=names[entry.text]) for entry in inside]
     recording = annotate(recording, named, settings, rate_hz, more_breaks=more_breaks)
     typed_codes = tuple((name, text) for text, name in names.items() if name != text)

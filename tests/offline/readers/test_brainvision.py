@@ -147,6 +147,10 @@ def test_recorders_tables_give_the_filters(tmp_path):
     assert facts.lowpass_hz == 40
 
 
+def test_a_pattern_of_one_type_leaves_a_comment_that_is_a_break(tmp_path):
+    assert breaks_of(opened(written(tmp_path, markers=["Comment,boundary,901,1,0"]), event="Stimulus/*")) == [900]
+
+
 STIMULI, PRESSES = ["Stimulus,1,501,1,0", "Stimulus,1,1501,1,0"], ["Response,1,601,1,0"]
 
 
