@@ -23,7 +23,7 @@ def read_mff(path: Path, settings: Settings) -> Recording:
         raise already_epochs(path)
 
     def read(io: Any) -> Any:
-        import defusedxml.ElementTree  # noqa: F401 (MNE 1.11 uses it without importing it)
+        import defusedxml.ElementTree  # noqa: F401 (MNE 1.10 and 1.11 use it without importing it)
         from mffpy import reader
 
         # For every piece that is read, mffpy prints that a continuous file has no categories.
