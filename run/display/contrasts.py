@@ -88,9 +88,8 @@ def contrast_sentences(contrast: ContrastSummary, summary: Summary, settings: Se
         details.append("An AUC of 0.5 is guessing, and 1 is never wrong.")
     for window in contrast.windows:
         if error := error_text(window.sme_uv, window.trials_needed, summary):
-            details.append(
-                f"The contrast's mean in {span_text(window.start_ms, window.end_ms)} has an {error.replace(' ', ' of ', 1)}."
-            )
+            span = span_text(window.start_ms, window.end_ms)
+            details.append(f"The contrast's mean in {span} has an {error.replace(' ', ' of ', 1)}.")
     return answer, details
 
 
