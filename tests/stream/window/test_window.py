@@ -98,10 +98,11 @@ def test_the_window_shows_the_run_and_follows_the_chosen_channel(qt, shown, tmp_
     )
     assert "P3" in window.headline.text()
     assert "found; responding now" in window.headline.text()
-    assert all(
-        part in window.details.text()
-        for part in ("carried the wave", f"{tone['trials']} trials", "by chance", "more accepted")
-    )
+    assert window.headline.text().startswith(window.component.currentData())
+    parts = "carried the wave", f"{tone['trials']} trials", "by chance", "more accepted trials"
+    assert [part for part in parts if part not in window.details.text()] == []
+    window.component.setCurrentIndex(at := window.component.findData("response"))
+    window.component.activated.emit(at)
     for channel in ("Cz", "Pz"):
         window.choose_channel(channel)
         settle(qt, window)
