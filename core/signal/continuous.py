@@ -14,11 +14,11 @@ from ..warning_log import WarningLog
 from .channel_map import ChannelMap
 from .filters import Highpass, Notch, lowpass_taps, steps_of, without_glitches
 from .lowpass import Lowpass, block_length, padded
+from .unit_check import UnitCheck
 
 SLOW_WAVE = 30.0  # seconds before a stimulus in which slow waves are measured, on the labelled channels
 _REPEATED, _MISSING = 1, 2  # a sample's flag: it equals the one before it, or it is not a number
 _STUCK = 0.2  # seconds at exactly one value, which no live electrode stays at
-_UNIT_CHECK = 0.5  # seconds of signal to judge the unit by
 
 
 class Signal:
@@ -40,7 +40,7 @@ class Signal:
     ) -> None:
         """A `highpass` takes the place of the causal one."""
         n_channels, rate_hz, longer = len(channel_map.names), times.rate_hz, capacity + times.samples(SLOW_WAVE)
-        self._channel_map, self._settings, self._timeline, self._log = channel_map, settings, timeline, log
+        self._channel_map, self._settings, self._timeline = channel_map, settings, timeline
         self._recorded = Ring(n_channels, 3 * times.samples(1), np.float32)
         self._capacity = capacity
         self._flags = Ring(n_channels, longer, np.int8)
@@ -56,10 +56,9 @@ class Signal:
         taps, sources = lowpass_taps(settings, rate_hz), ((self._for_labels, capacity), (self._values, times.length))
         self._lowpasses = [Lowpass(taps, timeline, *source) for source in sources] if times.margin else []
         self._previous = np.full((n_channels, 1), np.nan)
-        self._stuck_samples, self._unit_block = max(8, times.samples(_STUCK)), times.samples(_UNIT_CHECK)
-        self._unit_due = None if settings.spikes else self._unit_block
+        self._stuck_samples = max(8, times.samples(_STUCK))
         self._clean_from = 0  # no later sample has a flag
-        self.gain = 1.0  # corrects a unit that has proved wrong
+        self.unit = UnitCheck(settings, channel_map.unit_known, rate_hz, log)
 
     @property
     def count(self) -> int:
@@ -104,32 +103,16 @@ class Signal:
         self._for_labels.push(values[self._channel_map.label_picks])
         if flags.any():
             self._clean_from = self.count
-        self._check_unit()
+        self.unit.watch(self.count, self._usual_sd)
 
-    def _check_unit(self) -> None:
-        """Judge the unit once, by the first half second in which any channel is alive."""
-        while self._unit_due is not None and self._unit_due <= self.count:
-            start, stop = self._unit_due - self._unit_block, self._unit_due
-            self._unit_due += self._unit_block
-            alive = ~self.dead(slice(None), start, stop, stuck=True)
-            alive[self._channel_map.unrecorded] = False
-            if alive.any():
-                self._unit_due = None
-                self._judge_unit(float(np.median(self.read(slice(None), start, stop)[alive].std(axis=1))))
-
-    def _judge_unit(self, sd_uv: float) -> None:
-        """EEG varies by a few to a few hundred µV. Only a factor of a million is unmistakable, and is corrected."""
-        seen = f"Read as {'stated' if self._channel_map.unit_known else 'µV'}, the EEG varies by {sd_uv:.2g} µV"
-        if self._settings.unit is None and (1e-7 < sd_uv < 5e-4 or 5e5 < sd_uv < 5e8):
-            self.gain = 1e6 if sd_uv < 1 else 1e-6
-            self._log.add(f"{seen}, so it was taken to be in {'V' if sd_uv < 1 else 'µV'}. --unit overrides this.")
-        elif not 0.2 < sd_uv < 3000:
-            self._log.add(f"{seen}, which is implausible: amplitudes and ε may be mis-scaled. Check --unit.")
-        elif not self._channel_map.unit_known:
-            self._log.add("The source states no unit of voltage, so µV is assumed. --unit overrides this.")
+    def _usual_sd(self, start: int, stop: int) -> float | None:
+        """Return the live channels' median SD in µV, by the source's own unit, or None if all are dead."""
+        alive = ~self._dead(slice(None), start, stop, stuck=True)
+        alive[self._channel_map.unrecorded] = False
+        return float(np.median(self._values.read(slice(None), start, stop)[alive].std(axis=1))) if alive.any() else None
 
     def _scaled(self, values: Array) -> Array:
-        return values if self.gain == 1 else values * self.gain
+        return values if self.unit.gain == 1 else values * self.unit.gain
 
     def recorded(self, start: int, stop: int) -> Array:
         """Read all channels before any filter or reference. Only the last two seconds are kept."""
