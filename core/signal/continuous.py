@@ -111,17 +111,17 @@ class Signal:
         alive[self._channel_map.unrecorded] = False
         return float(np.median(self._values.read(slice(None), start, stop)[alive].std(axis=1))) if alive.any() else None
 
-    def _scaled(self, values: Array) -> Array:
-        return values if self.unit.gain == 1 else values * self.unit.gain
+    def _scaled(self, values: Array, stop: int) -> Array:
+        return values if (gain := self.unit.gain(stop)) == 1 else values * gain
 
     def recorded(self, start: int, stop: int) -> Array:
         """Read all channels before any filter or reference. Only the last two seconds are kept."""
-        return self._scaled(self._recorded.read(slice(None), start, stop))
+        return self._scaled(self._recorded.read(slice(None), start, stop), stop)
 
     def read(self, picks: slice, start: int, stop: int) -> Array:
         """Read the signal before the low-pass. The labelled channels reach SLOW_WAVE seconds further back."""
         ring = self._values if picks == slice(None) else self._for_labels
-        return self._scaled(ring.read(picks, start, stop))
+        return self._scaled(ring.read(picks, start, stop), stop)
 
     def around(self, sample: int, n_available: int, start: int, stop: int) -> Array:
         """Read all channels before the low-pass, from `start` to `stop` samples after this one.
@@ -129,13 +129,15 @@ class Signal:
         Past a break, and past the first `n_available` samples, the nearest value stands in.
         """
         unbroken = self._timeline.unbroken(sample, n_available)
-        return self._scaled(padded(self._values, sample + start, sample + stop, unbroken))
+        return self._scaled(
+            padded(self._values, sample + start, sample + stop, unbroken), min(sample + stop, n_available)
+        )
 
     def lowpassed(self, picks: slice, start: int, stop: int, n_available: int) -> Array:
         """Read the signal after all filters, as the first `n_available` samples give it."""
         if not self._lowpasses:
             return self.read(picks, start, stop)
-        return self._scaled(self._lowpasses[picks == slice(None)].read(start, stop, n_available)[picks])
+        return self._scaled(self._lowpasses[picks == slice(None)].read(start, stop, n_available)[picks], stop)
 
     def prepare(self, start: int) -> None:
         """Low-pass what has come from this sample on, as far as a label will need it."""
@@ -145,9 +147,11 @@ class Signal:
     def dead(self, picks: slice, start: int, stop: int, stuck: bool) -> Array:
         """For each channel, tell whether it is missing anywhere or flat throughout; with `stuck`, also for a while.
 
-        A derived channel is dead if one of its parts is.
+        A derived channel is dead if one of its parts is, and all are dead while their unit is in doubt.
         """
         dead = self._dead(picks, start, stop, stuck)
+        if self.unit.in_doubt(start, stop):
+            return np.ones_like(dead)
         for pick, (parts, _) in self._channel_map.derived.items() if start < self._clean_from else ():
             if pick < len(dead):
                 dead[pick] = self._dead(parts, start, stop, stuck).any()

@@ -34,4 +34,5 @@ class Preview:
             steps = steps_of(others, self._previous)
             self._previous, others = others[:, -1:], self._highpass.push(np.nan_to_num(steps))
         others = np.nan_to_num(others)
-        return np.concatenate([eeg, self._signal.unit.gain * (self._notch.push(others) if self._notch else others)])
+        gain = self._signal.unit.gain(self._signal.count)
+        return np.concatenate([eeg, gain * (self._notch.push(others) if self._notch else others)])
