@@ -47,6 +47,7 @@ class Marker:
     time: float | None = None
     sample: int | None = None
     source: str = field(default="", compare=False)  # its stream or its channel, where there can be several
+    misdated: bool = False  # whether its time is known to be wrong, so that its trial must be rejected
 
 
 @dataclass(frozen=True)

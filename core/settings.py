@@ -114,7 +114,7 @@ class Settings(BaseModel):
     eeg: str | None = _setting(
         None, "The EEG stream, by name or source id. Default: the only one.", "--eeg", "NAME")
     markers: Names = _setting(
-        (), "A marker stream. Repeatable. Default: the only one live, all of them in a file.", "--markers", "NAME")
+        (), "A marker stream. Repeatable. Default: all of them.", "--markers", "NAME")
     event: Names = _setting(
         (), "A marker to analyse as a condition. Repeatable. NAME=A,B pools markers, * is a wildcard, ecg:CHANNEL "
         "takes heartbeats. Default: every distinct marker.", "--event", "CODE")
@@ -215,7 +215,8 @@ class Settings(BaseModel):
     same_trigger_ms: float = _setting(
         50.0, "One code from two sources within this time is one marker; 0 for never.", ge=0, le=200)
     timestamps: Annotated[Literal["auto", "late", "centred"], Lower] = _setting(
-        "auto", "Whether the EEG's stamps can only be `late`, or are `centred` on the truth. `auto`: late in bursts.")
+        "auto", "Whether the EEG's stamps can only be `late`, or are `centred` on the truth, and never mended. "
+        "`auto`: late in bursts.")
     reject_sd: float = _setting(4.0, "`--reject auto` rejects so many robust SDs above the median amplitude.", gt=0)
     reject_trials: int = _setting(50, "How many earlier trials set the limit of `--reject auto`.", ge=10, le=1000)
     reject_floor_uv: float = _setting(0.0, "`--reject auto` never rejects below this amplitude.", ge=0)

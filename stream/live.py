@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from pathlib import Path
-from typing import Literal
 
 from threadpoolctl import threadpool_limits
 
@@ -26,8 +25,9 @@ from .loop import LiveLoop
 from .lsl.connection import connect
 from .lsl.discovery import Resolver, wait_for_streams
 from .lsl.eeg_inlet import EegInlet
-from .lsl.inlet import Inlet
+from .lsl.inlet import ChosenBy, Inlet
 from .lsl.marker_inlet import MarkerInlet
+from .lsl.marker_streams import MarkerStreams
 
 _OTHER_CLOCK = 30.0  # two streams whose timestamps differ by more seconds than this use different clocks
 _SWITCH_INTERVAL = 0.0005  # seconds; so that the summary's thread hands Python's lock to a label quickly
@@ -37,7 +37,9 @@ def _watch_clocks(eeg: Inlet, others: Sequence[Inlet], run: Run) -> None:
     """Warn if markers or states are stamped by another clock than the EEG that arrives with them."""
     for inlet in others:
         skew, inlet.skew = inlet.skew, None
-        if skew is not None and eeg.skew is not None and abs(skew - eeg.skew) > _OTHER_CLOCK:
+        if skew is None or eeg.skew is None or (eeg.skew > 0 and abs(skew) < _OTHER_CLOCK):
+            continue  # EEG that is stamped after its arrival has a check of its own
+        if abs(skew - eeg.skew) > _OTHER_CLOCK:
             run.log.add(
                 f"Markers are stamped {abs(skew - eeg.skew):.0f} s {'after' if skew > eeg.skew else 'before'} the EEG "
                 "that comes with them. If the two use different clocks they can't be aligned, and no label of this "
@@ -46,9 +48,9 @@ def _watch_clocks(eeg: Inlet, others: Sequence[Inlet], run: Run) -> None:
             )
 
 
-def _chosen_by(stream: FoundStream, settings: Settings) -> Literal["", "source id", "uid"]:
+def _chosen_by(stream: FoundStream, settings: Settings) -> ChosenBy:
     """Return which of its identifiers the user gave for this stream, or an empty text if it was the name or none."""
-    given = {*settings.markers, settings.states} - {stream.name}
+    given = {settings.eeg, *settings.markers, settings.states} - {stream.name}
     return "uid" if stream.uid in given else "source id" if stream.source_id in given else ""
 
 
@@ -78,34 +80,34 @@ def run_live(
     create_folder(folder, settings, (), states, start=start)
     loop = LiveLoop(run, settings, folder, stager)
     shared = resolver, loop.deliver, run.log.add
-    inlets: list[Inlet] = [
-        MarkerInlet(role, connection, *shared, exact=_chosen_by(stream, settings))
+    chosen = [
+        MarkerInlet(role, connection, *shared, _chosen_by(stream, settings))
         for (role, stream), connection in zip(wanted[:-1], connections, strict=False)
     ]
-    inlets.append(EegInlet("eeg", connections[-1], *shared))
+    markers = MarkerStreams(chosen, choice.eeg, not settings.markers, *shared)
+    eeg = EegInlet("eeg", connections[-1], *shared, _chosen_by(choice.eeg, settings), on_change=loop.reconnected)
     run.sources += [stream.name for _, stream in wanted[:-1]]
     del connections  # a reference here would keep a connection open after its stream is lost
     for message in (*warnings, *choice.notes):
         run.log.add(message)
     if not choice.markers and not run.has_own_markers:
-        run.log.add("No marker stream was in sight at the start. The EEG is recorded; the first one to appear is used.")
-    if not choice.markers or choice.guessed:
-        inlets.insert(0, MarkerInlet("markers", None, *shared))
+        run.log.add("No marker stream was in sight at the start. The EEG is recorded; any that appears is used.")
     gc.freeze()  # a collection that walked the imported libraries would hold a label up for tens of ms
     sys.setswitchinterval(_SWITCH_INTERVAL)
     with stopping_on_signals(loop.stop), threadpool_limits(1):
         try:
             for state in states:
                 run.feed(state)
-            for inlet in inlets:
-                inlet.start()
+            markers.start()
+            eeg.start()
             if stager:
                 stager.start(loop.begin_stage)
             loop.await_channel_probe()
             run.start(folder, None, loop.control, loop.stop)
             with kept_awake(run.tell):
-                loop.loop(lambda: _watch_clocks(inlets[-1], inlets[:-1], run))
+                loop.loop(lambda: _watch_clocks(eeg, markers.analysed, run))
         finally:
+            inlets = [*markers.close(), eeg]
             for step in (Inlet.stop, Inlet.join):
                 for inlet in inlets:
                     step(inlet)

@@ -11,9 +11,11 @@ from queue import Empty, SimpleQueue
 import numpy as np
 import pylsl
 
+from ..core.arrays import Array
 from ..core.inputs import Channel, Control, SourceInfo
 from ..core.settings import Settings
-from ..run.recording.decoder import Decoder, control_text
+from ..core.timing.arrivals import ArrivalCheck
+from ..run.recording.decoder import VERDICT_CHANNELS, Decoder, control_text
 from ..run.recording.packets import Chunk, Header, Offset, Packet, Role, make_header, merge_chunks
 from ..run.recording.recorder import Recorder
 from ..run.recording.run_folder import RAW
@@ -47,7 +49,8 @@ class LiveLoop:
         )  # wakes the loop; unlike an Event, it is safe in a signal handler
         self._queued_samples = self._wanted_samples = 0
         self._own_streams: dict[str, int] = {}
-        self._eeg_streams: set[int] = set()
+        self._headers: dict[int, Header] = {}
+        self._arrivals: ArrivalCheck | None = None  # of the EEG's present connection
         self._deadline, self._caught_up = float("inf"), time.monotonic()
         self._stopped = self._failed = False
         self.backlog = 0  # bytes that wait for the analysis
@@ -55,9 +58,11 @@ class LiveLoop:
     def deliver(self, packet: Packet) -> None:
         """Queue a packet for the recorder and for the analysis, and wake the loop if the packet is needed now."""
         with self._lock:  # raw.xdf and the engine see one order, so a replay gives the same labels
+            if isinstance(packet, Header):
+                self._headers[packet.stream] = packet
+            elif isinstance(packet, Chunk) and packet.lead is not None:
+                self._check_arrival(packet, packet.lead)
             self._recorder.add(packet)
-            if isinstance(packet, Header) and packet.role == "eeg":
-                self._eeg_streams.add(packet.stream)
             samples = self._samples_in(packet)
             if samples and self._settings.duration:
                 self._deadline = min(self._deadline, time.monotonic() + self._settings.duration)
@@ -73,26 +78,52 @@ class LiveLoop:
 
     def _samples_in(self, packet: Packet) -> int:
         """Return the number of EEG samples in a packet."""
-        return len(packet.stamps) if isinstance(packet, Chunk) and packet.stream in self._eeg_streams else 0
+        return len(packet.stamps) if isinstance(packet, Chunk) and self._headers[packet.stream].role == "eeg" else 0
 
-    def _deliver_own(self, role: Role, name: str, stamp: float, text: bytes) -> None:
-        """Deliver a text of the run's own as a sample of the stream `name`, so that raw.xdf has it for a replay."""
+    def reconnected(self) -> None:
+        """Note that the next EEG comes through a new connection, whose timestamps are judged afresh."""
+        with self._lock:
+            self._arrivals = None
+
+    def _check_arrival(self, chunk: Chunk, lead: float) -> None:
+        """If a chunk's timestamps can't be taken as they are, deliver the verdict on them ahead of it."""
+        header, verdict = self._headers[chunk.stream], None
+        if header.role == "eeg" and (rate_hz := self._settings.rate_hz or header.source_info.rate_hz) > 0:
+            self._arrivals = self._arrivals or ArrivalCheck(rate_hz)
+            verdict = self._arrivals.eeg(len(chunk.stamps), lead, chunk.arrival)
+            if self._arrivals.is_behind:
+                self._run.log.add(
+                    f'"{header.name}" is stamped {-lead:.1f} s before it arrives, again and again. Unless its link is '
+                    "that slow, its clock is wrong, and markers from another program fall on the wrong samples.",
+                    "stamped behind",
+                )
+        elif header.role == "markers" and self._arrivals:
+            verdict = self._arrivals.markers(chunk.stream, lead, chunk.arrival)
+        if verdict and self._arrivals:
+            row = np.array([chunk.stream, len(chunk.stamps), verdict, lead, self._arrivals.usual_lead])
+            self._deliver_own("verdicts", "erpwatch-timestamp-verdicts", chunk.arrival, row, VERDICT_CHANNELS)
+
+    def _deliver_own(self, role: Role, name: str, stamp: float, row: Array, channels: tuple[str, ...]) -> None:
+        """Deliver a sample of the run's own stream `name`, so that raw.xdf has it for a replay."""
         with self._lock:
             if name not in self._own_streams:
-                source_info = SourceInfo((Channel(role.removesuffix("s")),), 0)
-                header = make_header(new_stream_number(), role, name, "string", source_info)
+                source_info = SourceInfo(tuple(map(Channel, channels)), 0)
+                value_format = "string" if row.dtype == object else "double64"
+                header = make_header(new_stream_number(), role, name, value_format, source_info)
                 self._own_streams[name] = header.stream
                 self.deliver(header)
                 self.deliver(Offset(header.stream, pylsl.local_clock(), 0.0))
-            self.deliver(Chunk(self._own_streams[name], np.array([stamp]), np.array([[text]], object)))
+            self.deliver(Chunk(self._own_streams[name], np.array([stamp]), row[None]))
 
     def control(self, control: Control) -> None:
         """Record and apply one of the user's edits or actions."""
-        self._deliver_own("edits", "erpwatch-edits", pylsl.local_clock(), control_text(control))
+        row = np.array([control_text(control)], object)
+        self._deliver_own("edits", "erpwatch-edits", pylsl.local_clock(), row, ("edit",))
 
     def begin_stage(self, stage: str | None, stamp: float) -> None:
         """Record and apply a sleep stage that holds from this timestamp on. None means that it is unknown."""
-        self._deliver_own("states", "erpwatch-model-scored-stages", stamp, (stage or "?").encode())
+        row = np.array([(stage or "?").encode()], object)
+        self._deliver_own("states", "erpwatch-model-scored-stages", stamp, row, ("state",))
 
     def stop(self) -> None:
         """Make `loop` return. This is safe in a signal handler."""
@@ -125,8 +156,9 @@ class LiveLoop:
                 self._run.feed(item)
                 if self._stager:
                     self._stager.feed(item)
-            if isinstance(packet, Header) and packet.name not in (*self._run.sources, *self._own_streams):
-                self._run.sources.append(packet.name)
+            is_used = isinstance(packet, Header) and not packet.role.startswith("unused")
+            if is_used and (name := self._headers[packet.stream].name) not in (*self._run.sources, *self._own_streams):
+                self._run.sources.append(name)
 
     def await_channel_probe(self) -> None:
         """Wait briefly for the first EEG, so that the run's first message names the right channels."""

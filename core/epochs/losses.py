@@ -15,6 +15,7 @@ _CAUSES = {
     "bad": "it is marked bad",
     "marked": "the file marks their stretches as bad",
     "gap": "the EEG has gaps",
+    "clock": "their markers' timestamps are wrong",
     "late": "their markers come too late",
     "edge": "their markers lie outside the EEG",
     "duplicate": "their markers come twice",

@@ -102,6 +102,8 @@ class MarkerAligner:
             time, _, item, segment = heapq.heappop(self._by_time)
             n_available = min(timeline.first_reaching(time + self._lookahead) + 1, timeline.count)
             place = self._clock.place_time(time, n_available)
+            if isinstance(item, Marker) and item.misdated:
+                place = replace(place, reason="clock")
             in_segment = segment.start - timeline.period <= time <= segment.end
             if not in_segment and (segment.sample or time > 0) and not place.reason:
                 place = replace(place, reason="gap")

@@ -46,7 +46,7 @@ class Placement:
     sample: int | None
     onset: float  # seconds since the first sample, in whole sample periods
     time: float  # seconds on the timeline
-    reason: str | None = None  # why its trial must be rejected: "edge", "late" or "gap"
+    reason: str | None = None  # why its trial must be rejected: "edge", "late", "gap" or "clock"
 
 
 class Clock:

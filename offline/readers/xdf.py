@@ -81,7 +81,7 @@ def _pieces(chunks: XdfChunks, header: Header, stamps: Array) -> Iterator[Sample
         count += len(values)
         while count >= (size := min(step, len(stamps) - start)):
             data = np.concatenate(held) if len(held) > 1 else held[0]
-            yield Samples(data[:size].copy(), stamps[start : start + size].copy())
+            yield Samples(header.scaled(data[:size].copy()), stamps[start : start + size].copy())
             held, count, start = [data[size:]], count - size, start + size
             if start == len(stamps):
                 return
@@ -112,7 +112,7 @@ def _read_foreign(path: Path, settings: Settings) -> Recording:
         loaded = streams[int(stream.uid)]
         return loaded["time_stamps"], np.asarray(loaded["time_series"], object if stream.text else None)
 
-    notes += choice.notes
+    notes += [*choice.notes, *header.scaling_notes()]
     groups: list[list[Marker] | list[State]] = []
     for stream in (stream for stream in choice.markers if sizes[int(stream.uid)]):
         times, values = content(stream)

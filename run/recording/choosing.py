@@ -1,7 +1,7 @@
 """Chooses the EEG, marker and state streams among those that were found on the network or in an XDF file.
 
-Streams with the same name on the same computer are called twins. They arise when a program is restarted and its earlier
-run has left an outlet open.
+Streams with the same name and type on the same computer are called twins. They arise when a program is restarted and
+its earlier run has left an outlet open, but also when one program serves two participants.
 """
 
 import re
@@ -47,9 +47,14 @@ class FoundStream:
     def is_typed_eeg(self) -> bool:
         return self.kind.casefold() in ("eeg", "exg")
 
+    @property
+    def device(self) -> tuple[str, str, bool, str, str]:
+        """What stays the same when its sender is restarted: name, type, being text, computer and source id."""
+        return self.name, self.kind, self.text, self.host, self.source_id
+
     def is_twin_of(self, other: "FoundStream") -> bool:
-        """Return whether both come from one program: they agree in name, computer, source id, and in being text."""
-        return all(getattr(self, name) == getattr(other, name) for name in ("name", "text", "host", "source_id"))
+        """Return whether nothing but their uids and shapes tells the two apart."""
+        return self.device == other.device
 
     def answers_to(self, wanted: str) -> bool:
         """Return whether a user's `wanted` is this stream's name, source id, uid or name@host."""
@@ -60,7 +65,7 @@ class FoundStream:
         return f'"{self.name}" ({self.kind or "no type"}, {self.channels} ch, {rate})'
 
 
-def _carries_markers_of(stream: FoundStream, eeg: FoundStream) -> bool:
+def carries_markers_of(stream: FoundStream, eeg: FoundStream) -> bool:
     """Return whether `stream`, although its type says EEG, looks like the marker stream of `eeg`."""
     if not stream.is_typed_eeg or stream == eeg or (stream.channels > 1 and not stream.text):
         return False
@@ -71,7 +76,7 @@ def _carries_markers_of(stream: FoundStream, eeg: FoundStream) -> bool:
 def eeg_candidates(streams: Sequence[FoundStream]) -> list[FoundStream]:
     """Return the streams of type EEG, or if there are none, the numeric streams that are fast enough for EEG."""
     numeric = [stream for stream in streams if not stream.text and not stream.is_markers]
-    typed = [s for s in numeric if s.is_typed_eeg and not any(_carries_markers_of(s, eeg) for eeg in numeric)]
+    typed = [s for s in numeric if s.is_typed_eeg and not any(carries_markers_of(s, eeg) for eeg in numeric)]
     return typed or [stream for stream in numeric if stream.rate_hz >= limits.MIN_RATE_HZ]
 
 
@@ -79,7 +84,7 @@ def newest_twins(streams: Sequence[FoundStream], by_source_id: bool = False) -> 
     """Keep only the newest of each set of twins. With `by_source_id`, twins must also share their source id."""
     newest = {}
     for s in sorted(streams, key=lambda stream: stream.created):
-        newest[s.name, s.text, s.host, s.source_id if by_source_id else None] = s
+        newest[s.name, s.kind, s.text, s.host, s.source_id if by_source_id else None] = s
     return [stream for stream in streams if stream in newest.values()]
 
 
@@ -103,7 +108,6 @@ class Choice:
     markers: tuple[FoundStream, ...]
     states: FoundStream | None
     notes: tuple[str, ...]  # messages for the user about what was assumed
-    guessed: bool  # whether a stream of type EEG was taken for the markers
 
 
 def _mistyped_markers(
@@ -115,7 +119,7 @@ def _mistyped_markers(
     """
     suspects = [s for s in others if s.name != eeg.name and s.is_typed_eeg and (s.channels == 1 or s.text)]
     suspects = newest_twins([s for s in suspects if not s.is_markers])
-    if needed and len(suspects) == 1 and _carries_markers_of(suspects[0], eeg):
+    if needed and len(suspects) == 1 and carries_markers_of(suspects[0], eeg):
         return suspects, [f"{suspects[0]} is typed EEG, but is taken for the markers. --markers overrules this."]
     return [], [f'{s} is not used. If it has the markers, give --markers "{s.name}".' for s in suspects[:3]]
 
@@ -123,16 +127,20 @@ def _mistyped_markers(
 def choose(streams: Sequence[FoundStream], settings: Settings, in_file: bool = False) -> Choice | str:
     """Return the streams that the settings ask for, or a phrase that names the first one that is missing.
 
-    In a file, all marker streams are taken. Live, only the newest twin is chosen, and its inlet finds the others.
+    Unless --markers names some, all marker streams are taken. Live, only the newest of twins is chosen, and its inlet
+    finds the others.
     """
 
     def answering(name: str) -> list[FoundStream]:
         return [stream for stream in streams if stream.answers_to(name)]
 
-    def marker_streams(candidates: list[FoundStream], flag: str, several: bool) -> list[FoundStream]:
-        if not several:
-            only_one(newest_twins(candidates), flag)
+    def marker_streams(candidates: list[FoundStream]) -> list[FoundStream]:
         return candidates if in_file else newest_twins(candidates)
+
+    def named_markers(name: str) -> list[FoundStream]:
+        candidates = [stream for stream in answering(name) if stream.is_markers] or answering(name)
+        only_one(newest_twins(candidates), "--markers")
+        return marker_streams(candidates)
 
     wanted = [
         ("--eeg", settings.eeg),
@@ -152,19 +160,20 @@ def choose(streams: Sequence[FoundStream], settings: Settings, in_file: bool = F
     if eeg.text:
         raise InputError(f"{eeg} carries text, so it can't be the EEG. There are: {listing(map(str, streams))}.")
     notes = [
-        f'{eeg} has a twin, as an earlier run can leave behind. The newer is used while it sends; --eeg "{twin.uid}" '
-        "takes the other."
+        f'{eeg} has a twin, as an earlier run can leave behind. The newer is used; --eeg "{twin.uid}" takes the other.'
         for twin in fitting
         if twin != eeg
     ]
     others = [stream for stream in others if stream not in fitting]
     guessed: list[FoundStream] = []
     if settings.markers:
-        markers = [s for name in settings.markers for s in marker_streams(answering(name), "--markers", several=False)]
+        markers = [s for name in settings.markers for s in named_markers(name)]
     else:
-        markers = marker_streams([stream for stream in others if stream.is_markers], "--markers", several=in_file)
+        markers = marker_streams([stream for stream in others if stream.is_markers])
+        if len(markers) > 1 and not in_file:
+            notes.append(f"The markers of {listing(map(str, markers))} are all analysed. --markers chooses among them.")
         guessed, said = _mistyped_markers(others, eeg, needed=not markers)
         notes += said
     states = answering(settings.states) if settings.states else []
     only = only_one(states if in_file else newest_twins(states), "--states")
-    return Choice(eeg, tuple(dict.fromkeys(markers + guessed)), only, tuple(notes), bool(guessed))
+    return Choice(eeg, tuple(dict.fromkeys(markers + guessed)), only, tuple(notes))

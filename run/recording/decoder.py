@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, astuple
+from dataclasses import asdict, astuple, replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,13 @@ from ...core.codes import row_code, stage_codes, state_name
 from ...core.inputs import ACTIONS, Action, Break, Control, Input, Marker, Samples, SourceInfo, State, WindowChange
 from ...core.settings import Settings
 from ...core.signal.channel_types import settle_channels
+from ...core.timing.arrivals import Redater, Verdict, explain
 from .marker_reader import MarkerReader
 from .packets import Chunk, Header, Offset, Packet
 
+# The channels of the run's own stream of verdicts. Each sample is about the next chunk of the stream that it names,
+# and is stamped with that chunk's arrival.
+VERDICT_CHANNELS = ("stream", "samples", "verdict", "lead", "usual_lead")
 _LONG_MARKER = f"A marker is over {limits.MARKER_CHARACTERS} characters long, and is cut to that in the tables."
 
 
@@ -56,11 +60,15 @@ class Decoder:
 
     def __init__(self, settings: Settings, warn: Callable[[str], None]) -> None:
         self._settings, self._warn = settings, warn
-        self._roles: dict[int, str] = {}
+        self.headers: dict[int, Header] = {}
         self._offsets: dict[int, float] = {}
         self._codes: dict[int, MarkerReader] = {}
         self._columns: dict[int, Array | slice] = {}
         self._states = StateReader(settings)
+        self._verdicts: dict[int, list[float]] = {}  # by stream: its next chunk's arrival and VERDICT_CHANNELS
+        self._held: list[tuple[Chunk, float]] = []  # chunks that wait for a verdict, each with its latest possible end
+        self._redater = Redater(1.0)  # made anew with the first EEG's rate
+        self._explained: set[str] = set()
         self.source_info: SourceInfo | None = None
 
     def decode(self, packet: Packet) -> Iterator[Input]:
@@ -70,10 +78,11 @@ class Decoder:
         elif isinstance(packet, Offset):
             self._offsets[packet.stream] = packet.offset
         else:
-            yield from self._read(packet)
+            yield from self._dated(packet)
 
     def finish(self) -> Iterator[Input]:
-        """Yield the markers that were still held back. Call this after the last packet."""
+        """Yield the inputs that were still held back. Call this after the last packet."""
+        yield from self._release(redate=False)
         for reader in self._codes.values():
             yield from self._checked(reader.finish())
 
@@ -84,11 +93,14 @@ class Decoder:
 
     def _open(self, header: Header) -> Iterator[Input]:
         """Register a new stream. EEG that comes back with the same channels continues the run after a `Break`."""
-        self._roles[header.stream] = header.role
+        self.headers[header.stream] = header
+        for note in header.scaling_notes() if header.role == "eeg" else ():
+            self._warn(note)
         if header.role == "markers":
             self._codes[header.stream] = MarkerReader(header, self._settings, self._warn)
         elif header.role == "eeg" and self.source_info is None:
             self.source_info, self._columns[header.stream] = header.source_info, slice(None)
+            self._redater = Redater(self._settings.rate_hz or header.source_info.rate_hz or 1.0)
         elif header.role == "eeg" and self.source_info:
             columns = _same_channels(self.source_info, header.source_info)
             if columns is None:
@@ -98,18 +110,59 @@ class Decoder:
                 )
             else:
                 self._columns[header.stream] = columns
+                yield from self._release(redate=False)
                 yield Break()
 
+    def _dated(self, chunk: Chunk) -> Iterator[Input]:
+        """Put a chunk on this machine's clock, and carry out the verdict on its timestamps if there is one."""
+        header, is_eeg = self.headers[chunk.stream], chunk.stream in self._columns
+        stamps, values = chunk.stamps + self._offsets.get(chunk.stream, 0.0), chunk.values
+        if chunk.stream in self._verdicts:
+            arrival, _, size, number, lead, usual_lead = self._verdicts.pop(chunk.stream)
+            verdict, judged = Verdict(int(number)), Chunk(chunk.stream, stamps[: int(size)], values[: int(size)])
+            stamps, values = stamps[int(size) :], values[int(size) :]  # later chunks may have been joined to it
+            explain(verdict, header.name, lead, self._warn_once)
+            if verdict == Verdict.REJECT:
+                yield from (replace(m, misdated=True) if isinstance(m, Marker) else m for m in self._read(judged))
+            elif len(judged.stamps):
+                is_waiting = verdict == Verdict.WAIT or (verdict == Verdict.FOLLOW and bool(self._held))
+                self._held.append((judged, arrival + usual_lead))
+                yield from () if is_waiting else self._release(redate=True)
+        if len(stamps) and is_eeg:
+            yield from self._release(redate=False)
+            self._redater.keep(float(stamps[-1]))
+        if len(stamps):
+            yield from self._read(Chunk(chunk.stream, stamps, values))
+
+    def _release(self, redate: bool) -> Iterator[Input]:
+        """Yield the inputs of the held chunks. With `redate`, EEG is dated by its arrival, and markers move with it."""
+        held, self._held = self._held, []
+        for chunk, latest in held:
+            if redate and chunk.stream in self._columns:
+                chunk = replace(chunk, stamps=self._redater.redate(chunk.stamps, latest))
+            elif redate:
+                chunk = replace(chunk, stamps=chunk.stamps + self._redater.correction)
+            yield from self._read(chunk)
+
+    def _warn_once(self, message: str, key: str) -> None:
+        if key not in self._explained:
+            self._explained.add(key)
+            self._warn(message)
+
     def _read(self, chunk: Chunk) -> Iterator[Input]:
-        role, stamps = self._roles[chunk.stream], chunk.stamps + self._offsets.get(chunk.stream, 0.0)
+        header, stamps = self.headers[chunk.stream], chunk.stamps
+        role = header.role
         if chunk.stream in self._columns:
-            for reader in self._codes.values() if len(stamps) else ():
+            for reader in self._codes.values():
                 yield from self._checked(reader.reached(float(stamps[-1])))
-            yield Samples(chunk.values[:, self._columns[chunk.stream]], stamps)
+            yield Samples(header.scaled(chunk.values)[:, self._columns[chunk.stream]], stamps)
         elif role == "markers":
             yield from self._checked(self._codes[chunk.stream].push(stamps, chunk.values))
         elif role == "states":
             yield from self._states.states(stamps, chunk.values)
+        elif role == "verdicts" and self._settings.timestamps != "centred":
+            sound = np.isfinite(chunk.values).all(axis=1) & np.isin(chunk.values[:, 2], list(Verdict))
+            self._verdicts |= {int(row[1]): row for row in np.c_[stamps, chunk.values][sound].tolist()}
         elif role == "edits":
             try:
                 yield from [control_of(json.loads(text)) for text in chunk.values[:, 0]]

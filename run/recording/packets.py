@@ -11,8 +11,10 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.inputs import Channel, SourceInfo
+from ...core.signal.channel_types import settle_channels
 
-Role = Literal["eeg", "markers", "states", "edits"]
+# The two `unused` roles are those of streams that are recorded, but not analysed.
+Role = Literal["eeg", "markers", "states", "edits", "verdicts", "unused eeg", "unused markers"]
 DTYPES = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
 
 
@@ -21,6 +23,7 @@ class Header:
     """The description of a stream that has opened. A stream that comes back changed gets a new `stream` number.
 
     `role` is what erpwatch uses it for (a `Role`), and is empty in other recorders' files. `kind` is its LSL type.
+    `scales` has each channel's `scaling_factor`, and is empty if they are all 1.
     """
 
     stream: int
@@ -31,6 +34,23 @@ class Header:
     source_id: str
     value_format: str
     source_info: SourceInfo
+    scales: tuple[float, ...] = ()
+    host: str = ""
+    uid: str = ""
+
+    def scaled(self, values: Array) -> Array:
+        """Return EEG, (samples, channels), in the unit that its channels state.
+
+        Only integers are counts. A sender of floats that states a factor has applied it already.
+        """
+        return values * np.array(self.scales) if self.scales and self.value_format.startswith("int") else values
+
+    def scaling_notes(self) -> list[str]:
+        """Return a warning if this EEG states a factor that `scaled` leaves out."""
+        if not self.scales or self.value_format.startswith("int"):
+            return []
+        factor = next(scale for scale in self.scales if scale != 1)
+        return [f'"{self.name}" states a scaling_factor of {factor:g}, but sends floats, so it is taken to be applied.']
 
 
 @dataclass(frozen=True)
@@ -50,11 +70,15 @@ class Chunk:
     """Samples of one stream. `stamps` is (n_samples,), in seconds on the stream's own clock.
 
     `values` is (n_samples, n_channels) as they were sent. For a string stream they are bytes objects.
+    An inlet sets `lead`, the seconds by which the last timestamp is later than `arrival` on this machine's clock,
+    unless the sender is erpwatch's own player. raw.xdf keeps neither of the two.
     """
 
     stream: int
     stamps: Array
     values: Array
+    lead: float | None = None
+    arrival: float = 0.0
 
 
 Packet = Header | Offset | Chunk
@@ -69,6 +93,15 @@ def merge_chunks(packets: Iterable[Packet]) -> Iterator[Packet]:
             stamps = np.concatenate([chunk.stamps for chunk in chunks])
             group = [Chunk(chunks[0].stream, stamps, np.concatenate([chunk.values for chunk in chunks]))]
         yield from group
+
+
+def _scale(text: str, channel: Channel) -> float:
+    """Read a channel's `scaling_factor`, which C++ senders may write with a decimal comma. Triggers have none."""
+    try:
+        scale = float(text.replace(",", "."))
+    except ValueError:
+        return 1.0
+    return scale if scale and math.isfinite(scale) and channel.kind != "stim" else 1.0
 
 
 def parse_header(stream: int, xml: str, role: Role | None = None) -> Header:
@@ -90,14 +123,16 @@ def parse_header(stream: int, xml: str, role: Role | None = None) -> Header:
     value_format = text(info, "channel_format")
     if not 0 <= count <= 100_000 or not math.isfinite(rate_hz) or value_format not in (*DTYPES, "string"):
         raise ValueError(f"a stream claims {count} channels of {value_format} at {rate_hz:g} Hz")
-    channels = [
-        Channel(text(entry, "label", "name"), text(entry, "type"), text(entry, "unit", "units"))
-        for entry in info.findall("desc/channels/channel")[:count]
-    ]
+    entries = info.findall("desc/channels/channel")[:count]
+    channels = [Channel(text(e, "label", "name"), text(e, "type"), text(e, "unit", "units")) for e in entries]
     source_info = SourceInfo((*channels, *[Channel("")] * (count - len(channels))), rate_hz)
+    factors = [text(entry, "scaling_factor") for entry in entries] + [""] * (count - len(entries))
+    scales = tuple(map(_scale, factors, settle_channels(source_info.channels))) if any(factors) else ()
+    scales = scales if any(scale != 1 for scale in scales) else ()
     xml = '<?xml version="1.0"?>' + ElementTree.tostring(info, encoding="unicode")
     names = text(info, "name"), text(info, "type"), text(info, "source_id")
-    return Header(stream, text(info, "erpwatch_role"), xml, *names, value_format, source_info)
+    origin = text(info, "hostname"), text(info, "uid")
+    return Header(stream, text(info, "erpwatch_role"), xml, *names, value_format, source_info, scales, *origin)
 
 
 def make_header(stream: int, role: Role, name: str, value_format: str, source_info: SourceInfo) -> Header:

@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import math
 import socket
 import threading
 import time
@@ -24,6 +25,7 @@ _PULL_TIMEOUT = 0.2  # seconds after which a pull without samples returns, to se
 _MOST_SAMPLES = 512  # that one pull returns
 SPARE_SECONDS = 2  # of samples that a spare keeps; LSL counts 100 samples of an irregular stream as a second
 _SPARE_DELAY = 0.1  # seconds for a spare to get what a closing outlet sent
+PLAYBACK = "erpwatch_playback"  # a tag in the description of the player's streams, which may outrun real time
 _Receive = Callable[["Subscription", Array, Array], None]
 _OnLoss = Callable[["Subscription"], None]
 
@@ -54,6 +56,9 @@ class Connection:
         self._inlet = _lsl_inlet(stream.info)
         self.header: Header = parse_header(0, self._inlet.info(_TIMEOUT).as_xml(), role)
         self.correction: float = self._inlet.time_correction(_TIMEOUT)
+        self.is_playback = f"<{PLAYBACK}>" in self.header.xml
+        # Whether the stamps were in Unix time when the correction was last delivered, and when that was.
+        self.measured: tuple[bool, float] = False, -math.inf
 
     @property
     def is_local(self) -> bool:

@@ -9,7 +9,7 @@ import pylsl
 
 from ...core.errors import InputError, listing
 from ...core.settings import Settings
-from ...run.recording.choosing import Choice, FoundStream, choose, eeg_candidates, newest_twins
+from ...run.recording.choosing import Choice, FoundStream, choose, eeg_candidates, newest_twins, only_one
 from .connection import sends
 
 _SETTLE = 1.0  # seconds for every stream to answer, so that a second stream of the same name isn't overlooked
@@ -41,19 +41,17 @@ class Resolver:
 def _choose(streams: list[FoundStream], settings: Settings) -> Choice | str:
     """Return the streams to use, or the words for the one that is still missing.
 
-    Where EEG streams of one name on one computer differ in source id, the one that sends samples is taken.
+    Of EEG streams with one name on one computer, the one that sends samples is taken. If several do, the user is asked.
     """
-    try:
+    fitting = [s for s in streams if s.answers_to(settings.eeg)] if settings.eeg else streams
+    fitting = eeg_candidates(fitting)
+    if len(fitting) < 2 or len(newest_twins(fitting)) > 1:
         return choose(streams, settings)
-    except InputError:
-        fitting = [s for s in streams if s.answers_to(settings.eeg)] if settings.eeg else eeg_candidates(streams)
-        if len(fitting) < 2 or len(newest_twins(fitting)) > 1:
-            raise
-        with ThreadPoolExecutor(len(fitting)) as pool:
-            sending = list(pool.map(lambda stream: sends(stream, _PROBE), fitting))
-        if sum(sending) != 1:
-            raise
-    silent = [stream for stream, heard in zip(fitting, sending, strict=True) if not heard]
+    with ThreadPoolExecutor(len(fitting)) as pool:
+        heard = list(pool.map(lambda stream: sends(stream, _PROBE), fitting))
+    if not only_one([stream for stream, sent in zip(fitting, heard, strict=True) if sent], "--eeg"):
+        return choose(streams, settings)
+    silent = [stream for stream, sent in zip(fitting, heard, strict=True) if not sent]
     choice = choose([stream for stream in streams if stream not in silent], settings)
     note = f'{silent[0]} has a silent twin, which is not used. --eeg "{silent[0].uid}" takes that one.'
     return choice if isinstance(choice, str) else replace(choice, notes=(*choice.notes, note))

@@ -2,11 +2,13 @@
 
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 from ...core.arrays import Array
 from ...run.recording.choosing import FoundStream
-from .connection import Connection, Subscription
+from .connection import NO_ANSWER, Connection, Subscription
+from .identity import Identity
 from .inlet import Inlet
 
 _SILENCE = 2.0  # seconds without a sample, after which a standby subscription is opened
@@ -19,11 +21,16 @@ class EegInlet(Inlet):
 
     After an outage the old subscription may still bring all that was missed, which a new one never does. TCP retries
     after about as long as it has been failing, so the standby's samples are held back for that long. If the old
-    subscription has not recovered by then, the standby replaces it.
+    subscription has not recovered by then, the standby replaces it, and `on_change` is called.
+
+    A stream that may be this device or another is recorded beside it, but never takes its place.
     """
 
-    def __init__(self, *arguments: Any) -> None:
+    def __init__(self, *arguments: Any, on_change: Callable[[], None] = lambda: None) -> None:
         super().__init__(*arguments)
+        self._on_change = on_change
+        self._identity = Identity(self._stream, self._chosen_by, self._resolver.streams())
+        self._doubtful: dict[str, Subscription] = {}  # by uid
         self._main: Subscription | None = None
         self._standby: Subscription | None = None
         self._held: list[tuple[Array, Array]] = []  # the timestamps and values that the standby has received
@@ -33,7 +40,7 @@ class EegInlet(Inlet):
         self._next_try, self._retry = 0.0, _LEAST_RETRY
 
     def _subscriptions(self) -> list[Subscription]:
-        return [subscription for subscription in (self._main, self._standby) if subscription]
+        return [subscription for subscription in (self._main, self._standby, *self._doubtful.values()) if subscription]
 
     def _begin(self, connection: Connection) -> None:
         self._heard, self._main = time.monotonic(), Subscription(connection.stream)
@@ -49,6 +56,7 @@ class EegInlet(Inlet):
                     self._say(f"sends again, after {now - self._heard:.1f} s.")
                 self._heard, self._last_stamp, self._silent = now, stamps[-1], False
                 self._retry = _LEAST_RETRY
+                self._identity.heard(now)
                 self._forward(subscription.connection, stamps, values)
             elif subscription is self._standby:
                 if not self._held:
@@ -64,10 +72,12 @@ class EegInlet(Inlet):
         """Make the standby the main subscription, and deliver those of its samples that the old one did not bring."""
         if self._main:
             self._main.stopping.set()
-        same, held = self._stream is not None and standby.stream.uid == self._stream.uid, self._held
+        same, held = standby.stream.uid == self._stream.uid, self._held
         overlap = self._last_stamp if same and self._heard > standby.opened else -math.inf
         self._main, self._standby, self._stream = standby, None, standby.stream
         self._drop_standby()
+        self._identity.follow(standby.stream)
+        self._on_change()
         self._announce(standby.connection)
         self._report_back()
         for stamps, values in held:
@@ -79,15 +89,23 @@ class EegInlet(Inlet):
             self._promote(self._standby)
 
     def _maintain(self, streams: list[FoundStream]) -> None:
-        assert self._stream
+        with self._lock:
+            successors, doubtful = self._identity.sort(streams, time.monotonic())
+        try:
+            self._keep_connected(streams, successors)
+        finally:
+            self._record_doubtful(doubtful)
+
+    def _keep_connected(self, streams: list[FoundStream], successors: list[FoundStream]) -> None:
         now, own = time.monotonic(), next((s for s in streams if s.uid == self._stream.uid), None)
         with self._lock:
             if self._stopping.is_set():
                 return
+            before = self._stream
             self._choose_subscription(now, in_sight=own is not None)
+            if self._stream is not before:  # the streams were sorted for the old one
+                return
             if self._main and now - self._heard < _SILENCE:
-                if now - self._heard < _SILENCE / 2:  # a twin is not foreign: it is a restart that overlaps this one
-                    self._foreign_uids |= {s.uid for s in streams if not s.is_twin_of(self._stream)}
                 return
             if self._main and not self._silent:
                 self._silent = True
@@ -95,7 +113,7 @@ class EegInlet(Inlet):
             returned, self._away = self._away and own is not None, own is None
             if self._away:
                 self._away_at = now
-            candidates = [*self._successors(streams, gone=not (own and self._main)), *filter(None, [own])]
+            candidates = [*successors, *filter(None, [own])]
             waiting = self._standby.stream if self._standby else None
             if self._held or not candidates:
                 return
@@ -120,27 +138,40 @@ class EegInlet(Inlet):
             self._main, self._silent = None, False
         if not (standby := self._standby):
             return
-        is_other = self._stream is not None and standby.stream.uid != self._stream.uid
+        is_other = standby.stream.uid != self._stream.uid
         if (self._main and self._heard > standby.opened) or (standby.ended and not self._held):
             self._drop_standby()
         elif not self._main or now > self._held_until or (is_other and (self._held or not in_sight)):
             self._promote(standby)
 
-    def _successors(self, streams: list[FoundStream], gone: bool) -> list[FoundStream]:
-        """Return the streams that may be this one after a restart, the likeliest first.
+    def _record_doubtful(self, streams: list[FoundStream]) -> None:
+        """Subscribe to those of these streams that have no subscription, to record them."""
+        for stream in streams:
+            if (known := self._doubtful.get(stream.uid)) and not known.ended:
+                continue
+            try:
+                subscription, connection = Subscription(stream), Connection(stream, "unused eeg")
+            except NO_ANSWER:
+                continue
+            with self._lock:
+                if not self._stopping.is_set():
+                    self._doubtful[stream.uid] = subscription
+                    subscription.start(connection, self._receive_doubtful)
 
-        Twins, which are copies of it on the same computer, always count. Another stream of the same name counts only if
-        this one is `gone`, there is no second candidate, and the two were never in sight together.
-        """
-        own = self._stream
-        assert own
-        alike = [s for s in streams if (s.name, s.text) == (own.name, own.text) and s.uid != own.uid]
-        alike = [s for s in alike if s.uid not in self._foreign_uids]
-        if twins := [s for s in alike if s.is_twin_of(own)]:
-            return sorted(twins, key=lambda s: -s.created)
-        found = [s for s in alike if own.source_id and s.source_id == own.source_id]
-        found = found or [s for s in alike if s.host == own.host]
-        return found if gone and len(found) == 1 else []
+    def _receive_doubtful(self, subscription: Subscription, stamps: Array, values: Array) -> None:
+        """Record a doubtful stream's samples. It is announced with its first ones, since a stale outlet sends none."""
+        with self._lock:
+            stream, connection = subscription.stream, subscription.connection
+            if not connection.header.stream:
+                self._identity.note_sending(stream)
+                self._announce(connection, apart=stream.uid)
+                self._warn(
+                    f'{time.strftime("%H:%M:%S")} {stream} on {stream.host}, with the source id "{stream.source_id}", '
+                    f'may be the device of "{self._stream.name}" or another one. It is recorded, but NOT analysed. If '
+                    f'it is your participant\'s, start a new run with --eeg "{stream.uid}", and replay this one with '
+                    "that flag for what it has sent so far."
+                )
+            self._forward(connection, stamps, values)
 
     def _open_standby(self, stream: FoundStream) -> None:
         subscription = Subscription(stream)  # first, since measuring the clock takes most of a second

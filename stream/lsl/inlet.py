@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Literal
 
 import pylsl
 
@@ -21,6 +22,7 @@ _UNIX_WITHIN = 7 * 86_400.0  # a timestamp within this many seconds of the Unix 
 _BACKLOG = 150.0  # seconds after an outage in which old samples may still arrive
 _REMOTE_CLOCK = " That is only as good as the agreement of the two computers' clocks."
 _STREAM_NUMBERS = itertools.count(1)
+ChosenBy = Literal["", "source id", "uid"]  # which identifier the user gave for a stream; empty for its name or none
 
 
 def new_stream_number() -> int:
@@ -29,30 +31,36 @@ def new_stream_number() -> int:
 
 
 class Inlet:
-    """Delivers one stream's packets from `start` to `join`. A subclass says how it is kept connected."""
+    """Delivers one stream's packets from `start` to `join`. A subclass says how it is kept connected.
+
+    Given a stream in the place of a connection, the inlet connects to it on its own thread.
+    """
 
     def __init__(
         self,
         role: Role,
-        connection: Connection | None,
+        source: Connection | FoundStream,
         resolver: Resolver,
         deliver: Callable[[Packet], None],
         warn: Callable[[str], None],
+        chosen_by: ChosenBy = "",
     ) -> None:
         self._role: Role = role
-        self._first, self._resolver, self._deliver, self._warn = connection, resolver, deliver, warn
-        self._stream = own = connection.stream if connection else None
-        # Streams that existed at the same time as this one belong to somebody else, so none of them is its restart.
-        self._foreign_uids = {s.uid for s in resolver.streams() if own and not s.is_twin_of(own)}
+        self._chosen_by: ChosenBy = chosen_by
+        self._resolver, self._deliver, self._warn = resolver, deliver, warn
+        self._first = source if isinstance(source, Connection) else None
+        self._stream = source.stream if isinstance(source, Connection) else source
         self._lock = threading.RLock()
         self._numbers: dict[tuple[object, ...], int] = {}
-        # The latest measurement of a clock: for which connection, whether it stamped in Unix time, and when.
-        self._measured: tuple[Connection | None, bool, float] = None, False, -math.inf
         self._away_at = -math.inf  # when the stream was last out of sight
         self._is_lost = self._closed = False
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"{role} inlet", daemon=True)
         self.skew: float | None = None  # the latest timestamp on this machine's clock, minus the time of its arrival
+
+    @property
+    def name(self) -> str:
+        return self._stream.name
 
     def _begin(self, connection: Connection) -> None:
         """Subscribe to the stream that was chosen."""
@@ -110,7 +118,7 @@ class Inlet:
 
     def _say(self, what: str) -> None:
         """Warn the user with a sentence that begins with the time and the stream's name."""
-        self._warn(f'{time.strftime("%H:%M:%S")} The stream "{self._stream.name if self._stream else ""}" {what}')
+        self._warn(f'{time.strftime("%H:%M:%S")} The stream "{self._stream.name}" {what}')
 
     def _report_lost(self) -> None:
         if not self._is_lost and not self._stopping.is_set():
@@ -123,19 +131,17 @@ class Inlet:
             self._say("is back.")
 
     def _report_failure(self, error: Exception) -> None:
-        name = self._stream.name if self._stream else self._role
         consequence = "It is tried again; until then its data is LOST."
-        self._warn(f'Reading the stream "{name}" failed with {error!r}. {consequence}')
+        self._warn(f'Reading the stream "{self._stream.name}" failed with {error!r}. {consequence}')
 
-    def _announce(self, connection: Connection, concurrent: bool = False) -> None:
+    def _announce(self, connection: Connection, apart: str = "") -> None:
         """Give the connection its stream number, and deliver its header if that is new.
 
-        A stream that comes back unchanged keeps its number, and so stays one stream in raw.xdf. A `concurrent` one,
-        which sends at the same time as the old one under another source id, gets a number of its own.
+        A stream that comes back unchanged keeps its number, and so stays one stream in raw.xdf. One that sends at the
+        same time as the old one is kept `apart` by an identifier, and gets a number of its own.
         """
-        header, stream = connection.header, connection.stream
-        source_id = stream.source_id if concurrent else None
-        key = (header.kind, header.value_format, header.source_info, stream.host, source_id)
+        header = connection.header
+        key = (header.kind, header.value_format, header.source_info, header.scales, connection.stream.host, apart)
         with self._lock:
             known = key in self._numbers
             number = self._numbers[key] = self._numbers[key] if known else new_stream_number()
@@ -148,12 +154,13 @@ class Inlet:
         if self._closed:
             return
         now, unix = pylsl.local_clock(), bool(abs(stamps[-1] - time.time()) < _UNIX_WITHIN)
-        if self._measured[:2] != (connection, unix) or now - self._measured[2] > _OFFSET_EVERY:
-            self._measured = connection, unix, now
+        if connection.measured[0] != unix or now - connection.measured[1] > _OFFSET_EVERY:
+            connection.measured = unix, now
             self._measure_offset(connection, unix)
-        settled = time.monotonic() - self._away_at > _BACKLOG
-        self.skew = float(stamps[-1]) + connection.correction - now if settled else None
-        self._deliver(Chunk(connection.header.stream, stamps, values))
+        lead = None if connection.is_playback else float(stamps[-1]) + connection.correction - now
+        lead = lead if lead is not None and math.isfinite(lead) else None
+        self.skew = lead if time.monotonic() - self._away_at > _BACKLOG else None
+        self._deliver(Chunk(connection.header.stream, stamps, values, lead, now))
 
     def _measure_offset(self, connection: Connection, unix: bool) -> None:
         """Deliver the offset between the sender's clock and this machine's LSL clock."""

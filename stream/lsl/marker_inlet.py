@@ -5,12 +5,12 @@ import time
 from collections import Counter, OrderedDict
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...run.recording.choosing import FoundStream, newest_twins
+from ...run.recording.choosing import FoundStream
 from .connection import NO_ANSWER, SPARE_SECONDS, Connection, Spare, Subscription
 from .inlet import Inlet
 
@@ -57,16 +57,14 @@ class MarkerInlet(Inlet):
     """Delivers markers or states, and subscribes anew after each long silence.
 
     The old subscription is kept until one of the two is seen to work. All twins, which are copies of the stream on the
-    same computer, are listened to, since a silent one can't be told from the real one. Without a connection, the inlet
-    waits for any marker stream.
-
-    `exact` says that the user chose the stream by its source id or uid. A stream of the same name that differs in that
-    is then somebody else's.
+    same computer, are listened to, since a silent one can't be told from the real one.
     """
 
-    def __init__(self, *arguments: Any, exact: Literal["", "source id", "uid"] = "") -> None:
+    def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._exact = exact
+        self._was_connected = self._first is not None
+        own, streams = self._stream, self._resolver.streams()
+        self._other_hosts = {stream.host for stream in streams if stream.source_id == own.source_id} - {own.host}
         self._outlets: dict[str, _Outlet] = {}
         self._duplicates = _DuplicateFilter()
         self._next_try: dict[str, float] = {}
@@ -126,8 +124,7 @@ class MarkerInlet(Inlet):
         now = time.monotonic()
         with self._lock:
             self._drop_ended(now, {stream.uid for stream in streams})
-            wanted = self._wanted(streams)
-        for stream in wanted:
+        for stream in filter(self.claims, streams):
             outlet = self._outlets.get(stream.uid)
             if (not outlet or outlet.away or now > outlet.renew_at) and now > self._next_try.get(stream.uid, 0.0):
                 try:
@@ -153,26 +150,25 @@ class MarkerInlet(Inlet):
                 outlet.away, self._away_at = True, now
             if not outlet.subscriptions:
                 del self._outlets[uid]
-        if self._stream and not failed and all(outlet.away for outlet in self._outlets.values()):
+        if self._was_connected and not failed and all(outlet.away for outlet in self._outlets.values()):
             self._report_lost()
 
-    def _wanted(self, streams: list[FoundStream]) -> list[FoundStream]:
-        """Return the outlets in sight that count as this stream: itself, its twins, or its restart."""
+    def claims(self, stream: FoundStream) -> bool:
+        """Return whether a stream counts as this inlet's: it is the stream itself, its twin, or its restart.
+
+        If the user chose the stream by its source id or uid, one that differs in that is somebody else's. Only a source
+        id is followed to another name or computer.
+        """
         own = self._stream
-        if own is None:
-            found = newest_twins([stream for stream in streams if stream.is_markers])
-            if len(found) > 1:
-                self._warn("Several marker streams have appeared, and none is used. Start again, and give --markers.")
-            return found if len(found) == 1 else []
-        alike = [s for s in streams if (s.name, s.text) == (own.name, own.text)]
-        here = [s for s in alike if s.uid == own.uid or (s.host == own.host and not self._exact)]
-        here += [s for s in alike if s not in here and s.is_twin_of(own) and self._exact != "uid"]
-        if not self._is_lost:
-            self._foreign_uids |= {s.uid for s in alike if s not in here}
-            return here
-        unknown = [s for s in alike if s.uid not in self._foreign_uids and s not in here]
-        moved = [s for s in unknown if s.host == own.host or (own.source_id and s.source_id == own.source_id)]
-        return here + (moved if len(moved) == 1 else [])
+        if self._chosen_by == "uid" or (stream.kind, stream.text) != (own.kind, own.text):
+            return stream.uid == own.uid
+        if self._chosen_by == "source id":
+            return stream.source_id == own.source_id and stream.host not in self._other_hosts
+        return (stream.name, stream.host) == (own.name, own.host)
+
+    def _say(self, what: str) -> None:
+        if self._role != "unused markers":  # its coming and going changes no label
+            super()._say(what)
 
     def _subscribe(self, stream: FoundStream, outlet: _Outlet | None, streams: list[FoundStream]) -> None:
         """Open another subscription to a known outlet, or connect to one that is new or has come back."""
@@ -182,15 +178,14 @@ class MarkerInlet(Inlet):
             self._add(subscription, outlet.connection, streams)
             return
         connection, own = Connection(stream, self._role), self._stream
+        is_beside = self._was_connected and not self._is_lost  # another outlet is being listened to
         if outlet:
             connection.header = outlet.connection.header
         else:
-            self._announce(connection, concurrent=own is not None and not self._is_lost and not stream.is_twin_of(own))
-        if own is None or self._is_lost:
-            self._stream = stream
+            self._announce(connection, f"id {stream.source_id}" if is_beside and not stream.is_twin_of(own) else "")
+        if not is_beside:
+            self._stream, self._was_connected = stream, True
         self._add(subscription, connection, streams)
-        if own is None:
-            self._say("has appeared, and its markers are used.")
-        elif not self._is_lost and not outlet and stream.uid != own.uid:
+        if is_beside and not outlet and stream.uid != own.uid:
             self._say("has a twin on its computer, as an earlier run can leave behind. Both are listened to.")
         self._report_back()

@@ -12,6 +12,7 @@ import pylsl
 from ...core.arrays import Array
 from ...core.inputs import Break, Input, Marker, Samples, SourceInfo, State
 from ...core.signal.channel_types import microvolts_per, settle_channels
+from .connection import PLAYBACK
 
 _CHUNK = 0.02  # seconds of wall-clock time between two chunks of EEG
 _PAUSE = 1.0  # seconds added to the timestamps at a break in a file, so that a listener sees a gap
@@ -22,11 +23,15 @@ _LEAD, _MOST_LEAD = 0.2, 5.0
 
 
 class _LastingOutlet(pylsl.StreamOutlet):
-    """An outlet that stays open until the process exits, when the system closes its sockets.
+    """An outlet that says it is a playback, and stays open until the process exits.
 
     liblsl 1.18 can crash the process if an outlet is destroyed while a listener is connecting to it, and a sender
     can't tell when that is. Listeners that find a stream silent do connect again and again.
     """
+
+    def __init__(self, info: pylsl.StreamInfo) -> None:
+        info.desc().append_child_value(PLAYBACK, "true")
+        super().__init__(info)
 
     def __del__(self) -> None:
         """Leave liblsl's outlet alone, where pylsl would destroy it."""
