@@ -42,13 +42,18 @@ class Rig:
         self.eeg = self.markers = None
         self.sent = Counter()
 
-    def open_eeg(self, names=("Cz", "Pz"), unit="microvolts", value_format="float32", source_id=None, rate_hz=RATE):
+    def open_eeg(
+        self, names=("Cz", "Pz"), unit="microvolts", value_format="float32", source_id=None, rate_hz=RATE, **more
+    ):
+        """`more` has further fields of each channel's description."""
         info = pylsl.StreamInfo(
             self.name, "EEG", len(names), rate_hz, value_format, self.name if source_id is None else source_id
         )
         channels = info.desc().append_child("channels")
         for name in filter(None, names):
-            channels.append_child("channel").append_child_value("label", name).append_child_value("unit", unit)
+            entry = channels.append_child("channel")
+            for tag, value in {"label": name, "unit": unit, **more}.items():
+                entry.append_child_value(tag, value)
         self.eeg = CountingOutlet(info, self.sent)
 
     def outlet(self, suffix, value_format="string", width=1, rate_hz=0, kind="Markers"):

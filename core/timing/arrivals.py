@@ -142,7 +142,7 @@ class ArrivalCheck:
         half = (last - first) / 2
         # Delays only lower what was gained, so the largest value of each half is the telling one.
         early, late = (max(g for at, g in self._pace if (at > first + half) == second) for second in (False, True))
-        return late - early > _FASTEST * half
+        return bool(late - early > _FASTEST * half)
 
 
 class Redater:

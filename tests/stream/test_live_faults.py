@@ -4,8 +4,10 @@ import os
 import signal as signals
 import subprocess
 import sys
+import time
 
 import numpy as np
+import pylsl
 import pytest
 import pyxdf
 from helpers import RATE, erpwatch, signal, summary_of, table, wait_until, warnings_of
@@ -159,7 +161,8 @@ def test_a_failure_in_the_analysis_never_stops_the_recording(rig, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
         "from erpwatch.core.labelling.live_pass import LivePass\nLivePass.label = None\n", encoding="utf-8"
     )
-    rig.begin(env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    paths = filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")])
+    rig.begin(env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)})
     rig.send(signal(12), ONSETS)
     rig.wait_for("The recording goes on")
     rig.send(signal(12), ONSETS + 12 * RATE, first=12 * RATE)
@@ -174,3 +177,58 @@ def test_a_pipe_that_nobody_reads_holds_nothing_up(rig):
     rig.wait_for_rows(len(onsets))
     assert len(rig.end()) == len(onsets)
     assert len(rig.process.stdout.read()) < 400 * len(onsets)
+
+
+def test_a_namesake_and_an_unnamed_task_are_recorded_and_analysed_only_by_a_replay_that_names_them(rig):
+    rig.begin()
+    task = rig.outlet("second-task")
+    rig.send(signal(12, ONSETS), ONSETS)
+    rig.wait_until_recorded()
+    rig.connected(task)
+    rig.eeg = None
+    rig.wait_for("was lost")
+    rig.open_eeg(source_id="somebody else")
+    rig.connected(rig.eeg)
+    task.push_sample(["y"], rig.start + 22)
+    rig.send(-signal(12, ONSETS), first=20 * RATE)
+    rows, uid = rig.end(), rig.eeg.get_info().uid()
+    assert list(rows["condition"]) == ["x"] * 5
+    assert summary_of(rig.folder)["samples"] == 12 * RATE
+    assert f'--eeg "{uid}"' in warnings_of(rig.folder)
+    assert "its markers are not analysed" in warnings_of(rig.folder)
+    assert [len(samples) for samples in recorded(rig.folder)] == [12 * RATE] * 2
+    assert list(replay(rig.folder, final=False).trials["mean_uv"]) == pytest.approx(list(rows["mean_uv"]), abs=1e-3)
+    other = replay(rig.folder, final=False, eeg=uid, markers=f"{rig.name}-second-task").trials
+    assert list(other["condition"]) == ["y"]
+    assert other["mean_uv"][0] < -5
+
+
+def test_counts_stamped_ahead_give_true_trials_with_a_task_that_opens_late(rig):
+    rig.open_eeg(value_format="int16", scaling_factor="0.100000")
+    silent = rig.outlet("triggers")
+    rig.launch("--component", "P3:280:320", markers=())
+    rig.connected(silent, rig.eeg)
+    task = rig.outlet("task")
+    rig.connected(task)
+    counts = np.rint(10 * signal(1, [0]))  # a wave of 20 µV in each second of the run
+    start, sent = pylsl.local_clock(), 0
+
+    def send_until(condition):
+        """Send in real time, stamped 3 s ahead."""
+        nonlocal sent
+        while not condition():
+            assert sent < 90 * RATE, rig.said()
+            index, sent = np.arange(sent, sent + 5), sent + 5
+            time.sleep(max(0.0, start + sent / RATE - pylsl.local_clock()))
+            rig.eeg.push_chunk(counts[index % RATE], list(start + 3 + index / RATE))
+
+    send_until(lambda: sent % RATE == 0 and "dated by their arrival" in rig.said())
+    onset = sent + RATE
+    send_until(lambda: sent >= onset)
+    task.push_sample(["x"], start + onset / RATE)
+    send_until(lambda: sent >= onset + 2 * RATE)
+    rows, again = rig.end(), replay(rig.folder, final=False).trials
+    assert abs(rows["sample"][0] - onset) < RATE / 2  # unmended, it is 3 s off; a loaded machine adds its delay
+    assert list(again["sample"]) == list(rows["sample"])
+    assert 1 < rows["prestim_sd_uv"][0] < 10  # unscaled, it is over 20
+    assert "has appeared, and its markers are analysed" in warnings_of(rig.folder)

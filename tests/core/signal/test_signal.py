@@ -1,8 +1,9 @@
 """Channels, units, filters and references."""
 
 import pytest
-from helpers import ONSETS, run, signal
+from helpers import ONSETS, RATE, run, signal
 
+from erpwatch.core import Monitor, Settings
 from erpwatch.core.inputs import Channel
 from erpwatch.core.signal.channel_types import settle_channels
 
@@ -30,6 +31,36 @@ def test_volts_are_recognised_or_declared(scale, unit, said):
     assert summary.conditions["x"].components[0].peak_uv == pytest.approx(20, abs=2.5)
     assert said in "".join(summary.warnings)
     assert bool(said) == bool(summary.warnings)
+
+
+def quiet_start(seconds):
+    data = signal(64, ONSETS)
+    data[: round(seconds * RATE)] *= 2e-5
+    return data
+
+
+def test_a_stated_unit_outlasts_a_quiet_start_whose_trials_are_rejected():
+    rows, summary = run(quiet_start(2.4), ONSETS)
+    assert [row.reason for row in rows[:2]] == ["flat", None]
+    assert summary.conditions["x"].components[0].peak_uv == pytest.approx(20, abs=2.5)
+    assert "taken to be in V" not in "".join(summary.warnings)
+
+
+def test_a_stated_unit_that_has_proved_right_outlasts_any_quiet_stretch():
+    data = signal(64, ONSETS)
+    data[20 * RATE : 40 * RATE] *= 2e-5
+    assert "taken to be in V" not in "".join(run(data, ONSETS)[1].warnings)
+
+
+def test_a_guess_at_the_unit_is_taken_back_at_the_same_sample_whatever_the_chunks():
+    data, monitor = quiet_start(9), Monitor(("Cz", "Pz"), RATE, Settings(component="P3:200:400", reject="off"))
+    rows, summary = run(data, ONSETS, reject="off")
+    for onset in ONSETS:
+        monitor.add_marker("x", sample=onset)
+    in_chunks = [row for at in range(0, len(data), 37) for row in monitor.add_samples(data[at : at + 37])]
+    assert max(abs(row.mean_uv) for row in rows[5:]) < 20
+    assert "taken back" in "".join(summary.warnings)
+    assert [row.mean_uv for row in in_chunks] == pytest.approx([row.mean_uv for row in rows])
 
 
 def test_an_implausible_scale_is_pointed_out_and_not_guessed():

@@ -122,6 +122,22 @@ def test_pyxdf_knows_the_boundaries_too(tmp_path):
     assert len(pyxdf.load_xdf(path)[0][0]["time_stamps"]) == 13.5 * RATE
 
 
+@recorders
+@pytest.mark.parametrize(
+    ("value_format", "factor", "per_uv"), [("int16", "0.100000", 10), ("int32", "0,5", 2), ("float32", "0.51", 1)]
+)
+def test_only_integers_are_scaled_by_their_factor_and_triggers_never(tmp_path, recorder, value_format, factor, per_uv):
+    values = np.c_[signal(14, ONSETS, channels=1) * per_uv, held(0)["values"]].round().astype(value_format)
+    header = make_header(1, "eeg", "amp", value_format, SourceInfo((Channel("Cz", unit="uV"), Channel("Status")), RATE))
+    header = parse_header(1, header.xml.replace("</channel>", f"<scaling_factor>{factor}</scaling_factor></channel>"))
+    content = b"".join(map(xdf.encode, [header, Offset(1, 100, 0), Chunk(1, TIMES, values)]))
+    (tmp_path / "a.xdf").write_bytes(xdf.file_start().replace(b"erpwatch", recorder) + content)
+    result = replay(tmp_path / "a.xdf", final=False, component="P3:280:320")
+    assert list(result.trials["condition"]) == list(map(str, KINDS))
+    assert result.trials["mean_uv"].mean() == pytest.approx(19, abs=3)
+    assert ("taken to be applied" in "".join(result.summary["warnings"])) == (value_format == "float32")
+
+
 AMP = FoundStream("obci_eeg1", "EEG", 8, RATE, False, "gui", "lab", "a")
 
 
@@ -137,6 +153,14 @@ def test_a_source_id_that_a_senders_streams_share_still_finds_both():
     markers = replace(AMP, name="notes", kind="annotations", rate_hz=0, uid="b")
     choice = choose([AMP, markers], Settings(eeg=AMP.source_id))
     assert (choice.eeg, choice.markers) == (AMP, (markers,))
+
+
+def test_all_marker_streams_are_taken_with_a_notice_unless_some_are_named():
+    first, second = (FoundStream(name, "Markers", 1, 0, True, "", "lab", name) for name in ("task", "buttons"))
+    choice = choose([AMP, first, second], Settings())
+    assert choice.markers == (first, second)
+    assert "are all analysed" in choice.notes[0]
+    assert choose([AMP, first, second], Settings(markers="task")).markers == (first,)
 
 
 def test_one_that_may_be_another_amplifier_is_only_pointed_out():

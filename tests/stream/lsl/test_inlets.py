@@ -10,8 +10,9 @@ from helpers import RATE, wait_until
 from pylsl.util import LostError
 
 from erpwatch.core import Settings
+from erpwatch.core.errors import InputError
 from erpwatch.run.recording.packets import Chunk, Header
-from erpwatch.stream.lsl import connection, eeg_inlet, marker_inlet
+from erpwatch.stream.lsl import connection, discovery, eeg_inlet, marker_inlet
 from erpwatch.stream.lsl.connection import connect
 from erpwatch.stream.lsl.discovery import Resolver, wait_for_streams
 from erpwatch.stream.lsl.eeg_inlet import EegInlet
@@ -196,6 +197,14 @@ def test_of_eeg_twins_the_one_that_sends_is_taken(bench):
         over.set()
         sender.join()
     assert set(bench.end()) == {7}
+
+
+def test_eeg_twins_that_both_send_are_asked_about(bench, monkeypatch):
+    monkeypatch.setattr(discovery, "sends", lambda *_: True)
+    bench.outlet("", RATE), bench.outlet("", RATE)
+    uid = bench.in_sight(2)[0].uid
+    with pytest.raises(InputError, match=f'--eeg "{uid}"'):
+        wait_for_streams(bench.resolver, Settings(eeg=bench.name), print)
 
 
 def test_an_inlet_that_fails_says_so_and_goes_on(bench, monkeypatch):

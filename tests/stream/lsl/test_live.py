@@ -31,6 +31,7 @@ def test_play_into_live_gives_the_labels_of_replay_and_so_does_its_recording(dat
     )
     assert live == from_file == again
     assert live.count("\tresponse\t") == 80
+    assert "stamp" not in warnings_of(rig.folder)
     streams = {s["info"]["type"][0]: s for s in pyxdf.load_xdf(rig.folder / "raw.xdf")[0]}
     assert streams["EEG"]["time_series"].shape == (30504, 32)
     assert len(streams["Markers"]["time_series"]) == 154
@@ -50,6 +51,7 @@ def test_the_demo_ends_by_itself_and_says_why_it_has_no_window(tmp_path, night):
     done = erpwatch("demo", "--duration", 3, *words, "--out", tmp_path, env=bare)
     rows = table(tmp_path / "trials.tsv")
     assert {"efficient", "residual"} <= set(rows["label"])
+    assert "stamp" not in warnings_of(tmp_path)
     assert done.stderr.count("no display") == (sys.platform == "linux")
     assert {"N2", "N3"} <= set(rows["state"]) if night else (tmp_path / "report.html").is_file()
 
