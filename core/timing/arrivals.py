@@ -6,7 +6,7 @@ in a replay alike. A chunk's `lead` is its last timestamp minus the time of its 
 
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -23,6 +23,8 @@ _LURCH = 1.5  # seconds by which the samples may gain or lose on real time withi
 _FASTEST = 0.1  # the share by which a real amplifier may be faster than its nominal rate
 _SLOWEST_LINK = 1.0  # seconds; samples that are always later than this are more likely stamped wrongly
 _JUMP = 0.25  # seconds; a step between two timestamps that is off by more says nothing of how much time has passed
+_SLOWEST = 0.02  # the share by which a sender's steps may exceed the period, unless they are long enough for a loss
+_AFTER_JUMP = 0.5  # seconds for which EEG is held back after a jump, so that several arrivals can date it
 _REVIEW = 2.0  # seconds after which mended times that stay too far behind their arrival are moved up
 _OVERRULE = 'The setting timestamps = "centred" takes all timestamps as they are.'
 
@@ -30,7 +32,7 @@ _OVERRULE = 'The setting timestamps = "centred" takes all timestamps as they are
 class Verdict(IntEnum):
     """What is to be done with a chunk whose timestamps can't be taken as they are. raw.xdf holds these numbers."""
 
-    WAIT = 1  # EEG that is held back until its sender is known to be an amplifier or a fast playback
+    WAIT = 1  # EEG that is held back until more has arrived: it may be a fast playback, or follow a jump
     REDATE = 2  # EEG that is dated by its arrival
     FOLLOW = 3  # markers that share the EEG's wrong clock, and are moved with it
     REJECT = 4  # markers whose time in the EEG can't be known
@@ -40,8 +42,8 @@ def explain(verdict: Verdict, name: str, lead: float, warn: Callable[[str, str],
     """Warn the user of a verdict on the stream of this name. `warn` also gets a key that is the same for repeats."""
     if verdict == Verdict.REDATE:
         said = (
-            f'"{name}" stamps samples later than they arrive, by {1000 * lead:.0f} ms so far, which no true timestamp '
-            "can be. From here on they are dated by their arrival, so the link's delay may add to the latencies."
+            f'"{name}" stamps samples later than they arrive, which no true timestamp can be. From here on they are '
+            "dated by their arrival, so delays of the link or of this computer add to the error of the latencies."
         )
     elif verdict == Verdict.REJECT:
         fault = (
@@ -69,6 +71,8 @@ class ArrivalCheck:
         self._pace: deque[tuple[float, float]] = deque()  # recent arrivals, each with `_seconds` minus its time
         self._first_arrival = math.inf
         self._best_lead = -math.inf  # the largest of the first seconds
+        self._possible_for = 0.0  # seconds from the first arrival to the last that counted for `_best_lead`
+        self._stamp, self._held_until = math.inf, -math.inf
         self._lead = -math.inf
         self._prompt_at = -math.inf  # when a chunk last arrived soon after its timestamp
         self._is_playback = False
@@ -78,7 +82,8 @@ class ArrivalCheck:
     @property
     def usual_lead(self) -> float:
         """The lead of a chunk that was not held up, from when the timestamps were still possible; else 0."""
-        return min(self._best_lead, 0.0) if self._best_lead > -_MOST_DELAY else 0.0
+        is_known = self._possible_for >= _LEAST_WINDOW and self._best_lead > -_MOST_DELAY
+        return min(self._best_lead, 0.0) if is_known else 0.0
 
     @property
     def is_behind(self) -> bool:
@@ -94,20 +99,29 @@ class ArrivalCheck:
         self._note_pace(size, arrival)
         if lead > -_SLOWEST_LINK:
             self._prompt_at = arrival
-        if self._verdict == Verdict.REDATE:
+        jump, self._stamp = arrival + lead - self._stamp - size * self._period, arrival + lead
+        if self._verdict != Verdict.REDATE:
+            self._verdict = self._first_verdict(lead, arrival)
+        if self._verdict != Verdict.REDATE:
             return self._verdict
+        if arrival < self._held_until:
+            return Verdict.WAIT
+        # The chunk that ends a wait never begins another, or a sender that always jumps would be held back for good.
+        begins_wait = jump > _TOLERANCE and self._held_until == -math.inf
+        self._held_until = arrival + _AFTER_JUMP if begins_wait else -math.inf
+        return Verdict.WAIT if begins_wait else Verdict.REDATE
+
+    def _first_verdict(self, lead: float, arrival: float) -> Verdict | None:
+        """Judge a chunk of a sender that has not yet proved to stamp ahead."""
         if lead <= _TOLERANCE and not self._verdict:
             self._is_playback = False
             if arrival < self._first_arrival + _WINDOW:
                 self._best_lead = max(self._best_lead, lead)
+                self._possible_for = arrival - self._first_arrival
             return None
         is_fast = self._is_fast()
-        if is_fast is not None:
-            self._is_playback = is_fast
-            self._verdict = None if is_fast else Verdict.REDATE
-        elif not self._is_playback:
-            self._verdict = Verdict.WAIT
-        return self._verdict
+        self._is_playback = self._is_playback if is_fast is None else is_fast
+        return None if self._is_playback else Verdict.WAIT if is_fast is None else Verdict.REDATE
 
     def markers(self, stream: int, lead: float, arrival: float) -> Verdict | None:
         """Judge a chunk of markers. None means that its timestamps are taken as they are."""
@@ -148,8 +162,9 @@ class ArrivalCheck:
 class Redater:
     """Dates one stream's samples by their arrival, and keeps the delays of single chunks out of their times.
 
-    A sample follows the one before by the sender's step, or by the nominal period if that is longer. It is never dated
-    later than its arrival allows. So the times follow the chunks that were delayed least, and a loss stays a gap.
+    A sample follows the one before by about the nominal period, or by the sender's step where that shows a loss. It is
+    never dated later than its arrival allows. So the times follow the chunks that were delayed least, and a loss
+    stays a gap.
     """
 
     def __init__(self, rate_hz: float) -> None:
@@ -167,10 +182,24 @@ class Redater:
         self._stamp = self._time = stamp
         self._review_at, self._least_slack = -math.inf, 0.0
 
-    def redate(self, stamps: Array, latest: float) -> Array:
-        """Return the times of a chunk whose last sample can't have been taken after `latest`."""
-        steps = np.diff(stamps, prepend=self._stamp)
-        steps = np.where(np.abs(steps - self._period) <= _JUMP, np.maximum(steps, self._period), np.inf)
+    def redate(self, chunks: Sequence[tuple[Array, float]]) -> list[tuple[Array, bool]]:
+        """Date consecutive chunks, each given as its timestamps and the latest possible time of its last sample.
+
+        Returns each one's times, and whether they show that the samples before it were dated too late.
+        """
+        ends = np.cumsum([len(stamps) for stamps, _ in chunks]) * self._period
+        # A chunk that came promptly also bounds the times of those before it.
+        bounds = np.minimum.accumulate((np.array([latest for _, latest in chunks]) - ends)[::-1])[::-1] + ends
+        dated = []
+        for (stamps, _), latest in zip(chunks, bounds.tolist(), strict=True):
+            before, times = self._time, self._times(stamps, latest)
+            dated.append((times, math.isfinite(before) and bool(times[0] < before - _TOLERANCE)))
+        return dated
+
+    def _times(self, stamps: Array, latest: float) -> Array:
+        steps, period = np.diff(stamps, prepend=self._stamp), self._period
+        usual = np.clip(steps, period, (1 + _SLOWEST) * period)
+        steps = np.where(np.abs(steps - period) <= _JUMP, np.where(steps > 1.5 * period, steps, usual), np.inf)
         bounds = latest - np.arange(len(stamps))[::-1] * self._period
         times = np.minimum(self._time + np.cumsum(steps), bounds)
         self._least_slack = min(self._least_slack, latest - float(times[-1]))

@@ -68,6 +68,7 @@ class Decoder:
         self._verdicts: dict[int, list[float]] = {}  # by stream: its next chunk's arrival and VERDICT_CHANNELS
         self._held: list[tuple[Chunk, float]] = []  # chunks that wait for a verdict, each with its latest possible end
         self._redater = Redater(1.0)  # made anew with the first EEG's rate
+        self._is_redating = False
         self._explained: set[str] = set()
         self.source_info: SourceInfo | None = None
 
@@ -82,7 +83,7 @@ class Decoder:
 
     def finish(self) -> Iterator[Input]:
         """Yield the inputs that were still held back. Call this after the last packet."""
-        yield from self._release(redate=False)
+        yield from self._release(self._is_redating)
         for reader in self._codes.values():
             yield from self._checked(reader.finish())
 
@@ -110,7 +111,7 @@ class Decoder:
                 )
             else:
                 self._columns[header.stream] = columns
-                yield from self._release(redate=False)
+                yield from self._release(self._is_redating)
                 yield Break()
 
     def _dated(self, chunk: Chunk) -> Iterator[Input]:
@@ -121,6 +122,7 @@ class Decoder:
             arrival, _, size, number, lead, usual_lead = self._verdicts.pop(chunk.stream)
             verdict, judged = Verdict(int(number)), Chunk(chunk.stream, stamps[: int(size)], values[: int(size)])
             stamps, values = stamps[int(size) :], values[int(size) :]  # later chunks may have been joined to it
+            self._is_redating |= verdict == Verdict.REDATE
             explain(verdict, header.name, lead, self._warn_once)
             if verdict == Verdict.REJECT:
                 yield from (replace(m, misdated=True) if isinstance(m, Marker) else m for m in self._read(judged))
@@ -129,7 +131,8 @@ class Decoder:
                 self._held.append((judged, arrival + usual_lead))
                 yield from () if is_waiting else self._release(redate=True)
         if len(stamps) and is_eeg:
-            yield from self._release(redate=False)
+            yield from self._release(self._is_redating)
+            self._is_redating = False
             self._redater.keep(float(stamps[-1]))
         if len(stamps):
             yield from self._read(Chunk(chunk.stream, stamps, values))
@@ -137,9 +140,14 @@ class Decoder:
     def _release(self, redate: bool) -> Iterator[Input]:
         """Yield the inputs of the held chunks. With `redate`, EEG is dated by its arrival, and markers move with it."""
         held, self._held = self._held, []
-        for chunk, latest in held:
+        eeg = [(chunk.stamps, latest) for chunk, latest in held if chunk.stream in self._columns]
+        dated = iter(self._redater.redate(eeg) if redate else ())
+        for chunk, _ in held:
             if redate and chunk.stream in self._columns:
-                chunk = replace(chunk, stamps=self._redater.redate(chunk.stamps, latest))
+                stamps, steps_back = next(dated)
+                chunk = replace(chunk, stamps=stamps)
+                if steps_back:  # so that no trial, and no fit of the clock, spans the step
+                    yield Break()
             elif redate:
                 chunk = replace(chunk, stamps=chunk.stamps + self._redater.correction)
             yield from self._read(chunk)

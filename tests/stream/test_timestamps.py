@@ -6,6 +6,7 @@ from helpers import RATE, signal, table, warnings_of
 
 from erpwatch.core import Settings
 from erpwatch.core.inputs import Channel, SourceInfo
+from erpwatch.core.timing.arrivals import ArrivalCheck, Verdict
 from erpwatch.offline import replay
 from erpwatch.run.recording.packets import Chunk, make_header
 from erpwatch.run.recording.run_folder import create_folder
@@ -99,6 +100,12 @@ def test_a_backlog_does_not_move_samples_that_are_dated_by_their_arrival(tmp_pat
     rows = live(tmp_path, TRUE + 3, arrivals=np.where((ARRIVALS > 1010) & (ARRIVALS < 1016), 1016, ARRIVALS))
     assert set(rows["reason"]) == {""}
     assert rows["error_ms"].abs().max() <= 12
+
+
+def test_a_sender_whose_every_chunk_jumps_is_not_held_back_for_good():
+    check = ArrivalCheck(RATE)
+    verdicts = [check.eeg(25, 3 + 0.05 * number, 0.1 * number) for number in range(50)]
+    assert Verdict.REDATE in verdicts[-8:]
 
 
 def test_markers_on_the_eegs_wrong_clock_move_with_it(tmp_path):
