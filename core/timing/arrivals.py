@@ -23,6 +23,7 @@ _LURCH = 1.5  # seconds by which the samples may gain or lose on real time withi
 _FASTEST = 0.1  # the share by which a real amplifier may be faster than its nominal rate
 _SLOWEST_LINK = 1.0  # seconds; samples that are always later than this are more likely stamped wrongly
 _JUMP = 0.25  # seconds; a step between two timestamps that is off by more says nothing of how much time has passed
+_LEAST_LOSS = 0.025  # seconds that must really have passed for a jump of the timestamps to be a loss
 _SLOWEST = 0.02  # the share by which a sender's steps may exceed the period, unless they are long enough for a loss
 _AFTER_JUMP = 0.5  # seconds for which EEG is held back after a jump, so that several arrivals can date it
 _REVIEW = 2.0  # seconds after which mended times that stay too far behind their arrival are moved up
@@ -171,6 +172,7 @@ class Redater:
         self._period = 1 / rate_hz
         self._stamp, self._time = math.nan, math.inf  # of the latest sample: as it was sent, and as it was dated
         self._review_at, self._least_slack = -math.inf, 0.0
+        self._jumped_at = -math.inf
 
     @property
     def correction(self) -> float:
@@ -185,15 +187,21 @@ class Redater:
     def redate(self, chunks: Sequence[tuple[Array, float]]) -> list[tuple[Array, bool]]:
         """Date consecutive chunks, each given as its timestamps and the latest possible time of its last sample.
 
-        Returns each one's times, and whether they show that the samples before it were dated too late.
+        Returns each one's times, and whether they break off from those before: after a loss, or because those prove
+        to have been dated too late.
         """
         ends = np.cumsum([len(stamps) for stamps, _ in chunks]) * self._period
         # A chunk that came promptly also bounds the times of those before it.
         bounds = np.minimum.accumulate((np.array([latest for _, latest in chunks]) - ends)[::-1])[::-1] + ends
         dated = []
         for (stamps, _), latest in zip(chunks, bounds.tolist(), strict=True):
+            jumps = np.diff(stamps, prepend=self._stamp) - self._period > _TOLERANCE
             before, times = self._time, self._times(stamps, latest)
-            dated.append((times, math.isfinite(before) and bool(times[0] < before - _TOLERANCE)))
+            steps = np.diff(times, prepend=before if math.isfinite(before) else times[0])
+            # Jumps that come all the time are a sender's habit of stamping, and no losses.
+            is_loss = (steps[jumps] > _LEAST_LOSS).any() and latest - self._jumped_at > _LEAST_WINDOW
+            self._jumped_at = latest if jumps.any() or not math.isfinite(before) else self._jumped_at
+            dated.append((times, bool(is_loss or steps[0] < -_TOLERANCE)))
         return dated
 
     def _times(self, stamps: Array, latest: float) -> Array:

@@ -144,9 +144,9 @@ class Decoder:
         dated = iter(self._redater.redate(eeg) if redate else ())
         for chunk, _ in held:
             if redate and chunk.stream in self._columns:
-                stamps, steps_back = next(dated)
+                stamps, breaks_off = next(dated)
                 chunk = replace(chunk, stamps=stamps)
-                if steps_back:  # so that no trial, and no fit of the clock, spans the step
+                if breaks_off:  # so that no trial, and no fit of the clock, spans the step
                     yield Break()
             elif redate:
                 chunk = replace(chunk, stamps=chunk.stamps + self._redater.correction)
