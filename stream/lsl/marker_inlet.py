@@ -68,6 +68,7 @@ class MarkerInlet(Inlet):
         self._outlets: dict[str, _Outlet] = {}
         self._duplicates = _DuplicateFilter()
         self._next_try: dict[str, float] = {}
+        self._unstarted: dict[str, Subscription] = {}  # by uid: those that queue markers until the clock is measured
 
     def _subscriptions(self) -> list[Subscription]:
         return [subscription for outlet in self._outlets.values() for subscription in outlet.subscriptions]
@@ -135,6 +136,7 @@ class MarkerInlet(Inlet):
     def _drop_ended(self, now: float, in_sight: set[str]) -> None:
         """Forget the subscriptions that have ended, stop those that are long replaced, and report a lost stream."""
         failed = False
+        self._unstarted = {uid: subscription for uid, subscription in self._unstarted.items() if uid in in_sight}
         for uid, outlet in list(self._outlets.items()):
             for subscription in [s for s in outlet.subscriptions if s.ended]:
                 outlet.subscriptions.remove(subscription)
@@ -172,12 +174,15 @@ class MarkerInlet(Inlet):
 
     def _subscribe(self, stream: FoundStream, outlet: _Outlet | None, streams: list[FoundStream]) -> None:
         """Open another subscription to a known outlet, or connect to one that is new or has come back."""
-        subscription = Subscription(stream)  # first, since measuring the clock takes most of a second
+        # First, since measuring the clock takes most of a second, and may have to be tried again.
+        subscription = self._unstarted.pop(stream.uid, None) or Subscription(stream)
         if outlet and not outlet.away:
             outlet.timeout = min(2 * outlet.timeout, _LAST_RENEWAL)
             self._add(subscription, outlet.connection, streams)
             return
+        self._unstarted[stream.uid] = subscription
         connection, own = Connection(stream, self._role), self._stream
+        del self._unstarted[stream.uid]
         is_beside = self._was_connected and not self._is_lost  # another outlet is being listened to
         if outlet:
             connection.header = outlet.connection.header

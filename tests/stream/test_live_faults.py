@@ -210,25 +210,18 @@ def test_counts_stamped_ahead_give_true_trials_with_a_task_that_opens_late(rig):
     rig.connected(silent, rig.eeg)
     task = rig.outlet("task")
     rig.connected(task)
+    rig.wait_for_rows(0)
     counts = np.rint(10 * signal(1, [0]))  # a wave of 20 µV in each second of the run
     start, sent = pylsl.local_clock(), 0
-
-    def send_until(condition):
-        """Send in real time, stamped 3 s ahead."""
-        nonlocal sent
-        while not condition():
-            assert sent < 90 * RATE, rig.said()
-            index, sent = np.arange(sent, sent + 5), sent + 5
-            time.sleep(max(0.0, start + sent / RATE - pylsl.local_clock()))
-            rig.eeg.push_chunk(counts[index % RATE], list(start + 3 + index / RATE))
-
-    send_until(lambda: sent % RATE == 0 and "dated by their arrival" in rig.said())
-    onset = sent + RATE
-    send_until(lambda: sent >= onset)
-    task.push_sample(["x"], start + onset / RATE)
-    send_until(lambda: sent >= onset + 2 * RATE)
+    # Unscaled, the wave would be 190 µV, and unmended, it would lie half a second from its marker.
+    while not (sent > 2 * RATE and table(rig.folder / "trials.tsv")["mean_uv"].between(14, 25).any()):
+        assert sent < 90 * RATE, rig.said()
+        for index in np.arange(sent, sent + RATE).reshape(-1, 5):
+            time.sleep(max(0.0, start + (index[-1] + 1) / RATE - pylsl.local_clock()))
+            rig.eeg.push_chunk(counts[index % RATE], list(start + 3.5 + index / RATE))
+        sent += RATE
+        task.push_sample(["x"], start + sent / RATE)
     rows, again = rig.end(), replay(rig.folder, final=False).trials
-    assert abs(rows["sample"][0] - onset) < RATE / 2  # unmended, it is 3 s off; a loaded machine adds its delay
-    assert list(again["sample"]) == list(rows["sample"])
-    assert 1 < rows["prestim_sd_uv"][0] < 10  # unscaled, it is over 20
+    assert list(again["onset"]) == pytest.approx(list(rows["onset"]))
+    assert "dated by their arrival" in warnings_of(rig.folder)
     assert "has appeared, and its markers are analysed" in warnings_of(rig.folder)

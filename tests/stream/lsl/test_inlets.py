@@ -207,6 +207,22 @@ def test_eeg_twins_that_both_send_are_asked_about(bench, monkeypatch):
         wait_for_streams(bench.resolver, Settings(eeg=bench.name), print)
 
 
+def test_a_marker_that_is_sent_while_the_clock_cannot_be_measured_is_kept(bench, monkeypatch):
+    outlet = bench.outlet()
+
+    def fail_once(*_):
+        monkeypatch.setattr(marker_inlet, "Connection", connection.Connection)
+        assert outlet.wait_for_consumers(60)
+        push(outlet, 1)
+        raise LostError
+
+    monkeypatch.setattr(marker_inlet, "Connection", fail_once)
+    bench.inlet = MarkerInlet("markers", bench.in_sight(1)[0], bench.resolver, bench.packets.append, bench.said.append)
+    bench.inlet.start()
+    wait_until(bench.values)
+    assert bench.end() == [1]
+
+
 def test_an_inlet_that_fails_says_so_and_goes_on(bench, monkeypatch):
     outlet, pull = bench.outlet(), connection._pull
     bench.listen()
