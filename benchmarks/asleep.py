@@ -1,4 +1,4 @@
-"""The figures of docs/sleep.md, on the DREAMS excerpts: python benchmarks/asleep.py DATA
+"""The figures of docs/sleep.md, on three scored recordings: python benchmarks/asleep.py DATA
 
 The tests call the same functions.
 """
@@ -21,6 +21,7 @@ from erpwatch.offline import replay
 from erpwatch.stream.lsl.loopback import use_loopback
 
 RATE, SPEED = 200, 10
+SCORED = ("DREAMS 2", "DREAMS 5", "prerau")
 STAGES = {5: "W", 4: "REM", 3: "N1", 2: "N2", 1: "N3", 0: "N3"}
 
 
@@ -30,8 +31,18 @@ def excerpt(data, subject):
     return loadmat(data / f"dreams/Subject{subject}.mat")["X"].ravel(), np.array(stages)
 
 
-def with_tones(signal_uv, onsets):
-    raw = mne.io.RawArray(signal_uv[None] * 1e-6, mne.create_info(["Cz"], RATE, "eeg"), verbose="error")
+def scored(data, name):
+    """One of SCORED: the signal in µV, its rate, and the expert's stage for each 5 s."""
+    if name != "prerau":
+        signal_uv, stages = excerpt(data, int(name[-1]))
+        return signal_uv, RATE, stages
+    raw = mne.io.read_raw(data / "sleep/prerau_raw.fif", verbose="error")
+    stages = (data / "sleep/prerau_stages.txt").read_text("utf-8").split()
+    return raw.get_data()[0] * 1e6, raw.info["sfreq"], np.repeat(stages, 6)
+
+
+def with_tones(signal_uv, onsets, rate_hz=RATE):
+    raw = mne.io.RawArray(signal_uv[None] * 1e-6, mne.create_info(["Cz"], rate_hz, "eeg"), verbose="error")
     return raw.set_annotations(mne.Annotations(onsets, 0, "tone"))
 
 
@@ -41,17 +52,35 @@ def agreement(table, stages):
     return np.mean(late["state"].to_numpy() == stages[(late["onset"] // 5).astype(int)])
 
 
-def staged_live(data, subject, folder):
-    """With a tone in the middle of each 5 s: the agreement of the live stages, and of those scored afresh."""
-    signal_uv, stages = excerpt(data, subject)
-    name, file, run = f"bench-{uuid.uuid4().hex[:8]}", folder / "night_raw.fif", folder / "run"
-    with_tones(signal_uv, np.arange(2.5, 1795, 5)).save(file, verbose="error")
-    flags = ["--eeg", name, "--stage", "Cz", "--preset", "sleep", "--no-window", "--out", run]
+def with_expert(rows, stages):
+    """The rows of stages.tsv after the first 5 minutes, with the `expert`'s stage for the 5 s that follow each."""
+    rows = rows[rows["onset"].between(305, 5 * len(stages) - 5)]
+    return rows.assign(expert=stages[(rows["onset"] // 5).astype(int)])
+
+
+def staged_live(data, name, folder):
+    """Play a recording with a tone every 5 s. Return `with_expert`'s rows, and the final pass's agreement."""
+    signal_uv, rate_hz, stages = scored(data, name)
+    stream, file, run = f"bench-{uuid.uuid4().hex[:8]}", folder / "night_raw.fif", folder / "run"
+    with_tones(signal_uv, np.arange(2.5, 5 * len(stages) - 5, 5), rate_hz).save(file, verbose="error")
+    flags = ["--eeg", stream, "--stage", "Cz", "--preset", "sleep", "--no-window", "--out", run]
     with subprocess.Popen([*ERPWATCH, "live", *flags], stdout=subprocess.DEVNULL) as live:
-        subprocess.run([*ERPWATCH, "play", file, "--name", name, "--speed", str(SPEED)], check=True)
+        subprocess.run([*ERPWATCH, "play", file, "--name", stream, "--speed", str(SPEED)], check=True)
         time.sleep(2)  # for what is still on its way
         live.terminate()
-    return [agreement(pd.read_csv(run / table, sep="\t"), stages) for table in ("trials.tsv", "final.tsv")]
+    rows, final = (pd.read_csv(run / table, sep="\t") for table in ("stages.tsv", "final.tsv"))
+    return with_expert(rows, stages), agreement(final, stages)
+
+
+def print_gate(name, rows):
+    asleep, awake = rows["expert"].isin(["N2", "N3"]), rows["expert"] == "W"
+    allowed, said_n3 = rows["stimulate"] == 1, rows["stage"] == "N3"
+    print(
+        f"{name}: live stages agree {np.mean(rows['stage'] == rows['expert']):.1%};",
+        f"always N2 {np.mean(rows['expert'] == 'N2'):.1%}; stimulate in {allowed[asleep].mean():.1%} of N2 and N3,",
+        f"in {allowed[awake].sum()} of {awake.sum()} rows of wake; N2 or N3 when allowed {asleep[allowed].mean():.1%};",
+        f"N3 when said {np.mean(rows['expert'][said_n3] == 'N3'):.1%}",
+    )
 
 
 def with_k_complexes(data, subject, folder, seed=0):
@@ -78,12 +107,15 @@ def with_k_complexes(data, subject, folder, seed=0):
 
 if __name__ == "__main__":
     use_loopback()
+    data, every = Path(sys.argv[1]), []
+    for name in SCORED:
+        with tempfile.TemporaryDirectory() as folder:
+            rows, final = staged_live(data, name, Path(folder))
+        print_gate(name, rows)
+        print(f"  final stages agree {final:.1%}", flush=True)
+        every.append(rows)
+    print_gate("All three", pd.concat(every))
     for number in (2, 5):
-        with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
-            print(f"Excerpt {number}, live and in hindsight")
-            print(
-                "  agreement with the expert: {:.0%} {:.0%}".format(*staged_live(Path(sys.argv[1]), number, Path(one)))
-            )
-            print(
-                "  AUC of responsive: {:.2f} {:.2f}".format(*with_k_complexes(Path(sys.argv[1]), number, Path(other)))
-            )
+        with tempfile.TemporaryDirectory() as folder:
+            aucs = with_k_complexes(data, number, Path(folder))
+        print("Excerpt {}: AUC of responsive, live and in hindsight: {:.2f} {:.2f}".format(number, *aucs))

@@ -8,7 +8,8 @@ have come, and never by a clock, so no result depends on the chunks in which the
 2. `_score_windows`, as the components' windows close. The matched detector scores them, which needs no low-pass.
 3. `_label`, when the epoch and the low-pass's margin are in. The trial is cut and labelled, and its rows go out.
    Only then is it cut on all channels, and the live pass and the other listeners learn from it.
-4. `_follow_up`, at any later time. The listeners hear of its reaction time, its next stimulus and its bands.
+4. `_follow_up`, at any later time. The listeners hear of its reaction time, its next stimulus, its bands, and in
+   a night whether it woke the sleeper.
 """
 
 import bisect
@@ -23,7 +24,7 @@ from .arrays import Array
 from .context import RunContext
 from .epochs.extractor import EpochExtractor
 from .epochs.intake import Intake
-from .epochs.null_epochs import NullDrawer
+from .epochs.null_epochs import NullDrawer, ShamDrawer
 from .epochs.trial import FollowUp, NullEpoch, Status, TrialListener, TrialStart
 from .epochs.trial_maker import TrialMaker
 from .errors import InputError
@@ -31,6 +32,7 @@ from .inputs import Action, BadSpan, Break, Input, Marker, Samples, State, Windo
 from .labelling.live_pass import LivePassProtocol
 from .markers.history import TrialEvent
 from .scoring.detector import features_of
+from .sleep.meter import SleepMeter
 from .syntax.components import Component
 
 _WINDOW, _LABEL, _START = range(3)  # the order of the steps that fall due with one sample
@@ -59,7 +61,10 @@ class Engine:
             context, self._signal, self.intake.timeline, self.intake.cleaner, features_of(context)
         )
         self._trials = TrialMaker(context, self._extractor, self._parser)
-        self._nulls = NullDrawer(context, self._extractor, self._parser.states)
+        self._nulls = (
+            ShamDrawer(context) if context.settings.sham else NullDrawer(context, self._extractor, self._parser.states)
+        )
+        self._sleep = SleepMeter(context, self._signal, self.intake.timeline)
         self._agenda: list[tuple[int, int, float, str, int, Callable[[], None]]] = []  # a heap of the steps to come
         self._order = itertools.count()
         self._unlabelled: dict[int, _Unlabelled] = {}  # by the event's number
@@ -94,6 +99,7 @@ class Engine:
         for piece in pieces:
             self.intake.push(piece)
             self.intake.electrodes.watch(self._signal)
+            self._sleep.watch()
             self._advance()
             self.intake.settle()
             self.on_signal(self._signal.count - len(piece.data), piece.data)
@@ -107,11 +113,12 @@ class Engine:
             elif event.number in self._unlabelled:
                 self._unlabelled[event.number].event = event
             else:
+                self._sleep.renew(event)
                 self._follow_up(FollowUp(event))
         now = math.inf if final else min(self._signal.count, self._parser.rules.horizon())
         while self._agenda and self._agenda[0][0] <= now:
             heapq.heappop(self._agenda)[-1]()
-        for news in self._trials.measure_bands():
+        for news in (*self._trials.measure_bands(), *self._sleep.measured(final)):
             self._follow_up(news)
 
     def _plan(self, due: int, rank: int, step: Callable[[_Unlabelled], None], trial: _Unlabelled) -> None:
@@ -144,6 +151,8 @@ class Engine:
         if self.live:
             self.live.label(trial)
         details = self._trials.details(trial, unlabelled.nulls)
+        self._nulls.add(trial)
+        self._sleep.add(trial)
         if trial.epoch:
             self.intake.electrodes.count_trial(trial.event.sample or 0)
         for listener in self.listeners:
@@ -227,5 +236,6 @@ class Engine:
             rules=self._parser.rules.counts(),
             blinks=self.intake.cleaner.summary(),
             photodiode=self._parser.photodiode and self._parser.photodiode.summary(),
+            spectrogram=self._sleep.spectrogram(),
             doubts=dict(self._trials.locking.doubts),
         )

@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from . import limits
-from .codes import stage_codes
+from .codes import STAGES, code_key, stage_codes, state_name
 from .errors import InputError
 from .syntax.components import Component, parse_component
 from .syntax.rules import Rule, parse_rule, range_in
@@ -195,6 +195,10 @@ class Settings(BaseModel):
     states: str | None = _setting(None, "A stream of sleep stages or other states.", "--states", "STREAM")
     stage: str | None = _setting(
         None, "Have YASA's model score the sleep stages from this channel.", "--stage", "CHANNEL")
+    stimulate_stages: Names = _setting(("N2", "N3"), "The stages in which a live --stage run allows a stimulus.")
+    stimulate_p: float = _setting(0.5, "How likely those stages must be, together, for that.", gt=0, le=1)
+    sham: str | None = _setting(
+        None, "A condition without a stimulus, whose trials take the place of null epochs.", "--sham", "CONDITION")
     split_by_state: bool = _setting(
         False, "Give each state a template and statistics of its own.", "--split-by-state")
     mqtt: str | None = _setting(None, "Publish the labels to mqtt://HOST:PORT/PREFIX or mqtts://…", "--mqtt", "URL")
@@ -350,6 +354,13 @@ class Settings(BaseModel):
                 raise ValueError(f'"{text}" is not a range from low to high')
         return texts
 
+    @field_validator("stimulate_stages")
+    @classmethod
+    def _check_stages(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if not names or any(state_name(name) not in STAGES for name in names):
+            raise ValueError(f"it should list some of {', '.join(STAGES)}")
+        return tuple(dict.fromkeys(state_name(name) or "" for name in names))
+
     @field_validator("hypnogram_coding")
     @classmethod
     def _check_coding(cls, coding: str | None) -> str | None:
@@ -429,6 +440,14 @@ class Settings(BaseModel):
     def origin_ms(self) -> float:
         """Where a response may begin: at onset, unless the baseline ends, or a component starts, before that."""
         return min(0.0, (self.baseline or (0, 0))[1], *(component.start_ms for component in self.components))
+
+    @property
+    def is_night(self) -> bool:
+        """Whether the run is of sleep, and so measures arousals, spindles and the slow waves' phase."""
+        return bool(self.preset == "sleep" or self.stage or self.hypnogram)
+
+    def is_sham(self, condition: str) -> bool:
+        return self.sham is not None and code_key(condition) == code_key(self.sham)
 
     @property
     def discovers(self) -> bool:

@@ -250,6 +250,29 @@ class ResponsivePeriod:
 
 
 @result_class
+class SleepSummary:
+    """What one condition's stimuli did in a night, on one labelled channel, besides evoking a wave."""
+
+    channel: str
+    judged: int  # the trials of which it is known whether they aroused the sleeper
+    aroused: int
+    sigma_db: float | None  # the median of the accepted trials without an arousal
+    sigma_p: float | None  # this and the next come from the final pass only
+    spindles_found: bool | None
+    phases_deg: Array = field(compare=False, metadata=_DRAWN)
+    power_db: Array | None = field(compare=False, metadata=_DRAWN)  # (frequencies, times), as in core/sleep/measures.py
+
+
+@result_class
+class Spectrogram:
+    """One channel's (1 to 30 Hz, columns) power in dB. Each column is of the 30 s around one of the `times`."""
+
+    channel: str
+    times: Array
+    power_db: Array
+
+
+@result_class
 class ConditionSummary:
     """One condition. `rejected` counts trials rejected on at least one labelled channel."""
 
@@ -271,6 +294,7 @@ class ConditionSummary:
     epsilon_floor: dict[str, float | None]  # the ε that noise alone reaches, on each EEG channel
     tested: bool  # whether there have been enough trials for `response_found` to mean anything
     doubts: tuple[str, ...]
+    sleep: tuple[SleepSummary, ...]  # for each labelled channel; empty unless the run is of a night
     rolling_epsilon_floor: dict[str, float | None] = field(metadata=_DRAWN)
 
     def components_on(self, channel: ChannelSummary) -> list[ComponentSummary]:
@@ -437,6 +461,7 @@ class Summary:
     rules: tuple[RuleCount, ...]
     blinks: Blinks
     photodiode: SensorDelay | None
+    spectrogram: Spectrogram | None = field(compare=False, metadata=_DRAWN)
     regressed_channels: tuple[str, ...] = field(metadata=_DRAWN)  # the ECG channels that were taken out of the EEG
     recorded: str | None = field(metadata=_DRAWN)  # `started`, if it is the recording's own
     duration: float = field(metadata=_DRAWN)

@@ -27,7 +27,7 @@ GROUPS = {
     "pseudotrial_lead",
     "Measuring single trials' waves": "wavelet wavelet_keep regression",
     "Sleep and other states": "preset stage hypnogram hypnogram_offset hypnogram_epoch hypnogram_coding states "
-    "split_by_state",
+    "split_by_state sham stimulate_stages stimulate_p",
     "Showing and saving results": "window final export export_limit_mb",
     "Sending results to other programs": "lsl_out early mqtt mqtt_queue mqtt_summary_kb mqtt_ca_file",
     "Accepted for older run folders": "matched_rank",

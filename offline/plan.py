@@ -30,7 +30,7 @@ from .tables.text_files import Warn
 if TYPE_CHECKING:
     from ..run.memory import Workload
 
-_MARKER_SETTINGS = ("event", "condition", "events", "event_column", "response", "contrast")
+_MARKER_SETTINGS = ("event", "condition", "events", "event_column", "response", "contrast", "sham")
 _STAGE_SETTINGS = (*STATE_SOURCES, "hypnogram_offset", "hypnogram_epoch", "hypnogram_coding")
 
 

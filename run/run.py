@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime
@@ -24,6 +24,7 @@ from ..core.warning_log import WarningLog
 from .memory import Workload, check_memory, live_warning
 from .outputs.folder_writer import FolderWriter
 from .outputs.output import Output, RunInfo
+from .staging.gate import StageRow
 
 _QUIET = 0.25  # seconds without a trial due, in which a summary won't hold up a label
 # The shortest time between summaries, and how many times its own duration lies between one and the next.
@@ -165,6 +166,10 @@ class Run:
 
     def _on_contrasts(self, rows: Sequence[ContrastResult]) -> None:
         self._call(self._outputs, "contrasts", rows)
+
+    def publish_stages(self, rows: Iterable[StageRow]) -> None:
+        for row in rows:
+            self._call(self._outputs, "stage", row)
 
     def _on_early(self, verdict: EarlyVerdict) -> None:
         self._call(self._outputs, "early", verdict)

@@ -20,6 +20,7 @@ from ..run.recording.packets import Chunk, Header, Offset, Packet, Role, make_he
 from ..run.recording.recorder import Recorder
 from ..run.recording.run_folder import RAW
 from ..run.run import Run
+from ..run.staging.gate import StimulationGate
 from ..run.staging.live import LiveStager
 from .lsl.inlet import new_stream_number
 
@@ -39,6 +40,8 @@ class LiveLoop:
 
     def __init__(self, run: Run, settings: Settings, folder: Path, stager: LiveStager | None = None) -> None:
         self._run, self._settings, self._stager = run, settings, stager
+        source_info = run.engine.context.source_info
+        self._gate = stager and StimulationGate(source_info, settings, stager.stage, pylsl.local_clock)
         self._decoder = Decoder(settings, run.log.add)
         self._recorder = Recorder(folder / RAW, run.log.add)
         run.saving = self._recorder.works
@@ -154,8 +157,9 @@ class LiveLoop:
         for packet in merge_chunks(batch):
             for item in self._decoder.decode(packet):
                 self._run.feed(item)
-                if self._stager:
+                if self._stager and self._gate:
                     self._stager.feed(item)
+                    self._run.publish_stages(self._gate.feed(item, self._run.engine))
             is_used = isinstance(packet, Header) and not packet.role.startswith("unused")
             if is_used and (name := self._headers[packet.stream].name) not in (*self._run.sources, *self._own_streams):
                 self._run.sources.append(name)
@@ -179,6 +183,8 @@ class LiveLoop:
             self._run.log.add(
                 "The labels are falling behind the EEG, which is all recorded. Analyse fewer markers or channels."
             )
+        if self._gate and not self._packets:
+            self._run.publish_stages(self._gate.overdue())
         self._run.idle()
         self._wanted_samples = self._run.samples_wanted()
 
@@ -201,6 +207,9 @@ class LiveLoop:
 
         Call it when no more packets are delivered.
         """
+        if gate := self._gate:  # at once, and no later row may allow a stimulus again
+            self._gate = None
+            self._run.publish_stages([gate.last()])
         recorded = self._recorder.close()
         try:
             while self._packets:

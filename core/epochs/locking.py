@@ -54,6 +54,7 @@ class LockingChecks:
         if (
             event.kind == "stimulus"
             and times.origin == times.before
+            and not self._context.settings.sham  # whose trials have that wave too, so the tests allow for it
             and self._before.stop >= times.samples(_SHORTEST)
             and epoch.accepted[channel_map.labelled].all()
             and not self._history.any_between(sample - times.length, sample + times.samples(_EDGE_MS / 1000))
@@ -114,5 +115,5 @@ class LockingChecks:
             f"The mean of {condition} isn't flat before the stimulus: it spans {np.ptp(sums.mean[pick]):.0f} µV on "
             f"{self._context.labelled[pick]}. So the markers follow the EEG, as in closed-loop stimulation, and what "
             "comes after them may be that same wave going on. Only a comparison with sham markers can show a response: "
-            "give it as a --contrast."
+            "name their condition with --sham."
         )

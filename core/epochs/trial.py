@@ -12,7 +12,8 @@ from ..arrays import Array
 from ..inputs import WindowChange
 from ..markers.history import TrialEvent
 from ..methods.chance import Scored
-from ..summary import Blinks, Note, RuleCount, SensorDelay
+from ..sleep.measures import SleepMeasures
+from ..summary import Blinks, Note, RuleCount, SensorDelay, Spectrogram
 from .bands import BandValues
 from .extractor import Epoch
 from .prestimulus import Prestimulus
@@ -91,10 +92,13 @@ class TrialDetails:
 
 @dataclass(frozen=True)
 class FollowUp:
-    """News of a labelled trial: either its `bands` by labelled channel, or else a newer version of its event."""
+    """News of a labelled trial: its `bands` by labelled channel; or else its event's newest version, and with
+    that in the end its `sleep` measures.
+    """
 
     event: TrialEvent
     bands: Mapping[int, BandValues] | None = None
+    sleep: Mapping[int, SleepMeasures] = field(default_factory=dict)
 
 
 class TrialListener(Protocol):
@@ -128,3 +132,4 @@ class Status:
     blinks: Blinks
     photodiode: SensorDelay | None
     doubts: dict[str, tuple[str, ...]]  # by condition, why its waves may not be the brain's
+    spectrogram: Spectrogram | None

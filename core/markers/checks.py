@@ -5,7 +5,7 @@ import statistics
 from collections import Counter, deque
 
 from .. import limits
-from ..codes import announces_stage
+from ..codes import announces_stage, namesakes
 from ..context import RunContext
 from ..errors import listing
 from ..syntax.contrasts import contrasts_among
@@ -33,10 +33,30 @@ class MarkerChecks:
             self._log.add(
                 f'"{code}" is taken for a marker, because --event or --response names it. So it begins no sleep stage.'
             )
+        if code not in self.codes:
+            self._watch_types(code)
         if code in self.codes or len(self.codes) < 4 * limits.CONDITIONS:
             self.codes[code] += 1
         if self._conditions.are_chosen and self.codes.total() == _ENOUGH and not self._names:
             self.report_unmatched()
+        if self.codes.total() == 5 * _ENOUGH:
+            self.report_sham()
+
+    def _watch_types(self, code: str) -> None:
+        """Warn if a new marker joins one that only its type tells apart. A replay refuses that beforehand."""
+        own = self._conditions.names_of(code)
+        for other in self.codes if own and len(self.codes) < 4 * limits.CONDITIONS else ():
+            if namesakes([code, other]) and (shared := set(own) & set(self._conditions.names_of(other))):
+                self._log.add(
+                    f'"{other}" and "{code}" are of different types, yet both are trials of {min(shared)}. If they '
+                    "mean different things, replay the run with the type in the condition's marker."
+                )
+
+    def report_sham(self) -> None:
+        if (sham := self._settings.sham) is not None and not any(map(self._settings.is_sham, self._names)):
+            self._log.add(
+                f'--sham "{sham}" has had no trial, so nothing can be tested. Seen: {listing(self.codes)}.', "sham"
+            )
 
     def report_unmatched(self) -> None:
         for pattern in self._conditions.unmatched(self.codes):

@@ -110,6 +110,8 @@ class Conditions:
         # A plain A-B may name any marker that is still to come, so without rules it is only checked against those.
         texts = [text for text in settings.contrast if self.rules or " =" in text or "-" not in text]
         self._check_contrasts(texts, self.declared, all_known=self.are_chosen and all(of_events))
+        if self.are_chosen and all(of_events):
+            self._check_sham(self.declared)
 
     def is_response(self, code: str) -> bool:
         return any(_fits_response(pattern, code, self._settings) for pattern in self._settings.response)
@@ -172,6 +174,11 @@ class Conditions:
                 f"There are {len(names)} distinct markers, past the limit of {limits.CONDITIONS} conditions. {advice}"
             )
         self._check_contrasts(self._settings.contrast, [*names, *(rule.name for rule in self.rules)], all_known=True)
+        self._check_sham(list(names))
+
+    def _check_sham(self, conditions: list[str]) -> None:
+        if self._settings.sham is not None and not any(map(self._settings.is_sham, conditions)):
+            raise InputError(f'--sham "{self._settings.sham}" is no condition. There are: {listing(conditions)}.')
 
     def _check_types(self, counts: Mapping[str, int]) -> None:
         """Refuse a code or a range that fits markers of several types, such as Stimulus/1 and Response/1."""

@@ -158,6 +158,7 @@ class EventParser:
         self.checks.report_unmatched()
         self.rules.report(self.checks.codes)
         self.checks.report_contrasts()
+        self.checks.report_sham()
 
     def end_file(self) -> None:
         """Forget the markers so far, so that no response answers a stimulus of an earlier file."""

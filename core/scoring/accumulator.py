@@ -93,19 +93,31 @@ class ErpAccumulator:
             self.epochs[news.event.number] = replace(epoch, **change)
 
     def fit_waves(self) -> None:
-        self.waves.fit(self.template_uv, self.components, self._pool.sample(self.key.pick, _NOISE_EPOCHS).data)
+        noise = self._pool.sample(self.key.pick, _NOISE_EPOCHS).data
+        self.waves.fit(self.template_uv, self.components, noise - self._sham_mean())
+
+    def _sham_mean(self) -> Array | float:
+        """Return the mean of the sham trials that stand in for null epochs, or else 0."""
+        shams = self._pool.sample(self.key.pick).data if self._settings.sham else np.zeros(0)
+        return shams.mean(axis=0, dtype=float) if len(shams) else 0.0
 
     def stats(self) -> TrialStats:
         """Return a copy of all that the tests and the summary need."""
         mean, mean_square = self._moments.means()
         squared_error = np.maximum(mean_square - mean * mean, 0) / max(self.count - 1, 1)
-        blocks = self._blocks.copy() if self._nulls >= self._settings.null_min else None
-        return TrialStats(self.count, mean, squared_error, tuple(self.epochs.values()), blocks)
+        blocks = self._blocks.copy() if self._has_nulls else None
+        sham = 0.0 if self._settings.is_sham(self.key.condition) else self._sham_mean()
+        return TrialStats(self.count, mean, squared_error, tuple(self.epochs.values()), blocks, sham)
+
+    @property
+    def _has_nulls(self) -> bool:
+        """The sham condition has none, since it can't be tested against itself."""
+        return self._nulls >= self._settings.null_min and not self._settings.is_sham(self.key.condition)
 
     @property
     def is_testable(self) -> bool:
         """Whether there are enough null epochs, and the trials cover enough time, to test the mean."""
-        return self._nulls >= self._settings.null_min and self._blocks.is_testable
+        return self._has_nulls and self._blocks.is_testable
 
     def discover(self, level: float) -> list[ActiveComponent]:
         """Start labelling the mean's further waves that are significant at this level, and return them."""

@@ -36,6 +36,12 @@ class TrialStats:
     squared_error: Array
     epochs: tuple[ChannelEpoch, ...]
     blocks: BlockSums | None  # None while there are too few null epochs
+    sham: Array | float = 0.0  # the (times,) mean of the sham trials, if the tests are against those
+
+    @property
+    def effect(self) -> Array:
+        """The waves that the stimulus has added."""
+        return self.mean - self.sham
 
     def t_curve(self) -> TCurve | None:
         """Return the mean's t curve against the null epochs, or None if it can't be tested yet."""
@@ -63,7 +69,7 @@ def _is_artifact(mean: Array, peak: int, stats: TrialStats, times: EpochTimes) -
 
 def _peak_inside(stats: TrialStats, window: slice, sign: int) -> Deflection | None:
     """Return the highest wave of this sign that peaks inside the window, without any slope that reaches into it."""
-    height, waves = sign * stats.mean, split_deflections(stats.mean)
+    height, waves = sign * stats.effect, split_deflections(stats.effect)
     peaks, about = find_peaks(height, height=1e-12, prominence=0)
     for at in np.argsort(-height[peaks]):
         peak, wave = int(peaks[at]), next(each for each in waves if each.start <= peaks[at] < each.stop)
@@ -80,14 +86,16 @@ def component_wave(stats: TrialStats, component: Component, times: EpochTimes) -
     If the component's name has a sign, as P3 has, the mean must rise to that peak and fall again.
     """
     window = times.window(component).samples
-    if (largest := peak_index(stats.mean[window], component.sign)) is None:
+    if (largest := peak_index(stats.effect[window], component.sign)) is None:
         return "the mean has no peak of this sign in the window"
-    waves = split_deflections(stats.mean[: window.stop], window.start)
+    waves = split_deflections(stats.effect[: window.stop], window.start)
     wave = next(each for each in waves if each.start <= window.start + largest < each.stop)
     if component.sign and not (wave := _peak_inside(stats, window, component.sign)):
-        whole = next(each for each in split_deflections(stats.mean) if each.start <= window.start + largest < each.stop)
+        whole = next(
+            each for each in split_deflections(stats.effect) if each.start <= window.start + largest < each.stop
+        )
         return f"its window has only the slope of a wave that is largest at {times.ms[whole.peak]:z.0f} ms"
-    if _is_artifact(stats.mean, wave.peak, stats, times):
+    if _is_artifact(stats.effect, wave.peak, stats, times):
         return f"its peak at {times.ms[wave.peak]:z.0f} ms belongs to a stimulus artifact"
     return wave
 
@@ -144,12 +152,12 @@ def find_components(stats: TrialStats, known: Sequence[Component], level: float,
     latest_ms = spacings_ms[len(spacings_ms) // 2] + _SOONEST_MS
 
     def is_own(wave: Deflection) -> bool:
-        offset = stats.mean[times.origin] / stats.mean[wave.peak] >= _OFFSET
+        offset = stats.effect[times.origin] / stats.effect[wave.peak] >= _OFFSET
         rises = not offset or rise.p(_largest_t(rise, wave), _searched(times), 2) <= level
-        return rises and times.ms[wave.peak] <= latest_ms and not _is_artifact(stats.mean, wave.peak, stats, times)
+        return rises and times.ms[wave.peak] <= latest_ms and not _is_artifact(stats.effect, wave.peak, stats, times)
 
-    waves = list(filter(is_own, split_deflections(stats.mean, times.origin + 1)))
-    found = _named(waves, stats.mean, curve, known, level, times)
+    waves = list(filter(is_own, split_deflections(stats.effect, times.origin + 1)))
+    found = _named(waves, stats.effect, curve, known, level, times)
     return [Component(wave.name, wave.start_ms, wave.end_ms, discovered=True) for wave in found]
 
 

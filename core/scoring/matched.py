@@ -69,7 +69,9 @@ class MatchedDetector(Detector):
         state, condition, (contrast, window) = key
         if key not in self._filters:
             trials = (self._trials if contrast else self._templates)[state, condition]
-            others = self._trials[state, contrast[1]] if contrast else None
+            others, settings = self._trials[state, contrast[1]] if contrast else None, self.context.settings
+            if settings.sham and not contrast and not settings.is_sham(condition):
+                others = self._noise[state].nulls  # the template is then what the stimulus adds to the sham's waves
             made = MatchedFilter(self._noise[state], trials, others, window, self._decimator, self.context)
             self._filters[key] = made
         self._noise[state].set_bads(self.bads)

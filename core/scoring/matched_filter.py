@@ -138,7 +138,6 @@ class MatchedFilter:
         if seen == self._last_seen and onset is None:
             return None
         self._last_seen, self.null_distribution = seen, None
-        alone = self._others is None
         counts = [np.count_nonzero(side.accepted) for side in (self._trials, self._others) if side is not None]
         if min(counts) < fewest or not (whitener := self._noise.whitener()):
             return None
@@ -155,7 +154,7 @@ class MatchedFilter:
         scores, (filters, centres, usable) = self._score(new, False, [] if onset is None else [onset])
         self._scores.extend(scores, waiting - len(scores))
         scores = self._scores.values[np.isfinite(self._scores.values)]
-        if len(scores) < (self._settings.null_min if alone else max(fewest, 2)):
+        if len(scores) < (self._settings.null_min if self._nulls is self._noise.nulls else max(fewest, 2)):
             return None
         self.null_distribution = NullDistribution(scores)
         made = TrialFilter(whitener, self._weighting, self._window, filters, centres, self.null_distribution)

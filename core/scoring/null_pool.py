@@ -1,5 +1,6 @@
 """What is kept of the null epochs on the labelled channels: a pool to compare trials with, and their drift."""
 
+import sys
 from collections import deque
 from dataclasses import dataclass
 
@@ -102,6 +103,7 @@ class Drift:
     """Keeps the straight line that fits each of the latest null epochs.
 
     Trials have the same slow drift as the null epochs near them. It is no response, so the tests subtract it.
+    With --sham the null epochs are sham trials, and the tests subtract all of their waves, however long ago they came.
     """
 
     def __init__(self, context: RunContext) -> None:
@@ -110,11 +112,15 @@ class Drift:
         self._basis = np.vstack([np.ones(times.length), times.ms / 1000])
         self._fit = np.linalg.pinv(self._basis)
         self._basis -= times.baseline(self._basis)
+        self._whole, self._most = context.settings.sham is not None, context.settings.null_pool
+        if self._whole:
+            self._reach = sys.maxsize
         self._lines: deque[tuple[int, Array, Array]] = deque()  # the sample, and by channel: accepted, and the fit
 
     def add(self, null: NullEpoch) -> None:
-        self._lines.append((null.sample, null.epoch.accepted, null.epoch.data[self._picks] @ self._fit))
-        while self._lines[0][0] < null.sample - self._reach:
+        data = null.epoch.data[self._picks]
+        self._lines.append((null.sample, null.epoch.accepted, data if self._whole else data @ self._fit))
+        while self._lines[0][0] < null.sample - self._reach or (self._whole and len(self._lines) > self._most):
             self._lines.popleft()
 
     def between(self, after: int, onset: int, pick: int) -> tuple[int, Array, int]:
@@ -124,4 +130,5 @@ class Drift:
         """
         after = max(after, onset - self._reach)
         own = [(sample, line[pick]) for sample, accepted, line in self._lines if sample > after and accepted[pick]]
-        return len(own), sum((line for _, line in own), np.zeros(2)) @ self._basis, own[-1][0] if own else after
+        total = sum((line for _, line in own), np.zeros(self._basis.shape[1] if self._whole else 2))
+        return len(own), total if self._whole else total @ self._basis, own[-1][0] if own else after

@@ -47,9 +47,10 @@ class ErpTests:
     def __init__(self, context: RunContext, matched: MatchedDetector) -> None:
         self._context, self._matched, settings = context, matched, context.settings
         windows, channels = len(settings.components), len(context.labelled)
-        self._scalp_level = settings.alpha * _SCALP / windows
+        scalp = 0 if settings.sham else _SCALP  # sham trials resemble each other too, so that test would be unfair
+        self._scalp_level = settings.alpha * scalp / windows
         self._discovery_level = settings.alpha * _DISCOVERY / channels
-        self._window_level = settings.alpha * (1 - _SCALP - _DISCOVERY * settings.discovers) / windows / channels
+        self._window_level = settings.alpha * (1 - scalp - _DISCOVERY * settings.discovers) / windows / channels
         self._a_priori = {component.name for component in settings.components}  # the windows that the user set
         self._states = StateShares(context)
         self._looks = defaultdict[object, AlphaSpending](lambda: AlphaSpending(settings.rolling_min, 1.25, 6))
@@ -92,7 +93,7 @@ class ErpTests:
     def _scalp_p_values(self, condition: str, state: str | None) -> dict[str, float]:
         """Return the matched detector's p value for each component that the user set, where it has one."""
         tested = ((c.name, self._matched.scalp_p(state, condition, c)) for c in self._context.settings.components)
-        return {name: p for name, p in tested if p is not None}
+        return {name: p for name, p in tested if p is not None and self._scalp_level}
 
     def _test_scalp(self, condition: str, state: str | None, p_values: dict[str, float], share: float) -> None:
         for name, p in p_values.items():

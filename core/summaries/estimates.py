@@ -79,8 +79,8 @@ class _ErpSummarizer:
 
     def _wave_sizes(self, window: slice) -> Array:
         """Return each stored trial's projection, within this window, on the mean of all other trials."""
-        trials = self._trials[:, window].astype(float)
-        return np.vecdot(trials, self._erp.stats.mean[window] * self._count - trials) / max(self._count - 1, 1)
+        trials = (self._trials - self._erp.stats.sham)[:, window].astype(float)
+        return np.vecdot(trials, self._erp.stats.effect[window] * self._count - trials) / max(self._count - 1, 1)
 
     def _wave_share_low(self, window: slice) -> float | None:
         """Return the lower bound of the share of trials that carry the mean's wave in this window, on this channel.
@@ -89,7 +89,10 @@ class _ErpSummarizer:
         """
         if not self._has_nulls:
             return None
-        sizes, of_nulls = self._wave_sizes(window), self._erp.nulls.data[:, window] @ self._erp.stats.mean[window]
+        stats, nulls = self._erp.stats, self._erp.nulls.data[:, window]
+        # A sham trial is taken less the mean of the other sham trials, as a real one is.
+        sham = (nulls.sum(axis=0) - nulls) / (len(nulls) - 1) if self._settings.sham else 0.0
+        sizes, of_nulls = self._wave_sizes(window), np.vecdot(nulls - sham, stats.mean[window] - sham)
         return responded_share(int((sizes <= max(0.0, np.median(of_nulls))).sum()), len(sizes))[1]
 
     def component(self, snapshot: ComponentSnapshot) -> ComponentSummary:
@@ -102,8 +105,10 @@ class _ErpSummarizer:
         p = sme = needed = None
         if self._count < settings.rolling_min:
             p_reason = too_few(settings)
+        elif settings.is_sham(self._erp.key.condition):
+            p_reason = "it is the sham"
         elif self._erp.stats.blocks is None:
-            p_reason = f"there are fewer than {settings.null_min} null epochs"
+            p_reason = f"there are fewer than {settings.null_min} {'sham trials' if settings.sham else 'null epochs'}"
         elif self._curve is None:
             p_reason = "the trials cover too short a time"
         elif isinstance(wave, str):
@@ -134,7 +139,7 @@ class _ErpSummarizer:
             start_ms=component.start_ms,
             end_ms=component.end_ms,
             peak_ms=None if peak is None else float(self._times.ms[peak]),
-            peak_uv=None if peak is None else float(self._erp.stats.mean[peak]),
+            peak_uv=None if peak is None else float(self._erp.stats.effect[peak]),
             p=p,
             p_reason=p_reason,
             threshold=snapshot.threshold,

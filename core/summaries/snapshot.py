@@ -13,7 +13,7 @@ from ..scoring.discovery import TrialStats
 from ..scoring.null_pool import NullSample
 from ..scoring.scorer import Scorer
 from ..settings import Settings, unit_of
-from ..summary import FORMAT, HEART_FIELD, STIMULUS_ARTIFACT, LabelRates, Start, Summary
+from ..summary import FORMAT, HEART_FIELD, STIMULUS_ARTIFACT, LabelRates, SleepSummary, Start, Summary
 from ..timing.epoch_times import TOO_EARLY_MS, EpochTimes
 from .contrasts import Contrasts
 from .floors import NoiseFloors
@@ -72,6 +72,15 @@ def _doubted(condition: str, status: Status, scorer: Scorer) -> set[str]:
     return {each.name for each in components if each.start_ms < TOO_EARLY_MS + _LOOKS_BACK_MS}
 
 
+def _sleep(condition: str, totals: Mapping[str, ConditionTotals], scorer: Scorer) -> tuple[SleepSummary, ...]:
+    """Sum a condition's night up on each labelled channel. The channels share the spindle test's error rate."""
+    settings, labelled = scorer.context.settings, scorer.context.labelled
+    sham = next((own for name, own in totals.items() if settings.is_sham(name)), None)
+    level = None if scorer.live or (settings.sham and not sham) else settings.alpha / len(labelled)
+    own = sorted(totals[condition].sleep.items())
+    return tuple(each.summary(labelled[pick], sham and sham.sleep[pick], level) for pick, each in own)
+
+
 def take_snapshot(
     status: Status,
     scorer: Scorer,
@@ -107,6 +116,7 @@ def take_snapshot(
                 condition.summary(status.has_states, scorer.tests.found_in(name, doubted[name]), faulty, doubted[name]),
                 tested=name in scorer.tests.tested,
                 doubts=status.doubts.get(name, ()),
+                sleep=_sleep(name, totals, scorer),
             )
             for name, condition in totals.items()
         },
@@ -122,6 +132,7 @@ def take_snapshot(
         rules=status.rules,
         blinks=status.blinks,
         photodiode=status.photodiode,
+        spectrogram=status.spectrogram,
         regressed_channels=tuple(channel_map.names[pick] for pick in channel_map.hearts),
         recorded=start.moment if start and start.of_recording else None,
         duration=status.duration,
@@ -146,7 +157,9 @@ def take_snapshot(
                 scorer.label_detector.threshold(active),
                 scorer.tests.on_channel(active),
                 scorer.tests.over_scalp(key, active) and name not in in_doubt,
-                None if active.data_driven or name in in_doubt else scalp_p(key.state, key.condition, active.component),
+                None
+                if active.data_driven or name in in_doubt or settings.sham
+                else scalp_p(key.state, key.condition, active.component),
                 condition.rate(channel, name, key.state, not settings.split_by_state, in_doubt),
                 erp.waves.mean_width_ms(name),
             )

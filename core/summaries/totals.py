@@ -12,6 +12,7 @@ from ..methods.quality import scalp_spread
 from ..results import EFFICIENT, RESIDUAL, TrialResult
 from ..settings import Settings
 from ..signal.channel_types import site_of
+from ..sleep.totals import SleepTotals
 from ..summary import ConditionSummary, LabelRates, Scalp, StateSummary
 from .averages import ConditionAverages
 from .periods import PeriodList
@@ -49,6 +50,7 @@ class ConditionTotals:
         self._tallies: dict[tuple[str, str], dict[str | None, _Tally]] = defaultdict(lambda: defaultdict(_Tally))
         self._periods: dict[tuple[str, str], PeriodList] = defaultdict(lambda: PeriodList(settings.stretch_trials))
         self.rt_ms: dict[int, float | None] = {}  # by the event's number, oldest first
+        self.sleep = defaultdict[int, SleepTotals](lambda: SleepTotals(kept))  # by labelled channel
         self._answered_before = 0  # among the trials that are no longer kept
 
     def add(self, details: TrialDetails) -> None:
@@ -65,6 +67,8 @@ class ConditionTotals:
     def follow_up(self, news: FollowUp) -> None:
         if news.bands is None and news.event.number in self.rt_ms:
             self.rt_ms[news.event.number] = news.event.rt_ms
+            for pick, measures in news.sleep.items():
+                self.sleep[pick].add(measures)
 
     def count_labels(self, rows: Iterable[TrialResult]) -> None:
         for row in rows:
@@ -138,10 +142,11 @@ class ConditionTotals:
             states={state or "n/a": self._state(state, found_in, doubted) for state in self._trials}
             if has_states
             else {},
-            stretches=tuple(period for found in self._periods.values() for period in found.all()),
+            stretches=tuple(period for found in self._periods.values() for period in found.all() if found_in),
             response_found=bool(found_in),
             epsilon_floor={},
             tested=False,
             doubts=(),
+            sleep=(),
             rolling_epsilon_floor={},
         )

@@ -10,6 +10,7 @@ import numpy as np
 from ...core.arrays import Array, between
 from ...core.context import RunContext
 from ...core.epochs.trial import FollowUp, TrialDetails
+from ...core.results import SLEEP_COLUMNS
 from ...core.signal.channel_types import site_of
 from ...core.syntax.contrasts import contrasts_among
 from ...run.display.scalp import scalp_positions, standard_montage
@@ -132,6 +133,8 @@ def _epochs_of(
         described[row.trial] |= {f"{name}_{row.channel}_{row.component}": getattr(row, name) for name in _ADDED_LATER}
     for row in final.rows:
         described[row.trial] |= {f"blink_ms_{row.channel}": row.blink_ms, "delay_ms": row.delay_ms}
+    for (trial, channel), values in final.sleep.items():
+        described[trial] |= {f"{name}_{channel}": value for name, value in zip(SLEEP_COLUMNS, values, strict=True)}
     metadata = pd.DataFrame([described[trial] for trial in epochs.trials])
     codes = {name: code for code, name in enumerate(dict.fromkeys(metadata["condition"]), 1)}
     samples, taken = [], set()

@@ -6,7 +6,7 @@ from typing import Protocol
 from ...core.context import RunContext
 from ...core.epochs.trial import FollowUp, Status, TrialDetails
 from ...core.labelling.live_pass import LivePass
-from ...core.results import TrialResult
+from ...core.results import SLEEP_COLUMNS, TrialResult
 from ...core.scoring.leave_one_out import LeaveOneOutScorer
 from ...core.scoring.waves import WaveAxis
 from ...core.summaries.averages import averages_by_condition
@@ -38,6 +38,7 @@ class FinalLabeller:
         self._averages = live.averages if live else averages_by_condition(context)
         self._totals: dict[str, ConditionTotals] = {}
         self._growths: dict[tuple[str, bool, str | None], EpsilonGrowth] = {}
+        self._sleep: dict[tuple[int, int], tuple[float | None, ...]] = {}  # by the event's number and the channel
         self._rows: list[TrialResult] | None = None
 
     def learn(self, details: TrialDetails) -> None:
@@ -54,6 +55,8 @@ class FinalLabeller:
     def follow_up(self, news: FollowUp) -> None:
         self._totals[news.event.condition].follow_up(news)
         self._scorer.follow_up(news)
+        for pick, measures in news.sleep.items():
+            self._sleep[news.event.number, pick] = tuple(getattr(measures, name) for name in SLEEP_COLUMNS)
 
     def label(self, status: Status, progress: Callable[[float], None]) -> list[TrialResult]:
         """Do the slow part of `result`, which can be asked for beforehand."""
@@ -75,12 +78,14 @@ class FinalLabeller:
             growth.note(self._averages[growth.condition].of(growth.split, growth.state), last=True)
         channel_map = scorer.context.channel_map
         rt_ms = {t.number: self._totals[t.event.condition].rt_ms[t.event.number] for t, _ in scorer.trials}
+        numbers = {trial.event.number: trial.number for trial, _ in scorer.trials}
         return FinalResult(
             self._settings,
             summary,
             tuple(rows),
             contrast_rows,
             {trial: ms for trial, ms in rt_ms.items() if ms is not None},
+            {(numbers[event], channel_map.names[pick]): own for (event, pick), own in self._sleep.items()},
             {name: self._averages[name].whole.means(channel_map.averaged) for name in self._totals},
             tuple(channel_map.kinds[pick] for pick in channel_map.averaged),
             tuple(self._growths.values()),

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ...core.arrays import Array
-from ...core.results import FINAL_COLUMNS, ContrastResult, TrialResult
+from ...core.results import FINAL_COLUMNS, SLEEP_COLUMNS, ContrastResult, TrialResult
 from ...core.settings import Settings
 from ...core.summary import Summary
 from ..readers.facts import Origin
@@ -29,6 +29,7 @@ class FinalResult:
     rows: tuple[TrialResult, ...]
     contrast_rows: tuple[ContrastResult, ...]
     rt_ms: dict[int, float]  # by trial, where there was an answer
+    sleep: dict[tuple[int, str], tuple[float | None, ...]]  # the SLEEP_COLUMNS, by trial and channel
     means_uv: dict[str, Array]  # by condition: (averaged channels, times), each over its accepted trials, or NaN
     kinds: tuple[str, ...]  # of those channels
     epsilon_growth: tuple[EpsilonGrowth, ...]
@@ -37,4 +38,6 @@ class FinalResult:
 
     def values(self, row: TrialResult) -> list[object]:
         """Return a row's cells for final.tsv."""
-        return [self.rt_ms.get(row.trial) if name == "rt_ms" else getattr(row, name) for name in FINAL_COLUMNS]
+        of_sleep = self.sleep.get((row.trial, row.channel), [None] * len(SLEEP_COLUMNS))
+        later = {"rt_ms": self.rt_ms.get(row.trial), **dict(zip(SLEEP_COLUMNS, of_sleep, strict=True))}
+        return [later[name] if name in later else getattr(row, name) for name in FINAL_COLUMNS]

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from ...core.arrays import Array, block_means
 from ...core.methods.health import GOOD
-from ...core.results import EFFICIENT, RESIDUAL, TrialResult
+from ...core.results import EFFICIENT, RESIDUAL
 from ...core.summary import (
     ChannelSummary,
     ComponentSummary,
@@ -22,7 +22,6 @@ from ...core.summary import (
 )
 from ...run.display.colours import BLUE, DIVERGING, GREEN, GREY, INK, OF_LABEL, ORANGE, PALE, PURPLE, SKY, VERMILION
 from ...run.display.contrasts import formula_text
-from ...run.display.night import state_levels
 from ...run.display.rates import RATE_TRIALS, rated, rolling_rates
 from ...run.display.scalp import head_outline, scalp_positions
 from .drawing import TIME, legend, nothing_to_show, over_epoch, row_of_axes, short
@@ -228,31 +227,4 @@ def contrast_figure(summary: Summary, contrast: ContrastSummary) -> Figure:
         _window(difference, found.start_ms, found.end_ms, found.name)
     for window in contrast.windows:
         difference.axvspan(window.start_ms, window.end_ms, color=SKY, alpha=0.18, lw=0)
-    return figure
-
-
-def night_figure(rows: Sequence[TrialResult], model_scored: bool, live: Mapping[int, str | None]) -> Figure:
-    """Draw each trial's state, slow-wave index and probability of responding over the night.
-
-    `live` maps trial numbers to the stages that were given live. It is empty unless they differ from the final ones.
-    """
-    figure = Figure((10, 3.6))
-    stages, slow, responsive = figure.subplots(
-        3, sharex=True, gridspec_kw={"left": 0.09, "right": 0.965, "top": 0.92, "bottom": 0.13, "hspace": 0.25}
-    )
-    minutes, levels = [row.onset / 60 for row in rows], state_levels([*(row.state for row in rows), *live.values()])
-    stages.step(minutes, [levels.get(row.state or "", np.nan) for row in rows], where="post", color=INK)
-    if live:
-        heights = np.array([levels.get(live.get(row.trial) or "", np.nan) for row in rows])
-        stages.step(minutes, heights - 0.12, where="post", color=ORANGE, lw=1)
-        stages.set_title("black: the whole night scored afresh; orange: live", loc="right")
-    stages.set_yticks(list(levels.values()), [short(name)[:10] for name in levels])
-    stages.set_title(
-        "State of each trial" + (" (model-scored)" if model_scored else "") if levels else "No states were given"
-    )
-    slow.plot(minutes, np.array([row.slow_wave for row in rows], float), color=VERMILION, lw=0.8)
-    slow.set(ylabel="slow-wave\nindex", ylim=(0, 1.02))
-    scored = [row for row in rows if row.responsive is not None]
-    responsive.fill_between([row.onset / 60 for row in scored], [row.responsive for row in scored], color=BLUE, lw=0)
-    responsive.set(ylabel="responsive\n(probability)", ylim=(0, 1.02), xlabel="time (min)")
     return figure

@@ -165,7 +165,17 @@ def _labels(settings: Settings, summary: Summary) -> list[str]:
             f"the times searched by Rice's formula{'; components were discovered alike' if s.discovers else ''}. "
             f"These tests and that of the matched scores shared α = {s.alpha:g} for each condition (Bonferroni)."
         ),
+        f'In all of this, the trials of "{s.sham}" took the place of the epochs at random times, their mean was '
+        "subtracted from the matched template and from each mean that was tested, and the matched scores had no test."
+        if s.sham
+        else "",
         *_contrast_sentences(s, summary),
+        "A trial counted as arousing if 16–30 Hz power exceeded three times its median of the last 5 minutes in three "
+        "seconds in a row, within 10 s and before the next stimulus. Spindle power was that in 11–16 Hz and 0.5–2 s "
+        "over its median in the 30 s before, tested in the trials without an arousal. The slow waves' phase was the "
+        "Hilbert phase of 0.5–2 Hz at onset."
+        if any(condition.sleep for condition in summary.conditions.values())
+        else "",
         f"Sleep stages were model-scored by YASA from {s.stage}." if s.stage else "",
         "Each state had a template and statistics of its own." if s.split_by_state and staged else "",
         "Responsive stretches came from a hidden Markov model over the matched scores." if staged else "",

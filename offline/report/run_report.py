@@ -22,7 +22,7 @@ from ...run.display.findings import findings, main_first
 from ...run.display.phrases import counted, figure, interval, p_text, percent
 from ...run.recording import run_folder
 from ..final.result import FinalResult
-from . import figures, session
+from . import figures, night, session
 from .agreement import agreement, live_states
 from .drawing import report_style
 from .methods_text import REFERENCES, methods_paragraph
@@ -85,7 +85,8 @@ class _Report:
         self._final, self._summary, self._settings = final, final.summary, final.settings
         self._agreement = agreement(final, folder / run_folder.TRIALS)
         live = live_states(folder / run_folder.TRIALS) if self._settings.stage else {}
-        self._live_states = live if any(live.get(row.trial) != row.state for row in final.rows) else {}
+        differ = any(live.get(row.trial) != row.state for row in final.rows)
+        self._live_states = live if differ or not any(live.values()) else {}
         channels = [c for condition in self._summary.conditions.values() for c in condition.channels if c.accepted]
         self._drawn = {id(channel) for channel in sorted(channels, key=lambda c: -c.accepted)[:_MOST_DRAWN]}
 
@@ -181,16 +182,17 @@ class _Report:
 
     def _states(self, name: str, condition: ConditionSummary) -> Iterator[Html]:
         """Yield the figure of the night, and the table of one condition's results in each state."""
-        first = condition.components[0]
+        first = main_first([c for c in condition.components if c.channel == condition.channels[0].channel])[0]
         yield heading(3, "Over time, and by state")
         if any(id(channel) in self._drawn for channel in condition.channels):
             key = name, first.channel, first.name
             rows = [row for row in self._final.rows if (row.condition, row.channel, row.component) == key]
             caption = (
-                f"{first.name} on {first.channel}. The slow-wave index is the share of power in 0.5–4 Hz, and "
+                f"{first.name} on {first.channel}. In the spectrogram, yellow is more power. The slow-wave "
+                "index is the share of power in 0.5–4 Hz, and "
                 "is not a stage."
             )
-            yield picture(figures.night_figure(rows, self._summary.states_model_scored, self._live_states), caption)
+            yield picture(night.night_figure(self._summary, rows, self._live_states), caption)
             if both := [row.state == live for row in rows if row.state and (live := self._live_states.get(row.trial))]:
                 yield paragraph(
                     f"The live stages agree with those scored afresh on {percent(sum(both) / len(both))} of "
@@ -252,6 +254,9 @@ class _Report:
             yield self._responsive_periods(condition)
         for channel in condition.channels:
             yield from self._channel(name, condition, channel)
+        for sleep in condition.sleep:
+            drawn = any(id(c) in self._drawn for c in condition.channels if c.channel == sleep.channel)
+            yield from night.of_condition(sleep, drawn)
         if (scalp := condition.scalp).sum_epsilon is not None:
             yield heading(3, "Over the scalp")
             ratio = figure(scalp.front_back_ratio, 2) + (f" ({scalp.reason})" if scalp.reason else "")
@@ -291,6 +296,8 @@ class _Report:
             for w in contrast.windows
         )
         yield table(["component", "window", f"mean ({unit})", "95 % interval", "p", "found", "measurement error"], rows)
+        if drawn:
+            yield from night.of_contrast(self._summary, contrast)
 
     def _rules(self) -> Iterator[Html]:
         """Yield the table of how many trials each rule took, and why it left the other markers out."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from ...core.errors import listing
 from ...core.methods.health import FLAT, HUM, NOISY
-from ...core.settings import DEFAULT_COMPONENT, Settings
+from ...core.settings import DEFAULT_COMPONENT, K_COMPLEX, Settings
 from ...core.summary import (
     HEART_FIELD,
     MARKERS_FOLLOW_EEG,
@@ -18,11 +18,12 @@ from ...core.summary import (
     ConditionSummary,
     ContrastSummary,
     Estimate,
+    SleepSummary,
     Summary,
 )
 from ...core.syntax.components import Component
 from .contrasts import contrast_sentences, is_contrasted
-from .night import state_levels
+from .night import arousal_text, state_levels
 from .phrases import (
     amplitude,
     at_least,
@@ -76,12 +77,15 @@ def _wave(component: ComponentSummary, unit: str, named: bool) -> str:
 def main_first(components: list[ComponentSummary]) -> list[ComponentSummary]:
     """Order one channel's components so that the first is the one to speak of. Every view goes by this.
 
-    The default window gives way to a discovered wave with the same peak, so that one wave has one name.
+    The default window gives way to a night's K-complex, and to a discovered wave with the same peak, so that one wave
+    has one name.
     """
     same = {c.peak_ms for c in components if c.name == DEFAULT_COMPONENT}
-    return sorted(
-        components, key=lambda c: (not c.found_on_channel, not c.found, not (c.discovered and c.peak_ms in same))
-    )
+
+    def rank(c: ComponentSummary) -> int:
+        return (1 if c.peak_ms in same else 3) if c.discovered else 2 if c.name == DEFAULT_COMPONENT else 0
+
+    return sorted(components, key=lambda c: (not c.found_on_channel, not c.found, rank(c)))
 
 
 def _window(component: ComponentSummary) -> str:
@@ -217,6 +221,16 @@ def _stages(condition: ConditionSummary, summary: Summary) -> Iterator[str]:
         yield f"The brain answered in {listing(answered)}{but}{' (model-scored stages)' * summary.states_model_scored}."
 
 
+def _spindles(sleep: SleepSummary, settings: Settings) -> str:
+    """Word the test of a spindle response."""
+    test = "Mann–Whitney's test against the sham" if settings.sham else "sign test"
+    verdict = "There is a spindle response" if sleep.spindles_found else "No spindle response was found"
+    return (
+        f"{verdict} on {sleep.channel}: in 0.5–2 s, the power in 11–16 Hz changed by a median of "
+        f"{figure(sleep.sigma_db, 1, ' dB')} (one-sided {test}, {p_clause(sleep.sigma_p)})."
+    )
+
+
 def _doubts(names: Sequence[str], summary: Summary) -> Iterator[str]:
     """Yield a sentence for each reason why these conditions' waves may not be the brain's."""
     for doubt, words in _DOUBTS.items():
@@ -229,6 +243,11 @@ def _of_channel(name: str, channel: ChannelSummary, summary: Summary, settings: 
     own = main_first(condition.components_on(channel))
     where = where_text(channel.channel, channel.state, summary, settings.split_by_state)
     named = not is_contrasted(name, summary, settings)
+    is_first = channel is next(each for each in condition.channels if each.channel == channel.channel)
+    night = [each for each in condition.sleep if each.channel == channel.channel and is_first]
+    if settings.is_sham(name):
+        answer = f"On {where} this is the sham, against which the other conditions are tested."
+        return Finding(name, (answer,), tuple(map(arousal_text, night)))
     details = [*_other_components(own, summary.unit, named), *_labels(own[0])]
     if own[0].wave_share_low is not None:
         details[:0] = _scalp_share(own[0])
@@ -238,10 +257,17 @@ def _of_channel(name: str, channel: ChannelSummary, summary: Summary, settings: 
             _variability(channel.variability.ttv),
         ]
     # Where there is a contrast, it is that which needs more trials or has enough.
-    if enough := error_text(own[0].sme_uv, own[0].trials_needed if named else None, summary):
+    # A K-complex's window holds a negative wave and a positive one, so its mean amplitude says nothing.
+    cancels = not settings.target_sme_uv and f"{own[0].name}:{own[0].start_ms:g}:{own[0].end_ms:g}" == K_COMPLEX
+    if not cancels and (enough := error_text(own[0].sme_uv, own[0].trials_needed if named else None, summary)):
         details.append(f"The mean amplitude in {_window(own[0])} is {figure(own[0].mean_uv)} {summary.unit}, {enough}.")
     stages = _stages(condition, summary) if channel is condition.channels[0] else ()
-    answer = _answer(where, condition, own, channel, summary.unit, named)
+    answer = list(_answer(where, condition, own, channel, summary.unit, named))
+    if settings.sham and condition.tested:
+        answer[0] = f"{answer[0][:-1]}, against the sham."
+    spindles = [_spindles(each, settings) for each in night if each.sigma_p is not None]
+    (answer if any(each.spindles_found for each in night) else details).extend(spindles)
+    details += map(arousal_text, night)
     return Finding(name, (*answer, *_doubts([name], summary), *stages), tuple(details))
 
 

@@ -9,13 +9,14 @@ from queue import Empty, SimpleQueue
 from ...core.results import COLUMNS, CONTRAST_COLUMNS, ContrastResult, TrialResult
 from ...core.summary import Summary
 from ..recording.appender import Appender
-from ..recording.run_folder import CONTRASTS, SUMMARY, TRIALS, replace_file
+from ..recording.run_folder import CONTRASTS, STAGES, SUMMARY, TRIALS, replace_file
 from ..recording.text import row_values, table_line, to_json
+from ..staging.gate import STAGE_COLUMNS, StageRow
 from .output import Output, RunInfo
 
 
 class FolderWriter(Output):
-    """Appends to trials.tsv and contrasts.tsv, and replaces summary.json, on a thread of its own.
+    """Appends to trials.tsv, contrasts.tsv and stages.tsv, and replaces summary.json, on a thread of its own.
 
     After `close`, `complete` says whether everything reached the disk.
     """
@@ -30,6 +31,7 @@ class FolderWriter(Output):
     def open(self, run: RunInfo) -> None:
         self._run = run
         headings = {TRIALS: COLUMNS} | ({CONTRASTS: CONTRAST_COLUMNS} if run.settings.contrast else {})
+        headings |= {STAGES: STAGE_COLUMNS} if run.has_live_stages else {}
         self._tables = {name: Appender(run.folder / name, run.warn) for name in headings}
         for name, table in self._tables.items():
             table.add(table_line(headings[name]).encode(), essential=True)
@@ -43,6 +45,9 @@ class FolderWriter(Output):
 
     def contrasts(self, rows: Sequence[ContrastResult]) -> None:
         self._queue.put((CONTRASTS, (astuple(row) for row in rows)))
+
+    def stage(self, row: StageRow) -> None:
+        self._queue.put((STAGES, [[int(cell) if isinstance(cell, bool) else cell for cell in row.cells.values()]]))
 
     def summary(self, summary: Summary) -> None:
         self._latest = summary

@@ -18,13 +18,15 @@ from ...core.errors import InputError
 from ...core.results import EarlyVerdict, TrialResult
 from ...core.settings import Settings
 from ...core.summary import Summary
-from ..recording.text import early_json, label_json, printable
+from ..recording.text import early_json, label_json, printable, to_json
+from ..staging.gate import StageRow
 from .output import Output, RunInfo
 from .summary_sizer import SummarySizer
 
 _FIRST_RETRY, _LONGEST_RETRY = 0.25, 4.0  # seconds between two attempts to connect
 _TIMEOUT = 5.0  # seconds to wait for an answer from the broker, and for progress at the end of a run
 _KEEPALIVE = 10  # seconds
+_STAGE_HOLDS = 1.0  # seconds after which a stage that could not be sent is dropped
 _LARGE_LABEL = 2000  # bytes; a smaller label is never dropped as too large for the broker
 _LIVE_DEADLINE, _REPLAY_DEADLINE = 20.0, 300.0  # seconds for closing; a replay can be far ahead of its broker
 _REFUSALS = 2  # if the broker hangs up on one message this many times in a row, the message is taken to be too large
@@ -94,6 +96,7 @@ class MqttOutput(Output):
         self._labels: deque[TrialResult | EarlyVerdict] = deque()
         self._sending: TrialResult | EarlyVerdict | None = None
         self._summary: Summary | None = None
+        self._stages: deque[tuple[float, StageRow]] = deque(maxlen=100)  # each with when it was made
         self._lock = threading.Lock()
         self._dropped = self._progress = 0  # labels that were dropped, and messages that have been dealt with
         self._refusals: Counter[str] = Counter()
@@ -129,6 +132,10 @@ class MqttOutput(Output):
             self._run.warn(
                 f"MQTT's queue of {self._most} labels is full, so the oldest are dropped. trials.tsv has them all."
             )
+        self._loop.call_soon_threadsafe(self._wake.set)
+
+    def stage(self, row: StageRow) -> None:
+        self._stages.append((time.monotonic(), row))
         self._loop.call_soon_threadsafe(self._wake.set)
 
     def summary(self, summary: Summary) -> None:
@@ -208,7 +215,11 @@ class MqttOutput(Output):
             with self._lock:
                 if self._sending is None and self._labels:
                     self._sending = self._labels.popleft()
-            if isinstance(self._sending, EarlyVerdict):
+            if self._stages:  # an old "stimulate" must never arrive, so neither we nor the broker keep it (QoS 0)
+                made, row = self._stages.popleft()
+                if time.monotonic() - made <= _STAGE_HOLDS:
+                    await client.publish(f"{self._broker.prefix}/stage", to_json(row.cells | {"run": self._run_name}))
+            elif isinstance(self._sending, EarlyVerdict):
                 await self._publish(client, "early", early_json(self._sending, self._run_name))
                 self._sending = None
             elif self._sending:

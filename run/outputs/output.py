@@ -4,12 +4,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ...core.arrays import Array
 from ...core.inputs import Control
 from ...core.results import ContrastResult, EarlyVerdict, TrialResult
 from ...core.settings import Settings
 from ...core.summary import Summary
+
+if TYPE_CHECKING:
+    from ..staging.gate import StageRow
 
 
 @dataclass(frozen=True)
@@ -31,12 +35,16 @@ class RunInfo:
     saving: Callable[[], bool]  # whether raw.xdf is being written, in a live run
     stop: Callable[[], None]  # ends the run as Ctrl-C does
 
+    @property
+    def has_live_stages(self) -> bool:
+        return self.settings.stage is not None and self.total_samples is None
+
 
 class Output:
     """A place where results go. Override what you need.
 
     Between `open` and `close` no method may block or take long: hand the work to a thread or a process.
-    `trial`, `contrasts`, `early`, `samples`, `marker` and `progress` come from the thread that labels;
+    `trial`, `contrasts`, `early`, `stage`, `samples`, `marker` and `progress` come from the thread that labels;
     `summary` and `warning` from any.
     """
 
@@ -56,6 +64,9 @@ class Output:
 
     def early(self, verdict: EarlyVerdict) -> None:
         """Receive one component's early verdict as soon as its window closes. This needs --early."""
+
+    def stage(self, row: "StageRow") -> None:
+        """Receive a row of stages.tsv, every 5 s of a live run with --stage. It is of use only for that long."""
 
     def samples(self, first: int, data_uv: Array) -> None:
         """Receive the signal from sample number `first` on, if `wants_samples` is set.

@@ -3,7 +3,7 @@
 import contextlib
 from collections import deque
 from collections.abc import Sequence
-from typing import IO, cast
+from typing import IO, TYPE_CHECKING, cast
 
 from rich.cells import set_cell_size
 from rich.console import Console, Group, RenderableType
@@ -15,11 +15,15 @@ from ...core.results import EFFICIENT, REJECTED, WARMUP, TrialResult
 from ...core.summary import Summary
 from ..display.findings import electrode_faults, summary_lines
 from ..display.liveness import Liveness, clock_text
+from ..display.night import gate_text
 from ..display.phrases import counted, figure, p_text, row_text
 from ..recording.text import printable
 from .output import Output, RunInfo
 from .screen import Screen
 from .stray_errors import stray_errors_to
+
+if TYPE_CHECKING:
+    from ..staging.gate import StageRow
 
 _STYLES = {EFFICIENT: "bold blue", REJECTED: "dim italic", WARMUP: "dim"}
 _LATEST = 12
@@ -76,7 +80,7 @@ class RefreshingView(PlainView):
     def __init__(self, out: Screen) -> None:
         super().__init__(out, out)
         self._rows: deque[TrialResult] = deque(maxlen=_LATEST)
-        self._samples = 0
+        self._samples, self._stage = 0, None
         self._console = Console(file=cast(IO[str], out))
         self._showing = contextlib.ExitStack()
 
@@ -99,6 +103,9 @@ class RefreshingView(PlainView):
     def progress(self, samples: int) -> None:
         self._samples = samples
         self._liveness.note_samples(samples)
+
+    def stage(self, row: "StageRow") -> None:
+        self._stage = row
 
     def marker(self, sample: int, code: str) -> None:
         self._liveness.note_marker(sample)
@@ -123,7 +130,8 @@ class RefreshingView(PlainView):
         verdict = [Text(stale, "bold red")] if stale else [Text(printable(line)) for line in self._summary_lines(False)]
         faults = electrode_faults(self._summary) if self._summary else ""
         status = Text(printable(" · ".join(filter(None, parts))), "bold")
-        return [status, *(verdict or [Text("Waiting for the first trial")]), Text(printable(faults), "yellow")]
+        gate = [Text(printable(gate_text(self._stage)), "bold")] if self._stage else []
+        return [status, *gate, *(verdict or [Text("Waiting for the first trial")]), Text(printable(faults), "yellow")]
 
     def _table(self, rows: Sequence[TrialResult]) -> list[Text]:
         """Lay out these results as a table. In a narrow terminal names are shortened, so that no number is cut off."""

@@ -15,6 +15,7 @@ from ...core.settings import Settings
 
 LABELS_NAME, LABELS_TYPE = "erpwatch-labels", "Labels"
 EARLY_NAME, EARLY_TYPE = "erpwatch-early", "EarlyVerdicts"
+STAGES_NAME, STAGES_TYPE = "erpwatch-stages", "SleepStages"
 _MARKER_TYPE = re.compile("marker|event|trigger|stim|annotation", re.IGNORECASE)
 
 
@@ -40,7 +41,7 @@ class FoundStream:
     def is_markers(self) -> bool:
         """Whether its type says that it has markers, or it is irregular text of no other known type."""
         return bool(_MARKER_TYPE.search(self.kind)) or (
-            self.text and not self.rate_hz and self.kind not in (LABELS_TYPE, EARLY_TYPE, "States")
+            self.text and not self.rate_hz and self.kind not in (LABELS_TYPE, EARLY_TYPE, STAGES_TYPE, "States")
         )
 
     @property

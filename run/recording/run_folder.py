@@ -27,6 +27,7 @@ TRIALS, SUMMARY, EDITS = "trials.tsv", "summary.json", "edits.json"
 CONTRASTS, FINAL_CONTRASTS = "contrasts.tsv", "final_contrasts.tsv"
 FINAL, FINAL_SUMMARY, EXPORT, REPORT = "final.tsv", "final.json", "trials-epo.fif", "report.html"
 _STAND_INS = 3
+STAGES = "stages.tsv"
 _SCRATCH = ".partial-"
 _RESERVED = re.compile(r"(?i)con|prn|aux|nul|com\d|lpt\d")  # Windows allows no such folder
 

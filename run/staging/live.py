@@ -3,22 +3,27 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from queue import Empty, SimpleQueue
+from typing import Any
+
+import numpy as np
 
 from ...core.arrays import Array
 from ...core.codes import STAGES
 from ...core.inputs import Input, SourceInfo
 from ...core.settings import Settings
 from ..child import ChildEndedError, ChildProcess
+from .gate import Probabilities
 from .model import FEWEST_EPOCHS, KEPT_EPOCHS, model_scored
-from .sleep_epochs import SleepEpoch, SleepEpocher
+from .sleep_epochs import SLEEP_EPOCH, SleepEpoch, SleepEpocher
 
 _START_TIMEOUT, _SCORE_TIMEOUT = 180.0, 15.0  # seconds after which the process counts as frozen
+_LATE = 4.0  # seconds for which a complete epoch may wait for its stage, while the one before it still holds
 _LONGEST_RETRY = 60.0  # the most seconds between two attempts to start the process
 
 
-def _answer(child: ChildProcess, timeout: float) -> str | None:
+def _answer(child: ChildProcess, timeout: float) -> Any:
     """Return the process's next answer. Raises a ChildProcessError, worded for the user, if it has ended or is frozen.
 
     A timeout of 0 only checks that the process still runs.
@@ -42,6 +47,9 @@ class LiveStager:
         self._child: ChildProcess | None = None
         self._stopping = threading.Event()
         self._failures = 0
+        self._latest: Probabilities | str = "live stages begin after 5 minutes"  # or the reason why there are none
+        self._waiting: deque[tuple[int, float]] = deque(maxlen=KEPT_EPOCHS)  # unanswered epochs, and when they ended
+        self._has_scored, self._warned = False, set[str]()
         self._thread = threading.Thread(target=self._keep_running, name="staging", daemon=True)
 
     def start(self, begin: Callable[[str | None, float], None]) -> None:
@@ -56,7 +64,28 @@ class LiveStager:
     def feed(self, item: Input) -> None:
         """Take one of the run's inputs. This never waits for the staging process."""
         for epoch in self._epocher.feed(item):
+            self._waiting.append((epoch.index, time.monotonic()))
             self._new_epochs.put(epoch)
+            if epoch.index >= 2 * FEWEST_EPOCHS:
+                self._warn_if_none("after 10 minutes")
+
+    def _warn_if_none(self, when: str) -> None:
+        if not self._has_scored and when not in self._warned:
+            self._warned.add(when)
+            self._warn(f"No live stage has come {when}, so no trial has a live state: {self.stage()}.")
+
+    def stage(self) -> Probabilities | str:
+        """Return the present stage's probabilities, or the reason why there are none. Any thread may ask."""
+        oldest, latest = min((ended for _, ended in self._waiting.copy()), default=time.monotonic()), self._latest
+        return "the stage is late" if time.monotonic() - oldest > _LATE and not isinstance(latest, str) else latest
+
+    def _settle(self, latest: Probabilities | str, epochs: Sequence[SleepEpoch]) -> None:
+        """Make this the present stage, as the answer to these epochs."""
+        self._latest = latest
+        self._has_scored |= not isinstance(latest, str)
+        while self._waiting and self._waiting[0][0] <= epochs[-1].index:
+            self._waiting.popleft()
+        self._begin(None if isinstance(latest, str) else STAGES[int(np.argmax(latest))], epochs[-1].stamp)
 
     def _keep_running(self) -> None:
         """Run the staging process until `stop`, and start it again after each failure, with a growing delay."""
@@ -74,6 +103,7 @@ class LiveStager:
 
     def _fail(self, failure: Exception) -> None:
         """Count a failure. At the first of a series, tell the user and make the stage unknown."""
+        self._latest = "the staging process has failed"
         if not self._failures:
             self._warn(
                 f"{time.strftime('%H:%M:%S')} The staging process {failure}, and is started again. "
@@ -99,12 +129,15 @@ class LiveStager:
             if not (epochs := self._take_epochs()):
                 continue
             unsent += sum(epoch.samples_uv is not None for epoch in epochs)
-            if epochs[-1].samples_uv is None or len(self._kept) < FEWEST_EPOCHS:
-                self._begin(None, epochs[-1].stamp)
+            if epochs[-1].samples_uv is None:
+                self._settle(f"{self._epocher.channel} was flat or missing in the last 30 s", epochs)
                 continue
-            child.send(list(self._kept)[-unsent:])
-            stage, unsent = _answer(child, _SCORE_TIMEOUT), 0
-            self._begin(stage if stage in STAGES else None, epochs[-1].stamp)
+            if len(self._kept) < FEWEST_EPOCHS:
+                self._settle("live stages begin after 5 minutes", epochs)
+                continue
+            child.send((list(self._kept)[-unsent:], epochs[-1].index * SLEEP_EPOCH / 3600))
+            self._settle(_answer(child, _SCORE_TIMEOUT), epochs)
+            unsent = 0
             if self._failures:
                 self._failures = 0
                 self._warn(f"{time.strftime('%H:%M:%S')} Staging is back.")
@@ -115,3 +148,4 @@ class LiveStager:
             self._child.end()
         if self._thread.is_alive():
             self._thread.join(5)
+        self._warn_if_none("in the whole run")

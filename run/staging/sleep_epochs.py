@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, sliding_windows
 from ...core.errors import InputError
 from ...core.inputs import Break, Input, Samples, SourceInfo
 from ...core.settings import Settings
@@ -16,6 +16,7 @@ from ...core.warning_log import WarningLog
 SLEEP_EPOCH = 30.0  # seconds
 _LEAST_RATE_HZ = 80.0
 _LEAST_SHARE = 2 / 3  # of a sleep epoch's samples must be there, or it is not scored
+_WHOLE = 0.95  # of them; timestamps that jitter move a few to the next
 _PIECE = 1.0  # seconds of signal that are handled at a time
 
 
@@ -24,20 +25,23 @@ class SleepEpoch:
     """One sleep epoch of one channel.
 
     `samples_uv` is None if too much of it is missing or flat. `stamp` is the timestamp of the sample that ended it.
+    It `is_whole` if next to none of it is missing, and none of its seconds is flat.
     """
 
     index: int
     samples_uv: Array | None
     stamp: float
+    is_whole: bool = False
 
 
 class SleepEpocher:
-    """Cuts the channel that --stage names into sleep epochs.
+    """Cuts the channel that --stage names into sleep epochs, or into blocks of other `seconds`.
 
     It keeps the differences between successive samples and sums them again, so that a gap leaves no jump in the signal.
     """
 
-    def __init__(self, source_info: SourceInfo, settings: Settings) -> None:
+    def __init__(self, source_info: SourceInfo, settings: Settings, seconds: float = SLEEP_EPOCH) -> None:
+        self._seconds = seconds
         channels, rate_hz = settle_channels(source_info.channels), settings.rate_hz or source_info.rate_hz
         if rate_hz <= _LEAST_RATE_HZ:
             needed = f"--stage needs over {_LEAST_RATE_HZ:g} Hz"
@@ -45,11 +49,15 @@ class SleepEpocher:
         self._column = find_channel(channels, settings.stage or "", "--stage")
         self.channel = channels[self._column].name
         self._to_microvolts = microvolts_per(settings.unit or channels[self._column].unit) or 1.0
-        self._length, self._step = round(SLEEP_EPOCH * rate_hz), round(_PIECE * rate_hz)
+        self._length, self._step = round(seconds * rate_hz), round(_PIECE * rate_hz)
         self._timeline = Timeline(rate_hz, settings.gap, 5 * self._step, WarningLog())
         self._index, self._differences = 0, []
         self._previous, self._level = np.nan, 0.0
         self.stamp = 0.0  # of the latest sample
+
+    @property
+    def has_begun(self) -> bool:
+        return self._timeline.count > 0
 
     def feed(self, item: Input) -> list[SleepEpoch]:
         """Return the epochs that this input ends. Of several that lie wholly in a gap, only the last is returned."""
@@ -71,7 +79,7 @@ class SleepEpocher:
         times = timeline.times(timeline.count - len(values), timeline.count)
         stamps = times if piece.stamps is None else piece.stamps
         self._previous, self.stamp = values[-1], float(stamps[-1])
-        by_time = np.maximum((times + timeline.period / 2) // SLEEP_EPOCH, self._index)
+        by_time = np.maximum((times + timeline.period / 2) // self._seconds, self._index)
         indices = np.maximum.accumulate(by_time).astype(int)  # of each sample's epoch; they never go back
         epochs = []
         for index in np.unique(indices).tolist():
@@ -95,4 +103,6 @@ class SleepEpocher:
         samples = self._level + differences.cumsum()[: self._length]
         samples = np.pad(samples, (0, self._length - len(samples)), "reflect")
         self._level = samples[-1]
-        return SleepEpoch(self._index, samples.astype(np.float32), stamp)
+        moving = np.count_nonzero(sliding_windows(differences, self._step, self._step // 2), axis=-1)
+        is_whole = len(differences) >= _WHOLE * self._length and bool(moving.min() >= self._step / 10)
+        return SleepEpoch(self._index, samples.astype(np.float32), stamp, is_whole)

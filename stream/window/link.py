@@ -15,6 +15,7 @@ from ...core.results import TrialResult
 from ...core.summary import Summary
 from ...run.child import ChildEndedError, ChildProcess
 from ...run.outputs.output import Output, RunInfo
+from ...run.staging.gate import StageRow
 from .state.messages import CLOSED, READY, Eeg, Mark, Message, Saving, Setup
 
 _SEND_EVERY = 0.04  # seconds
@@ -66,6 +67,9 @@ class WindowLink(Output):
 
     def trial(self, rows: Sequence[TrialResult]) -> None:
         self._news.extend(rows)
+
+    def stage(self, row: StageRow) -> None:
+        self._news.append(row)
 
     def samples(self, first: int, data_uv: Array) -> None:
         self._eeg.append(Eeg(first, data_uv.astype(np.float32)))

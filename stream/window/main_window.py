@@ -15,6 +15,7 @@ from ...core.summary import Summary
 from ...run.display.colours import VERMILION
 from ...run.display.findings import electrode_faults
 from ...run.recording.text import printable
+from ...run.staging.gate import StageRow
 from . import status
 from .panels.look import LOOK, system_is_dark
 from .panels.panel import plain_label
@@ -200,6 +201,8 @@ class MainWindow(QWidget):
             elif isinstance(message, Summary):
                 self.model.add_summary(message)
                 self._changed = True
+            elif isinstance(message, StageRow):
+                self.model.stage = message, time.monotonic()
             elif isinstance(message, Saving):
                 self.model.saving = message.works
             else:
@@ -249,7 +252,7 @@ class MainWindow(QWidget):
         _set_choices(self.component, model.components(condition, model.labelled(channel)), keep=self._component_chosen)
         view = model.view(condition, model.labelled(channel), self.component.currentData())
         self._choice = Choice(model, condition, channel, view)
-        has_states = bool(summary and summary.state_changes) or model.setup.settings.preset == "sleep"
+        has_states = bool(summary and summary.state_changes) or model.setup.settings.is_night
         self.tabs.setTabVisible(self.tabs.indexOf(self.night), has_states)
         if view and not self._tab_settled:
             self.tabs.setCurrentWidget(self.night if model.setup.settings.preset == "sleep" else self.responses)

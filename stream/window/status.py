@@ -1,5 +1,6 @@
 """The texts of the window's status lines. Some come with a tone (GOOD, PLAIN or WRONG), which sets their colour."""
 
+import time
 from datetime import datetime
 
 from ...core.errors import listing
@@ -9,7 +10,9 @@ from ...core.summary import ContrastSummary
 from ...run.display.contrasts import auc_text, interval_text, is_contrasted, is_difference
 from ...run.display.findings import main_first
 from ...run.display.liveness import clock_text
+from ...run.display.night import gate_text
 from ...run.display.phrases import amplitude, at_least, counted, enough_text, error_text, figure, rate_text, state_text
+from ...run.staging.gate import EVERY
 from .state.model import Choice, Model, View
 
 GOOD, PLAIN, WRONG = "good", "plain", "wrong"
@@ -48,6 +51,27 @@ def signal_notes(model: Model) -> str:
     return "  ·  ".join(parts)
 
 
+def gate(model: Model) -> tuple[str, str]:
+    """Return the text and tone that say whether a stimulus may be given now. Without live stages it is empty."""
+    if not (model.setup.live and model.setup.settings.stage):
+        return "", PLAIN
+    if not model.stage or time.monotonic() - model.stage[1] > 2 * EVERY:
+        return "Don't stimulate: there is no word on the stage", WRONG
+    row = model.stage[0]
+    return gate_text(row), GOOD if row.stimulate else WRONG if row.aroused else PLAIN
+
+
+def arousals(model: Model, channel: str) -> str:
+    """Return each condition's count of arousals on a labelled channel."""
+    counts = [
+        f"{name[:18]} {own.aroused} of {own.judged}"
+        for name, condition in (model.summary.conditions.items() if model.summary else ())
+        for own in condition.sleep
+        if own.channel == channel
+    ]
+    return f"Arousals on {channel}: {', '.join(counts[:8])}" if counts else ""
+
+
 def headline(choice: Choice) -> tuple[str, str]:
     """Return the text and tone of the main finding, or of a problem that makes it stale, such as missing EEG."""
     model, view = choice.model, choice.view
@@ -72,6 +96,8 @@ def headline(choice: Choice) -> tuple[str, str]:
         if (since := view.component.weakened_since_trial) is not None:
             return f"{text}{state}; {choice.condition[:20]} is weaker or gone since trial {since}", PLAIN
         return text + state, tone
+    if settings.is_sham(choice.condition):
+        return f"{choice.condition[:20]} is the sham", PLAIN
     text, tone = _response(view, settings.warmup_trials)
     named = f"{choice.condition[:20]}{state}: " if state or len(summary.conditions) > 1 else ""
     return named + text, tone

@@ -11,12 +11,14 @@ from PySide6.QtWidgets import QBoxLayout, QComboBox, QHBoxLayout, QLabel, QVBoxL
 from ...core.arrays import Array
 from ...core.errors import listing
 from ...core.summary import Evoked
+from ...run.display.colours import GREEN, VERMILION
 from ...run.display.night import state_levels
 from ...run.recording.text import printable
+from . import status
 from .panels.heads import HealthMap, MeansMap, VoltageMap
 from .panels.look import LOOK
 from .panels.means import DifferencePanel, MeansPanel, OverlayPanel, SpectrumPanel
-from .panels.night import NightPanel
+from .panels.night import NightPanel, SpectrogramPanel
 from .panels.over_epoch import ImagePanel, TemplatePanel, TtvPanel
 from .panels.over_trials import EvidencePanel, QualityPanel, RatePanel, SimilarityPanel
 from .panels.panel import Panel, plain_label
@@ -191,7 +193,7 @@ class TrialsTab(Tab):
 
 
 class NightTab(Tab):
-    """Shows the hypnogram, the last 30 s of a few channels, and the mean in each state."""
+    """Shows whether to stimulate, the hypnogram and spectrogram, the last 30 s, and the mean in each state."""
 
     def __init__(self, model: Model, choose: Choose) -> None:
         super().__init__()
@@ -201,7 +203,13 @@ class NightTab(Tab):
         self.page = Sweep(model.traces, paged, LONGEST, choose)
         self.scale = plain_label(f"font-size: 8.5pt; font-weight: bold; color: {LOOK.ink}")
         lower = _fill(QHBoxLayout(), (_fill(QVBoxLayout(), (self.scale, 0), (self.page, 1)), 13), (self.means, 7))
-        _fill(QVBoxLayout(self), (self.night, 1), (lower, 1))
+        self.spectrogram, self.gate = SpectrogramPanel(), plain_label()
+        self.arousals = plain_label(f"font-size: 11pt; color: {LOOK.ink}")
+        self.gate.setVisible(bool(status.gate(model)[0]))
+        self.spectrogram.setVisible(setup.settings.is_night)
+        _fill(
+            QVBoxLayout(self), (self.gate, 0), (self.arousals, 0), (self.night, 10), (self.spectrogram, 4), (lower, 9)
+        )
 
     def steps(self, choice: Choice) -> list[Step]:
         if not (summary := choice.model.summary):
@@ -213,11 +221,20 @@ class NightTab(Tab):
             name: own for name in reversed(state_levels(states)) if name in states and (own := states[name].evoked)
         }
         heading, row = f"Mean on {channel} in each state", summary.labelled_channels.index(channel)
+        self.arousals.setText(printable(status.arousals(choice.model, channel)))
         return [
             partial(self.night.draw, summary, choice.view),
+            partial(self.spectrogram.draw, summary),
             partial(self.means.draw, heading, summary.evoked_times_ms, evoked, row, banded=False),
         ]
 
     def frame(self, choice: Choice) -> None:
         self.page.advance()
+        text, tone = status.gate(choice.model)
+        if (text := printable(text)) != self.gate.text():
+            colour = {status.GOOD: GREEN, status.PLAIN: LOOK.grey, status.WRONG: VERMILION}[tone]
+            self.gate.setStyleSheet(
+                f"font-size: 22pt; font-weight: bold; color: white; background: {colour}; padding: 4px"
+            )
+            self.gate.setText(text)
         self.scale.setText(f"The last {LONGEST:g} s; rows {self.page.spacing_uv:g} {LOOK.unit} apart, positive up")

@@ -1,19 +1,23 @@
-"""The hypnogram by clock time, with the periods in which the brain responded."""
+"""The hypnogram by clock time, with the periods in which the brain responded; and the night's spectrogram."""
 
+import html
 from datetime import datetime, timedelta
 
 import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QRectF
 
 from ....core.codes import STAGES
 from ....core.summary import Summary
 from ....run.display.colours import VERMILION
 from ....run.display.liveness import clock_text
-from ....run.display.night import state_levels
+from ....run.display.night import even_columns, state_levels
 from ....run.recording.text import printable
 from ..state.model import View
 from .look import LOOK
 from .panel import Panel, key, pen, set_curve, tint, values
 
+_AXIS_WIDTH = 48  # pixels, alike in both panels so that their times line up
 _STEPS = (30, 60, 120, 300, 600, 1800, 3600, 7200, 21_600)  # seconds between the times on the axis
 
 
@@ -39,6 +43,7 @@ class NightPanel(Panel):
         self.responsive = self.curve(LOOK.blue, 1.5)
         self.item.setYRange(-0.05, 3.15, padding=0)
         self.item.getAxis("left").setStyle(hideOverlappingLabels=False)
+        self.item.getAxis("left").setWidth(_AXIS_WIDTH)
 
     def _set_times(self, end: float) -> None:
         """Show 0 to `end` seconds, with ticks at round clock times if the start time is known."""
@@ -71,3 +76,25 @@ class NightPanel(Panel):
         self._set_times(max(summary.duration, 60.0))
         title = "The night" if set(levels) <= set(STAGES) else "States"
         self.set_heading(title + (" (stages are model-scored)" if summary.states_model_scored else ""))
+
+
+class SpectrogramPanel(Panel):
+    """Shows one channel's power over the night, on the times of the hypnogram above it."""
+
+    def __init__(self) -> None:
+        super().__init__("Hz", "")
+        self.image = pg.ImageItem()
+        self.image.setColorMap("viridis")
+        self.item.addItem(self.image)
+        self.item.hideAxis("bottom")
+        self.item.getAxis("left").setWidth(_AXIS_WIDTH)
+
+    def draw(self, summary: Summary) -> None:
+        self.explain(None if summary.spectrogram else "The spectrogram begins after 30 s", "", 60)
+        self.item.setRange(yRange=(0.5, 30.5), padding=0)
+        self.item.setXRange(0, max(summary.duration, 60.0), padding=0.01)
+        if summary.spectrogram:
+            power_db, (start, end), levels = even_columns(summary.spectrogram)
+            self.image.setImage(power_db, levels=levels)
+            self.image.setRect(QRectF(start, 0.5, end - start, len(power_db)))
+            self.item.setLabel("left", f"{html.escape(printable(summary.spectrogram.channel)[:10])} (Hz)")

@@ -9,6 +9,7 @@ from ....core.results import TrialResult
 from ....core.settings import Settings
 from ....core.summary import Summary
 from ....run.outputs.output import RunInfo
+from ....run.staging.gate import StageRow
 
 READY, CLOSED = "ready", "closed"  # any other answer of the window is one of the user's edits or actions
 
@@ -61,4 +62,4 @@ class Saving:
     works: bool
 
 
-Message = Eeg | Mark | Saving | TrialResult | Summary | str  # a string is a warning
+Message = Eeg | Mark | Saving | StageRow | TrialResult | Summary | str  # a string is a warning

@@ -8,6 +8,7 @@ from ....core.results import TrialResult
 from ....core.summary import ChannelSummary, ComponentSummary, ConditionSummary, ContrastSummary, Estimate, Summary
 from ....run.display.findings import main_first
 from ....run.display.liveness import Liveness
+from ....run.staging.gate import StageRow
 from .messages import Eeg, Mark, Setup
 from .traces import Traces
 
@@ -39,6 +40,7 @@ class Model:
         self.setup = setup
         self.summary: Summary | None = None
         self.latest: TrialResult | None = None
+        self.stage: tuple[StageRow, float] | None = None  # the latest, and when it came
         self.traces, self.liveness = Traces(setup), Liveness(setup.rate_hz)
         self.markers = Counter[str]()
         self._averaged_from = 1
@@ -85,11 +87,11 @@ class Model:
             self.markers[mark.code] += 1
 
     def conditions(self) -> list[str]:
-        """Return the conditions' names: those in contrasts first, and the others in order of appearance."""
+        """Return the conditions' names: those in contrasts first, the others as they came, and the sham last."""
         if not self.summary:
             return []
         contrasted = [name for contrast in self.summary.contrasts for name in contrast.conditions]
-        return list(dict.fromkeys([*contrasted, *self.summary.conditions]))
+        return sorted(dict.fromkeys([*contrasted, *self.summary.conditions]), key=self.setup.settings.is_sham)
 
     def contrast(self, condition: str, channel: str) -> ContrastSummary | None:
         """Return the contrast that best fits the selection, or None if there are no contrasts.
