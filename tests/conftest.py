@@ -3,6 +3,7 @@ import os
 from pathlib import Path
 
 import pytest
+from brokers import Broker
 
 from erpwatch.stream.lsl.loopback import use_loopback
 
@@ -20,6 +21,13 @@ def data():
     if not folder:
         pytest.skip("ERPWATCH_TEST_DATA does not name the folder of public recordings")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def broker(tmp_path):
+    made = Broker(tmp_path)
+    yield made
+    made.stop()
 
 
 @pytest.fixture

@@ -16,7 +16,6 @@ import mne
 import numpy as np
 import pylsl
 import pytest
-from brokers import Broker
 from helpers import NIGHT, NOISE, RATE, erpwatch, signal
 
 from erpwatch.core import Settings
@@ -100,7 +99,7 @@ def test_every_column_and_every_public_name_is_documented():
 
 
 def test_links_lead_somewhere_and_flags_exist():
-    commands = ("live", "replay", "demo", "play", "simulate", "cohort")
+    commands = ("live", "replay", "demo", "play", "simulate", "cohort", "inspect", "protocol")
     known = set(re.findall(r"--[a-z-]+", "".join(erpwatch(command, "--help").stdout for command in commands))) | {
         "--version"
     }
@@ -110,16 +109,14 @@ def test_links_lead_somewhere_and_flags_exist():
         assert set(re.findall(r"--[a-z][a-z-]+", text)) <= known
 
 
-def test_the_mqtt_subscriber_prints_labels(tmp_path):
-    broker = Broker(tmp_path).start()
-    subscriber = example("mqtt_subscriber.py", "127.0.0.1", broker.port)
+def test_the_mqtt_subscriber_prints_labels(broker):
+    subscriber = example("mqtt_subscriber.py", "127.0.0.1", broker.start().port)
     try:
         assert subscriber.stdout.readline() == "listening\n"
         replay(NOISE, mqtt=f"mqtt://127.0.0.1:{broker.port}")
         assert subscriber.stdout.readline() == "1 response warmup\n"
     finally:
         subscriber.kill()
-        broker.stop()
 
 
 def test_the_marker_sender_and_the_lsl_subscriber_work_with_live(rig):
@@ -136,6 +133,20 @@ def test_the_marker_sender_and_the_lsl_subscriber_work_with_live(rig):
     finally:
         subscriber.kill()
         sender.kill()
+
+
+def test_the_sleep_stimulator_stops_when_it_is_told_to_and_when_messages_stop():
+    stages = pylsl.StreamOutlet(pylsl.StreamInfo("erpwatch-stages", "Stages", 1, 0, "string", "test-stages"))
+    program = example("sleep_stimulation.py")
+    try:
+        assert program.stdout.readline() == "listening\n"
+        for stimulate, expected in (("true", "stimulating"), ("false", "stopped"), ("true", "stimulating")):
+            stages.push_sample([f'{{"stimulate": {stimulate}}}'], pylsl.local_clock() - 3)
+            assert program.stdout.readline().strip() == expected
+        assert program.stdout.readline() == "stopped\n"
+    finally:
+        program.kill()
+        program.wait()
 
 
 def test_the_staircase_goes_down_while_the_brain_answers_and_up_when_it_does_not(rig):

@@ -1,5 +1,6 @@
 """Sleep stages scored live, from a real process, over real LSL."""
 
+import json
 import re
 import subprocess
 import sys
@@ -7,12 +8,15 @@ import sys
 import asleep
 import numpy as np
 import psutil
-from helpers import summary_of, wait_until, warnings_of
+import pylsl
+import pytest
+from brokers import Subscriber
+from helpers import summary_of, table, wait_until, warnings_of
 
 from erpwatch.core import Settings
 from erpwatch.core.inputs import Channel, Samples, SourceInfo
 from erpwatch.offline import replay
-from erpwatch.run.staging import live
+from erpwatch.run.staging import live, model
 from erpwatch.run.staging.sleep_epochs import SleepEpocher
 
 RATE = asleep.RATE
@@ -24,10 +28,10 @@ WITHOUT_YASA = "import runpy, sys; sys.modules['yasa'] = None; runpy.run_module(
 class Night:
     """Sends one sleep epoch at a time, with a tone every 10 s, and waits for each stage as real time would."""
 
-    def __init__(self, rig, signal_uv):
+    def __init__(self, rig, signal_uv, *flags):
         self.rig, self.signal_uv, self.sent = rig, signal_uv, 0
         rig.open_eeg(["Cz"], rate_hz=RATE)
-        rig.begin("--stage", "Cz", "--preset", "sleep")
+        rig.begin("--stage", "Cz", "--preset", "sleep", *flags)
         wait_until((rig.folder / "raw.xdf").exists)
 
     def stages_recorded(self):
@@ -56,9 +60,29 @@ class Night:
         return child
 
 
-def test_live_stages_agree_with_the_expert_outlive_their_process_and_replay_as_they_were(rig, data, tmp_path):
-    signal_uv, stages = asleep.excerpt(data, 2)
-    night = Night(rig, signal_uv)
+def check_the_gate(rows, stages, inlet, subscriber):
+    """The staging process was killed at 331 s."""
+    assert list(rows) == ["onset", "stage", "p_w", "p_n1", "p_n2", "p_n3", "p_rem", "aroused", "stimulate"]
+    assert list(rows["onset"]) == list(range(5, 5 * len(rows) + 1, 5))
+    assert not rows["stimulate"][(rows["onset"] <= 300) | rows["onset"].between(335, 355)].any()
+    assert rows["stimulate"].iloc[-1] == 0
+    scored = asleep.with_expert(rows, stages)
+    assert scored["stimulate"][scored["expert"].isin(["N2", "N3"])].mean() > 0.75
+    over_lsl = [json.loads(text) for (text,) in inlet.pull_chunk(1.0, 1000)[0]]
+    assert [(each["onset"], each["stimulate"]) for each in over_lsl] == list(
+        zip(rows["onset"], rows["stimulate"] == 1, strict=True)
+    )
+    over_mqtt = [json.loads(text) for text in subscriber.on("stage")]  # which drops any that it can't send at once
+    assert any(each["stimulate"] for each in over_mqtt)
+    assert all(each in over_lsl for each in over_mqtt)
+
+
+def test_live_stages_agree_with_the_expert_outlive_their_process_and_replay_as_they_were(rig, data, tmp_path, broker):
+    (signal_uv, stages), subscriber = asleep.excerpt(data, 2), Subscriber(broker.start())
+    night = Night(rig, signal_uv, "--lsl-out", "--mqtt", broker.url)
+    inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", "erpwatch-stages", timeout=60)[0])
+    inlet.open_stream(60)
+    wait_until(lambda: subscriber.on("status"))
     night.send(11)
     recorded = night.stages_recorded()
     night.stager().kill()
@@ -75,6 +99,10 @@ def test_live_stages_agree_with_the_expert_outlive_their_process_and_replay_as_t
     assert "is back." in warnings_of(rig.folder)
     assert asleep.agreement(rows.dropna(subset="state"), stages) >= 0.62
     assert summary_of(rig.folder)["states_model_scored"]
+    check_the_gate(table(rig.folder / "stages.tsv"), stages, inlet, subscriber)
+    late = Subscriber(broker)
+    wait_until(lambda: late.on("summary") and late.on("status"))
+    assert late.on("stage") == []
 
     words = [sys.executable, "-P", "-c", WITHOUT_YASA, "replay", rig.folder, "--no-final", "--out", tmp_path / "again"]
     subprocess.run(words, check=True, capture_output=True)
@@ -99,15 +127,40 @@ def test_a_frozen_staging_process_holds_nothing_up_and_is_ended(data, monkeypatc
         feed(0, 10)
         wait_until(lambda: begun and begun[-1], 120)
         frozen = psutil.Process(stager._child.pid)
+        assert sum(stager.stage()) == pytest.approx(1)
         frozen.suspend()
         with monkeypatch.context() as patch:
-            patch.setattr(live, "_SCORE_TIMEOUT", 1.0)
+            patch.setattr(live, "_SCORE_TIMEOUT", 3.0)
+            patch.setattr(live, "_LATE", 0.1)
             feed(10, 59)  # more than a pipe holds
+            wait_until(lambda: stager.stage() == "the stage is late")
             wait_until(lambda: begun[-1] is None)
         assert "gave no answer" in said[-1]
         assert not frozen.is_running()
+        assert stager.stage() == "the staging process has failed"
     finally:
         stager.stop()
+
+
+def test_a_run_in_which_no_stage_came_says_so():
+    said = []
+    stager = live.LiveStager(SOURCE, Settings(stage="Cz"), said.append)
+    stager.feed(Samples(np.zeros((22 * SLEEP_EPOCH, 1)), np.arange(22 * SLEEP_EPOCH) / RATE))
+    stager.stop()
+    assert [text.split(",")[0] for text in said] == [
+        "No live stage has come after 10 minutes",
+        "No live stage has come in the whole run",
+    ]
+
+
+def test_the_classifier_is_used_as_yasa_itself_uses_it(data):
+    epochs = list(asleep.excerpt(data, 2)[0][: 12 * SLEEP_EPOCH].reshape(12, -1))
+    with model._quietly():
+        expected = model._staging(epochs).predict().proba.iloc[7]
+    assert list(expected.index) == ["N1", "N2", "N3", "REM", "WAKE"]
+    assert model.LiveModel().probabilities(epochs, 7) == pytest.approx(
+        tuple(expected[["WAKE", "N1", "N2", "N3", "REM"]])
+    )
 
 
 def test_without_yasa_live_says_so_before_it_records(tmp_path):

@@ -123,3 +123,11 @@ def test_a_task_with_many_codes_gets_no_such_advice(codes):
 def test_a_replay_with_too_many_markers_is_refused_with_the_flags_that_pool_them():
     with pytest.raises(InputError, match=re.escape('--event "target=*_target"')):
         Conditions(Settings()).check_against(Counter(f"{n}_{WORDS[1 + n % 2]}" for n in range(300)))
+
+
+def test_markers_of_two_types_that_join_one_condition_are_warned_of_live():
+    monitor = Monitor(["Cz", "Pz"], RATE, Settings(event="1"))
+    for code, time in (("Stimulus/1", 2), ("Response/1", 4)):
+        monitor.add_marker(code, time=time)
+    monitor.add_samples(signal(6))
+    assert any("are of different types" in text for text in monitor.summary().warnings)

@@ -51,7 +51,7 @@ def test_the_tables_and_the_summaries_agree(tmp_path):
     data[onsets[40] + 50 : onsets[40] + 90, 0] += 900
     raw = raw_of(data, ["Cz", "Pz"], [(onset, "ab"[n % 2] if n else "c") for n, onset in enumerate(onsets)])
     result = replay(raw, out=tmp_path, contrast="a-b", component=["P3:200:400", "late:600:700"], detector="matched")
-    assert list(table(tmp_path / "final.tsv"))[-7:] == [
+    assert list(table(tmp_path / "final.tsv"))[-10:] == [
         "slow_wave",
         "rt_ms",
         "matched_p",
@@ -59,6 +59,9 @@ def test_the_tables_and_the_summaries_agree(tmp_path):
         "mean_uv",
         "blink_ms",
         "delay_ms",
+        "arousal",
+        "sigma_db",
+        "slow_phase_deg",
     ]
     for prefix, trials, name in (("", "trials.tsv", "summary.json"), ("final_", "final.tsv", "final.json")):
         rows, contrasts, summary = (

@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 import pytest
 import trustme
-from brokers import MOSQUITTO, Broker, Subscriber
+from brokers import MOSQUITTO, Subscriber
 from helpers import NOISE, RATE, erpwatch, raw_of, refusal, signal, table, wait_until, warnings_of
 
 from erpwatch.core import InputError
@@ -17,13 +17,6 @@ from erpwatch.run.outputs import mqtt
 
 ONSETS = np.arange(2, 12, 2) * RATE
 PASSWORD = "s3cret-of-the-lab"
-
-
-@pytest.fixture
-def broker(tmp_path):
-    made = Broker(tmp_path)
-    yield made
-    made.stop()
 
 
 def test_a_subscriber_gets_every_row_in_order_and_a_late_one_the_summary(broker, tmp_path):

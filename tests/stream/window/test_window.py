@@ -18,6 +18,7 @@ from erpwatch.offline.replaying import run_replay
 from erpwatch.offline.simulation.simulator import Participant, Simulation
 from erpwatch.run.outputs.output import Output
 from erpwatch.run.recording.run_folder import EDITS
+from erpwatch.run.staging.gate import StageRow
 from erpwatch.stream.window.state.messages import Eeg, Mark, Saving, Setup
 
 OFFSCREEN = os.environ | {"QT_QPA_PLATFORM": "offscreen"}
@@ -148,6 +149,23 @@ def test_a_night_has_its_strip(shown, tmp_path):
     assert window.night.isVisible()
     assert len(set(window.night.night.stage.getData()[1][:-2])) == 5
     assert "now REM" in window.details.text()
+    assert window.night.spectrogram.image.image.shape[1] == 30
+    assert (
+        f"tone {summary_of(tmp_path)['conditions']['tone']['sleep'][0]['aroused']} of" in window.night.arousals.text()
+    )
+
+
+def test_the_night_view_says_whether_to_stimulate_and_says_no_once_it_hears_nothing(qt, shown):
+    window, _ = shown(raw_of(signal(42, ONSETS), ["Cz", "Pz"], [(o, "x") for o in ONSETS]), "night", preset="sleep")
+    setup = window.model.setup
+    window.model.setup = replace(setup, live=True, settings=setup.settings.model_copy(update={"stage": "Cz"}))
+    row = StageRow(305, "N2", 0.1, 0.1, 0.6, 0.1, 0.1, False, True, None)
+    window.receive([row])
+    settle(qt, window)
+    assert window.night.gate.text() == "N2 (model-scored): stimulate"
+    window.model.stage = row, time.monotonic() - 11
+    settle(qt, window)
+    assert window.night.gate.text().startswith("Don't stimulate")
 
 
 def test_a_flat_channel_is_named_and_markup_stays_text(qt, shown):
