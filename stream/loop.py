@@ -41,7 +41,7 @@ class LiveLoop:
     def __init__(self, run: Run, settings: Settings, folder: Path, stager: LiveStager | None = None) -> None:
         self._run, self._settings, self._stager = run, settings, stager
         source_info = run.engine.context.source_info
-        self._gate = stager and StimulationGate(source_info, settings, stager.stage, pylsl.local_clock)
+        self._gate = stager and StimulationGate(source_info, settings, stager, pylsl.local_clock)
         self._decoder = Decoder(settings, run.log.add)
         self._recorder = Recorder(folder / RAW, run.log.add)
         run.saving = self._recorder.works

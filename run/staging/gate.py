@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
+from typing import Protocol
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .sleep_epochs import SleepEpoch, SleepEpocher
 EVERY = 5.0  # seconds
 _RECENT, _USUAL = 3, 60  # blocks of that length: the last 15 s are compared with the last 5 minutes
 _STALE = 2.0  # seconds after which the newest sample no longer speaks for the sleeper
+_HOLD = 1.0  # seconds for which a row may wait for a stage that is just being scored
 
 Probabilities = tuple[float, ...]  # in the order of STAGES
 
@@ -44,36 +46,54 @@ class StageRow:
 STAGE_COLUMNS = tuple(each.name for each in fields(StageRow))[:-1]
 
 
+class Stager(Protocol):
+    def stage(self) -> Probabilities | str:
+        """Return the present stage's probabilities, or the reason why there are none."""
+        ...
+
+    def is_scoring(self) -> bool:
+        """Tell whether a newer stage is on its way."""
+        ...
+
+
 class StimulationGate:
     """`feed` it each input after the engine has had it, and ask for the rows that are `overdue` when none comes.
 
-    `stage` returns the present stage's probabilities, or the reason why there are none. `clock` is the timestamps'.
+    `clock` is that of the timestamps.
     """
 
-    def __init__(
-        self,
-        source_info: SourceInfo,
-        settings: Settings,
-        stage: Callable[[], Probabilities | str],
-        clock: Callable[[], float],
-    ) -> None:
-        self._settings, self._stage, self._clock = settings, stage, clock
+    def __init__(self, source_info: SourceInfo, settings: Settings, stager: Stager, clock: Callable[[], float]) -> None:
+        self._settings, self._stager, self._clock = settings, stager, clock
         self._blocks = SleepEpocher(source_info, settings, EVERY)
         self._betas: deque[float] = deque(maxlen=_USUAL)  # NaN for a block that is broken or flat
         self._given = 0  # how many multiples of EVERY have had their row
         self._given_at: float | None = None  # on the clock; None until the first sample
+        self._is_holding = False  # whether a row waits for the stage; one with a fault or an arousal never does
 
     def feed(self, item: Input, engine: Engine) -> Iterator[StageRow]:
         for block in self._blocks.feed(item):
+            yield from self._release(at_once=True)
             self._betas.append(self._beta(block))
             if block.index >= self._given:  # or else its time has had its row, as overdue
-                self._given = block.index
-                yield self._row(self._fault(block, engine))
+                self._given, self._given_at = block.index, self._clock()
+                if (fault := self._fault(block, engine)) or self._is_aroused():
+                    yield self._row(fault)
+                else:
+                    self._is_holding = True
+        yield from self._release()
         if self._given_at is None and self._blocks.has_begun:
             self._given_at = self._clock()
 
+    def _release(self, at_once: bool = False) -> Iterator[StageRow]:
+        if self._is_holding and (
+            at_once or not self._stager.is_scoring() or self._clock() - (self._given_at or 0) >= _HOLD
+        ):
+            self._is_holding = False
+            yield self._row(None)
+
     def overdue(self) -> Iterator[StageRow]:
-        """Yield a row if the EEG has stopped, so that its silence is said too."""
+        """Yield a row that has waited for its stage; or one if the EEG has stopped, so that its silence is said too."""
+        yield from self._release()
         if self._given_at is not None and self._clock() - self._given_at >= EVERY + _STALE / 2:
             due = self._given_at + EVERY
             yield self._row("no EEG is coming")
@@ -107,7 +127,7 @@ class StimulationGate:
 
     def _row(self, fault: str | None) -> StageRow:
         self._given, self._given_at = self._given + 1, self._clock()
-        stage, aroused, wanted = self._stage(), self._is_aroused(), self._settings.stimulate_stages
+        stage, aroused, wanted = self._stager.stage(), self._is_aroused(), self._settings.stimulate_stages
         if isinstance(stage, str):
             return StageRow(self._given * EVERY, None, None, None, None, None, None, aroused, False, fault or stage)
         share = sum(p for name, p in zip(STAGES, stage, strict=True) if name in wanted)

@@ -79,6 +79,9 @@ class LiveStager:
         oldest, latest = min((ended for _, ended in self._waiting.copy()), default=time.monotonic()), self._latest
         return "the stage is late" if time.monotonic() - oldest > _LATE and not isinstance(latest, str) else latest
 
+    def is_scoring(self) -> bool:
+        return bool(self._waiting)
+
     def _settle(self, latest: Probabilities | str, epochs: Sequence[SleepEpoch]) -> None:
         """Make this the present stage, as the answer to these epochs."""
         self._latest = latest

@@ -13,15 +13,22 @@ N2, AWAKE = (0.05, 0.05, 0.7, 0.1, 0.1), (0.7, 0.1, 0.1, 0.05, 0.05)
 
 
 class Sleeper:
-    """Feeds an engine and its gate a second at a time, on a clock of its own."""
+    """Feeds an engine and its gate a second at a time, on a clock of its own, and stands in for the stager."""
 
     def __init__(self, lag=0, **settings):
         settings = Settings(stage="Cz", preset="sleep", **settings)
-        self.engine, self.stage, self.now, self.lag = Monitor(["Cz"], RATE, settings)._engine, N2, 0, lag
+        self.engine, self.present, self.now, self.lag = Monitor(["Cz"], RATE, settings)._engine, N2, 0, lag
         source = SourceInfo((Channel("Cz", unit="uV"),), RATE)
-        self.gate = StimulationGate(source, settings, lambda: self.stage, lambda: self.now + self.lag)
+        self.scoring = False
+        self.gate = StimulationGate(source, settings, self, lambda: self.now + self.lag)
         self.background = pink(600, sd=20, rate_hz=RATE)
         self.sleep(61)
+
+    def stage(self):
+        return self.present
+
+    def is_scoring(self):
+        return self.scoring
 
     def give(self, item):
         self.engine.feed(item)
@@ -67,8 +74,19 @@ def test_quiet_n2_may_be_stimulated_and_says_so_every_5_s():
 )
 def test_the_wanted_stages_must_be_likely_enough_together(stage, settings, expected):
     sleeper = Sleeper(**settings)
-    sleeper.stage = stage
+    sleeper.present = stage
     assert allowed(sleeper.sleep(5)) == [expected]
+
+
+def test_a_row_waits_a_second_for_a_new_stage_but_an_arousal_does_not():
+    sleeper = Sleeper()
+    sleeper.scoring = True
+    assert sleeper.sleep(5) == []
+    sleeper.present, sleeper.scoring = AWAKE, False
+    assert [(row.onset, row.stage) for row in sleeper.gate.overdue()] == [(65, "W")]
+    sleeper.scoring = True
+    assert [row.onset for row in sleeper.sleep(6)] == [70]
+    assert [row.aroused for row in sleeper.sleep(4, lambda data, times: data + 40 * np.sin(140 * times))] == [True]
 
 
 def test_an_arousal_stops_stimulation_for_15_s():
