@@ -82,6 +82,7 @@ def test_live_stages_agree_with_the_expert_outlive_their_process_and_replay_as_t
     night = Night(rig, signal_uv, "--lsl-out", "--mqtt", broker.url)
     inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", "erpwatch-stages", timeout=60)[0])
     inlet.open_stream(60)
+    inlet.info(60)  # or else the first pull asks for it, and waits for ever if the stream has ended
     wait_until(lambda: subscriber.on("status"))
     night.send(11)
     recorded = night.stages_recorded()

@@ -88,6 +88,7 @@ class SpectrogramPanel(Panel):
         self.item.addItem(self.image)
         self.item.hideAxis("bottom")
         self.item.getAxis("left").setWidth(_AXIS_WIDTH)
+        self.item.getAxis("left").setTicks([[(hz, str(hz)) for hz in (5, 15, 25)]])
 
     def draw(self, summary: Summary) -> None:
         self.explain(None if summary.spectrogram else "The spectrogram begins after 30 s", "", 60)
