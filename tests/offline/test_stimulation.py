@@ -9,6 +9,7 @@ from scipy.stats import circmean
 
 from erpwatch.core import InputError, Monitor, Settings
 from erpwatch.offline import replay
+from erpwatch.offline.report.night import night_figure
 
 RATE = asleep.RATE
 TIMES = np.arange(5 * RATE) / RATE
@@ -151,3 +152,12 @@ def test_sigma_db_is_the_rise_in_power():
     signal_uv = size_uv * np.sin(2 * np.pi * 13 * times) + pink(100, sd=1, rate_hz=RATE)[:, 0]
     rows = night(signal_uv, np.array([40, 60]) * RATE, "xx").final.drop_duplicates("trial")
     assert list(rows["sigma_db"]) == pytest.approx([0, 20 * np.log10(4)], abs=0.3)
+
+
+def test_the_nights_figure_says_if_no_live_stage_came():
+    monitor = Monitor(["Cz"], 100, Settings(preset="sleep"))
+    monitor.add_state("N2", onset=0)
+    monitor.add_marker("tone", time=2)
+    rows = monitor.add_samples(pink(6))
+    said = [night_figure(monitor.summary(), rows, {1: live}).axes[0].get_title("right") for live in (None, "N3")]
+    assert said == ["no live stage ever came", "black: the whole night scored afresh; orange: live"]

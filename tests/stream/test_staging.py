@@ -158,10 +158,8 @@ def test_the_classifier_is_used_as_yasa_itself_uses_it(data):
     epochs = list(asleep.excerpt(data, 2)[0][: 12 * SLEEP_EPOCH].reshape(12, -1))
     with model._quietly():
         expected = model._staging(epochs).predict().proba.iloc[7]
-    assert list(expected.index) == ["N1", "N2", "N3", "REM", "WAKE"]
-    assert model.LiveModel().probabilities(epochs, 7) == pytest.approx(
-        tuple(expected[["WAKE", "N1", "N2", "N3", "REM"]])
-    )
+    assert list(expected.index) == ["WAKE", "N1", "N2", "N3", "REM"]
+    assert model.LiveModel().probabilities(epochs, 7) == pytest.approx(tuple(expected))
 
 
 def test_without_yasa_live_says_so_before_it_records(tmp_path):
