@@ -1,6 +1,5 @@
 """Stages, responsive stretches and heartbeats."""
 
-import re
 from collections import Counter
 
 import asleep
@@ -143,7 +142,7 @@ def test_simulated_k_complexes_in_real_sleep_are_found_in_their_stretches_and_st
     report = (tmp_path / "run/report.html").read_text(encoding="utf-8")
     assert "The brain answered in N2, N3; no response was shown in W, N1" in report
     assert "For a night, set epsilon_table" in report
-    assert re.search(r"N550|response of", report[report.index("there is a") :])[0] == "N550"
+    assert "Cz has an N550 of -" in report.split("<li>")[1]
 
 
 def test_the_simulated_night_is_like_a_real_one():

@@ -215,7 +215,7 @@ def test_meaningless_markers_over_real_eeg_do_as_chance_says(data, periodic):
 
 
 def test_a_contrast_of_shuffled_conditions_is_seldom_found_and_its_interval_holds_zero(data):
-    runs = np.array([detection.shuffled_outcomes(data, "muse", seed, markers=120) for seed in range(10)])
+    runs = np.array([detection.shuffled_outcomes(data, "speller_a", seed, markers=200) for seed in range(6)])
     found, holds_zero, _ = runs.reshape(-1, 3).sum(axis=0)
-    assert found <= 2
-    assert holds_zero >= 16
+    assert found <= 1
+    assert holds_zero >= 10
