@@ -10,7 +10,6 @@ from scipy.stats import mannwhitneyu, pearsonr
 
 from erpwatch.core import Monitor, Settings, find_heartbeats, measure_waves, slow_wave_index, wavelet_filter
 from erpwatch.core.inputs import Samples
-from erpwatch.core.methods.wavelet import WaveletFilter
 from erpwatch.offline.simulation.simulator import Participant, Simulation
 
 
@@ -78,8 +77,7 @@ def wavelet_agreement(data):
     """The share of mask cells that agree with the authors' program, and the lowest correlation of a filtered trial."""
     reference = np.load(data / "reference/cz_trials.npz")
     epochs, times_ms = reference["epochs_uv"], reference["times_s"] * 1000
-    mask = wavelet_filter(epochs, times_ms)[1]
-    filtered = WaveletFilter(times_ms).apply(epochs, mask & (np.arange(1, 31) > 1)[:, None])  # it leaves 1 Hz out
+    filtered, mask = wavelet_filter(epochs, times_ms)
     pairs = zip(filtered, reference["wavelet_filtered"], strict=True)
     return np.mean(mask == reference["wavelet_mask"]), min(np.corrcoef(ours, theirs)[0, 1] for ours, theirs in pairs)
 

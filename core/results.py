@@ -120,7 +120,7 @@ class TrialResult:
 COLUMNS = tuple(f.name for f in fields(TrialResult) if not f.kw_only)
 _AT_RT = COLUMNS.index("matched_p")  # where final.tsv has rt_ms; newer columns follow it, so that no released one moves
 SLEEP_COLUMNS = ("arousal", "sigma_db", "slow_phase_deg")
-FINAL_COLUMNS = (*COLUMNS[:_AT_RT], "rt_ms", *COLUMNS[_AT_RT:], *SLEEP_COLUMNS)
+FINAL_COLUMNS = (*COLUMNS[:_AT_RT], "rt_ms", *COLUMNS[_AT_RT:], *SLEEP_COLUMNS, "distortion")
 
 
 @result_class

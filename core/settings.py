@@ -131,6 +131,9 @@ class Settings(BaseModel):
         None, "Take the markers from this BIDS events.tsv, in place of the file's own.", "--events", "FILE", "replay")
     event_column: str | None = _setting(
         None, "The column of --events that names the conditions.", "--event-column", "NAME", "replay")
+    covariate: Names = _setting(
+        (), "A column of --events, or rt_ms, to relate the single trials to. Repeatable.", "--covariate", "NAME",
+        max_length=8)
     skip_bad: bool = _setting(
         False, "Leave out the channels and stretches that the file marks as bad.", "--skip-bad", "", "replay")
     spikes: bool = _setting(False, "The file is a table of spike times.", "--spikes", "", "replay")
@@ -445,6 +448,11 @@ class Settings(BaseModel):
     def is_night(self) -> bool:
         """Whether the run is of sleep, and so measures arousals, spindles and the slow waves' phase."""
         return bool(self.preset == "sleep" or self.stage or self.hypnogram)
+
+    @property
+    def tabled_covariates(self) -> tuple[str, ...]:
+        """The covariates that come from a table of events. With a --response, rt_ms is erpwatch's own."""
+        return tuple(name for name in dict.fromkeys(self.covariate) if name != "rt_ms" or not self.response)
 
     def is_sham(self, condition: str) -> bool:
         return self.sham is not None and code_key(condition) == code_key(self.sham)

@@ -47,6 +47,17 @@ class Curve:
 
 
 @result_class
+class Course:
+    """The TTV curve of some trials, its means over 0–300 and 300–600 ms, and its lowest point in 0–600 ms."""
+
+    early: Estimate
+    late: Estimate
+    deepest: float | None
+    deepest_ms: float | None
+    curve: Curve | None = field(compare=False, metadata=_DRAWN)
+
+
+@result_class
 class MedianSplit:
     """TTV, or cTTV, of the trials below and above the median prestimulus SD."""
 
@@ -75,6 +86,9 @@ class Band:
     ttv: Estimate
     split: MedianSplit
     rt_thirds: RtTertiles
+    cttv: Estimate
+    curve: Curve | None = field(compare=False, metadata=_DRAWN)  # this and the next come from the final pass only
+    cttv_curve: Curve | None = field(compare=False, metadata=_DRAWN)
 
 
 @result_class
@@ -98,6 +112,9 @@ class Variability:
     cttv_split: MedianSplit
     rt_thirds: RtTertiles
     bands: tuple[Band, ...]
+    # From the final pass only: "low" and "high" by prestimulus SD; and where there are pseudotrials, "pseudo",
+    # "pseudo_low", "pseudo_high", "cttv", "cttv_low" and "cttv_high".
+    courses: dict[str, Course]
 
 
 @result_class
@@ -107,6 +124,29 @@ class Peak:
     name: str
     latency_ms: float | None
     amplitude_uv: float | None
+
+
+@result_class
+class Covariation:
+    """Spearman's ρ of a covariate with one measure of the single trials, with its 95 % interval and uncorrected p."""
+
+    name: str
+    measure: str
+    rho: float | None
+    low: float | None
+    high: float | None
+    p: float | None
+    trials: int
+
+
+@result_class
+class FittedTrial:
+    """One trial, and the part of it that the regression takes for a component's wave."""
+
+    trial: int
+    times_ms: Array
+    trial_uv: Array
+    fitted_uv: Array
 
 
 @result_class
@@ -142,6 +182,8 @@ class ComponentSummary:
     residual_share_low: float | None  # the lower bound of the share that responded, among the residual trials
     weakened_since_trial: int | None  # from this trial on, both the evidence and the wave are significantly lower
     wave_share_low: float | None  # at least this share of trials carried this wave, on this channel
+    covariates: tuple[Covariation, ...]  # this and the next come from the final pass only
+    fits: tuple[FittedTrial, ...] = field(compare=False, metadata=_DRAWN)
     # The means of the stored efficient, residual and pure trials, on Summary.times_ms.
     efficient_uv: Array | None = field(compare=False, metadata=_DRAWN)
     residual_uv: Array | None = field(compare=False, metadata=_DRAWN)

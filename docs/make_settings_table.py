@@ -12,7 +12,7 @@ GROUPS = {
     "notch_hz target_sme_uv participant",
     "[Your own experiment](experiment.md)": "condition derive recorded_reference baseline_window_ms zero_phase",
     "Connecting to streams": "eeg markers wait duration",
-    "Reading a file": "events event_column skip_bad speed spikes spike_sd_ms",
+    "Reading a file": "events event_column covariate skip_bad speed spikes spike_sd_ms",
     "Correcting what a source says": "channel_type unit rate_hz",
     "Markers and their timing": "marker_delay_ms photodiode late gap timestamps triggers trigger_mask same_trigger_ms "
     "marker_samples marker_labels",

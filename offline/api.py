@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..core.errors import InputError, listing
 from ..core.markers.conditions import matches
-from ..core.results import COLUMNS, CONTRAST_COLUMNS, FINAL_COLUMNS, ContrastResult, TrialResult
+from ..core.results import COLUMNS, CONTRAST_COLUMNS, ContrastResult, TrialResult
 from ..core.settings import Settings, layer_settings
 from ..core.summary import Summary
 from ..run.display.findings import main_first
@@ -109,7 +109,7 @@ class Replay:
     @cached_property
     def final(self) -> pd.DataFrame:
         """The final pass's labels as in final.tsv: a row for each trial, labelled channel and component."""
-        return _frame(FINAL_COLUMNS, map(self._final.values, self._final.rows))
+        return _frame(self._final.columns, map(self._final.values, self._final.rows))
 
     @cached_property
     def final_contrasts(self) -> pd.DataFrame:

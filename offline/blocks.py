@@ -65,6 +65,8 @@ def with_events(recording: Recording, path: Path, settings: Settings, warn: Warn
     """
     rate_hz = settings.rate_hz or recording.source_info.rate_hz
     annotations = read_events(path, settings, warn, column=settings.event_column)
+    rows = ((recording.facts.position(a.onset, rate_hz)[0], a.text, a.covariates) for a in annotations if a.covariates)
+    recording = replace(recording, covariates=tuple(rows))
     return _without_triggers(annotate(recording, annotations, settings, rate_hz, path.name), settings, alone)
 
 

@@ -7,7 +7,7 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 
-from ..core.results import CONTRAST_COLUMNS, FINAL_COLUMNS
+from ..core.results import CONTRAST_COLUMNS
 from ..run.display.scalp import standard_montage
 from ..run.recording import run_folder
 from ..run.recording.text import table_line, to_json
@@ -46,7 +46,7 @@ def write_final_files(final: FinalResult, folder: Path, progress: Progress = lam
         progress("Writing the report", 1.0)
 
     steps: dict[str, Callable[[], None]] = {}
-    steps[run_folder.FINAL] = partial(write_table, run_folder.FINAL, [FINAL_COLUMNS, *map(final.values, final.rows)])
+    steps[run_folder.FINAL] = partial(write_table, run_folder.FINAL, [final.columns, *map(final.values, final.rows)])
     if final.settings.contrast:
         lines = [CONTRAST_COLUMNS, *(astuple(row) for row in final.contrast_rows)]
         steps[run_folder.FINAL_CONTRASTS] = partial(write_table, run_folder.FINAL_CONTRASTS, lines)

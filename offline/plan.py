@@ -5,6 +5,7 @@ from collections import Counter, deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from itertools import accumulate
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ from ..core import limits
 from ..core.errors import InputError, listing
 from ..core.inputs import BadSpan, Break, Control, Input, Marker, Samples, SourceInfo, State
 from ..core.markers.conditions import Conditions
+from ..core.results import FINAL_COLUMNS
 from ..core.settings import STATE_SOURCES, Settings, layer_settings
 from ..core.signal.source_channels import check_size
 from ..core.summary import Start
@@ -73,6 +75,13 @@ class Plan:
         return Origin(
             facts[0].meas_date, facts[0].first_samp, highpass, lowpass, blocks.marked_channels(self.recordings)
         )
+
+    @property
+    def covariates(self) -> list[tuple[float, str, tuple[float | None, ...]]]:
+        """Each event's sample in the whole run, its code, and its values of the settings' `tabled_covariates`."""
+        firsts = accumulate((recording.samples for recording in self.recordings), initial=0)
+        pairs = zip(firsts, self.recordings, strict=False)
+        return [(first + at, code, values) for first, recording in pairs for at, code, values in recording.covariates]
 
     def inputs(self) -> Iterator[Input]:
         """Yield the engine's inputs for the whole run, with each saved edit at the sample at which it was made."""
@@ -263,6 +272,16 @@ def make_plan(
         settings = settings.model_copy(update={"bad": tuple(name for name in settings.bad if name not in marked)})
         notes += [f"Without --skip-bad, {listing(marked)} are analysed, although marked as bad."] if marked else []
     notes += [note for recording in recordings for note in recording.warnings]
+    if settings.tabled_covariates and not any(recording.covariates for recording in recordings):
+        missing = (
+            f'--covariate "{settings.tabled_covariates[0]}" needs a table of events with that column. Replay with '
+            "--events FILE; or for rt_ms, with --response."
+        )
+        if not for_final_pass:  # after a live run, the rest of the final pass must not be lost
+            raise InputError(missing)
+        notes.append(missing)
+    if taken := [name for name in settings.covariate if name != "rt_ms" and name in FINAL_COLUMNS]:
+        raise InputError(f'--covariate "{taken[0]}" has the name of a column of final.tsv. Rename it in your table.')
     hypnograms = [own.get("hypnogram") for own in sidecars]
     states: Sequence[State] = ()
     kept = saved and (saved.states or settings.stage)  # stages that were scored live are in raw.xdf

@@ -90,7 +90,7 @@ def run_replay(
     make_live = partial(worker.connect, one_pass) if worker else LivePass
     run = Run(source_info, settings, plan.sources, outputs, plan.start, make_live, partial(plan.workload, one_pass))
     if one_pass:
-        final = FinalPass(run.engine, plan.sources, plan.start, plan.origin, worker)
+        final = FinalPass(run.engine, plan.sources, plan.start, plan.origin, worker, plan.covariates)
     create_folder(folder, settings, plan.paths, plan.states, plan.sidecars or (), plan.start)
     for message in plan.warnings:
         run.log.add(message)
@@ -138,7 +138,7 @@ def gather(plan: Plan, progress: Progress = lambda *_: None) -> FinalPass:
     context = RunContext(_probed(plan), plan.settings, log)
     check_memory(context, replace(plan, ran_before=True).workload(final=True))
     engine = Engine(context, None, informed_intake(context, plan.inputs()) if needs_hindsight(context) else None)
-    final = FinalPass(engine, plan.sources, plan.start, plan.origin)
+    final = FinalPass(engine, plan.sources, plan.start, plan.origin, covariates=plan.covariates)
     with threadpool_limits(1):
         for item in plan.inputs():
             engine.feed(item)

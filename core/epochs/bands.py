@@ -30,6 +30,7 @@ BANDS = (
     BandSpec("high_gamma", 70, 180, 50),
 )
 _CYCLES, _LONGEST = 6, 1.0  # a band's filter spans six cycles of its lower edge, and at most a second
+COURSE_STEP = 0.02  # seconds, to the nearest sample
 _HUM_EVERY, _HUM_SEGMENT = 10, 1.0  # every so many trials one is looked at, in segments of so many seconds
 
 
@@ -39,6 +40,8 @@ class BandValues:
 
     values: Array  # (bands, 1 + window): at onset, then in TTV's window
     prestim_sd: Array  # (bands,)
+    course: Array  # (bands, times): every COURSE_STEP from onset to the window's end
+    pseudo: "BandValues | None" = None  # the same of its pseudotrial
 
 
 class BandBank:
@@ -61,21 +64,21 @@ class BandBank:
         self.before, self.after = lead + margin, tail + margin
         times_ms = np.arange(-lead, tail + 1) * 1000 / rate_hz
         self._columns = np.r_[lead, np.arange(len(times_ms))[between(times_ms, *settings.ttv_window_ms)]]
+        self._course = slice(lead, None, max(1, round(COURSE_STEP * rate_hz)))
         self._prestim = [between(times_ms, -band.prestim_ms, 0) for band in self.bands]
         self._hum_length = round(_HUM_SEGMENT * rate_hz)
         self._power = np.zeros((len(channels), self._hum_length // 2 + 1))
         self._trials = 0
         self._hum: dict[tuple[str, str], int] = {}
 
-    def measure(self, signal: Array, accepted: Array) -> list[BandValues]:
+    def measure(self, signal: Array) -> list[BandValues]:
         """Measure one trial on each channel of the (labelled channels, before + 1 + after) signal."""
-        self._watch_hum(signal, accepted)
         filtered = self._filters.apply((signal - signal.mean(axis=1, keepdims=True)).astype(np.float32))
         sds = np.array([std(band[:, window]) for band, window in zip(filtered, self._prestim, strict=True)])
-        values = filtered[..., self._columns]
-        return [BandValues(values[:, pick].copy(), sds[:, pick]) for pick in range(len(signal))]
+        values, course = filtered[..., self._columns], filtered[..., self._course]
+        return [BandValues(values[:, pick].copy(), sds[:, pick], course[:, pick].copy()) for pick in range(len(signal))]
 
-    def _watch_hum(self, signal: Array, accepted: Array) -> None:
+    def watch_hum(self, signal: Array, accepted: Array) -> None:
         self._trials += 1
         if self._trials % _HUM_EVERY:
             return

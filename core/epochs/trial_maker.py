@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,7 +32,8 @@ class TrialMaker:
         self._gaze, self.locking = GazeCheck(context), LockingChecks(context, parser.history)
         self.prestimulus = PrestimulusMeter(context, extractor)
         self.bands = BandBank(context.settings, context.times.rate_hz, context.labelled, context.log)
-        self.awaiting_bands: deque[tuple[int, TrialEvent, Array]] = deque()  # with the sample, and who accepts it
+        # Each with its sample, the channels that accept it, and whether any has its pseudotrial.
+        self.awaiting_bands: deque[tuple[int, TrialEvent, Array, bool]] = deque()
         self._window_ends = {context.times.samples_to_end(component) for component in context.settings.components}
         self._shared: dict[int, AmplitudeLimits] = {}  # by marker, where it may be a trial of several conditions
         self.count = 0  # of the trials so far
@@ -79,7 +81,9 @@ class TrialMaker:
         self._gaze.add(trial.event.condition, trial.epoch)
         self.locking.add(trial.event, epoch)
         if channel_epochs and self.bands.bands:
-            self.awaiting_bands.append((sample, trial.event, epoch.accepted[self._context.channel_map.labelled]))
+            paired = any(each.pseudo is not None for each in channel_epochs.values())
+            accepted = epoch.accepted[self._context.channel_map.labelled]
+            self.awaiting_bands.append((sample, trial.event, accepted, paired))
         return TrialDetails(trial, nulls, epoch, channel_epochs)
 
     def report(self) -> None:
@@ -120,9 +124,14 @@ class TrialMaker:
         """Yield the bands of the trials whose band filters, which are longer than the low-pass, have their samples."""
         signal, picks = self._extractor.signal, self._context.channel_map.labelled
         while self.awaiting_bands and self.awaiting_bands[0][0] + self.bands.after < signal.count:
-            sample, event, accepted = self.awaiting_bands.popleft()
+            sample, event, accepted, paired = self.awaiting_bands.popleft()
             start, stop = sample - self.bands.before, sample + self.bands.after + 1
             if not self._extractor.fault(start, stop, stop):
                 usable = accepted & ~signal.dead(picks, start, stop, stuck=False)
-                measured = self.bands.measure(self._extractor.cleaner.read(sample, picks, start, stop), usable)
+                self.bands.watch_hum(real := self._extractor.cleaner.read(sample, picks, start, stop), usable)
+                measured = self.bands.measure(real)
+                lead = self._times.samples(self._context.settings.pseudotrial_lead)
+                if paired and not self._extractor.fault(start - lead, stop - lead, stop):
+                    earlier = self.bands.measure(self._extractor.cleaner.read(sample, picks, start - lead, stop - lead))
+                    measured = [replace(own, pseudo=pseudo) for own, pseudo in zip(measured, earlier, strict=True)]
                 yield FollowUp(event, {pick: values for pick, values in enumerate(measured) if usable[pick]})

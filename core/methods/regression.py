@@ -190,6 +190,11 @@ class WaveModel:
         amplitudes = wave.gain * signs * fitted[:, search].max(axis=1)
         return amplitudes, search.start + fitted[:, search].argmax(axis=1), fitted
 
+    def fitted(self, trial_uv: Array, wave: ScaledWave) -> Array:
+        """Return this wave's fitted part of a trial, on the model's times. Its peak is the trial's amplitude."""
+        amplitude, peak, fitted = (values[0] for values in self._peaks(trial_uv[None], wave))
+        return np.interp(self._times_ms, self._fine_ms, fitted * amplitude / (fitted[peak] or np.inf), left=0)
+
     def measure(self, trial_uv: Array, wave: ScaledWave) -> WaveMeasure:
         """Measure a wave in one (times,) trial. An inverted fit gives an inverted amplitude, so noise averages to 0."""
         amplitude, peak, fitted = (values[0] for values in self._peaks(trial_uv[None], wave))

@@ -26,7 +26,7 @@ class WaveletFilter:
     """
 
     def __init__(self, times_ms: Array, frequencies_hz: Array = FREQUENCIES_HZ) -> None:
-        self._times_ms = times_ms
+        self._times_ms, self._resynthesised = times_ms, frequencies_hz[:, None] > 1
         step = (times_ms[1] - times_ms[0]) / 1000
         size = fft.next_fast_len(2 * len(times_ms) - 1) or 0  # long enough that nothing wraps round
         lags = np.fft.fftfreq(size, 1 / size) * step
@@ -56,7 +56,11 @@ class WaveletFilter:
         return rise > np.quantile(rise, 1 - keep)
 
     def _masked(self, signals: Array, mask: Array) -> Array:
-        """Transform the signals, zero what lies outside the mask, and resynthesise them with the same wavelets."""
+        """Transform the signals, zero what lies outside the mask, and resynthesise them with the same wavelets.
+
+        1 Hz is left out, as in Hu's program: that wavelet is longer than an epoch, and would triple the drift.
+        """
+        mask = mask & self._resynthesised
         spectra = np.asarray(fft.fft(self._transform(signals) * mask, self._spectra.shape[1]))
         return np.real(np.asarray(fft.ifft((spectra * self._spectra).sum(axis=-2))))[..., : mask.shape[1]] / self._gain
 
@@ -90,7 +94,7 @@ def wavelet_filter(trials: Array, times_ms: Array, keep: float = 0.15) -> tuple[
     filtered : ndarray, shape (trials, times)
         The filtered trials.
     mask : ndarray of bool, shape (30, times)
-        What was kept, at 1 to 30 Hz.
+        Where the power rises, at 1 to 30 Hz. What it marks from 2 Hz up is kept.
 
     Examples
     --------

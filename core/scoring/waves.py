@@ -10,10 +10,12 @@ from ..epochs.trial import ChannelEpoch
 from ..methods.regression import ScaledWave, WaveMeasure, WaveModel
 from ..methods.wavelet import WaveletFilter
 from ..settings import Settings
+from ..summary import FittedTrial
 from ..syntax.components import Component
 
 _RATE_HZ = 200  # at least; the method stops at 30 Hz, so faster recordings are averaged down to about this
 _LEAST_BASELINE_MS = 50.0  # before the response, without which the wavelet filter has nothing to compare with
+_SHOWN = 4  # trials whose fits a report shows
 
 
 class WaveAxis:
@@ -64,6 +66,14 @@ class WaveEstimator:
         """Measure a component in a trial. Returns None if the mean has no wave for it that can be measured soundly."""
         wave = self._wave_of.get(name)
         return self._model.measure(block_means(trial, self._axis.step), wave) if wave and self._model else None
+
+    def fits(self, epochs: Sequence[ChannelEpoch], name: str) -> tuple[FittedTrial, ...]:
+        """Return a component's fit to a few trials that are spread evenly over these, if it can be measured."""
+        if not (self._model and (wave := self._wave_of.get(name))):
+            return ()
+        chosen = epochs[len(epochs) // _SHOWN // 2 :: max(1, len(epochs) // _SHOWN)][:_SHOWN]
+        trials = ((epoch.number, block_means(epoch.data, self._axis.step)) for epoch in chosen)
+        return tuple(FittedTrial(n, self._axis.times_ms, data, self._model.fitted(data, wave)) for n, data in trials)
 
     def mean_width_ms(self, name: str) -> float | None:
         wave = self._wave_of.get(name)

@@ -160,6 +160,8 @@ class _ErpSummarizer:
             residual_share_low=_residual_share_low(rows, settings) if found and has_share else None,
             weakened_since_trial=_weakened_since(rows, self._wave_sizes(window)) if found else None,
             wave_share_low=self._wave_share_low(window) if snapshot.on_channel and peak is not None else None,
+            covariates=(),
+            fits=snapshot.fits,
             efficient_uv=self._mean_of([label == EFFICIENT for label in labels]),
             residual_uv=self._mean_of([label == RESIDUAL for label in labels]),
             pure_uv=self._mean_of(pure),

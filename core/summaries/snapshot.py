@@ -13,7 +13,7 @@ from ..scoring.discovery import TrialStats
 from ..scoring.null_pool import NullSample
 from ..scoring.scorer import Scorer
 from ..settings import Settings, unit_of
-from ..summary import FORMAT, HEART_FIELD, STIMULUS_ARTIFACT, LabelRates, SleepSummary, Start, Summary
+from ..summary import FORMAT, HEART_FIELD, STIMULUS_ARTIFACT, FittedTrial, LabelRates, SleepSummary, Start, Summary
 from ..timing.epoch_times import TOO_EARLY_MS, EpochTimes
 from .contrasts import Contrasts
 from .floors import NoiseFloors
@@ -34,6 +34,7 @@ class ComponentSnapshot:
     scalp_p: float | None
     rate: LabelRates
     mean_width_ms: float | None
+    fits: tuple[FittedTrial, ...]
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class ErpSnapshot:
     components: tuple[ComponentSnapshot, ...]
     wavelet_mask: Array | None
     band_obstacles: dict[str, str]
+    is_final: bool  # only the final pass has time for every curve
 
 
 @dataclass(frozen=True)
@@ -162,13 +164,14 @@ def take_snapshot(
                 else scalp_p(key.state, key.condition, active.component),
                 condition.rate(channel, name, key.state, not settings.split_by_state, in_doubt),
                 erp.waves.mean_width_ms(name),
+                () if scorer.live else erp.waves.fits(list(erp.epochs.values()), name),
             )
             for name, active in erp.active.items()
         )
         whole, rolling = condition.averages.metrics(key.state)
         obstacles = status.band_obstacles[key.pick]
         shape = erp.stats(), tuple(erp.rows), erp.template_uv, nulls[key.state, key.pick]
-        return ErpSnapshot(key, channel, *shape, whole, rolling, components, erp.waves.mask, obstacles)
+        return ErpSnapshot(key, channel, *shape, whole, rolling, components, erp.waves.mask, obstacles, not scorer.live)
 
     known = [of_erp(key, erp) for key, erp in erps.items() if key.condition in totals]
     averages = ((name, own.averages) for name, own in totals.items())

@@ -3,19 +3,19 @@
 A pseudotrial is an epoch cut shortly before a stimulus. The corrected TTV, cTTV, is TTV less the pseudotrials' TTV.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.stats import mannwhitneyu
 
 from ..arrays import Array, between, covers
-from ..epochs.bands import BANDS
+from ..epochs.bands import BANDS, COURSE_STEP
 from ..epochs.trial import ChannelEpoch
 from ..methods.chance import resampling_weights
 from ..methods.variability import extremes, weighted_ttv
 from ..settings import Settings
-from ..summary import Band, Curve, Estimate, MedianSplit, RtTertiles, Variability
+from ..summary import Band, Course, Curve, Estimate, MedianSplit, RtTertiles, Variability
 from ..timing.epoch_times import EpochTimes
 from .snapshot import ErpSnapshot
 
@@ -55,6 +55,10 @@ class _Resampled:
             else np.percentile(self.nulls[:, times].mean(axis=1), [2.5, 97.5]).tolist()
         )
         return Estimate(float(value), interval[0], interval[1], float(draws.std()), null[0], null[1], self.trials)
+
+    def less(self, other: "_Resampled") -> "_Resampled":
+        """Subtract the TTV of other trials, which were drawn apart from these."""
+        return replace(self, observed=self.observed - other.observed, draws=self.draws - other.draws)
 
     def curve(self, times_ms: Array) -> Curve | None:
         """Return the curve with its 95 % bands, or None if the trials of some draw don't differ at onset."""
@@ -143,10 +147,7 @@ class TtvSummarizer:
         halves = [self._resample(values[known][half]) for half in extremes(sds[known], 2)]
         if pseudo is not None:
             others = [self._resample(pseudo[0][known][half]) for half in extremes(pseudo[1][known], 2)]
-            halves = [
-                replace(real, observed=real.observed - other.observed, draws=real.draws - other.draws)
-                for real, other in zip(halves, others, strict=True)
-            ]
+            halves = [real.less(other) for real, other in zip(halves, others, strict=True)]
         return MedianSplit(halves[0].estimate(), halves[1].estimate())
 
     def _corrected(self) -> tuple[Estimate, Curve | None, MedianSplit]:
@@ -173,6 +174,74 @@ class TtvSummarizer:
         split = self._split(real, self._prestim_sd[paired], (pseudo, pseudo_sd))
         return self._resample(real, minus=pseudo).estimate(), curve, split
 
+    def _course(self, resampled: _Resampled, times_ms: Array) -> Course:
+        """Describe a curve by its early and late means and its deepest point, as far as the epoch covers them."""
+        early, late = (
+            self._obstacle(resampled.trials, window_ms)
+            or (resampled.estimate(between(times_ms, *window_ms)) if times_ms[-1] > window_ms[0] else Estimate())
+            for window_ms in (_EARLY_MS, _LATE_MS)
+        )
+        if (curve := resampled.curve(times_ms)) is None or not covers(self._times.ms, 0, _LATE_MS[1]):
+            return Course(early, late, None, None, curve)
+        after = between(times_ms, 0, _LATE_MS[1])
+        at = after.start + int(curve.value[after].argmin())
+        return Course(early, late, float(curve.value[at]), float(times_ms[at]), curve)
+
+    def _halves(self, epochs: Array, sds: Array) -> dict[str, _Resampled]:
+        """Bootstrap the curves of the trials below and above the median of `sds`, if there are enough of them."""
+        if (known := np.isfinite(sds)).sum() < 2 * self._settings.rolling_min:
+            return {}
+        low, high = (self._resample(epochs[known][half], self._curve_onset) for half in extremes(sds[known], 2))
+        return {"low": low, "high": high}
+
+    def _courses(self, has_cttv: bool) -> dict[str, Course]:
+        """Return the curves of the prestimulus halves, and with `has_cttv` those of the pseudotrials and of cTTV."""
+        columns, times_ms = self._curve_columns, self._times.ms[self._curve_columns]
+        found = self._halves(self._epochs[:, columns], self._prestim_sd)
+        courses = {name: self._course(own, times_ms) for name, own in found.items()}
+        if not has_cttv:
+            return courses
+        paired = [i for i, epoch in enumerate(self._stored) if epoch.pseudo is not None]
+        columns = columns[times_ms < self._settings.pseudotrial_lead * 1000]
+        real, pseudo = self._epochs[paired][:, columns], np.array([self._stored[i].pseudo for i in paired])[:, columns]
+        sds = np.array([[self._prestim_sd[i], self._stored[i].pseudo_sd_uv] for i in paired])
+        sds[~np.isfinite(sds).all(axis=1)] = np.nan
+        found = {"pseudo": self._resample(pseudo, self._curve_onset)}
+        found["cttv"] = self._resample(real, self._curve_onset, pseudo)
+        of_real = self._halves(real, sds[:, 0])
+        for name, own in self._halves(pseudo, sds[:, 1]).items():
+            found |= {f"pseudo_{name}": own, f"cttv_{name}": of_real[name].less(own)}
+        return courses | {name: self._course(own, self._times.ms[columns]) for name, own in found.items()}
+
+    def _band_curve(self, courses: Sequence[Array], minus: Sequence[Array] | None = None) -> Curve | None:
+        """Return one band's TTV curve from each trial's course, or its cTTV curve given their pseudotrials'."""
+        if not self._erp.is_final:
+            return None
+        rate_hz = self._times.rate_hz
+        times_ms = np.arange(len(courses[0])) * max(1, round(COURSE_STEP * rate_hz)) * 1000 / rate_hz
+        return self._resample(np.array(courses), minus=None if minus is None else np.array(minus)).curve(times_ms)
+
+    def _band_cttv(self, index: int, whole: Estimate) -> tuple[Estimate, Curve | None]:
+        """Return one band's cTTV and its curve. They are missing for the same reason as the `whole` band's."""
+        measured = (epoch.bands for epoch in self._stored if epoch.pseudo is not None)
+        pairs = [(bands, bands.pseudo) for bands in measured if bands and bands.pseudo]
+        blocked = self._obstacle(len(pairs), self._settings.ttv_window_ms, "trials with a pseudotrial")
+        if whole.value is None or blocked:
+            return blocked if blocked and whole.value is not None else whole, None
+        real, pseudo = (np.array([each.values[index] for each in side]) for side in zip(*pairs, strict=True))
+        courses = ([each.course[index] for each in side] for side in zip(*pairs, strict=True))
+        return self._resample(real, minus=pseudo).estimate(), self._band_curve(*courses)
+
+    def _with_curves(self, bands: Sequence[Band], cttv: Estimate) -> Iterator[Band]:
+        """Add cTTV and the curves to each band that has a TTV."""
+        for index, band in enumerate(bands):
+            if band.ttv.value is None:
+                yield band
+                continue
+            curve = self._band_curve([epoch.bands.course[index] for epoch in self._stored if epoch.bands])
+            own, own_curve = self._band_cttv(index, cttv)
+            yield replace(band, cttv=own, curve=curve, cttv_curve=own_curve)
+
     def _bands(self) -> tuple[Band, ...]:
         """Return TTV, its median split and the reaction times' thirds in each frequency band."""
         measured = [(epoch, bands) for epoch in self._stored if (bands := epoch.bands)]
@@ -187,39 +256,32 @@ class TtvSummarizer:
                 sds = np.array([bands.prestim_sd[index] for _, bands in measured])
                 thirds = _thirds(sds, [epoch for epoch, _ in measured])
                 metrics = self._resample(values).estimate(), self._split(values, sds), thirds
-            result.append(Band(spec.name, spec.low_hz, spec.high_hz, *metrics))
+            result.append(Band(spec.name, spec.low_hz, spec.high_hz, *metrics, metrics[0], None, None))
         return tuple(result)
 
     def variability(self) -> Variability:
         """Compute all of the ERP's variability figures."""
         settings, epochs = self._settings, self._epochs
         times_ms = self._times.ms[self._curve_columns]
-        curve = deepest = deepest_ms = None
-        halves = [self._obstacle(len(epochs), window_ms) for window_ms in (_EARLY_MS, _LATE_MS)]
         if len(epochs) >= settings.rolling_min:
-            whole = self._against_nulls(epochs, self._curve_columns, self._curve_onset)
-            curve = whole.curve(times_ms)
-            halves = [
-                blocked or whole.estimate(between(times_ms, *window_ms))
-                for blocked, window_ms in zip(halves, (_EARLY_MS, _LATE_MS), strict=True)
-            ]
-            if curve and covers(self._times.ms, 0, _LATE_MS[1]):
-                after = between(times_ms, 0, _LATE_MS[1])
-                at = after.start + int(curve.value[after].argmin())
-                deepest, deepest_ms = float(curve.value[at]), float(times_ms[at])
+            whole = self._course(self._against_nulls(epochs, self._curve_columns, self._curve_onset), times_ms)
+        else:
+            early, late = (self._obstacle(len(epochs), ms) or Estimate() for ms in (_EARLY_MS, _LATE_MS))
+            whole = Course(early, late, None, None, None)
         cttv, cttv_curve, cttv_split = self._corrected()
         return Variability(
             ttv=self._whole_run(),
             rolling_ttv=self._window_mean(epochs[-settings.rolling_trials :], settings.ttv_window_ms),
-            early=halves[0] or Estimate(),
-            late=halves[1] or Estimate(),
-            deepest=deepest,
-            deepest_ms=deepest_ms,
-            curve=curve,
+            early=whole.early,
+            late=whole.late,
+            deepest=whole.deepest,
+            deepest_ms=whole.deepest_ms,
+            curve=whole.curve,
             split=self._split(epochs[:, self._times.ttv_columns], self._prestim_sd),
             cttv=cttv,
             cttv_curve=cttv_curve,
             cttv_split=cttv_split,
             rt_thirds=_thirds(self._prestim_sd, self._stored),
-            bands=self._bands(),
+            bands=tuple(self._with_curves(self._bands(), cttv)),
+            courses=self._courses(cttv.value is not None) if self._erp.is_final else {},
         )

@@ -7,12 +7,13 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from scipy.stats import mannwhitneyu
+from scipy.stats import mannwhitneyu, rankdata
 
 from ...core.arrays import finite_or_none
 from .waves import ParticipantErp
 
-_What = tuple[str, str | None, str | None, str | None, str]  # condition, state, channel, component, measure
+_MOST_EXACT = 8
+What = tuple[str, str | None, str | None, str | None, str]  # condition, state, channel, component, measure
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Measure:
     value: float | None
 
     @property
-    def what(self) -> _What:
+    def what(self) -> What:
         """What was measured. Values that agree in this are compared between participants."""
         return self.condition, self.state, self.channel, self.component, self.measure
 
@@ -67,7 +68,22 @@ _NOT_COMPARED = (
     "epsilon_trials",
     "prestim_sd_uv",
     "responded_share_low",
+    "ttv_low",
+    "ttv_high",
+    "ttv_high_less_low",
+    "cttv_low",
+    "cttv_high",
 )
+
+
+def _variability(variability: dict[str, Any]) -> dict[str, float | None]:
+    """Return cTTV, and both TTV and cTTV in the halves of low and of high prestimulus SD."""
+    found = {"cttv": variability["cttv"]["value"]}
+    for name, split in (("ttv", variability["split"]), ("cttv", variability["cttv_split"])):
+        low, high = split["low"]["value"], split["high"]["value"]
+        difference = None if low is None or high is None else high - low
+        found |= {f"{name}_low": low, f"{name}_high": high, f"{name}_high_less_low": difference}
+    return found
 
 
 def measures_of(participant: str, group: str, summary: dict[str, Any]) -> Iterator[Measure]:
@@ -84,6 +100,7 @@ def measures_of(participant: str, group: str, summary: dict[str, Any]) -> Iterat
             own = {"epsilon": channel["epsilon"]["value"], "ttv": channel["variability"]["ttv"]["value"]}
             own["epsilon_trials"] = channel["epsilon"]["trials"]
             own |= {key: channel[key] for key in ("accepted", "prestim_sd_uv")}
+            own |= _variability(channel["variability"])
             yield from (Measure(*who, channel["state"], channel["channel"], None, *pair) for pair in own.items())
         for component in (c for c in condition["components"] if not c["discovered"]):
             efficient, chance = component["efficient_rate"], component["chance_rate"]
@@ -99,13 +116,27 @@ def wave_measures(participant: str, group: str, wave: ParticipantErp) -> Iterato
             yield Measure(participant, group, wave.condition, wave.state, wave.channel, component, *pair)
 
 
-def compare_groups(measures: Sequence[Measure]) -> list[Comparison]:
-    """Run a two-sided Mann–Whitney test for each measure and each pair of groups.
+def mann_whitney(a: Sequence[float], b: Sequence[float]) -> tuple[float, float | None]:
+    """Return A's U and the two-sided p. If either group has at most 8 members it is exact, also with ties.
 
-    The p value is exact for small groups without ties, and asymptotic otherwise.
+    SciPy's exact test ignores ties, and its permutation test lists every split, which is too slow for 8 against 50.
     """
+    u, p = map(float, mannwhitneyu(a, b))
+    if (size := len(fewer := min(a, b, key=len))) > _MOST_EXACT:
+        return u, finite_or_none(p)
+    ranks = np.rint(2 * rankdata([*fewer, *(b if fewer is a else a)])).astype(int)  # doubled, so that ties are whole
+    ways = np.zeros((size + 1, size * ranks.max() + 1))  # to choose so many ranks with such a sum
+    ways[0, 0] = 1
+    for rank in ranks:
+        ways[1:, rank:] += ways[:-1, :-rank].copy()
+    observed = ranks[:size].sum()
+    return u, min(1.0, 2 * float(min(ways[size, : observed + 1].sum(), ways[size, observed:].sum()) / ways[size].sum()))
+
+
+def compare_groups(measures: Sequence[Measure]) -> list[Comparison]:
+    """Run a two-sided Mann–Whitney test for each measure and each pair of groups."""
     groups = list(dict.fromkeys(measure.group for measure in measures))
-    values: dict[_What, dict[str, list[float]]] = defaultdict(lambda: {group: [] for group in groups})
+    values: dict[What, dict[str, list[float]]] = defaultdict(lambda: {group: [] for group in groups})
     for measure in measures:
         if measure.measure not in _NOT_COMPARED and measure.value is not None:
             values[measure.what][measure.group].append(measure.value)
@@ -113,7 +144,7 @@ def compare_groups(measures: Sequence[Measure]) -> list[Comparison]:
     for what, by_group in values.items():
         for (name_a, a), (name_b, b) in combinations(by_group.items(), 2):
             medians = [float(np.median(group)) if group else None for group in (a, b)]
-            u, p = map(finite_or_none, mannwhitneyu(a, b)) if a and b else (None, None)
+            u, p = mann_whitney(a, b) if a and b else (None, None)
             effect = None if u is None else 2 * u / (len(a) * len(b)) - 1
             comparisons.append(Comparison(*what, name_a, name_b, len(a), len(b), medians[0], medians[1], u, p, effect))
     return comparisons

@@ -7,12 +7,11 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from scipy.stats import mannwhitneyu
 
 from ...core.methods.health import GOOD
 from ...core.summaries.totals import scalp_of
 from ...run.recording.text import to_jsonable
-from .comparison import Measure
+from .comparison import Measure, mann_whitney
 
 _ALPHA = 0.05
 _MEDIAN_RATIO = 1.5  # medians this far apart are warned of even where the groups are too small for a test
@@ -62,7 +61,7 @@ def confounds(measures: Sequence[Measure]) -> Iterator[str]:
     for (condition, state, channel, measure), by_group in values.items():
         for (name_a, a), (name_b, b) in combinations(by_group.items(), 2):
             medians = float(np.median(a)), float(np.median(b))
-            if max(medians) > _MEDIAN_RATIO * min(medians) or mannwhitneyu(a, b)[1] <= _ALPHA:
+            if max(medians) > _MEDIAN_RATIO * min(medians) or (mann_whitney(a, b)[1] or 1) <= _ALPHA:
                 what, why = _CONFOUNDS[measure]
                 yield (
                     f"{condition} on {channel}{f' in {state}' if state else ''}: the groups differ in {what}, with "

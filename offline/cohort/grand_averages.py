@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from ...core.arrays import Array
 from ...run.display.colours import BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION
 from ..report.drawing import legend, over_epoch, row_of_axes, short
+from ..report.maps import MAPS_PER_ROW, has_places, voltage_maps
 from ..report.page import Html, heading, paragraph, picture
 from .waves import ParticipantErp
 
@@ -67,3 +68,23 @@ def grand_averages(waves: Sequence[tuple[str, ParticipantErp]], groups: Sequence
         )
     if len(found) > len(panels):
         yield paragraph(f"Of {len(found)} waves, the {len(panels)} with the most participants are drawn.", note=True)
+
+
+def grand_maps(waves: Sequence[tuple[str, ParticipantErp]]) -> Iterator[Html]:
+    """Yield each component's maps: for each group and condition, the mean over those who have each electrode."""
+    found = defaultdict[str, dict[tuple[str, str], list[dict[str, float]]]](lambda: defaultdict(list))
+    for group, wave in waves:
+        for component, values in wave.maps.items():
+            if has_places(list(values)):
+                found[component][wave.condition, group].append(values)
+    for component, by_condition in found.items():
+        maps = []
+        for (condition, group), own in list(by_condition.items())[: 2 * MAPS_PER_ROW]:
+            by_channel = defaultdict[str, list[float]](list)
+            for channel, value in (pair for values in own for pair in values.items()):
+                by_channel[channel].append(value)
+            means = {channel: float(np.mean(each)) for channel, each in by_channel.items() if 2 * len(each) > len(own)}
+            maps.append((f"{short(condition, 12)}, {short(group, 10)}", means))
+        for start in range(0, len(maps), MAPS_PER_ROW):
+            caption = f"{component}: the grand mean in its window, on the electrodes that were mostly good."
+            yield picture(voltage_maps(maps[start : start + MAPS_PER_ROW], waves[0][1].unit), caption)

@@ -1,20 +1,23 @@
 """The cohort's report."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from ...run.display.colours import BLUE, INK
-from ...run.display.phrases import figure, p_clause, p_text
+from ...run.display.phrases import counted, figure, p_clause, p_text
 from ..report.drawing import report_style, row_of_axes, short
 from ..report.page import Html, bullets, document, heading, paragraph, picture, table
 from .comparison import Comparison, Measure
 from .confounds import too_small
-from .grand_averages import grand_averages
+from .grand_averages import grand_averages, grand_maps
 from .members import Member
-from .waves import ParticipantErp
+from .quality import Quality
+from .waves import RHO, ParticipantErp
+from .within import WithinTest
 
 _TITLES = {
     "sum_epsilon": "Σε",
@@ -30,17 +33,135 @@ _TITLES = {
     "sme_uv": "measurement error",
     "responded_share": "share that responded",
     "auc": "single-trial AUC",
+    "cttv": "cTTV (%)",
+    "cttv_high_less_low": "cTTV (%), high less low prestimulus SD",
+    "amplitude_uv": "single trials' amplitude",
+    "amplitude_sd_uv": "SD of single trials' amplitude",
+    "latency_ms": "single trials' latency",
+    "latency_sd_ms": "SD of single trials' latency",
+    "width_ms": "single trials' width",
+    "distortion": "distortion",
 }
-_PER_ROW, _MOST_DRAWN = 3, 48
+_PER_ROW, _MOST_DRAWN, _MOST_FINDINGS = 3, 48, 12
+_ALPHA = 0.05
 
 
-def _title(result: Measure | Comparison) -> str:
+@dataclass(frozen=True)
+class Cohort:
+    """All that the report shows."""
+
+    members: Sequence[Member]
+    measures: Sequence[Measure]
+    comparisons: Sequence[Comparison]
+    within: Sequence[WithinTest]
+    quality: Sequence[Quality]
+    warnings: Sequence[str]
+    waves: Sequence[tuple[Member, ParticipantErp]]
+
+    @property
+    def unit(self) -> str:
+        return self.waves[0][1].unit if self.waves else ""
+
+
+def _title(result: Measure | Comparison | WithinTest) -> str:
     place = ", ".join(filter(None, (result.component, result.channel, result.state)))
-    return _TITLES[result.measure] + (f" ({place})" if place else "")
+    name = _TITLES.get(result.measure) or f"ρ of {result.measure.removeprefix(RHO)}"
+    name += " as Fisher's z" * (isinstance(result, WithinTest) and result.measure.startswith(RHO))
+    return name + (f" ({place})" if place else "")
 
 
-def _unit(result: Measure | Comparison, amplitude: str) -> str:
-    return {"_uv": amplitude, "_ms": "ms"}.get(result.measure[-3:], "")
+def _unit(result: Measure | Comparison | WithinTest, amplitude: str) -> str:
+    return "" if result.measure.startswith(RHO) else {"_uv": amplitude, "_ms": "ms"}.get(result.measure[-3:], "")
+
+
+def _within_findings(cohort: Cohort) -> Iterator[str]:
+    """Yield a sentence for each contrast's test against zero, and for each other test that is significant."""
+    tested = [test for test in cohort.within if test.p_holm is not None]
+    shown = [test for test in tested if test.measure == "mean_uv" or (test.p_holm or 0) <= _ALPHA]
+    for test in shown[:_MOST_FINDINGS]:
+        verdict = "differs" if (test.p_holm or 0) <= _ALPHA else "is not shown to differ"
+        mean = f"{figure(test.mean, 2)} {_unit(test, cohort.unit)}".strip()
+        yield (
+            f"{test.condition}, in {test.group}: {_title(test)} is {mean} (95 % interval {figure(test.low, 2)} to "
+            f"{figure(test.high, 2)}), and {verdict} from zero: t({test.n - 1}) = {figure(test.t, 2)}, Holm's "
+            f"{p_clause(test.p_holm)}, dz = {figure(test.dz, 2)}."
+        )
+    if tested:
+        more = f", and {len(shown) - _MOST_FINDINGS} further results are in the tables" * (len(shown) > _MOST_FINDINGS)
+        yield f"{counted(len(tested), 'test')} against zero were made, corrected within each measure{more}."
+
+
+def _between_findings(cohort: Cohort, sizes: dict[str, int]) -> Iterator[str]:
+    """Yield a sentence for each measure that differs between two groups, and one on how many were tested."""
+    tested = [c for c in cohort.comparisons if c.p is not None]
+    differing = sorted((c for c in tested if (c.p or 0) <= _ALPHA), key=lambda c: c.p or 0)
+    for c in differing[:_MOST_FINDINGS]:
+        holds = "also" if (c.p or 0) <= _ALPHA / len(tested) else "but not"
+        higher, lower = (c.group_a, c.group_b) if (c.rank_biserial or 0) > 0 else (c.group_b, c.group_a)
+        yield (
+            f"{c.condition}: {_title(c)} is higher in {higher} than in {lower} ({p_clause(c.p)}), {holds} after "
+            "Bonferroni's correction."
+        )
+    yield from () if differing else too_small(sizes)
+    if tested:
+        yield f"{counted(len(tested), 'test')} between groups were made, and {len(differing)} had p ≤ {_ALPHA:g}."
+
+
+def _quality_table(cohort: Cohort) -> Html:
+    rows = (
+        [
+            own.participant,
+            own.group,
+            f"{own.kept} of {own.trials}",
+            own.lost_by_reason or "",
+            own.faulty_electrodes or "",
+            figure(own.blinks_per_minute),
+            figure(own.sme_uv, 2),
+            own.look_at or "",
+        ]
+        for own in sorted(cohort.quality, key=lambda own: not own.look_at)
+    )
+    names = ["participant", "group", "trials kept", "lost", "faulty electrodes", "blinks a minute"]
+    return table([*names, f"measurement error ({cohort.unit})", "look at"], rows)
+
+
+def _joined_conditions(cohort: Cohort, conditions: set[str]) -> Iterator[Html]:
+    """Yield plots of each participant's mean amplitudes, in which a line joins their conditions."""
+    panels = defaultdict[tuple, dict[str, dict[str, float]]](lambda: defaultdict(dict))
+    for m in cohort.measures:
+        if m.measure == "mean_uv" and m.condition in conditions and m.value is not None:
+            panels[m.component, m.channel, m.state, m.group][m.participant][m.condition] = m.value
+    joined = [pair for pair in panels.items() if any(len(own) > 1 for own in pair[1].values())][: 4 * _PER_ROW]
+    for start in range(0, len(joined), _PER_ROW):
+        drawn, row = row_of_axes([1] * _PER_ROW, 2.6)
+        for axes, (place, people) in zip(row, joined[start:], strict=False):
+            names = list(dict.fromkeys(name for own in people.values() for name in own))[:8]
+            for participant, own in people.items():
+                values = [own.get(name, np.nan) for name in names]
+                axes.plot(values, "o-", color=BLUE, alpha=0.55, lw=0.9, ms=3.5, label=f" {participant}")
+            axes.set_xticks(range(len(names)), [short(name, 32 // len(names)) for name in names])
+            title = short(", ".join(filter(None, place)), 40)
+            axes.set(title=title, ylabel=cohort.unit, xlim=(-0.4, len(names) - 0.6))
+        for axes in row[len(joined) - start :]:
+            axes.remove()
+        yield picture(drawn, "Mean amplitudes. A line joins each participant's conditions.")
+
+
+def _within_table(tests: Sequence[WithinTest], unit: str) -> Html:
+    rows = (
+        [
+            ", ".join(filter(None, (_title(test), _unit(test, unit)))),
+            f"{test.group} (n = {test.n})",
+            figure(test.mean, 2),
+            "n/a" if test.low is None else f"{figure(test.low, 2)} to {figure(test.high, 2)}",
+            figure(test.t, 2),
+            p_text(test.p),
+            p_text(test.p_holm),
+            figure(test.dz, 2),
+        ]
+        for test in tests
+    )
+    return table(["against zero", "group", "mean", "95 % interval", "t", "p", "Holm's p", "dz"], rows)
 
 
 def _dots(measures: Sequence[Sequence[Measure]], groups: Sequence[str], unit: str) -> Figure:
@@ -58,46 +179,36 @@ def _dots(measures: Sequence[Sequence[Measure]], groups: Sequence[str], unit: st
     return drawn
 
 
-def _parts(
-    members: Sequence[Member],
-    measures: Sequence[Measure],
-    comparisons: Sequence[Comparison],
-    warnings: Sequence[str],
-    waves: Sequence[tuple[Member, ParticipantErp]],
-) -> Iterator[Html]:
-    """Yield the report's sections: findings, warnings, grand averages, each condition's tests, and methods."""
-    unit = waves[0][1].unit if waves else ""
-    sizes = Counter(member.group for member in members)
-    tested = [c for c in comparisons if c.p is not None]
-    yield heading(2, "Findings")
+def _parts(cohort: Cohort) -> Iterator[Html]:
+    """Yield the report's sections: findings, quality, warnings, grand averages, each condition's tests, and methods."""
+    unit, measures, comparisons = cohort.unit, cohort.measures, cohort.comparisons
+    sizes = Counter(member.group for member in cohort.members)
     counts = ", ".join(f"{n} in {group}" for group, n in sizes.items())
-    lines = [f"{len(members)} participants were analysed: {counts or 'none'}."]
-    for c in (c for c in tested if c.p is not None and c.p <= 0.05):
-        holds = "also" if c.p is not None and c.p <= 0.05 / len(tested) else "but not"
-        higher, lower = (c.group_a, c.group_b) if (c.rank_biserial or 0) > 0 else (c.group_b, c.group_a)
-        lines.append(
-            f"{c.condition}: {_title(c)} is higher in {higher} than in {lower} ({p_clause(c.p)}), {holds} after "
-            f"Bonferroni's correction for {len(tested)} tests."
-        )
-    if len(lines) == 1:
-        lines += too_small(sizes)
-    if len(lines) == 1:
-        lines.append(
-            "No measure differs between the groups at p ≤ 0.05." if tested else "There are no two groups to compare."
-        )
-    yield bullets(lines)
-    if warnings:
+    yield paragraph(f"{len(cohort.members)} participants were analysed: {counts or 'none'}.")
+    yield heading(2, "Findings")
+    lines = [*_within_findings(cohort), *_between_findings(cohort, sizes)]
+    yield bullets(lines or ["There are too few participants for any test."])
+    yield heading(2, "Quality")
+    yield _quality_table(cohort)
+    if cohort.warnings:
         yield heading(2, "Warnings")
-        yield bullets(warnings, warning=True)
-    yield from grand_averages([(member.group, wave) for member, wave in waves], list(sizes))
+        yield bullets(cohort.warnings, warning=True)
+    waves = [(member.group, wave) for member, wave in cohort.waves]
+    conditions = {measure.condition for measure in measures if measure.measure == "trials"}
+    yield from grand_averages(waves, list(sizes))
+    yield from grand_maps(waves)
+    yield from _joined_conditions(cohort, conditions)
     by_what: dict[tuple, list[Measure]] = {}
     for measure in measures:
         if measure.measure in _TITLES and measure.value is not None:
             by_what.setdefault(measure.what, []).append(measure)
     drawn = list(by_what.values())[:_MOST_DRAWN]
-    counted = {measure.condition for measure in measures if measure.measure == "trials"}
     for condition in dict.fromkeys(measure.condition for measure in measures):
-        yield heading(2, f"{'Condition' if condition in counted else 'Contrast'}: {condition}")
+        yield heading(2, f"{'Condition' if condition in conditions else 'Contrast'}: {condition}")
+        if tests := [test for test in cohort.within if test.condition == condition]:
+            yield _within_table(tests, unit)
+        if len(sizes) < 2:
+            continue
         rows = (
             [
                 ", ".join(filter(None, (_title(c), _unit(c, unit)))),
@@ -118,7 +229,10 @@ def _parts(
     yield heading(2, "Methods")
     yield paragraph(
         "Each participant's measures come from the final pass; the report in each run folder gives its settings "
-        "and methods. Groups were compared by two-sided Mann–Whitney tests, whose p values are shown uncorrected. The "
+        "and methods. Each group's means were tested against zero by two-sided one-sample t tests, with Holm's "
+        "correction within each measure; dz is the mean over the SD. "
+        "Groups were compared by two-sided Mann–Whitney tests, which are exact if a group has at most 8 members, and "
+        "whose p values are shown uncorrected. The "
         "effect size is the rank-biserial correlation, 2U / (n_A · n_B) − 1. Σε and N_m are comparable only between "
         "recordings with the same channels. Noise raises the ε of few trials, so each channel's ε is that of its first "
         "accepted trials, as many as every participant has (epsilon_trials in cohort.tsv). Amplitudes and latencies "
@@ -128,14 +242,7 @@ def _parts(
     )
 
 
-def group_report(
-    title: str,
-    members: Sequence[Member],
-    measures: Sequence[Measure],
-    comparisons: Sequence[Comparison],
-    warnings: Sequence[str],
-    waves: Sequence[tuple[Member, ParticipantErp]],
-) -> str:
+def group_report(title: str, cohort: Cohort) -> str:
     """Return the HTML of the cohort's report."""
     with report_style():
-        return document(f"erpwatch cohort: {title}", _parts(members, measures, comparisons, warnings, waves))
+        return document(f"erpwatch cohort: {title}", _parts(cohort))

@@ -13,13 +13,15 @@ from ...run.recording.run_folder import FINAL_SUMMARY, REPORT, choose_folder, re
 from ...run.recording.text import table_line
 from .comparison import Comparison, Measure, compare_groups, measures_of, wave_measures
 from .confounds import confounds, equalize_epsilon, faulty_in, too_small
-from .group_report import group_report
+from .group_report import Cohort, group_report
 from .job import EPSILON_GROWTH, WAVES, Failure, Job, do_job
 from .members import read_members
+from .quality import Quality, quality_of, shared_warnings
 from .waves import ParticipantErp
+from .within import WithinTest, within_tests
 from .workers import Outcomes, in_processes, on_cluster
 
-MEASURES, GROUPS, RUNS = "cohort.tsv", "groups.tsv", "runs"
+MEASURES, GROUPS, WITHIN, QUALITY, RUNS = "cohort.tsv", "groups.tsv", "within.tsv", "quality.tsv", "runs"
 
 
 def _write_table(path: Path, kind: type, rows: Sequence[Any]) -> None:
@@ -48,7 +50,8 @@ def _gather(
     warnings += dict.fromkeys(notes)
     for job, summary in zip(done, summaries, strict=True):
         measures += measures_of(job.member.participant, job.member.group, summary)
-        warnings += [f"{job.member.participant}: {message}" for message in summary["warnings"]]
+    members = [job.member for job in done]
+    warnings += shared_warnings(members, summaries)
     waves = [
         (job.member, ParticipantErp(**own)) for job in done for own in json.loads((job.folder / WAVES).read_bytes())
     ]
@@ -61,8 +64,10 @@ def _gather(
     comparisons = compare_groups(measures)
     _write_table(folder / MEASURES, Measure, measures)
     _write_table(folder / GROUPS, Comparison, comparisons)
-    report = group_report(title, [job.member for job in done], measures, comparisons, unfair + warnings, waves)
-    replace_file(folder / REPORT, report)
+    _write_table(folder / WITHIN, WithinTest, within := within_tests(measures))
+    _write_table(folder / QUALITY, Quality, quality := quality_of(members, summaries))
+    cohort = Cohort(members, measures, comparisons, within, quality, unfair + warnings, waves)
+    replace_file(folder / REPORT, group_report(title, cohort))
     return unfair
 
 

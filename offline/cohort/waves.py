@@ -1,7 +1,8 @@
 """Each participant's mean waves, and the measures that ERP papers take from them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,10 @@ from ...core.arrays import Array, between
 from ...core.methods.chance import peak_index
 from ...core.summary import ComponentSummary, ContrastSummary, Summary
 from ...core.syntax.components import Component
+from ..final.result import distortions
+from ..report.maps import window_means
+
+RHO = "rho_"  # begins the name of each measure that is a correlation with a covariate
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,7 @@ class ParticipantErp:
     rate_hz: float
     values: list[float] | None  # None where too few trials were accepted
     measures: dict[str, dict[str, float | None]]  # by component, and by name
+    maps: dict[str, dict[str, float]] = field(default_factory=dict)  # by component: each EEG channel's mean amplitude
 
     @property
     def times_ms(self) -> Array:
@@ -62,6 +68,24 @@ def _window(found: ComponentSummary) -> Component:
     return Component(found.name, found.start_ms, found.end_ms)
 
 
+def _of_single_trials(found: ComponentSummary) -> dict[str, float | None]:
+    """Sum a component's single trials up. Without a wave, only the amplitude means something: it averages 0."""
+
+    def values(name: str) -> list[float]:
+        return [value for row in found.rows if row and (value := getattr(row, name)) is not None]
+
+    measures = {
+        "amplitude_uv": (np.mean, values("amplitude_uv")),
+        "amplitude_sd_uv": (partial(np.std, ddof=1), values("amplitude_uv")),
+        "latency_ms": (np.mean, values("latency_ms") * found.found_on_channel),
+        "latency_sd_ms": (partial(np.std, ddof=1), values("latency_ms") * found.found_on_channel),
+        "width_ms": (np.median, values("width_ms") * found.found_on_channel),
+        "distortion": (np.median, list(distortions(found).values()) * found.found_on_channel),
+    }
+    summed = {name: float(of(own)) if len(own) > 1 else None for name, (of, own) in measures.items()}
+    return summed | {f"{RHO}{each.name}_{each.measure}": each.rho for each in found.covariates}
+
+
 def _of_contrast(contrast: ContrastSummary, summary: Summary, components: Sequence[Component]) -> dict[str, Any]:
     """Measure a contrast's difference wave in each component's window. The first component also gets the AUC."""
     measures = {
@@ -82,17 +106,22 @@ def waves_of(summary: Summary, components: Sequence[Component]) -> Iterator[Part
     def listed(wave: Array | None) -> list[float] | None:
         return None if wave is None or not np.isfinite(wave).all() else wave.tolist()
 
+    def maps(weights: dict[str, float]) -> dict[str, dict[str, float]]:
+        return {each.name: window_means(summary, weights, each.start_ms, each.end_ms) for each in components}
+
     for name, condition in summary.conditions.items():
         for channel in condition.channels:
             measures = {
                 found.name: _wave_shape(channel.mean_uv, summary.times_ms, _window(found))
                 | {key: getattr(found, key) for key in ("sme_uv", "responded_share", "responded_share_low")}
+                | _of_single_trials(found)
                 for found in condition.components_on(channel)
                 if not found.discovered
             }
-            yield ParticipantErp(name, channel.state, channel.channel, *axis, listed(channel.mean_uv), measures)
+            own = listed(channel.mean_uv), measures, maps({name: 1}) if channel is condition.channels[0] else {}
+            yield ParticipantErp(name, channel.state, channel.channel, *axis, *own)
     for contrast in summary.contrasts:
         measures = _of_contrast(contrast, summary, components)
-        yield ParticipantErp(
-            contrast.name, contrast.state, contrast.channel, *axis, listed(contrast.difference_uv), measures
-        )
+        is_first = contrast is next(each for each in summary.contrasts if each.name == contrast.name)
+        own = listed(contrast.difference_uv), measures, maps(contrast.weights) if is_first else {}
+        yield ParticipantErp(contrast.name, contrast.state, contrast.channel, *axis, *own)

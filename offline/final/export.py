@@ -135,6 +135,8 @@ def _epochs_of(
         described[row.trial] |= {f"blink_ms_{row.channel}": row.blink_ms, "delay_ms": row.delay_ms}
     for (trial, channel), values in final.sleep.items():
         described[trial] |= {f"{name}_{channel}": value for name, value in zip(SLEEP_COLUMNS, values, strict=True)}
+    for trial, about in described.items():
+        about |= {name: by_trial.get(trial, np.nan) for name, by_trial in final.covariates.items()}
     metadata = pd.DataFrame([described[trial] for trial in epochs.trials])
     codes = {name: code for code, name in enumerate(dict.fromkeys(metadata["condition"]), 1)}
     samples, taken = [], set()

@@ -10,6 +10,7 @@ from ...core.engine import Engine
 from ...core.labelling.live_pass import LivePass
 from ...core.summary import Start
 from ..readers.facts import Origin
+from .covariates import EventValues, with_covariates
 from .export import EpochStore
 from .labeller import FinalLabeller, FinalLabellerProtocol
 from .result import FinalResult
@@ -27,9 +28,11 @@ class FinalPass:
         start: Start | None = None,
         origin: Origin | None = None,
         worker: FinalLabellerProtocol | None = None,
+        covariates: Sequence[EventValues] = (),
     ) -> None:
         """A `worker` is the process that runs the engine's live pass, and has a labeller of its own there."""
         self._engine, self._sources, self._start, self._origin = engine, sources, start, origin or Origin()
+        self._covariates = covariates
         if worker is None:
             worker = FinalLabeller(engine.context, engine.live if isinstance(engine.live, LivePass) else None)
             engine.listeners.append(worker)
@@ -46,4 +49,4 @@ class FinalPass:
         with threadpool_limits(1):
             told = partial(progress, "Labelling in hindsight")
             result = self._labeller.result(status, self._sources, self._start, told)
-        return replace(result, epochs=self._store.finished(), origin=self._origin)
+        return replace(with_covariates(result, self._covariates), epochs=self._store.finished(), origin=self._origin)

@@ -32,6 +32,7 @@ class Recording:
     warnings: tuple[str, ...]
     inputs: Callable[[], Iterator[Input]]
     facts: FileFacts = field(default_factory=FileFacts)
+    covariates: tuple[tuple[float, str, tuple[float | None, ...]], ...] = ()  # each event's sample, code and values
 
     def marker_counts(self, settings: Settings) -> Counter[str]:
         """Count each marker code, including those in trigger channels. If there are any, all samples are read."""

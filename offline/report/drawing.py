@@ -9,9 +9,10 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...run.display.colours import GREY, PALE
+from ...run.display.colours import BLUE, GREEN, GREY, INK, ORANGE, PALE, SKY, VERMILION
 from ...run.recording.text import printable
 
+CONDITION_COLOURS = (VERMILION, INK, BLUE, ORANGE, GREEN, SKY)
 TIME = "time from onset (ms)"
 
 
@@ -25,6 +26,7 @@ def report_style() -> Iterator[None]:
         matplotlib.rcdefaults()
         matplotlib.rc("text", parse_math=False)
         matplotlib.rc("font", size=9)
+        matplotlib.rc("svg", fonttype="none", hashsalt="erpwatch")  # editable text, and no random names
         matplotlib.rc("axes", titlesize=9.5, titlelocation="left")
         matplotlib.rc("axes.spines", top=False, right=False)
         matplotlib.rc("legend", frameon=False, fontsize=8)

@@ -16,15 +16,16 @@ from ...core.summary import (
     ComponentSummary,
     ConditionSummary,
     ContrastSummary,
-    Curve,
     MeanBlink,
     Summary,
 )
+from ...core.syntax.components import Component
 from ...run.display.colours import BLUE, DIVERGING, GREEN, GREY, INK, OF_LABEL, ORANGE, PALE, PURPLE, SKY, VERMILION
 from ...run.display.contrasts import formula_text
 from ...run.display.rates import RATE_TRIALS, rated, rolling_rates
-from ...run.display.scalp import head_outline, scalp_positions
-from .drawing import TIME, legend, nothing_to_show, over_epoch, row_of_axes, short
+from .drawing import CONDITION_COLOURS, TIME, legend, nothing_to_show, over_epoch, row_of_axes, short
+from .figure_files import set_numbers
+from .maps import head_map, with_colour_bar
 
 _FEWEST_PURE = 5  # a mean of fewer is noise that would dwarf the other shapes
 _IMAGE_ROWS = 1000  # more trials than this are averaged in groups
@@ -44,7 +45,7 @@ def _with_band(
     """Plot a mean, with a 95 % band if its standard `error` is known."""
     assert mean is not None
     if error is not None:
-        axes.fill_between(times_ms, mean - 1.96 * error, mean + 1.96 * error, color=colour, alpha=0.18, lw=0)
+        axes.fill_between(times_ms, mean - 1.96 * error, mean + 1.96 * error, color=colour, alpha=0.18, lw=0, gid=name)
     axes.plot(times_ms, mean, color=colour, label=f" {name}" if name else None)  # a leading _ would hide the name
 
 
@@ -130,30 +131,9 @@ def component_figure(times_ms: Array, component: ComponentSummary, unit: str) ->
     return figure
 
 
-def _ttv(axes: Axes, curve: Curve | None, title: str, why: str | None) -> None:
-    """Plot a variability curve with its interval and the range of chance, or say `why` there is none."""
-    if curve is None:
-        nothing_to_show(axes, title, f"Unavailable: {why}.")
-        return
-    axes.fill_between(curve.times_ms, curve.low, curve.high, color=PURPLE, alpha=0.25, lw=0)
-    axes.plot(curve.times_ms, curve.value, color=PURPLE)
-    for edge in (curve.null_low, curve.null_high):
-        if edge is not None:
-            axes.plot(curve.times_ms, edge, "--", color=GREY, lw=0.8)
-    over_epoch(axes, title, "SD change from onset (%)")
-
-
-def variability_figure(channel: ChannelSummary) -> Figure:
-    """Draw the trial-to-trial variability (TTV), and next to it the TTV corrected by pseudotrials (cTTV)."""
-    figure, (plain, corrected) = row_of_axes([1, 1], 2.6)
-    _ttv(plain, channel.variability.curve, "TTV", channel.variability.ttv.reason)
-    _ttv(corrected, channel.variability.cttv_curve, "cTTV: less the pseudotrials' TTV", channel.variability.cttv.reason)
-    return figure
-
-
 def quality_figure(condition: ConditionSummary, electrodes: Mapping[str, str]) -> Figure:
-    """Draw each channel's ε as a bar with its noise floor, and a head map of the ratio of the two."""
-    figure, (bars, scalp) = row_of_axes([2.4, 1], 3.0)
+    """Draw each channel's ε as a bar with its noise floor, and head maps of ε and of the ratio of the two."""
+    figure, (bars, plain, scalp) = row_of_axes([1.9, 1, 1], 3.0)
     figure.subplots_adjust(bottom=0.2, wspace=0.08)
     known = {name: value for name, value in condition.epsilon.items() if value is not None}
     sound = [electrodes.get(name, GOOD) == GOOD for name in known]
@@ -167,24 +147,14 @@ def quality_figure(condition: ConditionSummary, electrodes: Mapping[str, str]) -
     bars.plot(floors, "_", color=INK, ms=min(14, 400 / len(known)), label="its own noise floor")
     bars.margins(y=0.18)
     legend(bars)
+    set_numbers(bars, [(name, np.array([[at, known[name], floors[at]]])) for at, name in enumerate(known)])
     over = {
         name: known[name] / floor for name, floor, good in zip(known, floors, sound, strict=True) if good and floor > 0
     }
-    _head_map(scalp, over, "ε over each channel's floor", vmin=0, vmax=max([3.0, *over.values()]))
+    of_sound = {name: value for (name, value), good in zip(known.items(), sound, strict=True) if good}
+    with_colour_bar(plain, head_map(plain, of_sound, "ε", vmin=0))
+    with_colour_bar(scalp, head_map(scalp, over, "ε over its floor", vmin=0, vmax=max([3.0, *over.values()])))
     return figure
-
-
-def _head_map(axes: Axes, values: Mapping[str, float], title: str, **colours: Any) -> None:
-    """Draw a dot in its colour for each channel, at its place on the head."""
-    if positions := scalp_positions(values):
-        axes.plot(*head_outline(), color=GREY)
-        x, y = zip(*positions.values(), strict=True)
-        dots = axes.scatter(x, y, min(230, 5200 / len(positions)), [values[name] for name in positions], **colours)
-        axes.set(aspect="equal", title=title)
-        axes.set_axis_off()
-        axes.figure.colorbar(dots, ax=axes)
-    else:
-        nothing_to_show(axes, title, "The channels' positions are unknown.")
 
 
 def blink_figure(blink: MeanBlink, eeg_channels: Sequence[str], labelled: str) -> Figure:
@@ -194,7 +164,7 @@ def blink_figure(blink: MeanBlink, eeg_channels: Sequence[str], labelled: str) -
     largest, limit = blink.channels[np.abs(at_peak).argmax()], float(np.abs(at_peak).max())
     values = {name: float(uv) for name, uv in zip(blink.channels, at_peak, strict=True) if name in eeg_channels}
     colours = LinearSegmentedColormap.from_list("", DIVERGING)
-    _head_map(scalp, values, "The blink's peak (µV)", cmap=colours, vmin=-limit, vmax=limit, edgecolors=GREY, lw=0.4)
+    with_colour_bar(scalp, head_map(scalp, values, "The blink's peak (µV)", cmap=colours, vmin=-limit, vmax=limit))
     for axes, waves, title in zip(courses, (blink.before_uv, blink.after_uv), ("before", "after"), strict=True):
         axes.plot(blink.times_ms, waves.T, color=PALE, lw=0.6)
         for name, colour in {largest: VERMILION, labelled: BLUE}.items():
@@ -205,10 +175,26 @@ def blink_figure(blink: MeanBlink, eeg_channels: Sequence[str], labelled: str) -
     return figure
 
 
+def means_figure(summary: Summary, names: Sequence[str], windows: Sequence[Component]) -> Figure:
+    """Draw these conditions' means together, on each of the first three labelled channels."""
+    figure, row = row_of_axes([1] * len(summary.labelled_channels[:3]), 3.0)
+    for axes, channel in zip(row, summary.labelled_channels, strict=False):
+        at = summary.averaged_channels.index(channel)
+        for name, colour in zip(names, CONDITION_COLOURS, strict=False):
+            own = summary.evoked[name]
+            label = f"{short(name)} ({own.trials[at]:.0f} trials)"
+            _with_band(axes, summary.evoked_times_ms, own.means_uv[at], own.errors_uv[at], colour, label)
+        for window in windows:
+            axes.axvspan(window.start_ms, window.end_ms, color=SKY, alpha=0.18, lw=0)
+        over_epoch(axes, f"Means on {short(channel)}", summary.unit)
+        legend(axes)
+    return figure
+
+
 def contrast_figure(summary: Summary, contrast: ContrastSummary) -> Figure:
     """Draw the means of a contrast's conditions, and their weighted sum with its windows."""
     figure, (means, difference) = row_of_axes([1, 1], 3.0)
-    colours = VERMILION, INK, BLUE, ORANGE, GREEN, SKY
+    colours = CONDITION_COLOURS
     for name, colour, count in zip(contrast.conditions, colours, contrast.trials, strict=False):
         own = next(
             c for c in summary.conditions[name].channels if (c.channel, c.state) == (contrast.channel, contrast.state)

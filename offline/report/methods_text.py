@@ -194,6 +194,7 @@ def methods_paragraph(settings: Settings, summary: Summary) -> str:
             f"Single-trial amplitude, latency and width were estimated by {filtered}multiple linear regression "
             f"{model} (Hu et al. 2011), scaled to the mean's own peak."
         ),
+        f"They were related to {', '.join(settings.covariate)} by Spearman's ρ." if settings.covariate else "",
         "The quality ε of each mean followed Zhuravlev et al. (2023).",
         (
             "Trial-to-trial variability (TTV; Wolff et al. 2021) was the percent change of the SD over trials from "

@@ -1,7 +1,7 @@
 """The parts that a page is made of, and its HTML. Every text is escaped here, and nowhere else."""
 
 import base64
-import io
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
@@ -10,6 +10,7 @@ from importlib.resources import files
 from matplotlib.figure import Figure
 
 from ...run.recording.text import printable
+from .figure_files import svg_of, table_of
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"  # the page can neither run nor fetch anything
 _BRIEF = ' class="brief"'
@@ -46,8 +47,8 @@ def bullets(items: Iterable[str], warning: bool = False) -> Html:
 
 
 def led_bullets(items: Iterable[tuple[str, str]]) -> Html:
-    """Make a list from pairs of texts: each bullet has the first in bold, and the second as a paragraph below."""
-    entries = (_element("li", _joined([_element("strong", lead), _element("p", rest)])) for lead, rest in items)
+    """Make a list from pairs of texts: each bullet begins with the first in bold."""
+    entries = (_element("li", Html(f"{_element('strong', lead)} {escape(printable(rest))}")) for lead, rest in items)
     return Html(_element("ul", _joined(entries), ' class="findings"'))
 
 
@@ -60,17 +61,23 @@ def table(names: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
 
 
 def folded(title: str, parts: Iterable[Html]) -> Html:
-    """Make a section that stays collapsed until the reader clicks its title."""
-    return Html(_element("details", _joined([_element("summary", title), *parts])))
+    """Make a section that opens at a click. Unlike `details`, it is open in print in every browser."""
+    label = _element("label", Html(f'<input type="checkbox"> {escape(printable(title))}'))
+    return Html(_element("div", _joined([label, _element("div", _joined(parts))]), ' class="fold"'))
 
 
 def picture(figure: Figure, caption: str) -> Html:
-    """Embed a matplotlib figure in the page as a PNG image, with a caption."""
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=110, metadata={"Software": None})
-    encoded = base64.b64encode(png.getvalue()).decode()
-    image = f'<img alt="{escape(printable(caption))}" src="data:image/png;base64,{encoded}">'
-    return Html(_element("figure", _joined([image, _element("figcaption", caption)])))
+    """Embed a matplotlib figure in the page, with a caption, and with links that save it and its numbers."""
+    svg, numbers = (base64.b64encode(content(figure)).decode() for content in (svg_of, table_of))
+    name = "-".join(re.findall(r"\w+", figure.axes[0].get_title("left").lower())) or "figure"
+    links = [
+        _element("a", "Save as SVG", f' download="{name}.svg" href="data:image/svg+xml;base64,{svg}"'),
+        _element("a", "Its numbers", f' download="{name}.tsv" href="data:text/tab-separated-values;base64,{numbers}"'),
+    ]
+    image = f'<img alt="{escape(printable(caption))}" src="data:image/svg+xml;base64,{svg}">'
+    return Html(
+        _element("figure", _joined([image, _element("figcaption", _joined([escape(printable(caption)), *links]))]))
+    )
 
 
 def document(title: str, parts: Iterable[Html]) -> str:

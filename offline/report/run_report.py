@@ -11,34 +11,23 @@ from ...core.summary import (
     ComponentSummary,
     ConditionSummary,
     ContrastSummary,
-    Estimate,
     LabelRates,
-    MedianSplit,
-    RtTertiles,
 )
 from ...run.display import phrases
 from ...run.display.contrasts import interval_text, is_contrasted, rule_lines
 from ...run.display.findings import findings, main_first
-from ...run.display.phrases import counted, figure, interval, p_text, percent
+from ...run.display.phrases import counted, figure, p_text, percent
 from ...run.recording import run_folder
 from ..final.result import FinalResult
-from . import figures, night, session
+from . import figures, night, overview, session, single_trials, variability
 from .agreement import agreement, live_states
 from .drawing import report_style
 from .methods_text import REFERENCES, methods_paragraph
 from .page import Html, bullets, document, folded, heading, led_bullets, paragraph, picture, table
 
 _MOST_DRAWN = 16  # conditions × channels × states with figures; the others get their tables
+_MOST_IN_FULL = 4  # of those, the ones that also get the source papers' further figures
 _MOST_PERIODS = 200
-
-
-def _tertiles_text(tertiles: RtTertiles) -> str:
-    """Format the reaction times of the low and the high third of trials, with the p value of their difference."""
-    return (
-        "n/a"
-        if tertiles.p is None
-        else f"{tertiles.low_rt_ms:.0f} / {tertiles.high_rt_ms:.0f} ms, p {p_text(tertiles.p)}"
-    )
 
 
 def _responded(rate: ComponentSummary | LabelRates) -> str:
@@ -48,34 +37,6 @@ def _responded(rate: ComponentSummary | LabelRates) -> str:
 
 def _setting_text(value: object) -> str:
     return "not set" if value in (None, ()) else ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
-
-
-def _variability_table(channel: ChannelSummary) -> Html:
-    """Tabulate one channel's TTV, cTTV and TTV by frequency band, with their splits by prestimulus SD."""
-
-    def line(
-        name: str, whole: Estimate, split: MedianSplit | None = None, tertiles: RtTertiles | None = None
-    ) -> list[str]:
-        halves = ["", ""]
-        if split:
-            halves = ["n/a" if half.value is None else interval(half, 0) for half in (split.low, split.high)]
-        chance = "" if whole.null_low is None else f"{whole.null_low:.0f} to {whole.null_high:.0f}"
-        return [name, interval(whole, 0), chance, *halves, _tertiles_text(tertiles) if tertiles else ""]
-
-    v = channel.variability
-    rows = [
-        line("TTV", v.ttv, v.split, v.rt_thirds),
-        line("early (0–300 ms)", v.early),
-        line("late (300–600 ms)", v.late),
-        ["deepest", "n/a" if v.deepest is None else f"{v.deepest:.0f} at {v.deepest_ms:.0f} ms", "", "", "", ""],
-        line("cTTV", v.cttv, v.cttv_split),
-    ]
-    rows += [
-        line(f"{b.name.replace('_', ' ')} ({b.low_hz:g}–{b.high_hz:g} Hz)", b.ttv, b.split, b.rt_thirds)
-        for b in v.bands
-    ]
-    splits = ["low prestimulus SD", "high prestimulus SD", "reaction time, low / high third"]
-    return table(["", "% (95 % interval)", "chance", *splits], rows)
 
 
 class _Report:
@@ -88,7 +49,11 @@ class _Report:
         differ = any(live.get(row.trial) != row.state for row in final.rows)
         self._live_states = live if differ or not any(live.values()) else {}
         channels = [c for condition in self._summary.conditions.values() for c in condition.channels if c.accepted]
-        self._drawn = {id(channel) for channel in sorted(channels, key=lambda c: -c.accepted)[:_MOST_DRAWN]}
+        largest = [id(channel) for channel in sorted(channels, key=lambda c: -c.accepted)]
+        self._drawn, self._in_full = set(largest[:_MOST_DRAWN]), set(largest[:_MOST_IN_FULL])
+        self._findings = findings(self._summary, self._settings)
+        about = [*self._summary.contrasts, *(c for each in self._summary.conditions.values() for c in each.channels)]
+        self._details = {id(each): " ".join(own.details) for each, own in zip(about, self._findings, strict=True)}
 
     def _where(self, channel: str, state: str | None) -> str:
         return phrases.where_text(channel, state, self._summary, self._settings.split_by_state)
@@ -105,6 +70,8 @@ class _Report:
         yield heading(
             3, f"{self._where(channel.channel, channel.state)}: {counted(channel.accepted, 'accepted trial')}"
         )
+        if details := self._details[id(channel)]:
+            yield paragraph(details)
         if not channel.accepted:
             return
         if drawn:
@@ -166,19 +133,22 @@ class _Report:
                 figures.component_figure(times_ms, component, self._summary.unit),
                 caption if component is scored[0] else f"The same for {component.name}.",
             )
-        yield paragraph(f"Quality ε: {phrases.epsilon_text(channel.epsilon)}.")
+        in_full = id(channel) in self._in_full
+        if in_full and components[0].found_on_channel and components[0].peak_ms is not None:
+            yield folded("How single trials were sorted and measured", self._single_trials(channel, components))
+        for component in components:
+            yield from single_trials.covariates(component, self._final.covariates, self._summary.unit, in_full)
         if channel.accepted >= self._settings.rolling_min:
-            if drawn:
-                yield picture(
-                    figures.variability_figure(channel),
-                    "Below 0, variability is quenched. Shaded: the 95 % interval. Dashed: the range of chance.",
-                )
-            yield _variability_table(channel)
-            yield paragraph(
-                "Trials picked for a low or a high SD drift back to the usual one even without a stimulus. Only "
-                "cTTV's split allows for that.",
-                note=True,
-            )
+            yield from variability.section(self._summary, channel, self._settings.epsilon_table, drawn, in_full)
+
+    def _single_trials(self, channel: ChannelSummary, components: list[ComponentSummary]) -> Iterator[Html]:
+        """Yield the figures behind the labels and the single trials' waves, for the waves that were found."""
+        found = list({c.peak_ms: c for c in reversed(components) if c.found_on_channel and c.peak_ms}.values())[::-1]
+        for own in (own for own in found if own.threshold):
+            yield single_trials.threshold_sweep(self._summary, channel, own, self._settings.threshold_choices)
+        yield from single_trials.wavelet_filtering(self._summary, channel, components[0])
+        for own in found:
+            yield from single_trials.fitted_trials(own, self._summary.unit)
 
     def _states(self, name: str, condition: ConditionSummary) -> Iterator[Html]:
         """Yield the figure of the night, and the table of one condition's results in each state."""
@@ -258,7 +228,7 @@ class _Report:
             drawn = any(id(c) in self._drawn for c in condition.channels if c.channel == sleep.channel)
             yield from night.of_condition(sleep, drawn)
         if (scalp := condition.scalp).sum_epsilon is not None:
-            yield heading(3, "Over the scalp")
+            yield heading(3, "ε over the scalp")
             ratio = figure(scalp.front_back_ratio, 2) + (f" ({scalp.reason})" if scalp.reason else "")
             yield paragraph(
                 f"Σε is {scalp.sum_epsilon:.1f}; N_m, the channels above half the largest ε, is {scalp.n_m}; the "
@@ -282,7 +252,7 @@ class _Report:
         if contrast.reason:
             yield paragraph(f"It can't be tested: {contrast.reason}.")
         trials = ", ".join(f"{name} ({n})" for name, n in zip(contrast.conditions, contrast.trials, strict=True))
-        yield paragraph(f"It is {contrast.formula}. Accepted trials: {trials}.")
+        yield paragraph(f"It is {contrast.formula}. Accepted trials: {trials}. {self._details[id(contrast)]}")
         rows = (
             [
                 w.component,
@@ -323,10 +293,7 @@ class _Report:
         yield heading(2, "Findings")
         if not summary.conditions:
             yield paragraph("There were no trials, so no response could be looked for.")
-        found = findings(summary, self._settings)
-        yield led_bullets(
-            (f"{finding.about}: {' '.join(finding.answer)}", " ".join(finding.details)) for finding in found
-        )
+        yield led_bullets((f"{finding.about}:", " ".join(finding.answer)) for finding in self._findings)
         if self._settings.preset == "sleep" and self._settings.epsilon_table == EPSILON_TABLE:
             yield paragraph(
                 'ε looks for waking waves, and scores a K-complex low. For a night, set epsilon_table = "sleep".',
@@ -339,6 +306,9 @@ class _Report:
             yield paragraph(f"Figures are drawn for the {_MOST_DRAWN} sections with the most trials.", note=True)
         for index, contrast in enumerate(summary.contrasts):
             yield from self._contrast(contrast, drawn=index < _MOST_DRAWN)
+        yield from overview.waveforms(summary, self._settings)
+        yield from overview.scalp(summary, self._settings)
+        yield from overview.trial_counts(summary)
         yield from self._rules()
         yield from session.electrodes(summary)
         yield from session.blinks(summary, self._settings)

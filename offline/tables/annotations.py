@@ -4,7 +4,7 @@ import re
 import statistics
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 from ...core.codes import STAGES, state_name
@@ -29,6 +29,7 @@ class Annotation:
     onset: float
     duration: float
     text: str
+    covariates: tuple[float | None, ...] = field(default=(), compare=False)  # from a table of events
 
     @property
     def end(self) -> float:

@@ -56,6 +56,12 @@ def _duration(table: Table, row: Row, column: int | None, code: str) -> float:
     return seconds if 0 < seconds < 1e9 else 0.0
 
 
+def _column(table: Table, column: str, name: str) -> int:
+    if (found := table.column(column_key(column))) is None:
+        raise InputError(f'{name} has no column "{column}". It has: {listing(table.names)}.')
+    return found
+
+
 def read_events(path: Path, settings: Settings, warn: Warn, column: str | None = None) -> list[Annotation]:
     """Read a table of events as annotations, in order of onset.
 
@@ -69,8 +75,9 @@ def read_events(path: Path, settings: Settings, warn: Warn, column: str | None =
     usual = [at for key in _CODES if (at := table.column(key)) is not None]
     if column is None:
         chosen = _fitting_column(table, rows, usual, settings, path.name, warn)
-    elif (chosen := table.column(column_key(column))) is None:
-        raise InputError(f'{path.name} has no column "{column}". It has: {listing(table.names)}.')
+    else:
+        chosen = _column(table, column, path.name)
+    covariates = [_column(table, name, path.name) for name in settings.tabled_covariates]
     events = []
     for row in rows:
         onset = table.number(row, onset_column)
@@ -82,5 +89,6 @@ def read_events(path: Path, settings: Settings, warn: Warn, column: str | None =
         code = _code(row, usual)
         if chosen is not None and not is_structure(code):
             code = _code(row, [chosen, *usual])
-        events.append(Annotation(onset / per_second, _duration(table, row, duration_column, code), code))
+        values = tuple(table.number(row, at) for at in covariates)
+        events.append(Annotation(onset / per_second, _duration(table, row, duration_column, code), code, values))
     return sorted(events, key=lambda event: event.onset)

@@ -51,7 +51,7 @@ def test_the_tables_and_the_summaries_agree(tmp_path):
     data[onsets[40] + 50 : onsets[40] + 90, 0] += 900
     raw = raw_of(data, ["Cz", "Pz"], [(onset, "ab"[n % 2] if n else "c") for n, onset in enumerate(onsets)])
     result = replay(raw, out=tmp_path, contrast="a-b", component=["P3:200:400", "late:600:700"], detector="matched")
-    assert list(table(tmp_path / "final.tsv"))[-10:] == [
+    assert list(table(tmp_path / "final.tsv"))[-11:] == [
         "slow_wave",
         "rt_ms",
         "matched_p",
@@ -62,6 +62,7 @@ def test_the_tables_and_the_summaries_agree(tmp_path):
         "arousal",
         "sigma_db",
         "slow_phase_deg",
+        "distortion",
     ]
     for prefix, trials, name in (("", "trials.tsv", "summary.json"), ("final_", "final.tsv", "final.json")):
         rows, contrasts, summary = (

@@ -18,7 +18,7 @@ from erpwatch.offline.simulation.simulator import Participant
 
 GROUPS = ("=strong", "<b>weak</b>")
 FLAGS = ("--component", "P3:250:450")
-TABLES = ("cohort.tsv", "groups.tsv")
+TABLES = ("cohort.tsv", "groups.tsv", "within.tsv", "quality.tsv")
 
 
 def simulate(folder, size):

@@ -63,7 +63,7 @@ def test_a_real_report_has_every_part(data, tmp_path):
         "are not silent",
     )
     assert [part for part in parts if part not in text] == []
-    assert page(tmp_path).count("data:image/png") == 5
+    assert page(tmp_path).count("<figure>") == page(tmp_path).count("Save as SVG") >= 12
     live, final = (
         table(tmp_path / name).query("component == 'response'").set_index("trial")["label"]
         for name in ("trials.tsv", "final.tsv")

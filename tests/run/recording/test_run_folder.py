@@ -38,7 +38,10 @@ def replayed_0_2_0(tmp_path_factory):
 
 def test_a_live_run_of_0_2_0_replays_to_its_own_rows(replayed_0_2_0):
     old, new = (table(folder / "trials.tsv") for folder in (OF_0_2_0, replayed_0_2_0))
-    pd.testing.assert_frame_equal(new.iloc[:, : old.shape[1]], old, rtol=1e-3, atol=1e-3)
+    waves = ["amplitude_uv", "latency_ms", "width_ms"]  # 0.2.0's wavelet filter let 1 Hz through, unlike Hu's
+    same = new.iloc[:, : old.shape[1]].drop(columns=waves)
+    pd.testing.assert_frame_equal(same, old.drop(columns=waves), rtol=1e-3, atol=1e-3)
+    assert new["amplitude_uv"].corr(old["amplitude_uv"]) > 0.8
 
 
 def test_its_contrast_has_the_same_rows_although_rejected_trials_have_left_the_template(replayed_0_2_0):

@@ -1,0 +1,62 @@
+"""Tests within each group: whether the mean of its participants' effects differs from zero."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.stats import t as student
+
+from .comparison import Measure, What
+from .waves import RHO
+
+# These are zero without an effect. Plain TTV's high less low half is not, since extreme trials drift back anyway.
+_OF_CONDITIONS = ("ttv", "cttv", "cttv_high_less_low", "efficient_over_chance")
+
+
+@dataclass(frozen=True)
+class WithinTest:
+    """A one-sample t test, which is a row of within.tsv. A correlation's figures are in Fisher's z."""
+
+    group: str
+    condition: str
+    state: str | None
+    channel: str | None
+    component: str | None
+    measure: str
+    n: int
+    mean: float
+    low: float | None = None
+    high: float | None = None
+    t: float | None = None
+    p: float | None = None
+    p_holm: float | None = None
+    dz: float | None = None
+
+
+def _tested(group: str, what: What, values: Sequence[float]) -> WithinTest:
+    own = np.arctanh(np.clip(values, -0.999, 0.999)) if what[-1].startswith(RHO) else np.array(values)
+    n, mean = len(own), float(own.mean())
+    if np.ptp(own) == 0:
+        return WithinTest(group, *what, n, mean)
+    sd = float(own.std(ddof=1))
+    t, reach = mean / sd * n**0.5, float(student.ppf(0.975, n - 1)) * sd / n**0.5
+    p = 2 * float(student.sf(abs(t), n - 1))
+    return WithinTest(group, *what, n, mean, mean - reach, mean + reach, t, p, None, mean / sd)
+
+
+def within_tests(measures: Sequence[Measure]) -> list[WithinTest]:
+    """Test each contrast's mean amplitude, and then the other measures, with Holm's correction within each measure."""
+    conditions = {measure.condition for measure in measures if measure.measure == "trials"}
+    values = defaultdict[tuple[str, What], list[float]](list)
+    for m in sorted(measures, key=lambda m: m.measure != "mean_uv"):
+        of_contrast = m.measure == "mean_uv" and m.condition not in conditions
+        if m.value is not None and (of_contrast or m.measure in _OF_CONDITIONS or m.measure.startswith(RHO)):
+            values[m.group, m.what].append(m.value)
+    tests = [_tested(*key, own) for key, own in values.items()]
+    for measure in {test.measure for test in tests}:
+        family = sorted((test.p, at) for at, test in enumerate(tests) if test.measure == measure and test.p is not None)
+        adjusted = np.maximum.accumulate([min(1.0, p * (len(family) - rank)) for rank, (p, _) in enumerate(family)])
+        for (_, at), p_holm in zip(family, adjusted.tolist(), strict=True):
+            tests[at] = replace(tests[at], p_holm=p_holm)
+    return tests
