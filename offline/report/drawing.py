@@ -27,7 +27,7 @@ def report_style() -> Iterator[None]:
         matplotlib.rc("text", parse_math=False)
         matplotlib.rc("font", size=9)
         matplotlib.rc("svg", fonttype="none", hashsalt="erpwatch")  # editable text, and no random names
-        matplotlib.rc("axes", titlesize=9.5, titlelocation="left")
+        matplotlib.rc("axes", titlesize=9.5, titlelocation="left", titley=1.0)  # searching for its place is slow
         matplotlib.rc("axes.spines", top=False, right=False)
         matplotlib.rc("legend", frameon=False, fontsize=8)
         warnings.filterwarnings("ignore", "Glyph")
