@@ -52,6 +52,7 @@ class BandBank:
 
     def __init__(self, settings: Settings, rate_hz: float, channels: tuple[str, ...], log: WarningLog) -> None:
         self._rate_hz, self._channels, self._log = rate_hz, channels, log
+        self._notch_hz = settings.notch_hz
         self.bands = [band for band in BANDS if band.high_hz < rate_hz / 2]
         margin = round(_LONGEST / 2 * rate_hz)
         taps = np.zeros((len(self.bands), 1, 2 * margin + 1))
@@ -91,7 +92,8 @@ class BandBank:
             if (mains := swamping_mains(power, frequencies_hz, band.low_hz, band.high_hz))
         }
         for (channel, _), mains in self._hum.items():
-            self._log.add(f"Mains hum at {mains} Hz swamps gamma on {channel}. --notch {mains} removes it.", "hum")
+            cure = "The notch leaves too much of it." if self._notch_hz == mains else f"--notch {mains} removes it."
+            self._log.add(f"Mains hum at {mains} Hz swamps gamma on {channel}. {cure}", "hum")
 
     def obstacles(self, channel: str) -> dict[str, str]:
         """Say, by band, why it can't be measured on this channel."""

@@ -10,13 +10,13 @@ from matplotlib.axes import Axes
 from ...core.arrays import Array
 from ...run.display.colours import BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION
 from ..report.drawing import legend, over_epoch, row_of_axes, short
-from ..report.maps import MAPS_PER_ROW, has_places, voltage_maps
+from ..report.maps import MAPS_PER_ROW, has_places, largest, voltage_maps
 from ..report.page import Html, heading, paragraph, picture
 from .waves import ParticipantErp
 
 _COLOURS = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY)
 _STYLES = [(colour, line) for line in ("-", "--", ":") for colour in _COLOURS]
-_PER_ROW, _MOST_DRAWN = 3, 24
+_PER_ROW, _MOST_DRAWN, _MOST_GROUPS = 3, 24, 6
 
 
 def grand_average(waves: Sequence[ParticipantErp]) -> tuple[Array, Array, Array | None]:
@@ -78,13 +78,14 @@ def grand_maps(waves: Sequence[tuple[str, ParticipantErp]]) -> Iterator[Html]:
             if has_places(list(values)):
                 found[component][wave.condition, group].append(values)
     for component, by_condition in found.items():
-        maps = []
-        for (condition, group), own in list(by_condition.items())[: 2 * MAPS_PER_ROW]:
+        rows = defaultdict[str, list[tuple[str, dict[str, float]]]](list)
+        for (condition, group), own in by_condition.items():
             by_channel = defaultdict[str, list[float]](list)
             for channel, value in (pair for values in own for pair in values.items()):
                 by_channel[channel].append(value)
             means = {channel: float(np.mean(each)) for channel, each in by_channel.items() if 2 * len(each) > len(own)}
-            maps.append((f"{short(condition, 12)}, {short(group, 10)}", means))
-        for start in range(0, len(maps), MAPS_PER_ROW):
-            caption = f"{component}: the grand mean in its window, on the electrodes that were mostly good."
-            yield picture(voltage_maps(maps[start : start + MAPS_PER_ROW], waves[0][1].unit), caption)
+            rows[group].append((condition, means))
+        limit = largest(each for row in rows.values() for each in row)
+        for group, row in list(rows.items())[:_MOST_GROUPS]:
+            caption = f"{component}: the grand mean in its window, in {group}, on the electrodes that most have."
+            yield picture(voltage_maps(row[::-1][:MAPS_PER_ROW], waves[0][1].unit, limit), caption)

@@ -1,6 +1,6 @@
 """Figures of the whole scalp: maps of a value on each electrode, and every channel's mean in its place."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,11 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial.distance import cdist
 
 from ...core.arrays import Array, between
-from ...core.methods.health import GOOD
+from ...core.methods.health import GOOD, HUM
 from ...core.summary import Summary
 from ...run.display.colours import GREY, PALE, VOLTAGE
 from ...run.display.scalp import head_outline, places, scalp_positions
-from .drawing import CONDITION_COLOURS, nothing_to_show, row_of_axes, short
+from .drawing import CONDITION_COLOURS, nothing_to_show, short
 from .figure_files import set_numbers
 
 MAPS_PER_ROW = 5
@@ -58,29 +58,33 @@ def with_colour_bar(axes: Axes, drawn: ScalarMappable | None) -> None:
         axes.figure.colorbar(drawn, ax=axes, shrink=0.8)
 
 
-def voltage_maps(maps: Sequence[tuple[str, Mapping[str, float]]], unit: str) -> Figure:
-    """Draw a row of titled maps, on one scale of colours."""
-    figure, row = row_of_axes([1] * MAPS_PER_ROW, 2.2)
-    figure.subplots_adjust(left=0.02, right=0.9, bottom=0.02, wspace=0.08)
-    limit = max((abs(value) for _, values in maps for value in values.values()), default=0) or 1
+def largest(maps: Iterable[tuple[str, Mapping[str, float]]]) -> float:
+    return max((abs(value) for _, values in maps for value in values.values()), default=0) or 1
+
+
+def voltage_maps(maps: Sequence[tuple[str, Mapping[str, float]]], unit: str, limit: float) -> Figure:
+    """Draw a row of titled maps, whose colours run from −limit to limit."""
+    figure = Figure((10, 2.2))
+    row = [figure.add_axes((0.02 + 0.178 * at, 0.02, 0.17, 0.83)) for at in range(len(maps))]
     colours = {"cmap": LinearSegmentedColormap.from_list("", VOLTAGE), "vmin": -limit, "vmax": limit}
     drawn = [head_map(axes, own, short(title), True, **colours) for axes, (title, own) in zip(row, maps, strict=False)]
     if scale := next(filter(None, drawn), None):
-        place = row[len(maps) - 1].get_position()
-        bar = figure.add_axes((place.x1 + 0.015, 0.15, 0.012, 0.6), label="<colorbar>")
+        bar = figure.add_axes((0.025 + 0.178 * len(maps), 0.15, 0.012, 0.6), label="<colorbar>")
         figure.colorbar(scale, bar).set_label(unit)
-    for axes in row[len(maps) :]:
-        axes.remove()
     return figure
 
 
 def weighted_means(summary: Summary, weights: Mapping[str, float]) -> dict[str, Array]:
-    """Return a weighted sum of conditions' means, on each EEG channel that is sound and has them all."""
+    """Return a weighted sum of conditions' means, on each EEG channel that has them all.
+
+    Faulty channels are left out, except for those with hum, which is gone from a mean.
+    """
     if not all(name in summary.evoked for name in weights):
         return {}
     means = np.sum([weight * summary.evoked[name].means_uv for name, weight in weights.items()], axis=0)
     named = zip(summary.eeg_channels, means, strict=False)
-    return {name: own for name, own in named if summary.electrodes.get(name, GOOD) == GOOD and np.isfinite(own).all()}
+    sound = ((name, own) for name, own in named if summary.electrodes.get(name, GOOD) in (GOOD, HUM))
+    return {name: own for name, own in sound if np.isfinite(own).all()}
 
 
 def window_means(summary: Summary, weights: Mapping[str, float], start_ms: float, end_ms: float) -> dict[str, float]:

@@ -41,7 +41,7 @@ def _windows(summary: Summary, settings: Settings, names: Sequence[str]) -> list
 
 def scalp(summary: Summary, settings: Settings) -> Iterator[Html]:
     """Yield the voltage maps of each component, and the means of all channels."""
-    if len(summary.eeg_channels) < 2 or not (names := _shown(summary)):
+    if len(summary.eeg_channels) < 3 or not (names := _shown(summary)):
         return
     yield heading(2, "Over the scalp")
     sums = {contrast.name: contrast.weights for contrast in summary.contrasts}
@@ -50,12 +50,12 @@ def scalp(summary: Summary, settings: Settings) -> Iterator[Html]:
         row = [(title, maps.window_means(summary, weights, start_ms, end_ms)) for title, weights in sums]
         if row := [(title, values) for title, values in row if values]:
             caption = f"{name}: the mean amplitude in {span_text(start_ms, end_ms)}. The nose is up."
-            yield picture(maps.voltage_maps(row, summary.unit), caption)
+            yield picture(maps.voltage_maps(row, summary.unit, maps.largest(row)), caption)
     figure, limit = maps.every_channel(summary, names)
     span = span_text(summary.evoked_times_ms[0], summary.evoked_times_ms[-1])
     tick = amplitude(limit / 3, summary.unit)
     yield picture(figure, f"Each runs over {span}. The upright line is the onset, and reaches ±{tick}. Positive is up.")
-    yield paragraph("Electrodes that were not good are left out, and all states are pooled.", note=True)
+    yield paragraph("Flat, noisy and bad electrodes are left out, and all states are pooled.", note=True)
 
 
 def trial_counts(summary: Summary) -> Iterator[Html]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import zip_longest
 from pathlib import Path
 
 from ...core.errors import listing
@@ -324,7 +325,8 @@ class _Report:
             yield table(["changed from the default", "value"], changed)
         else:
             yield paragraph("All are at their defaults.")
-        yield folded("All settings", [table(["setting", "value"], every)])
+        thirds = zip_longest(*(every[start::3] for start in range(3)), fillvalue=("", ""))  # so that it fits a page
+        yield folded("All settings", [table(["setting", "value"] * 3, (sum(row, ()) for row in thirds))])
         yield heading(2, "Methods")
         yield paragraph(methods_paragraph(self._settings, summary))
         yield bullets(REFERENCES)
