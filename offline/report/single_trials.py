@@ -130,7 +130,7 @@ def covariates(
     yield table(["measure", "covariate", "trials", "Spearman's ρ", "95 % interval", "p"], rows)
     yield paragraph(
         "The p values are uncorrected, and take the trials as independent: two things that both drift through a "
-        "session correlate too."
+        "session correlate too. A weak wave's width is biased, so the width follows whatever the amplitude does."
         + " No wave was found here, so its amplitude, latency and width are those of noise."
         * (not own.found_on_channel),
         note=True,

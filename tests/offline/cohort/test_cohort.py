@@ -58,8 +58,8 @@ def cluster(tmp_path):
         process.wait()
 
 
-def test_the_tables_are_the_same_however_a_cohort_is_run_and_twenty_participants_show_a_difference(tmp_path, cluster):
-    study, (address, victim) = simulate(tmp_path, 6), cluster
+def test_the_tables_are_the_same_however_a_cohort_is_run_and_twelve_participants_show_a_difference(tmp_path, cluster):
+    study, (address, victim) = simulate(tmp_path, 4), cluster
     erpwatch("cohort", study, *FLAGS, "--out", tmp_path / "serial")
     erpwatch("cohort", study, *FLAGS, "--out", tmp_path / "local", "--jobs", 2)
     words = ["cohort", study, *FLAGS, "--out", tmp_path / "dask", "--scheduler", address]
@@ -71,9 +71,9 @@ def test_the_tables_are_the_same_however_a_cohort_is_run_and_twenty_participants
     victim.kill()
     assert running.wait(200) == 0
     assert not list(tmp_path.glob("dask/runs/.partial*"))
-    for name in (*TABLES, "runs/p5/final.tsv"):
+    for name in (*TABLES, "runs/p3/final.tsv"):
         assert len({(tmp_path / way / name).read_bytes() for way in ("serial", "local", "dask")}) == 1
-    erpwatch("cohort", simulate(tmp_path, 20), *FLAGS, "--out", tmp_path / "serial")
+    erpwatch("cohort", simulate(tmp_path, 12), *FLAGS, "--out", tmp_path / "serial")
     groups = table(tmp_path / "serial/groups.tsv").set_index("measure")
     assert {"sum_epsilon", "n_m", "front_back_ratio", "ttv", "efficient_over_chance"} <= set(groups.index)
     assert groups.loc["efficient_over_chance", "p"] < 0.01

@@ -28,7 +28,7 @@ def page(folder):
 
 
 def words(folder):
-    return html.unescape(re.sub(r"<[^>]*>", " ", page(folder)))
+    return html.unescape(re.sub(r"<[^>]*>", " ", page(folder).replace("</strong>", "")))
 
 
 @pytest.fixture(scope="module")
