@@ -46,7 +46,9 @@ def head_map(axes: Axes, values: Mapping[str, float], title: str, smooth: bool =
         drawn = axes.imshow(image.reshape(88, 88), origin="lower", extent=(-1.1, 1.1, -1.1, 1.1), **colours)
         axes.plot(*points.T, "k.", ms=1.5)
     else:
-        drawn = axes.scatter(*points.T, min(150, 3600 / len(points)), own, edgecolors=GREY, lw=0.4, **colours)
+        drawn = axes.scatter(
+            points[:, 0], points[:, 1], min(150, 3600 / len(points)), own, edgecolors=GREY, lw=0.4, **colours
+        )
     axes.set(aspect="equal", title=title, xlim=(-1.2, 1.2), ylim=(-1.2, 1.2))
     axes.set_axis_off()
     set_numbers(axes, [(name, np.array([[*place, values[name]]])) for name, place in positions.items()])

@@ -1,6 +1,7 @@
 """The part of a report on one channel's ε and trial-to-trial variability, as Zhuravlev and Wolff et al. show them."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -46,12 +47,12 @@ def _ttv(axes: Axes, curve: Curve | None, title: str, why: str | None) -> None:
 
 def _epsilon_peaks(axes: Axes, summary: Summary, channel: ChannelSummary, usual: Table) -> None:
     """Draw the mean with the windows in which ε looks for peaks, and the peaks that it found."""
-    if not channel.epsilon_peaks:
+    if not channel.epsilon_peaks or channel.mean_uv is None:
         nothing_to_show(axes, "ε's peaks", f"Unavailable: {channel.epsilon.reason}.")
         return
     axes.plot(summary.times_ms, channel.mean_uv, color=INK, lw=1.2, label="mean")
     for index, (peak, (name, at_ms, spread_ms, _)) in enumerate(zip(channel.epsilon_peaks, usual, strict=True)):
-        style = {"color": VERMILION if name.startswith("P") else BLUE}
+        style: dict[str, Any] = {"color": VERMILION if name.startswith("P") else BLUE}
         bar = style | {"transform": axes.get_xaxis_transform()}
         axes.plot([at_ms - spread_ms, at_ms + spread_ms], [height := 0.02 + 0.1 * (index % 2)] * 2, lw=2.5, **bar)
         axes.text(at_ms, height + 0.02, short(name, 6), ha="center", va="bottom", fontsize=7, **bar)
