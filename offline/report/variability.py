@@ -53,7 +53,7 @@ def _epsilon_peaks(axes: Axes, summary: Summary, channel: ChannelSummary, usual:
     axes.plot(summary.times_ms, channel.mean_uv, color=INK, lw=1.2, label="mean")
     for index, (peak, (name, at_ms, spread_ms, _)) in enumerate(zip(channel.epsilon_peaks, usual, strict=True)):
         style: dict[str, Any] = {"color": VERMILION if name.startswith("P") else BLUE}
-        bar = style | {"transform": axes.get_xaxis_transform()}
+        bar: dict[str, Any] = style | {"transform": axes.get_xaxis_transform()}
         axes.plot([at_ms - spread_ms, at_ms + spread_ms], [height := 0.02 + 0.1 * (index % 2)] * 2, lw=2.5, **bar)
         axes.text(at_ms, height + 0.02, short(name, 6), ha="center", va="bottom", fontsize=7, **bar)
         if peak.latency_ms is not None and peak.amplitude_uv is not None:
