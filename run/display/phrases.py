@@ -52,10 +52,6 @@ def interval(estimate: Estimate, digits: int = 1, unit: str = "") -> str:
     return f"{figure(estimate.value, digits, unit)} ({figure(estimate.low, digits)} to {figure(estimate.high, digits)})"
 
 
-def epsilon_text(estimate: Estimate) -> str:
-    return interval(estimate) + ("" if estimate.value is None else f", noise floor {figure(estimate.null_high)}")
-
-
 def rate_text(efficient: float | None, chance: float | None) -> str:
     return f"{percent(efficient)} efficient, {percent(chance)} by chance"
 
