@@ -30,8 +30,12 @@ BANDS = (
     BandSpec("high_gamma", 70, 180, 50),
 )
 _CYCLES, _LONGEST = 6, 1.0  # a band's filter spans six cycles of its lower edge, and at most a second
-COURSE_STEP = 0.02  # seconds, to the nearest sample
 _HUM_EVERY, _HUM_SEGMENT = 10, 1.0  # every so many trials one is looked at, in segments of so many seconds
+
+
+def course_step(rate_hz: float) -> int:
+    """Return how many samples lie between two points of a band's curve: about 20 ms."""
+    return max(1, round(0.02 * rate_hz))
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class BandValues:
 
     values: Array  # (bands, 1 + window): at onset, then in TTV's window
     prestim_sd: Array  # (bands,)
-    course: Array  # (bands, times): every COURSE_STEP from onset to the window's end
+    course: Array  # (bands, times): every `course_step` from onset to the window's end
     pseudo: "BandValues | None" = None  # the same of its pseudotrial
 
 
@@ -65,7 +69,7 @@ class BandBank:
         self.before, self.after = lead + margin, tail + margin
         times_ms = np.arange(-lead, tail + 1) * 1000 / rate_hz
         self._columns = np.r_[lead, np.arange(len(times_ms))[between(times_ms, *settings.ttv_window_ms)]]
-        self._course = slice(lead, None, max(1, round(COURSE_STEP * rate_hz)))
+        self._course = slice(lead, None, course_step(rate_hz))
         self._prestim = [between(times_ms, -band.prestim_ms, 0) for band in self.bands]
         self._hum_length = round(_HUM_SEGMENT * rate_hz)
         self._power = np.zeros((len(channels), self._hum_length // 2 + 1))
@@ -100,4 +104,8 @@ class BandBank:
         nyquist = f"the Nyquist frequency is {self._rate_hz / 2:g} Hz"
         reasons = {band.name: f"it reaches {band.high_hz:g} Hz, and {nyquist}" for band in BANDS[len(self.bands) :]}
         hum = {band: mains for (name, band), mains in self._hum.items() if name == channel}
-        return reasons | {band: f"mains hum swamps it; use --notch {mains}" for band, mains in hum.items()}
+        cures = {
+            mains: ", even after the notch" if mains == self._notch_hz else f"; use --notch {mains}"
+            for mains in hum.values()
+        }
+        return reasons | {band: f"mains hum swamps it{cures[mains]}" for band, mains in hum.items()}

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.stats import mannwhitneyu
 
-from ..arrays import Array, between, covers
-from ..epochs.bands import BANDS, COURSE_STEP
+from ..arrays import Array, between
+from ..epochs.bands import BANDS, course_step
 from ..epochs.trial import ChannelEpoch
 from ..methods.chance import resampling_weights
 from ..methods.variability import extremes, weighted_ttv
@@ -67,6 +67,21 @@ class _Resampled:
         null = (None, None) if self.nulls is None else np.percentile(self.nulls, [2.5, 97.5], axis=0)
         low, high = np.percentile(self.draws, [2.5, 97.5], axis=0)
         return Curve(times_ms, self.observed, low, high, null[0], null[1])
+
+
+@dataclass(frozen=True)
+class _Pairs:
+    """The (trials, times) that have a pseudotrial, those pseudotrials, and the prestimulus SDs of both.
+
+    `cttv` is their curve at the time indices `columns`, which end before the real stimulus reaches a pseudotrial.
+    """
+
+    real: Array
+    pseudo: Array
+    real_sd: Array
+    pseudo_sd: Array
+    columns: Array
+    cttv: _Resampled
 
 
 def _thirds(prestim_sd: Array, epochs: Sequence[ChannelEpoch]) -> RtTertiles:
@@ -150,38 +165,47 @@ class TtvSummarizer:
             halves = [real.less(other) for real, other in zip(halves, others, strict=True)]
         return MedianSplit(halves[0].estimate(), halves[1].estimate())
 
-    def _corrected(self) -> tuple[Estimate, Curve | None, MedianSplit]:
-        """Return cTTV's estimate, curve and median split, from the trials that have a pseudotrial."""
+    def _pairs(self) -> _Pairs | Estimate:
+        """Gather the trials that have a pseudotrial; or return an empty estimate that says why there is no cTTV."""
         times, epochs, lead = self._times, self._stored, self._settings.pseudotrial_lead
         paired = [i for i, epoch in enumerate(epochs) if epoch.pseudo is not None]
-        crowded = sum(epoch.crowded for epoch in epochs)
-        blocked = self._obstacle(len(paired), self._settings.ttv_window_ms, "trials with a pseudotrial")
         if len(paired) < len(epochs) / 2:
-            cause = (
-                "would overlap an earlier stimulus's epoch" if crowded > len(epochs) / 4 else "are rejected or cut off"
-            )
-            reason = f"only {len(paired)} of {len(epochs)} trials have a pseudotrial: those {lead:g} s earlier {cause}"
-            blocked = Estimate(trials=len(paired), reason=reason)
-        elif lead * 1000 <= self._settings.ttv_window_ms[1]:
-            blocked = Estimate(reason="pseudotrial_lead is so short that a pseudotrial holds its own stimulus")
-        if blocked:
-            return blocked, None, MedianSplit(blocked, blocked)
+            crowded = sum(epoch.crowded for epoch in epochs) > len(epochs) / 4
+            cause = "would overlap an earlier stimulus's epoch" if crowded else "are rejected or cut off"
+            few = f"only {len(paired)}" if paired else "none"
+            reason = f"{few} of {len(epochs)} trials have a pseudotrial: those {lead:g} s earlier {cause}"
+            return Estimate(trials=len(paired), reason=reason)
+        if lead * 1000 <= self._settings.ttv_window_ms[1]:
+            return Estimate(reason="pseudotrial_lead is so short that a pseudotrial holds its own stimulus")
+        if blocked := self._obstacle(len(paired), self._settings.ttv_window_ms, "trials with a pseudotrial"):
+            return blocked
         real, pseudo = self._epochs[paired], np.array([epochs[i].pseudo for i in paired])
-        pseudo_sd = np.array([epochs[i].pseudo_sd_uv for i in paired])
-        columns = self._curve_columns[times.ms[self._curve_columns] < lead * 1000]  # up to the real stimulus
-        curve = self._resample(real[:, columns], self._curve_onset, pseudo[:, columns]).curve(times.ms[columns])
-        real, pseudo = real[:, times.ttv_columns], pseudo[:, times.ttv_columns]
-        split = self._split(real, self._prestim_sd[paired], (pseudo, pseudo_sd))
-        return self._resample(real, minus=pseudo).estimate(), curve, split
+        sds = np.array([[self._prestim_sd[i], epochs[i].pseudo_sd_uv] for i in paired]).T
+        sds[:, ~np.isfinite(sds).all(axis=0)] = np.nan
+        columns = self._curve_columns[times.ms[self._curve_columns] < lead * 1000]
+        cttv = self._resample(real[:, columns], self._curve_onset, pseudo[:, columns])
+        return _Pairs(real, pseudo, sds[0], sds[1], columns, cttv)
+
+    def _corrected(self, pairs: _Pairs | Estimate) -> tuple[Estimate, Curve | None, MedianSplit]:
+        """Return cTTV's estimate, curve and median split."""
+        if isinstance(pairs, Estimate):
+            return pairs, None, MedianSplit(pairs, pairs)
+        real, pseudo = pairs.real[:, self._times.ttv_columns], pairs.pseudo[:, self._times.ttv_columns]
+        split = self._split(real, pairs.real_sd, (pseudo, pairs.pseudo_sd))
+        return self._resample(real, minus=pseudo).estimate(), pairs.cttv.curve(self._times.ms[pairs.columns]), split
 
     def _course(self, resampled: _Resampled, times_ms: Array) -> Course:
         """Describe a curve by its early and late means and its deepest point, as far as the epoch covers them."""
-        early, late = (
-            self._obstacle(resampled.trials, window_ms)
-            or (resampled.estimate(between(times_ms, *window_ms)) if times_ms[-1] > window_ms[0] else Estimate())
-            for window_ms in (_EARLY_MS, _LATE_MS)
-        )
-        if (curve := resampled.curve(times_ms)) is None or not covers(self._times.ms, 0, _LATE_MS[1]):
+        # A pseudotrial's curve ends at the real stimulus, which can be sooner than the epoch does.
+        is_whole = len(times_ms) == len(self._curve_columns)
+
+        def mean(window_ms: tuple[float, float]) -> Estimate:
+            is_covered = is_whole or times_ms[-1] >= window_ms[1]
+            blocked = self._obstacle(resampled.trials, window_ms)
+            return blocked or (resampled.estimate(between(times_ms, *window_ms)) if is_covered else Estimate())
+
+        early, late = mean(_EARLY_MS), mean(_LATE_MS)
+        if (curve := resampled.curve(times_ms)) is None or late.value is None:
             return Course(early, late, None, None, curve)
         after = between(times_ms, 0, _LATE_MS[1])
         at = after.start + int(curve.value[after].argmin())
@@ -194,31 +218,25 @@ class TtvSummarizer:
         low, high = (self._resample(epochs[known][half], self._curve_onset) for half in extremes(sds[known], 2))
         return {"low": low, "high": high}
 
-    def _courses(self, has_cttv: bool) -> dict[str, Course]:
-        """Return the curves of the prestimulus halves, and with `has_cttv` those of the pseudotrials and of cTTV."""
-        columns, times_ms = self._curve_columns, self._times.ms[self._curve_columns]
-        found = self._halves(self._epochs[:, columns], self._prestim_sd)
-        courses = {name: self._course(own, times_ms) for name, own in found.items()}
-        if not has_cttv:
+    def _courses(self, pairs: _Pairs | Estimate) -> dict[str, Course]:
+        """Return the curves of the prestimulus halves, and where there is a cTTV those of it and the pseudotrials."""
+        found = self._halves(self._epochs[:, self._curve_columns], self._prestim_sd)
+        courses = {name: self._course(own, self._times.ms[self._curve_columns]) for name, own in found.items()}
+        if isinstance(pairs, Estimate):
             return courses
-        paired = [i for i, epoch in enumerate(self._stored) if epoch.pseudo is not None]
-        columns = columns[times_ms < self._settings.pseudotrial_lead * 1000]
-        real, pseudo = self._epochs[paired][:, columns], np.array([self._stored[i].pseudo for i in paired])[:, columns]
-        sds = np.array([[self._prestim_sd[i], self._stored[i].pseudo_sd_uv] for i in paired])
-        sds[~np.isfinite(sds).all(axis=1)] = np.nan
-        found = {"pseudo": self._resample(pseudo, self._curve_onset)}
-        found["cttv"] = self._resample(real, self._curve_onset, pseudo)
-        of_real = self._halves(real, sds[:, 0])
-        for name, own in self._halves(pseudo, sds[:, 1]).items():
+        real, pseudo = pairs.real[:, pairs.columns], pairs.pseudo[:, pairs.columns]
+        found = {"pseudo": self._resample(pseudo, self._curve_onset), "cttv": pairs.cttv}
+        of_real = self._halves(real, pairs.real_sd)
+        for name, own in self._halves(pseudo, pairs.pseudo_sd).items():
             found |= {f"pseudo_{name}": own, f"cttv_{name}": of_real[name].less(own)}
-        return courses | {name: self._course(own, self._times.ms[columns]) for name, own in found.items()}
+        return courses | {name: self._course(own, self._times.ms[pairs.columns]) for name, own in found.items()}
 
     def _band_curve(self, courses: Sequence[Array], minus: Sequence[Array] | None = None) -> Curve | None:
         """Return one band's TTV curve from each trial's course, or its cTTV curve given their pseudotrials'."""
         if not self._erp.is_final:
             return None
         rate_hz = self._times.rate_hz
-        times_ms = np.arange(len(courses[0])) * max(1, round(COURSE_STEP * rate_hz)) * 1000 / rate_hz
+        times_ms = np.arange(len(courses[0])) * course_step(rate_hz) * 1000 / rate_hz
         return self._resample(np.array(courses), minus=None if minus is None else np.array(minus)).curve(times_ms)
 
     def _band_cttv(self, index: int, whole: Estimate) -> tuple[Estimate, Curve | None]:
@@ -268,7 +286,7 @@ class TtvSummarizer:
         else:
             early, late = (self._obstacle(len(epochs), ms) or Estimate() for ms in (_EARLY_MS, _LATE_MS))
             whole = Course(early, late, None, None, None)
-        cttv, cttv_curve, cttv_split = self._corrected()
+        cttv, cttv_curve, cttv_split = self._corrected(pairs := self._pairs())
         return Variability(
             ttv=self._whole_run(),
             rolling_ttv=self._window_mean(epochs[-settings.rolling_trials :], settings.ttv_window_ms),
@@ -283,5 +301,5 @@ class TtvSummarizer:
             cttv_split=cttv_split,
             rt_thirds=_thirds(self._prestim_sd, self._stored),
             bands=tuple(self._with_curves(self._bands(), cttv)),
-            courses=self._courses(cttv.value is not None) if self._erp.is_final else {},
+            courses=self._courses(pairs) if self._erp.is_final else {},
         )

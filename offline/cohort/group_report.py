@@ -221,11 +221,11 @@ def _parts(cohort: Cohort) -> Iterator[Html]:
             for c in comparisons
             if c.condition == condition
         )
-        yield table(["measure", "median of A", "median of B", "U", "p", "rank-biserial r"], rows)
+        yield table(["measure", "one group's median", "the other's", "U", "p", "rank-biserial r"], rows)
         own = [same for same in drawn if same[0].condition == condition]
         for start in range(0, len(own), _PER_ROW):
             dots = _dots(own[start : start + _PER_ROW], list(sizes), unit)
-            yield picture(dots, "A dot for each participant, and a line at the median.")
+            yield picture(dots, "" if start else "A dot for each participant, and a line at the median.")
     yield heading(2, "Methods")
     yield paragraph(
         "Each participant's measures come from the final pass; the report in each run folder gives its settings "

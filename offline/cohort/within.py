@@ -3,9 +3,10 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from scipy.stats import t as student
+from scipy.stats import ttest_1samp
 
 from .comparison import Measure, What
 from .waves import RHO
@@ -39,10 +40,9 @@ def _tested(group: str, what: What, values: Sequence[float]) -> WithinTest:
     n, mean = len(own), float(own.mean())
     if np.ptp(own) == 0:
         return WithinTest(group, *what, n, mean)
-    sd = float(own.std(ddof=1))
-    t, reach = mean / sd * n**0.5, float(student.ppf(0.975, n - 1)) * sd / n**0.5
-    p = 2 * float(student.sf(abs(t), n - 1))
-    return WithinTest(group, *what, n, mean, mean - reach, mean + reach, t, p, None, mean / sd)
+    test: Any = ttest_1samp(own, 0)
+    figures = *test.confidence_interval(), test.statistic, test.pvalue
+    return WithinTest(group, *what, n, mean, *map(float, figures), dz=mean / float(own.std(ddof=1)))
 
 
 def within_tests(measures: Sequence[Measure]) -> list[WithinTest]:

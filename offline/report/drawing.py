@@ -34,15 +34,17 @@ def report_style() -> Iterator[None]:
         yield
 
 
-def row_of_axes(widths: Sequence[float], height: float = 2.8) -> tuple[Figure, list[Axes]]:
+def row_of_axes(widths: Sequence[float], height: float = 2.8, **margins: float) -> tuple[Figure, list[Axes]]:
     """Make a figure with one row of axes, of these relative `widths` and of `height` inches.
 
-    The margins are fixed, because a layout engine would take longer than the drawing.
+    The margins are fixed, because a layout engine would take longer than the drawing. `margins` replace them.
     """
     figure = Figure((10, height))
     gap = 0.1 * len(widths) + 0.03
-    margins = {"left": 0.065, "right": 0.965, "top": 1 - 0.3 / height, "bottom": 0.5 / height, "wspace": gap}
-    return figure, list(figure.subplots(1, len(widths), squeeze=False, width_ratios=widths, gridspec_kw=margins)[0])
+    usual = {"left": 0.065, "right": 0.965, "top": 1 - 0.3 / height, "bottom": 0.5 / height, "wspace": gap}
+    return figure, list(
+        figure.subplots(1, len(widths), squeeze=False, width_ratios=widths, gridspec_kw=usual | margins)[0]
+    )
 
 
 def short(text: str, most: int = 24) -> str:
@@ -58,9 +60,13 @@ def over_epoch(axes: Axes, title: str, unit: str) -> None:
     axes.margins(x=0)
 
 
-def legend(axes: Axes) -> None:
+def legend(axes: Axes, headroom: float = 0.0, columns: int = 1) -> None:
+    """Draw the legend, if anything has a name. The y axis first grows by the share `headroom`, to make room for it."""
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="upper left")
+        if headroom:
+            low, high = axes.get_ylim()
+            axes.set_ylim(low, high + headroom * (high - low))
+        axes.legend(loc="upper left", ncols=columns, columnspacing=1)
 
 
 def nothing_to_show(axes: Axes, title: str, why: str) -> None:

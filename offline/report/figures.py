@@ -89,8 +89,7 @@ def response_figure(
 
 def component_figure(times_ms: Array, component: ComponentSummary, unit: str) -> Figure:
     """Draw one component's efficient and residual means, its rolling efficient rate, and single-trial histograms."""
-    figure, (shapes, rate, *spreads) = row_of_axes([2.1, 1.5, 1, 1, 1], 2.5)
-    figure.subplots_adjust(wspace=0.42)
+    figure, (shapes, rate, *spreads) = row_of_axes([2.1, 1.5, 1, 1, 1], 2.5, wspace=0.5)
     rows = [row for row in component.rows if row and row.label in (EFFICIENT, RESIDUAL)]
     efficient = sum(row.label == EFFICIENT for row in rows)
     shapes.axvspan(component.start_ms, component.end_ms, color=SKY, alpha=0.18, lw=0)
@@ -104,9 +103,7 @@ def component_figure(times_ms: Array, component: ComponentSummary, unit: str) ->
         if wave is not None:
             shapes.plot(times_ms, wave, style, color=colour, lw=1.2, label=name)
     over_epoch(shapes, f"{short(component.name)}: shapes", unit)
-    low, high = shapes.get_ylim()
-    shapes.set_ylim(low, high + 0.35 * (high - low))
-    legend(shapes)
+    legend(shapes, 0.45)
     known, size = rated(rows), max(RATE_TRIALS, len(rows) // 100)
     if len(known) > size:
         rates = rolling_rates(known, size, size)
@@ -133,8 +130,7 @@ def component_figure(times_ms: Array, component: ComponentSummary, unit: str) ->
 
 def quality_figure(condition: ConditionSummary, electrodes: Mapping[str, str]) -> Figure:
     """Draw each channel's ε as a bar with its noise floor, and head maps of ε and of the ratio of the two."""
-    figure, (bars, plain, scalp) = row_of_axes([1.9, 1, 1], 3.0)
-    figure.subplots_adjust(bottom=0.2, wspace=0.08)
+    figure, (bars, plain, scalp) = row_of_axes([1.9, 1, 1], 3.0, bottom=0.2, wspace=0.15)
     known = {name: value for name, value in condition.epsilon.items() if value is not None}
     sound = [electrodes.get(name, GOOD) == GOOD for name in known]
     bars.bar(range(len(known)), list(known.values()), color=[GREEN if good else PALE for good in sound])
@@ -145,8 +141,7 @@ def quality_figure(condition: ConditionSummary, electrodes: Mapping[str, str]) -
     bars.set(title="ε on each channel", ylabel="ε")
     floors = [condition.epsilon_floor.get(name) or np.nan for name in known]
     bars.plot(floors, "_", color=INK, ms=min(14, 400 / len(known)), label="its own noise floor")
-    bars.margins(y=0.18)
-    legend(bars)
+    legend(bars, 0.15)
     set_numbers(bars, [(name, np.array([[at, known[name], floors[at]]])) for at, name in enumerate(known)])
     over = {
         name: known[name] / floor for name, floor, good in zip(known, floors, sound, strict=True) if good and floor > 0
@@ -203,8 +198,7 @@ def contrast_figure(summary: Summary, contrast: ContrastSummary) -> Figure:
     over_epoch(
         means, "The conditions' means" if len(contrast.trials) <= len(colours) else "The first six means", summary.unit
     )
-    means.margins(y=0.2)
-    legend(means)
+    legend(means, 0.25)
     _with_band(difference, summary.times_ms, contrast.difference_uv, contrast.error_uv, PURPLE)
     over_epoch(difference, short(formula_text(contrast, 48), 60), summary.unit)
     low, high = difference.get_ylim()

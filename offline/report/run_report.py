@@ -37,7 +37,10 @@ def _responded(rate: ComponentSummary | LabelRates) -> str:
 
 
 def _setting_text(value: object) -> str:
-    return "not set" if value in (None, ()) else ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
+    """Write a setting's value. The items of a list are parted by semicolons, since rules and sums hold commas."""
+    if not isinstance(value, tuple):
+        return f"{value:g}" if isinstance(value, float) else str(value)
+    return (" " if isinstance(value[-1], float) else "; ").join(map(_setting_text, value))
 
 
 class _Report:
@@ -82,47 +85,7 @@ class _Report:
                 "unscored ones."
             )
             yield picture(figures.response_figure(times_ms, channel, components, self._summary.unit), caption)
-        contrasted = is_contrasted(name, self._summary, self._settings)
-        names = [
-            "component",
-            "window (ms)",
-            "peak",
-            "p",
-            "found",
-            "carried it",
-            "some response, over the scalp",
-            "threshold",
-            "efficient",
-            "by chance",
-            "measurement error",
-            "live and final agree",
-        ]
-        yield table(
-            names,
-            (
-                [
-                    c.name + (" (discovered)" if c.discovered else " (its window)" * contrasted),
-                    phrases.span_text(c.start_ms, c.end_ms).removesuffix(" ms"),
-                    "n/a" if c.peak_uv is None else f"{c.peak_uv:.1f} {self._summary.unit} at {c.peak_ms:.0f} ms",
-                    p_text(c.p),
-                    "here"
-                    if c.found_on_channel
-                    else "over the scalp"
-                    if c.found
-                    else "no"
-                    if condition.tested
-                    else "n/a",
-                    "" if c.wave_share_low is None else f"≥ {phrases.at_least(c.wave_share_low)}",
-                    _responded(c) if c.found else "",
-                    figure(c.threshold, 2),
-                    percent(c.efficient_rate),
-                    percent(c.chance_rate),
-                    phrases.enough_text(c, self._summary).removeprefix("error ") or "n/a",
-                    self._agreeing(name, c.channel, c.name),
-                ]
-                for c in components
-            ),
-        )
+        yield from self._component_tables(name, condition, components)
         scored = [component for component in components if component.scored] if drawn else []
         for component in scored:
             caption = (
@@ -141,6 +104,40 @@ class _Report:
             yield from single_trials.covariates(component, self._final.covariates, self._summary.unit, in_full)
         if channel.accepted >= self._settings.rolling_min:
             yield from variability.section(self._summary, channel, self._settings.epsilon_table, drawn, in_full)
+
+    def _component_tables(
+        self, name: str, condition: ConditionSummary, components: list[ComponentSummary]
+    ) -> Iterator[Html]:
+        """Yield a table of the components' waves in the mean, and one of their single trials."""
+        unit, not_found = self._summary.unit, "no" if condition.tested else "n/a"
+        # In a contrast, the name belongs to the difference wave. One condition's own wave may be another.
+        own = " window" if is_contrasted(name, self._summary, self._settings) else ""
+        waves = (
+            [
+                c.name + (" (discovered)" if c.discovered else own),
+                phrases.span_text(c.start_ms, c.end_ms),
+                "n/a" if c.peak_uv is None else f"{c.peak_uv:.1f} {unit} at {c.peak_ms:.0f} ms",
+                p_text(c.p),
+                "on this channel" if c.found_on_channel else "over the scalp" if c.found else not_found,
+                phrases.enough_text(c, self._summary).removeprefix("error ") or "n/a",
+            ]
+            for c in components
+        )
+        yield table(["the mean", "window", "peak", "p", "found", "measurement error"], waves)
+        trials = (
+            [
+                c.name,
+                "" if c.wave_share_low is None else f"≥ {phrases.at_least(c.wave_share_low)}",
+                _responded(c) if c.found else "",
+                figure(c.threshold, 2),
+                percent(c.efficient_rate),
+                percent(c.chance_rate),
+                self._agreeing(name, c.channel, c.name),
+            ]
+            for c in components
+        )
+        shares = "carried the wave", "some response, over the scalp"
+        yield table(["single trials", *shares, "threshold", "efficient", "by chance", "live and final agree"], trials)
 
     def _single_trials(self, channel: ChannelSummary, components: list[ComponentSummary]) -> Iterator[Html]:
         """Yield the figures behind the labels and the single trials' waves, for the waves that were found."""
@@ -191,6 +188,7 @@ class _Report:
 
     def _responsive_periods(self, condition: ConditionSummary) -> Html:
         """Tabulate the periods in which the brain responded, in a collapsed section."""
+        width = 5 if condition.states else 4
         rows = (
             [
                 f"{s.component} on {s.channel}",
@@ -198,11 +196,11 @@ class _Report:
                 f"{s.end:.0f}",
                 s.trials,
                 ", ".join(f"{k} ({n})" for k, n in s.states.items()),
-            ]
+            ][:width]
             for s in condition.stretches[:_MOST_PERIODS]
         )
         states = "states (model-scored)" if self._summary.states_model_scored else "states"
-        parts = [table(["component", "start (s)", "end (s)", "trials", states], rows)]
+        parts = [table(["component", "start (s)", "end (s)", "trials", states][:width], rows)]
         if len(condition.stretches) > _MOST_PERIODS:
             parts.append(paragraph(f"The rest are in {run_folder.FINAL_SUMMARY}."))
         return folded(counted(len(condition.stretches), "responsive stretch"), parts)
@@ -230,7 +228,7 @@ class _Report:
             yield from night.of_condition(sleep, drawn)
         if (scalp := condition.scalp).sum_epsilon is not None:
             yield heading(3, "ε over the scalp")
-            ratio = figure(scalp.front_back_ratio, 2) + (f" ({scalp.reason})" if scalp.reason else "")
+            ratio = f"not known, since {scalp.reason}" if scalp.reason else figure(scalp.front_back_ratio, 2)
             yield paragraph(
                 f"Σε is {scalp.sum_epsilon:.1f}; N_m, the channels above half the largest ε, is {scalp.n_m}; the "
                 f"front/back ratio is {ratio}."
@@ -319,14 +317,16 @@ class _Report:
             yield from self._condition(name, condition)
         yield heading(2, "Settings")
         defaults = type(self._settings).model_fields
-        every = [(name, _setting_text(value)) for name, value in self._settings]
+        every = [(name, _setting_text(value)) for name, value in self._settings if value not in (None, ())]
         changed = [pair for pair in every if getattr(self._settings, pair[0]) != defaults[pair[0]].default]
         if changed:
             yield table(["changed from the default", "value"], changed)
         else:
             yield paragraph("All are at their defaults.")
         thirds = zip_longest(*(every[start::3] for start in range(3)), fillvalue=("", ""))  # so that it fits a page
-        yield folded("All settings", [table(["setting", "value"] * 3, (sum(row, ()) for row in thirds))])
+        yield folded(
+            "All settings that have a value", [table(["setting", "value"] * 3, (sum(row, ()) for row in thirds))]
+        )
         yield heading(2, "Methods")
         yield paragraph(methods_paragraph(self._settings, summary))
         yield bullets(REFERENCES)

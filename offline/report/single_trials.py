@@ -88,8 +88,7 @@ def wavelet_filtering(summary: Summary, channel: ChannelSummary, own: ComponentS
 def fitted_trials(own: ComponentSummary, unit: str) -> Iterator[Html]:
     if not own.fits:
         return
-    figure, row = row_of_axes([1] * len(own.fits), 2.2)
-    figure.subplots_adjust(wspace=0.25)
+    figure, row = row_of_axes([1] * len(own.fits), 2.2, wspace=0.3)
     limit = max(float(np.abs(wave).max()) for fit in own.fits for wave in (fit.trial_uv, fit.fitted_uv))
     for axes, fit in zip(row, own.fits, strict=True):
         axes.plot(fit.times_ms, fit.trial_uv, color=GREY, lw=0.8, label="trial")

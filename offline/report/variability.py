@@ -86,7 +86,7 @@ def _halves_figure(own: Variability) -> Figure:
         over_epoch(row[0], "Real trials and pseudotrials", _PERCENT)
         over_epoch(row[2], "cTTV by prestimulus SD", _PERCENT)
     for axes in row:
-        legend(axes)
+        legend(axes, 0.25, columns=2)
     return figure
 
 
@@ -97,7 +97,7 @@ def _bands_figure(own: Variability) -> Figure:
             curve = band.curve if title == "TTV" else band.cttv_curve
             _curve(axes, curve, colour, band.name.replace("_", " "), band=False)
         over_epoch(axes, f"{title} by band", _PERCENT)
-    legend(row[0])
+    legend(row[0], 0.3, columns=3)
     return figure
 
 
@@ -143,7 +143,10 @@ def section(summary: Summary, channel: ChannelSummary, usual: Table, drawn: bool
     """Yield the figures and tables. The first figure needs `drawn`, and the others `in_full`."""
     own = channel.variability
     if drawn:
-        caption = "Below 0, variability is quenched. Shaded: the 95 % interval. Dashed: the range of chance."
+        caption = (
+            "Left: the mean, the windows in which ε looks for a peak, and the peaks that it found. TTV below 0 is "
+            "quenched variability. Shaded: the 95 % interval. Dashed: the range of chance."
+        )
         yield picture(variability_figure(summary, channel, usual), caption)
     yield _windows_table(own)
     yield paragraph(
