@@ -59,7 +59,7 @@ if __name__ == "__main__":
         stager = LiveStager(recording.source_info, settings, print)
         loop = LiveLoop(run, settings, Path(name), stager)
         stager.start(loop.begin_stage)
-        run.start(Path(name), None, loop.control, loop.stop)
+        run.start(Path(name), None, loop.remote)
         threading.Thread(target=feed, args=(loop, simulation, recording), daemon=True).start()
         loop.loop()
         stager.stop()

@@ -3,15 +3,18 @@
 import gc
 import os
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from . import console
+from .command import Command
 
 # For each command: the module that defines it, and its line in --help.
 _COMMANDS = {
+    "gui": ("start", "Open the start screen, from which all else is done by mouse."),
     "demo": ("running", "Watch a simulated participant being labelled, over LSL on this machine."),
     "live": ("running", "Label and record LSL streams. Ctrl-C ends the run."),
     "replay": ("running", "Label recordings, or a run folder again. Several files are blocks of one run."),
@@ -49,18 +52,24 @@ def _build(called: str | None) -> typer.Typer:
     app.callback()(_erpwatch)
     for name, (module, text) in _COMMANDS.items():
         function = getattr(import_module(f".{module}", __package__), name) if name == called else lambda: None
-        app.command(name, help=text, short_help=text)(function)
+        app.command(name, cls=Command, help=text, short_help=text)(function)
     return app
 
 
-def _status(called: str | None) -> int:
-    """Run the command and return its exit status. Errors that a user can mend are printed without a traceback."""
+def _call(called: str | None) -> int:
+    # On Windows typer would match every word against file names, the `tone*` of --event too.
+    words = [os.path.expanduser(word) if word[:2] in ("~/", "~\\") else word for word in sys.argv[1:]]
+    return _build(called)(words, prog_name="erpwatch", standalone_mode=False) or 0
+
+
+def exit_status(command: Callable[[], int | None], called: str | None) -> int:
+    """Run a command and return its exit status. Errors that a user can mend are printed without a traceback."""
     from ..core.errors import InputError
 
     try:
-        # On Windows typer would match every word against file names, the `tone*` of --event too.
-        words = [os.path.expanduser(word) if word[:2] in ("~/", "~\\") else word for word in sys.argv[1:]]
-        return _build(called)(words, prog_name="erpwatch", standalone_mode=False) or 0
+        return command() or 0
+    except typer.Exit as ending:
+        return ending.exit_code
     except InputError as error:
         console.complain(str(error))
         return console.BAD_INPUT
@@ -96,7 +105,7 @@ def run() -> None:
     called = next((word for word in sys.argv[1:2] if word in _COMMANDS), None)
     console.set_up()
     try:
-        status = _status(called)
+        status = exit_status(lambda: _call(called), called)
     finally:
         console.drain(_DRAIN_TIMEOUT if called in ("live", "demo") else None)
     gc.freeze()  # nor need it walk them on the way out

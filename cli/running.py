@@ -5,7 +5,7 @@ import threading
 import uuid
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
@@ -34,13 +34,17 @@ _SOURCE_FLAGS = (
 _DEMO_AWAKE, _DEMO_ASLEEP = (120.0, 1.0), (90.0, 20.0)  # seconds to watch, and the speed
 
 
-def _outputs(settings: Settings, paced: bool) -> "tuple[Sequence[Output], PlainView]":
-    """Return all outputs, and the terminal's view among them."""
+class _Outputs(NamedTuple):
+    all: "Sequence[Output]"
+    view: "PlainView"  # the terminal's, which is among them
+
+
+def _outputs(settings: Settings, paced: bool) -> _Outputs:
     from ..run.outputs.terminal import terminal_view
     from ..run.publishers import publishers
 
     view = terminal_view(*console.screens())
-    return [*publishers(settings, paced), view], view
+    return _Outputs([*publishers(settings, paced), view], view)
 
 
 def _final_pass(folder: Path, gathered: "FinalPass | None" = None) -> None:
@@ -69,8 +73,10 @@ def _final_pass(folder: Path, gathered: "FinalPass | None" = None) -> None:
 
 
 def _conclude(
-    folder: Path, view: "PlainView", complete: bool, final: bool, gathered: "FinalPass | None" = None
+    folder: Path, outputs: "_Outputs", complete: bool, final: bool, gathered: "FinalPass | None" = None
 ) -> None:
+    """Say how a run has ended, make its final pass, and open the report if the user has asked for that."""
+    view = outputs.view
     if not (complete and final):
         view.say_findings()
     console.say(f"Run folder: {folder}")
@@ -83,6 +89,18 @@ def _conclude(
         except KeyboardInterrupt:
             view.say_findings()
             console.say(f"The final pass was skipped, and the run is safe. To make up for it: erpwatch report {folder}")
+        else:
+            if any(output.wants_report for output in outputs.all):
+                open_report(folder)
+
+
+def open_report(folder: Path) -> None:
+    """Show a run's report in the user's browser."""
+    import webbrowser
+
+    from ..run.recording.run_folder import REPORT
+
+    webbrowser.open((folder / REPORT).resolve().as_uri())
 
 
 def _listen(settings: Settings, out: Path | None) -> None:
@@ -94,9 +112,9 @@ def _listen(settings: Settings, out: Path | None) -> None:
         raise InputError("The settings events and spikes are for replay only. Take them out of --config.")
     folder, notes = choose_folder(out, settings.participant), []
     states = read_hypnogram(Path(settings.hypnogram), settings, notes.append) if settings.hypnogram else ()
-    outputs, view = _outputs(settings, paced=True)
-    complete = run_live(settings, folder, outputs, console.say, states, notes)
-    _conclude(folder, view, complete, settings.final)
+    outputs = _outputs(settings, paced=True)
+    complete = run_live(settings, folder, outputs.all, console.say, states, notes)
+    _conclude(folder, outputs, complete, settings.final)
 
 
 @with_settings("live")
@@ -180,10 +198,10 @@ def replay(
     with scoring_child(plan) if gains_by_second_core(plan) else contextlib.nullcontext() as child:
         from ..offline.replaying import run_replay
 
-        outputs, view = _outputs(plan.settings, paced=plan.settings.speed is not None)
+        outputs = _outputs(plan.settings, paced=plan.settings.speed is not None)
         with stopping_on_signals(stopping.set):
-            replayed = run_replay(plan, folder, outputs, stopping, child)
-        _conclude(folder, view, replayed.complete, replayed.final is not None, replayed.final)
+            replayed = run_replay(plan, folder, outputs.all, stopping, child)
+        _conclude(folder, outputs, replayed.complete, replayed.final is not None, replayed.final)
 
 
 def report(

@@ -9,6 +9,7 @@ import typer
 
 from ..core.errors import InputError, listing
 from ..core.settings import Settings, layer_settings
+from ..protocols import shipped, title_of
 from . import console
 from .options import Config, expanded, layers, one_file, with_settings
 
@@ -82,15 +83,12 @@ def protocol(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Without it, the protocols are listed.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write it. Default: NAME.toml.")] = None,
 ) -> None:
-    from ..protocols import FOLDER
-
-    shipped = {path.stem: path for path in sorted(FOLDER.glob("*.toml"))}
     if name is None:
-        for known, path in shipped.items():
-            console.say(f"{known:<6}{path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
+        for known, path in shipped().items():
+            console.say(f"{known:<6}{title_of(path)}")
         return
-    if not (path := shipped.get(name.casefold().removesuffix(".toml"))):
-        raise InputError(f'There is no protocol "{name}". There are: {listing(list(shipped))}.')
+    if not (path := shipped().get(name.casefold().removesuffix(".toml"))):
+        raise InputError(f'There is no protocol "{name}". There are: {listing(list(shipped()))}.')
     out = out / path.name if out and out.is_dir() else out or Path(path.name)
     try:
         with out.open("xb") as file:

@@ -21,6 +21,7 @@ class Annotations:
         self.notes: list[Note] = []  # as the user typed them
         self.actions: list[Note] = []  # what else the user did, in words
         self.window_changes: list[WindowChange] = []
+        self.post_hoc: list[Note] = []  # what was chosen after results had been seen, in words
 
     @property
     def paused(self) -> bool:

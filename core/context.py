@@ -22,6 +22,11 @@ class RunContext:
         self.channel_map = ChannelMap(source_info, settings, self.log)
         self.labelled = self.channel_map.names[self.channel_map.labelled]  # the labelled channels' names
         self.times = EpochTimes(settings, self.channel_map.rate_hz, len(self.channel_map.names))
+        for each in settings.components:  # at a high rate such a window holds enough samples to pass
+            if 1000 * max(abs(each.start_ms), abs(each.end_ms)) <= max(settings.pre_ms, settings.post_ms):
+                self.log.add(
+                    f"Component {each.name} is under a thousandth of the epoch. Its times are ms, not seconds."
+                )
         self.annotations = Annotations(self.channel_map.names, self.log)
         # For the tests, trials are close if one's onset falls within the other's response. Close ones form a block.
         apart = self.times.length - 1 - self.times.origin

@@ -28,12 +28,14 @@ from .epochs.null_epochs import NullDrawer, ShamDrawer
 from .epochs.trial import FollowUp, NullEpoch, Status, TrialListener, TrialStart
 from .epochs.trial_maker import TrialMaker
 from .errors import InputError
-from .inputs import Action, BadSpan, Break, Input, Marker, Samples, State, WindowChange
+from .inputs import Action, BadSpan, Break, Input, Marker, Samples, SettingsChange, State, WindowChange
 from .labelling.live_pass import LivePassProtocol
 from .markers.history import TrialEvent
 from .scoring.detector import features_of
 from .sleep.meter import SleepMeter
+from .summary import Note
 from .syntax.components import Component
+from .warning_log import GoodNews
 
 _WINDOW, _LABEL, _START = range(3)  # the order of the steps that fall due with one sample
 _LEAD = 0.1  # seconds before a verdict by which the work between two should be done
@@ -94,6 +96,9 @@ class Engine:
                 self.intake.interrupt(item.new_file)
             case Action() | WindowChange():
                 self._obey(item)
+            case SettingsChange():
+                noted = self.context.annotations.post_hoc if item.is_post_hoc else self.context.annotations.actions
+                noted.append(Note(self.intake.duration, item.text))
 
     def _take(self, pieces: Iterable[Samples]) -> None:
         for piece in pieces:
@@ -174,10 +179,12 @@ class Engine:
                 log.add(f"The window was not changed. {error}")
                 return
             annotations.window_changes.append(control)
-            log.add(
+            words = (
                 f"{moved.name} of {control.condition} on {control.channel} was moved to {moved.start_ms:g}–"
-                f"{moved.end_ms:g} ms at {self._signal.count / times.rate_hz:.1f} s. Its rates count from there."
+                f"{moved.end_ms:g} ms"
             )
+            annotations.post_hoc.append(Note(self.intake.duration, f"{words}."))
+            log.add(GoodNews(f"{words} at {self._signal.count / times.rate_hz:.1f} s. Its rates count from there."))
         if self.live:
             self.live.obey(control, self._signal.count, annotations.bads)
 
@@ -230,6 +237,7 @@ class Engine:
             state_changes=states.until(self.intake.duration),
             notes=tuple(annotations.notes),
             actions=tuple(annotations.actions),
+            post_hoc=tuple(annotations.post_hoc),
             window_changes=tuple(annotations.window_changes),
             paused=annotations.paused,
             bads=annotations.bads,

@@ -1,6 +1,8 @@
 """The inputs that a source, live or on disk, gives to the engine."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from .arrays import Array
 
@@ -85,6 +87,20 @@ class Action:
 
 
 @dataclass(frozen=True)
+class SettingsChange:
+    """Here, an analysis with these `values` of settings has taken over. An engine only notes that.
+
+    `revoked` numbers the run's restarts and moved windows that no longer count. `text` says in words what has changed,
+    and `is_post_hoc` that results had been seen by then.
+    """
+
+    values: Mapping[str, Any]
+    revoked: tuple[int, ...]
+    text: str
+    is_post_hoc: bool
+
+
+@dataclass(frozen=True)
 class BadSpan:
     """The recording marks the samples from `start` up to `stop` as bad. This must reach the engine before they do."""
 
@@ -99,5 +115,5 @@ class Break:
     new_file: bool = False
 
 
-Control = WindowChange | Action  # the inputs that come from the user, and not from the source
+Control = WindowChange | Action | SettingsChange  # the inputs that come from the user, and not from the source
 Input = Samples | Marker | State | Control | BadSpan | Break

@@ -109,8 +109,9 @@ class TrialResult:
     mean_uv: float | None = None
     blink_ms: float | None = None
     delay_ms: float | None = None
-    # These four are not columns. They are the onset on the source's clock, the share of null epochs that would have
-    # been efficient, and the smallest `p` and `matched_p` that the number of null epochs allowed.
+    # These five are not columns. They are the marker's text, the onset on the source's clock, the share of null epochs
+    # that would have been efficient, and the smallest `p` and `matched_p` that the number of null epochs allowed.
+    code: str = field(default="", compare=False, kw_only=True, metadata={"json": False})
     timestamp: float | None = field(default=None, compare=False, kw_only=True)
     chance: float | None = field(default=None, kw_only=True)
     least_p: float | None = field(default=None, kw_only=True)

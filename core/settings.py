@@ -118,13 +118,13 @@ class Settings(BaseModel):
         (), "A marker stream. Repeatable. Default: all of them.", "--markers", "NAME")
     event: Names = _setting(
         (), "A marker to analyse as a condition. Repeatable. NAME=A,B pools markers, * is a wildcard, ecg:CHANNEL "
-        "takes heartbeats. Default: every distinct marker.", "--event", "CODE")
+        "takes heartbeats. Default: every distinct marker.", "--event", "CODE", title="Conditions")
     condition: Names = _setting(
         (), 'A condition by rule, such as "face = 1..40 then 201 within 200..1000". Repeatable.',
-        "--condition", "NAME=RULE", max_length=limits.RULES)
+        "--condition", "NAME=RULE", max_length=limits.RULES, title="Conditions by rule")
     response: Names = _setting(
         (), "The marker of the participant's answer, or a range such as 201..209, for reaction times. Repeatable.",
-        "--response", "CODE")
+        "--response", "CODE", title="Responses")
     marker_delay_ms: float = _setting(
         0.0, "How long after its marker a stimulus really appears.", "--marker-delay", "MS", ge=-5000, le=5000)
     events: str | None = _setting(
@@ -139,21 +139,22 @@ class Settings(BaseModel):
     spikes: bool = _setting(False, "The file is a table of spike times.", "--spikes", "", "replay")
     contrast: Names = _setting(
         (), 'Test the difference of two conditions, or any sum such as "both = (a + b) / 2 - c". Repeatable.',
-        "--contrast", "A-B", max_length=limits.RULES)
+        "--contrast", "A-B", max_length=limits.RULES, title="Contrasts")
     derive: Names = _setting(
         (), 'A channel made of others, such as "ROI = (P3 + Pz + P4) / 3". Repeatable.', "--derive", "NAME=SUM",
-        max_length=limits.RULES)
+        max_length=limits.RULES, title="Derived channels")
     channel: Names = _setting(
         (), "A channel whose trials are labelled. Repeatable. Default: Cz, else the first EEG channel.",
-        "--channel", "NAME")
+        "--channel", "NAME", title="Labelled channels")
     bad: Names = _setting(
-        (), "A channel to leave out of everything but the recording. Repeatable.", "--bad", "NAME")
+        (), "A channel to leave out of everything but the recording. Repeatable.", "--bad", "NAME",
+        title="Bad channels")
     channel_type: Names = _setting(
         (), f"What a channel is, where erpwatch takes it for something else: {', '.join(CHANNEL_KINDS)}. Repeatable. "
         "NAME can be A,B or hold *.", "--channel-type", "NAME=TYPE")
     component: Names = _setting(
-        (), f"A wave to label, in ms. Repeatable. Default: response:100:600, asleep also {K_COMPLEX}, plus those "
-        "discovered.", "--component", "NAME:START:END")
+        (), "A wave to label: NAME:START:END, in ms. Repeatable. Default: response:100:600, asleep also "
+        f"{K_COMPLEX}, plus those discovered.", "--component", "NAME:START:END", title="Components")
     detector: Annotated[str, Lower] = _setting(
         "shape", "What makes `label`: the shape on one channel, or the response over all.",
         "--detector", "|".join(DETECTORS))
@@ -161,11 +162,14 @@ class Settings(BaseModel):
         None, "A trial is efficient if its S is at most this. Default: chosen from the data.",
         "--threshold", "X", gt=0, lt=1)
     target_sme_uv: float | None = _setting(
-        None, "The measurement error to aim for; gives the number of trials still needed.", "--target-sme", "UV", gt=0)
+        None, "The measurement error to aim for; gives the number of trials still needed.", "--target-sme", "UV", gt=0,
+        title="Target error (µV)")
     pre_ms: float = _setting(
-        500.0, "How much of an epoch lies before the stimulus.", "--pre", "MS", ge=0, le=limits.EPOCH_MS)
+        500.0, "How much of an epoch lies before the stimulus.", "--pre", "MS", ge=0, le=limits.EPOCH_MS,
+        title="Before onset (ms)")
     post_ms: float = _setting(
-        800.0, "How much of an epoch lies after the stimulus.", "--post", "MS", gt=0, le=limits.EPOCH_MS)
+        800.0, "How much of an epoch lies after the stimulus.", "--post", "MS", gt=0, le=limits.EPOCH_MS,
+        title="After onset (ms)")
     baseline_window_ms: Span = _setting(
         None, "The times in ms whose mean is subtracted from an epoch. Default: the last 200 before onset.",
         "--baseline", "A:B")
@@ -254,6 +258,8 @@ class Settings(BaseModel):
     null_min: int = _setting(20, "With fewer null epochs than this there is no `p`.", ge=2)
     alpha: float = _setting(0.05, "The error rate of `response_found`, and of a `matched` label.", ge=0.001, le=0.5)
     discover: bool | None = _setting(None, "Search the mean for further components. Default: when none is given.")
+    post_hoc: Names = _setting(
+        (), "The components whose windows were chosen after seeing the data, and so are tested as discovered ones are.")
     discover_first: int = _setting(20, "Trials at the first search for components; then it doubles.", ge=10)
     matched_rate_hz: float = _setting(
         40.0, "How many times a second the matched detector samples an epoch.", ge=10, le=250)

@@ -503,6 +503,7 @@ class Summary:
     rules: tuple[RuleCount, ...]
     blinks: Blinks
     photodiode: SensorDelay | None
+    post_hoc: tuple[Note, ...]  # what was chosen after results had been seen
     spectrogram: Spectrogram | None = field(compare=False, metadata=_DRAWN)
     regressed_channels: tuple[str, ...] = field(metadata=_DRAWN)  # the ECG channels that were taken out of the EEG
     recorded: str | None = field(metadata=_DRAWN)  # `started`, if it is the recording's own

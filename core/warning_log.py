@@ -1,9 +1,24 @@
 """Warnings for the user, each given once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager, nullcontext
+from typing import Self
 
 _MOST = 200  # warnings that are kept
+
+
+class GoodNews(str):
+    """A message that goes the warnings' way, but is no cause for worry, such as that an electrode is good again.
+
+    It puts an end to a warning that holds the words `about`, if it has any.
+    """
+
+    about: str
+
+    def __new__(cls, text: str, about: str = "") -> Self:
+        made = super().__new__(cls, text)
+        made.about = about
+        return made
 
 
 class WarningLog:
@@ -30,6 +45,11 @@ class WarningLog:
             self._messages.append(message)
         if self._listener:
             self._listener(message)
+
+    def withdraw(self, messages: Collection[str]) -> None:
+        """Drop warnings that no longer hold."""
+        with self._lock:
+            self._messages = [message for message in self._messages if message not in messages]
 
     def all(self) -> tuple[str, ...]:
         with self._lock:

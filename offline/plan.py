@@ -11,12 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 from ..core import limits
 from ..core.errors import InputError, listing
-from ..core.inputs import BadSpan, Break, Control, Input, Marker, Samples, SourceInfo, State
+from ..core.inputs import BadSpan, Break, Control, Input, Marker, Samples, SettingsChange, SourceInfo, State
 from ..core.markers.conditions import Conditions
 from ..core.results import FINAL_COLUMNS
 from ..core.settings import STATE_SOURCES, Settings, layer_settings
 from ..core.signal.source_channels import check_size
 from ..core.summary import Start
+from ..run.changes.change import CHANGEABLE, changed
 from . import blocks
 from .blocks import Sidecars
 from .mne_events import NamedEvents, load_events
@@ -25,7 +26,7 @@ from .readers.annotating import with_types_apart
 from .readers.binary.mne_raw import from_raw
 from .readers.facts import FileFacts, Origin
 from .readers.recording import Recording
-from .saved_run import SavedRun, open_run
+from .saved_run import open_run
 from .tables.hypnogram import check_fit
 from .tables.text_files import Warn
 
@@ -54,6 +55,12 @@ class Plan:
     warnings: tuple[str, ...]
     ran_before: bool = False  # these markers ran with these settings before, so a mismatch only gives a warning
     start: Start | None = None
+    initial: Settings | None = None  # if set, the replay begins with these, and makes the run's changes as they come
+
+    @property
+    def changes(self) -> list[SettingsChange]:
+        """The changes of settings that were made during the run, in the recording and then in its replays."""
+        return [*self.recordings[0].changes, *(edit for _, edit in self.edits if isinstance(edit, SettingsChange))]
 
     @property
     def source_info(self) -> SourceInfo:
@@ -184,15 +191,21 @@ def _check_alike(recordings: Sequence[Recording], settings: Settings) -> None:
             )
 
 
-def _saved_layer(saved: SavedRun | None) -> dict[str, Any]:
+def _saved_layer(saved: Mapping[str, Any]) -> dict[str, Any]:
     """Return a run folder's settings as the lowest layer.
 
     The folder spells out every default, but a `hypnogram_offset` of 0 is dropped: it would count as given, and override
     the hypnogram's clock times.
     """
-    return {
-        name: value for name, value in (saved.settings if saved else {}).items() if name != "hypnogram_offset" or value
-    }
+    return {name: value for name, value in saved.items() if name != "hypnogram_offset" or value}
+
+
+def _with_changes(plan: Plan) -> Plan:
+    """Return a plan that begins with this one's settings, and whose own are those after the run's last change."""
+    last = plan.settings
+    for change in plan.changes:
+        last = changed(last, change.values)
+    return replace(plan, settings=last, initial=plan.settings)
 
 
 def _still_wanted(sidecars: Sequence[Sidecars], layers: Sequence[Mapping[str, Any]]) -> list[Sidecars]:
@@ -262,7 +275,10 @@ def make_plan(
             raise InputError("A run folder is replayed alone. To join live runs as blocks, give their raw.xdf files.")
         saved = open_run(sources[0])
         sources, sidecars = saved.recordings, sidecars if any(sidecars) else _still_wanted(saved.sidecars, layers)
-    settings, sidecars = layer_settings(_saved_layer(saved), *layers), sidecars or [{}] * len(sources)
+    # Whoever gives a setting of the analysis wants one analysis of the whole run, and not the changes made again.
+    initial = saved.initial if saved and not any(CHANGEABLE.intersection(layer) for layer in layers) else None
+    settings = layer_settings(_saved_layer(initial or (saved.settings if saved else {})), *layers)
+    sidecars = sidecars or [{}] * len(sources)
     notes = list(saved.warnings if saved and for_final_pass else ())
     recordings = _open_blocks(sources, sidecars, settings, notes.append, mne_events)
     if settings.skip_bad:
@@ -310,7 +326,7 @@ def make_plan(
         else tuple(recording.name for recording in recordings)
     )
     paths = tuple(source for source in sources if isinstance(source, Path))
-    return Plan(
+    plan = Plan(
         settings,
         tuple(recordings),
         paths,
@@ -322,3 +338,4 @@ def make_plan(
         start=saved.start if saved else _start(recordings[0].facts),
         ran_before=saved is not None and not any(name in layer for layer in layers for name in _MARKER_SETTINGS),
     )
+    return _with_changes(plan) if initial else plan

@@ -28,6 +28,11 @@ class SavedRun:
     warnings: tuple[str, ...]
     sidecars: tuple[dict[str, str], ...]
     start: Start | None
+    initial: dict[str, Any] | None  # the settings that it began with, if they were changed on the way
+
+
+def _read_settings(path: Path) -> dict[str, Any]:
+    return {name: value for name, value in read_config(path, lambda _: None).items() if name not in PER_RUN}
 
 
 def _read_json(path: Path) -> dict[str, Any]:
@@ -108,13 +113,13 @@ def open_run(folder: Path) -> SavedRun:
             f"{folder} is not a run folder: it needs {run_folder.SETTINGS}, and {raw.name} or a replay's "
             f"{run_folder.MANIFEST}."
         )
-    settings = read_config(folder / run_folder.SETTINGS, lambda _: None)
+    initial = folder / run_folder.INITIAL_SETTINGS
     states = _read_states(folder / run_folder.STATES) if (folder / run_folder.STATES).is_file() else ()
     sources, warnings = (
         tuple(map(str, v)) if isinstance(v := summary.get(key), list) else () for key in ("sources", "warnings")
     )
     return SavedRun(
-        {name: value for name, value in settings.items() if name not in PER_RUN},
+        _read_settings(folder / run_folder.SETTINGS),
         tuple(recordings),
         states,
         _read_edits(folder / run_folder.EDITS),
@@ -122,4 +127,5 @@ def open_run(folder: Path) -> SavedRun:
         warnings,
         () if raw.is_file() else tuple(_sidecars(folder, entry) for entry in entries or ()),
         _start(manifest),
+        _read_settings(initial) if initial.is_file() else None,
     )

@@ -20,7 +20,7 @@ def has_second_core() -> bool:
 def gains_by_second_core(plan: Plan) -> bool:
     """Whether a scoring process would pay. A paced replay can't gain, and that process gives no early verdicts."""
     settings = plan.settings
-    if settings.speed or (settings.early and (settings.lsl_out or settings.mqtt)):
+    if settings.speed or plan.initial or (settings.early and (settings.lsl_out or settings.mqtt)):
         return False
     work = plan.samples / plan.rate_hz + 2 * sum(len(recording.markers) for recording in plan.recordings)
     return work >= _LONG and has_second_core()

@@ -43,7 +43,7 @@ class ChildProcess:
     """Runs `python -m module`. At most `backlog` messages wait for it; with 0 there is no limit."""
 
     def __init__(self, module: str, backlog: int = 0) -> None:
-        self.errors: deque[str] = deque(maxlen=20)  # the last lines of its standard error
+        self.errors: deque[str] = deque(maxlen=60)  # the last lines of its standard error
         self._outgoing: SimpleQueue[_Pieces | None] = SimpleQueue()
         self._room, self._input_closed = threading.Semaphore(backlog or sys.maxsize), False
         self._incoming: SimpleQueue[Any] = SimpleQueue()

@@ -1,4 +1,4 @@
-"""One run, live or replayed: its engine, and the outputs that get its results."""
+"""One run, live or replayed: its analysis, and the outputs that get its results."""
 
 import threading
 import time
@@ -11,19 +11,23 @@ from pathlib import Path
 
 from ..core.context import RunContext
 from ..core.engine import Engine
-from ..core.inputs import Control, Input, SourceInfo
-from ..core.labelling.live_pass import Callbacks, LivePass, LivePassProtocol
+from ..core.epochs.trial import Status
+from ..core.inputs import Control, Input, SettingsChange, SourceInfo
+from ..core.labelling.live_pass import Callbacks, LivePass
 from ..core.results import ContrastResult, EarlyVerdict, TrialResult
 from ..core.settings import Settings, first_verdict_ms
 from ..core.signal.channel_probe import ChannelProbe
-from ..core.signal.preview import Preview
 from ..core.summaries.estimates import summarize
 from ..core.summaries.snapshot import Snapshot
 from ..core.summary import Start
-from ..core.warning_log import WarningLog
+from ..core.warning_log import GoodNews, WarningLog
+from .changes.analysis import Analysis, MakeLive
+from .changes.change import ChangeProgress
+from .changes.ledger import Ledger
+from .changes.successor import Changer, Successor
 from .memory import Workload, check_memory, live_warning
 from .outputs.folder_writer import FolderWriter
-from .outputs.output import Output, RunInfo
+from .outputs.output import Output, Remote, RunInfo
 from .staging.gate import StageRow
 
 _QUIET = 0.25  # seconds without a trial due, in which a summary won't hold up a label
@@ -44,19 +48,21 @@ class Run:
         sources: Sequence[str],
         outputs: Sequence[Output],
         start: Start | None = None,
-        make_live: Callable[[RunContext, Callbacks], LivePassProtocol] = LivePass,
+        make_live: MakeLive = LivePass,
         workload: Callable[[], Workload] = Workload,
     ) -> None:
         check_memory(context := RunContext(source_info, settings), workload())
         crowded = live_warning(context) if source_info.channel_checks is None else None
-        self._make_live = make_live
-        self._settings, self.sources, self._start = settings, list(sources), start
+        self._make_live, self.sources, self._start = make_live, list(sources), start
         self.saving: Callable[[], bool] = lambda: True
-        self._health_shown = 0
         self._writer = FolderWriter()
         self._planned, self._outputs = [*outputs, self._writer], []
+        self._watchers = [output for output in outputs if output.wants_samples]
+        self._publishers = [output for output in self._planned if not output.wants_samples]
         self.log = WarningLog(self.tell, threading.Lock())
-        self._build(source_info)
+        self.changer, self._ledger = Changer(self._on_change_progress), Ledger()
+        self._emit = Callbacks(self._on_trial, self._on_contrasts, self._on_early)
+        self._use(Analysis(source_info, settings, self._emit, make_live))
         # Live, the first inputs wait here until the channels have shown what they are.
         self._probe = ChannelProbe(source_info, settings.rate_hz) if source_info.channel_checks is None else None
         if settings.early and (self._probe or settings.speed) and not (settings.lsl_out or settings.mqtt):
@@ -64,18 +70,27 @@ class Run:
         if crowded:
             self.log.add(crowded)
         self._info: RunInfo | None = None
-        self._watchers = [output for output in outputs if output.wants_samples]
         self._summarizer = ThreadPoolExecutor(1, "summary")
         self._summarizing: Future[None] | None = None
+        self._taking_over = threading.Lock()  # so that no summary of the old analysis follows the news of the new one
         self._next_summary, self._closing = 0.0, False
-        self._trials, self._summarized = 0, -1
+        self._trials, self._summarized, self._health_shown = 0, -1, 0
         self._broken: set[Output] = set()
 
-    def _build(self, source_info: SourceInfo) -> None:
-        context = RunContext(source_info, self._settings, self.log)
-        self._live = self._make_live(context, Callbacks(self._on_trial, self._on_contrasts, self._on_early))
-        self.engine = Engine(context, self._live)
-        self._preview = Preview(context.channel_map, self._settings, self.engine.intake.signal)
+    def _use(self, analysis: Analysis) -> None:
+        """Make this the run's analysis, whose results are published and whose warnings are the run's."""
+        self._analysis, analysis.emit, analysis.warn = analysis, self._emit, self.log.add
+        for message in analysis.context.log.all():
+            self.log.add(message)
+
+    @property
+    def engine(self) -> Engine:
+        return self._analysis.engine
+
+    @property
+    def settings(self) -> Settings:
+        """The settings that are in use now."""
+        return self._analysis.settings
 
     @property
     def channels_probed(self) -> bool:
@@ -83,30 +98,26 @@ class Run:
 
     @property
     def samples(self) -> int:
-        return self.engine.intake.signal.count
+        return self._analysis.samples
 
     @property
     def has_own_markers(self) -> bool:
         """Whether markers come from the EEG stream itself."""
         return self.engine.intake.signal_markers.any
 
-    def start(
-        self, folder: Path, total_samples: int | None, control: Callable[[Control], None], stop: Callable[[], None]
-    ) -> None:
-        """Open the outputs. Through `control` and `stop` they can pass the user's actions back."""
+    def start(self, folder: Path, total_samples: int | None, remote: Remote) -> None:
+        """Open the outputs. Through `remote` they can pass the user's actions back."""
         self._info = info = RunInfo(
             folder=folder,
-            settings=self._settings,
             sources=tuple(self.sources),
             rate_hz=self.engine.context.times.rate_hz,
             started=datetime.fromisoformat(self._start.moment) if self._start and self._start.of_recording else None,
             total_samples=total_samples,
             warn=self.log.add,
             tell=self.tell,
-            control=control,
             saving=self.saving,
-            stop=stop,
-            **self._channels(),
+            remote=remote,
+            **self._about_analysis(),
         )
         self._outputs = self._planned  # `warning` may come before `open`
         early = self.log.all()
@@ -121,14 +132,26 @@ class Run:
         if self.channels_probed:
             self._begin()
 
-    def _channels(self) -> dict[str, tuple[str, ...]]:
-        context, others = self.engine.context, self._preview.other_names
-        eeg = context.channel_map.eeg_names
-        return {"eeg_channels": eeg, "labelled_channels": context.labelled, "other_channels": others}
+    def _about_analysis(self) -> dict:
+        """Return the fields of `RunInfo` that can change during a run."""
+        context = self._analysis.context
+        return {
+            "settings": context.settings,
+            "source_info": context.source_info,
+            "eeg_channels": context.channel_map.eeg_names,
+            "labelled_channels": context.labelled,
+            "other_channels": self._analysis.preview.other_names,
+        }
+
+    def _announce(self, rows: Sequence[TrialResult] = ()) -> None:
+        """Tell the outputs of the analysis that is now in use, which has made these `rows` so far."""
+        assert self._info
+        self._info = replace(self._info, **self._about_analysis())
+        self._call(self._outputs, "analysis", self._info, rows)
 
     def _show_signal(self) -> None:
         """Have the markers, and the samples if any output wants them, passed on as they come."""
-        preview, watchers = self._preview, self._watchers
+        preview, watchers = self._analysis.preview, self._watchers
         self.engine.intake.parser.on_marker = partial(self._call, self._outputs, "marker")
         if watchers:
             correct = self.engine.intake.cleaner.correct_latest
@@ -139,9 +162,8 @@ class Run:
         probe, self._probe = self._probe, None
         if probe is None or self._info is None:
             return
-        info = replace(self._info, **self._channels())
-        if info != self._info:
-            self._call(self._outputs, "channels", info)
+        if self._info.source_info != self._analysis.context.source_info:
+            self._announce()
         self._show_signal()
         for item in probe.inputs:
             self.feed(item)
@@ -160,33 +182,83 @@ class Run:
         """Show a message in every view, without keeping it among the warnings."""
         self._call(self._outputs, "warning", message)
 
+    def _publish_trial(self, rows: Sequence[TrialResult]) -> None:
+        if rows := self._ledger.admit(rows):
+            self._call(self._publishers, "trial", rows)
+
     def _on_trial(self, rows: Sequence[TrialResult]) -> None:
-        self._call(self._outputs, "trial", rows)
+        self._publish_trial(rows)
+        self._call(self._watchers, "trial", rows)
         self._trials += 1
 
     def _on_contrasts(self, rows: Sequence[ContrastResult]) -> None:
-        self._call(self._outputs, "contrasts", rows)
+        if rows := self._ledger.admit_contrasts(rows):
+            self._call(self._outputs, "contrasts", rows)
 
     def publish_stages(self, rows: Iterable[StageRow]) -> None:
         for row in rows:
             self._call(self._outputs, "stage", row)
 
     def _on_early(self, verdict: EarlyVerdict) -> None:
-        self._call(self._outputs, "early", verdict)
+        if self._ledger.admit_early(verdict):
+            self._call(self._outputs, "early", verdict)
 
     def feed(self, item: Input) -> None:
         if probe := self._probe:
             was_judged = probe.probed
             probe.add(item)
             if probe.probed and not was_judged and any(probe.source_info.channel_checks or ()):
-                self._build(probe.source_info)
+                self._use(Analysis(probe.source_info, self.settings, self._emit, self._make_live))
             if probe.probed and self._info:
                 self._begin()
             return
         self.engine.feed(item)
+        if isinstance(item, Control):
+            self.changer.note(item)
+        if isinstance(item, SettingsChange) and self.changer.history:
+            self._take_over(self.changer.complete(item, self._analysis))
         health = self.engine.intake.electrodes.changes
         if isinstance(item, Control) or (self._watchers and health != self._health_shown):
             self._summarized, self._health_shown = -1, health
+
+    @property
+    def is_changing(self) -> bool:
+        """Whether `work_on_change` has something to do."""
+        return self.changer.has_work and self._probe is None
+
+    def work_on_change(self, is_needed: Callable[[], bool] = lambda: False) -> SettingsChange | None:
+        """Go on with a change of settings for a moment, or until the run `is_needed` for something else.
+
+        Once it returns the change, record that and `feed` it. The new settings take over at that place in the inputs.
+        """
+        return self.changer.work(self._analysis, self._trials > 0, is_needed) if self.is_changing else None
+
+    def _on_change_progress(self, progress: ChangeProgress) -> None:
+        self._call(self._outputs, "change", progress)
+        if progress.error:
+            self.tell(f"The settings were not changed, and the run goes on as before. {progress.error}")
+
+    def _take_over(self, successor: Successor | None) -> None:
+        """Put the successor in the old analysis's place, and publish the trials that the old one has left undone."""
+        if successor is None:
+            return
+        old, new = self._analysis, successor.analysis
+        self.log.withdraw(set(old.context.log.all()) - set(new.context.log.all()))
+        with self._taking_over:
+            self._use(new)
+            self._announce([row for rows, _ in successor.trials for row in rows])
+        self._show_signal()
+        self._ledger.hand_over(old, new)
+        for rows, contrast_rows in successor.trials:
+            if self._ledger.may_await(old, rows[0]):
+                self._publish_trial(rows)
+                self._on_contrasts(contrast_rows)
+        self._trials += len(successor.trials)
+        self._on_change_progress(ChangeProgress(None))
+        self.tell(GoodNews(f"Changed for the whole run. {successor.change.text}"))
+
+    def _status(self) -> Status:
+        return replace(self.engine.status(), warnings=self.log.all())
 
     def idle(self, prepare: bool = True) -> None:
         """Call when no input waits: gets ready for the next label, and now and then starts a summary."""
@@ -204,28 +276,30 @@ class Run:
         quiet = due is None or due - self.samples > self.engine.context.times.samples(_QUIET)
         if overdue > 2 or self._summarized < 0 or (quiet and not self.engine.busy):
             self._summarized, self._summarizing = self._trials, Future()  # which stands in until the snapshot has come
-            self._live.order_snapshot(self._summarize, self.engine.status(), self.sources, self._start)
+            self._analysis.live.order_snapshot(self._summarize, self._status(), self.sources, self._start)
 
     def _summarize(self, snapshot: Snapshot) -> None:
         if not self._closing:
-            self._summarizing = self._summarizer.submit(self._publish, snapshot)
+            self._summarizing = self._summarizer.submit(self._publish_summary, snapshot, self._analysis)
 
     def samples_wanted(self) -> int:
         """Return how many more samples can pile up before they should be fed."""
         times, due = self.engine.context.times, self.engine.next_due()
         # A marker is placed by half-way to its first verdict, so a quarter of that can't carry a trial past it.
-        seconds = min(_PILE_WITH_WINDOW if self._watchers else _PILE, first_verdict_ms(self._settings) / 4000)
+        seconds = min(_PILE_WITH_WINDOW if self._watchers else _PILE, first_verdict_ms(self.settings) / 4000)
         most = max(1, times.samples(seconds))
         if due is None:
             return most
         left, last = due - self.samples, times.samples(_LAST_MOMENT)
         return min(most, left - last) if left > last else 1
 
-    def _publish(self, snapshot: Snapshot) -> None:
+    def _publish_summary(self, snapshot: Snapshot, of: Analysis) -> None:
         """Make a summary and pass it on, on the summaries' thread. The longer that takes, the later the next is."""
         started = time.thread_time()
         try:
-            self._call(self._outputs, "summary", summarize(snapshot))
+            summary = summarize(snapshot)
+            with self._taking_over:
+                self._call(self._outputs if of is self._analysis else (), "summary", summary)
         except Exception as error:
             self.log.add(f"The summary could not be brought up to date: {error!r}. Labelling goes on.")
         shortest, factor = _PACE_WITH_WINDOW if self._watchers else _PACE
@@ -243,7 +317,7 @@ class Run:
         self._summarizer.shutdown()
         others = [output for output in self._outputs if output is not self._writer]
         try:
-            summary = summarize(self._live.snapshot(self.engine.status(), self.sources, self._start))
+            summary = summarize(self._analysis.live.snapshot(self._status(), self.sources, self._start))
             self._call(self._outputs, "summary", summary)
             self._call(others, "close")
             if self.log.all() != summary.warnings:  # such as labels that never reached the broker

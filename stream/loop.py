@@ -4,7 +4,7 @@ import contextlib
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from queue import Empty, SimpleQueue
 
@@ -12,10 +12,13 @@ import numpy as np
 import pylsl
 
 from ..core.arrays import Array
-from ..core.inputs import Channel, Control, SourceInfo
+from ..core.inputs import Channel, Control, Input, SourceInfo, State
 from ..core.settings import Settings
 from ..core.timing.arrivals import ArrivalCheck
+from ..run.changes.change import ChangeRequest
+from ..run.outputs.output import Remote
 from ..run.recording.decoder import VERDICT_CHANNELS, Decoder, control_text
+from ..run.recording.history import LiveHistory
 from ..run.recording.packets import Chunk, Header, Offset, Packet, Role, make_header, merge_chunks
 from ..run.recording.recorder import Recorder
 from ..run.recording.run_folder import RAW
@@ -38,13 +41,18 @@ class LiveLoop:
     a second.
     """
 
-    def __init__(self, run: Run, settings: Settings, folder: Path, stager: LiveStager | None = None) -> None:
-        self._run, self._settings, self._stager = run, settings, stager
+    def __init__(
+        self, run: Run, settings: Settings, folder: Path, stager: LiveStager | None = None, states: Sequence[State] = ()
+    ) -> None:
+        """`states` are those of a hypnogram, which the run is fed at once."""
+        self._run, self._settings, self._stager, self._raw, self._states = run, settings, stager, folder / RAW, states
         source_info = run.engine.context.source_info
         self._gate = stager and StimulationGate(source_info, settings, stager, pylsl.local_clock)
         self._decoder = Decoder(settings, run.log.add)
-        self._recorder = Recorder(folder / RAW, run.log.add)
-        run.saving = self._recorder.works
+        self._recorder = Recorder(self._raw, run.log.add)
+        run.saving, run.changer.history = self._recorder.works, self._read_again
+        self._history: LiveHistory | None = None  # of the latest change of settings
+        self.remote = Remote(self.control, self._ask_for_change, self.stop, self.stop)
         self._lock = threading.RLock()
         self._packets: deque[Packet] = deque()
         self._wakeups: SimpleQueue[None] = (
@@ -57,6 +65,8 @@ class LiveLoop:
         self._deadline, self._caught_up = float("inf"), time.monotonic()
         self._stopped = self._failed = False
         self.backlog = 0  # bytes that wait for the analysis
+        for state in states:
+            run.feed(state)
 
     def deliver(self, packet: Packet) -> None:
         """Queue a packet for the recorder and for the analysis, and wake the loop if the packet is needed now."""
@@ -66,6 +76,8 @@ class LiveLoop:
             elif isinstance(packet, Chunk) and packet.lead is not None:
                 self._check_arrival(packet, packet.lead)
             self._recorder.add(packet)
+            if self._history:
+                self._history.add(packet)
             samples = self._samples_in(packet)
             if samples and self._settings.duration:
                 self._deadline = min(self._deadline, time.monotonic() + self._settings.duration)
@@ -123,6 +135,25 @@ class LiveLoop:
         row = np.array([control_text(control)], object)
         self._deliver_own("edits", "erpwatch-edits", pylsl.local_clock(), row, ("edit",))
 
+    def _ask_for_change(self, request: ChangeRequest) -> None:
+        self._run.changer.requests.append(request)
+        if self._failed:
+            self._run.tell("The analysis has stopped, so its settings can't be changed. The recording goes on.")
+        self._wakeups.put(None)
+
+    def _read_again(self) -> Iterator[Input | None]:
+        with self._lock:
+            self._history = LiveHistory(self._raw, self._recorder, self._settings, self._states)
+        return self._history.inputs()
+
+    def _work_on_change(self) -> None:
+        """Let new settings catch up until a label needs the loop. When they have, record where they take over."""
+        if change := self._run.work_on_change(lambda: self._queued_samples >= self._wanted_samples):
+            assert self._history
+            with self._lock:
+                self._history.end()
+                self.control(change)
+
     def begin_stage(self, stage: str | None, stamp: float) -> None:
         """Record and apply a sleep stage that holds from this timestamp on. None means that it is unknown."""
         row = np.array([(stage or "?").encode()], object)
@@ -138,6 +169,7 @@ class LiveLoop:
         with self._lock:
             self._failed = True
             self._packets.clear()
+            self._history = None
         self._run.log.add(f"The analysis has stopped: {why}. The recording goes on; replay the run folder later.")
 
     def _guarded(self, step: Callable[[], None]) -> None:
@@ -187,11 +219,13 @@ class LiveLoop:
             self._run.publish_stages(self._gate.overdue())
         self._run.idle()
         self._wanted_samples = self._run.samples_wanted()
+        self._work_on_change()
 
     def loop(self, watch: Callable[[], None] = lambda: None) -> None:
         """Analyse packets until `stop` or the end of --duration. `watch` is called after each step."""
         while not self._stopped and (left := self._deadline - time.monotonic()) > 0:
-            if self._failed or not self._packets or self._queued_samples < self._wanted_samples:
+            has_work = self._run.is_changing or (self._packets and self._queued_samples >= self._wanted_samples)
+            if self._failed or not has_work:
                 with contextlib.suppress(Empty):
                     self._wakeups.get(timeout=min(_IDLE_TIMEOUT, left))
             self._guarded(self._step)
@@ -210,7 +244,14 @@ class LiveLoop:
         if gate := self._gate:  # at once, and no later row may allow a stimulus again
             self._gate = None
             self._run.publish_stages([gate.last()])
-        recorded = self._recorder.close()
+        try:
+            while (
+                self._run.is_changing and not self._failed
+            ):  # the final pass must have the settings that were asked for
+                self._guarded(self._analyse)
+                self._guarded(self._work_on_change)
+        finally:
+            recorded = self._recorder.close()
         try:
             while self._packets:
                 self._guarded(self._analyse)

@@ -23,6 +23,16 @@ def data():
     return Path(folder).resolve()
 
 
+@pytest.fixture(scope="session")
+def qt(tmp_path_factory):
+    """The Qt application, without a screen, and with preferences of its own."""
+    widgets = pytest.importorskip("PySide6.QtWidgets", reason="Qt's system libraries are missing", exc_type=ImportError)
+    from PySide6.QtCore import QSettings
+
+    QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, str(tmp_path_factory.mktemp("qt")))
+    return widgets.QApplication.instance() or widgets.QApplication(["tests", "-platform", "offscreen"])
+
+
 @pytest.fixture
 def broker(tmp_path):
     made = Broker(tmp_path)

@@ -125,6 +125,7 @@ class Status:
     state_changes: tuple[tuple[float, str | None], ...]
     notes: tuple[Note, ...]
     actions: tuple[Note, ...]
+    post_hoc: tuple[Note, ...]
     window_changes: tuple[WindowChange, ...]
     paused: bool
     bads: frozenset[int]

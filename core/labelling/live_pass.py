@@ -7,7 +7,7 @@ from typing import Protocol
 
 from ..context import RunContext
 from ..epochs.trial import FollowUp, PartialEpoch, Status, Trial, TrialDetails, TrialListener, TrialStart
-from ..inputs import Control, WindowChange
+from ..inputs import Action, WindowChange
 from ..results import ContrastResult, EarlyVerdict, TrialResult
 from ..scoring.live import LiveScorer
 from ..scoring.matched import LiveMatched
@@ -48,7 +48,7 @@ class LivePassProtocol(TrialListener, Protocol):
         """`n_samples` have come, and `spare` more will before a verdict is due. Returns whether work is left."""
         ...
 
-    def obey(self, control: Control, n_samples: int, bads: frozenset[int]) -> None:
+    def obey(self, control: Action | WindowChange, n_samples: int, bads: frozenset[int]) -> None:
         """The user has done this after `n_samples`, and these channels are now marked bad."""
 
     def finish(self) -> None:
@@ -141,7 +141,7 @@ class LivePass(LivePassProtocol):
         self._n_samples = n_samples
         return bool(self._tasks)
 
-    def obey(self, control: Control, n_samples: int, bads: frozenset[int]) -> None:
+    def obey(self, control: Action | WindowChange, n_samples: int, bads: frozenset[int]) -> None:
         self._prepare_next(n_samples)  # as `work` has, unless this pass is in another process
         self._tasks.finish()
         if isinstance(control, WindowChange):

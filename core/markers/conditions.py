@@ -37,7 +37,7 @@ def is_among(codes: Codes, code: str) -> bool:
     return any(matches(pattern, code) for pattern in codes.patterns)
 
 
-def _pool(event: str) -> tuple[str | None, list[str]]:
+def split_event(event: str) -> tuple[str | None, list[str]]:
     """Split an --event of the form `NAME=A,B` into its name and patterns. Any other is one pattern without a name."""
     name, equals, codes = event.partition("=")
     return (name.strip(), codes.split(",")) if equals and name.strip() and codes.strip() else (None, [event])
@@ -57,7 +57,7 @@ def _rule_lists(settings: Settings) -> list[Codes]:
 
 def _patterns(settings: Settings) -> Iterator[str]:
     """Yield every pattern of --event, --response and the rules."""
-    yield from (pattern for event in settings.event for pattern in _pool(event)[1])
+    yield from (pattern for event in settings.event for pattern in split_event(event)[1])
     yield from settings.response
     yield from (pattern for codes in _rule_lists(settings) for pattern in codes.patterns)
 
@@ -92,9 +92,9 @@ class Conditions:
     """
 
     def __init__(self, settings: Settings) -> None:
-        self._settings, self.rules = settings, settings.rules
+        self.settings, self.rules = settings, settings.rules
         self.are_chosen = bool(settings.event or self.rules)  # or else every distinct marker is a condition
-        patterns = [pattern.strip() for event in settings.event for pattern in _pool(event)[1]]
+        patterns = [pattern.strip() for event in settings.event for pattern in split_event(event)[1]]
         self.heartbeat_codes = settings.heartbeat_codes
         self.condition_of, self.rules_of = lru_cache(1024)(self._condition_of), lru_cache(1024)(self._rules_of)
         for pattern in patterns:
@@ -103,7 +103,9 @@ class Conditions:
             if "*" not in pattern and self.is_response(pattern):
                 raise InputError(f'Marker "{pattern}" is both an --event and the --response. Choose one.')
         # An --event with a wildcard and without a name makes a condition of each marker that it fits.
-        of_events = [_pool(event)[0] or (None if "*" in event else marker_code(event)) for event in settings.event]
+        of_events = [
+            split_event(event)[0] or (None if "*" in event else marker_code(event)) for event in settings.event
+        ]
         self.declared = [*filter(None, of_events), *(rule.name for rule in self.rules)]
         if twice := next((rule.name for rule in self.rules if self.declared.count(rule.name) > 1), None):
             raise InputError(f'Two conditions are called "{twice}". Give each its own name.')
@@ -114,21 +116,21 @@ class Conditions:
             self._check_sham(self.declared)
 
     def is_response(self, code: str) -> bool:
-        return any(_fits_response(pattern, code, self._settings) for pattern in self._settings.response)
+        return any(_fits_response(pattern, code, self.settings) for pattern in self.settings.response)
 
     def kind_of(self, code: str) -> MarkerKind:
         return "response" if self.is_response(code) else "heartbeat" if code in self.heartbeat_codes else "stimulus"
 
     def is_stage(self, code: str) -> bool:
         """Whether this marker begins a sleep stage, and so is no stimulus."""
-        return announces_stage(code) and not is_claimed(code, self._settings)
+        return announces_stage(code) and not is_claimed(code, self.settings)
 
     def _condition_of(self, code: str) -> str | None:
         """Return the condition that a marker belongs to whatever comes before or after it, if there is one."""
         if self.is_response(code) or self.is_stage(code):
             return None
-        for event in self._settings.event:
-            name, patterns = _pool(event)
+        for event in self.settings.event:
+            name, patterns = split_event(event)
             if matches(event, code):  # first as it stands, for markers that hold "=" themselves
                 return without_count(code) if "*" in event else marker_code(event)
             if name and any(matches(pattern, code) for pattern in patterns):
@@ -148,13 +150,13 @@ class Conditions:
 
         Beside rules, one --response that fits is enough, since a participant may never give a wrong answer.
         """
-        settings, codes = self._settings, [*codes, *self.heartbeat_codes]
+        settings, codes = self.settings, [*codes, *self.heartbeat_codes]
 
         def unseen(pattern: str) -> bool:
             return not any(matches(pattern, code) for code in codes)
 
         events = [
-            pattern for event in settings.event if unseen(event) for pattern in _pool(event)[1] if unseen(pattern)
+            pattern for event in settings.event if unseen(event) for pattern in split_event(event)[1] if unseen(pattern)
         ]
         responses = [each for each in settings.response if not any(_fits_response(each, c, settings) for c in codes)]
         return events + ([] if self.rules and len(responses) < len(settings.response) else responses)
@@ -173,17 +175,17 @@ class Conditions:
             raise InputError(
                 f"There are {len(names)} distinct markers, past the limit of {limits.CONDITIONS} conditions. {advice}"
             )
-        self._check_contrasts(self._settings.contrast, [*names, *(rule.name for rule in self.rules)], all_known=True)
+        self._check_contrasts(self.settings.contrast, [*names, *(rule.name for rule in self.rules)], all_known=True)
         self._check_sham(list(names))
 
     def _check_sham(self, conditions: list[str]) -> None:
-        if self._settings.sham is not None and not any(map(self._settings.is_sham, conditions)):
-            raise InputError(f'--sham "{self._settings.sham}" is no condition. There are: {listing(conditions)}.')
+        if self.settings.sham is not None and not any(map(self.settings.is_sham, conditions)):
+            raise InputError(f'--sham "{self.settings.sham}" is no condition. There are: {listing(conditions)}.')
 
     def _check_types(self, counts: Mapping[str, int]) -> None:
         """Refuse a code or a range that fits markers of several types, such as Stimulus/1 and Response/1."""
-        named = [Codes(each, (each,), ()) for each in _patterns(self._settings) if "*" not in each]
-        named += [Codes(f"{low}..{high}", (), ((low, high),)) for low, high in _ranges(self._settings)]
+        named = [Codes(each, (each,), ()) for each in _patterns(self.settings) if "*" not in each]
+        named += [Codes(f"{low}..{high}", (), ((low, high),)) for low, high in _ranges(self.settings)]
         for group in namesakes(counts):
             for codes in named:
                 if namesakes(fitting := {code: counts[code] for code in group if is_among(codes, code)}):

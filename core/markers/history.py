@@ -24,6 +24,7 @@ class TrialEvent:
 
     number: int  # no other event of the run has it
     marker: int  # the marker's number, which the trials of overlapping conditions share
+    code: str  # what the marker says
     condition: str
     onset: float  # seconds since the first sample
     sample: int | None  # None outside the recording

@@ -131,10 +131,10 @@ class EventParser:
         if not place.reason and self._timeline.count - due > self._times.samples(self._settings.late + PIECE):
             self._log.add(f"A marker came over {self._settings.late:g} s after its trial, and is rejected as `late`.")
             reason = "late"
-        about = next(self._numbers), seen.number, condition, place.onset, place.sample, seen.placed.timestamp
+        about = next(self._numbers), seen.number, seen.code, condition, place.onset, place.sample
         decided = due if place.sample is None else max(place.sample, decision.sample)
         of_marker = seen.kind, seen.delay_ms, seen.rt_ms, seen.next_ms
-        seen.events[condition] = event = TrialEvent(*about, decided, due, reason, *of_marker)
+        seen.events[condition] = event = TrialEvent(*about, seen.placed.timestamp, decided, due, reason, *of_marker)
         self.checks.watch(event, seen)
         yield event, True
 

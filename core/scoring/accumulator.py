@@ -34,7 +34,7 @@ class ActiveComponent:
 
     component: Component
     found_at: int | None = None  # how many accepted trials its discovery took
-    data_driven: bool = False  # whether its window was discovered or moved, and so came from these very data
+    data_driven: bool = False  # whether its window came from these very data: discovered, moved, or chosen post hoc
     since: int = 0  # the sample from which it may be used
 
 
@@ -46,7 +46,8 @@ class ErpAccumulator:
     ) -> None:
         self.key, self._times, self._settings = key, context.times, context.settings
         self._pool, self._drift = nulls, drift
-        self.active = {component.name: ActiveComponent(component) for component in self._settings.components}
+        components, post_hoc = self._settings.components, self._settings.post_hoc
+        self.active = {each.name: ActiveComponent(each, data_driven=each.name in post_hoc) for each in components}
         self.waves = WaveEstimator(axis, self._settings)
         self.epochs: dict[int, ChannelEpoch] = {}  # by their events' numbers, oldest first
         self.rows: deque[Mapping[str, TrialResult]] = deque(maxlen=kept)  # for each of those, by component

@@ -168,13 +168,26 @@ def difference(stats: Sequence[TrialStats], weights: Sequence[float]) -> tuple[A
     return effect, np.sqrt(squared_error), t_values(effect, squared_error)
 
 
+def _difference_curve(stats: Sequence[TrialStats], weights: Sequence[float]) -> tuple[Array, TCurve]:
+    """Return the weighted sum of some means, and its t curve."""
+    effect = difference(stats, weights)[0]
+    trials = [np.array([epoch.data for epoch in own.epochs[-_MOST_TRIALS:]]) for own in stats]
+    errors = [w * w * own.squared_error for own, w in zip(stats, weights, strict=True)]
+    return effect, welch_curve(effect, errors, trials)
+
+
+def post_hoc_p(stats: Sequence[TrialStats], weights: Sequence[float], component: Component, times: EpochTimes) -> float:
+    """Return the p value of a weighted sum of means in a window that was chosen after seeing it."""
+    (effect, curve), window = _difference_curve(stats, weights), times.window(component).samples
+    wave = Deflection(window.start, window.stop, window.start, 1 if effect[window].mean() > 0 else -1)
+    return peak_p(wave, curve, component, True, times)
+
+
 def find_differences(
     stats: Sequence[TrialStats], weights: Sequence[float], known: Sequence[Difference], level: float, times: EpochTimes
 ) -> list[Difference]:
     """Return the waves in the weighted sum of some means that are significant at `level` and not `known`."""
-    effect = difference(stats, weights)[0]
-    trials = [np.array([epoch.data for epoch in own.epochs[-_MOST_TRIALS:]]) for own in stats]
-    curve = welch_curve(effect, [w * w * own.squared_error for own, w in zip(stats, weights, strict=True)], trials)
+    effect, curve = _difference_curve(stats, weights)
     waves = [
         w for w in split_deflections(effect, times.origin + 1) if not _is_artifact(effect, w.peak, stats[0], times)
     ]

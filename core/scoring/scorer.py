@@ -122,6 +122,7 @@ class Scorer(ABC):
             mean_uv=None if waveform is None else float(waveform[window.samples].sum()) / window.length,
             blink_ms=trial.blinks_ms[pick],
             delay_ms=event.delay_ms,
+            code=event.code,
             timestamp=event.timestamp,
             chance=chosen.chance,
             least_p=chosen.least_p,

@@ -91,8 +91,10 @@ class ErpTests:
                 self._discover(erp, share)
 
     def _scalp_p_values(self, condition: str, state: str | None) -> dict[str, float]:
-        """Return the matched detector's p value for each component that the user set, where it has one."""
-        tested = ((c.name, self._matched.scalp_p(state, condition, c)) for c in self._context.settings.components)
+        """Return the matched detector's p value for each component that was set beforehand, where it has one."""
+        settings = self._context.settings
+        a_priori = (c for c in settings.components if c.name not in settings.post_hoc)
+        tested = ((c.name, self._matched.scalp_p(state, condition, c)) for c in a_priori)
         return {name: p for name, p in tested if p is not None and self._scalp_level}
 
     def _test_scalp(self, condition: str, state: str | None, p_values: dict[str, float], share: float) -> None:

@@ -115,5 +115,8 @@ def find_channel(channels: tuple[Channel, ...], name: str, flag: str) -> int:
     """Return a channel's index, or raise an InputError that names the `flag` which asked for it."""
     if (index := channel_index(channels, name)) is None:
         there = listing((channel.name for channel in channels), 70)
+        parts = name.replace(",", " ").replace(";", " ").split()
+        if flag in ("--channel", "--bad") and parts and all(channel_index(channels, p) is not None for p in parts):
+            raise InputError(f'"{name}" is not one channel. Give each apart: {" ".join(f"{flag} {p}" for p in parts)}')
         raise InputError(f'No channel is called "{name}" ({flag}). There are: {there}.')
     return index

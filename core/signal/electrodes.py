@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..errors import listing
 from ..methods.health import FLAT, GOOD, HUM, NOISY, STATES, amplitudes, judge
 from ..settings import Settings
-from ..warning_log import WarningLog
+from ..warning_log import GoodNews, WarningLog
 from .channel_map import ChannelMap
 from .continuous import Signal
 
@@ -68,7 +68,8 @@ class Electrodes:
         for index, state in enumerate(STATES) if changed.any() else ():
             if names := [self._names[i] for i in np.flatnonzero(changed & (warned == index) & (shown == states))]:
                 verb, seconds = "is" if len(names) == 1 else "are", self._done / self._rate_hz
-                self._log.add(f"At {seconds:.0f} s, {listing(names, 8)} {verb} {_WORDS[state]}.")
+                message = f"At {seconds:.0f} s, {listing(names, 8)} {verb} {_WORDS[state]}."
+                self._log.add(GoodNews(message, f", {listing(names, 8)} {verb} ") if state == GOOD else message)
 
     def count_trial(self, sample: int) -> None:
         """Count the states at a trial's onset. What happens before the first trial or after the last is of no harm."""

@@ -21,7 +21,7 @@ from ..methods.contrast import WelchTest, blocks_of, weighted_mean, welch_test
 from ..methods.significance import AlphaSpending
 from ..results import ContrastResult
 from ..scoring.accumulator import ErpAccumulator, ErpKey
-from ..scoring.discovery import difference, find_differences
+from ..scoring.discovery import difference, find_differences, post_hoc_p
 from ..scoring.matched import Pair
 from ..scoring.scorer import Scorer
 from ..scoring.significance import StateShares, discovery_looks
@@ -142,7 +142,12 @@ class Contrasts:
         samples = [self._amplitudes[erp.key].values[:, 0] for erp in comparison.erps]
         blocks = blocks_of(np.concatenate(samples), *self._context.block_samples)
         by_condition = np.split(blocks, np.cumsum([len(own) for own in samples[:-1]]))
-        return welch_test(self._amplitudes_of(comparison), by_condition, comparison.weights)
+        test = welch_test(self._amplitudes_of(comparison), by_condition, comparison.weights)
+        for at, component in enumerate(self._components):
+            if test and component.name in self._settings.post_hoc:  # never with a smaller p than if it had been set
+                stats = [erp.stats() for erp in comparison.erps]
+                test.p[at] = max(test.p[at], post_hoc_p(stats, comparison.weights, component, self._context.times))
+        return test
 
     def _level(self, share: float) -> float:
         return share * self._settings.alpha / len(self._context.labelled)

@@ -127,6 +127,7 @@ def take_snapshot(
         started=start and start.moment,
         notes=status.notes,
         actions=status.actions,
+        post_hoc=status.post_hoc,
         electrodes=electrodes,
         unit=unit_of(settings),
         averaged_from_trial=averaged_from_trial,

@@ -15,6 +15,7 @@ from ..syntax.components import Component
 MIN_WINDOW = 3  # samples; a correlation over fewer is always ±1
 TOO_EARLY_MS = 15.0  # a wave that peaks this soon after a stimulus is not the brain's
 _DRAWN_RATE_HZ = 200
+_LIKE_SECONDS = 5.0  # a window that is too narrow, and has no larger number than this, was probably meant in seconds
 
 
 def lowpass_margin(settings: Settings, rate_hz: float) -> int:
@@ -74,9 +75,11 @@ class EpochTimes:
         inside = between(self.ms, *span_ms)
         if inside.stop - inside.start < fewest:
             few = f"under {fewest} samples" if fewest > 1 else "no sample"
+            cure = "Widen it."
+            if max(map(abs, span_ms)) <= _LIKE_SECONDS:
+                cure = f"Times are in ms, not in seconds: did you mean {1000 * span_ms[0]:g}:{1000 * span_ms[1]:g}?"
             raise InputError(
-                f"{name} ({span_ms[0]:g} to {span_ms[1]:g} ms) holds {few} of the epoch at {self.rate_hz:g} Hz. "
-                "Widen it."
+                f"{name} ({span_ms[0]:g} to {span_ms[1]:g} ms) holds {few} of the epoch at {self.rate_hz:g} Hz. {cure}"
             )
         return inside
 

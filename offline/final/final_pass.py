@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from ...core.engine import Engine
 from ...core.labelling.live_pass import LivePass
 from ...core.summary import Start
+from ...core.warning_log import WarningLog
 from ..readers.facts import Origin
 from .covariates import EventValues, with_covariates
 from .export import EpochStore
@@ -29,10 +30,14 @@ class FinalPass:
         origin: Origin | None = None,
         worker: FinalLabellerProtocol | None = None,
         covariates: Sequence[EventValues] = (),
+        log: WarningLog | None = None,
     ) -> None:
-        """A `worker` is the process that runs the engine's live pass, and has a labeller of its own there."""
+        """A `worker` is the process that runs the engine's live pass, and has a labeller of its own there.
+
+        `log` has the run's warnings, if those are more than the engine's.
+        """
         self._engine, self._sources, self._start, self._origin = engine, sources, start, origin or Origin()
-        self._covariates = covariates
+        self._covariates, self._log = covariates, log or engine.context.log
         if worker is None:
             worker = FinalLabeller(engine.context, engine.live if isinstance(engine.live, LivePass) else None)
             engine.listeners.append(worker)
@@ -42,7 +47,7 @@ class FinalPass:
     @property
     def warnings(self) -> tuple[str, ...]:
         """The run's warnings so far."""
-        return self._engine.context.log.all()
+        return self._log.all()
 
     def result(self, progress: Progress = lambda *_: None) -> FinalResult:
         status = replace(self._engine.status(), warnings=(*self.warnings, *self._store.warnings))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...core.errors import InputError
-from ...core.inputs import Input, Marker, Samples, State
+from ...core.inputs import Input, Marker, Samples, SettingsChange, State
 from ...core.settings import Settings
 from ...core.warning_log import WarningLog
 from ...run.recording.decoder import Decoder
@@ -63,7 +63,7 @@ def _read(path: Path, settings: Settings, roles: Mapping[int, str]) -> Recording
     """Read the file, with these `roles` in the place of the recorded ones."""
     warning_log = WarningLog()
     decoder = Decoder(settings, warning_log.add)
-    markers, states, samples = [], [], 0
+    markers, states, changes, samples = [], [], [], 0
     with path.open("rb") as file:
         reader = XdfReader(file)
         for item in _inputs(reader, decoder, roles):
@@ -73,6 +73,8 @@ def _read(path: Path, settings: Settings, roles: Mapping[int, str]) -> Recording
                 markers.append(item)
             elif isinstance(item, State):
                 states.append(item)
+            elif isinstance(item, SettingsChange):
+                changes.append(item)
     if not roles and (changed := _changed_roles(list(decoder.headers.values()), settings)):
         return _read(path, settings, changed)
     if decoder.source_info is None:
@@ -84,4 +86,5 @@ def _read(path: Path, settings: Settings, roles: Mapping[int, str]) -> Recording
             yield from _inputs(XdfReader(file), Decoder(settings, lambda _: None), roles)
 
     notes = (*warning_log.all(), *damage_notes(path.name, reader))
-    return Recording(path.name, "XDF", decoder.source_info, samples, tuple(markers), tuple(states), notes, inputs)
+    held = samples, tuple(markers), tuple(states), notes
+    return Recording(path.name, "XDF", decoder.source_info, *held, inputs, changes=tuple(changes))

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from ...core.inputs import Input, Marker, Samples, SourceInfo, State
+from ...core.inputs import Input, Marker, Samples, SettingsChange, SourceInfo, State
 from ...core.markers.triggers import TriggerEdges
 from ...core.settings import Settings
 from ...core.signal.channel_probe import probed
@@ -33,6 +33,7 @@ class Recording:
     inputs: Callable[[], Iterator[Input]]
     facts: FileFacts = field(default_factory=FileFacts)
     covariates: tuple[tuple[float, str, tuple[float | None, ...]], ...] = ()  # each event's sample, code and values
+    changes: tuple[SettingsChange, ...] = ()  # those that were made while erpwatch recorded it
 
     def marker_counts(self, settings: Settings) -> Counter[str]:
         """Count each marker code, including those in trigger channels. If there are any, all samples are read."""

@@ -170,6 +170,11 @@ def _labels(settings: Settings, summary: Summary) -> list[str]:
         if s.sham
         else "",
         *_contrast_sentences(s, summary),
+        f"The window of {', '.join(s.post_hoc)} was chosen after the data had been seen, so its test was corrected "
+        "for all times of the epoch and both signs."
+        if s.post_hoc
+        else "",
+        "Some settings were chosen after the data had been seen." if summary.post_hoc else "",
         "A trial counted as arousing if 16–30 Hz power exceeded three times its median of the last 5 minutes in three "
         "seconds in a row, within 10 s and before the next stimulus. Spindle power was that in 11–16 Hz and 0.5–2 s "
         "over its median in the 30 s before, tested in the trials without an arousal. The slow waves' phase was the "

@@ -20,17 +20,17 @@ from .page import Html, heading, paragraph, picture
 _POWER = "Power is in dB over its mean in the 30 s before each stimulus. The box is the spindles' band and time."
 
 
-def night_figure(summary: Summary, rows: Sequence[TrialResult], live: Mapping[int, str | None]) -> Figure:
+def night_figure(summary: Summary, rows: Sequence[TrialResult], live: Mapping[int | None, str | None]) -> Figure:
     """Draw each trial's state, the spectrogram, the slow-wave index and the probability of responding.
 
-    `live` maps trial numbers to the stages that were given live. It is empty if they are the final ones.
+    `live` maps trials' samples to the stages that were given live. It is empty if they are the final ones.
     """
     figure, margins = Figure((10, 5)), {"left": 0.09, "right": 0.965, "top": 0.94, "bottom": 0.1, "hspace": 0.25}
     stages, spectrum, slow, responsive = figure.subplots(4, sharex=True, gridspec_kw=margins)
     minutes, levels = [row.onset / 60 for row in rows], state_levels([*(row.state for row in rows), *live.values()])
     stages.step(minutes, [levels.get(row.state or "", np.nan) for row in rows], where="post", color=INK)
     if any(live.values()):
-        heights = np.array([levels.get(live.get(row.trial) or "", np.nan) for row in rows])
+        heights = np.array([levels.get(live.get(row.sample) or "", np.nan) for row in rows])
         stages.step(minutes, heights - 0.12, where="post", color=ORANGE, lw=1)
         stages.set_title("black: the whole night scored afresh; orange: live", loc="right")
     elif live:

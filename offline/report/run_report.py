@@ -50,7 +50,7 @@ class _Report:
         self._final, self._summary, self._settings = final, final.summary, final.settings
         self._agreement = agreement(final, folder / run_folder.TRIALS)
         live = live_states(folder / run_folder.TRIALS) if self._settings.stage else {}
-        differ = any(live.get(row.trial) != row.state for row in final.rows)
+        differ = any(live.get(row.sample) != row.state for row in final.rows if row.sample is not None)
         self._live_states = live if differ or not any(live.values()) else {}
         channels = [c for condition in self._summary.conditions.values() for c in condition.channels if c.accepted]
         largest = [id(channel) for channel in sorted(channels, key=lambda c: -c.accepted)]
@@ -161,7 +161,7 @@ class _Report:
                 "is not a stage."
             )
             yield picture(night.night_figure(self._summary, rows, self._live_states), caption)
-            if both := [row.state == live for row in rows if row.state and (live := self._live_states.get(row.trial))]:
+            if both := [row.state == live for row in rows if row.state and (live := self._live_states.get(row.sample))]:
                 yield paragraph(
                     f"The live stages agree with those scored afresh on {percent(sum(both) / len(both))} of "
                     f"{len(both)} trials. The tables here use those scored afresh."
@@ -301,6 +301,7 @@ class _Report:
         if summary.warnings:
             yield heading(2, "Warnings")
             yield bullets(summary.warnings, warning=True)
+        yield from session.post_hoc(summary, self._settings)
         if sum(bool(c.accepted) for condition in summary.conditions.values() for c in condition.channels) > _MOST_DRAWN:
             yield paragraph(f"Figures are drawn for the {_MOST_DRAWN} sections with the most trials.", note=True)
         for index, contrast in enumerate(summary.contrasts):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ...core.errors import listing
 from ...core.methods.health import GOOD
 from ...core.settings import Settings
 from ...core.summary import Summary
@@ -52,3 +53,19 @@ def annotations(summary: Summary) -> Iterator[Html]:
     if entries:
         yield heading(2, "During the run")
         yield table(["time", ""], ([clock_text(onset), text] for onset, text in sorted(entries, key=lambda e: e[0])))
+
+
+def post_hoc(summary: Summary, settings: Settings) -> Iterator[Html]:
+    """Yield the section on what was chosen after the data had been seen, which a paper has to say."""
+    windows = [component.name for component in settings.components if component.name in settings.post_hoc]
+    if not (summary.post_hoc or windows):
+        return
+    yield heading(2, "Chosen after the data had been seen")
+    if summary.post_hoc:
+        yield table(["time", "what was chosen"], ([clock_text(note.onset), note.text] for note in summary.post_hoc))
+    yield paragraph(
+        (f"The window of {listing(windows)} was chosen so. " if windows else "")
+        + "The p value of a window that was chosen or moved so allows for every time in the epoch, but its amplitude "
+        "and interval don't. No p value allows for the other choices, such as that of a channel.",
+        note=True,
+    )

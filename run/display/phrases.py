@@ -4,6 +4,7 @@ import math
 
 from ...core.results import TrialResult
 from ...core.summary import Blinks, ComponentSummary, Estimate, SensorDelay, Summary
+from ...core.warning_log import GoodNews
 from ..recording.text import MISSING
 
 
@@ -117,3 +118,7 @@ def row_text(row: TrialResult, model_scored: bool) -> str:
         f"matched p {p_text(row.matched_p, row.least_matched_p)}  "
         f"ε {figure(row.epsilon)}  TTV {figure(row.ttv, 0, ' %')}{state}"
     )
+
+
+def warning_line(message: str) -> str:
+    return f"{'note' if isinstance(message, GoodNews) else 'warning'}: {message}"

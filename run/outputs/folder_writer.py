@@ -7,9 +7,19 @@ from dataclasses import astuple, replace
 from queue import Empty, SimpleQueue
 
 from ...core.results import COLUMNS, CONTRAST_COLUMNS, ContrastResult, TrialResult
+from ...core.settings import Settings
 from ...core.summary import Summary
 from ..recording.appender import Appender
-from ..recording.run_folder import CONTRASTS, STAGES, SUMMARY, TRIALS, replace_file
+from ..recording.run_folder import (
+    CONTRASTS,
+    INITIAL_SETTINGS,
+    SETTINGS,
+    STAGES,
+    SUMMARY,
+    TRIALS,
+    replace_file,
+    settings_text,
+)
 from ..recording.text import row_values, table_line, to_json
 from ..staging.gate import STAGE_COLUMNS, StageRow
 from .output import Output, RunInfo
@@ -22,7 +32,7 @@ class FolderWriter(Output):
     """
 
     def __init__(self) -> None:
-        self._queue: SimpleQueue[tuple[str, Iterable[Sequence[object]]] | Summary | None] = SimpleQueue()
+        self._queue: SimpleQueue[tuple[str, Iterable[Sequence[object]]] | Summary | Settings | None] = SimpleQueue()
         self._thread: threading.Thread | None = None
         self._latest: Summary | None = None
         self._trials = 0
@@ -30,14 +40,39 @@ class FolderWriter(Output):
 
     def open(self, run: RunInfo) -> None:
         self._run = run
-        headings = {TRIALS: COLUMNS} | ({CONTRASTS: CONTRAST_COLUMNS} if run.settings.contrast else {})
-        headings |= {STAGES: STAGE_COLUMNS} if run.has_live_stages else {}
-        self._tables = {name: Appender(run.folder / name, run.warn) for name in headings}
-        for name, table in self._tables.items():
-            table.add(table_line(headings[name]).encode(), essential=True)
-            table.flush()
+        self._tables: dict[str, Appender] = {}
+        self._unwritten: dict[str, str] = {}  # the settings files that wait for the disk, in their order
+        self._settings = run.settings
+        self._open_tables()
         self._thread = threading.Thread(target=self._write, name="run folder", daemon=True)
         self._thread.start()
+
+    def _open_tables(self) -> None:
+        """Begin the tables that the settings call for, and that aren't there yet."""
+        headings = {TRIALS: COLUMNS} | ({CONTRASTS: CONTRAST_COLUMNS} if self._settings.contrast else {})
+        headings |= {STAGES: STAGE_COLUMNS} if self._run.has_live_stages else {}
+        for name in headings.keys() - self._tables.keys():
+            self._tables[name] = table = Appender(self._run.folder / name, self._run.warn)
+            table.add(table_line(headings[name]).encode(), essential=True)
+            table.flush()
+
+    def analysis(self, run: RunInfo, rows: Sequence[TrialResult]) -> None:
+        self._queue.put(run.settings)
+
+    def _change_settings(self, settings: Settings) -> None:
+        """Have settings.toml say the new settings. The first ones are kept too, since a replay starts from them."""
+        if settings is not self._settings:
+            self._unwritten = {INITIAL_SETTINGS: settings_text(self._run.settings), SETTINGS: settings_text(settings)}
+            self._settings = settings
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        """Write the settings files, and begin the tables, that a change has called for. A full disk defers that."""
+        with contextlib.suppress(OSError):
+            self._open_tables()
+            for name in list(self._unwritten):
+                replace_file(self._run.folder / name, self._unwritten[name], self._run.warn)
+                del self._unwritten[name]
 
     def trial(self, rows: Sequence[TrialResult]) -> None:
         self._trials += 1
@@ -65,7 +100,7 @@ class FolderWriter(Output):
             self.summary(replace(self._latest, warnings=(*self._latest.warnings, warning)))
 
     def _write(self) -> None:
-        """Write what is queued until None comes. An entry is a summary, or a table's name with rows for it."""
+        """Write what is queued until None comes. An entry is a summary, new settings, or a table's name and rows."""
         while True:
             with contextlib.suppress(Empty):
                 entry = self._queue.get(timeout=1)  # the timeout retries a full disk
@@ -73,8 +108,14 @@ class FolderWriter(Output):
                     return
                 if isinstance(entry, Summary):
                     self._write_summary(entry)
-                else:
+                elif isinstance(entry, Settings):
+                    self._change_settings(entry)
+                elif entry[0] in self._tables:
                     self._tables[entry[0]].add("".join(map(table_line, entry[1])).encode())
+                else:
+                    self._run.warn(f"{entry[0]} could not be begun, and lacks rows. A replay of the run gives them.")
+            if self._unwritten:
+                self._catch_up()
             for table in self._tables.values():
                 table.flush()
 
@@ -93,5 +134,8 @@ class FolderWriter(Output):
             return
         self._queue.put(None)
         self._thread.join()
+        if self._unwritten:
+            self.complete = False
+            self._run.warn(f"The changed settings could not be written to {SETTINGS}. Is the disk full?")
         for table in self._tables.values():
             self.complete &= table.close()

@@ -18,6 +18,7 @@ from ...core.errors import InputError
 from ...core.results import EarlyVerdict, TrialResult
 from ...core.settings import Settings
 from ...core.summary import Summary
+from ...core.warning_log import GoodNews
 from ..recording.text import early_json, label_json, printable, to_json
 from ..staging.gate import StageRow
 from .output import Output, RunInfo
@@ -155,8 +156,10 @@ class MqttOutput(Output):
             logger=_SILENT,
         )
 
-    def _announce(self, what: str) -> None:
-        self._run.warn(f"{time.strftime('%H:%M:%S')} The MQTT broker at {self._broker.host}:{self._broker.port} {what}")
+    def _announce(self, what: str, is_good: bool = False) -> None:
+        broker = f"The MQTT broker at {self._broker.host}:{self._broker.port}"
+        message = f"{time.strftime('%H:%M:%S')} {broker} {what}"
+        self._run.warn(GoodNews(message, broker) if is_good else message)
 
     async def _keep_connected(self) -> None:
         """Connect and publish until the run closes. After a failure, warn the user and connect again."""
@@ -167,7 +170,7 @@ class MqttOutput(Output):
                     watcher = tasks.create_task(_until_dropped(client))
                     await self._publish(client, "status", "online", retain=True)
                     if self._trouble:
-                        self._announce("is back, and gets the queued labels.")
+                        self._announce("is back, and gets the queued labels.", is_good=True)
                     self._trouble, retry = None, _FIRST_RETRY
                     await self._send(client)
                     await self._publish(client, "status", "offline", retain=True)

@@ -7,22 +7,34 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...core.arrays import Array
-from ...core.inputs import Control
+from ...core.inputs import Control, SourceInfo
 from ...core.results import ContrastResult, EarlyVerdict, TrialResult
 from ...core.settings import Settings
 from ...core.summary import Summary
 
 if TYPE_CHECKING:
+    from ..changes.change import ChangeProgress, ChangeRequest
     from ..staging.gate import StageRow
 
 
 @dataclass(frozen=True)
+class Remote:
+    """The callbacks by which an output can act on its run, from any thread."""
+
+    control: Callable[[Control], None]  # passes a user's action, such as a note or a pause, to the engine
+    change: Callable[["ChangeRequest"], None]  # asks for other settings
+    stop: Callable[[], None]  # ends the run as Ctrl-C does
+    finish: Callable[[], None]  # the same live; a replay hurries to the end of its recording
+
+
+@dataclass(frozen=True)
 class RunInfo:
-    """What is known when a run starts, and callbacks by which an output can act on the run from any thread."""
+    """What is known of a run when it starts, or when its analysis changes."""
 
     folder: Path
     settings: Settings
     sources: tuple[str, ...]  # stream or file names
+    source_info: SourceInfo
     rate_hz: float
     eeg_channels: tuple[str, ...]
     labelled_channels: tuple[str, ...]
@@ -31,9 +43,8 @@ class RunInfo:
     total_samples: int | None  # known in replay only
     warn: Callable[[str], None]  # shows a warning in every view, and keeps it in the summary
     tell: Callable[[str], None]  # shows a message that isn't about the data, and doesn't keep it
-    control: Callable[[Control], None]  # passes a user's action, such as a note or a pause, to the engine
     saving: Callable[[], bool]  # whether raw.xdf is being written, in a live run
-    stop: Callable[[], None]  # ends the run as Ctrl-C does
+    remote: Remote
 
     @property
     def has_live_stages(self) -> bool:
@@ -48,13 +59,22 @@ class Output:
     `summary` and `warning` from any.
     """
 
-    wants_samples = False  # whether to call `samples`, and to refresh the summary after every trial
+    # Whether it draws the analysis. It then gets `samples`, a summary after every trial, and the rows as the analysis
+    # in use has numbered them. After a change of settings, the published ones can have other numbers.
+    wants_samples = False
+    wants_report = False  # whether the user has asked it to open the report
 
     def open(self, run: RunInfo) -> None:
         """Called once, when the run starts."""
 
-    def channels(self, run: RunInfo) -> None:
-        """Called if the first samples, which came after `open`, changed which channels are EEG or labelled."""
+    def analysis(self, run: RunInfo, rows: Sequence[TrialResult]) -> None:
+        """Called when other settings take over, or if the first samples have changed what the channels are taken for.
+
+        `rows` are the latest that the new analysis has made of the run so far. They are not for publishing.
+        """
+
+    def change(self, progress: "ChangeProgress") -> None:
+        """Receive the progress of a change of settings."""
 
     def trial(self, rows: Sequence[TrialResult]) -> None:
         """Receive one trial's results: a row for each labelled channel and component."""

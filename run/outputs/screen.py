@@ -1,6 +1,8 @@
 """Printing that never blocks its caller, even if a pipe has stalled or the terminal is paused."""
 
+import shutil
 import sys
+import textwrap
 import threading
 from collections import deque
 from typing import TextIO
@@ -52,8 +54,16 @@ class Screen:
         return len(text)
 
     def say(self, line: str) -> None:
-        """Queue one line, with any control characters made harmless."""
-        self.write(printable(line) + "\n")
+        """Queue one line, with any control characters made harmless.
+
+        On a terminal a long one is broken between words, where the terminal would break it inside one. A path that is
+        longer than a line stays whole, so that it can be copied.
+        """
+        lines = [printable(line)]
+        if self._stream.isatty():
+            width = shutil.get_terminal_size().columns - 1
+            lines = textwrap.wrap(lines[0], max(width, 20), break_long_words=False, break_on_hyphens=False) or [""]
+        self.write("".join(f"{each}\n" for each in lines))
 
     def _drain(self) -> None:
         # Bypass Python's buffer: a stalled write would hold its lock, and so hang the program's exit.

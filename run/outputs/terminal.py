@@ -13,10 +13,11 @@ from rich.text import Text
 
 from ...core.results import EFFICIENT, REJECTED, WARMUP, TrialResult
 from ...core.summary import Summary
+from ...core.warning_log import GoodNews
 from ..display.findings import electrode_faults, summary_lines
 from ..display.liveness import Liveness, clock_text
 from ..display.night import gate_text
-from ..display.phrases import counted, figure, p_text, row_text
+from ..display.phrases import counted, figure, p_text, row_text, warning_line
 from ..recording.text import printable
 from .output import Output, RunInfo
 from .screen import Screen
@@ -45,8 +46,11 @@ class PlainView(Output):
         channels = f"{len(run.eeg_channels)} {'units' if run.settings.spikes else 'EEG channels'} at {run.rate_hz:g} Hz"
         self._out.say(f"{', '.join(run.sources)}: {channels}; labelling {', '.join(run.labelled_channels)}")
 
-    def channels(self, run: RunInfo) -> None:
-        PlainView.open(self, run)
+    def analysis(self, run: RunInfo, rows: Sequence[TrialResult]) -> None:
+        is_same = (run.eeg_channels, run.labelled_channels) == (self._run.eeg_channels, self._run.labelled_channels)
+        self._summary, self._run = None, run
+        if not is_same:
+            PlainView.open(self, run)
 
     def _line(self, row: TrialResult) -> str:
         return row_text(row, self._run.settings.stage is not None)
@@ -58,7 +62,7 @@ class PlainView(Output):
         self._summary = summary
 
     def warning(self, message: str) -> None:
-        self._errors.say(f"warning: {message}")
+        self._errors.say(warning_line(message))
 
     def _summary_lines(self, details: bool = True) -> list[str]:
         return summary_lines(self._summary, self._run.settings, details) if self._summary else []
@@ -111,7 +115,7 @@ class RefreshingView(PlainView):
         self._liveness.note_marker(sample)
 
     def warning(self, message: str) -> None:
-        self._console.print(Text(f"warning: {printable(message)}", "yellow"))
+        self._console.print(Text(printable(warning_line(message)), "" if isinstance(message, GoodNews) else "yellow"))
 
     def _status(self) -> list[Text]:
         """Return the status line, then the findings (or why they are stale), and last the electrode faults."""

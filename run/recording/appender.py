@@ -6,6 +6,8 @@ from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
+from ...core.warning_log import GoodNews
+
 _MOST_WAITING = 512 * 2**20  # bytes held in memory while the disk takes none
 
 
@@ -34,6 +36,11 @@ class Appender:
         self._waiting.append(piece)
         self._waiting_bytes += len(piece)
 
+    @property
+    def size(self) -> int | None:
+        """The bytes in the file; or None if some are waiting, or have been lost."""
+        return None if self._waiting or self._dropped else self._size
+
     def flush(self, sync: bool = False) -> None:
         """Hand the queued pieces to the system, so that they survive a kill.
 
@@ -60,8 +67,9 @@ class Appender:
             self.failing = True
         else:
             if self.failing:
+                again = f"{self._path.name} is being written again"
                 self._warn(
-                    f"{self._path.name} is being written again{'' if self._dropped else ', and nothing was lost'}."
+                    f"{again}." if self._dropped else GoodNews(f"{again}, and nothing was lost.", self._path.name)
                 )
             self.failing = False
 

@@ -89,15 +89,22 @@ def newest_twins(streams: Sequence[FoundStream], by_source_id: bool = False) -> 
     return [stream for stream in streams if stream in newest.values()]
 
 
+def handles_of(streams: Sequence[FoundStream]) -> list[str] | None:
+    """Return a text for each stream that it alone answers to, of the kind that best outlasts a sender's restart."""
+    for handle in (lambda s: s.name, lambda s: s.source_id, lambda s: f"{s.name}@{s.host}", lambda s: s.uid):
+        handles = [handle(stream) for stream in streams]
+        if all(handles) and len(set(handles)) == len(handles):
+            return handles
+    return None
+
+
 def only_one(candidates: Sequence[FoundStream], flag: str) -> FoundStream | None:
     """Return the only candidate, or None. If there are several, raise an error that says how `flag` picks each."""
     if len(candidates) < 2:
         return candidates[0] if candidates else None
-    for handle in (lambda s: s.name, lambda s: s.source_id, lambda s: f"{s.name}@{s.host}", lambda s: s.uid):
-        handles = [handle(stream) for stream in candidates]
-        if all(handles) and len(set(handles)) == len(handles):
-            choices = [f'{flag} "{name}" for {stream}' for name, stream in zip(handles, candidates, strict=True)]
-            raise InputError(f"{len(candidates)} streams fit. Which one? Give {'; '.join(choices)}.")
+    if handles := handles_of(candidates):
+        choices = [f'{flag} "{name}" for {stream}' for name, stream in zip(handles, candidates, strict=True)]
+        raise InputError(f"{len(candidates)} streams fit. Which one? Give {'; '.join(choices)}.")
     raise InputError(f"{len(candidates)} streams fit, and nothing tells them apart: {listing(map(str, candidates))}.")
 
 

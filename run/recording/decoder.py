@@ -10,7 +10,19 @@ import numpy as np
 from ...core import limits
 from ...core.arrays import Array
 from ...core.codes import row_code, stage_codes, state_name
-from ...core.inputs import ACTIONS, Action, Break, Control, Input, Marker, Samples, SourceInfo, State, WindowChange
+from ...core.inputs import (
+    ACTIONS,
+    Action,
+    Break,
+    Control,
+    Input,
+    Marker,
+    Samples,
+    SettingsChange,
+    SourceInfo,
+    State,
+    WindowChange,
+)
 from ...core.settings import Settings
 from ...core.signal.channel_types import settle_channels
 from ...core.timing.arrivals import Redater, Verdict, explain
@@ -24,7 +36,7 @@ _LONG_MARKER = f"A marker is over {limits.MARKER_CHARACTERS} characters long, an
 
 
 def control_text(control: Control) -> bytes:
-    """Encode a user's action as JSON for raw.xdf: a `WindowChange` as a list, and an `Action` as an object."""
+    """Encode a user's action as JSON for raw.xdf: a `WindowChange` as a list, and the others as objects."""
     return json.dumps(astuple(control) if isinstance(control, WindowChange) else asdict(control)).encode()
 
 
@@ -32,6 +44,10 @@ def control_of(value: Any) -> Control:
     """Rebuild a user's action from parsed JSON. Raises a ValueError or a TypeError if that is damaged."""
     if isinstance(value, dict) and value.get("kind") in ACTIONS:
         return Action(value["kind"], str(value.get("text", "")))
+    if isinstance(value, dict) and "values" in value:
+        change = SettingsChange(**value)
+        revoked = tuple(map(int, change.revoked))
+        return SettingsChange(dict(change.values), revoked, str(change.text), bool(change.is_post_hoc))
     condition, channel, component, start_ms, end_ms = (
         astuple(WindowChange(**value)) if isinstance(value, dict) else value
     )

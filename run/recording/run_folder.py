@@ -28,6 +28,7 @@ CONTRASTS, FINAL_CONTRASTS = "contrasts.tsv", "final_contrasts.tsv"
 FINAL, FINAL_SUMMARY, EXPORT, REPORT = "final.tsv", "final.json", "trials-epo.fif", "report.html"
 _STAND_INS = 3
 STAGES = "stages.tsv"
+INITIAL_SETTINGS = "initial_settings.toml"  # only if the settings were changed during the run
 _SCRATCH = ".partial-"
 _RESERVED = re.compile(r"(?i)con|prn|aux|nul|com\d|lpt\d")  # Windows allows no such folder
 
@@ -43,14 +44,14 @@ def safe_name(text: str) -> str:
     return f"{safe}-{hashlib.sha256(text.encode('utf-8', 'replace')).hexdigest()[:8]}"
 
 
-def choose_folder(out: Path | None, participant: str | None = None) -> Path:
-    """Return the run folder's path without creating it: `out`, or else a new name under runs/.
+def choose_folder(out: Path | None, participant: str | None = None, parent: Path = Path("runs")) -> Path:
+    """Return the run folder's path without creating it: `out`, or else a new name under `parent`.
 
     An `out` that already holds files is refused.
     """
     if out is None:
         stem = time.strftime("%Y-%m-%d_%H-%M-%S") + (f"_{safe_name(participant)}" if participant else "")
-        names = (Path("runs", stem + (f"_{n}" if n > 1 else "")) for n in range(1, 1000))
+        names = (Path(parent, stem + (f"_{n}" if n > 1 else "")) for n in range(1, 1000))
         return next(name for name in names if not name.exists())
     if out.exists() and not out.is_dir():
         raise InputError(f"--out {out} is a file. Name a new or empty folder.")

@@ -88,9 +88,10 @@ class XdfReader:
     Afterwards `skipped` has the size of each damaged span, and `cut_off` that of an unreadable end, in bytes.
     """
 
-    def __init__(self, file: BinaryIO) -> None:
+    def __init__(self, file: BinaryIO, size: int | None = None) -> None:
+        """With a `size`, only so many bytes are read."""
         self._file = file
-        self._size = file.seek(0, io.SEEK_END)
+        self._size = file.seek(0, io.SEEK_END) if size is None else size
         self._rejected = False
         self.skipped: list[int] = []
         self.cut_off = 0

@@ -114,7 +114,7 @@ class StimulationGate:
         state = electrodes.get(channel, GOOD)
         if engine.context.annotations.paused:
             return "the run is paused"
-        if state != GOOD and not (state == HUM and self._settings.notch_hz):
+        if state != GOOD and not (state == HUM and engine.context.settings.notch_hz):
             return f"{channel} is {'swamped by hum' if state == HUM else state}"
         if np.isnan(list(self._betas)[-_RECENT:]).any():
             return f"{channel} has just been flat or had a gap"

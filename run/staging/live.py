@@ -13,6 +13,7 @@ from ...core.arrays import Array
 from ...core.codes import STAGES
 from ...core.inputs import Input, SourceInfo
 from ...core.settings import Settings
+from ...core.warning_log import GoodNews
 from ..child import ChildEndedError, ChildProcess
 from .gate import Probabilities
 from .model import FEWEST_EPOCHS, KEPT_EPOCHS, model_scored
@@ -143,7 +144,7 @@ class LiveStager:
             unsent = 0
             if self._failures:
                 self._failures = 0
-                self._warn(f"{time.strftime('%H:%M:%S')} Staging is back.")
+                self._warn(GoodNews(f"{time.strftime('%H:%M:%S')} Staging is back.", "until it is back"))
 
     def stop(self) -> None:
         self._stopping.set()

@@ -53,7 +53,7 @@ class EegInlet(Inlet):
             if subscription is self._main:
                 self._report_back()
                 if self._silent:
-                    self._say(f"sends again, after {now - self._heard:.1f} s.")
+                    self._say(f"sends again, after {now - self._heard:.1f} s.", is_good=True)
                 self._heard, self._last_stamp, self._silent = now, stamps[-1], False
                 self._retry = _LEAST_RETRY
                 self._identity.heard(now)

@@ -11,6 +11,7 @@ from typing import Literal
 import pylsl
 
 from ...core.arrays import Array
+from ...core.warning_log import GoodNews
 from ...run.recording.choosing import FoundStream
 from ...run.recording.packets import Chunk, Offset, Packet, Role
 from .connection import NO_ANSWER, Connection, Subscription
@@ -116,9 +117,11 @@ class Inlet:
                 self._report_failure(error)
             self._stopping.wait(_POLL_EVERY)
 
-    def _say(self, what: str) -> None:
+    def _say(self, what: str, is_good: bool = False) -> None:
         """Warn the user with a sentence that begins with the time and the stream's name."""
-        self._warn(f'{time.strftime("%H:%M:%S")} The stream "{self._stream.name}" {what}')
+        stream = f'The stream "{self._stream.name}"'
+        message = f"{time.strftime('%H:%M:%S')} {stream} {what}"
+        self._warn(GoodNews(message, stream) if is_good else message)
 
     def _report_lost(self) -> None:
         if not self._is_lost and not self._stopping.is_set():
@@ -128,7 +131,7 @@ class Inlet:
     def _report_back(self) -> None:
         if self._is_lost:
             self._is_lost = False
-            self._say("is back.")
+            self._say("is back.", is_good=True)
 
     def _report_failure(self, error: Exception) -> None:
         consequence = "It is tried again; until then its data is LOST."

@@ -168,9 +168,9 @@ class MarkerInlet(Inlet):
             return stream.source_id == own.source_id and stream.host not in self._other_hosts
         return (stream.name, stream.host) == (own.name, own.host)
 
-    def _say(self, what: str) -> None:
+    def _say(self, what: str, is_good: bool = False) -> None:
         if self._role != "unused markers":  # its coming and going changes no label
-            super()._say(what)
+            super()._say(what, is_good)
 
     def _subscribe(self, stream: FoundStream, outlet: _Outlet | None, streams: list[FoundStream]) -> None:
         """Open another subscription to a known outlet, or connect to one that is new or has come back."""

@@ -22,7 +22,6 @@ def main() -> None:
     from .main_window import FRAME_MS, MainWindow
     from .state.messages import CLOSED, READY
 
-    app.setStyle("Fusion")  # this style looks the same on every system, and it takes a palette
     window = MainWindow(next(messages), answer)
     batches: Queue[list] = Queue(maxsize=8)  # while it is full the run stops sending, and drops what is stale
     ended: list[float] = []  # gets the time at which the run's messages ended

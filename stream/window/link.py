@@ -13,16 +13,17 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.results import TrialResult
 from ...core.summary import Summary
+from ...run.changes.change import ChangeProgress, ChangeRequest
 from ...run.child import ChildEndedError, ChildProcess
 from ...run.outputs.output import Output, RunInfo
 from ...run.staging.gate import StageRow
-from .state.messages import CLOSED, READY, Eeg, Mark, Message, Saving, Setup
+from .state.messages import CLOSED, FINISH, READY, Answer, Eeg, Mark, Message, Saving, Setup
 
 _SEND_EVERY = 0.04  # seconds
 _CLOSE_TIMEOUT = 5.0  # seconds for the window to show the last results and close
 _QT_LIBRARIES = "libegl1 libgl1 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0"
 _REINSTALL_QT = "pip install --force-reinstall PySide6-Essentials"
-_CURE = {
+QT_CURE = {
     "win32": f"Install Microsoft's Visual C++ Redistributable, or run: {_REINSTALL_QT}",
     "darwin": f"Run: {_REINSTALL_QT}",
 }.get(sys.platform, f"On Debian or Ubuntu: apt install {_QT_LIBRARIES}")
@@ -42,9 +43,13 @@ class WindowLink(Output):
 
     def __init__(self) -> None:
         self.wants_samples = has_display()
+        self._setup: deque[Setup] = deque(maxlen=1)
         self._eeg: deque[Eeg] = deque(maxlen=200)
-        self._news: deque[Message] = deque(maxlen=20_000 if self.wants_samples else 0)
+        self._rows: deque[TrialResult] = deque(maxlen=20_000 if self.wants_samples else 0)
+        self._news: deque[Message] = deque(maxlen=self._rows.maxlen)
         self._summary: deque[Summary] = deque(maxlen=1)
+        self._change: deque[ChangeProgress] = deque(maxlen=1)
+        self._one_analysis = threading.Lock()  # so that a batch never mixes the results of two
         self._closing = threading.Event()
         self._child: ChildProcess | None = None
 
@@ -57,16 +62,18 @@ class WindowLink(Output):
         self._thread = threading.Thread(target=self._serve, args=(self._child,), name="window link", daemon=True)
         self._thread.start()
 
-    def channels(self, run: RunInfo) -> None:
-        """Start the window again, since it is laid out for its channels. It has shown no EEG yet."""
-        if old := self._child:
-            self._child = None
-            old.end()
-            self._summary.clear()
-            self.open(run)
+    def analysis(self, run: RunInfo, rows: Sequence[TrialResult]) -> None:
+        with self._one_analysis:
+            for queue in (self._eeg, self._rows, self._summary):
+                queue.clear()
+            self._setup.append(Setup.of(run))
+            self._rows.extend(rows)
+
+    def change(self, progress: ChangeProgress) -> None:
+        self._change.append(progress)
 
     def trial(self, rows: Sequence[TrialResult]) -> None:
-        self._news.extend(rows)
+        self._rows.extend(rows)
 
     def stage(self, row: StageRow) -> None:
         self._news.append(row)
@@ -83,36 +90,47 @@ class WindowLink(Output):
     def warning(self, message: str) -> None:
         self._news.append(message)
 
+    def _batch(self) -> list[Message]:
+        queues = self._setup, self._eeg, self._rows, self._news, self._summary, self._change
+        with self._one_analysis:
+            return [queue.popleft() for queue in queues for _ in range(len(queue))]
+
+    def _obey(self, answer: Answer) -> None:
+        if isinstance(answer, ChangeRequest):
+            self._run.remote.change(answer)
+        elif not isinstance(answer, str):
+            self._run.remote.control(answer)
+        elif answer == FINISH:
+            self.wants_report = True
+            self._run.remote.finish()
+
     def _serve(self, child: ChildProcess) -> None:
-        """Send the window batches of messages and act on its answers, until it ends or a new window replaces it."""
+        """Send the window batches of messages and act on its answers, until it ends."""
         child.send(Setup.of(self._run))
         opened, saving, answer = False, True, None
         with contextlib.suppress(ChildEndedError):
-            while child is self._child and answer != CLOSED:
+            while answer != CLOSED:
                 closing = self._closing.is_set()
                 if not closing and self._run.saving() != saving:
                     self._news.append(Saving(saving := not saving))
-                queues = self._eeg, self._news, self._summary
-                if batch := [queue.popleft() for queue in queues for _ in range(len(queue))]:
+                if batch := self._batch():
                     child.send(batch)  # while this waits for a stalled window, the queues drop their oldest entries
                 if closing:
                     child.close_input()
                 with contextlib.suppress(Empty):
                     opened |= (answer := child.receive(_SEND_EVERY)) == READY
-                    if not isinstance(answer, str):
-                        self._run.control(answer)
-        if child is self._child:
-            self._report_end(list(child.errors), opened, closed=answer == CLOSED)
+                    self._obey(answer)
+        self._report_end(list(child.errors), opened, closed=answer == CLOSED)
 
     def _report_end(self, errors: list[str], opened: bool, closed: bool) -> None:
         """End the run if the user closed the window, or say why the window never opened or has failed."""
         running = not self._closing.is_set()
         if not opened and (running or errors):
             cause = next((line for line in errors if "Error" in line or "qt.qpa" in line), "Qt did not start")
-            self._run.tell(f"There is no window, only this view: {cause[:200]} ({_CURE}.)")
-        elif running and closed:
-            self._run.stop()
-        elif running:
+            self._run.tell(f"There is no window, only this view: {cause[:200]} ({QT_CURE}.)")
+        elif running and closed and not self.wants_report:
+            self._run.remote.stop()
+        elif running and not closed:
             self._run.warn(f"The window failed, and the run goes on without it. {''.join(errors[-1:])}")
 
     def close(self) -> None:

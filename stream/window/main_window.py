@@ -1,41 +1,33 @@
-"""The main window: a status line on top, the tabs in the middle, and the selectors and buttons below."""
+"""The main window: status lines on top, the tabs in the middle, and the control bar below."""
 
 import time
 from collections.abc import Callable, Iterable
 
 from PySide6.QtCore import QSize, Qt
-from PySide6.QtGui import QGuiApplication, QKeySequence, QShortcut
-from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLabel, QLineEdit, QPushButton, QTabWidget, QVBoxLayout, QWidget
+from PySide6.QtGui import QCloseEvent, QGuiApplication
+from PySide6.QtWidgets import QHBoxLayout, QLabel, QProgressBar, QTabWidget, QVBoxLayout, QWidget
 
-from ...core import limits
-from ...core.inputs import Action, Control, WindowChange
-from ...core.results import TrialResult
+from ...core.inputs import WindowChange
 from ...core.settings import unit_of
 from ...core.summary import Summary
+from ...core.warning_log import GoodNews
+from ...run.changes.change import ChangeProgress, ChangeRequest
 from ...run.display.colours import VERMILION
 from ...run.display.findings import electrode_faults
 from ...run.recording.text import printable
-from ...run.staging.gate import StageRow
 from . import status
+from .controls import ControlBar, confirm, on_key, set_choices
 from .panels.look import LOOK, system_is_dark
 from .panels.panel import plain_label
-from .state.messages import Eeg, Mark, Message, Saving, Setup
+from .panels.zoom import ZOOM
+from .set_up_tab import SetUpTab
+from .state.messages import Answer, Message, Setup
 from .state.model import Choice, Model
 from .tabs import ElectrodesTab, NightTab, ResponsesTab, Step, Tab, TrialsTab
 
 FRAME_MS = 42
-_TAB_NAMES = ("Electrodes", "Responses", "Trials", "Night")
-_WARNING_FOR = 60.0  # seconds; the terminal keeps them all
-
-
-def _set_choices(box: QComboBox, names: Iterable[str], keep: bool = True) -> None:
-    """Make `names` the entries of a combo box. With `keep`, the selected entry stays selected if it is still there."""
-    names, chosen = list(names), box.currentData()
-    if names != [box.itemData(index) for index in range(box.count())]:
-        box.clear()
-        for name in names:
-            box.addItem(printable(name)[:40], name)
-        box.setCurrentIndex(names.index(chosen) if keep and chosen in names else 0)
+_TAB_NAMES = ("Electrodes", "Responses", "Trials", "Night", "Set up")
+_SHOWN_FOR = {True: 15.0, False: 60.0}  # seconds, for good news and for warnings; the terminal keeps them all
 
 
 def _set_text(label: QLabel, text: str, style: str | None = None) -> None:
@@ -47,115 +39,96 @@ def _set_text(label: QLabel, text: str, style: str | None = None) -> None:
 class MainWindow(QWidget):
     """The top-level widget. Give it the run's messages with `receive`, and call `refresh` for each frame.
 
-    The user's actions, such as a note or a dragged component window, are passed to `control`.
+    The user's actions, such as a note or a dragged component window, are passed to `answer`.
     """
 
-    def __init__(self, setup: Setup, control: Callable[[Control], None]) -> None:
+    def __init__(self, setup: Setup, answer: Callable[[Answer], None]) -> None:
         super().__init__()
         LOOK.unit = unit_of(setup.settings)
-        self.model, self._control = Model(setup), control
-        self._choice = Choice(self.model, "", setup.labelled_channels[0], None)
-        self._warning, self._warned_at = "", 0.0
+        ZOOM.set_negative_up(False)
+        self.model, self._to_run, self._may_close = Model(setup), answer, False
+        self._said = {True: ("", 0.0), False: ("", 0.0)}  # the latest good news and warning, and when they came
         self._steps: list[Step] = []
-        self._changed, self._tab_settled, self._condition_chosen = True, False, False
-        self._component_chosen = False
+        self._changed, self._tab_settled, self._zoom_drawn = True, False, 0
         self.setWindowTitle(f"erpwatch: {printable(setup.folder.name)}")
         self.recording, self.about, self.headline = QLabel(), plain_label(), plain_label()
-        self.details, self.alarm = plain_label(), plain_label()
-        self.condition, self.channel, self.component = QComboBox(), QComboBox(), QComboBox()
-        _set_choices(self.channel, setup.channels)
-        self.choose_channel(setup.labelled_channels[0])
-        self.bad = self._button("Mark bad", "B", self._toggle_bad)
-        self.pause = self._button("Pause", "P", self._toggle_pause)
-        self.restart = self._button("Average afresh", "R", lambda: control(Action("restart")))
-        self.save = self._button("Save picture", "S", self._save_picture)
-        self.note = QLineEdit(placeholderText="Note (N), then Enter", maxLength=limits.NOTE_CHARACTERS)
+        self.details, self.alarm, self.news = plain_label(), plain_label(), plain_label()
+        self.progress = QProgressBar(format="Analysing the run so far again: %p %. Recording goes on.")
+        self.progress.hide()
+        self.bar = ControlBar(setup, self._answer, self._tell, self._save_picture)
         self.tabs, self.signal_notes = QTabWidget(documentMode=True), QLabel(textFormat=Qt.TextFormat.PlainText)
         self.tabs.setCornerWidget(self.signal_notes)
-        self._connect_controls()
+        self.set_up = SetUpTab(setup, self._answer)
+        self.tabs.addTab(self.set_up, f"{_TAB_NAMES[-1]} ({len(_TAB_NAMES)})")
         self._lay_out()
-        self.set_dark(system_is_dark())
+        self._begin_analysis()
+        self.tabs.setCurrentIndex(0)
+        self._connect_controls()
         self.resize(self.screen().availableSize().boundedTo(QSize(1360, 720)))
 
-    def _key(self, key: str, action: Callable[[], object]) -> None:
-        QShortcut(QKeySequence(key), self, autoRepeat=False).activated.connect(action)
-
-    def _button(self, text: str, key: str, action: Step) -> QPushButton:
-        button = QPushButton(f"{text} ({key})")
-        button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        button.clicked.connect(lambda: action())
-        self._key(key, button.click)
-        return button
+    def _begin_analysis(self) -> None:
+        """Lay the window out for the model's settings and channels."""
+        setup = self.model.setup
+        self._choice = Choice(self.model, "", setup.labelled_channels[0], None)
+        self._condition_chosen = self._component_chosen = False
+        ZOOM.reset()
+        self.set_dark(system_is_dark())
+        set_choices(self.bar.channel, setup.channels)
+        self.choose_channel(setup.labelled_channels[0])
 
     def _connect_controls(self) -> None:
-        self.note.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.tabs.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        self.note.returnPressed.connect(self._send_note)
-        self._key("N", self.note.setFocus)
-        self._key("Escape", self.note.clearFocus)
         for index in range(len(_TAB_NAMES)):
-            self._key(
-                str(index + 1), lambda index=index: self.tabs.isTabVisible(index) and self.tabs.setCurrentIndex(index)
-            )
-        self._key("Up", lambda: self._step_channel(-1))
-        self._key("Down", lambda: self._step_channel(1))
+            on_key(self, str(index + 1), lambda at=index: self.tabs.isTabVisible(at) and self.tabs.setCurrentIndex(at))
+        for key, steps in (("+", 1), ("=", 1), ("-", -1)):
+            on_key(self, key, lambda steps=steps: self._tab.scale(steps), repeats=True)
+        for key, steps in (("Right", 1), ("Left", -1)):
+            on_key(self, key, lambda steps=steps: self._tab.magnify(steps), repeats=True)
+        on_key(self, "0", lambda: self._tab.reset_zoom())
         self.tabs.currentChanged.connect(self._tab_changed)
-        self.condition.activated.connect(lambda: setattr(self, "_condition_chosen", True))
-        self.component.activated.connect(lambda: setattr(self, "_component_chosen", True))
+        for box in (self.bar.condition, self.bar.channel, self.bar.component):
+            box.currentIndexChanged.connect(self._choice_changed)
+        self.bar.condition.activated.connect(lambda: setattr(self, "_condition_chosen", True))
+        self.bar.component.activated.connect(lambda: setattr(self, "_component_chosen", True))
         QGuiApplication.styleHints().colorSchemeChanged.connect(self._scheme_changed)
 
     def _lay_out(self) -> None:
-        top, bar, page = QHBoxLayout(), QHBoxLayout(), QVBoxLayout(self)
+        top, page = QHBoxLayout(), QVBoxLayout(self)
         for label, share in ((self.recording, 0), (self.about, 5), (self.headline, 6)):
             top.addWidget(label, share)
         top.setSpacing(14)
-        for text, box in (("Condition", self.condition), ("Channel", self.channel), ("Component", self.component)):
-            box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
-            box.setMaximumWidth(130)
-            box.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-            box.currentIndexChanged.connect(self._choice_changed)
-            bar.addWidget(QLabel(text))
-            bar.addWidget(box)
-        for widget in (self.bad, self.pause, self.restart, self.note, self.save):
-            bar.addWidget(widget, widget is self.note)
         page.setContentsMargins(8, 4, 8, 4)
         page.setSpacing(3)
         page.addLayout(top)
-        page.addWidget(self.details)
-        page.addWidget(self.alarm)
-        page.addWidget(self.tabs, 1)
-        page.addLayout(bar)
-        self.alarm.setWordWrap(True)
+        for widget in (self.details, self.alarm, self.news, self.progress, self.tabs, self.bar):
+            page.addWidget(widget, widget is self.tabs)
+        for label in (self.alarm, self.news):
+            label.setWordWrap(True)
         self.headline.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
 
     def _scheme_changed(self) -> None:
         self.set_dark(system_is_dark())
 
     def set_dark(self, dark: bool) -> None:
-        """Switch to dark or light colours. The tabs are rebuilt, because panels read their colours only once."""
+        """Switch to dark or light colours. The plots' tabs are rebuilt, because panels read their colours only once."""
         LOOK.choose(dark)
-        self.setPalette(LOOK.palette())
         for label, size in ((self.about, 11), (self.details, 10)):
             label.setStyleSheet(f"font-size: {size}pt; color: {LOOK.ink}")
-        shown, settled, model = max(0, self.tabs.currentIndex()), self._tab_settled, self.model
-        while self.tabs.count():
-            old = self.tabs.widget(0)
+        shown, settled, model = self.tabs.currentIndex(), self._tab_settled, self.model
+        while (old := self.tabs.widget(0)) and old is not self.set_up:
             self.tabs.removeTab(0)
-            if old:
-                old.deleteLater()
+            old.deleteLater()
         self.electrodes, self.night = ElectrodesTab(model, self.choose_channel), NightTab(model, self.choose_channel)
         self.responses = ResponsesTab(model, self.choose_channel, self._choice_changed)
         self.trials = TrialsTab(model, self._window_moved)
         for index, tab in enumerate((self.electrodes, self.responses, self.trials, self.night)):
-            self.tabs.addTab(tab, f"{_TAB_NAMES[index]} ({index + 1})")
+            self.tabs.insertTab(index, tab, f"{_TAB_NAMES[index]} ({index + 1})")
         self.tabs.setCurrentIndex(shown)
+        self.set_up.form.show_draft()
         self._tab_settled, self._changed, self._steps = settled, True, []
 
     def choose_channel(self, name: str) -> None:
-        self.channel.setCurrentIndex(self.model.setup.channels.index(name))
-
-    def _step_channel(self, step: int) -> None:
-        self.channel.setCurrentIndex((self.channel.currentIndex() + step) % self.channel.count())
+        self.bar.channel.setCurrentIndex(self.model.setup.channels.index(name))
 
     def _tab_changed(self) -> None:
         self._changed, self._tab_settled, self._steps = True, True, []
@@ -164,53 +137,64 @@ class MainWindow(QWidget):
         self._changed = True
         self.trials.template.shown_window = None
 
+    def _answer(self, answer: Answer) -> None:
+        self._to_run(answer)
+        if isinstance(answer, ChangeRequest):
+            self._show_change(ChangeProgress(0.0))
+
     def _window_moved(self, start_ms: float, end_ms: float) -> None:
         """Ask the engine to move the selected component's time window to where the user dragged it."""
         if view := self._choice.view:
             self._component_chosen = True
             chosen = self._choice.condition, view.channel.channel, view.component.name
-            self._control(WindowChange(*chosen, float(round(start_ms)), float(round(end_ms))))
-
-    def _toggle_bad(self) -> None:
-        name, summary = self.channel.currentData(), self.model.summary
-        self._control(Action("good" if summary and name in summary.marked_bad else "bad", name))
-
-    def _toggle_pause(self) -> None:
-        self._control(Action("resume" if self.model.summary and self.model.summary.paused else "pause"))
-
-    def _send_note(self) -> None:
-        if text := self.note.text().strip():
-            self._control(Action("note", text))
-        self.note.clear()
-        self.note.clearFocus()
+            self._answer(WindowChange(*chosen, float(round(start_ms)), float(round(end_ms))))
 
     def _save_picture(self) -> None:
         """Save a screenshot in the run folder. There is no file dialog, because it would cover the run."""
         path = self.model.setup.folder / f"window-{time.strftime('%H-%M-%S')}.png"
-        self.receive([f"Saved {path}" if self.grab().save(str(path)) else f"Could not save {path}"])
+        self._tell(GoodNews(f"Saved {path}") if self.grab().save(str(path)) else f"Could not save {path}")
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        """Closing the window ends the run, so a live one asks first."""
+        if self.model.setup.live and not (self._may_close or self.model.ended):
+            event.ignore()
+            confirm(self, "Close the window?", "That ends the recording.", "End the run", self._close_for_good)
+
+    def _close_for_good(self) -> None:
+        self._may_close = True
+        self.close()
+
+    def _tell(self, message: str) -> None:
+        if isinstance(message, GoodNews) and message.about and message.about in self._said[False][0]:
+            self._said[False] = "", 0.0
+        self._said[isinstance(message, GoodNews)] = message, time.monotonic()
+        self.trials.template.shown_window = None  # it may say that a drag was refused
+
+    def _show_change(self, progress: ChangeProgress) -> None:
+        self.progress.setVisible(progress.done is not None)
+        self.progress.setValue(int(100 * (progress.done or 0)))
+        self.set_up.show_change(progress)
+        self._changed |= progress.done in (None, 0.0)
 
     def receive(self, messages: Iterable[Message]) -> None:
         """Store messages from the run, without drawing. A string is a warning to show."""
         for message in messages:
-            if isinstance(message, Eeg):
-                self.model.add_eeg(message)
-            elif isinstance(message, Mark):
-                self.model.add_mark(message)
-            elif isinstance(message, TrialResult):
-                self.model.add_row(message)
-            elif isinstance(message, Summary):
-                self.model.add_summary(message)
-                self._changed = True
-            elif isinstance(message, StageRow):
-                self.model.stage = message, time.monotonic()
-            elif isinstance(message, Saving):
-                self.model.saving = message.works
+            if isinstance(message, Setup):
+                self.model = self.model.successor(message)
+                self.set_up.show_settings(message)
+                self._begin_analysis()
+            elif isinstance(message, ChangeProgress):
+                self._show_change(message)
+            elif isinstance(message, str):
+                self._tell(message)
             else:
-                self._warning, self._warned_at = message, time.monotonic()
-                self.trials.template.shown_window = None  # it may say that a drag was refused
+                self.model.add(message)
+                self._changed |= isinstance(message, Summary)
 
     def refresh(self) -> None:
         """Draw one frame: the status line, one pending redraw step, and whatever moves continuously."""
+        if self._zoom_drawn != ZOOM.changes:
+            self._zoom_drawn, self._changed = ZOOM.changes, True
         if self._changed and not self._steps:
             self._plan_redraw()
         self._show_status()
@@ -239,24 +223,26 @@ class MainWindow(QWidget):
         _set_text(self.signal_notes, status.signal_notes(self.model))
         _set_text(self.about, status.who_and_when(self.model))
         faults = electrode_faults(self.model.summary) if self.model.summary else ""
-        warning = self._warning if time.monotonic() - self._warned_at < _WARNING_FOR else ""
-        text = "   ".join(filter(None, ["" if faults[:-1] in warning else faults, warning]))[:400]
-        _set_text(self.alarm, text, f"{LOOK.alarm}; padding: 2px 6px")
-        self.alarm.setVisible(bool(text))
+        news, warning = (
+            text if time.monotonic() - at < _SHOWN_FOR[is_good] else "" for is_good, (text, at) in self._said.items()
+        )
+        alarm = "   ".join(filter(None, ["" if faults[:-1] in warning else faults, warning]))
+        for label, text, colours in ((self.alarm, alarm, LOOK.alarm), (self.news, news, LOOK.news)):
+            _set_text(label, text[:400], f"{colours}; padding: 2px 6px")
+            label.setVisible(bool(text))
 
     def _plan_redraw(self) -> None:
         """Update the selectors and buttons from the latest summary, and queue the visible tab's redraw steps."""
-        model, summary = self.model, self.model.summary
-        _set_choices(self.condition, model.conditions(), keep=self._condition_chosen)
-        condition, channel = self.condition.currentData() or "", self.channel.currentData()
-        _set_choices(self.component, model.components(condition, model.labelled(channel)), keep=self._component_chosen)
-        view = model.view(condition, model.labelled(channel), self.component.currentData())
+        model, summary, bar = self.model, self.model.summary, self.bar
+        set_choices(bar.condition, model.conditions(), keep=self._condition_chosen)
+        condition, channel = bar.condition.currentData() or "", bar.channel.currentData()
+        set_choices(bar.component, model.components(condition, model.labelled(channel)), keep=self._component_chosen)
+        view = model.view(condition, model.labelled(channel), bar.component.currentData())
         self._choice = Choice(model, condition, channel, view)
         has_states = bool(summary and summary.state_changes) or model.setup.settings.is_night
         self.tabs.setTabVisible(self.tabs.indexOf(self.night), has_states)
         if view and not self._tab_settled:
             self.tabs.setCurrentWidget(self.night if model.setup.settings.preset == "sleep" else self.responses)
-        self.bad.setText(f"Mark {'good' if summary and channel in summary.marked_bad else 'bad'} (B)")
-        self.pause.setText(f"{'Resume' if summary and summary.paused else 'Pause'} (P)")
+        bar.show_state(summary, not self.progress.isHidden())
         _set_text(self.details, status.details(self._choice))
         self._changed, self._steps = False, self._tab.steps(self._choice)

@@ -40,14 +40,16 @@ def who_and_when(model: Model) -> str:
 
 
 def signal_notes(model: Model) -> str:
-    """Return whether blinks are being corrected, if that was asked for, and the photodiode's delay."""
-    summary, parts = model.summary, []
-    if model.setup.settings.blinks == "correct":
+    """Return whether blinks are being corrected, the photodiode's delay, and whether the markers were never sorted."""
+    summary, settings, parts = model.summary, model.setup.settings, []
+    if settings.blinks == "correct":
         count = summary.blinks.count if summary else 0
         state = "corrected" if summary and summary.blinks.corrected else "not corrected"
         parts.append(f"Blinks {state}" + ("" if count is None else f" ({count} seen)"))
     if summary and (sensor := summary.photodiode):
         parts.append(f"Delay {figure(sensor.delay_ms, 0)} ± {figure(sensor.jitter_ms)} ms, {sensor.missed} missed")
+    if len(model.markers) > 1 and not (settings.event or settings.condition or settings.response or settings.contrast):
+        parts.append("Every marker is taken for a stimulus. Change that in Set up (5)")
     return "  ·  ".join(parts)
 
 

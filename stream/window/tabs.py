@@ -1,4 +1,4 @@
-"""The window's four tabs. Only the visible one is drawn, one panel in each frame, so that no frame takes long."""
+"""The window's tabs of plots. Only the visible one is drawn, one panel in each frame, so that no frame takes long."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QBoxLayout, QComboBox, QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
 from ...core.arrays import Array
@@ -24,6 +25,7 @@ from .panels.over_trials import EvidencePanel, QualityPanel, RatePanel, Similari
 from .panels.panel import Panel, plain_label
 from .panels.scalp import ScalpPanel
 from .panels.sweep import SPACINGS_UV, Sweep
+from .panels.zoom import ZOOM
 from .state.model import Choice, Model
 from .state.traces import LONGEST
 
@@ -65,6 +67,22 @@ class Tab(QWidget):
     def frame(self, choice: Choice) -> None:
         """Draw whatever moves continuously, such as the running EEG. This is called in every frame."""
 
+    def scale(self, steps: float) -> None:
+        """Make the waves taller, or with negative `steps` flatter."""
+        ZOOM.scale(steps)
+
+    def magnify(self, steps: float) -> None:
+        """Show less time, or with negative `steps` more."""
+        ZOOM.magnify(steps)
+
+    def reset_zoom(self) -> None:
+        ZOOM.reset()
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        """The wheel scales the amplitude, and with Ctrl or Shift the time. A notch is 120 units."""
+        is_time = event.modifiers() & (Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.ShiftModifier)
+        (self.magnify if is_time else self.scale)((event.angleDelta().y() or event.angleDelta().x()) / 120)
+
 
 class ElectrodesTab(Tab):
     """Shows the running EEG, the electrodes' health, one channel's spectrum, and the marker counts."""
@@ -74,7 +92,7 @@ class ElectrodesTab(Tab):
         setup = model.setup
         self.sweep = Sweep(model.traces, {name: row for row, name in enumerate(setup.channels)}, 5, choose)
         self.head, self.spectrum = HealthMap(setup.eeg_channels, choose), SpectrumPanel(setup.rate_hz)
-        self.markers, self.scale, self.gain, self.span = plain_label(), plain_label(), QComboBox(), QComboBox()
+        self.markers, self.caption, self.gain, self.span = plain_label(), plain_label(), QComboBox(), QComboBox()
         self.markers.setWordWrap(True)
         for uv in (0, *SPACINGS_UV):
             self.gain.addItem(f"{uv} {LOOK.unit} a row" if uv else "automatic", uv)
@@ -87,11 +105,28 @@ class ElectrodesTab(Tab):
                 lambda: self.sweep.set_scale(self.span.currentData(), self.gain.currentData())
             )
         bar = _fill(
-            QHBoxLayout(), (self.scale, 1), (QLabel("Gain"), 0), (self.gain, 0), (QLabel("Time"), 0), (self.span, 0)
+            QHBoxLayout(), (self.caption, 1), (QLabel("Gain"), 0), (self.gain, 0), (QLabel("Time"), 0), (self.span, 0)
         )
         side = _fill(QVBoxLayout(), (self.head, 13), (self.spectrum, 6), (self.markers, 0))
         _fill(QHBoxLayout(self), (_fill(QVBoxLayout(), (bar, 0), (self.sweep, 1)), 7), (side, 3))
-        self._next_spectrum = 0.0
+        self._next_spectrum = self._turned = 0.0
+
+    def _step(self, box: QComboBox, current: float, steps: float) -> None:
+        """Choose the next smaller value in a box for each whole step. A touchpad's small steps add up."""
+        whole = int(turned := self._turned + steps)
+        self._turned, sizes = turned - whole, [size for at in range(box.count()) if (size := box.itemData(at))]
+        if whole:
+            box.setCurrentIndex(box.findData(sizes[min(max(sizes.index(current) - whole, 0), len(sizes) - 1)]))
+
+    def scale(self, steps: float) -> None:
+        self._step(self.gain, self.gain.currentData() or self.sweep.spacing_uv, steps)
+
+    def magnify(self, steps: float) -> None:
+        self._step(self.span, self.span.currentData(), steps)
+
+    def reset_zoom(self) -> None:
+        self.gain.setCurrentIndex(0)
+        self.span.setCurrentIndex(1)
 
     def steps(self, choice: Choice) -> list[Step]:
         self._next_spectrum = 0.0
@@ -107,7 +142,9 @@ class ElectrodesTab(Tab):
             self.spectrum.draw(choice.channel, model.traces.fresh(model.setup.channels.index(choice.channel)))
             self.markers.setText(printable(f"Markers so far: {listing(dict(model.markers.most_common()), 12)}")[:220])
             band = f"{settings.highpass_hz:g} to {settings.lowpass_hz or model.setup.rate_hz / 2:g} Hz"
-            self.scale.setText(f"{band}, as analysed; rows {self.sweep.spacing_uv:g} {LOOK.unit} apart, positive up")
+            self.caption.setText(
+                f"{band}, as analysed; rows {self.sweep.spacing_uv:g} {LOOK.unit} apart, {ZOOM.up_text}"
+            )
 
 
 class ResponsesTab(Tab):
@@ -166,6 +203,9 @@ class ResponsesTab(Tab):
         sizes, own = (np.nan_to_num(np.abs(each)) * (times_ms >= self._origin_ms) for each in (means, own))
         at = int(own.argmax() if self._cursor_ms is None else np.abs(times_ms - self._cursor_ms).argmin())
         self.means.cursor_line.setValue(times_ms[at])
+        for panel in (self.means, self.difference):
+            panel.resting_ms = float(times_ms[at])
+            panel.show_values()
         self.voltage.show_voltages(
             f"{name[:24]} at the cursor, {times_ms[at]:.0f} ms", means[:, at], sizes.max(axis=1), channel, health
         )
@@ -183,9 +223,16 @@ class TrialsTab(Tab):
         lower = (self.similarity, 24), (self.evidence, 20), (self.rate, 20), (self.quality, 19), (self.ttv, 19)
         _over_the_epoch(self.template, model)
         self._panels = [panel for panel, _ in (*upper, *lower)]
-        _fill(QVBoxLayout(self), (_fill(QHBoxLayout(), *upper), 11), (_fill(QHBoxLayout(), *lower), 9))
+        self.other_channel = plain_label(f"{LOOK.news}; padding: 2px 6px; font-weight: bold")
+        rows = (_fill(QHBoxLayout(), *upper), 11), (_fill(QHBoxLayout(), *lower), 9)
+        _fill(QVBoxLayout(self), (self.other_channel, 0), *rows)
 
     def steps(self, choice: Choice) -> list[Step]:
+        shown = choice.model.labelled(choice.channel)
+        self.other_channel.setVisible(shown != choice.channel)
+        self.other_channel.setText(
+            printable(f"This is {shown}, since {choice.channel} is not labelled. To label it, add it in Set up (5).")
+        )
         for panel in self._panels:
             panel.setVisible(choice.view is not None or panel is self.template)
         self.template.explain(None if choice.view else "No trial yet", "")
@@ -201,8 +248,8 @@ class NightTab(Tab):
         paged = {name: setup.channels.index(name) for name in (*setup.labelled_channels[:4], *setup.other_channels[:4])}
         self.night, self.means = NightPanel(setup.started), OverlayPanel()
         self.page = Sweep(model.traces, paged, LONGEST, choose)
-        self.scale = plain_label(f"font-size: 8.5pt; font-weight: bold; color: {LOOK.ink}")
-        lower = _fill(QHBoxLayout(), (_fill(QVBoxLayout(), (self.scale, 0), (self.page, 1)), 13), (self.means, 7))
+        self.caption = plain_label(f"font-size: 8.5pt; font-weight: bold; color: {LOOK.ink}")
+        lower = _fill(QHBoxLayout(), (_fill(QVBoxLayout(), (self.caption, 0), (self.page, 1)), 13), (self.means, 7))
         self.spectrogram, self.gate = SpectrogramPanel(), plain_label()
         self.arousals = plain_label(f"font-size: 11pt; color: {LOOK.ink}")
         self.gate.setVisible(bool(status.gate(model)[0]))
@@ -237,4 +284,4 @@ class NightTab(Tab):
                 f"font-size: 22pt; font-weight: bold; color: white; background: {colour}; padding: 4px"
             )
             self.gate.setText(text)
-        self.scale.setText(f"The last {LONGEST:g} s; rows {self.page.spacing_uv:g} {LOOK.unit} apart, positive up")
+        self.caption.setText(f"The last {LONGEST:g} s; rows {self.page.spacing_uv:g} {LOOK.unit} apart, {ZOOM.up_text}")

@@ -170,3 +170,24 @@ def test_a_simulated_oddball_has_its_p3_in_tone_and_a_loose_electrode(tmp_path):
     tone, standard = (summary["conditions"][name]["components"][0]["mean_uv"] for name in ("tone", "standard"))
     assert tone > 6 > 3 > abs(standard)
     assert "F7 is noisy" in "".join(summary["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        (["live", "--channel", "Cz", "Pz"], "--channel Cz --channel Pz"),
+        (["replay", NOISE, "--channel", "Cz", "Pz", "Fz", "--no-final"], "--channel Cz --channel Pz --channel Fz"),
+        (["replay", "--event", "S", "1", NOISE], "put that in quotes"),
+        (["replay", AWAKE, "--channel", "Cz,Pz"], "--channel Cz --channel Pz"),
+        (["replay", NOISE, "--component", "P3:0.3:0.55"], "not in seconds: did you mean 300:550?"),
+        (["replay", "--channel", "Cz", "absent"], "absent"),
+    ],
+)
+def test_a_list_after_one_flag_and_times_in_seconds_are_named_as_such(words, said):
+    assert said in refusal(*words)
+
+
+def test_help_is_in_the_groups_of_the_settings_page_and_has_examples():
+    said = erpwatch("live", "--help").stdout
+    assert said.index("What most people need:") < said.index("--event CODE") < said.index("Filtering:")
+    assert said.index("Filtering:") < said.index("--highpass") < said.index("Examples:\n  erpwatch live --event")

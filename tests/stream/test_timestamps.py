@@ -38,7 +38,7 @@ def live(folder, stamps, markers=TRUE[ONSETS], arrivals=ARRIVALS, marker_arrival
     ]
     create_folder(folder := folder / "run", settings, (), ())
     loop = LiveLoop(run := Run(AMP, settings, ["amp"], []), settings, folder)
-    run.start(folder, None, loop.control, loop.stop)
+    run.start(folder, None, loop.remote)
     loop.deliver(make_header(EEG, "eeg", "amp", "double64", AMP))
     loop.deliver(make_header(MARKERS, "markers", "task", "string", SourceInfo((Channel(""),), 0)))
     for chunk in sorted(chunks, key=lambda chunk: chunk.arrival):

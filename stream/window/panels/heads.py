@@ -8,18 +8,25 @@ from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPainterPath, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
-from ....core.arrays import Array
+from ....core.arrays import Array, between
+from ....core.methods.health import GOOD, HUM
 from ....run.display.colours import OF_HEALTH, VOLTAGE
 from ....run.display.scalp import head_outline, places
 from ....run.recording.text import printable
 from .look import LOOK
-from .panel import pen
+from .panel import pen, short_names, tint
+from .zoom import ZOOM
 
 _HEADING = 34  # pixels
 _PIXELS = 48  # width and height of the interpolated voltage image
 _FEWEST_TO_BLEND = 8  # channels; between fewer, a colour would be a guess
 _FARTHEST = 0.4  # of the head's radius: nothing is known of the scalp farther than this from any electrode
 _CENTRED = Qt.AlignmentFlag.AlignCenter
+
+
+def is_drawn(health: Mapping[str, str], name: str) -> bool:
+    """Whether a channel's results are shown. Those of one with hum are, since the low-pass has removed that."""
+    return health.get(name, GOOD) in (GOOD, HUM)
 
 
 class _Head(QWidget):
@@ -38,6 +45,7 @@ class _Head(QWidget):
             max(float(np.abs(self._xy).max()) + self._cell_size / 2, 1.13 * (self._on_head and not self.fills_widget))
             + 0.02
         )
+        self._labels = short_names(channels)
         self.heading, self._legend, self._chosen = "", [], ""
         self._health: Mapping[str, str] = {}
 
@@ -84,14 +92,26 @@ class _Head(QWidget):
 
     @staticmethod
     def _write(
-        painter: QPainter, box: QRectF, text: str, colour: str, size: float, bold: bool = False, left: bool = False
+        painter: QPainter,
+        box: QRectF,
+        text: str,
+        colour: str,
+        size: float,
+        bold: bool = False,
+        left: bool = False,
+        backed: bool = False,
     ) -> None:
+        """Write a text that is shortened to fit its box. If it is `backed`, the paper shows behind it."""
         font = painter.font()
         font.setPointSizeF(size)
         font.setBold(bold)
         painter.setFont(font)
         painter.setPen(QColor(colour))
-        painter.drawText(box, Qt.AlignmentFlag.AlignVCenter if left else _CENTRED, printable(text))
+        text = painter.fontMetrics().elidedText(printable(text), Qt.TextElideMode.ElideMiddle, round(box.width()))
+        alignment = Qt.AlignmentFlag.AlignVCenter if left else _CENTRED
+        if backed:
+            painter.fillRect(painter.boundingRect(box, alignment, text), tint(LOOK.paper, 0.7))
+        painter.drawText(box, alignment, text)
 
 
 class HealthMap(_Head):
@@ -104,6 +124,7 @@ class HealthMap(_Head):
         self._set(f"Electrodes: {verdict}" + ("" if self._on_head else " (positions unknown)"), legend, chosen, health)
 
     def _paint(self, painter: QPainter) -> None:
+        labels = dict(zip(self._names, self._labels, strict=True))
         for name in sorted(self._names, key=lambda name: self._health.get(name, "good") != "good"):
             box, state = self.box(name), self._health.get(name)
             colour = QColor(OF_HEALTH[state] if state else LOOK.pale)
@@ -114,7 +135,7 @@ class HealthMap(_Head):
             painter.drawRoundedRect(box, radius, radius)
             if box.width() >= 17:
                 ink = LOOK.ink if state in ("good", None) else "black" if state == "hum" else "white"
-                self._write(painter, box.adjusted(-6, 0, 6, 0), name[-5:], ink, min(9, box.width() / 3.9))
+                self._write(painter, box.adjusted(-6, 0, 6, 0), labels[name], ink, min(9, max(6, box.width() / 3.9)))
 
 
 class MeansMap(_Head):
@@ -131,14 +152,15 @@ class MeansMap(_Head):
         self, times_ms: Array, means: list[tuple[str, Array]], chosen: str, health: Mapping[str, str]
     ) -> None:
         """Show these means. For each condition, `means` has a colour and an array (n_channels, n_times) in µV."""
-        step = max(1, len(times_ms) // 80)
-        self.means, self._onset = [(colour, mean[:, ::step]) for colour, mean in means], -times_ms[0] / np.ptp(times_ms)
-        good = [health.get(name, "good") == "good" for name in self._names]
+        shown = between(times_ms, *(span_ms := ZOOM.span_ms(times_ms)))
+        step = max(1, (shown.stop - shown.start) // 80)
+        self.means = [(colour, mean[:, shown][:, ::step]) for colour, mean in means]
+        self._onset = -span_ms[0] / (span_ms[1] - span_ms[0])
+        good = [is_drawn(health, name) for name in self._names]
         peaks = [np.nan_to_num(np.abs(mean[good])).max(axis=1, initial=0) for _, mean in self.means]
-        self._limit_uv = float(np.quantile(np.r_[0, np.max(peaks, axis=0)], 0.9) if peaks else 0) or 1.0
-        legend = [
-            (LOOK.grey, f"±{self._limit_uv:.2g} {LOOK.unit} each; click one to choose it" if means else "No trial yet")
-        ]
+        self._limit_uv = (float(np.quantile(np.r_[0, np.max(peaks, axis=0)], 0.9) if peaks else 0) or 1.0) / ZOOM.gain
+        scale = f"±{self._limit_uv:.2g} {LOOK.unit} each, {ZOOM.up_text}; click one to choose it"
+        legend = [(LOOK.grey, scale if means else "No trial yet")]
         self._set("Every channel's mean" + ("" if self._on_head else " (positions unknown)"), legend, chosen, health)
 
     def _paint(self, painter: QPainter) -> None:
@@ -148,18 +170,25 @@ class MeansMap(_Head):
                 painter.setPen(pen(LOOK.blue, 1.5))
                 painter.drawRect(box)
             painter.setPen(QColor(LOOK.pale))
-            onset = box.left() + self._onset * box.width()
-            painter.drawLine(QPointF(onset, box.center().y() - 3), QPointF(onset, box.center().y() + 3))
-            for colour, mean in reversed(self.means) if state == "good" else ():
+            if 0 <= self._onset <= 1:
+                onset = box.left() + self._onset * box.width()
+                painter.drawLine(QPointF(onset, box.center().y() - 3), QPointF(onset, box.center().y() + 3))
+            for colour, mean in reversed(self.means) if is_drawn(self._health, name) else ():
                 if np.isfinite(mean[row]).all():
-                    y = box.center().y() - box.height() / 2 * np.clip(mean[row] / self._limit_uv, -1.3, 1.3)
+                    y = box.center().y() - box.height() / 2 * np.clip(ZOOM.up * mean[row] / self._limit_uv, -1.3, 1.3)
                     painter.setPen(QColor(colour))
                     painter.drawPath(
                         pg.arrayToQPath(np.linspace(box.left(), box.right(), len(y)), y, finiteCheck=False)
                     )
-            if state != "good":
+            if not is_drawn(self._health, name):
                 self._write(painter, box, state, OF_HEALTH[state], 7, bold=True)
-            self._write(painter, QRectF(box.left() + 1, box.top(), 60, 11), name[:7], LOOK.grey, 6.5, left=True)
+        # The names come last, and on the paper's colour, so that no neighbour's wave hides one.
+        for name, label in zip(self._names, self._labels, strict=True):
+            box, has_hum = self.box(name), self._health.get(name) == HUM
+            text = f"{label} (hum)" if has_hum and box.width() > 60 else label
+            size = min(9.0, max(6.5, box.width() / 11))
+            place = QRectF(box.left() + 1, box.top(), max(box.width(), 34), 1.7 * size)
+            self._write(painter, place, text, OF_HEALTH[HUM] if has_hum else LOOK.grey, size, left=True, backed=True)
 
 
 class VoltageMap(_Head):
@@ -182,7 +211,7 @@ class VoltageMap(_Head):
         The colour scale comes from `peaks_uv`, each channel's largest absolute value, so it holds still as the cursor
         moves.
         """
-        good = [health.get(name, "good") == "good" for name in self._names]
+        good = [is_drawn(health, name) for name in self._names]
         limit_uv = float(np.quantile(np.r_[0, peaks_uv[good]], 0.9)) or 1.0
         self.values_uv, self._limit_uv = np.where(good, values_uv, np.nan), limit_uv
         legend = [(VOLTAGE[0], f"■ −{limit_uv:.2g} {LOOK.unit}"), (VOLTAGE[-1], f"■ +{limit_uv:.2g} {LOOK.unit}")]

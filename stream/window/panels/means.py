@@ -1,31 +1,77 @@
 """Plots of one channel: the conditions' means, the difference between two of them, and the spectrum."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
+from PySide6.QtCore import QEvent, QPointF
 
 from ....core.arrays import Array, between
 from ....core.methods.spectra import welch_density
 from ....core.summary import ContrastSummary, Evoked
 from ....run.display.colours import GREEN, PURPLE
 from ....run.display.contrasts import auc_text, formula_text
+from ....run.recording.text import printable
 from .look import LOOK
-from .panel import MeanWithBand, Panel, fit_to, key, pen, tint
+from .panel import MeanWithBand, Panel, key, pen, tint
+from .zoom import ZOOM
 
 TIME = "time from onset (ms)"
 
 
-class _OverEpoch(Panel):
-    """A plot of amplitude against the time after the stimulus, with lines through zero."""
+class WavePanel(Panel):
+    """A plot of amplitude against the time after the stimulus, which follows the zoom.
 
-    def __init__(self) -> None:
-        super().__init__(LOOK.unit, TIME)
+    In its corner it gives the values of the `named` curves, under the mouse or else at the time `resting_ms`.
+    """
+
+    def __init__(self, legend: Iterable[str] = ()) -> None:
+        super().__init__(LOOK.unit, TIME, legend)
         self.item.addLine(y=0, pen=pen(LOOK.pale))
         self.item.addLine(x=0, pen=pen(LOOK.pale))
+        self.named: dict[str, Any] = {}
+        self.resting_ms: float | None = None
+        self._pointer_ms: float | None = None
+        self.values = pg.TextItem("", LOOK.ink, anchor=(0, 0), fill=tint(LOOK.paper, 0.75))
+        self.values.setParentItem(self.item.getViewBox())
+        self.values.setZValue(1000)
+        self.item.scene().sigMouseMoved.connect(self._pointed)
+
+    def _pointed(self, position: QPointF) -> None:
+        inside = self.item.vb.sceneBoundingRect().contains(position)
+        self._pointer_ms = ZOOM.pointer_ms = self.item.vb.mapSceneToView(position).x() if inside else None
+        self.show_values()
+
+    def leaveEvent(self, ev: QEvent) -> None:
+        super().leaveEvent(ev)
+        self._pointer_ms = None
+        self.show_values()
+
+    def show_values(self) -> None:
+        at_ms, parts = self.resting_ms if self._pointer_ms is None else self._pointer_ms, []
+        for name, (times_ms, wave) in ((name, curve.getData()) for name, curve in self.named.items()):
+            if at_ms is not None and wave is not None and len(wave):
+                at_ms = times_ms[nearest := np.abs(times_ms - at_ms).argmin()]
+                parts.append(f"{printable(name)[:14]} {wave[nearest]:z.1f}".strip())
+        self.values.setText(f"{at_ms:z.0f} ms: {', '.join(parts[:5])} {LOOK.unit}" if parts else "")
+
+    def show_range(self, times_ms: Array, low: float, high: float) -> None:
+        """Show these times and amplitudes, as far as the zoom has them in view."""
+        if self.item.vb.yInverted() != ZOOM.negative_up:
+            self.item.invertY(ZOOM.negative_up)
+        self.item.setRange(xRange=ZOOM.span_ms(times_ms), yRange=(low / ZOOM.gain, high / ZOOM.gain), padding=0)
+        self.show_values()
+
+    def fit(self, times_ms: Array, means: Iterable[MeanWithBand]) -> None:
+        """Fit the axes to these means with their bands, and leave room above them for the values."""
+        known = np.concatenate([[-0.5, 0.5], *(wave for mean in means for wave in mean.drawn)])
+        low, high = float(np.nanmin(known)), float(np.nanmax(known))
+        below, above = (0.04, 0.14)[:: ZOOM.up]
+        self.show_range(times_ms, low - below * (high - low), high + above * (high - low))
 
 
-class OverlayPanel(_OverEpoch):
+class OverlayPanel(WavePanel):
     """Overlays several means on one channel, such as those of the conditions or of the sleep stages."""
 
     def __init__(self) -> None:
@@ -38,7 +84,8 @@ class OverlayPanel(_OverEpoch):
         for index, drawn in enumerate(self.means):
             own = shown[index][1] if index < len(shown) else None
             drawn.set(times_ms, own and own.means_uv[row], own.errors_uv[row] if own and banded else None)
-        fit_to(self, times_ms, (own.means_uv[row] for _, own in shown))
+        self.named = {name: drawn.line for (name, _), drawn in zip(shown, self.means, strict=False)}
+        self.fit(times_ms, self.means)
         keys = [
             key(colour, f"{name[:18]} ({own.trials[row]})")
             for colour, (name, own) in zip(LOOK.conditions, shown, strict=False)
@@ -60,18 +107,19 @@ class MeansPanel(OverlayPanel):
         )
 
 
-class DifferencePanel(_OverEpoch):
+class DifferencePanel(WavePanel):
     """Shows a contrast's difference wave, and shades the spans in which it is beyond chance."""
 
     def __init__(self) -> None:
         super().__init__()
         self.difference = MeanWithBand(self, PURPLE)
+        self.named = {"": self.difference.line}
         self.stretches: list[pg.LinearRegionItem] = []
 
     def draw(self, contrast: ContrastSummary, channel: str, times_ms: Array, wave: Array, error: Array) -> None:
         """Draw the difference `wave` and a 95 % band from its standard `error`. Both are (n_times,), in µV."""
         self.difference.set(times_ms, wave, error)
-        fit_to(self, times_ms, [wave])
+        self.fit(times_ms, [self.difference])
         for span in self.stretches:
             self.item.removeItem(span)
         tested = contrast.channel == channel

@@ -12,11 +12,12 @@ from ....run.display.phrases import interval, span_text
 from ....run.recording.text import printable
 from ..state.model import View
 from .look import LOOK
-from .means import TIME
+from .means import TIME, WavePanel
 from .panel import Panel, key, pen, set_curve, tint
+from .zoom import ZOOM
 
 
-class TemplatePanel(Panel):
+class TemplatePanel(WavePanel):
     """Shows the template, the latest trial, and the means of the efficient and of the residual trials.
 
     The selected component's window can be dragged, which calls `moved` with its start and end in ms. The other
@@ -30,16 +31,16 @@ class TemplatePanel(Panel):
             key(LOOK.blue, "efficient mean"),
             key(ORANGE, "residual mean"),
         ]
-        super().__init__(LOOK.unit, TIME, [*legend, key(SKY, "window: drag its edges", "▮")])
+        super().__init__([*legend, key(SKY, "window: drag its edges", "▮")])
         self.region = pg.LinearRegionItem(brush=tint(SKY, 0.18), pen=pen(SKY, 2), hoverPen=pen(LOOK.blue, 4))
         self.region.sigRegionChangeFinished.connect(lambda: moved(*self.region.getRegion()))  # pyright: ignore[reportArgumentType]
         self.region.hide()
         self.item.addItem(self.region, ignoreBounds=True)
-        self.item.addLine(y=0, pen=pen(LOOK.pale))
         self.latest = self.curve(LOOK.grey)
         self.residual = self.curve(ORANGE, 1.5)
         self.efficient = self.curve(LOOK.blue, 1.5)
         self.template = self.curve(LOOK.ink, 2.5)
+        self.named = {"template": self.template, "latest": self.latest}
         self._bars: list[object] = []
         self.shown_window: tuple[object, ...] | None = None
         self.set_heading("Response")
@@ -51,7 +52,7 @@ class TemplatePanel(Panel):
         for curve, wave in zip((self.template, self.latest, self.efficient, self.residual), waves, strict=True):
             set_curve(curve, times_ms, wave)
         limit = 1.1 * max([float(np.percentile(np.abs(channel.trials_uv[-20:]), 99.5))] if channel.accepted else [10.0])
-        self.item.setRange(xRange=(times_ms[0], times_ms[-1]), yRange=(-limit, 1.25 * limit), padding=0)
+        self.show_range(times_ms, *sorted((-limit * ZOOM.up, 1.4 * limit * ZOOM.up)))
         window = component.channel, component.name, component.start_ms, component.end_ms
         if window != self.shown_window:  # never while the user's own drag is on its way to the engine
             self.shown_window = window
@@ -60,7 +61,7 @@ class TemplatePanel(Panel):
             self.region.setRegion(window[2:])
             self.region.blockSignals(False)
             self.region.show()
-        self._draw_bars(view, limit)
+        self._draw_bars(view, limit * ZOOM.up / ZOOM.gain)
         row = component.rows[-1] if component.rows else None
         verdict = f"; trial {row.trial}: {row.label}" if row else ""
         span = span_text(component.start_ms, component.end_ms)
@@ -133,7 +134,7 @@ class TtvPanel(Panel):
         lines = (curve.value, curve.low, curve.high, curve.null_low, curve.null_high) if curve else (None,) * 5
         for item, line in zip((self.ttv, *self.interval, *self._null), lines, strict=True):
             set_curve(item, curve.times_ms if curve else view.summary.times_ms, line)
-        self.item.setXRange(view.summary.times_ms[0], view.summary.times_ms[-1], padding=0)
+        self.item.setXRange(*ZOOM.span_ms(view.summary.times_ms), padding=0)
         if curve:
             self.item.enableAutoRange(axis="y")
         self.set_heading("Variability (TTV)" if estimate.value is None else f"TTV {interval(estimate, 0, ' %')}")

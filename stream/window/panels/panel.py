@@ -1,18 +1,22 @@
 """A plot with a title and units, and the pens that all panels share."""
 
 import html
+import re
 import textwrap
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QLabel, QSizePolicy
+from PySide6.QtGui import QWheelEvent
+from PySide6.QtWidgets import QLabel, QSizePolicy, QWidget
 
 from ....core.arrays import Array
 from ....run.recording.text import printable
 from .look import LOOK
+
+_Widget = TypeVar("_Widget", bound=QWidget)
 
 
 def pen(colour: str, width: float = 1, dashed: bool = False) -> Any:
@@ -36,6 +40,23 @@ def plain_label(style: str = "") -> QLabel:
     label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
     label.setStyleSheet(style)
     return label
+
+
+def in_bold(widget: _Widget) -> _Widget:
+    """Give a widget a bold font. A style sheet would keep it from following a change of colours."""
+    font = widget.font()
+    font.setBold(True)
+    widget.setFont(font)
+    return widget
+
+
+def short_names(names: Sequence[str]) -> list[str]:
+    """Return channels' names without what they all begin or end with, such as the "EEG " and "-Ref" of "EEG Cz-Ref"."""
+    words = [re.split(r"(?<=[ _:.-])|(?=[ _:.-])", name) for name in names]
+    for end in (0, -1):
+        while len(words) > 1 and all(len(own) > 1 and own[end] == words[0][end] for own in words):
+            words = [own[1:] if end == 0 else own[:-1] for own in words]
+    return ["".join(own) for own in words]
 
 
 def values(items: Iterable[float | None]) -> Array:
@@ -66,6 +87,9 @@ class Panel(pg.PlotWidget):
         self.item.layout.setContentsMargins(2, 0, 10, 2)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+
+    def wheelEvent(self, ev: QWheelEvent) -> None:
+        ev.ignore()  # the tab zooms all its plots together
 
     def set_heading(self, text: str, legend: Iterable[str] | None = None) -> None:
         """Set the title, and replace the legend's entries if `legend` is given."""
@@ -110,16 +134,11 @@ class MeanWithBand:
 
     def __init__(self, panel: Panel, colour: str) -> None:
         self._edges, self.line = panel.band(colour, 0.2), panel.curve(colour, 2)
+        self.drawn: list[Array] = []  # the mean and the band's edges
 
     def set(self, times_ms: Array, mean: Array | None, error: Array | None = None) -> None:
+        edges = [] if mean is None or error is None else [mean - 1.96 * error, mean + 1.96 * error]
+        self.drawn = [] if mean is None else [mean, *edges]
         set_curve(self.line, times_ms, mean)
-        for edge, sign in zip(self._edges, (-1, 1), strict=True):
-            set_curve(edge, times_ms, None if mean is None or error is None else mean + sign * 1.96 * error)
-
-
-def fit_to(panel: Panel, times_ms: Array, means: Iterable[Array]) -> None:
-    """Fit a panel's axes to these means. Their bands are ignored, since they are huge while trials are few."""
-    known = np.concatenate([[-0.5, 0.5], *means])
-    low, high = float(np.nanmin(known)), float(np.nanmax(known))
-    room = 0.25 * (high - low)
-    panel.item.setRange(xRange=(times_ms[0], times_ms[-1]), yRange=(low - room, high + room), padding=0)
+        for curve, edge in zip(self._edges, edges or (None, None), strict=True):
+            set_curve(curve, times_ms, edge)

@@ -8,6 +8,7 @@ import pyqtgraph as pg
 from ....run.display.scalp import head_outline, places
 from ..state.messages import Setup
 from ..state.model import View
+from .heads import is_drawn
 from .look import LOOK
 from .panel import Panel, key, pen
 
@@ -40,9 +41,7 @@ class ScalpPanel(Panel):
         condition, health = view.condition, view.summary.electrodes
         epsilon = {
             name: value / floor
-            if value is not None
-            and (floor := condition.rolling_epsilon_floor.get(name))
-            and health.get(name, "good") == "good"
+            if value is not None and (floor := condition.rolling_epsilon_floor.get(name)) and is_drawn(health, name)
             else None
             for name, value in condition.rolling_epsilon.items()
         }

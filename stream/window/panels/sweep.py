@@ -14,11 +14,16 @@ from ....core.signal.channel_types import kind_in
 from ....run.display.colours import OF_HEALTH, VERMILION
 from ....run.recording.text import printable
 from ..state.traces import Traces
+from .heads import is_drawn
 from .look import LOOK
+from .panel import short_names
+from .zoom import ZOOM
 
 SPACINGS_UV = (10, 20, 50, 100, 200, 500, 1000)
-# In pixels: a row's least height, the names' width, the marker strip's height, and the gap ahead of the newest point.
-_ROW, _NAMES, _TOP, _GAP = 15, 58, 16, 8
+# In pixels: a row's least height, the height of a line of markers' names, and the gap ahead of the newest point.
+_ROW, _LINE, _GAP = 15, 13, 8
+_LINES = 3  # of markers' names
+_TOP = _LINES * _LINE
 _HEART = 20  # an ECG is drawn this many times smaller
 _REACH = 1.5  # rows that a trace may swing either way; a faulty one stays in its own, so that it hides no other
 
@@ -41,7 +46,13 @@ class Sweep(QWidget):
         self._shrink = np.array([[_HEART if kind_in(name) == "ecg" else 1] for name in rows])
         self._levels = np.zeros((len(rows), 1))
         self._drawn: int | None = None  # the points that are on the picture; None when it must be made anew
-        self._marks_drawn = 0
+        self._marks_drawn, self._up = 0, ZOOM.up
+        self._labels = [
+            printable(label) + f" ÷{_HEART}" * (kind_in(name) == "ecg")
+            for name, label in zip(rows, short_names(self._names), strict=True)
+        ]
+        self._margin = min(130, 12 + max(map(self.fontMetrics().horizontalAdvance, self._labels)))  # for the names
+        self._free_from = [0] * _LINES  # the point from which each line has room for a marker's name
 
     def set_scale(self, seconds: float, spacing_uv: float) -> None:
         """Set the time span, and the µV between two rows. A spacing of 0 adapts to the signal's size."""
@@ -62,7 +73,7 @@ class Sweep(QWidget):
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         lefts, middles, height, width = self._places()
-        inside = (lefts - _NAMES <= event.position().x()) & (event.position().x() < lefts + width)
+        inside = (lefts - self._margin <= event.position().x()) & (event.position().x() < lefts + width)
         for index in np.flatnonzero(inside & (np.abs(middles - event.position().y()) <= height / 2))[:1]:
             self._choose(self._names[index])
 
@@ -72,7 +83,7 @@ class Sweep(QWidget):
         per_column, step = math.ceil(len(self._names) / columns), self.width() // columns
         column, row = np.divmod(np.arange(len(self._names)), per_column)
         height = (self.height() - _TOP) / (per_column + 0.6)
-        return column * step + _NAMES, _TOP + (row + 0.8) * height, height, max(step - _NAMES - 4, 2 * _GAP)
+        return column * step + self._margin, _TOP + (row + 0.8) * height, height, max(step - self._margin - 4, 2 * _GAP)
 
     def _rescale(self) -> bool:
         """Centre the traces and choose their spacing from the last two seconds. Return whether the spacing changed."""
@@ -97,16 +108,17 @@ class Sweep(QWidget):
         with QPainter(self._picture) as painter:
             font = painter.font()
             font.setPointSizeF(7.5 if height < 24 else 9)
-            for name, left, middle in zip(self._names, lefts.tolist(), middles.tolist(), strict=True):
+            for name, label, left, middle in zip(
+                self._names, self._labels, lefts.tolist(), middles.tolist(), strict=True
+            ):
                 font.setBold(name == self._chosen)
                 painter.setFont(font)
                 painter.setPen(QColor(self._colour(name)))
-                text = painter.fontMetrics().elidedText(
-                    printable(name) + f" ÷{_HEART}" * (kind_in(name) == "ecg"), Qt.TextElideMode.ElideMiddle, _NAMES - 4
-                )
-                place = QRect(left - _NAMES, round(middle) - 10, _NAMES - 4, 20)
+                text = painter.fontMetrics().elidedText(label, Qt.TextElideMode.ElideMiddle, self._margin - 4)
+                place = QRect(left - self._margin, round(middle) - 10, self._margin - 4, 20)
                 painter.drawText(place, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter, text)
         self._drawn, self._marks_drawn = max(0, self._traces.shown.count - span), 0
+        self._up, self._free_from = ZOOM.up, [0] * _LINES
         self.update()
 
     def _colour(self, name: str) -> str:
@@ -117,7 +129,7 @@ class Sweep(QWidget):
         """Draw what has come since the last call."""
         count, span = self._traces.shown.count, max(2, round(self._seconds * self._traces.rate_hz))
         wraps = self._drawn is not None and count // span > self._drawn // span
-        if self._drawn is None or count - self._drawn > span or (wraps and self._rescale()):
+        if self._drawn is None or self._up != ZOOM.up or count - self._drawn > span or (wraps and self._rescale()):
             self._reset_picture(span)
         with QPainter(self._picture) as painter:
             start, self._drawn = self._drawn or 0, count
@@ -142,8 +154,8 @@ class Sweep(QWidget):
             / self._shrink
             / self.spacing_uv
         )
-        reach = np.array([[_REACH if self._health.get(name, "good") == "good" else 0.45] for name in self._names])
-        xs, ys = lefts[:, None] + x, middles[:, None] - height * np.clip(values, -reach, reach)
+        reach = np.array([[_REACH if is_drawn(self._health, name) else 0.45] for name in self._names])
+        xs, ys = lefts[:, None] + x, middles[:, None] - height * self._up * np.clip(values, -reach, reach)
         colours = np.array([self._colour(name) for name in self._names])
         for colour in dict.fromkeys(colours.tolist()):
             own = colours == colour
@@ -152,18 +164,29 @@ class Sweep(QWidget):
             painter.drawPath(pg.arrayToQPath(xs[own].ravel(), ys[own].ravel(), joined, finiteCheck=False))
 
     def _draw_marks(self, painter: QPainter, count: int, span: int) -> None:
-        """Draw a tick and the code for each new marker that is still in view."""
-        traces = self._traces
+        """Draw a tick for each new marker that is still in view. Its name goes before the tick, where there is room.
+
+        Ahead of the tick, the sweep would wipe it out.
+        """
+        traces, (lefts, _, _, width) = self._traces, self._places()
         new = list(traces.marks)[max(0, len(traces.marks) - traces.marks_seen + self._marks_drawn) :]
         self._marks_drawn = traces.marks_seen
-        for mark in new:
-            if 0 < (age := count - mark.sample // traces.step) < 0.95 * span:
-                lefts, _, _, width = self._places()
-                painter.setPen(QColor(VERMILION))
-                for left in np.unique(lefts).tolist():
-                    x = left + round((count - age) % span * width / span)
-                    painter.drawLine(x, 0, x, _TOP + 4)
-                    name = QRect(x + 2, 0, min(70, left + width - x - 2), _TOP)
+        font = painter.font()
+        font.setPointSizeF(8)
+        painter.setFont(font)
+        painter.setPen(QColor(VERMILION))
+        for mark in (mark for mark in new if 0 < count - mark.sample // traces.step < 0.95 * span):
+            point = mark.sample // traces.step
+            text = painter.fontMetrics().elidedText(printable(mark.code), Qt.TextElideMode.ElideMiddle, 90)
+            size, x = painter.fontMetrics().horizontalAdvance(text) + 4, round(point % span * width / span)
+            first = point - size * span / width
+            line = next((at for at, free in enumerate(self._free_from) if free <= first and size <= x), None)
+            for left in np.unique(lefts).tolist():
+                painter.drawLine(left + x, _TOP - (0 if line is None else (line + 1) * _LINE), left + x, _TOP + 5)
+                if line is not None:
+                    name = QRect(left + x - size, _TOP - (line + 1) * _LINE, size - 2, _LINE)
                     painter.fillRect(name, QColor(LOOK.paper))
-                    painter.drawText(name, Qt.AlignmentFlag.AlignVCenter, printable(mark.code)[:12])
-                    self.update(x - 1, 0, 75, _TOP + 6)
+                    painter.drawText(name, Qt.AlignmentFlag.AlignVCenter | Qt.AlignmentFlag.AlignRight, text)
+                self.update(left + x - size, 0, size + 2, _TOP + 7)
+            if line is not None:
+                self._free_from[line] = point + 1

@@ -5,22 +5,26 @@ from datetime import datetime
 from pathlib import Path
 
 from ....core.arrays import Array
+from ....core.inputs import Control, SourceInfo
 from ....core.results import TrialResult
 from ....core.settings import Settings
 from ....core.summary import Summary
+from ....run.changes.change import ChangeProgress, ChangeRequest
 from ....run.outputs.output import RunInfo
 from ....run.staging.gate import StageRow
 
-READY, CLOSED = "ready", "closed"  # any other answer of the window is one of the user's edits or actions
+READY, FINISH, CLOSED = "ready", "finish", "closed"
+Answer = Control | ChangeRequest | str  # what the window sends back; a string is one of the three above
 
 
 @dataclass(frozen=True)
 class Setup:
-    """The first message, which describes the run so that the window can lay itself out."""
+    """Describes the run, so that the window can lay itself out. It comes first, and again with each new analysis."""
 
     folder: Path
     settings: Settings
     sources: tuple[str, ...]
+    source_info: SourceInfo
     rate_hz: float
     eeg_channels: tuple[str, ...]
     labelled_channels: tuple[str, ...]
@@ -32,7 +36,8 @@ class Setup:
     def of(cls, run: RunInfo) -> "Setup":
         channels = run.eeg_channels, run.labelled_channels, run.other_channels
         live = run.total_samples is None
-        return cls(run.folder.resolve(), run.settings, run.sources, run.rate_hz, *channels, live, run.started)
+        source = run.sources, run.source_info, run.rate_hz
+        return cls(run.folder.resolve(), run.settings, *source, *channels, live, run.started)
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -62,4 +67,5 @@ class Saving:
     works: bool
 
 
-Message = Eeg | Mark | Saving | StageRow | TrialResult | Summary | str  # a string is a warning
+Result = Eeg | Mark | Saving | StageRow | TrialResult | Summary
+Message = Result | Setup | ChangeProgress | str  # a string is a warning

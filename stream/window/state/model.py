@@ -1,5 +1,6 @@
 """What the window knows of the run, and the part of it that is chosen."""
 
+import time
 from collections import Counter, defaultdict, deque
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ from ....core.summary import ChannelSummary, ComponentSummary, ConditionSummary,
 from ....run.display.findings import main_first
 from ....run.display.liveness import Liveness
 from ....run.staging.gate import StageRow
-from .messages import Eeg, Mark, Setup
+from .messages import Eeg, Mark, Result, Saving, Setup
 from .traces import Traces
 
 _RECENT = 500  # trials in the plots over trials
@@ -53,13 +54,34 @@ class Model:
             lambda: deque(maxlen=_RECENT)
         )
 
-    def add_row(self, row: TrialResult) -> None:
+    def successor(self, setup: Setup) -> "Model":
+        """Return an empty model for a new analysis, which keeps what no setting has a bearing on."""
+        new = Model(setup)
+        new.markers, new.liveness, new.stage, new.saving = self.markers, self.liveness, self.stage, self.saving
+        return new
+
+    def add(self, message: Result) -> None:
+        match message:
+            case Eeg():
+                self._add_eeg(message)
+            case Mark():
+                self._add_mark(message)
+            case TrialResult():
+                self._add_row(message)
+            case Summary():
+                self._add_summary(message)
+            case StageRow():
+                self.stage = message, time.monotonic()
+            case Saving():
+                self.saving = message.works
+
+    def _add_row(self, row: TrialResult) -> None:
         key = row.condition, row.channel, row.component
         self._rows[key].append(row)
         self._nights[key].add(row)
         self.latest = row
 
-    def add_summary(self, summary: Summary) -> None:
+    def _add_summary(self, summary: Summary) -> None:
         """Store a summary, and extend the history of ε. If averaging was restarted, forget the earlier trials."""
         self.summary = summary
         if summary.averaged_from_trial != self._averaged_from:
@@ -76,11 +98,11 @@ class Model:
                 ):
                     history.append((channel.trial_numbers[-1], channel.rolling_epsilon))
 
-    def add_eeg(self, eeg: Eeg) -> None:
+    def _add_eeg(self, eeg: Eeg) -> None:
         self.traces.add(eeg)
         self.liveness.note_samples(eeg.first + eeg.data_uv.shape[1])
 
-    def add_mark(self, mark: Mark) -> None:
+    def _add_mark(self, mark: Mark) -> None:
         self.traces.add_mark(mark)
         self.liveness.note_marker(mark.sample)
         if mark.code in self.markers or len(self.markers) < _MOST_MARKERS:

@@ -62,3 +62,18 @@ def test_a_lost_stream_writes_nothing_past_the_view(rig, tmp_path):
     rig.eeg = None
     wait_until(lambda: b"was lost" in b"".join(shown) and b"NOT recording" in b"".join(shown))
     assert b"broke off" not in b"".join(shown)
+
+
+def test_on_a_terminal_long_lines_break_between_words(monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setenv("COLUMNS", "80")
+    line, shown, piped = "Trial-to-trial variability fell. " * 9 + "/a" * 60, Terminal(), io.StringIO()
+    for screen in map(Screen, (shown, piped)):
+        screen.say(line)
+        screen.wait(None)
+    assert shown.getvalue().split() == line.split()
+    assert max(map(len, shown.getvalue().splitlines()[:-1])) < 80
+    assert piped.getvalue() == line + "\n"

@@ -1,38 +1,24 @@
 """The real window, drawn by Qt without a screen."""
 
-import os
-import sys
 import threading
 import time
 from dataclasses import replace
 
 import numpy as np
-import psutil
 import pytest
-from helpers import AWAKE, NIGHT, NOISE, RATE, erpwatch, raw_of, signal, summary_of, table, wait_until
+from helpers import AWAKE, NIGHT, NOISE, RATE, raw_of, signal, summary_of, table
 
 from erpwatch.core.inputs import Action, Samples, WindowChange
 from erpwatch.offline import replay
 from erpwatch.offline.plan import make_plan
 from erpwatch.offline.replaying import run_replay
 from erpwatch.offline.simulation.simulator import Participant, Simulation
+from erpwatch.run.changes.change import ChangeProgress, ChangeRequest
 from erpwatch.run.outputs.output import Output
-from erpwatch.run.recording.run_folder import EDITS
 from erpwatch.run.staging.gate import StageRow
 from erpwatch.stream.window.state.messages import Eeg, Mark, Saving, Setup
 
-OFFSCREEN = os.environ | {"QT_QPA_PLATFORM": "offscreen"}
 ONSETS = np.arange(2, 40, 2) * RATE
-# Plays the user in the window's own process: `user(window)` runs whenever the window has caught up.
-USER = """
-import os, sys, time
-if "erpwatch.stream.window" in sys.orig_argv:
-    from erpwatch.stream.window.main_window import MainWindow
-    refresh = MainWindow.refresh
-    def user(window):
-        {}
-    MainWindow.refresh = lambda window: (refresh(window), window.is_current and user(window))
-"""
 
 
 class Messages(Output):
@@ -55,12 +41,6 @@ class Messages(Output):
 
     def warning(self, message):
         self.all.append(message)
-
-
-@pytest.fixture(scope="module")
-def qt():
-    widgets = pytest.importorskip("PySide6.QtWidgets", reason="Qt's system libraries are missing", exc_type=ImportError)
-    return widgets.QApplication.instance() or widgets.QApplication(["tests", "-platform", "offscreen"])
 
 
 def settle(qt, window):
@@ -86,9 +66,15 @@ def shown(qt, tmp_path):
         if tab:
             window.tabs.setCurrentWidget(getattr(window, tab))
             settle(qt, window)
+        windows.append(window)
         return window, edits
 
-    return show
+    windows = []
+    yield show
+    for window in windows:
+        window.model.ended = True
+        window.close()
+        window.deleteLater()
 
 
 def test_the_window_shows_the_run_and_follows_the_chosen_channel(qt, shown, tmp_path):
@@ -99,11 +85,11 @@ def test_the_window_shows_the_run_and_follows_the_chosen_channel(qt, shown, tmp_
     )
     assert "P3" in window.headline.text()
     assert "found; responding now" in window.headline.text()
-    assert window.headline.text().startswith(window.component.currentData())
+    assert window.headline.text().startswith(window.bar.component.currentData())
     parts = "carried the wave", f"{tone['trials']} trials", "by chance", "more accepted trials"
     assert [part for part in parts if part not in window.details.text()] == []
-    window.component.setCurrentIndex(at := window.component.findData("response"))
-    window.component.activated.emit(at)
+    window.bar.component.setCurrentIndex(at := window.bar.component.findData("response"))
+    window.bar.component.activated.emit(at)
     for channel in ("Cz", "Pz"):
         window.choose_channel(channel)
         settle(qt, window)
@@ -133,7 +119,7 @@ def test_the_window_shows_the_run_and_follows_the_chosen_channel(qt, shown, tmp_
     assert not window.tabs.isTabVisible(window.tabs.indexOf(window.night))
     assert window.minimumSizeHint().width() <= 1366
     assert window.minimumSizeHint().height() <= 700
-    window.save.click()
+    window.bar.save.click()
     assert next(tmp_path.glob("window-*.png")).stat().st_size > 20_000
 
 
@@ -178,10 +164,10 @@ def test_a_flat_channel_is_named_and_markup_stays_text(qt, shown):
     )
     assert window.alarm.isVisible()
     assert "Fz is flat" in window.alarm.text()
-    assert window.condition.currentText() == "<b>{x}\\x1b"
+    assert window.bar.condition.currentText() == "<b>{x}\\x1b"
     assert window.headline.textFormat() == Qt.TextFormat.PlainText
     assert "<i>A</i>" in window.trials.template.item.titleLabel.item.toPlainText()
-    window.condition.setCurrentIndex(1)
+    window.bar.condition.setCurrentIndex(1)
     settle(qt, window)
     assert "9 trials" in window.details.text()
     assert window.headline.text() == "two: Warming up: 9 of 10 clean trials"
@@ -237,7 +223,7 @@ def test_responses_are_shown_from_the_first_trial_and_a_click_chooses_any_channe
     )
     at = round((tab.means.cursor_line.value() + 496) / 8)
     np.testing.assert_allclose(tab.voltage.values_uv, (tone - standard)[:, at], atol=1e-3)
-    assert window.channel.currentData() == "P4"
+    assert window.bar.channel.currentData() == "P4"
     assert not tab.difference.stretches
     assert 280 < tab.means.cursor_line.value() < 420
 
@@ -296,148 +282,111 @@ def test_the_look_follows_the_systems(qt, shown, monkeypatch):
     assert lightness[1] > 200
 
 
-def test_keys_work_the_controls_but_not_while_a_note_is_typed(qt, shown):
-    from PySide6.QtCore import Qt
+def press(qt, window, *keys):
+    """Press keys as a user would, in whichever window has the keyboard."""
+    from PySide6.QtGui import QKeySequence
     from PySide6.QtTest import QTest
 
+    for key in keys:
+        (active := qt.activeModalWidget() or window).activateWindow()
+        assert QTest.qWaitForWindowActive(active)
+        QTest.keySequence(qt.focusWidget() or active, QKeySequence(key))
+        settle(qt, window)
+
+
+def test_no_single_key_changes_the_run_and_a_note_takes_any(qt, shown):
     window, controls = shown(NOISE)
-    window.activateWindow()
-    assert QTest.qWaitForWindowActive(window)
-    for key in (Qt.Key.Key_Down, *"bpr1n", *"bp 1", Qt.Key.Key_Return):
-        QTest.keyClick(qt.focusWidget() or window, key)
-    second = window.model.setup.channels[1]
-    assert controls == [Action("bad", second), Action("pause"), Action("restart"), Action("note", "bp 1")]
+    press(qt, window, *"bprfz", "Space", "Return")
+    assert controls == []
+    assert window.news.text() == "Nothing was done. Ctrl+R averages afresh."
+    press(qt, window, "Down", "Ctrl+B", "Ctrl+P", *"1nbp1", "Return")
+    assert controls == [Action("bad", window.model.setup.channels[1]), Action("pause"), Action("note", "bp1")]
     assert window.tabs.currentWidget() is window.electrodes
 
 
-# After 10 trials: a note, Pz bad, and a pause. After 15: go on, afresh.
-CONTROLS = (
-    "summary = window.model.summary; done = window.__dict__.setdefault('done', set()); "
-    "count = summary and summary.conditions and summary.conditions['x'].trials; "
-    "count == 10 and not done and (done.add(1), window.note.setText('=<b>sneezed'), window.note.returnPressed.emit(), "
-    "window.choose_channel('Pz'), window.bad.click(), window.pause.click()); "
-    "count == 15 and summary.paused and 2 not in done and (done.add(2), window.pause.click(), window.restart.click())"
+def test_averaging_afresh_asks_and_can_be_undone(qt, shown):
+    window, controls = shown(NOISE)
+    for no in ("Return", "Space", "Escape"):
+        press(qt, window, "Ctrl+R", no)
+    press(qt, window, "Ctrl+Z")
+    assert controls == []
+    window.bar.restart.click()
+    next(button for button in qt.activeModalWidget().buttons() if button.text() == "Average afresh").click()
+    window.receive([replace(window.model.summary, averaged_from_trial=50)])
+    settle(qt, window)
+    window.bar.undo.click()
+    assert controls == [Action("restart"), ChangeRequest(undo_restart=True)]
+    assert window.progress.isVisible()
+
+
+def test_a_change_that_fails_says_why_in_the_form_and_keeps_the_edits(qt, shown):
+    from PySide6.QtTest import QTest
+
+    window, controls = shown(NOISE, "set_up")
+    QTest.keyClicks(window.set_up.form.fields["notch_hz"].editor, "50")
+    window.set_up.form.check()
+    window.set_up.apply.click()
+    assert controls == [ChangeRequest({"notch_hz": 50})]
+    assert not window.set_up.apply.isEnabled()
+    window.receive([ChangeProgress(None, "The disk is full.")])
+    assert window.set_up.form.said.text() == "Not changed. The disk is full."
+    assert window.set_up.apply.isEnabled()
+    assert not window.progress.isVisible()
+
+
+def test_the_plots_hold_their_bands_and_follow_the_wheel_and_the_keys(qt, shown):
+    from PySide6.QtCore import QPoint, QPointF, Qt
+    from PySide6.QtGui import QWheelEvent
+
+    window, _ = shown(raw_of(signal(12), ["Cz", "Pz"], [(500, "x"), (1000, "x"), (1500, "x")]), "responses")
+    panel, evoked = window.responses.means, window.model.summary.evoked["x"]
+    low, high = panel.item.viewRange()[1]
+    assert low < (evoked.means_uv - 1.96 * evoked.errors_uv)[0].min()
+    assert high > (evoked.means_uv + 1.96 * evoked.errors_uv)[0].max()
+    at = np.abs(window.model.summary.evoked_times_ms - 300).argmin()
+    panel.item.scene().sigMouseMoved.emit(panel.item.vb.mapViewToScene(QPointF(300, 0)))
+    assert panel.values.toPlainText() == f"300 ms: x {evoked.means_uv[0, at]:.1f} µV"
+    for keys in (Qt.KeyboardModifier.NoModifier, Qt.KeyboardModifier.ControlModifier):
+        notch = QPoint(), QPoint(0, 120), Qt.MouseButton.NoButton, keys, Qt.ScrollPhase.NoScrollPhase, False
+        qt.sendEvent(window.responses, QWheelEvent(QPointF(99, 99), QPointF(99, 99), *notch))
+    press(qt, window, "+", "Right")
+    expected = [300 + np.array([-800, 500]) / 1.25**2, np.array([low, high]) / 1.25**2]
+    np.testing.assert_allclose(panel.item.viewRange(), expected, atol=1e-3)
+    press(qt, window, "0", "U")
+    assert panel.item.viewRange()[0] == [-500, 800]
+    assert panel.item.vb.mapViewToScene(QPointF(0, -1)).y() < panel.item.vb.mapViewToScene(QPointF(0, 1)).y()
+
+
+def test_a_channel_with_hum_is_drawn_and_mapped_and_the_trials_view_names_the_channel_it_shows(qt, shown):
+    data = signal(42, ONSETS)
+    data[:, 1] += 300 * np.sin(2 * np.pi * 50 * np.arange(len(data)) / RATE)
+    window, _ = shown(raw_of(data, ["Cz", "Pz"], [(onset, "x") for onset in ONSETS]), "responses")
+    assert window.model.summary.electrodes["Pz"] == "hum"
+    np.testing.assert_allclose(window.responses.voltage.values_uv, 20, atol=3)
+    press(qt, window, "3")
+    assert not window.trials.other_channel.isVisible()
+    press(qt, window, "Down")
+    assert window.trials.other_channel.isVisible()
+    assert window.trials.other_channel.text().startswith("This is Cz, since Pz is not labelled")
+
+
+def test_good_news_is_not_shown_as_a_warning(qt, shown):
+    data = signal(42, ONSETS)
+    data[: 12 * RATE, 1] *= 30
+    window, _ = shown(raw_of(data, ["Cz", "Pz"], [(onset, "x") for onset in ONSETS]))
+    assert "Pz is good again" in window.news.text()
+    assert "Pz" not in window.alarm.text()
+
+
+@pytest.mark.parametrize(
+    ("names", "short"),
+    [
+        (["EEG Cz-Ref", "EEG Pz-Ref"], ["Cz", "Pz"]),
+        (["C3-A2", "C4-A1"], ["C3-A2", "C4-A1"]),
+        (["E1", "E2"], ["E1", "E2"]),
+    ],
 )
+def test_channel_names_lose_only_what_they_all_share(qt, names, short):
+    from erpwatch.stream.window.panels.panel import short_names
 
-
-def test_each_control_changes_the_run_and_its_replay_gives_the_live_labels(qt, rig, tmp_path):
-    rig.open_eeg(("Cz", "Pz", "Fz"))
-    rig.begin("--reference", "average", "--participant", "<i>Ann", window=True, env=as_user(tmp_path, CONTROLS))
-    onsets = np.arange(2, 62, 2) * RATE
-    data = signal(64, onsets, 3) * [1, 0, 0] + signal(64, channels=3, seed=1)
-    data[22 * RATE :, 1] *= 100
-    for start, stop, actions in ((0, 21.5, 2), (21.5, 31.5, 4), (31.5, 64, 4)):
-        rig.send(data[round(start * RATE) : round(stop * RATE)], onsets, first=round(start * RATE))
-        wait_until(
-            lambda actions=actions: (
-                (rig.folder / "summary.json").exists() and len(summary_of(rig.folder)["actions"]) == actions
-            )
-        )
-    rig.wait_for_rows(30)
-    rows, summary = rig.end(), summary_of(rig.folder)
-    assert list(rows["reason"].fillna("")[10:15]) == ["paused"] * 5
-    assert list(rows["label"][15:25]) == ["warmup"] * 10
-    assert set(rows["label"][25:]) == {"efficient"}
-    assert rows["matched_p"][27:].max() < 0.1
-    assert summary["electrodes"]["Pz"] == "bad"
-    assert summary["samples"] == len(data)
-    assert summary["averaged_from_trial"] == 16
-    assert summary["notes"] == [{"onset": pytest.approx(21.5), "text": "=<b>sneezed"}]
-    again = replay(rig.folder, out=tmp_path / "again")
-    assert (tmp_path / "again/trials.tsv").read_bytes() == (rig.folder / "trials.tsv").read_bytes()
-    assert (again.summary["participant"], again.summary["started"]) == ("<i>Ann", summary["started"])
-    report = (tmp_path / "again/report.html").read_text(encoding="utf-8")
-    parts = (
-        "Note: =&lt;b&gt;sneezed",
-        "Participant &lt;i&gt;Ann",
-        "Pz was marked bad",
-        "Resumed",
-        "afresh",
-        "5 paused",
-    )
-    assert [part for part in parts if part not in report] == []
-
-
-def as_user(tmp_path, action, in_the_run=""):
-    """The environment in which the window's process does `action`, and the run's process runs `in_the_run` first."""
-    code = USER.format(action) + (
-        f"else:\n    from erpwatch.stream.window import link\n    {in_the_run}\n" * bool(in_the_run)
-    )
-    (tmp_path / "sitecustomize.py").write_text(code, encoding="utf-8")
-    return OFFSCREEN | {"PYTHONPATH": str(tmp_path)}
-
-
-DRAG_AFTER = (
-    "'{} trials' in window.details.text() and not window.tabs.setCurrentWidget(window.trials) and "
-    "window.is_current and window.trials.template.region.getRegion()[0] < 600 and "
-    "window.trials.template.region.setRegion((600, 750))"
-)
-
-
-def test_a_drag_changes_later_labels_and_replay_repeats_it_and_closing_ends_the_run(qt, rig, tmp_path):
-    all_sent = tmp_path / "all sent"
-    close = f"; '38 trials' in window.details.text() and os.path.exists({str(all_sent)!r}) and window.close()"
-    rig.begin(window=True, env=as_user(tmp_path, DRAG_AFTER.format(19) + close))
-    rig.send(signal(42, ONSETS), ONSETS)
-    rig.wait_for("was moved to 600–750 ms")
-    rig.send(signal(42, ONSETS, seed=1), ONSETS + 42 * RATE, first=42 * RATE)
-    rig.wait_until_recorded()
-    all_sent.touch()
-    assert rig.process.wait(60) == 0
-    rows = table(rig.folder / "trials.tsv")
-    assert rows["s"][10:19].max() < 0.3 < rows["s"][19:].mean()
-    assert summary_of(rig.folder)["samples"] == 84 * RATE
-    again = replay(rig.folder)
-    np.testing.assert_allclose(again.trials["s"], rows["s"], atol=1e-6)
-    assert again.final["s"][:19].mean() > 0.3
-
-
-def test_a_drag_in_a_paced_replay_is_kept_too(qt, tmp_path):
-    # The replay crawls until the drag has come, however long the window takes to open.
-    crawl = f"link.WindowLink.progress = lambda self, _: (self._run.folder / {EDITS!r}).exists() or time.sleep(0.4)"
-    user = as_user(tmp_path, DRAG_AFTER.format(""), crawl)
-    erpwatch("replay", NOISE, "--speed", 50, "--out", tmp_path / "run", env=user)
-    rows = table(tmp_path / "run/trials.tsv")
-    np.testing.assert_allclose(replay(tmp_path / "run").trials["s"], rows["s"], atol=1e-6)
-    assert not np.allclose(replay(NOISE).trials["s"], rows["s"], equal_nan=True)
-    assert (tmp_path / "run/report.html").is_file()
-
-
-def test_a_frozen_or_crashed_window_changes_no_label_and_loses_no_sample(qt, rig, tmp_path):
-    rig.begin(window=True, env=as_user(tmp_path, f"open({str(tmp_path / 'up')!r}, 'w').close()"))
-    wait_until((tmp_path / "up").exists)
-    (window,) = [child for child in psutil.Process(rig.process.pid).children() if "-m" in child.cmdline()]
-    window.suspend()
-    frozen, data = time.monotonic(), signal(42, ONSETS).astype(np.float32)
-    rig.send(data, ONSETS)
-    rig.wait_for_rows(19)
-    time.sleep(max(0, frozen + 5 - time.monotonic()))
-    window.kill()
-    rig.wait_for("the run goes on without it")
-    expected = replay(
-        raw_of(data.astype(float), ["Cz", "Pz"], [(onset, "x") for onset in ONSETS]), component="P3:200:400"
-    )
-    np.testing.assert_allclose(rig.end()["s"], expected.trials["s"], atol=1e-6)
-    assert summary_of(rig.folder)["samples"] == len(data)
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux can lack Qt's system libraries")
-def test_without_a_working_qt_the_terminal_view_runs_and_one_line_says_why(qt, tmp_path):
-    # The run may be over before Qt has failed, and the thread that says so is slow to get its turn.
-    slow = (
-        "link._CLOSE_TIMEOUT, report = 100, link.WindowLink._report_end; "
-        "link.WindowLink._report_end = lambda *a, **k: (a[0]._closing.wait(), time.sleep(0.5), report(*a, **k))"
-    )
-    env = as_user(tmp_path, "pass", slow) | {"QT_QPA_PLATFORM": "absent"}
-    done = erpwatch("replay", NOISE, "--speed", 1000, "--no-final", "--out", tmp_path / "run", env=env)
-    (line,) = done.stderr.splitlines()
-    assert "no window" in line
-    assert "qt.qpa" in line
-    assert done.stdout.count("\ntrial ") == 98
-
-
-def test_a_live_run_says_at_once_that_qt_does_not_work_and_goes_on(qt, rig):
-    rig.begin(window=True, env=os.environ | {"QT_QPA_PLATFORM": "absent"})
-    rig.wait_for("There is no window, only this view: qt.qpa")
-    rig.send(signal(12), ONSETS)
-    assert len(rig.end()) == 5
+    assert short_names(names) == short
