@@ -26,8 +26,8 @@ def block_means(values: Array, step: int) -> Array:
     """Lower the rate by averaging each `step` consecutive values of the last axis. Any left over are dropped."""
     if step == 1:
         return values
-    count = values.shape[-1] // step
-    return values[..., : count * step].reshape(*values.shape[:-1], count, step) @ np.full(step, 1 / step)
+    count, weights = values.shape[-1] // step, np.full(step, 1 / step, np.result_type(values, np.float32))
+    return values[..., : count * step].reshape(*values.shape[:-1], count, step) @ weights
 
 
 def median(values: Array) -> Array:

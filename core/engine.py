@@ -29,7 +29,7 @@ from .epochs.trial import FollowUp, NullEpoch, Status, TrialListener, TrialStart
 from .epochs.trial_maker import TrialMaker
 from .errors import InputError
 from .inputs import Action, BadSpan, Break, Input, Marker, Samples, SettingsChange, State, WindowChange
-from .labelling.live_pass import LivePassProtocol
+from .labelling.live_pass import LEAD, LivePassProtocol
 from .markers.history import TrialEvent
 from .scoring.detector import features_of
 from .sleep.meter import SleepMeter
@@ -38,7 +38,6 @@ from .syntax.components import Component
 from .warning_log import GoodNews
 
 _WINDOW, _LABEL, _START = range(3)  # the order of the steps that fall due with one sample
-_LEAD = 0.1  # seconds before a verdict by which the work between two should be done
 
 
 @dataclass(eq=False)
@@ -79,7 +78,7 @@ class Engine:
         match item:
             case Samples():
                 self._take(self.intake.pieces(item))
-                spare = (self.next_due() or math.inf) - self._signal.count - self.context.times.samples(_LEAD)
+                spare = (self.next_due() or math.inf) - self._signal.count - self.context.times.samples(LEAD)
                 self.busy = bool(self.live and self.live.work(self._signal.count, spare))
             case Marker():
                 self._parser.add_marker(item)

@@ -1,5 +1,6 @@
 """The live pass: it labels each trial by the earlier ones, and keeps the totals that a summary is made of."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,6 +10,7 @@ from ..context import RunContext
 from ..epochs.trial import FollowUp, PartialEpoch, Status, Trial, TrialDetails, TrialListener, TrialStart
 from ..inputs import Action, WindowChange
 from ..results import ContrastResult, EarlyVerdict, TrialResult
+from ..scoring.accumulator import LEARNING
 from ..scoring.live import LiveScorer
 from ..scoring.matched import LiveMatched
 from ..scoring.waves import WaveAxis
@@ -17,11 +19,10 @@ from ..summaries.contrasts import Contrasts
 from ..summaries.snapshot import Snapshot, take_snapshot
 from ..summaries.totals import ConditionTotals
 from ..summary import Start
-from ..syntax.components import Component
-from .pending import Pairs, PendingTrial
+from .pending import PendingTrial
 from .tasks import DeferredTasks
 
-_SPREAD = 1.0  # seconds over which the work after a label is spread, unless the next one comes sooner
+LEAD = 0.1  # seconds before a verdict by which the work for it should be done
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,9 @@ class LivePass(LivePassProtocol):
 
     def __init__(self, context: RunContext, emit: Callbacks) -> None:
         self._context, self._emit, self.wave_axis = context, emit, WaveAxis(context)
-        self._tasks = DeferredTasks(context.times.samples(_SPREAD))
+        # The matched detector's work has a queue of its own, so that an early verdict never waits for the learning.
+        self._tasks, self._matching = (DeferredTasks(context.times.samples(LEARNING)) for _ in range(2))
+        self._learned_by = 0  # the count of samples by which what is in `_tasks` must have been learned
         self._pending: dict[int, PendingTrial] = {}  # by the event's number
         self._unlearned: tuple[Trial, Sequence[TrialResult]] | None = None  # the latest trial, with its rows
         self._n_samples = 0
@@ -84,36 +87,37 @@ class LivePass(LivePassProtocol):
 
     def start(self, start: TrialStart) -> Iterable[int]:
         self._pending[start.event.number] = pending = PendingTrial(start, self._matched)
-
-        def windows() -> tuple[list[Component], Pairs]:
-            return self._scorer.components_at(start), self._contrasts.of(start.event.condition)
-
-        if not self._context.settings.early:
-            self._tasks.add(lambda: pending.make_filters(*windows()))
-            return ()
-        self._tasks.finish()  # they may discover a window, which must be known now
-        self._tasks.add(*pending.make_filters(*windows()))
-        return pending.plan_verdicts(*windows(), self._emit.early)
+        if (start.event.sample or 0) >= self._learned_by:
+            self._tasks.finish()  # they may discover a window, which this trial then has
+        self._matching.finish()  # for the earlier trials, before the detector takes in what has ended since
+        windows = self._scorer.components_at(start), self._contrasts.of(start.event.condition)
+        self._matching.add(*pending.make_filters(*windows))
+        return pending.plan_verdicts(*windows, self._emit.early) if self._context.settings.early else ()
 
     def score_windows(self, epoch: PartialEpoch) -> None:
-        self._tasks.add(partial(self._pending[epoch.event.number].score_windows, epoch))
+        self._matching.add(partial(self._pending[epoch.event.number].score_windows, epoch))
         if self._context.settings.early:
-            self._tasks.finish()
+            self._matching.finish()
+
+    def _finish_tasks(self) -> None:
+        self._matching.finish()
+        self._tasks.finish()
 
     def _prepare(self, pending: PendingTrial) -> None:
         if not pending.prepared and not pending.start.event.reason:
             pending.prepared = True
             self._tasks.add(partial(self._scorer.prepare, pending.start))
 
-    def _prepare_next(self, n_samples: int) -> None:
-        """Get ready for the next label, if that is near."""
+    def _prepare_next(self, n_samples: int) -> float:
+        """Get ready for the next label, if that is near. Returns how many samples will come before it."""
         pending = min(self._pending.values(), key=lambda each: each.start.event.order, default=None)
         if pending and self._context.times.is_near(pending.start.event.due, n_samples):
             self._prepare(pending)
+        return pending.start.event.due - n_samples if pending else math.inf
 
     def label(self, trial: Trial) -> None:
         self._prepare(pending := self._pending.pop(trial.event.number))
-        self._tasks.finish()
+        self._finish_tasks()
         trial, condition = replace(trial, window_scores=pending.scores), trial.event.condition
         if condition not in self._totals:
             settings = self._context.settings
@@ -126,6 +130,7 @@ class LivePass(LivePassProtocol):
     def learn(self, details: TrialDetails) -> None:
         assert self._unlearned
         trial, rows = self._unlearned
+        self._learned_by = trial.event.due + self._context.times.samples(LEARNING)
         self._totals[trial.event.condition].add(details)
         self._totals[trial.event.condition].count_labels(rows)
         self._tasks.add(*self._scorer.learn(trial, details.channel_epochs, rows), self._contrasts.looks)
@@ -136,14 +141,14 @@ class LivePass(LivePassProtocol):
             self._tasks.add(partial(self._scorer.follow_up, news))  # after the tasks that learn the trial
 
     def work(self, n_samples: int, spare: float) -> bool:
-        self._prepare_next(n_samples)
-        self._tasks.work(n_samples - self._n_samples, spare)
-        self._n_samples = n_samples
-        return bool(self._tasks)
+        new, self._n_samples = n_samples - self._n_samples, n_samples
+        self._matching.work(new, spare)
+        self._tasks.work(new, self._prepare_next(n_samples) - self._context.times.samples(LEAD))
+        return bool(self._tasks or self._matching)
 
     def obey(self, control: Action | WindowChange, n_samples: int, bads: frozenset[int]) -> None:
         self._prepare_next(n_samples)  # as `work` has, unless this pass is in another process
-        self._tasks.finish()
+        self._finish_tasks()
         if isinstance(control, WindowChange):
             self._scorer.move_window(control)
             if control.condition in self._totals:
@@ -153,9 +158,9 @@ class LivePass(LivePassProtocol):
         self._matched.bads = bads
 
     def finish(self) -> None:
-        self._tasks.finish()
+        self._finish_tasks()
         self._contrasts.last_look()
 
     def snapshot(self, status: Status, sources: Sequence[str], start: Start | None) -> Snapshot:
-        self._tasks.finish()
+        self._finish_tasks()
         return take_snapshot(status, self._scorer, self._totals, self._contrasts, sources, start, self._averaged_from)

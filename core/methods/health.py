@@ -5,10 +5,11 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..arrays import Array, median
+from ..arrays import Array, block_means, median
 from .spectra import MAINS_HZ, hann
 
 GOOD, FLAT, HUM, NOISY = STATES = ("good", "flat", "hum", "noisy")
+_RATE_HZ = 250  # at least; that is enough for mains hum and for much of the muscles' band
 _EEG_HZ = (2, 40)  # the band in which a channel's amplitude is compared with the others'
 _LASTING = 0.25  # a fault must show in three quarters of the seconds, which blinks and movements don't
 _FLAT = 0.01  # a channel under this share of the median channel's amplitude is flat
@@ -36,9 +37,11 @@ def _bands(length: int, rate_hz: float) -> tuple[Array, Array]:
 def amplitudes(second: Array, rate_hz: float) -> Array:
     """Measure the RMS in µV of one second of (channels, samples) signal.
 
-    Returns (3, channels): the RMS in 2–40 Hz, in all above 2 Hz but the mains, and of the stronger mains hum.
+    Returns (3, channels): the RMS in 2–40 Hz, in all above 2 Hz but the mains, and of the stronger mains hum. A fast
+    signal is first averaged down, so the limits mean about the same at any rate.
     """
-    taper, bands = _bands(second.shape[1], rate_hz)
+    second = block_means(second, step := max(1, int(rate_hz // _RATE_HZ)))
+    taper, bands = _bands(second.shape[1], rate_hz / step)
     tapered = np.subtract(second, second[:, :1], dtype=np.float32)
     tapered *= taper
     parts = np.asarray(fft.rfft(tapered)).view(np.float32)

@@ -17,6 +17,7 @@ from .discovery import TrialStats, find_components
 from .null_pool import Drift, NullPool
 from .waves import WaveAxis, WaveEstimator
 
+LEARNING = 1.0  # seconds after a label by which all has been learned from its trial, unless another comes sooner
 _NOISE_EPOCHS = 200  # null epochs by which single trials' waves are scaled
 
 
@@ -97,6 +98,9 @@ class ErpAccumulator:
         noise = self._pool.sample(self.key.pick, _NOISE_EPOCHS).data
         self.waves.fit(self.template_uv, self.components, noise - self._sham_mean())
 
+    def refit(self) -> None:
+        """Fit the waves again, if that is due. In the final pass it never is."""
+
     def _sham_mean(self) -> Array | float:
         """Return the mean of the sham trials that stand in for null epochs, or else 0."""
         shams = self._pool.sample(self.key.pick).data if self._settings.sham else np.zeros(0)
@@ -124,7 +128,7 @@ class ErpAccumulator:
         """Start labelling the mean's further waves that are significant at this level, and return them."""
         found = find_components(stats := self.stats(), self.components, level, self._times)
         for component in found:
-            self.set_component(component, self.count, stats.epochs[-1].event.due)
+            self.set_component(component, self.count, stats.epochs[-1].event.due + self._times.samples(LEARNING))
         return [self.active[component.name] for component in found]
 
 
@@ -136,6 +140,7 @@ class LiveAccumulator(ErpAccumulator):
         super().__init__(key, context, axis, nulls, drift, settings.kept_trials)
         last = settings.template_trials if settings.template == "last" else None
         self._template, self._refit_at = RunningMean(1, context.times.length, last), settings.warmup_trials
+        self._needs_fit = False
 
     @property
     def template_uv(self) -> Array:
@@ -143,8 +148,7 @@ class LiveAccumulator(ErpAccumulator):
 
     def set_component(self, component: Component, found_at: int | None = None, since: int = 0) -> None:
         super().set_component(component, found_at, since)
-        if self.count >= self._settings.warmup_trials:
-            self.fit_waves()
+        self._needs_fit |= self.count >= self._settings.warmup_trials
 
     def add(self, epoch: ChannelEpoch) -> None:
         super().add(epoch)
@@ -152,4 +156,10 @@ class LiveAccumulator(ErpAccumulator):
             self._template.add(epoch.data[None])
         if self.count >= self._refit_at:  # each time the trials have grown by a fifth, and at least every 100
             self._refit_at = self.count + min(max(5, self.count // 5), 100)
+            self._needs_fit = True
+
+    def refit(self) -> None:
+        """Fit the waves again, if a trial or a new window has called for that."""
+        if self._needs_fit:
+            self._needs_fit = False
             self.fit_waves()

@@ -76,7 +76,7 @@ class LiveScorer(Scorer):
         for detector in self.detectors.values():
             detector.learn(trial)
         erps = self._erps_of(trial)
-        tasks = [partial(self._learn, erp, epochs.get(erp.key.pick)) for erp in erps]
+        tasks = [task for erp in erps for task in (partial(self._learn, erp, epochs.get(erp.key.pick)), erp.refit)]
         return [*tasks, partial(self.tests.look_over_scalp, erps)]
 
     def _learn(self, erp: ErpAccumulator, epoch: ChannelEpoch | None) -> None:
@@ -94,3 +94,4 @@ class LiveScorer(Scorer):
         old = erp.active.get(change.component)
         if old and (erp.key.condition, self.context.labelled[erp.key.pick]) == (change.condition, change.channel):
             erp.set_component(replace(old.component, start_ms=change.start_ms, end_ms=change.end_ms), old.found_at)
+            erp.refit()

@@ -3,7 +3,9 @@
 The formulas are in core/methods/matched.py. This file keeps them up to date as trials and null epochs come.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -37,10 +39,14 @@ class NoiseModel:
         if picks != self.bads:
             self.bads, self._refit_at, self._whitener = picks, self._fewest, None
 
+    @property
+    def is_due(self) -> bool:
+        return self.nulls.added >= self._refit_at
+
     def whitener(self) -> Whitener | None:
         """Return the whitener, fitted again if that is due. It is None without enough null epochs or any channel."""
-        if (added := self.nulls.added) >= self._refit_at and (usable := ~np.isin(self._picks, list(self.bads))).any():
-            self._refit_at = min(added * _GROWTH, added + _RAREST_REFIT)
+        if self.is_due and (usable := ~np.isin(self._picks, list(self.bads))).any():
+            self._refit_at = min(self.nulls.added * _GROWTH, self.nulls.added + _RAREST_REFIT)
             fitted = len(self.nulls) - min(_HELD_OUT, len(self.nulls) // 4)
             self._whitener = Whitener(self.nulls.raw.values[:fitted], self._labelled, usable)
         return self._whitener
@@ -128,6 +134,21 @@ class MatchedFilter:
         counted = weights if rejected_too else weights * epochs.accepted
         return WhitenedEpochs(white.values[:, self._window], epochs.samples, counted)
 
+    def _has_trials(self, fewest: int) -> bool:
+        return (
+            min(np.count_nonzero(side.accepted) for side in (self._trials, self._others) if side is not None) >= fewest
+        )
+
+    def renewal(self, fewest: int) -> list[Callable[[], None]]:
+        """Return the slow parts of the next `update` as tasks, if the whitener is due for a new fit."""
+
+        def whiten(epochs: DecimatedEpochs | None) -> None:
+            if (whitener := self._noise.whitener()) and epochs is not None:
+                epochs.white(whitener)
+
+        is_slow = self._noise.is_due and self._has_trials(fewest)
+        return [partial(whiten, each) for each in (None, self._noise.nulls, self._trials, self._others) if is_slow]
+
     def update(self, fewest: int, onset: int | None = None) -> TrialFilter | None:
         """Take in the epochs that were added since the last call, and return the filter for a trial at `onset`.
 
@@ -138,8 +159,7 @@ class MatchedFilter:
         if seen == self._last_seen and onset is None:
             return None
         self._last_seen, self.null_distribution = seen, None
-        counts = [np.count_nonzero(side.accepted) for side in (self._trials, self._others) if side is not None]
-        if min(counts) < fewest or not (whitener := self._noise.whitener()):
+        if not self._has_trials(fewest) or not (whitener := self._noise.whitener()):
             return None
         if whitener is not self._whitener:
             self._whitener, self._weights = whitener, {}

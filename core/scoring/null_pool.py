@@ -67,21 +67,21 @@ class NullPool:
         return NullSample(self._data[pick, slots // _BLOCK, :, slots % _BLOCK], self._baselines[pick, slots, None])
 
     def best_correlations(self, pick: int, slots: Array, window: Window, template: Array) -> Array:
-        """Return each epoch's largest correlation, over the shifts, with a template made by `unit_template`."""
+        """Return each epoch's largest correlation, over the shifts, with a thinned template made by `unit_template`."""
         # An epoch's norm at each shift doesn't depend on the template, so only the new epochs' are worked out.
-        key = pick, window.span.start, window.span.stop, window.length
-        shifts = window.span.stop - window.span.start - window.length + 1
+        span, length = window.thinned, window.thinned_length
+        key, shifts = (pick, span.start, span.stop, span.step, length), len(range(span.stop)[span]) - length + 1
         shape = _blocks(self._capacity), shifts, _BLOCK
         done, scales = self._scales.pop(key, None) or (0, np.zeros(shape, np.float32))
         if done < self._count:
             blocks, columns = np.divmod(self._slots(done), _BLOCK)
-            spans = self._data[pick, blocks, window.span, columns]
-            scales[blocks, :, columns] = 1 / window_norms(spans, window.length)
+            spans = self._data[pick, blocks, span, columns]
+            scales[blocks, :, columns] = 1 / window_norms(spans, length)
         self._scales[key] = self._count, scales
         if len(self._scales) > _CACHED_WINDOWS * len(self._data):
             del self._scales[next(iter(self._scales))]
         filled = _blocks(min(self._capacity, self._count))
-        r = shifted_templates(template.astype(np.float32), shifts) @ self._data[pick, :filled, window.span]
+        r = shifted_templates(template.astype(np.float32), shifts) @ self._data[pick, :filled, span]
         r *= scales[:filled]
         return np.ascontiguousarray(r.swapaxes(0, 1)).max(axis=0).ravel()[slots].astype(float)
 

@@ -17,15 +17,16 @@ from ..timing.epoch_times import EpochTimes
 from .accumulator import ActiveComponent, ErpAccumulator
 from .detector import Detection, Detector, ScoringContext
 
-_Match = tuple[float, float, float]  # the largest correlation over the shifts, its S, and that shift in ms
+_Match = tuple[float, float, float]  # the largest correlation as the null epochs' is taken; S; and its shift in ms
 
 
 class _Template:
-    """A template within one component's window."""
+    """A template within one component's window. Null epochs are many, so they are compared with it `thinned`."""
 
     def __init__(self, component: Component, template: Array, times: EpochTimes) -> None:
         self.window = window = times.window(component)
         self._rate_hz, self.unit = times.rate_hz, unit_template(template[window.samples])
+        self.thinned = unit_template(template[window.samples][:: window.thinned.step])
 
     def match(self, trial: Array) -> _Match:
         """Slide the template along a (times,) trial, to where it fits best."""
@@ -33,7 +34,11 @@ class _Template:
         r = np.correlate(span, self.unit) / window_norms(span, window.length)
         at = int(r.argmax())
         shift_ms = (window.span.start + at - window.samples.start) * 1000 / self._rate_hz
-        return float(r[at]), float(similarity_from_r(r[at])), shift_ms
+        s = float(similarity_from_r(r[at]))
+        if window.thinned.step > 1:  # for its p value the trial must be treated just as the null epochs are
+            span = trial[window.thinned]
+            r = np.correlate(span, self.thinned) / window_norms(span, window.thinned_length)
+        return float(r.max()), s, shift_ms
 
 
 class _Comparison:
@@ -43,7 +48,7 @@ class _Comparison:
         self.against, self.template, self._threshold = against, template, threshold
         self._nulls = self._chance = None
         if len(against.nulls) >= null_min:
-            r = against.nulls.best_correlations(template.window, template.unit)
+            r = against.nulls.best_correlations(template.window, template.thinned)
             self._nulls = NullDistribution(fisher_score(r))
             self._chance = np.count_nonzero(similarity_from_r(r) <= threshold) / len(r)
 

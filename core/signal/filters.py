@@ -2,16 +2,18 @@
 
 import numpy as np
 from scipy import fft
+from scipy.linalg import toeplitz
 from scipy.signal import butter, firwin, iirnotch, lfilter, sosfilt, sosfilt_zi
 
 from .. import limits
-from ..arrays import Array
+from ..arrays import Array, sliding_windows
 from ..errors import InputError
 from ..settings import Settings
 from ..timing.epoch_times import lowpass_margin
 
 _NOTCH_WIDTH_HZ = 2.0
 _HIGHEST_HARMONIC_HZ = 180.0  # the top of high gamma
+_MOST_DIRECT_TAPS, _BLOCK = 300, 32  # a longer filter is quicker by FFT
 
 
 def without_glitches(values: Array) -> Array:
@@ -71,8 +73,8 @@ class Notch:
 class ZeroPhase:
     """Symmetric FIR filters with their delay taken out, for which they need `margin` more samples on each side.
 
-    This is scipy's `fftconvolve` in its "valid" mode, but it keeps the taps' spectrum and needs a shorter FFT.
-    At the low-pass's sizes, (64, 1024) and (1, 700), scipy's takes 2.0 and 2.6 times as long.
+    This is scipy's `convolve` in its "valid" mode. That runs for every epoch, and at the low-pass's sizes, (64, 1024)
+    and (1, 700), scipy's takes several times as long.
     """
 
     def __init__(self, taps: Array) -> None:
@@ -80,9 +82,26 @@ class ZeroPhase:
         self._taps = taps
         self.margin = taps.shape[-1] // 2
         self._spectra: dict[int, Array] = {}  # by the FFT's length
+        self._matrices: dict[np.dtype, Array] = {}
+
+    def _directly(self, padded: Array) -> Array:
+        """Apply one short filter as a matrix product, each of whose rows gives a block of samples."""
+        (channels, length), size = padded.shape, len(self._taps) + _BLOCK - 1
+        if padded.dtype not in self._matrices:
+            first_column = np.r_[self._taps, np.zeros(_BLOCK - 1)]
+            self._matrices[padded.dtype] = toeplitz(first_column, np.zeros(_BLOCK)).astype(padded.dtype)
+        matrix, filtered = self._matrices[padded.dtype], np.empty((channels, length - 2 * self.margin), padded.dtype)
+        whole, rest = divmod(filtered.shape[1], _BLOCK)
+        if whole:
+            blocks = filtered[:, : whole * _BLOCK].reshape(channels, whole, _BLOCK)
+            np.matmul(sliding_windows(padded, size, _BLOCK).swapaxes(0, 1), matrix, out=blocks.swapaxes(0, 1))
+        filtered[:, whole * _BLOCK :] = padded[:, whole * _BLOCK :] @ matrix[: 2 * self.margin + rest, :rest]
+        return filtered
 
     def apply(self, padded: Array) -> Array:
         """Filter (channels, margin + times + margin) to (channels, times), or to (filters, channels, times)."""
+        if self._taps.ndim == 1 and len(self._taps) <= _MOST_DIRECT_TAPS:
+            return self._directly(padded)
         length = padded.shape[-1]
         size = fft.next_fast_len(length, real=True) or length
         if size not in self._spectra:

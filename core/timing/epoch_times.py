@@ -15,6 +15,7 @@ from ..syntax.components import Component
 MIN_WINDOW = 3  # samples; a correlation over fewer is always ±1
 TOO_EARLY_MS = 15.0  # a wave that peaks this soon after a stimulus is not the brain's
 _DRAWN_RATE_HZ = 200
+_SAMPLES_A_CYCLE, _FEWEST_THINNED = 8, 12  # that thinning leaves: at the low-pass's edge, and in a window
 _LIKE_SECONDS = 5.0  # a window that is too narrow, and has no larger number than this, was probably meant in seconds
 
 
@@ -26,10 +27,16 @@ def lowpass_margin(settings: Settings, rate_hz: float) -> int:
 
 @dataclass(frozen=True)
 class Window:
-    """A component's samples, and the wider `span` that they cover when they are shifted to match a template."""
+    """A component's samples, and the wider `span` that they cover when they are shifted to match a template.
+
+    `thinned` is that span in steps of several samples, if the low-pass leaves nothing that needs them all. The window's
+    own samples at those steps are `thinned_length`.
+    """
 
     samples: slice
     span: slice
+    thinned: slice
+    thinned_length: int
 
     @property
     def length(self) -> int:
@@ -63,6 +70,7 @@ class EpochTimes:
         self.origin_ms = settings.origin_ms  # where a response may begin
         self.origin = min(self.before, between(self.ms, self.origin_ms, 0).start)
         self._max_shift = math.floor(settings.max_shift_ms * rate_hz / 1000 + 1e-9)
+        self._thinning = int(rate_hz / settings.lowpass_hz / _SAMPLES_A_CYCLE) if self.margin else 1
         self.quality = QualityScale(self.ms, settings.epsilon_table)
         self.ttv_columns = self.onset_and(*settings.ttv_window_ms)
         step = max(1, int(rate_hz // _DRAWN_RATE_HZ))
@@ -115,4 +123,7 @@ class EpochTimes:
     def _window(self, component: Component) -> Window:
         inside = self._span(f"Component {component.name}", (component.start_ms, component.end_ms), MIN_WINDOW)
         span = slice(max(0, inside.start - self._max_shift), min(self.length, inside.stop + self._max_shift))
-        return Window(inside, span)
+        step = max(1, min(self._thinning, (inside.stop - inside.start) // _FEWEST_THINNED))
+        own = range(inside.start, inside.stop, step)
+        before, after = ((room // step) * step for room in (inside.start - span.start, span.stop - inside.stop))
+        return Window(inside, span, slice(own[0] - before, own[-1] + after + 1, step), len(own))

@@ -11,14 +11,14 @@ from ...core.signal.channel_probe import probed
 from ...core.signal.source_channels import typed_channels
 from .facts import FileFacts
 
-_PIECE = 2.0  # seconds of samples that a reader gives at a time; more would not stay in the cache
+_PIECE = 1.0  # seconds of samples that a reader gives at a time; more would not stay in the cache
 
 
 @dataclass(frozen=True)
 class Recording:
     """What a file holds. Samples and onsets count from this file's first sample.
 
-    `inputs()` starts from the beginning each time it is called. It gives the samples in pieces of a few seconds
+    `inputs()` starts from the beginning each time it is called. It gives the samples in short pieces
     and the `Break`s between them, and each marker and state no later than the piece that it falls in.
     Trigger channels stay among the samples, with the kind "stim": the engine finds their markers.
     """

@@ -150,7 +150,11 @@ def stored_recording(
         gains.append(0.0 if channel.fault else channel.gain * as_stated)
     factors, zeros = np.array(gains), np.array([channel.zero for channel in stored], float)
     source_info = SourceInfo(tuple(channels), rate_hz)
-    inputs = in_pieces(name, source_info, size, lambda start, stop: (read(start, stop) - zeros) * factors, settings)
+
+    def scaled(start: int, stop: int) -> Array:
+        return (read(start, stop) - zeros if zeros.any() else read(start, stop)) * factors
+
+    inputs = in_pieces(name, source_info, size, scaled, settings)
     if facts.lowpass_hz and facts.lowpass_hz >= rate_hz / 2:
         facts = replace(facts, lowpass_hz=None)
     warnings = (*notes, *fault_notes(name, names, faults, settings))
