@@ -1,4 +1,4 @@
-"""Set erpwatch up in .venv beside this file, and run it: `python bootstrap.py demo`, `python bootstrap.py test`.
+"""Set erpwatch up in .venv beside this file, and run it: `python bootstrap.py gui`, `python bootstrap.py test`.
 
 Needs nothing but Python. Any words other than `test` go to the `erpwatch` command.
 """
@@ -7,6 +7,7 @@ from __future__ import annotations  # so that an old Python gets as far as the m
 
 import hashlib
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -15,6 +16,20 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 PYTHON = ROOT / ".venv" / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def install(extra: str) -> int:
+    """Run pip, and return its exit status. Of its many lines, only those that show how far it has come are shown."""
+    command = [PYTHON, "-u", "-m", "pip", "install", "--editable", f".{extra}"]
+    with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, text=True, errors="replace") as pip:
+        count = 0
+        for line in pip.stdout or ():
+            if line.startswith("Collecting "):
+                count, name = count + 1, re.split(r"[^\w.-]", line.split()[1])[0]
+                print(f"  Fetching package {count}: {name}", flush=True)
+            elif line.startswith("Installing collected packages"):
+                print(f"  Unpacking {line.count(',') + 1} packages, which takes about a minute.", flush=True)
+    return pip.returncode
 
 
 def set_up(extra: str) -> None:
@@ -26,9 +41,14 @@ def set_up(extra: str) -> None:
     print("Installing erpwatch into .venv. The first time, this takes a few minutes.", flush=True)
     if not PYTHON.with_name("pip.exe" if os.name == "nt" else "pip").exists():
         venv.create(ROOT / ".venv", with_pip=True)
-    if subprocess.call([PYTHON, "-m", "pip", "install", "--quiet", "--editable", f".{extra}"], cwd=ROOT):
+    if install(extra):
         sys.exit("The installation failed; pip says why above.")
     done.touch()
+    activate = ROOT / ".venv" / ("Scripts/activate" if os.name == "nt" else "bin/activate")
+    print(
+        f"Installed. To get the command `erpwatch` in a terminal, run: {'source ' * (os.name != 'nt')}{activate}",
+        flush=True,
+    )
 
 
 def main(words: list[str]) -> int:
