@@ -27,6 +27,20 @@ summary = monitor.summary()
 assert len(summary.conditions["x"].states.keys() - {"n/a"}) == 32
 assert ("distinct states" in "".join(summary.warnings)) == (int(sys.argv[1]) > 32)
 """
+
+
+def listed(setting, form, count):
+    """A line of a settings file with so many values, in which {n} counts them."""
+    return f"{setting} = {[form.format(n=n) for n in range(count)]}"
+
+
+def long_sum(characters):
+    """A derived channel whose sum has just so many characters."""
+    terms = "+".join(["E1"] * ((characters - 2) // 3))
+    return f"derive = 'sum={terms}{'+E2'.rjust(characters - len(terms))}'"
+
+
+RULE = "r{n} = c{n} after no x within 0..60000 then no x within 0..60000"
 # name: (whether it must run, what differs from the small recording of `attempt`)
 CASES = {
     "1,024 channels": (True, {"channels": 1024}),
@@ -47,6 +61,16 @@ CASES = {
     "more markers": (False, {"every": 0.008}),
     "32 states": (True, {"states": 32}),
     "33 states, with a warning": (True, {"states": 33}),
+    "256 rules that look 60 s each way": (
+        True, {"seconds": 130, "every": 0.1, "conditions": 256, "config": listed("condition", RULE, 256)}),
+    "257 rules": (False, {"config": listed("condition", RULE, 257)}),
+    "a rule that looks further": (False, {"config": "condition = 'r = c0 then x within 0..60001'"}),
+    "256 derived channels": (True, {"config": listed("derive", "d{n} = (E1 + E2) / 2 - E3", 256)}),
+    "257 derived channels": (False, {"config": listed("derive", "d{n} = E1 - E2", 257)}),
+    "256 contrasts": (True, {"conditions": 2, "config": listed("contrast", "k{n} = c0 - c1", 256)}),
+    "257 contrasts": (False, {"conditions": 2, "config": listed("contrast", "k{n} = c0 - c1", 257)}),
+    "a sum of 8,000 characters": (True, {"config": long_sum(8000)}),
+    "a longer sum": (False, {"config": long_sum(8001)}),
     "256 conditions with the largest epochs": (False, LARGEST | {"every": 0.1, "conditions": 256}),
     "256 conditions of 50 trials on 256 channels": (
         False, {"channels": 256, "rate_hz": 1000, "seconds": 140, "every": 0.0105, "conditions": 256}),

@@ -20,6 +20,10 @@ from erpwatch.stream.lsl.loopback import use_loopback
 
 SKIPPED = 15  # trials, so that the warm-up's cheap labels don't count
 TIMINGS = {"mne-lsl": {"complete": 80}, "early verdict": {"stream": "erpwatch-early", "end": 45, "complete": 45}}
+STUDY = (
+    *("--condition", "seen = 1 then no 9 within 0..600", "--derive", "ROI = (P3 + Pz + P4) / 3"),
+    *("--channel", "ROI", "--blinks", "correct"),
+)
 PEER = """
 import sys, time, mne_lsl
 from mne_lsl.lsl import StreamInfo, StreamOutlet
@@ -105,6 +109,12 @@ def run_case(names, data, rate_hz, command, stream="erpwatch-labels", end=80, co
     return 1000 * (answers - completes), 1000 * (answers - ends), cpu
 
 
+def blinks(names, length, rate_hz):
+    """(samples, channels) with a blink every 3.3 s, so that their correction has begun by the first timed trial."""
+    course = 150 * np.exp(-0.5 * ((np.arange(length) / rate_hz % 3.3 - 1.5) / 0.06) ** 2)
+    return np.outer(course, [1.0 if name.startswith("Fp") else 0.1 for name in names]).astype(np.float32)
+
+
 def main(seconds=45, only=None):
     use_loopback()
     for channels, rate_hz in ((64, 1000), (256, 2000)):
@@ -115,6 +125,7 @@ def main(seconds=45, only=None):
         after = np.arange(rate_hz) / rate_hz
         response = 15 * np.exp(-0.5 * ((after - 0.35) / 0.05) ** 2) - 8 * np.exp(-0.5 * ((after - 0.1) / 0.02) ** 2)
         data += np.resize(response, len(data))[:, None].astype(np.float32)  # so that components are found and labelled
+        data += blinks(names, len(data), rate_hz)
         with tempfile.TemporaryDirectory() as folder:
 
             def ours(*flags, folder=folder):
@@ -138,6 +149,7 @@ def main(seconds=45, only=None):
             cases |= {
                 "bare pylsl echo": lambda name: [sys.executable, "-c", ECHO, name],
                 "erpwatch": ours(),
+                "rules, sum and blinks": ours(*STUDY),
                 "early verdict": ours("--early", "--component", "P3:250:450"),
             }
             print(f"{channels} channels at {rate_hz} Hz: median, 99th percentile, median from the epoch's end; CPU")
