@@ -110,7 +110,7 @@ class Cleaner:
     def artifacts(self, correction: Correction, start: int, stop: int, n_available: int) -> Array:
         """Return the (artifacts, samples) courses, low-passed as the channels are."""
         values = self._signal.around(start, n_available, -self._fir.margin, stop - start + self._fir.margin)
-        return self._fir.apply(correction.filters @ values)
+        return self._fir.apply(correction.filters.astype(values.dtype) @ values)
 
     def read(self, onset: int, picks: slice, start: int, stop: int) -> Array:
         """Read the signal before the low-pass, corrected as the epoch with this onset is."""

@@ -39,10 +39,11 @@ class Correction:
         return np.c_[self.patterns[:, :-1], self.patterns[:, -1] * ~self.spared]
 
     def apply(self, values: Array, sparing: bool = True) -> Array:
-        """Correct (all channels, samples)."""
+        """Correct (all channels, samples), in their own precision."""
         if not len(self.filters):
             return values
-        return values - (self.sparing if sparing else self.patterns) @ (self.filters @ values)
+        patterns = (self.sparing if sparing else self.patterns).astype(values.dtype)
+        return values - patterns.dot(self.filters.astype(values.dtype) @ values)  # for one artifact, `dot` is quicker
 
 
 def without_heart(found: Covariances | None, channel_map: ChannelMap, usable: Array) -> Correction:
