@@ -132,10 +132,14 @@ def connect_to_parent() -> tuple[Iterator[Any], Callable[[object], None]]:
         os.write(1, _START)
     pipe = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints must not get among the messages
+    # On Windows, loading a library such as NumPy hangs for as long as another thread waits on standard input.
+    incoming = os.fdopen(os.dup(0), "rb")
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
 
     def send(message: object) -> None:
         with contextlib.suppress(OSError):
             pipe.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
             pipe.flush()
 
-    return _messages(sys.stdin.buffer), send
+    return _messages(incoming), send

@@ -15,7 +15,7 @@ from ..console import BAD_INPUT, FAILURE
 from ..running import open_report
 from .job import Job
 
-_CHATTER = re.compile(r"trial \d|\d{4}-\d\d-\d\d \S+ \(.*\| ")  # the labels, and liblsl's own log
+_CHATTER = re.compile(r"trial +\d|\d{4}-\d\d-\d\d \S+ \(.*\| ")  # the labels, and liblsl's own log
 
 
 class Activity(QWidget):

@@ -37,7 +37,7 @@ def main() -> None:
     status = exit_status(partial(_run, job), job.command)
     console.drain(3.0)
     answer(status)
-    os._exit(status)  # the thread that waits on standard input would hang a normal exit
+    os._exit(status)  # the thread that waits for a message could hang a normal exit
 
 
 if __name__ == "__main__":

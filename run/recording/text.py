@@ -24,6 +24,11 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode("ascii"), text)
 
 
+def shortened(name: str, length: int) -> str:
+    """Cut the middle out of a name that is longer than this. Its end stays, since names often differ only there."""
+    return name if len(name) <= length else f"{name[: (length - 1) // 2]}…{name[-(length // 2) :]}"
+
+
 def to_jsonable(value: Any) -> Any:
     """Convert results to dicts, lists, strings and numbers, with None for numbers that aren't finite.
 

@@ -47,7 +47,7 @@ def main() -> None:
     answer(READY)
     app.exec()
     answer(CLOSED)
-    os._exit(0)  # the reader may be blocked on standard input, whose lock would hang a normal exit
+    os._exit(0)  # the reader may be waiting on its pipe, whose lock would hang a normal exit
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ from ...core.inputs import Action
 from ...core.summary import Summary
 from ...core.warning_log import GoodNews
 from ...run.changes.change import ChangeRequest
-from ...run.recording.text import printable
+from ...run.recording.text import printable, shortened
 from .panels.zoom import ZOOM
 from .state.messages import FINISH, Answer, Setup
 
@@ -50,7 +50,7 @@ def set_choices(box: QComboBox, names: Iterable[str], keep: bool = True) -> None
     if names != [box.itemData(index) for index in range(box.count())]:
         box.clear()
         for name in names:
-            box.addItem(printable(name)[:40], name)
+            box.addItem(shortened(printable(name), 40), name)
         box.setCurrentIndex(names.index(chosen) if keep and chosen in names else 0)
 
 

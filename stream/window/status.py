@@ -12,6 +12,7 @@ from ...run.display.findings import main_first
 from ...run.display.liveness import clock_text
 from ...run.display.night import gate_text
 from ...run.display.phrases import amplitude, at_least, counted, enough_text, error_text, figure, rate_text, state_text
+from ...run.recording.text import shortened
 from ...run.staging.gate import EVERY
 from .state.model import Choice, Model, View
 
@@ -31,7 +32,7 @@ def who_and_when(model: Model) -> str:
     """Return the participant, the date, the length of the EEG and the trial count as one line."""
     when = datetime.now() if model.setup.live else model.setup.started
     parts = [
-        (model.setup.settings.participant or "")[:24],
+        shortened(model.setup.settings.participant or "", 24),
         when and when.strftime("%Y-%m-%d %H:%M" if model.setup.live else "%Y-%m-%d"),
         f"{clock_text(model.liveness.seconds)} of EEG",
         counted(model.latest.trial if model.latest else 0, "trial"),
@@ -66,10 +67,10 @@ def gate(model: Model) -> tuple[str, str]:
 def arousals(model: Model, channel: str) -> str:
     """Return each condition's count of arousals on a labelled channel."""
     counts = [
-        f"{name[:18]} {own.aroused} of {own.judged}"
+        f"{shortened(name, 18)} {own.aroused} of {own.judged}"
         for name, condition in (model.summary.conditions.items() if model.summary else ())
         for own in condition.sleep
-        if own.channel == channel
+        if own.channel == channel and own.judged
     ]
     return f"Arousals on {channel}: {', '.join(counts[:8])}" if counts else ""
 
@@ -96,12 +97,12 @@ def headline(choice: Choice) -> tuple[str, str]:
     if is_contrasted(choice.condition, summary, settings):
         text, tone = _difference(_contrast_of(choice, view))
         if (since := view.component.weakened_since_trial) is not None:
-            return f"{text}{state}; {choice.condition[:20]} is weaker or gone since trial {since}", PLAIN
+            return f"{text}{state}; {shortened(choice.condition, 20)} is weaker or gone since trial {since}", PLAIN
         return text + state, tone
     if settings.is_sham(choice.condition):
-        return f"{choice.condition[:20]} is the sham", PLAIN
+        return f"{shortened(choice.condition, 20)} is the sham", PLAIN
     text, tone = _response(view, settings.warmup_trials)
-    named = f"{choice.condition[:20]}{state}: " if state or len(summary.conditions) > 1 else ""
+    named = f"{shortened(choice.condition, 20)}{state}: " if state or len(summary.conditions) > 1 else ""
     return named + text, tone
 
 
@@ -118,12 +119,12 @@ def _difference(contrast: ContrastSummary | None) -> tuple[str, str]:
     if contrast.found is None:
         few = min(contrast.trials) < FEWEST_TRIALS
         why = f"{min(contrast.trials)} of {FEWEST_TRIALS} clean trials" if few else "it can't be tested"
-        return f"{contrast.name[:40]}: {why}", PLAIN
+        return f"{shortened(contrast.name, 40)}: {why}", PLAIN
     if not contrast.found:
-        return f"{contrast.name[:40]}: no difference found yet", PLAIN
+        return f"{shortened(contrast.name, 40)}: no difference found yet", PLAIN
     if is_difference(contrast):
-        return "{} differs from {}".format(*(name[:20] for name in contrast.conditions)), GOOD
-    return f"{contrast.name[:40]} differs from zero", GOOD
+        return "{} differs from {}".format(*(shortened(name, 20) for name in contrast.conditions)), GOOD
+    return f"{shortened(contrast.name, 40)} differs from zero", GOOD
 
 
 def _response(view: View, warmup_trials: int) -> tuple[str, str]:
@@ -154,12 +155,12 @@ def details(choice: Choice) -> str:
     """Return the line of counts and rates for the selection. Before the first trial, it names the sources."""
     model, view = choice.model, choice.view
     if view is None:
-        return listing([name[:40] for name in model.setup.sources], 3)
+        return listing([shortened(name, 40) for name in model.setup.sources], 3)
     component, parts = view.component, []
     if view.summary.averaged_from_trial > 1:
         parts.append(f"since trial {view.summary.averaged_from_trial}")
     counts = f"{counted(view.condition.trials, 'trial')}, {view.condition.rejected} rejected"
-    parts.append(f"{choice.condition[:20]} on {view.channel.channel}: {counts}")
+    parts.append(f"{shortened(choice.condition, 20)} on {view.channel.channel}: {counts}")
     if view.summary.state_changes:
         state = model.latest.state if model.ended and model.latest else view.summary.state_changes[-1][1]
         parts.append(f"now {state_text(state, view.summary)}")
@@ -175,6 +176,7 @@ def details(choice: Choice) -> str:
         return "  ·  ".join(filter(None, [*parts, enough_text(component, view.summary)]))
     window = next((each for each in contrast.windows if each.component == component.name), contrast.windows[0])
     if window.p is not None:
-        effect = f"{window.component[:20]}: {amplitude(window.mean_uv, view.summary.unit)} ({interval_text(window)})"
+        size = amplitude(window.mean_uv, view.summary.unit)
+        effect = f"{shortened(window.component, 20)}: {size} ({interval_text(window)})"
         parts.insert(0, f"{effect}, {error_text(window.sme_uv, window.trials_needed, view.summary)}")
     return "  ·  ".join(parts)

@@ -14,7 +14,7 @@ from ...core.errors import listing
 from ...core.summary import Evoked
 from ...run.display.colours import GREEN, VERMILION
 from ...run.display.night import state_levels
-from ...run.recording.text import printable
+from ...run.recording.text import printable, shortened
 from . import status
 from .panels.heads import HealthMap, MeansMap, VoltageMap
 from .panels.look import LOOK
@@ -207,7 +207,11 @@ class ResponsesTab(Tab):
             panel.resting_ms = float(times_ms[at])
             panel.show_values()
         self.voltage.show_voltages(
-            f"{name[:24]} at the cursor, {times_ms[at]:.0f} ms", means[:, at], sizes.max(axis=1), channel, health
+            f"{shortened(name, 24)} at the cursor, {times_ms[at]:.0f} ms",
+            means[:, at],
+            sizes.max(axis=1),
+            channel,
+            health,
         )
 
 

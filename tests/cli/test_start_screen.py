@@ -107,6 +107,7 @@ def test_a_recording_is_set_up_and_replayed_straight_to_its_report(desktop):
     assert list(summary_of(folder, "final.json")["conditions"]) == ["beep"]
     assert desktop.browsed.read_text("utf-8").split() == [(folder / "report.html").as_uri()]
     desktop.wait_for("no response was found")
+    assert "matched p" not in desktop.texts()  # single labels would crowd the findings out
 
 
 def test_without_a_display_the_command_says_what_to_use(desktop):

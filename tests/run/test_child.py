@@ -92,3 +92,9 @@ def test_a_child_ends_when_its_parent_is_killed(start, tmp_path):
         pid = int(parent.stdout.readline())
         parent.kill()
     assert wait_until((tmp_path / f"ended{pid}").exists)
+
+
+def test_a_childs_standard_input_is_free_for_the_libraries_that_it_loads(start):
+    child = start("import sys; send(sys.stdin.read()); send(next(messages))")
+    child.send("a message")
+    assert [child.receive(30), child.receive(30)] == ["", "a message"]

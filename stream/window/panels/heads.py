@@ -1,5 +1,6 @@
 """Maps with every EEG channel at its place: its health, its mean, and its voltage. A click chooses a channel."""
 
+import html
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -21,6 +22,7 @@ _HEADING = 34  # pixels
 _PIXELS = 48  # width and height of the interpolated voltage image
 _FEWEST_TO_BLEND = 8  # channels; between fewer, a colour would be a guess
 _FARTHEST = 0.4  # of the head's radius: nothing is known of the scalp farther than this from any electrode
+_NAMED_FROM = 24  # pixels; in a narrower cell, a name would hide the wave
 _CENTRED = Qt.AlignmentFlag.AlignCenter
 
 
@@ -46,6 +48,7 @@ class _Head(QWidget):
             + 0.02
         )
         self._labels = short_names(channels)
+        self.setMouseTracking(True)
         self.heading, self._legend, self._chosen = "", [], ""
         self._health: Mapping[str, str] = {}
 
@@ -63,10 +66,18 @@ class _Head(QWidget):
         size = self._cell_size * self._scales() * 0.95
         return QRectF(*(self._pixels(self._xy[self._names.index(name)]) - size / 2), *size)
 
+    def _under(self, event: QMouseEvent) -> str | None:
+        """Return the channel under the pointer, if there is one."""
+        away = (np.abs(self._pixels(self._xy) - event.position().toTuple()) / self._scales()).max(axis=1)
+        return self._names[away.argmin()] if away.min() <= self._cell_size else None
+
     def mousePressEvent(self, event: QMouseEvent) -> None:
-        away = np.abs(self._pixels(self._xy) - event.position().toTuple()) / self._scales()
-        if away.max(axis=1).min() <= self._cell_size:
-            self._choose(self._names[away.max(axis=1).argmin()])
+        if name := self._under(event):
+            self._choose(name)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        name = self._under(event)
+        self.setToolTip(f"<p>{html.escape(printable(name))}</p>" if name else "")
 
     def _set(self, heading: str, legend: list[tuple[str, str]], chosen: str, health: Mapping[str, str]) -> None:
         self.heading, self._legend, self._chosen, self._health = heading, legend, chosen, health
@@ -185,9 +196,12 @@ class MeansMap(_Head):
         # The names come last, and on the paper's colour, so that no neighbour's wave hides one.
         for name, label in zip(self._names, self._labels, strict=True):
             box, has_hum = self.box(name), self._health.get(name) == HUM
+            if box.width() < _NAMED_FROM and name != self._chosen:
+                continue
             text = f"{label} (hum)" if has_hum and box.width() > 60 else label
             size = min(9.0, max(6.5, box.width() / 11))
-            place = QRectF(box.left() + 1, box.top(), max(box.width(), 34), 1.7 * size)
+            top = min(box.top(), box.center().y() - 1.7 * size - 2)
+            place = QRectF(box.left() + 1, top, max(box.width(), 34), 1.7 * size)
             self._write(painter, place, text, OF_HEALTH[HUM] if has_hum else LOOK.grey, size, left=True, backed=True)
 
 

@@ -12,7 +12,7 @@ from ....core.methods.spectra import welch_density
 from ....core.summary import ContrastSummary, Evoked
 from ....run.display.colours import GREEN, PURPLE
 from ....run.display.contrasts import auc_text, formula_text
-from ....run.recording.text import printable
+from ....run.recording.text import printable, shortened
 from .look import LOOK
 from .panel import MeanWithBand, Panel, key, pen, tint
 from .zoom import ZOOM
@@ -53,7 +53,7 @@ class WavePanel(Panel):
         for name, (times_ms, wave) in ((name, curve.getData()) for name, curve in self.named.items()):
             if at_ms is not None and wave is not None and len(wave):
                 at_ms = times_ms[nearest := np.abs(times_ms - at_ms).argmin()]
-                parts.append(f"{printable(name)[:14]} {wave[nearest]:z.1f}".strip())
+                parts.append(f"{shortened(printable(name), 14)} {wave[nearest]:z.1f}".strip())
         self.values.setText(f"{at_ms:z.0f} ms: {', '.join(parts[:5])} {LOOK.unit}" if parts else "")
 
     def show_range(self, times_ms: Array, low: float, high: float) -> None:
@@ -87,7 +87,7 @@ class OverlayPanel(WavePanel):
         self.named = {name: drawn.line for (name, _), drawn in zip(shown, self.means, strict=False)}
         self.fit(times_ms, self.means)
         keys = [
-            key(colour, f"{name[:18]} ({own.trials[row]})")
+            key(colour, f"{shortened(name, 18)} ({own.trials[row]})")
             for colour, (name, own) in zip(LOOK.conditions, shown, strict=False)
         ]
         self.set_heading(heading, keys)

@@ -12,7 +12,7 @@ from ....core.summary import Summary
 from ....run.display.colours import VERMILION
 from ....run.display.liveness import clock_text
 from ....run.display.night import even_columns, state_levels
-from ....run.recording.text import printable
+from ....run.recording.text import printable, shortened
 from ..state.model import View
 from .look import LOOK
 from .panel import Panel, key, pen, set_curve, tint, values
@@ -71,7 +71,7 @@ class NightPanel(Panel):
             if view and (period.channel, period.component) == (view.channel.channel, view.component.name)
         ]
         set_curve(self.stretches, np.repeat(np.ravel(ends), 2), np.tile([1.15, 3.15, 3.15, 1.15], len(ends)))
-        ticks = [(height, printable(name)[:10]) for name, height in heights.items()]
+        ticks = [(height, shortened(printable(name), 10)) for name, height in heights.items()]
         self.item.getAxis("left").setTicks([[(0, "0"), (1, "1"), *ticks]])
         self._set_times(max(summary.duration, 60.0))
         title = "The night" if set(levels) <= set(STAGES) else "States"
@@ -98,4 +98,4 @@ class SpectrogramPanel(Panel):
             power_db, (start, end), levels = even_columns(summary.spectrogram)
             self.image.setImage(power_db, levels=levels)
             self.image.setRect(QRectF(start, 0.5, end - start, len(power_db)))
-            self.item.setLabel("left", f"{html.escape(printable(summary.spectrogram.channel)[:10])} (Hz)")
+            self.item.setLabel("left", f"{html.escape(shortened(printable(summary.spectrogram.channel), 10))} (Hz)")

@@ -9,7 +9,7 @@ from PySide6.QtCore import QRectF
 from ....core.results import EFFICIENT, RESIDUAL, WARMUP
 from ....run.display.colours import DIVERGING, GREEN, OF_LABEL, ORANGE, PURPLE, SKY
 from ....run.display.phrases import interval, span_text
-from ....run.recording.text import printable
+from ....run.recording.text import printable, shortened
 from ..state.model import View
 from .look import LOOK
 from .means import TIME, WavePanel
@@ -74,7 +74,7 @@ class TemplatePanel(WavePanel):
         others = [c for c in view.condition.components_on(view.channel) if c is not chosen]
         for index, other in enumerate(sorted(others, key=lambda c: c.start_ms)):
             height = limit * (1.05 - 0.2 * (index % 2))
-            label = pg.TextItem(printable(other.name)[:12], GREEN, anchor=(0.5, 0.9))
+            label = pg.TextItem(shortened(printable(other.name), 12), GREEN, anchor=(0.5, 0.9))
             label.setPos((other.start_ms + other.end_ms) / 2, height)
             self._bars += [pg.PlotCurveItem([other.start_ms, other.end_ms], [height, height], pen=pen(GREEN, 3)), label]
         for item in self._bars:
