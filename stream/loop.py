@@ -244,10 +244,8 @@ class LiveLoop:
         if gate := self._gate:  # at once, and no later row may allow a stimulus again
             self._gate = None
             self._run.publish_stages([gate.last()])
-        try:
-            while (
-                self._run.is_changing and not self._failed
-            ):  # the final pass must have the settings that were asked for
+        try:  # the final pass must have the settings that were asked for
+            while self._run.is_changing and not self._failed:
                 self._guarded(self._analyse)
                 self._guarded(self._work_on_change)
         finally:

@@ -19,7 +19,7 @@ from PySide6.QtWidgets import (
 
 from ...core.errors import InputError, listing
 from ...run.recording.choosing import FoundStream, eeg_candidates, handles_of
-from ...run.recording.text import printable
+from ...run.recording.text import printable, shortened
 from ...stream.window.panels.panel import plain_label
 
 _SPEEDS = {"Straight to the report": None, "Watch it in real time": 1.0, "Watch it 10 times as fast": 10.0}
@@ -45,6 +45,7 @@ class Sources(QWidget):
         self.open.clicked.connect(self._ask_for_files)
         self.live.setChecked(True)
         self.live.toggled.connect(lambda: changed())
+        self.live.toggled.connect(self.advice.setVisible)
         self.advice.setWordWrap(True)
         page, row = QVBoxLayout(self), QHBoxLayout()
         page.setContentsMargins(0, 0, 0, 0)
@@ -120,7 +121,7 @@ class Sources(QWidget):
             rate = f"{stream.rate_hz:g} Hz" if stream.rate_hz else "irregular"
             use = "the EEG" if is_chosen else "markers" if stream.is_markers else ""
             cells = stream.name, stream.kind, str(stream.channels), rate, stream.host, use
-            item = QTreeWidgetItem(self.streams, [printable(cell)[:60] for cell in cells])
+            item = QTreeWidgetItem(self.streams, [shortened(printable(cell), 60) for cell in cells])
             item.setSelected(is_chosen)
             item.setTextAlignment(2, Qt.AlignmentFlag.AlignCenter)
         if self._resolver:

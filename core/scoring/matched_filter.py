@@ -135,9 +135,8 @@ class MatchedFilter:
         return WhitenedEpochs(white.values[:, self._window], epochs.samples, counted)
 
     def _has_trials(self, fewest: int) -> bool:
-        return (
-            min(np.count_nonzero(side.accepted) for side in (self._trials, self._others) if side is not None) >= fewest
-        )
+        sides = (side for side in (self._trials, self._others) if side is not None)
+        return all(np.count_nonzero(side.accepted) >= fewest for side in sides)
 
     def renewal(self, fewest: int) -> list[Callable[[], None]]:
         """Return the slow parts of the next `update` as tasks, if the whitener is due for a new fit."""

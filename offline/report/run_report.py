@@ -19,6 +19,7 @@ from ...run.display.contrasts import interval_text, is_contrasted, rule_lines
 from ...run.display.findings import findings, main_first
 from ...run.display.phrases import counted, figure, p_text, percent
 from ...run.recording import run_folder
+from ...run.recording.text import setting_text
 from ..final.result import FinalResult
 from . import figures, night, overview, session, single_trials, variability
 from .agreement import agreement, live_states
@@ -34,13 +35,6 @@ _MOST_PERIODS = 200
 def _responded(rate: ComponentSummary | LabelRates) -> str:
     """Format the lower bound on the share of trials that had some response, over the scalp."""
     return "n/a" if rate.responded_share_low is None else f"≥ {phrases.at_least(rate.responded_share_low)}"
-
-
-def _setting_text(value: object) -> str:
-    """Write a setting's value. The items of a list are parted by semicolons, since rules and sums hold commas."""
-    if not isinstance(value, tuple):
-        return f"{value:g}" if isinstance(value, float) else str(value)
-    return (" " if isinstance(value[-1], float) else "; ").join(map(_setting_text, value))
 
 
 class _Report:
@@ -318,7 +312,7 @@ class _Report:
             yield from self._condition(name, condition)
         yield heading(2, "Settings")
         defaults = type(self._settings).model_fields
-        every = [(name, _setting_text(value)) for name, value in self._settings if value not in (None, ())]
+        every = [(name, setting_text(value)) for name, value in self._settings if value not in (None, ())]
         changed = [pair for pair in every if getattr(self._settings, pair[0]) != defaults[pair[0]].default]
         if changed:
             yield table(["changed from the default", "value"], changed)

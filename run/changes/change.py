@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from ...core.errors import InputError, listing
 from ...core.inputs import Action, SettingsChange, WindowChange
 from ...core.settings import Settings, build_settings
+from ..recording.text import setting_text
 
 # These say how the inputs are analysed. The others say how the source is read, or where the results go.
 CHANGEABLE = frozenset(
@@ -57,12 +58,6 @@ def changed(settings: Settings, values: Mapping[str, Any]) -> Settings:
     return build_settings({name: getattr(settings, name) for name in settings.model_fields_set} | dict(values))
 
 
-def _value_text(value: object) -> str:
-    if isinstance(value, tuple) and value:
-        return "; ".join(map(_value_text, value))
-    return "not set" if value in (None, ()) else f"{value:g}" if isinstance(value, float) else str(value)
-
-
 def change_for(
     request: ChangeRequest, old: Settings, revocable: Sequence[Revocable], revoked: Collection[int], has_trials: bool
 ) -> SettingsChange:
@@ -78,7 +73,7 @@ def change_for(
     new = changed(new, {"post_hoc": [component.name for component in new.components if component.name in late]})
     values = {name: value for name, value in new if value != getattr(old, name)}
     sentences = [
-        f"{name}: {_value_text(value)} (it was {_value_text(getattr(old, name))})."
+        f"{name}: {setting_text(value) or 'not set'} (it was {setting_text(getattr(old, name)) or 'not set'})."
         for name, value in values.items()
         if name != "post_hoc"
     ]

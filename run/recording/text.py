@@ -29,6 +29,14 @@ def shortened(name: str, length: int) -> str:
     return name if len(name) <= length else f"{name[: (length - 1) // 2]}…{name[-(length // 2) :]}"
 
 
+def setting_text(value: object) -> str:
+    """Write a setting's value as it is typed. A span is A:B. Semicolons part a list, since rules hold commas."""
+    if isinstance(value, list | tuple):
+        numbers = sum(isinstance(item, int | float) for item in value)
+        return (":" if numbers == len(value) == 2 else " " if numbers else "; ").join(map(setting_text, value))
+    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
 def to_jsonable(value: Any) -> Any:
     """Convert results to dicts, lists, strings and numbers, with None for numbers that aren't finite.
 

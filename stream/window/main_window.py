@@ -102,7 +102,7 @@ class MainWindow(QWidget):
         page.addLayout(top)
         for widget in (self.details, self.alarm, self.news, self.progress, self.tabs, self.bar):
             page.addWidget(widget, widget is self.tabs)
-        for label in (self.alarm, self.news):
+        for label in (self.details, self.alarm, self.news):
             label.setWordWrap(True)
         self.headline.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
 

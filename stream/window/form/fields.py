@@ -7,19 +7,11 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QLabel, QLineEdit, QMenu, QToolButton
 
 from ....core.settings import Settings, flag_of
-from ....run.recording.text import printable
+from ....run.recording.text import printable, setting_text
 from ..panels.look import LOOK
 from ..panels.panel import plain_label
 
 _UNITS = {"MS": " (ms)", "HZ": " (Hz)", "UV": " (µV)", "S": " (s)", "A:B": " (ms)"}
-
-
-def _text_of(value: Any) -> str:
-    """Write a value as it is typed. A span is A:B, and the items of a list are parted by semicolons."""
-    if isinstance(value, list | tuple):
-        is_span = len(value) == 2 and all(isinstance(end, int | float) for end in value)
-        return (":" if is_span else "; ").join(map(_text_of, value))
-    return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 class Field:
@@ -81,9 +73,9 @@ class Field:
         if isinstance(self.editor, QCheckBox):
             self.editor.setChecked(bool(default if value is None else value))
         else:
-            self.editor.setText(_text_of(value))
+            self.editor.setText(setting_text(value))
             self.editor.setCursorPosition(0)
-            self.editor.setPlaceholderText(_text_of(default))
+            self.editor.setPlaceholderText(setting_text(default))
 
     def show_fault(self, fault: str | None) -> None:
         """Show a fault in place of the explanation."""
