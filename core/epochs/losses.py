@@ -30,8 +30,12 @@ class RejectionRateCheck:
         self._context = context
         self._latest = [deque[tuple[str | None, float]](maxlen=_TRIALS) for _ in context.labelled]
         self._trials = self._blinks = 0  # those that have an epoch, and those among them that a blink rejects
+        self._markers = deque[int](maxlen=_TRIALS)  # the latest trials' markers
 
     def add(self, trial: Trial) -> None:
+        if trial.event.marker in self._markers:  # it is in several conditions, and counts once
+            return
+        self._markers.append(trial.event.marker)
         auto = self._context.settings.reject == "auto"
         if trial.epoch:
             self._trials, self._blinks = self._trials + 1, self._blinks + bool(trial.epoch.blink[0])

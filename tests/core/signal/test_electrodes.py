@@ -71,3 +71,11 @@ def test_a_limit_in_volts_is_explained():
     assert "span about 2" in (said := "".join(run(signal(64, ONSETS), ONSETS, reject=100e-6)[1].warnings))
     assert "Most trials are being rejected on Cz" in said
     assert "allows 0.0001 µV" in said
+
+
+def test_one_lost_stimulus_in_many_conditions_is_not_most_trials():
+    data = signal(64, ONSETS)
+    data[ONSETS[10] :][:100] += 1000
+    rows, summary = run(data, ONSETS, condition=[f"c{n} = *" for n in range(12)], reject=200)[:2]
+    assert len({row.condition for row in rows if row.label == "rejected"}) == 12
+    assert "Most trials" not in "".join(summary.warnings)
