@@ -74,8 +74,9 @@ CASES = {
     "256 conditions with the largest epochs": (False, LARGEST | {"every": 0.1, "conditions": 256}),
     "256 conditions of 50 trials on 256 channels": (
         False, {"channels": 256, "rate_hz": 1000, "seconds": 140, "every": 0.0105, "conditions": 256}),
-    "the most values, and markers 120 s late": (
-        False, {"channels": 1000, "rate_hz": 5000, "seconds": 4, "flags": SHORT, "config": "late = 120"}),
+    "the most values without a high-pass, which are kept in double precision, and markers 120 s late": (
+        False, {"channels": 1000, "rate_hz": 5000, "seconds": 4, "flags": f"{SHORT} --highpass 0",
+                "config": "late = 120"}),
     "1,024 labelled channels": (
         False, {"channels": 1024, "rate_hz": 1000, "seconds": 100, "every": 0.5, "labelled": 1024}),
 }  # fmt: skip

@@ -6,6 +6,8 @@ from helpers import pink, raw_of, reasons, with_waves
 from scipy.signal import butter, sosfiltfilt
 
 from erpwatch import Monitor, Settings, replay
+from erpwatch.core import InputError
+from erpwatch.core.settings import build_settings
 
 RATE, NAMES = 100, ["C3", "C4", "Pz", "HEOG_left", "HEOG_right"]
 ONSETS = np.arange(200, 3000, 150)
@@ -84,3 +86,8 @@ def test_the_zero_phase_filter_does_not_reach_back_from_the_next_block():
     raws = [raw_of(pink(12, seed=n) * scale, ["Cz"], [(1100, "x")], RATE) for n, scale in ((0, 1), (1, 50))]
     alone, joined = (replay(raws[:n], zero_phase=True, reject="off").final["mean_uv"][0] for n in (1, 2))
     assert joined == pytest.approx(alone)
+
+
+def test_too_many_sums_are_refused_in_plain_words():
+    with pytest.raises(InputError, match=r"\(--derive\): 257 of them are past the limit of 256\.$"):
+        build_settings({"derive": [f"d{n} = Cz - Pz" for n in range(257)]})
