@@ -134,7 +134,6 @@ class LivePass(LivePassProtocol):
         self._totals[trial.event.condition].add(details)
         self._totals[trial.event.condition].count_labels(rows)
         self._tasks.add(*self._scorer.learn(trial, details.channel_epochs, rows), self._contrasts.looks)
-        self._matching.add(partial(self._matched.renewal, trial))
 
     def follow_up(self, news: FollowUp) -> None:
         if totals := self._totals.get(news.event.condition):

@@ -38,7 +38,8 @@ class PendingTrial:
         for (component, _), key in zip(wanted, keys, strict=True):
             samples = self._times.samples_to_end(component)
             self._closes[key.window] = min(samples, self._closes.get(key.window, samples))
-        return [partial(self._make_filter, key) for key in dict.fromkeys(keys)]
+        steps = partial(self._matched.renewal, self.start), self._make_filter
+        return [partial(step, key) for key in dict.fromkeys(keys) for step in steps]
 
     def _make_filter(self, key: ScoreKey) -> None:
         if made := self._matched.filter_for(self.start, key):

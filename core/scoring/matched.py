@@ -65,8 +65,8 @@ class MatchedDetector(Detector):
     def _filter_key(self, state: str | None, condition: str, key: ScoreKey) -> _FilterKey:
         return self.context.split(state), key.contrast[0] if key.contrast else condition, key
 
-    def _update(self, key: _FilterKey, onset: int | None = None) -> TrialFilter | None:
-        """Bring a filter up to date. Given a trial's onset, return what will score that trial, if anything can."""
+    def _filter_of(self, key: _FilterKey) -> tuple[MatchedFilter, int]:
+        """Return a filter, which is made when it is first asked for, and how many trials it needs."""
         state, condition, (contrast, window) = key
         if key not in self._filters:
             trials = (self._trials if contrast else self._templates)[state, condition]
@@ -76,7 +76,7 @@ class MatchedDetector(Detector):
             made = MatchedFilter(self._noise[state], trials, others, window, self._decimator, self.context)
             self._filters[key] = made
         self._noise[state].set_bads(self.bads)
-        return self._filters[key].update(self.context.settings.warmup_trials if contrast else self._fewest, onset)
+        return self._filters[key], self.context.settings.warmup_trials if contrast else self._fewest
 
     def _add_null(self, null: NullEpoch) -> None:
         accepted = bool(null.epoch.accepted[self.context.channel_map.labelled].any())
@@ -145,16 +145,13 @@ class LiveMatched(MatchedDetector):
 
     def filter_for(self, start: TrialStart, key: ScoreKey) -> TrialFilter | None:
         """Make what will give this trial this score, unless there is too little to go by. Call `catch_up` first."""
-        return self._update(self._filter_key(start.state, start.event.condition, key), start.event.sample)
+        own, fewest = self._filter_of(self._filter_key(start.state, start.event.condition, key))
+        return own.update(fewest, start.event.sample)
 
-    def renewal(self, trial: Trial) -> list[Callable[[], None]]:
-        """Return tasks that fit the whitener of this trial's state again, if that is due.
-
-        That is slow, so it is done after a label, and not while a verdict waits for its filter.
-        """
-        state = self.context.split(trial.state)
-        trials = (epochs for (own, _), epochs in self._templates.items() if own == state)
-        return self._noise[state].renewal(trials) if state in self._noise else []
+    def renewal(self, start: TrialStart, key: ScoreKey) -> list[Callable[[], None]]:
+        """Return tasks that do the slow parts of `filter_for` beforehand, one at a time."""
+        own, fewest = self._filter_of(self._filter_key(start.state, start.event.condition, key))
+        return own.renewal(fewest)
 
     def scored(self, trial: Trial, component: Component, contrast: Pair | None = None) -> Scored | None:
         return trial.window_scores.get(self.score_key(component, contrast))
@@ -175,8 +172,9 @@ class LeaveOneOutMatched(MatchedDetector):
             self._add(trial)
 
     def _filter(self, key: _FilterKey) -> MatchedFilter:
-        self._update(key)
-        return self._filters[key]
+        own, fewest = self._filter_of(key)
+        own.update(fewest)
+        return own
 
     def scored(self, trial: Trial, component: Component, contrast: Pair | None = None) -> Scored | None:
         key = self._filter_key(trial.state, trial.event.condition, self.score_key(component, contrast))

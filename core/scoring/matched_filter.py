@@ -3,7 +3,7 @@
 The formulas are in core/methods/matched.py. This file keeps them up to date as trials and null epochs come.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -39,28 +39,17 @@ class NoiseModel:
         if picks != self.bads:
             self.bads, self._refit_at, self._whitener = picks, self._fewest, None
 
-    def _fit_if_due(self) -> None:
-        if self.nulls.added >= self._refit_at and (usable := ~np.isin(self._picks, list(self.bads))).any():
+    @property
+    def is_due(self) -> bool:
+        return self.nulls.added >= self._refit_at
+
+    def whitener(self) -> Whitener | None:
+        """Return the whitener, fitted again if that is due. It is None without enough null epochs or any channel."""
+        if self.is_due and (usable := ~np.isin(self._picks, list(self.bads))).any():
             self._refit_at = min(self.nulls.added * _GROWTH, self.nulls.added + _RAREST_REFIT)
             fitted = len(self.nulls) - min(_HELD_OUT, len(self.nulls) // 4)
             self._whitener = Whitener(self.nulls.raw.values[:fitted], self._labelled, usable)
-
-    def whitener(self) -> Whitener | None:
-        """Return the whitener, and fit it if there is none. It is None without enough null epochs or any channel."""
-        if self._whitener is None:
-            self._fit_if_due()
         return self._whitener
-
-    def renewal(self, trials: Iterable[DecimatedEpochs]) -> list[Callable[[], None]]:
-        """If the whitener is due for a new fit, return tasks that make it, and whiten the null epochs and `trials`."""
-
-        def whiten(epochs: DecimatedEpochs) -> None:
-            if self._whitener and len(epochs):
-                epochs.white(self._whitener)
-
-        if self._whitener is None or self.nulls.added < self._refit_at:
-            return []
-        return [self._fit_if_due, *(partial(whiten, epochs) for epochs in (self.nulls, *trials))]
 
 
 @dataclass(frozen=True)
@@ -145,6 +134,20 @@ class MatchedFilter:
         counted = weights if rejected_too else weights * epochs.accepted
         return WhitenedEpochs(white.values[:, self._window], epochs.samples, counted)
 
+    def _has_trials(self, fewest: int) -> bool:
+        sides = (side for side in (self._trials, self._others) if side is not None)
+        return all(np.count_nonzero(side.accepted) >= fewest for side in sides)
+
+    def renewal(self, fewest: int) -> list[Callable[[], None]]:
+        """Return the slow parts of the next `update` as tasks, if the whitener is due for a new fit."""
+
+        def whiten(epochs: DecimatedEpochs | None) -> None:
+            if (whitener := self._noise.whitener()) and epochs is not None:
+                epochs.white(whitener)
+
+        is_slow = self._noise.is_due and self._has_trials(fewest)
+        return [partial(whiten, each) for each in (None, self._noise.nulls, self._trials, self._others) if is_slow]
+
     def update(self, fewest: int, onset: int | None = None) -> TrialFilter | None:
         """Take in the epochs that were added since the last call, and return the filter for a trial at `onset`.
 
@@ -155,8 +158,7 @@ class MatchedFilter:
         if seen == self._last_seen and onset is None:
             return None
         self._last_seen, self.null_distribution = seen, None
-        counts = [np.count_nonzero(side.accepted) for side in (self._trials, self._others) if side is not None]
-        if min(counts) < fewest or not (whitener := self._noise.whitener()):
+        if not self._has_trials(fewest) or not (whitener := self._noise.whitener()):
             return None
         if whitener is not self._whitener:
             self._whitener, self._weights = whitener, {}
