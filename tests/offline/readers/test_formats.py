@@ -168,7 +168,7 @@ def epochs():
         ("a.mat", lambda path: scipy.io.savemat(path, {"X": EEG}), "holds no EEGLAB dataset"),
         ("a.edf", b"version https://git-lfs", "pointer of Git LFS"),
         ("a.set", b"\n<!DOCTYPE html><html>", "is a web page"),
-        ("a.edf.gz", gzip.compress(b"0"), "Unpack it first"),
+        ("a.edf.gz", gzip.compress(b"0", mtime=0), "Unpack it first"),
         ("a.cnt", b"anything else", "neither as ANT's nor as Neuroscan's"),
         ("a.cnt", b"RIFF\xff\xff\0\0CNT LIST", "cut off"),
         ("a.mff", b"anything", "an MFF recording is a folder"),
