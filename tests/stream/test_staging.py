@@ -29,7 +29,7 @@ class Night:
     """Sends one sleep epoch at a time, with a tone every 10 s, and waits for each stage as real time would."""
 
     def __init__(self, rig, signal_uv, *flags):
-        self.rig, self.signal_uv, self.sent = rig, signal_uv, 0
+        self.rig, self.signal_uv, self.sent, self.tones = rig, signal_uv, 0, 0
         rig.open_eeg(["Cz"], rate_hz=RATE)
         rig.begin("--stage", "Cz", "--preset", "sleep", *flags)
         wait_until((rig.folder / "raw.xdf").exists)
@@ -51,6 +51,9 @@ class Night:
             stamps, self.sent = self.rig.start + samples / RATE, samples[-1] + 1
             for stamp in stamps[samples % (10 * RATE) == 5 * RATE]:
                 self.rig.markers.push_sample(["tone"], stamp)
+                self.tones += 1
+            # Half a minute of EEG comes at once, so markers that it overtook would be rejected as late.
+            wait_until(lambda: (self.rig.folder / "raw.xdf").read_bytes().count(b"tone") >= self.tones)
             self.rig.eeg.push_chunk(self.signal_uv[samples, None], list(stamps))
             if self.sent > 10 * SLEEP_EPOCH and self.sent % SLEEP_EPOCH:
                 wait_until(lambda before=before: self.stages_recorded() > before, 120)
