@@ -3,6 +3,8 @@
 import tomllib
 import uuid
 
+import mne
+import numpy as np
 import pytest
 from desktop import Desktop
 from helpers import NOISE, erpwatch, summary_of, table, wait_until
@@ -24,9 +26,19 @@ def finish(desktop, folder):
     assert desktop.browsed.read_text("utf-8").splitlines()[-1] == (folder / "report.html").as_uri()
 
 
-def test_an_experiment_is_set_up_in_mid_run_and_the_next_participant_takes_three_clicks(desktop, data):
+def repeated(recording, times, path):
+    raw = mne.io.read_raw(recording, verbose="error")
+    whole = mne.concatenate_raws([raw.copy() for _ in range(times)], verbose="error")
+    whole.annotations.delete(np.flatnonzero(~np.isin(whole.annotations.description, raw.annotations.description)))
+    whole.save(path, verbose="error")
+    return path
+
+
+def test_an_experiment_is_set_up_in_mid_run_and_the_next_participant_takes_three_clicks(desktop, data, tmp_path):
+    # Once the EEG ends, the headline says so in place of the finding. So the recording outlasts every wait below.
+    recording = repeated(data / "p300/speller_a_raw.fif", 16, tmp_path / "speller_raw.fif")
     amp, runs = f"speller-{uuid.uuid4().hex[:8]}", desktop.home / "erpwatch runs"
-    speller = "play", data / "p300/speller_a_raw.fif", "--name", amp, "--speed", 4
+    speller = "play", recording, "--name", amp, "--speed", 4
     player, _ = desktop.launch(*speller), desktop.launch("gui")
     desktop.click(amp)
     desktop.click("Participant")
