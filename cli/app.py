@@ -110,3 +110,9 @@ def run() -> None:
         console.drain(_DRAIN_TIMEOUT if called in ("live", "demo") else None)
     gc.freeze()  # nor need it walk them on the way out
     sys.exit(status)
+
+
+def launch_gui() -> None:
+    """Run `erpwatch gui`. This is the entry point of the installed `erpwatch-gui` launcher."""
+    sys.argv.insert(1, "gui")
+    run()

@@ -502,8 +502,9 @@ def build_settings(values: Mapping[str, Any]) -> Settings:
         raise InputError(f'There is no setting "{name}". {hint}')
     flag = flag_of(name)["flag"]
     given = "" if fault["type"] == "value_error" or name == "mqtt" else f", not {str(fault['input'])[:60]}"
-    if fault["type"] == "too_long" and (most := fault.get("ctx", {}).get("max_length")) == limits.RULES:
-        message, given = f"{len(fault['input'])} of them are past the limit of {most}", ""
+    if fault["type"] == "too_long":
+        most = fault.get("ctx", {}).get("max_length")
+        message, given = f"there are {len(fault['input'])} values, past the limit of {most}", ""
     raise InputError(
         f"Bad {name}{f' ({flag})' if flag else ''}: {message.replace('Input should', 'it should')}{given}."
     )

@@ -25,7 +25,7 @@ from .readers import is_recording_folder, open_recording
 from .readers.annotating import with_types_apart
 from .readers.binary.mne_raw import from_raw
 from .readers.facts import FileFacts, Origin
-from .readers.recording import Recording
+from .readers.recording import EventValues, Recording
 from .saved_run import open_run
 from .tables.hypnogram import check_fit
 from .tables.text_files import Warn
@@ -84,7 +84,7 @@ class Plan:
         )
 
     @property
-    def covariates(self) -> list[tuple[float, str, tuple[float | None, ...]]]:
+    def covariates(self) -> list[EventValues]:
         """Each event's sample in the whole run, its code, and its values of the settings' `tabled_covariates`."""
         firsts = accumulate((recording.samples for recording in self.recordings), initial=0)
         pairs = zip(firsts, self.recordings, strict=False)

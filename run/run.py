@@ -107,18 +107,7 @@ class Run:
 
     def start(self, folder: Path, total_samples: int | None, remote: Remote) -> None:
         """Open the outputs. Through `remote` they can pass the user's actions back."""
-        self._info = info = RunInfo(
-            folder=folder,
-            sources=tuple(self.sources),
-            rate_hz=self.engine.context.times.rate_hz,
-            started=datetime.fromisoformat(self._start.moment) if self._start and self._start.of_recording else None,
-            total_samples=total_samples,
-            warn=self.log.add,
-            tell=self.tell,
-            saving=self.saving,
-            remote=remote,
-            **self._about_analysis(),
-        )
+        self._info = info = self._describe(folder, total_samples, remote)
         self._outputs = self._planned  # `warning` may come before `open`
         early = self.log.all()
         for output in self._outputs:
@@ -132,21 +121,30 @@ class Run:
         if self.channels_probed:
             self._begin()
 
-    def _about_analysis(self) -> dict:
-        """Return the fields of `RunInfo` that can change during a run."""
+    def _describe(self, folder: Path, total_samples: int | None, remote: Remote) -> RunInfo:
+        """Describe the run for its outputs, with the analysis that is in use."""
         context = self._analysis.context
-        return {
-            "settings": context.settings,
-            "source_info": context.source_info,
-            "eeg_channels": context.channel_map.eeg_names,
-            "labelled_channels": context.labelled,
-            "other_channels": self._analysis.preview.other_names,
-        }
+        return RunInfo(
+            folder=folder,
+            settings=context.settings,
+            sources=tuple(self.sources),
+            source_info=context.source_info,
+            rate_hz=context.times.rate_hz,
+            eeg_channels=context.channel_map.eeg_names,
+            labelled_channels=context.labelled,
+            other_channels=self._analysis.preview.other_names,
+            started=datetime.fromisoformat(self._start.moment) if self._start and self._start.of_recording else None,
+            total_samples=total_samples,
+            warn=self.log.add,
+            tell=self.tell,
+            saving=self.saving,
+            remote=remote,
+        )
 
     def _announce(self, rows: Sequence[TrialResult] = ()) -> None:
         """Tell the outputs of the analysis that is now in use, which has made these `rows` so far."""
         assert self._info
-        self._info = replace(self._info, **self._about_analysis())
+        self._info = self._describe(self._info.folder, self._info.total_samples, self._info.remote)
         self._call(self._outputs, "analysis", self._info, rows)
 
     def _show_signal(self) -> None:

@@ -67,7 +67,7 @@ class MarkerChecks:
         for text in self._settings.contrast:
             if text not in made:
                 self._log.add(
-                    f'--contrast "{text}" does not name {"two " * ("=" not in text)}conditions that had trials.'
+                    f'--contrast "{text[:160]}" does not name {"two " * ("=" not in text)}conditions that had trials.'
                 )
 
     def admits(self, condition: str) -> bool:

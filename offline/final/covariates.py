@@ -10,12 +10,11 @@ from scipy.stats import spearmanr
 
 from ...core.markers.conditions import Conditions
 from ...core.summary import ComponentSummary, Covariation
+from ..readers.recording import EventValues
 from .result import FinalResult
 
 MEASURES = ("amplitude_uv", "latency_ms", "width_ms", "mean_uv", "prestim_sd_uv")
 _FEWEST = 10  # trials for a correlation
-
-EventValues = tuple[float, str, tuple[float | None, ...]]  # a row of a table of events: its sample, code and values
 
 
 def _by_trial(final: FinalResult, events: Sequence[EventValues]) -> dict[str, dict[int, float]]:

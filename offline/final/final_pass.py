@@ -11,7 +11,8 @@ from ...core.labelling.live_pass import LivePass
 from ...core.summary import Start
 from ...core.warning_log import WarningLog
 from ..readers.facts import Origin
-from .covariates import EventValues, with_covariates
+from ..readers.recording import EventValues
+from .covariates import with_covariates
 from .export import EpochStore
 from .labeller import FinalLabeller, FinalLabellerProtocol
 from .result import FinalResult

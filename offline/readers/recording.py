@@ -13,6 +13,8 @@ from .facts import FileFacts
 
 _PIECE = 1.0  # seconds of samples that a reader gives at a time; more would not stay in the cache
 
+EventValues = tuple[float, str, tuple[float | None, ...]]  # a row of a table of events: its sample, code and values
+
 
 @dataclass(frozen=True)
 class Recording:
@@ -32,7 +34,7 @@ class Recording:
     warnings: tuple[str, ...]
     inputs: Callable[[], Iterator[Input]]
     facts: FileFacts = field(default_factory=FileFacts)
-    covariates: tuple[tuple[float, str, tuple[float | None, ...]], ...] = ()  # each event's sample, code and values
+    covariates: tuple[EventValues, ...] = ()
     changes: tuple[SettingsChange, ...] = ()  # those that were made while erpwatch recorded it
 
     def marker_counts(self, settings: Settings) -> Counter[str]:

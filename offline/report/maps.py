@@ -8,20 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
-from scipy.interpolate import RBFInterpolator
 from scipy.spatial.distance import cdist
 
 from ...core.arrays import Array, between
-from ...core.methods.health import GOOD, HUM
 from ...core.summary import Summary
 from ...run.display.colours import GREY, PALE, VOLTAGE
-from ...run.display.scalp import head_outline, places, scalp_positions
+from ...run.display.scalp import IMAGE_EDGE, head_outline, is_drawn, places, scalp_positions, voltage_image
 from .drawing import CONDITION_COLOURS, nothing_to_show, short
 from .figure_files import set_numbers
 
 MAPS_PER_ROW = 5
-_FEWEST_INTERPOLATED = 8  # electrodes; fewer are drawn as dots
-_REACH = 0.35  # of the head's radius; further from any electrode than this, a map stays blank
 
 
 def has_places(channels: Sequence[str]) -> bool:
@@ -38,12 +34,8 @@ def head_map(axes: Axes, values: Mapping[str, float], title: str, smooth: bool =
         return None
     points, own = np.array(list(positions.values())), np.array([values[name] for name in positions])
     axes.plot(*head_outline(), color=GREY, lw=1)
-    if smooth and len(points) >= _FEWEST_INTERPOLATED and np.linalg.matrix_rank(points - points[0], 0.05) == 2:
-        grid = np.stack(np.meshgrid(*[np.linspace(-1.1, 1.1, 88)] * 2), axis=-1).reshape(-1, 2)
-        image = RBFInterpolator(points, own, smoothing=1e-6)(grid)
-        edge = max(1.0, np.hypot(*points.T).max())
-        image[(cdist(grid, points).min(axis=1) > _REACH) | (np.hypot(*grid.T) > edge)] = np.nan
-        drawn = axes.imshow(image.reshape(88, 88), origin="lower", extent=(-1.1, 1.1, -1.1, 1.1), **colours)
+    if smooth and (image := voltage_image(values, positions)) is not None:
+        drawn = axes.imshow(image, origin="upper", extent=(-IMAGE_EDGE, IMAGE_EDGE) * 2, **colours)
         axes.plot(*points.T, "k.", ms=1.5)
     else:
         drawn = axes.scatter(
@@ -77,16 +69,12 @@ def voltage_maps(maps: Sequence[tuple[str, Mapping[str, float]]], unit: str, lim
 
 
 def weighted_means(summary: Summary, weights: Mapping[str, float]) -> dict[str, Array]:
-    """Return a weighted sum of conditions' means, on each EEG channel that has them all.
-
-    Faulty channels are left out, except for those with hum, which is gone from a mean.
-    """
+    """Return a weighted sum of conditions' means, on each EEG channel that has them all and `is_drawn`."""
     if not all(name in summary.evoked for name in weights):
         return {}
     means = np.sum([weight * summary.evoked[name].means_uv for name, weight in weights.items()], axis=0)
     named = zip(summary.eeg_channels, means, strict=False)
-    sound = ((name, own) for name, own in named if summary.electrodes.get(name, GOOD) in (GOOD, HUM))
-    return {name: own for name, own in sound if np.isfinite(own).all()}
+    return {name: own for name, own in named if is_drawn(summary.electrodes, name) and np.isfinite(own).all()}
 
 
 def window_means(summary: Summary, weights: Mapping[str, float], start_ms: float, end_ms: float) -> dict[str, float]:

@@ -1,14 +1,20 @@
-"""Where electrodes lie on a map of the head."""
+"""Maps of the head: where the electrodes lie, which of them are drawn, and the voltage between them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.methods.health import GOOD, HUM
 from ...core.signal.channel_types import site_of
+
+IMAGE_EDGE = 1.1  # a voltage image reaches this many head radii from the vertex, along each axis
+_IMAGE_PIXELS = 88  # its width and height
+_FEWEST_INTERPOLATED = 8  # electrodes; between fewer, a voltage would be a guess
+_REACH = 0.35  # in head radii; farther than this from any electrode, an image stays blank
 
 
 @lru_cache(maxsize=1)
@@ -67,3 +73,36 @@ def places(channels: Sequence[str]) -> tuple[dict[str, tuple[float, float]], boo
     return {
         name: ((2 * (i % side) + 1) / side - 1, 1 - (2 * (i // side) + 1) / side) for i, name in enumerate(channels)
     }, False
+
+
+def is_drawn(health: Mapping[str, str], name: str) -> bool:
+    """Whether a channel's results are shown. Those of one with hum are, since the low-pass has removed that."""
+    return health.get(name, GOOD) in (GOOD, HUM)
+
+
+@lru_cache(maxsize=4)
+def _spline_weights(positions: tuple[tuple[float, float], ...]) -> Array | None:
+    """Return each electrode's weight at each pixel of a `voltage_image`: (rows, columns, electrodes)."""
+    from scipy.interpolate import RBFInterpolator
+    from scipy.spatial.distance import cdist
+
+    points = np.array(positions)
+    if len(points) < _FEWEST_INTERPOLATED or np.linalg.matrix_rank(points - points[0], 0.05) < 2:
+        return None
+    axis = np.linspace(-IMAGE_EDGE, IMAGE_EDGE, _IMAGE_PIXELS)
+    pixels = np.stack(np.meshgrid(axis, -axis), axis=-1).reshape(-1, 2)
+    weights = RBFInterpolator(points, np.eye(len(points)), smoothing=1e-6)(pixels)
+    radius = max(1.0, np.hypot(*points.T).max())
+    weights[(cdist(pixels, points).min(axis=1) > _REACH) | (np.hypot(*pixels.T) > radius)] = np.nan
+    return weights.reshape(_IMAGE_PIXELS, _IMAGE_PIXELS, -1)
+
+
+def voltage_image(values: Mapping[str, float], positions: Mapping[str, tuple[float, float]]) -> Array | None:
+    """Interpolate the values of the channels that have `positions`, by a thin-plate spline.
+
+    The image's first row is at the nose, and it is NaN off the head or far from any electrode. There is none if the
+    electrodes are too few, or lie on one line.
+    """
+    names = [name for name in positions if name in values]
+    weights = _spline_weights(tuple(positions[name] for name in names))
+    return None if weights is None else weights @ np.array([values[name] for name in names])

@@ -151,6 +151,8 @@ class MainWindow(QWidget):
 
     def _save_picture(self) -> None:
         """Save a screenshot in the run folder. There is no file dialog, because it would cover the run."""
+        while not self.is_current:
+            self.refresh()
         path = self.model.setup.folder / f"window-{time.strftime('%H-%M-%S')}.png"
         self._tell(GoodNews(f"Saved {path}") if self.grab().save(str(path)) else f"Could not save {path}")
 

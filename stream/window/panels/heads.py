@@ -6,29 +6,21 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF, QRectF, Qt
-from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPainterPath, QPaintEvent
+from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
 from ....core.arrays import Array, between
-from ....core.methods.health import GOOD, HUM
+from ....core.methods.health import HUM
 from ....run.display.colours import OF_HEALTH, VOLTAGE
-from ....run.display.scalp import head_outline, places
+from ....run.display.scalp import IMAGE_EDGE, head_outline, is_drawn, places, scalp_positions, voltage_image
 from ....run.recording.text import printable
 from .look import LOOK
 from .panel import pen, short_names, tint
 from .zoom import ZOOM
 
 _HEADING = 34  # pixels
-_PIXELS = 48  # width and height of the interpolated voltage image
-_FEWEST_TO_BLEND = 8  # channels; between fewer, a colour would be a guess
-_FARTHEST = 0.4  # of the head's radius: nothing is known of the scalp farther than this from any electrode
 _NAMED_FROM = 24  # pixels; in a narrower cell, a name would hide the wave
 _CENTRED = Qt.AlignmentFlag.AlignCenter
-
-
-def is_drawn(health: Mapping[str, str], name: str) -> bool:
-    """Whether a channel's results are shown. Those of one with hum are, since the low-pass has removed that."""
-    return health.get(name, GOOD) in (GOOD, HUM)
 
 
 class _Head(QWidget):
@@ -210,10 +202,7 @@ class VoltageMap(_Head):
 
     def __init__(self, channels: Sequence[str], choose: Callable[[str], None]) -> None:
         super().__init__(channels, choose)
-        axis = np.linspace(-1, 1, _PIXELS)
-        pixels = np.stack(np.meshgrid(axis, -axis), axis=-1).reshape(-1, 1, 2)
-        self._distances = np.linalg.norm(pixels - self._xy, axis=2) + 9 * (self._xy[:, 1] < -1.1)
-        self._nearness = (np.square(self._distances) + 0.02) ** -2.5
+        self._positions = scalp_positions(channels)
         self._colours = pg.ColorMap(None, VOLTAGE)
         self.values_uv, self._limit_uv = np.full(len(channels), np.nan), 1.0
 
@@ -232,18 +221,17 @@ class VoltageMap(_Head):
         self._set(heading, legend if np.isfinite(self.values_uv).any() else [], chosen, health)
 
     def _paint(self, painter: QPainter) -> None:
-        known, shares = np.isfinite(self.values_uv), np.clip(self.values_uv / self._limit_uv / 2 + 0.5, 0, 1)
-        if blended := self._on_head and known.sum() >= _FEWEST_TO_BLEND:
-            weights = self._nearness[:, known]
-            colours = np.ascontiguousarray(self._colours.map(weights @ shares[known] / weights.sum(axis=1)))
-            colours[:, 3] = 255 * np.clip((_FARTHEST - self._distances[:, known].min(axis=1)) / 0.1, 0, 1)
-            head, outline = QRectF(*self._pixels(np.array([-1, 1])), *2 * self._scales()), QPainterPath()
-            outline.addEllipse(head)
-            painter.setClipPath(outline)
+        shares = self.values_uv / self._limit_uv / 2 + 0.5  # of the way along the colour scale
+        known = {name: share for name, share in zip(self._names, shares, strict=True) if np.isfinite(share)}
+        image = voltage_image(known, self._positions)
+        blended = image is not None
+        if image is not None:
+            colours = np.ascontiguousarray(self._colours.map(np.nan_to_num(image)))
+            colours[np.isnan(image), 3] = 0
+            box = QRectF(*self._pixels(IMAGE_EDGE * np.array([-1, 1])), *2 * IMAGE_EDGE * self._scales())
             painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform)
-            painter.drawImage(head, QImage(colours.data, _PIXELS, _PIXELS, QImage.Format.Format_RGBA8888))
-            painter.setClipping(False)
-        for name, share in zip(self._names, shares.tolist(), strict=True):
+            painter.drawImage(box, QImage(colours.data, len(image), len(image), QImage.Format.Format_RGBA8888))
+        for name, share in zip(self._names, shares.clip(0, 1).tolist(), strict=True):
             box, chosen = self.box(name), name == self._chosen
             painter.setPen(pen("black" if blended else LOOK.blue, 2) if chosen else QColor(LOOK.grey))
             painter.setBrush(Qt.BrushStyle.NoBrush if np.isnan(share) else self._colours.mapToQColor(share))

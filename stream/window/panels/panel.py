@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QWheelEvent
+from PySide6.QtGui import QResizeEvent, QWheelEvent
 from PySide6.QtWidgets import QLabel, QSizePolicy, QWidget
 
 from ....core.arrays import Array
@@ -17,6 +17,7 @@ from ....run.recording.text import printable
 from .look import LOOK
 
 _Widget = TypeVar("_Widget", bound=QWidget)
+_TITLE_HEIGHT, _BESIDE_TITLE = 36, 60  # pixels: of a title with one row of legend; and of the left axis and margins
 
 
 def pen(colour: str, width: float = 1, dashed: bool = False) -> Any:
@@ -30,7 +31,7 @@ def tint(colour: str, opacity: float) -> Any:
 
 def key(colour: str, text: str, mark: str = "━") -> str:
     """Return the HTML of one legend entry: a coloured mark and its text."""
-    return f'<span style="color:{colour}">{mark}</span>&nbsp;{html.escape(printable(text))}'
+    return f'<nobr><span style="color:{colour}">{mark}</span> {html.escape(printable(text))}</nobr>'
 
 
 def plain_label(style: str = "") -> QLabel:
@@ -93,17 +94,28 @@ class Panel(pg.PlotWidget):
 
     def set_heading(self, text: str, legend: Iterable[str] | None = None) -> None:
         """Set the title, and replace the legend's entries if `legend` is given."""
-        keys = self._legend if legend is None else " &nbsp;".join(legend)
+        keys = self._legend if legend is None else "&nbsp; ".join(legend)
         if (text, keys) != (self.heading, self._legend):
             self.heading, self._legend = text, keys
-            self.item.setTitle(
-                f"<b>{html.escape(printable(text))}</b><br>{self._legend or '&nbsp;'}", size="8.5pt", justify="left"
-            )
-            self.item.titleLabel.setMaximumHeight(36)
-            self.item.layout.setRowFixedHeight(0, 36)
+            title = f"<b>{html.escape(printable(text))}</b><br>{self._legend or '&nbsp;'}"
+            self.item.setTitle(title, size="8.5pt", justify="left")
             self.item.titleLabel.updateMin = lambda: None  # a long title must not widen the plot past its widget
             self.item.titleLabel.setMinimumWidth(0)
             self.item.titleLabel._sizeHint = {}
+            self._fit_title()
+
+    def _fit_title(self) -> None:
+        """Wrap the title and its legend to the plot's width, and give it the height that it then needs."""
+        label = self.item.titleLabel
+        label.item.setTextWidth(max(self.width() - _BESIDE_TITLE, _BESIDE_TITLE))
+        height = max(_TITLE_HEIGHT, round(label.item.boundingRect().height()))
+        label.setMaximumHeight(height)
+        self.item.layout.setRowFixedHeight(0, height)
+
+    def resizeEvent(self, ev: QResizeEvent) -> None:
+        super().resizeEvent(ev)
+        if self.__dict__.get("heading"):  # pyqtgraph calls this while it is being constructed, too
+            self._fit_title()
 
     def explain(self, reason: str | None, start: str = "No value: ", width: int = 22) -> None:
         """Write in the plot why it is empty, wrapped to `width` characters. A `reason` of None clears the note."""

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 
-from ....run.display.scalp import head_outline, places
+from ....run.display.scalp import head_outline, is_drawn, places
 from ..state.messages import Setup
 from ..state.model import View
-from .heads import is_drawn
 from .look import LOOK
 from .panel import Panel, key, pen
 

@@ -88,6 +88,8 @@ def test_the_zero_phase_filter_does_not_reach_back_from_the_next_block():
     assert joined == pytest.approx(alone)
 
 
-def test_too_many_sums_are_refused_in_plain_words():
-    with pytest.raises(InputError, match=r"\(--derive\): 257 of them are past the limit of 256\.$"):
+def test_too_many_sums_or_covariates_are_refused_in_plain_words():
+    with pytest.raises(InputError, match=r"\(--derive\): there are 257 values, past the limit of 256\.$"):
         build_settings({"derive": [f"d{n} = Cz - Pz" for n in range(257)]})
+    with pytest.raises(InputError, match=r"\(--covariate\): there are 9 values, past the limit of 8\.$"):
+        build_settings({"covariate": list("abcdefghi")})

@@ -228,6 +228,17 @@ def test_responses_are_shown_from_the_first_trial_and_a_click_chooses_any_channe
     assert 280 < tab.means.cursor_line.value() < 420
 
 
+def test_a_legend_that_is_wider_than_its_plot_takes_more_rows(shown):
+    names = [f"a long condition {n}" for n in range(6)]
+    markers = [(onset, names[at % 6]) for at, onset in enumerate(ONSETS)]
+    window, _ = shown(raw_of(signal(42, ONSETS), ["Cz", "Pz"], markers), "responses")
+    panel = window.responses.means
+    title = panel.item.titleLabel.item
+    assert all(name in title.toPlainText().replace("\xa0", " ") for name in names)
+    assert title.sceneBoundingRect().left() + title.document().idealWidth() <= panel.width()
+    assert title.sceneBoundingRect().bottom() <= panel.item.vb.sceneBoundingRect().top() + 2
+
+
 def test_before_any_marker_the_electrodes_are_shown_and_judged(qt, shown):
     data = signal(12, channels=4)
     data[:, 1] *= 30
