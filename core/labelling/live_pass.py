@@ -95,9 +95,11 @@ class LivePass(LivePassProtocol):
         return pending.plan_verdicts(*windows, self._emit.early) if self._context.settings.early else ()
 
     def score_windows(self, epoch: PartialEpoch) -> None:
-        self._matching.add(partial(self._pending[epoch.event.number].score_windows, epoch))
+        score = partial(self._pending[epoch.event.number].score_windows, epoch)
         if self._context.settings.early:
-            self._matching.finish()
+            score()
+        else:
+            self._matching.add(score)
 
     def _finish_tasks(self) -> None:
         self._matching.finish()
@@ -142,8 +144,9 @@ class LivePass(LivePassProtocol):
 
     def work(self, n_samples: int, spare: float) -> bool:
         new, self._n_samples = n_samples - self._n_samples, n_samples
-        self._matching.work(new, spare)
-        self._tasks.work(new, self._prepare_next(n_samples) - self._context.times.samples(LEAD))
+        lead = self._context.times.samples(LEAD)
+        self._matching.work(new, max(spare, lead))  # no hurry: a verdict makes its own filter, if that isn't ready
+        self._tasks.work(new, self._prepare_next(n_samples) - lead)
         return bool(self._tasks or self._matching)
 
     def obey(self, control: Action | WindowChange, n_samples: int, bads: frozenset[int]) -> None:

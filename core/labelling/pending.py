@@ -21,6 +21,7 @@ class PendingTrial:
     def __init__(self, start: TrialStart, matched: LiveMatched) -> None:
         self.start, self._matched, self._times = start, matched, matched.context.times
         self._a_priori = {component.name: component for component in matched.context.settings.components}
+        self._unmade: list[ScoreKey] = []  # the filters that are still to be made
         self._filters: dict[ScoreKey, TrialFilter] = {}  # until their windows have closed
         self._closes: dict[tuple[int, int], int] = {}  # by window, how many samples from the onset close it
         self._verdicts: list[tuple[int, Callable[[], None]]] = []  # still to be sent, each after so many samples
@@ -38,12 +39,15 @@ class PendingTrial:
         for (component, _), key in zip(wanted, keys, strict=True):
             samples = self._times.samples_to_end(component)
             self._closes[key.window] = min(samples, self._closes.get(key.window, samples))
+        self._unmade = sorted(dict.fromkeys(keys), key=lambda key: self._closes[key.window])
         steps = partial(self._matched.renewal, self.start), self._make_filter
-        return [partial(step, key) for key in dict.fromkeys(keys) for step in steps]
+        return [partial(step, key) for key in self._unmade for step in steps]
 
     def _make_filter(self, key: ScoreKey) -> None:
-        if made := self._matched.filter_for(self.start, key):
-            self._filters[key] = made
+        if key in self._unmade:
+            self._unmade.remove(key)
+            if made := self._matched.filter_for(self.start, key):
+                self._filters[key] = made
 
     def plan_verdicts(
         self, components: Sequence[Component], contrasts: Pairs, emit: Callable[[EarlyVerdict], None]
@@ -68,7 +72,9 @@ class PendingTrial:
         emit(EarlyVerdict(*about, *numbers, by_contrast, timestamp=event.timestamp))
 
     def score_windows(self, epoch: PartialEpoch) -> None:
-        """Score the windows that have closed, and send the verdicts that are due."""
+        """Score the windows that have closed, and send the verdicts that are due. It waits for no other window."""
+        while self._unmade and self._closes[self._unmade[0].window] <= epoch.usable:
+            self._make_filter(self._unmade[0])
         white = None
         for key in [key for key in self._filters if self._closes[key.window] <= epoch.usable]:
             own = self._filters.pop(key)

@@ -35,19 +35,18 @@ class NullPool:
 
     def __init__(self, context: RunContext) -> None:
         self._capacity, n_channels = context.settings.null_pool, len(context.labelled)
-        self._data = np.zeros((n_channels, 0, context.times.length, _BLOCK), np.float32)  # it grows block by block
+        self._data = np.zeros((0, n_channels, context.times.length, _BLOCK), np.float32)  # it grows block by block
         self._baselines = np.zeros((n_channels, self._capacity))
         self._accepted = np.zeros((n_channels, self._capacity), bool)
         self._scales: dict[tuple[int, ...], tuple[int, Array]] = {}  # by channel and window: a count, and 1 / norms
         self._count = 0
 
     def add(self, null: NullEpoch) -> None:
-        slot, picks = self._count % self._capacity, slice(len(self._data))
+        slot, picks = self._count % self._capacity, slice(len(self._accepted))
         block, column = divmod(slot, _BLOCK)
-        if block == self._data.shape[1]:
-            more = min(block // 4 + 1, _blocks(self._capacity) - block)
-            self._data = np.pad(self._data, ((0, 0), (0, more), (0, 0), (0, 0)))
-        self._data[:, block, :, column] = null.epoch.data[picks]
+        if block == len(self._data):  # it grows in place, since a copy is slow; so no view of it may be kept
+            self._data.resize((block + 1, *self._data.shape[1:]), refcheck=False)
+        self._data[block, :, :, column] = null.epoch.data[picks]
         self._baselines[:, slot] = null.epoch.baseline[picks, 0]
         self._accepted[:, slot] = null.epoch.accepted[picks]
         self._count += 1
@@ -64,7 +63,7 @@ class NullPool:
     def sample(self, pick: int, newest: int = 0) -> NullSample:
         """Copy all of a channel's accepted epochs, or the `newest` few."""
         slots = self.usable(pick)[-newest:]
-        return NullSample(self._data[pick, slots // _BLOCK, :, slots % _BLOCK], self._baselines[pick, slots, None])
+        return NullSample(self._data[slots // _BLOCK, pick, :, slots % _BLOCK], self._baselines[pick, slots, None])
 
     def best_correlations(self, pick: int, slots: Array, window: Window, template: Array) -> Array:
         """Return each epoch's largest correlation, over the shifts, with a thinned template made by `unit_template`."""
@@ -75,13 +74,13 @@ class NullPool:
         done, scales = self._scales.pop(key, None) or (0, np.zeros(shape, np.float32))
         if done < self._count:
             blocks, columns = np.divmod(self._slots(done), _BLOCK)
-            spans = self._data[pick, blocks, span, columns]
+            spans = self._data[blocks, pick, span, columns]
             scales[blocks, :, columns] = 1 / window_norms(spans, length)
         self._scales[key] = self._count, scales
-        if len(self._scales) > _CACHED_WINDOWS * len(self._data):
+        if len(self._scales) > _CACHED_WINDOWS * len(self._accepted):
             del self._scales[next(iter(self._scales))]
         filled = _blocks(min(self._capacity, self._count))
-        r = shifted_templates(template.astype(np.float32), shifts) @ self._data[pick, :filled, span]
+        r = shifted_templates(template.astype(np.float32), shifts) @ self._data[:filled, pick, span]
         r *= scales[:filled]
         return np.ascontiguousarray(r.swapaxes(0, 1)).max(axis=0).ravel()[slots].astype(float)
 

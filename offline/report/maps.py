@@ -35,7 +35,8 @@ def head_map(axes: Axes, values: Mapping[str, float], title: str, smooth: bool =
     points, own = np.array(list(positions.values())), np.array([values[name] for name in positions])
     axes.plot(*head_outline(), color=GREY, lw=1)
     if smooth and (image := voltage_image(values, positions)) is not None:
-        drawn = axes.imshow(image, origin="upper", extent=(-IMAGE_EDGE, IMAGE_EDGE) * 2, **colours)
+        extent = -IMAGE_EDGE, IMAGE_EDGE, -IMAGE_EDGE, IMAGE_EDGE
+        drawn = axes.imshow(image, origin="upper", extent=extent, **colours)
         axes.plot(*points.T, "k.", ms=1.5)
     else:
         drawn = axes.scatter(

@@ -7,6 +7,7 @@ import pytest
 from helpers import pink, with_waves
 
 from erpwatch.core import Monitor, Settings
+from erpwatch.core.scoring.matched import LiveMatched
 
 RATE = 100
 ENDS = {"N1": 16, "P3": 45}  # each window's last sample after the onset
@@ -95,3 +96,21 @@ def test_asking_for_early_verdicts_changes_no_row(spacing):
         monitor.add_marker(code, time=time)
     assert monitor.add_samples(data, stamps) + monitor.finish() == all_at_once(spacing)[2]
     assert contrasts == all_at_once(spacing)[3]  # also of the trial whose dropout comes after its windows
+
+
+def test_a_verdict_waits_for_no_filter_of_a_later_window(monkeypatch):
+    happened, make = [], LiveMatched.filter_for
+
+    def watched(matched, start, key):
+        happened.append((start.event.sample, key.window))
+        return make(matched, start, key)
+
+    monkeypatch.setattr(LiveMatched, "filter_for", watched)
+    settings = Settings(component=["P3:250:450", "N1:60:160"], early=True)
+    monitor = Monitor(["Cz"], RATE, settings, on_early=lambda v: happened.append((v.sample, v.component)))
+    for sample in range(200, 4000, 150):
+        monitor.add_marker("a", sample=sample)
+    monitor.add_samples(pink(42))  # in one chunk, so that there is no time to make a filter beforehand
+    early_window, first, late_window, second = (what for sample, what in happened if sample == 3950)
+    assert (first, second) == ("N1", "P3")
+    assert early_window < late_window
