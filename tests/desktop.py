@@ -13,7 +13,7 @@ from helpers import COMMAND, wait_until
 
 # This runs in each of erpwatch's processes. It only looks: in those with windows, it lists what is on the screen.
 EYES = """
-import json, os, sys
+import json, os, sys, time
 if "gui" in sys.orig_argv or "erpwatch.stream.window" in sys.orig_argv:
     from PySide6 import QtCore, QtWidgets as W
 
@@ -31,6 +31,8 @@ if "gui" in sys.orig_argv or "erpwatch.stream.window" in sys.orig_argv:
         return [(name, widget.rect(), read())]
 
     def look():
+        began = time.monotonic()
+        W.QApplication.sync()  # so every click and key from before then has been handled
         seen = [
             [name, widget.mapToGlobal(box.center()).toTuple(), text, widget.isEnabled(), widget.window().windowTitle()]
             for widget in W.QApplication.allWidgets()
@@ -39,7 +41,7 @@ if "gui" in sys.orig_argv or "erpwatch.stream.window" in sys.orig_argv:
         ]
         path = os.path.join(os.environ["SEEN"], str(os.getpid()))
         with open(path + ".new", "w") as file:
-            json.dump(seen, file)
+            json.dump({"began": began, "seen": seen}, file)
         os.replace(path + ".new", path + ".json")
 
     def watched(*_, run=W.QApplication.exec):
@@ -80,10 +82,18 @@ class Desktop:
     def said(self):
         return self._log.read_text(encoding="utf-8", errors="replace")
 
+    def _looks(self):
+        files = sorted(self._seen.glob("*.json"), key=lambda path: -int(path.stem))
+        return [json.loads(path.read_bytes()) for path in files if psutil.pid_exists(int(path.stem))]
+
     def seen(self):
         """Each visible widget's name, middle, text, whether it is enabled, and window; the newest process's first."""
-        files = sorted(self._seen.glob("*.json"), key=lambda path: -int(path.stem))
-        return [each for path in files if psutil.pid_exists(int(path.stem)) for each in json.loads(path.read_bytes())]
+        return [each for look in self._looks() for each in look["seen"]]
+
+    def _look_again(self):
+        """Wait until the windows have caught up. A click would be lost to a menu that has not yet closed."""
+        now = time.monotonic()
+        self._wait(lambda: all(look["began"] > now for look in self._looks()), "the windows to catch up")
 
     def texts(self):
         return "\n".join(text for _, _, text, _, _ in self.seen() if text)
@@ -102,15 +112,11 @@ class Desktop:
         """The middle of the enabled widget whose name begins so, once that has stopped moving."""
 
         def now():
+            self._look_again()
             fitting = [(own != name, at) for own, at, _, enabled, _ in self.seen() if enabled and own.startswith(name)]
             return min(fitting, key=lambda each: each[0], default=[None])[-1]
 
-        def steady():
-            before = now()
-            time.sleep(0.3)
-            return before == now() and before
-
-        return self._wait(steady, name)
+        return self._wait(lambda: (before := now()) == now() and before, name)
 
     def xdotool(self, *words):
         return subprocess.run(["xdotool", *map(str, words)], env=self.env, check=True, capture_output=True).stdout
