@@ -20,6 +20,11 @@ class InputError(ValueError):
     """
 
 
+def quoted(text: str, longest: int = 160) -> str:
+    """Quote the user's text for a message. If it is longer than `longest`, an ellipsis stands for the rest."""
+    return f'"{text[:longest]}{"…" * (len(text) > longest)}"'
+
+
 def listing(items: Iterable[str] | Mapping[str, int], most: int = 40) -> str:
     """List up to `most` items for a message: "Cz, Pz", or "square (80), rt (74)" for a mapping of counts."""
     words = [f"{k[:60]} ({n})" for k, n in items.items()] if isinstance(items, Mapping) else [w[:160] for w in items]

@@ -17,7 +17,7 @@ from pydantic import (
 
 from . import limits
 from .codes import STAGES, code_key, stage_codes, state_name
-from .errors import InputError
+from .errors import InputError, quoted
 from .syntax.components import Component, parse_component
 from .syntax.rules import Rule, parse_rule, range_in
 
@@ -67,7 +67,7 @@ def _as_names(value: Any) -> Any:
 def _as_span(value: Any) -> Any:
     """Split the `A:B` of a flag into its two ends."""
     if isinstance(value, str) and value.count(":") != 1:
-        raise ValueError(f'"{value[:60]}" is not START:END, with times in ms, as in -400:-200')
+        raise ValueError(f"{quoted(value, 60)} is not START:END, with times in ms, as in -400:-200")
     return value.replace("−", "-").split(":") if isinstance(value, str) else value
 
 
@@ -311,7 +311,7 @@ class Settings(BaseModel):
     @classmethod
     def _named_table(cls, value: Any) -> Any:
         if isinstance(value, str) and _lower(value) != "sleep":
-            raise ValueError(f'"{value[:60]}" is not sleep, or a list of rows')
+            raise ValueError(f"{quoted(value, 60)} is not sleep, or a list of rows")
         return SLEEP_EPSILON_TABLE if isinstance(value, str) else value
 
     @field_validator("unit", mode="before")
@@ -358,7 +358,7 @@ class Settings(BaseModel):
             if info.field_name == "condition":
                 parse_rule(text)
             elif info.field_name == "derive" and not all(part.strip() for part in text.partition("=")):
-                raise ValueError(f'"{text[:160]}" is not NAME = SUM, as in "ROI = (P3 + Pz + P4) / 3"')
+                raise ValueError(f'{quoted(text)} is not NAME = SUM, as in "ROI = (P3 + Pz + P4) / 3"')
             elif (ends := range_in(text)) and ends[0] > ends[1]:
                 raise ValueError(f'"{text}" is not a range from low to high')
         return texts

@@ -7,7 +7,7 @@ from collections import Counter, deque
 from .. import limits
 from ..codes import announces_stage, namesakes
 from ..context import RunContext
-from ..errors import listing
+from ..errors import listing, quoted
 from ..syntax.contrasts import contrasts_among
 from .conditions import Conditions
 from .history import SeenMarker, TrialEvent
@@ -67,7 +67,7 @@ class MarkerChecks:
         for text in self._settings.contrast:
             if text not in made:
                 self._log.add(
-                    f'--contrast "{text[:160]}" does not name {"two " * ("=" not in text)}conditions that had trials.'
+                    f"--contrast {quoted(text)} does not name {'two ' * ('=' not in text)}conditions that had trials."
                 )
 
     def admits(self, condition: str) -> bool:

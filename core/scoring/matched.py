@@ -143,14 +143,17 @@ class LiveMatched(MatchedDetector):
         for null in start.nulls:
             self._add_null(null)
 
+    def _filter_at(self, start: TrialStart, key: ScoreKey) -> tuple[MatchedFilter, int]:
+        return self._filter_of(self._filter_key(start.state, start.event.condition, key))
+
     def filter_for(self, start: TrialStart, key: ScoreKey) -> TrialFilter | None:
         """Make what will give this trial this score, unless there is too little to go by. Call `catch_up` first."""
-        own, fewest = self._filter_of(self._filter_key(start.state, start.event.condition, key))
+        own, fewest = self._filter_at(start, key)
         return own.update(fewest, start.event.sample)
 
     def renewal(self, start: TrialStart, key: ScoreKey) -> list[Callable[[], None]]:
         """Return tasks that do the slow parts of `filter_for` beforehand, one at a time."""
-        own, fewest = self._filter_of(self._filter_key(start.state, start.event.condition, key))
+        own, fewest = self._filter_at(start, key)
         return own.renewal(fewest)
 
     def scored(self, trial: Trial, component: Component, contrast: Pair | None = None) -> Scored | None:

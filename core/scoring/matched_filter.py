@@ -140,13 +140,18 @@ class MatchedFilter:
 
     def renewal(self, fewest: int) -> list[Callable[[], None]]:
         """Return the slow parts of the next `update` as tasks, if the whitener is due for a new fit."""
+        if not self._noise.is_due or not self._has_trials(fewest):
+            return []
 
-        def whiten(epochs: DecimatedEpochs | None) -> None:
-            if (whitener := self._noise.whitener()) and epochs is not None:
+        def fit() -> None:
+            self._noise.whitener()
+
+        def whiten(epochs: DecimatedEpochs) -> None:
+            if whitener := self._noise.whitener():
                 epochs.white(whitener)
 
-        is_slow = self._noise.is_due and self._has_trials(fewest)
-        return [partial(whiten, each) for each in (None, self._noise.nulls, self._trials, self._others) if is_slow]
+        kept = self._noise.nulls, self._trials, self._others
+        return [fit, *(partial(whiten, epochs) for epochs in kept if epochs is not None)]
 
     def update(self, fewest: int, onset: int | None = None) -> TrialFilter | None:
         """Take in the epochs that were added since the last call, and return the filter for a trial at `onset`.

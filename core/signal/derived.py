@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
 
-from ..errors import InputError, listing
+from ..errors import InputError, listing, quoted
 from ..inputs import Channel
 from ..settings import Settings
 from ..syntax.sums import parse_sum
@@ -47,7 +47,7 @@ def derived_channels(electrodes: Channels, settings: Settings) -> tuple[Channels
                 raise InputError(f'there is a channel "{name}" already. Give it another name.')
             weights = parse_sum(formula, find, "channel", listing((channel.name for channel in channels), 70))
         except InputError as error:
-            raise InputError(f'--derive "{text[:160]}" can\'t be made: {error}') from None
+            raise InputError(f"--derive {quoted(text)} can't be made: {error}") from None
         parts = Counter()
         for column, weight in weights.items():
             parts.update({i: weight * own for i, own in sums.get(int(column), {int(column): 1.0}).items()})

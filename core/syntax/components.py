@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from ..errors import quoted
+
 
 @dataclass(frozen=True)
 class Component:
@@ -25,7 +27,7 @@ def parse_component(text: str) -> Component:
         name, start, end = text.rsplit(":", 2)
         component = Component(name.strip(), float(start), float(end))
     except ValueError:
-        raise ValueError(f'"{text[:160]}" is not NAME:START:END, with times in ms, as in P3:300:550') from None
+        raise ValueError(f"{quoted(text)} is not NAME:START:END, with times in ms, as in P3:300:550") from None
     if not component.name or not -math.inf < component.start_ms < component.end_ms < math.inf:
-        raise ValueError(f'"{text[:160]}" needs a name, and a start before its end, as in P3:300:550')
+        raise ValueError(f"{quoted(text)} needs a name, and a start before its end, as in P3:300:550")
     return component

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..codes import code_key, types_agree
-from ..errors import InputError, listing
+from ..errors import InputError, listing, quoted
 from .sums import Weights, any_word, parse_sum
 
 
@@ -58,7 +58,7 @@ def parse_contrast(text: str, conditions: Iterable[str], all_known: bool = True)
         if len(weights) < 2 and formula == text:
             raise InputError(f"there is only one condition. There are: {listing(names)}.")
     except InputError as error:
-        raise InputError(f'--contrast "{text[:160]}" is not A-B, or NAME = a sum of conditions: {error}') from None
+        raise InputError(f"--contrast {quoted(text)} is not A-B, or NAME = a sum of conditions: {error}") from None
     return Contrast(name, formula, weights)
 
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import NoReturn
 
 from .. import limits
-from ..errors import InputError
+from ..errors import InputError, quoted
 
 _WORDS = ("after", "then", "within")
 # Text in quotes, a comma, or a word. A range may have spaces around its dots.
@@ -65,7 +65,7 @@ class _Reader:
         self._text, self.tokens = text, _TOKEN.findall(body)
 
     def refuse(self, problem: str) -> NoReturn:
-        raise InputError(f'in "{self._text[:160]}", {problem}')
+        raise InputError(f"in {quoted(self._text)}, {problem}")
 
     def take(self, *words: str) -> str | None:
         """Take the next token if it is one of these words."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
 from .. import limits
-from ..errors import InputError
+from ..errors import InputError, quoted
 
 Weights = dict[str, float]
 Find = Callable[[str], str | None]  # gives the proper name of what a piece of text names, or None
@@ -47,7 +47,7 @@ class _Reader:
         return None
 
     def _unknown(self, word: str) -> NoReturn:
-        raise InputError(f'"{word[:60]}" is no {self._kind}.{self._choices}')
+        raise InputError(f"{quoted(word, 60)} is no {self._kind}.{self._choices}")
 
     def weights(self, term: _Term) -> Weights:
         """Return a term's weights, or refuse one that is only a number."""
@@ -74,9 +74,9 @@ class _Reader:
             if sign == "*" and left.number is not None and right.weights is not None:
                 left, right = right, left
             if right.number is None:
-                raise InputError(f'"{sign}" needs a number, and "{right.text[:60]}" is none.')
+                raise InputError(f'"{sign}" needs a number, and {quoted(right.text, 60)} is none.')
             if sign == "/" and not right.number:
-                raise InputError(f'it divides by "{right.text[:60]}", which is zero.')
+                raise InputError(f"it divides by {quoted(right.text, 60)}, which is zero.")
             factor = right.number if sign == "*" else 1 / right.number
             number = None if left.number is None else left.number * factor
             left = _Term(self._text[start : self._at].strip(), number, left.weights and _scaled(left.weights, factor))
@@ -101,7 +101,7 @@ class _Reader:
         raise InputError(f"a {self._kind} or a number is missing {self._where()}.")
 
     def _where(self) -> str:
-        return f'before "{self.rest[:30]}"' if self.rest else f'after "{self._text.strip()[-30:]}"'
+        return f"before {quoted(self.rest, 30)}" if self.rest else f'after "{self._text.strip()[-30:]}"'
 
     def _name_or_number(self) -> _Term | None:
         """Take the longest text that is a name, so that `C3-M2` is one where it exists; or else a number."""
@@ -135,10 +135,10 @@ def parse_sum(text: str, find: Find, kind: str, choices: str = "") -> Weights:
     reader = _Reader(text, find, kind, choices and f" There are: {choices}.")
     total = reader.sum()
     if reader.rest:
-        raise InputError(f'"{reader.rest[:30]}" can\'t stand there: a sign or the end can.')
+        raise InputError(f"{quoted(reader.rest, 30)} can't stand there: a sign or the end can.")
     weights = reader.weights(total)
     if not all(math.isfinite(weight) and abs(weight) <= limits.WEIGHT for weight in weights.values()):
         raise InputError(f"a weight is past the limit of {limits.WEIGHT:g}.")
     if not (weights := {name: weight for name, weight in weights.items() if abs(weight) > 1e-12}):
-        raise InputError(f'"{total.text[:60]}" cancels out to nothing.')
+        raise InputError(f"{quoted(total.text, 60)} cancels out to nothing.")
     return weights

@@ -11,7 +11,7 @@ from datetime import datetime
 from pathlib import Path
 
 from ...core.codes import STAGES, stage_codes, state_name, without_type
-from ...core.errors import InputError, listing
+from ...core.errors import InputError, listing, quoted
 from ...core.inputs import State
 from ...core.settings import Settings
 from .clock_times import DAY, ClockTime
@@ -114,8 +114,8 @@ def _interpret(name: str, scoring: Scoring, settings: Settings, warn: Warn) -> l
     stages, others = ([e for e in scoring.entries if (e.text in known) == wanted] for wanted in (True, False))
     if misfit := next((e for e in others if not scoring.timed or (codes and _NUMBER.fullmatch(e.text))), None):
         raise InputError(
-            f'{name}{f", line {misfit.line}" if misfit.line else ""}: "{misfit.text[:40]}" is not a stage. Write W, '
-            "N1, N2, N3, REM or ?, or say what the numbers mean in the setting hypnogram_coding."
+            f"{name}{f', line {misfit.line}' if misfit.line else ''}: {quoted(misfit.text, 40)} is not a stage. "
+            "Write W, N1, N2, N3, REM or ?, or say what the numbers mean in the setting hypnogram_coding."
         )
     meaning = {text: (codes or {}).get(text, stage_name(text)) for text in known}
     too_brief = _inside_others(stages, scoring.epoch) if scoring.timed else set()

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...core.codes import marker_code, stage_codes
-from ...core.errors import InputError
+from ...core.errors import InputError, quoted
 from .stages import Scored, Scoring, is_stage, stage_name
 from .table import Table, column_key, first_lines, is_missing
 from .text_files import Warn, open_text
@@ -55,7 +55,7 @@ def _rows(path: Path, warn: Warn) -> list[tuple[int, list[str]]]:
             elif len(whole) <= 2:  # too short for a title, and dropping it would shift the night
                 rows.append((number, [whole]))
             else:
-                warn(f'{path.name}, line {number}: "{line[:40]}" was taken for a title, not for the first stage.')
+                warn(f"{path.name}, line {number}: {quoted(line, 40)} was taken for a title, not for the first stage.")
     return rows
 
 

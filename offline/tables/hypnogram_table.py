@@ -7,7 +7,7 @@ from datetime import date
 from itertools import pairwise
 from pathlib import Path
 
-from ...core.errors import listing
+from ...core.errors import listing, quoted
 from .clock_times import DAY, ClockTime, parse_clock
 from .hypnogram_list import legend, stated_epoch, token
 from .stages import Scored, Scoring, is_stage, says_stage
@@ -248,7 +248,7 @@ def read_table(path: Path, epoch: float, warn: Warn) -> Scoring | None:
             )
     if not headed and columns.onset is None and not visbrain:  # then a row that is passed over shifts the others
         for title in filter(None, map(str.strip, head[: table.first_line - 1])):
-            warn(f'{path.name}: "{title[:40]}" was taken for a title, not for the first stage.')
+            warn(f"{path.name}: {quoted(title, 40)} was taken for a title, not for the first stage.")
     clock = parse_clock(table.first_cell(columns.onset))
     if columns.index is not None and clock and not clock.to_the_second:  # then the epoch numbers are more exact
         columns = _Columns(stage, duration=columns.duration, index=columns.index)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...core.errors import InputError, listing
+from ...core.errors import InputError, listing, quoted
 from .text_files import Warn, open_text
 
 _SEPARATORS = "\t;,| "
@@ -188,7 +188,9 @@ class Table:
                 return float(text.replace(mark, "."))
         except ValueError:
             pass
-        raise self.fault(row, f'"{cell[:40]}" under "{self.names[column][:40]}" is not a number like 12{mark}5.')
+        raise self.fault(
+            row, f"{quoted(cell, 40)} under {quoted(self.names[column], 40)} is not a number like 12{mark}5."
+        )
 
 
 def _bare(cell: str) -> str:
@@ -258,6 +260,6 @@ def require_table(path: Path, columns: dict[str, Sequence[str]], warn: Warn) -> 
     table = find_table(path, lambda keys: all(set(keys) & set(wanted) for wanted in columns.values()), warn)
     if table is None:
         start = next((line.strip() for line in first_lines(path, warn) if line.strip()), "")
-        found = f'It starts with "{start[:120]}".' if start else "It is empty."
+        found = f"It starts with {quoted(start, 120)}." if start else "It is empty."
         raise InputError(f"{path.name} has no heading with the columns {listing(list(columns))}. {found}")
     return table

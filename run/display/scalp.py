@@ -6,6 +6,8 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import RBFInterpolator
+from scipy.spatial.distance import cdist
 
 from ...core.arrays import Array
 from ...core.methods.health import GOOD, HUM
@@ -83,9 +85,6 @@ def is_drawn(health: Mapping[str, str], name: str) -> bool:
 @lru_cache(maxsize=4)
 def _spline_weights(positions: tuple[tuple[float, float], ...]) -> Array | None:
     """Return each electrode's weight at each pixel of a `voltage_image`: (rows, columns, electrodes)."""
-    from scipy.interpolate import RBFInterpolator
-    from scipy.spatial.distance import cdist
-
     points = np.array(positions)
     if len(points) < _FEWEST_INTERPOLATED or np.linalg.matrix_rank(points - points[0], 0.05) < 2:
         return None

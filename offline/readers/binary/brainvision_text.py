@@ -11,7 +11,7 @@ from datetime import datetime
 from pathlib import Path
 
 from ....core.codes import marker_code, plain_text
-from ....core.errors import InputError
+from ....core.errors import InputError, quoted
 from ....core.signal.channel_types import is_electrode
 from ...tables.annotations import Annotation
 from ...tables.text_files import Warn, open_text
@@ -101,7 +101,7 @@ class Header:
         line = re.sub(r"^([^,]*,[^,]*,-?\d+),(\d+(,|$))", r"\1.\2", line)  # a resolution with a decimal comma
         name, _, resolution, unit = _fields(line, 4)
         name, unit, gain = plain_text(name) or str(number), unit.replace("Â", "") or "uV", _number(resolution or "1")
-        fault = "" if abs(gain) > 0 else f'gives "{resolution[:20]}" as the resolution of {name}'
+        fault = "" if abs(gain) > 0 else f"gives {quoted(resolution, 20)} as the resolution of {name}"
         scale = microvolts_in(unit)
         return StoredChannel(name, "eeg" if scale else "misc", unit, gain * ((scale or 1e6) / 1e6), fault=fault)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ....core import limits
 from ....core.arrays import Array
-from ....core.errors import InputError, listing
+from ....core.errors import InputError, listing, quoted
 from ....core.inputs import Channel, SourceInfo
 from ....core.settings import Settings
 from ....core.signal.channel_types import IGNORED
@@ -38,7 +38,7 @@ def _table(path: Path, settings: Settings, warn: Warn) -> Table:
     marked = find_table(path, lambda keys: is_worded(keys) and any(map(_MARKER_KEY.fullmatch, keys)), warn)
     if not (table := marked or find_table(path, is_worded, warn)):
         raise InputError(
-            f'{path.name} has no heading that names its time and its channels. It starts with "{start[:120]}".'
+            f"{path.name} has no heading that names its time and its channels. It starts with {quoted(start, 120)}."
         )
     if "onset" in table.keys:
         raise InputError(f"{path.name} is a table of events or stages. Give it with --events or --hypnogram.")

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, time, timedelta
 import numpy as np
 
 from ....core.arrays import Array
+from ....core.errors import quoted
 from ...tables.clock_times import DAY, ClockTime, parse_clock
 from ...tables.table import Row, Table
 from ..facts import FileFacts
@@ -30,7 +31,8 @@ class WallClock:
         if clock is None or not clock.to_the_second:
             raise self._table.fault(
                 row,
-                f'"{cell[:40]}" is no time like 12:00:00.004. A spreadsheet cuts them short; use the original file.',
+                f"{quoted(cell, 40)} is no time like 12:00:00.004. "
+                "A spreadsheet cuts them short; use the original file.",
             )
         self._first = self._first or clock
         seconds, latest = clock.since(self._first), self.noted[-1] if self.noted else 0.0

@@ -224,8 +224,7 @@ class VoltageMap(_Head):
         shares = self.values_uv / self._limit_uv / 2 + 0.5  # of the way along the colour scale
         known = {name: share for name, share in zip(self._names, shares, strict=True) if np.isfinite(share)}
         image = voltage_image(known, self._positions)
-        blended = image is not None
-        if image is not None:
+        if blended := image is not None:
             colours = np.ascontiguousarray(self._colours.map(np.nan_to_num(image)))
             colours[np.isnan(image), 3] = 0
             box = QRectF(*self._pixels(IMAGE_EDGE * np.array([-1, 1])), *2 * IMAGE_EDGE * self._scales())

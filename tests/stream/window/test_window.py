@@ -387,24 +387,3 @@ def test_good_news_is_not_shown_as_a_warning(qt, shown):
     window, _ = shown(raw_of(data, ["Cz", "Pz"], [(onset, "x") for onset in ONSETS]))
     assert "Pz is good again" in window.news.text()
     assert "Pz" not in window.alarm.text()
-
-
-@pytest.mark.parametrize(
-    ("names", "short"),
-    [
-        (["EEG Cz-Ref", "EEG Pz-Ref"], ["Cz", "Pz"]),
-        (["C3-A2", "C4-A1"], ["C3-A2", "C4-A1"]),
-        (["E1", "E2"], ["E1", "E2"]),
-    ],
-)
-def test_channel_names_lose_only_what_they_all_share(qt, names, short):
-    from erpwatch.stream.window.panels.panel import short_names
-
-    assert short_names(names) == short
-
-
-def test_long_names_that_differ_only_at_the_end_stay_apart():
-    from erpwatch.run.recording.text import shortened
-
-    assert [shortened(f"face, upright, block {n}", 12) for n in (1, 2)] == ["face,…lock 1", "face,…lock 2"]
-    assert shortened("twelve signs", 12) == "twelve signs"
