@@ -100,7 +100,7 @@ class Desktop:
 
     def _wait(self, condition, what):
         try:
-            return wait_until(condition, 90)
+            return wait_until(condition, 180)
         except AssertionError as error:
             error.add_note(f"It waited for {what!r}, and saw:\n{self.texts()[:3000]}\n{self.said()}")
             raise

@@ -27,7 +27,9 @@ def finish(desktop, folder):
 
 
 def repeated(recording, times, path):
+    """The recording from 12 s before its first marker, so many times over."""
     raw = mne.io.read_raw(recording, verbose="error")
+    raw.crop(raw.annotations.onset[0] - raw.first_time - 12)
     whole = mne.concatenate_raws([raw.copy() for _ in range(times)], verbose="error")
     whole.annotations.delete(np.flatnonzero(~np.isin(whole.annotations.description, raw.annotations.description)))
     whole.save(path, verbose="error")
@@ -36,9 +38,9 @@ def repeated(recording, times, path):
 
 def test_an_experiment_is_set_up_in_mid_run_and_the_next_participant_takes_three_clicks(desktop, data, tmp_path):
     # Once the EEG ends, the headline says so in place of the finding. So the recording outlasts every wait below.
-    recording = repeated(data / "p300/speller_a_raw.fif", 16, tmp_path / "speller_raw.fif")
+    recording = repeated(data / "p300/speller_a_raw.fif", 12, tmp_path / "speller_raw.fif")
     amp, runs = f"speller-{uuid.uuid4().hex[:8]}", desktop.home / "erpwatch runs"
-    speller = "play", recording, "--name", amp, "--speed", 4
+    speller = "play", recording, "--name", amp, "--speed", 3
     player, _ = desktop.launch(*speller), desktop.launch("gui")
     desktop.click(amp)
     desktop.click("Participant")

@@ -22,6 +22,7 @@ from erpwatch.run.staging.sleep_epochs import SleepEpocher
 RATE = asleep.RATE
 SLEEP_EPOCH = 30 * RATE
 SOURCE = SourceInfo((Channel("Cz", unit="uV"),), RATE)
+STAGE_SAMPLE = rb"\x08.{8}\x04.\0\0\0(?:[W?]|N[123]|REM)"
 WITHOUT_YASA = "import runpy, sys; sys.modules['yasa'] = None; runpy.run_module('erpwatch', run_name='__main__')"
 
 
@@ -30,17 +31,20 @@ class Night:
 
     def __init__(self, rig, signal_uv, *flags):
         self.rig, self.signal_uv, self.sent, self.tones = rig, signal_uv, 0, 0
+        self._stages = self._searched = 0
         rig.open_eeg(["Cz"], rate_hz=RATE)
         rig.begin("--stage", "Cz", "--preset", "sleep", *flags)
         wait_until((rig.folder / "raw.xdf").exists)
 
     def stages_recorded(self):
-        """The samples of raw.xdf that are a stamp and a stage."""
-        return len(
-            re.findall(
-                rb"\x08.{8}\x04.\0\0\0(?:[W?]|N[123]|REM)", (self.rig.folder / "raw.xdf").read_bytes(), re.DOTALL
-            )
-        )
+        """Counts the samples of raw.xdf that are a stamp and a stage."""
+        with (self.rig.folder / "raw.xdf").open("rb") as file:
+            file.seek(self._searched)  # this is polled, and the whole file would take long to search
+            new = file.read()
+        ends = [found.end() for found in re.finditer(STAGE_SAMPLE, new, re.DOTALL)]
+        self._stages += len(ends)
+        self._searched += max(0, len(new) - 20, *ends)  # the last bytes may be the start of one
+        return self._stages
 
     def send(self, epochs):
         for _ in range(epochs):
