@@ -20,8 +20,10 @@ def set_up() -> None:
 
     Piped text is UTF-8 unless the user says otherwise, because Windows' code pages have no ε.
     """
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
+    for name in ("stdout", "stderr"):
+        if (stream := getattr(sys, name)) is None:  # as under a Windows launcher, which has no console
+            setattr(sys, name, open(os.devnull, "w", encoding="utf-8"))  # noqa: SIM115
+        elif isinstance(stream, io.TextIOWrapper):
             chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
             stream.reconfigure(encoding=stream.encoding if chosen else "utf-8", errors="replace")
     usual = warnings.showwarning

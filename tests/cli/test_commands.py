@@ -191,3 +191,10 @@ def test_help_is_in_the_groups_of_the_settings_page_and_has_examples():
     said = erpwatch("live", "--help").stdout
     assert said.index("What most people need:") < said.index("--event CODE") < said.index("Filtering:")
     assert said.index("Filtering:") < said.index("--highpass") < said.index("Examples:\n  erpwatch live --event")
+
+
+@pytest.mark.parametrize(("words", "status"), [(["protocol"], 0), (["protocol", "nonesuch"], 2)])
+def test_a_command_needs_no_console(words, status):
+    """Python has no standard streams under a Windows launcher."""
+    without = "import sys; sys.stdout = sys.stderr = None; from erpwatch.cli import main; main()"
+    assert subprocess.run([sys.executable, "-P", "-c", without, *words], timeout=200).returncode == status

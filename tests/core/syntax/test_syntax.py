@@ -135,3 +135,10 @@ def test_names_are_checked_before_any_sample_has_come(values, words):
     with pytest.raises(InputError) as refusal:
         Monitor(["Cz", "Pz"], 100, Settings(**values))
     assert words in str(refusal.value)
+
+
+def test_a_message_shows_where_it_has_cut_the_users_text():
+    with pytest.raises(InputError, match=f'"{"x" * 160}…" is not NAME:START:END'):
+        build_settings({"component": "x" * 161})
+    with pytest.raises(InputError, match=f'"{"x" * 160}" is not NAME:START:END'):
+        build_settings({"component": "x" * 160})
