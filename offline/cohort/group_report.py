@@ -184,7 +184,7 @@ def _parts(cohort: Cohort) -> Iterator[Html]:
     unit, measures, comparisons = cohort.unit, cohort.measures, cohort.comparisons
     sizes = Counter(member.group for member in cohort.members)
     counts = ", ".join(f"{n} in {group}" for group, n in sizes.items())
-    yield paragraph(f"{len(cohort.members)} participants were analysed: {counts or 'none'}.")
+    yield paragraph(f"The analysis has {counted(len(cohort.members), 'participant')}: {counts or 'none'}.")
     yield heading(2, "Findings")
     lines = [*_within_findings(cohort), *_between_findings(cohort, sizes)]
     yield bullets(lines or ["There are too few participants for any test."])

@@ -9,6 +9,7 @@ from typing import Any
 
 from ...core.errors import InputError
 from ...core.settings import PATH_SETTINGS, layer_settings
+from ...run.display.phrases import counted
 from ...run.recording.run_folder import FINAL_SUMMARY, REPORT, choose_folder, remove_scratch, replace_file
 from ...run.recording.text import table_line
 from .comparison import Comparison, Measure, compare_groups, measures_of, wave_measures
@@ -107,7 +108,7 @@ def run_cohort(
         own = dict(member.files), {"speed": None, "participant": member.participant[:200]}
         jobs.append(Job(member, (*layers, *own), runs / member.folder_name))
     due = [job for job in jobs if not job.is_done()]
-    say(f"{len(jobs)} participants: {len(jobs) - len(due)} are up to date, and {len(due)} to do.")
+    say(f"{counted(len(jobs), 'participant')}: {len(jobs) - len(due)} are up to date, and {len(due)} to do.")
     failures = {}
     for count, (job, failure) in enumerate(_outcomes(due, processes, scheduler), 1):
         if failure is None and not (job.folder / FINAL_SUMMARY).is_file():

@@ -7,7 +7,7 @@ from ...core.scoring.detector import detector_class
 from ...core.settings import Settings
 from ...core.summary import Summary
 from ...core.syntax.rules import Rule
-from ...run.display.phrases import delay_text
+from ...run.display.phrases import counted, delay_text
 
 REFERENCES = (
     "Fedorov GO, Levichkina E, Limanskaya AV, Pigareva ML, Pigarev IN (2023). Assessment of a single trial impact on "
@@ -107,7 +107,7 @@ def _signal(settings: Settings, summary: Summary) -> list[str]:
         else f"{s.reject} {summary.unit}"
     )
     step = f", or the signal jumped by over {s.reject_step_uv:g} {summary.unit} between samples"
-    source = f"EEG ({len(summary.eeg_channels)} channels at {summary.rate_hz:g} Hz)"
+    source = f"EEG ({counted(len(summary.eeg_channels), 'channel')} at {summary.rate_hz:g} Hz)"
     if s.spikes:
         source = f"Spike density ({len(summary.eeg_channels)} units, Gaussian of SD {s.spike_sd_ms:g} ms)"
     named = "the average of the EEG channels" if (s.reference or "").casefold() == "average" else s.reference
