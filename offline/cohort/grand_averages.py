@@ -87,5 +87,6 @@ def grand_maps(waves: Sequence[tuple[str, ParticipantErp]]) -> Iterator[Html]:
             rows[group].append((condition, means))
         limit = largest(each for row in rows.values() for each in row)
         for group, row in list(rows.items())[:_MOST_GROUPS]:
-            caption = f"{component}: the grand mean in its window, in {group}, on the electrodes that most have."
+            whose = f", in {group}" if len({name for name, _ in waves}) > 1 else ""
+            caption = f"{component}: the grand mean in its window{whose}, on the electrodes that most have."
             yield picture(voltage_maps(row[::-1][:MAPS_PER_ROW], waves[0][1].unit, limit), caption)

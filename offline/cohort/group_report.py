@@ -62,6 +62,11 @@ class Cohort:
     def unit(self) -> str:
         return self.waves[0][1].unit if self.waves else ""
 
+    @property
+    def sizes(self) -> Counter[str]:
+        """The number of participants in each group."""
+        return Counter(member.group for member in self.members)
+
 
 def _title(result: Measure | Comparison | WithinTest) -> str:
     place = ", ".join(filter(None, (result.component, result.channel, result.state)))
@@ -81,17 +86,18 @@ def _within_findings(cohort: Cohort) -> Iterator[str]:
     for test in shown[:_MOST_FINDINGS]:
         verdict = "differs" if (test.p_holm or 0) <= _ALPHA else "is not shown to differ"
         mean = f"{figure(test.mean, 2)} {_unit(test, cohort.unit)}".strip()
+        about = f"{test.condition}, in {test.group}" if len(cohort.sizes) > 1 else test.condition
         yield (
-            f"{test.condition}, in {test.group}: {_title(test)} is {mean} (95 % interval {figure(test.low, 2)} to "
+            f"{about}: {_title(test)} is {mean} (95 % interval {figure(test.low, 2)} to "
             f"{figure(test.high, 2)}), and {verdict} from zero: t({test.n - 1}) = {figure(test.t, 2)}, Holm's "
             f"{p_clause(test.p_holm)}, dz = {figure(test.dz, 2)}."
         )
     if tested:
         more = f", and {len(shown) - _MOST_FINDINGS} further results are in the tables" * (len(shown) > _MOST_FINDINGS)
-        yield f"{counted(len(tested), 'test')} against zero were made, corrected within each measure{more}."
+        yield f"erpwatch made {counted(len(tested), 'test')} against zero, corrected within each measure{more}."
 
 
-def _between_findings(cohort: Cohort, sizes: dict[str, int]) -> Iterator[str]:
+def _between_findings(cohort: Cohort) -> Iterator[str]:
     """Yield a sentence for each measure that differs between two groups, and one on how many were tested."""
     tested = [c for c in cohort.comparisons if c.p is not None]
     differing = sorted((c for c in tested if (c.p or 0) <= _ALPHA), key=lambda c: c.p or 0)
@@ -102,9 +108,9 @@ def _between_findings(cohort: Cohort, sizes: dict[str, int]) -> Iterator[str]:
             f"{c.condition}: {_title(c)} is higher in {higher} than in {lower} ({p_clause(c.p)}), {holds} after "
             "Bonferroni's correction."
         )
-    yield from () if differing else too_small(sizes)
+    yield from () if differing else too_small(cohort.sizes)
     if tested:
-        yield f"{counted(len(tested), 'test')} between groups were made, and {len(differing)} had p ≤ {_ALPHA:g}."
+        yield f"erpwatch made {counted(len(tested), 'test')} between groups, and {len(differing)} had p ≤ {_ALPHA:g}."
 
 
 def _quality_table(cohort: Cohort) -> Html:
@@ -179,14 +185,37 @@ def _dots(measures: Sequence[Sequence[Measure]], groups: Sequence[str], unit: st
     return drawn
 
 
+def _methods(cohort: Cohort) -> Iterator[str]:
+    """Yield the sentences of the methods. A test is described only if it was made."""
+    yield "Each participant's measures come from the final pass; the report in each run folder gives its methods."
+    if any(test.p is not None for test in cohort.within):
+        yield (
+            "Each group's means were tested against zero by two-sided one-sample t tests, with Holm's correction "
+            "within each measure; dz is the mean over the SD."
+        )
+    if any(comparison.p is not None for comparison in cohort.comparisons):
+        yield (
+            "Groups were compared by two-sided Mann–Whitney tests, which are exact if a group has at most 8 members, "
+            "and whose p values are shown uncorrected. The effect size is the rank-biserial correlation, "
+            "2U / (n_A · n_B) − 1."
+        )
+    yield (
+        "Σε and N_m are comparable only between recordings with the same channels. Noise raises the ε of few trials, "
+        "so each channel's ε is that of its first accepted trials, as many as every participant has (epsilon_trials "
+        "in cohort.tsv). Amplitudes and latencies are measured on each participant's mean wave, or difference wave, "
+        "in the component's window. The 50 % area latency halves the area on the component's side of zero. The "
+        "measurement error is the standard error of the mean amplitude. Noise and few trials inflate a peak, but not "
+        "a mean amplitude."
+    )
+
+
 def _parts(cohort: Cohort) -> Iterator[Html]:
     """Yield the report's sections: findings, quality, warnings, grand averages, each condition's tests, and methods."""
-    unit, measures, comparisons = cohort.unit, cohort.measures, cohort.comparisons
-    sizes = Counter(member.group for member in cohort.members)
-    counts = ", ".join(f"{n} in {group}" for group, n in sizes.items())
-    yield paragraph(f"The analysis has {counted(len(cohort.members), 'participant')}: {counts or 'none'}.")
+    unit, measures, comparisons, sizes = cohort.unit, cohort.measures, cohort.comparisons, cohort.sizes
+    counts = ": " + ", ".join(f"{n} in {group}" for group, n in sizes.items()) if len(sizes) > 1 else ""
+    yield paragraph(f"The analysis has {counted(len(cohort.members), 'participant')}{counts}.")
     yield heading(2, "Findings")
-    lines = [*_within_findings(cohort), *_between_findings(cohort, sizes)]
+    lines = [*_within_findings(cohort), *_between_findings(cohort)]
     yield bullets(lines or ["There are too few participants for any test."])
     yield heading(2, "Quality")
     yield _quality_table(cohort)
@@ -227,19 +256,7 @@ def _parts(cohort: Cohort) -> Iterator[Html]:
             dots = _dots(own[start : start + _PER_ROW], list(sizes), unit)
             yield picture(dots, "" if start else "A dot for each participant, and a line at the median.")
     yield heading(2, "Methods")
-    yield paragraph(
-        "Each participant's measures come from the final pass; the report in each run folder gives its settings "
-        "and methods. Each group's means were tested against zero by two-sided one-sample t tests, with Holm's "
-        "correction within each measure; dz is the mean over the SD. "
-        "Groups were compared by two-sided Mann–Whitney tests, which are exact if a group has at most 8 members, and "
-        "whose p values are shown uncorrected. The "
-        "effect size is the rank-biserial correlation, 2U / (n_A · n_B) − 1. Σε and N_m are comparable only between "
-        "recordings with the same channels. Noise raises the ε of few trials, so each channel's ε is that of its first "
-        "accepted trials, as many as every participant has (epsilon_trials in cohort.tsv). Amplitudes and latencies "
-        "are measured on each participant's mean wave, or difference wave, in the component's window. The 50 % area "
-        "latency halves the area on the component's side of zero. The measurement error is the standard error of the "
-        "mean amplitude. Noise and few trials inflate a peak, but not a mean amplitude."
-    )
+    yield paragraph(" ".join(_methods(cohort)))
 
 
 def group_report(title: str, cohort: Cohort) -> str:

@@ -85,7 +85,7 @@ def contrast_sentences(contrast: ContrastSummary, summary: Summary, settings: Se
     if contrast.auc_low is not None:
         told = "can be" if contrast.auc_low > 0.5 else "could not be"
         answer.append(f"Over the scalp, single trials {told} told apart: the AUC is {auc_text(contrast)}.")
-        details.append("An AUC of 0.5 is guessing, and 1 is never wrong.")
+        details.append("For telling single trials apart, an AUC of 0.5 is guessing, and 1 is never wrong.")
     for window in contrast.windows:
         if error := error_text(window.sme_uv, window.trials_needed, summary):
             span = span_text(window.start_ms, window.end_ms)

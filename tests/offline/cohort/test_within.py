@@ -47,7 +47,9 @@ def test_the_tests_against_zero_are_scipys_and_come_first_in_the_report(study):
     assert within.loc[0, ["condition", "measure"]].tolist() == ["a-b", "mean_uv"]
     assert {("a-b", "mean_uv"), ("a", "rho_rating_mean_uv")} <= set(found)
     report = (study / "report.html").read_text("utf-8")
-    assert report.split("<li>")[1].startswith("a-b, in all: mean amplitude (P3, Cz) is")
+    assert report.split("<li>")[1].startswith("a-b: mean amplitude (P3, Cz) is")
+    assert "one-sample t tests" in report
+    assert "Mann–Whitney" not in report  # there is one group
     assert "A line joins each participant" in report
     assert "P3: the grand mean" in report
 
