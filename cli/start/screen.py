@@ -82,7 +82,6 @@ class StartScreen(QWidget):
         self.tabs.addTab(first, "Participant and source")
         self.tabs.addTab(self.form, "Set up")
         self.form.setContentsMargins(8, 8, 8, 8)
-        self.said.setWordWrap(True)
         in_bold(self.start).setMinimumSize(130, 34)
         for widget in (self.said, self.demo, self.start):
             below.addWidget(widget, widget is self.said)

@@ -46,7 +46,6 @@ class Sources(QWidget):
         self.live.setChecked(True)
         self.live.toggled.connect(lambda: changed())
         self.live.toggled.connect(self.advice.setVisible)
-        self.advice.setWordWrap(True)
         page, row = QVBoxLayout(self), QHBoxLayout()
         page.setContentsMargins(0, 0, 0, 0)
         for widget in (self.live, self.streams, self.advice):

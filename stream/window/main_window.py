@@ -51,7 +51,7 @@ class MainWindow(QWidget):
         self._steps: list[Step] = []
         self._changed, self._tab_settled, self._zoom_drawn = True, False, 0
         self.setWindowTitle(f"erpwatch: {printable(setup.folder.name)}")
-        self.recording, self.about, self.headline = QLabel(), plain_label(), plain_label()
+        self.recording, self.about, self.headline = QLabel(), QLabel(textFormat=Qt.TextFormat.PlainText), plain_label()
         self.details, self.alarm, self.news = plain_label(), plain_label(), plain_label()
         self.progress = QProgressBar(format="Analysing the run so far again: %p %. Recording goes on.")
         self.progress.hide()
@@ -94,16 +94,14 @@ class MainWindow(QWidget):
 
     def _lay_out(self) -> None:
         top, page = QHBoxLayout(), QVBoxLayout(self)
-        for label, share in ((self.recording, 0), (self.about, 5), (self.headline, 6)):
-            top.addWidget(label, share)
+        for label in (self.recording, self.about, self.headline):
+            top.addWidget(label, label is self.headline)
         top.setSpacing(14)
         page.setContentsMargins(8, 4, 8, 4)
         page.setSpacing(3)
         page.addLayout(top)
         for widget in (self.details, self.alarm, self.news, self.progress, self.tabs, self.bar):
             page.addWidget(widget, widget is self.tabs)
-        for label in (self.details, self.alarm, self.news):
-            label.setWordWrap(True)
         self.headline.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
 
     def _scheme_changed(self) -> None:

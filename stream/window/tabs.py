@@ -93,7 +93,6 @@ class ElectrodesTab(Tab):
         self.sweep = Sweep(model.traces, {name: row for row, name in enumerate(setup.channels)}, 5, choose)
         self.head, self.spectrum = HealthMap(setup.eeg_channels, choose), SpectrumPanel(setup.rate_hz)
         self.markers, self.caption, self.gain, self.span = plain_label(), plain_label(), QComboBox(), QComboBox()
-        self.markers.setWordWrap(True)
         for uv in (0, *SPACINGS_UV):
             self.gain.addItem(f"{uv} {LOOK.unit} a row" if uv else "automatic", uv)
         for seconds in (2, 5, 10, LONGEST):

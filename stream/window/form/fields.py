@@ -25,7 +25,6 @@ class Field:
         self._about = (field.description or "").replace("Repeatable.", "Separate several with semicolons.")
         self.title, self.below, self.offer = QLabel(title), plain_label(), QToolButton()
         self.title.setToolTip(f"{flag['flag']}; in a protocol, {name}")
-        self.below.setWordWrap(True)
         if field.annotation is bool:
             self.editor = QCheckBox()
             self.editor.clicked.connect(lambda checked: edited(name, checked))

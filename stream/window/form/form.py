@@ -87,8 +87,6 @@ class SettingsForm(QWidget):
         columns.addWidget(self._scroll, 11)
         for widget in (self.said, self.save, *reversed(buttons)):
             below.addWidget(widget, widget is self.said)
-        for label in (self.said, self._no_markers):
-            label.setWordWrap(True)
         page.setContentsMargins(0, 0, 0, 0)
         page.addLayout(columns, 1)
         page.addLayout(below)

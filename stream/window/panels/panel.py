@@ -35,8 +35,8 @@ def key(colour: str, text: str, mark: str = "━") -> str:
 
 
 def plain_label(style: str = "") -> QLabel:
-    """Return a label that never widens the window, and never reads users' text as markup."""
-    label = QLabel()
+    """Return a label that wraps a long text, so as not to widen the window. It never reads users' text as markup."""
+    label = QLabel(wordWrap=True)
     label.setTextFormat(Qt.TextFormat.PlainText)
     label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
     label.setStyleSheet(style)

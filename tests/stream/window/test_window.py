@@ -260,6 +260,14 @@ def test_before_any_marker_the_electrodes_are_shown_and_judged(qt, shown):
     assert window.electrodes.sweep.spacing_uv == 200
 
 
+def test_no_part_of_a_long_verdict_is_cut_off(shown):
+    markers = [(onset, "nontarget, left side" if onset % 1000 else "target, left side") for onset in ONSETS]
+    window, _ = shown(raw_of(signal(42, ONSETS), ["Cz", "Pz"], markers), participant="W" * 24)
+    for label in (window.about, window.headline):
+        assert label.minimumSizeHint().width() <= label.width()
+        assert label.heightForWidth(label.width()) <= label.height()
+
+
 def test_the_top_line_never_shows_a_stale_verdict(qt, shown, monkeypatch):
     window, _ = shown(raw_of(signal(42, ONSETS), ["Cz", "Pz"], [(onset, "x") for onset in ONSETS]))
     window.model.ended, window.model.setup, now = False, replace(window.model.setup, live=True), time.monotonic()
