@@ -84,7 +84,7 @@ def test_the_tables_are_the_same_however_a_cohort_is_run_and_twelve_participants
     assert set(groups["group_a"]) == {"'=strong"}
     assert "<b>" not in report
     assert "higher in =strong than in &lt;b&gt;weak" in report
-    assert "12 participants: 6 in =strong, 6 in &lt;b&gt;weak." in report
+    assert "12 participants: 6 in =strong, 6 in &lt;b&gt;weak&lt;/b&gt;." in report
     assert "Mann–Whitney" in report
 
 
