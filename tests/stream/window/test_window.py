@@ -261,8 +261,10 @@ def test_before_any_marker_the_electrodes_are_shown_and_judged(qt, shown):
 
 
 def test_no_part_of_a_long_verdict_is_cut_off(shown):
-    markers = [(onset, "nontarget, left side" if onset % 1000 else "target, left side") for onset in ONSETS]
-    window, _ = shown(raw_of(signal(42, ONSETS), ["Cz", "Pz"], markers), participant="W" * 24)
+    markers = [(onset, "W" * 20 if onset % 1000 else "M" * 20) for onset in ONSETS]
+    source = raw_of(signal(42, ONSETS), ["Cz", "Pz"], markers)
+    window, _ = shown(source, participant="W" * 24, contrast=[f"{'W' * 20}-{'M' * 20}"])
+    assert window.headline.fontMetrics().horizontalAdvance(window.headline.text()) > window.headline.width()
     for label in (window.about, window.headline):
         assert label.minimumSizeHint().width() <= label.width()
         assert label.heightForWidth(label.width()) <= label.height()
