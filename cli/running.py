@@ -3,14 +3,14 @@
 import contextlib
 import threading
 import uuid
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 from ..core.errors import InputError
-from ..core.settings import K_COMPLEX, Settings, layer_settings
+from ..core.settings import K_COMPLEX, Settings, best_detector, layer_settings
 from . import console
 from .options import Config, Out, expanded, layers, one_file, with_settings
 
@@ -47,8 +47,11 @@ def _outputs(settings: Settings, paced: bool) -> _Outputs:
     return _Outputs([*publishers(settings, paced), view], view)
 
 
-def _final_pass(folder: Path, gathered: "FinalPass | None" = None) -> None:
-    """Reads the run folder's recordings, unless a replay has `gathered` their trials."""
+def _final_pass(folder: Path, gathered: "FinalPass | None" = None, said: Collection[str] = ()) -> None:
+    """Make the final files, and print the findings and each warning that has not been `said`.
+
+    It reads the run folder's recordings, unless a replay has `gathered` their trials.
+    """
     from ..offline.final_files import load_libraries, write_final_files
     from ..offline.plan import make_plan
     from ..offline.replaying import gather
@@ -57,11 +60,9 @@ def _final_pass(folder: Path, gathered: "FinalPass | None" = None) -> None:
 
     with console.progress_bars() as progress:
         if gathered:
-            said = gathered.warnings
             load_libraries()
         else:
-            plan = make_plan([folder], for_final_pass=True)
-            said, gathered = plan.warnings, gather(plan, progress)
+            gathered = gather(make_plan([folder], for_final_pass=True), progress)
         final = gathered.result(progress)
         write_final_files(final, folder, progress)
     for message in final.summary.warnings:
@@ -85,7 +86,7 @@ def _conclude(
         raise typer.Exit(console.FAILURE)
     if final:
         try:
-            _final_pass(folder, gathered)
+            _final_pass(folder, gathered, view.warned)
         except KeyboardInterrupt:
             view.say_findings()
             console.say(f"The final pass was skipped, and the run is safe. To make up for it: erpwatch report {folder}")
@@ -153,7 +154,8 @@ def demo(
         }
     )
     streams = {"eeg": name, "markers": f"{name}-markers", "duration": duration + 0.5}
-    settings = layer_settings(shown, *layers(config, flags), streams)
+    given = layers(config, flags)
+    settings = layer_settings(best_detector(*given), shown, *given, streams)
     recording = Simulation(
         Participant(duration * speed, True)
         if sleep

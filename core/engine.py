@@ -245,4 +245,5 @@ class Engine:
             photodiode=self._parser.photodiode and self._parser.photodiode.summary(),
             spectrogram=self._sleep.spectrogram(),
             doubts=dict(self._trials.locking.doubts),
+            moving_eyes=self._trials.moving_eyes,
         )

@@ -70,6 +70,10 @@ class TrialResult:
         The share of slow-wave power in the 30 s before the stimulus.
     blink_ms, delay_ms
         The time of a corrected blink in the epoch, and the photodiode's onset less the marker's.
+    level
+        With the adaptive or the matched detector, the largest `matched_p` that is efficient.
+    epsilon_steady, ttv_steady
+        The forms of `epsilon` and `ttv` that one more trial moves little.
 
     Examples
     --------
@@ -109,6 +113,9 @@ class TrialResult:
     mean_uv: float | None = None
     blink_ms: float | None = None
     delay_ms: float | None = None
+    level: float | None = None
+    epsilon_steady: float | None = None
+    ttv_steady: float | None = None
     # These five are not columns. They are the marker's text, the onset on the source's clock, the share of null epochs
     # that would have been efficient, and the smallest `p` and `matched_p` that the number of null epochs allowed.
     code: str = field(default="", compare=False, kw_only=True, metadata={"json": False})
@@ -119,9 +126,12 @@ class TrialResult:
 
 
 COLUMNS = tuple(f.name for f in fields(TrialResult) if not f.kw_only)
-_AT_RT = COLUMNS.index("matched_p")  # where final.tsv has rt_ms; newer columns follow it, so that no released one moves
 SLEEP_COLUMNS = ("arousal", "sigma_db", "slow_phase_deg")
-FINAL_COLUMNS = (*COLUMNS[:_AT_RT], "rt_ms", *COLUMNS[_AT_RT:], *SLEEP_COLUMNS, "distortion")
+# final.tsv has columns of its own between those of trials.tsv, since no column may move once it is released.
+_AT_RT = COLUMNS.index("matched_p")
+_AT_SLEEP = COLUMNS.index("level")
+FINAL_COLUMNS = (*COLUMNS[:_AT_RT], "rt_ms", *COLUMNS[_AT_RT:_AT_SLEEP], *SLEEP_COLUMNS, "distortion")
+AFTER_COVARIATES = COLUMNS[_AT_SLEEP:]  # the last columns of final.tsv
 
 
 @result_class
@@ -153,6 +163,14 @@ class QualityMetrics:
 
 
 @result_class
+class RollingMetrics(QualityMetrics):
+    """What a trial's rows say of the latest trials: the papers' ε and TTV, and their steady forms."""
+
+    epsilon_steady: Array
+    ttv_steady: Array
+
+
+@result_class
 class EarlyVerdict:
     """The matched detector's result for one component, sent as soon as that component's window has closed.
 
@@ -167,6 +185,8 @@ class EarlyVerdict:
         detector has enough trials.
     contrasts
         For each contrast by name, a dictionary with the trial's "p" and "evidence".
+    level
+        With the adaptive or the matched detector, the largest `matched_p` that will be labelled efficient.
     timestamp
         The onset on the source's clock.
 
@@ -189,4 +209,5 @@ class EarlyVerdict:
     matched_p: float | None
     matched_evidence: float | None
     contrasts: dict[str, dict[str, float | None]]  # by contrast: its "p" and "evidence"
+    level: float | None = None
     timestamp: float | None = field(default=None, compare=False, kw_only=True, metadata={"json": False})

@@ -27,6 +27,7 @@ HEARTBEAT = "ecg:"
 DETECTORS = {
     "shape": "erpwatch.core.scoring.shape:ShapeDetector",
     "matched": "erpwatch.core.scoring.matched:MatchedDetector",
+    "adaptive": "erpwatch.core.scoring.matched:MatchedDetector",
 }
 PRESETS: dict[str, dict[str, Any]] = {
     "sleep": {"pre_ms": 1000, "post_ms": 2000, "reject_floor_uv": 500, "reject_step_uv": 150, "wavelet": False},
@@ -156,7 +157,8 @@ class Settings(BaseModel):
         (), "A wave to label: NAME:START:END, in ms. Repeatable. Default: response:100:600, asleep also "
         f"{K_COMPLEX}, plus those discovered.", "--component", "NAME:START:END", title="Components")
     detector: Annotated[str, Lower] = _setting(
-        "shape", "What makes `label`: the shape on one channel, or the response over all.",
+        "shape", "What makes `label`: the `shape` on one channel; the response over all, with p ≤ 0.05 if `matched`; "
+        "or that with an `adaptive` limit, which is right most often.",
         "--detector", "|".join(DETECTORS))
     threshold: float | None = _setting(
         None, "A trial is efficient if its S is at most this. Default: chosen from the data.",
@@ -247,12 +249,16 @@ class Settings(BaseModel):
     template_trials: int = _setting(50, "How many trials a `last` or a `frozen` template has.", ge=1, le=5000)
     warmup_trials: int = _setting(10, "How many accepted trials go into the template before any is scored.", ge=1)
     max_shift_ms: float = _setting(20.0, "How far a trial's window is shifted either way for S.", ge=0, le=500)
+    threshold_rule: Annotated[Literal["flat", "smallest"], Lower] = _setting(
+        "flat", "How the threshold is chosen: the lowest that leaves a `flat` residual mean, or as before 0.5.0, the "
+        "one that leaves the `smallest`.")
     threshold_start: float = _setting(0.7, "The threshold on S until one is chosen from the data.", gt=0, lt=1)
     threshold_choices: tuple[float, ...] = _setting(
         (0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9), "The thresholds on S to choose from.", min_length=1)
     threshold_after: int = _setting(30, "How many trials are scored before a threshold is first chosen.", ge=1)
     threshold_every: int = _setting(10, "After how many more trials the threshold is chosen again.", ge=1)
-    threshold_side: int = _setting(5, "How many efficient, and how many residual, trials a threshold must leave.", ge=1)
+    threshold_side: int = _setting(
+        5, "How many efficient, and how many residual, trials the `smallest` rule must leave.", ge=1)
     null_pool: int = _setting(500, "With how many null epochs a trial is compared, at most.", ge=20, le=5000)
     null_rate_hz: float = _setting(2.0, "How many null epochs are cut in each second.", gt=0, le=20)
     null_min: int = _setting(20, "With fewer null epochs than this there is no `p`.", ge=2)
@@ -467,6 +473,11 @@ class Settings(BaseModel):
     def discovers(self) -> bool:
         """Whether components are looked for."""
         return not self.component if self.discover is None else self.discover
+
+
+def best_detector(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a layer to put under these, which chooses the adaptive detector unless they give a threshold on S."""
+    return {} if any(layer.get("threshold") is not None for layer in layers) else {"detector": "adaptive"}
 
 
 def first_verdict_ms(settings: Settings) -> float:

@@ -13,6 +13,7 @@ FORMAT = 1  # the version of the run folder's format
 
 # Reasons to doubt that a condition's wave is the brain's response. core/epochs/locking.py explains them.
 STIMULUS_ARTIFACT, HEART_FIELD, MARKERS_FOLLOW_EEG = "stimulus_artifact", "heart_field", "markers_follow_eeg"
+EYES = "eyes"  # a reason to doubt a difference over the scalp
 
 _DRAWN = {"json": False}  # marks a field that only the views use; summary.json and the repr leave it out
 
@@ -150,6 +151,19 @@ class FittedTrial:
 
 
 @result_class
+class Difference:
+    """A significant wave that a search of the whole epoch has found: in a contrast, or in one condition's mean."""
+
+    name: str
+    start_ms: float
+    end_ms: float
+    peak_ms: float
+    peak_uv: float
+    t: float
+    p: float  # from the test that found it, allowing for every time point
+
+
+@result_class
 class ComponentSummary:
     """One component of one condition on one channel, and in one state with --split-by-state."""
 
@@ -190,6 +204,8 @@ class ComponentSummary:
     pure_uv: Array | None = field(compare=False, metadata=_DRAWN)
     # The result of each trial in ChannelSummary.trials_uv, or None where it has none for this component.
     rows: tuple[TrialResult | None, ...] = field(compare=False, metadata=_DRAWN)
+    residual_wave_share: float | None  # how much of a found wave the residual trials hold
+    measured_unfiltered: bool  # whether the wavelet filter removes its wave, so that trials are measured without that
 
 
 @result_class
@@ -212,6 +228,13 @@ class ChannelSummary:
     trial_numbers: tuple[int, ...] = field(compare=False, metadata=_DRAWN)
     # (30 frequencies of 1–30 Hz, times). Its times are spread evenly over the epoch, and may be fewer than times_ms.
     wavelet_mask: Array | None = field(compare=False, metadata=_DRAWN)
+    # The steady forms of ε and TTV: of the stored trials, and of the latest ones.
+    epsilon_steady: Estimate
+    rolling_epsilon_steady: Estimate
+    ttv_steady: Estimate
+    rolling_ttv_steady: Estimate
+    follows_closely: bool  # whether the time before onset, steady TTV's baseline, mostly holds the last response
+    unplanned: Difference | None  # a clear wave, where none was found in the windows and discovery is off
 
 
 @result_class
@@ -345,19 +368,6 @@ class ConditionSummary:
 
 
 @result_class
-class Difference:
-    """A wave in the difference of two conditions' means that discovery found to be significant."""
-
-    name: str
-    start_ms: float
-    end_ms: float
-    peak_ms: float
-    peak_uv: float
-    t: float
-    p: float  # from the test that found it, allowing for every time point
-
-
-@result_class
 class ContrastWindow:
     """A contrast's mean amplitude in one component's window, with its standard error, 95 % interval and test."""
 
@@ -372,6 +382,15 @@ class ContrastWindow:
     found: bool | None
     trials_needed: int | None  # further accepted trials, of all its conditions together, to reach target_sme_uv
     reason: str | None  # why it has no test
+
+
+@result_class
+class ScalpPeak:
+    """Where and when a difference over the scalp is largest, for its error. It describes, and is no test."""
+
+    channel: str
+    peak_ms: float
+    peak_uv: float
 
 
 @result_class
@@ -393,10 +412,15 @@ class ContrastSummary:
     formula: str
     weights: dict[str, float]  # by condition; of two, the one that is subtracted comes last
     windows: tuple[ContrastWindow, ...]
-    found: bool | None  # the one verdict: in a window, or anywhere in the wave. None while it can't be tested
+    found: bool | None  # the one verdict: on this channel, or over the scalp. None while it can't be tested
     difference_uv: Array | None = field(compare=False, metadata=_DRAWN)
     error_uv: Array | None = field(compare=False, metadata=_DRAWN)
     t: Array | None = field(compare=False, metadata=_DRAWN)
+    found_on_channel: bool | None  # in a window, or anywhere in this channel's wave
+    found_over_scalp: bool | None  # this and the next three are the same for every labelled channel
+    scalp_p: float | None  # live, that of the latest look
+    scalp_peak: ScalpPeak | None
+    doubts: tuple[str, ...]  # why a difference over the scalp may not be the brain's
 
     @property
     def conditions(self) -> tuple[str, ...]:
@@ -515,6 +539,7 @@ class Summary:
     evoked: dict[str, Evoked] = field(compare=False, metadata=_DRAWN)  # of the largest conditions
     evoked_times_ms: Array = field(compare=False, metadata=_DRAWN)
     times_ms: Array = field(compare=False, metadata=_DRAWN)
+    is_final: bool = field(default=False, metadata=_DRAWN)  # if not, its tests are repeated as trials come
 
     @property
     def averaged_channels(self) -> tuple[str, ...]:

@@ -32,7 +32,9 @@ class SavedRun:
 
 
 def _read_settings(path: Path) -> dict[str, Any]:
-    return {name: value for name, value in read_config(path, lambda _: None).items() if name not in PER_RUN}
+    """Read a run's settings. One that doesn't state its rule for the threshold is from before there was a choice."""
+    stated = read_config(path, lambda _: None)
+    return {"threshold_rule": "smallest"} | {name: value for name, value in stated.items() if name not in PER_RUN}
 
 
 def _read_json(path: Path) -> dict[str, Any]:

@@ -50,6 +50,8 @@ def _needs(context: RunContext, load: Workload) -> list[_Need]:
     records = 12 * (trials if load.final else kept) + 8 * passes * kept  # with pseudotrials, and the summaries' copies
     single = length * (records + 16 * passes * blocks + 8 * passes * nulls)
     pattern = 4 * channels * (settings.post_ms - times.origin_ms) / 1000 * min(settings.matched_rate_hz, times.rate_hz)
+    # The test over the scalp keeps the trials too, and makes a few copies of them while it whitens.
+    for_scalp = kept + 4 * (trials if load.final else kept) if settings.contrast or settings.sham else 0
     per_sample = (5 if settings.highpass_hz else 9) * channels + 16 * labelled  # in the buffers
     epoch = f"epochs of {length:,} samples"
     return [
@@ -69,7 +71,7 @@ def _needs(context: RunContext, load: Workload) -> list[_Need]:
             "Give fewer --channel, shorten --pre or --post, or lower `null_pool`" + load.final * ", or give --no-final",
         ),
         _Need(
-            pattern * (kept + 2 * nulls + load.final * (2 * trials + 2 * nulls)),
+            pattern * (kept + 2 * nulls + load.final * (2 * trials + 2 * nulls) + for_scalp),
             f"the matched detector's copies of the epochs on {channels} channels",
             "Shorten --post, or lower `null_pool` and `kept_trials`" + load.final * ", or give --no-final",
         ),

@@ -17,9 +17,10 @@ from ..core.labelling.live_pass import Callbacks, LivePass
 from ..core.results import ContrastResult, EarlyVerdict, TrialResult
 from ..core.settings import Settings, first_verdict_ms
 from ..core.signal.channel_probe import ChannelProbe
+from ..core.summaries.cautions import cautions
 from ..core.summaries.estimates import summarize
 from ..core.summaries.snapshot import Snapshot
-from ..core.summary import Start
+from ..core.summary import Start, Summary
 from ..core.warning_log import GoodNews, WarningLog
 from .changes.analysis import Analysis, MakeLive
 from .changes.change import ChangeProgress
@@ -76,6 +77,7 @@ class Run:
         self._next_summary, self._closing = 0.0, False
         self._trials, self._summarized, self._health_shown = 0, -1, 0
         self._broken: set[Output] = set()
+        self._cautions_told: set[str] = set()
 
     def _use(self, analysis: Analysis) -> None:
         """Make this the run's analysis, whose results are published and whose warnings are the run's."""
@@ -179,6 +181,13 @@ class Run:
     def tell(self, message: str) -> None:
         """Show a message in every view, without keeping it among the warnings."""
         self._call(self._outputs, "warning", message)
+
+    def _tell_cautions(self, summary: Summary) -> None:
+        """Show each warning that follows from a summary's figures, the first time that it does."""
+        for message in cautions(summary):
+            if message not in self._cautions_told:
+                self._cautions_told.add(message)
+                self.tell(message)
 
     def _publish_trial(self, rows: Sequence[TrialResult]) -> None:
         if rows := self._ledger.admit(rows):
@@ -298,6 +307,8 @@ class Run:
             summary = summarize(snapshot)
             with self._taking_over:
                 self._call(self._outputs if of is self._analysis else (), "summary", summary)
+            if self._info and self._info.total_samples is None:  # a replay waits for its last summary
+                self._tell_cautions(summary)
         except Exception as error:
             self.log.add(f"The summary could not be brought up to date: {error!r}. Labelling goes on.")
         shortest, factor = _PACE_WITH_WINDOW if self._watchers else _PACE
@@ -317,9 +328,11 @@ class Run:
         try:
             summary = summarize(self._analysis.live.snapshot(self._status(), self.sources, self._start))
             self._call(self._outputs, "summary", summary)
+            self._tell_cautions(summary)
             self._call(others, "close")
-            if self.log.all() != summary.warnings:  # such as labels that never reached the broker
-                self._writer.summary(replace(summary, warnings=self.log.all()))
+            warnings = (*self.log.all(), *cautions(summary))
+            if warnings != summary.warnings:  # such as labels that never reached the broker
+                self._writer.summary(replace(summary, warnings=warnings))
         except BaseException as error:
             self._writer.mark_out_of_date(str(error) or type(error).__name__)
             self._call(others, "close")

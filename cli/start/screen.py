@@ -21,7 +21,7 @@ from PySide6.QtWidgets import (
 )
 
 from ...core.errors import InputError
-from ...core.settings import Settings
+from ...core.settings import Settings, best_detector
 from ...offline.tables.config import read_config
 from ...protocols import shipped, title_of
 from ...run.recording.run_folder import choose_folder, safe_name
@@ -147,7 +147,7 @@ class StartScreen(QWidget):
             self.sources.prefer(str(values["eeg"]) if values.get("eeg") else None)
             # A run folder's settings.toml can serve as a protocol, but its windows are not post hoc for this run.
             kept = {name: value for name, value in values.items() if name not in {*_OF_THE_SCREEN, "post_hoc"}}
-            self.form.set_draft(Draft(kept, self.form.draft.source_info, self.form.draft.markers))
+            self.form.set_draft(Draft(best_detector(kept) | kept, self.form.draft.source_info, self.form.draft.markers))
             self._say(" ".join(warnings))
         self._list_protocols(self._chosen)
 

@@ -29,6 +29,7 @@ class OcularConfoundCheck:
         self._looks = defaultdict[str, AlphaSpending](lambda: AlphaSpending(20, 1.3, 6))
         self._sums: dict[str, Array] = {}
         self._counts = Counter[str]()
+        self.warned_of: set[str] = set()  # conditions
 
     def add(self, condition: str, sample: int, epoch: Epoch) -> None:
         if not len(self._eyes):
@@ -51,6 +52,7 @@ class OcularConfoundCheck:
                 continue
             if curve.p(abs(curve.t[at]), slice(0, len(curve.t)), 2) <= level:
                 at_ms = round(1000 * (at + 0.5) * self._step / self._context.times.rate_hz, -1)
+                self.warned_of.add(condition)
                 self._context.log.add(
                     f"The eyes move with {condition}: the mean of {self._context.channel_map.names[pick]} reaches "
                     f"{means[pick, at]:.0f} µV at about {at_ms:.0f} ms. What rejection misses of that can pass for a "
@@ -70,6 +72,7 @@ class GazeCheck:
         self._step = max(1, min(int(context.times.rate_hz // _RATE_HZ), context.times.after))
         self._sums = defaultdict[str, RunningT](RunningT)
         self._looks, self._count = AlphaSpending(40, 1.3, 6), 0
+        self.warned_of: set[str] = set()  # contrasts
 
     def add(self, condition: str, epoch: Epoch) -> None:
         context = self._context
@@ -93,6 +96,7 @@ class GazeCheck:
                 row, at = np.unravel_index(sizes.argmax(), sizes.shape)
                 at_ms = round(float(times.ms[times.origin + at * self._step]), -1)
                 cure = "Lower saccade_uv" if len(self._context.channel_map.saccade) else "Set a saccade_channel"
+                self.warned_of.add(contrast.name)
                 self._context.log.add(
                     f"The eyes move sideways with the contrast {contrast.name}: its sides differ by "
                     f"{sizes.max():.1f} µV on {self._context.channel_map.names[self._picks[row]]} at about "

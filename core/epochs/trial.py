@@ -77,6 +77,7 @@ class ChannelEpoch:
     crowded: bool  # whether its pseudotrial would overlap an earlier stimulus's epoch
     pseudo: Array | None  # (times,): the pseudotrial, an epoch shortly before it, which is not baseline-corrected
     pseudo_sd_uv: float
+    follows_closely: bool  # whether its epoch begins before the last stimulus's components have ended
     bands: BandValues | None = None  # these come in a follow-up
 
 
@@ -133,4 +134,5 @@ class Status:
     blinks: Blinks
     photodiode: SensorDelay | None
     doubts: dict[str, tuple[str, ...]]  # by condition, why its waves may not be the brain's
+    moving_eyes: frozenset[str]  # the conditions and contrasts with which the eyes move
     spectrogram: Spectrogram | None

@@ -86,6 +86,11 @@ class TrialMaker:
             self.awaiting_bands.append((sample, trial.event, accepted, paired))
         return TrialDetails(trial, nulls, epoch, channel_epochs)
 
+    @property
+    def moving_eyes(self) -> frozenset[str]:
+        """The conditions and contrasts with which the eyes have been seen to move."""
+        return frozenset(self._eyes.warned_of | self._gaze.warned_of)
+
     def report(self) -> None:
         """At a run's end, give the warnings that all its trials call for."""
         self._losses.report_blinks()
@@ -107,12 +112,24 @@ class TrialMaker:
         usable = not crowded and not self._extractor.epoch_fault(earlier, n_available)
         pseudo = self._extractor.extract(earlier, n_available, self._limits) if usable else None
         pseudo_sd = self.prestimulus.sd(earlier if usable else None)
+        reach = self._times.before + max(self._window_ends)
+        follows_closely = self._parser.history.any_between(sample - reach + 1, sample, responses=False)
         for pick, waveform in trial.waveforms.items():
-            own = waveform, float(epoch.baseline[pick, 0]), float(trial.prestimulus.sd_uv[pick]), crowded
             before = None
             if pseudo and pseudo.accepted[pick]:
                 before = (pseudo.data[pick] + pseudo.baseline[pick]).astype(np.float32)
-            yield ChannelEpoch(trial.number, pick, trial.event, *own, before, float(pseudo_sd[pick]))
+            yield ChannelEpoch(
+                number=trial.number,
+                pick=pick,
+                event=trial.event,
+                data=waveform,
+                baseline=float(epoch.baseline[pick, 0]),
+                prestim_sd_uv=float(trial.prestimulus.sd_uv[pick]),
+                crowded=crowded,
+                pseudo=before,
+                pseudo_sd_uv=float(pseudo_sd[pick]),
+                follows_closely=follows_closely,
+            )
 
     def _report_flat(self, epoch: Epoch) -> None:
         channel_map, log = self._context.channel_map, self._context.log

@@ -162,6 +162,7 @@ class LivePass(LivePassProtocol):
 
     def finish(self) -> None:
         self._finish_tasks()
+        self._scorer.tests.last_look()
         self._contrasts.last_look()
 
     def snapshot(self, status: Status, sources: Sequence[str], start: Start | None) -> Snapshot:

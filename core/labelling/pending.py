@@ -1,6 +1,7 @@
 """A trial between its onset and its label, whose windows the matched detector scores as they close."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from ..epochs.trial import PartialEpoch, TrialStart
@@ -23,6 +24,7 @@ class PendingTrial:
         self._a_priori = {component.name: component for component in matched.context.settings.components}
         self._unmade: list[ScoreKey] = []  # the filters that are still to be made
         self._filters: dict[ScoreKey, TrialFilter] = {}  # until their windows have closed
+        self._levels: dict[ScoreKey, float | None] = {}  # the limits on p, for the early verdicts and the label alike
         self._closes: dict[tuple[int, int], int] = {}  # by window, how many samples from the onset close it
         self._verdicts: list[tuple[int, Callable[[], None]]] = []  # still to be sent, each after so many samples
         self.scores: dict[Hashable, Scored] = {}
@@ -39,6 +41,7 @@ class PendingTrial:
         for (component, _), key in zip(wanted, keys, strict=True):
             samples = self._times.samples_to_end(component)
             self._closes[key.window] = min(samples, self._closes.get(key.window, samples))
+        self._levels = {key: self._matched.level_at(self.start, key) for key in keys}
         self._unmade = sorted(dict.fromkeys(keys), key=lambda key: self._closes[key.window])
         steps = partial(self._matched.renewal, self.start), self._make_filter
         return [partial(step, key) for key in self._unmade for step in steps]
@@ -67,9 +70,18 @@ class PendingTrial:
         for name, pair in contrasts.items() if contrasted else ():
             own = self.scores.get(self._matched.score_key(contrasted, pair)) if contrasted and pair else None
             by_contrast[name] = {"p": own.p if own else None, "evidence": own.evidence if own else None}
-        numbers = (scored.p, scored.evidence) if scored else (None, None)
-        about = event.onset, event.sample, event.condition, component.name
-        emit(EarlyVerdict(*about, *numbers, by_contrast, timestamp=event.timestamp))
+        verdict = EarlyVerdict(
+            onset=event.onset,
+            sample=event.sample,
+            condition=event.condition,
+            component=component.name,
+            matched_p=scored.p if scored else None,
+            matched_evidence=scored.evidence if scored else None,
+            contrasts=by_contrast,
+            level=scored.level if scored else None,
+            timestamp=event.timestamp,
+        )
+        emit(verdict)
 
     def score_windows(self, epoch: PartialEpoch) -> None:
         """Score the windows that have closed, and send the verdicts that are due. It waits for no other window."""
@@ -80,7 +92,7 @@ class PendingTrial:
             own = self._filters.pop(key)
             if white is None:  # they all have one whitener
                 white = own.whitener.apply(epoch.features[MATCHED][None])
-            self.scores[key] = own.score(white)
+            self.scores[key] = replace(own.score(white), level=self._levels[key])
         for verdict in [verdict for verdict in self._verdicts if verdict[0] <= epoch.samples]:
             self._verdicts.remove(verdict)
             verdict[1]()

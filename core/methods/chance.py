@@ -6,11 +6,14 @@ A null epoch is an epoch cut at a random time. It shows what the EEG gives by ch
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv, ndtr
+from scipy.special import bdtr, betaincinv, ndtr
 
 from ..arrays import Array, std
 
 _LEAST_AUC = 0.56  # below this, a significant AUC may only show that null epochs overlap real responses
+_LEVELS = np.array([0.05, 0.075, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5])  # from which an adaptive level is chosen
+_SIGN_OF_RESPONSE = 0.01  # the significance with which under half of the p values must be above 0.5
+_FEWEST_FOR_A_LEVEL = 10  # p values
 
 
 def fisher_score(r: Array) -> Array:
@@ -27,6 +30,7 @@ class Scored:
     p: float
     evidence: float | None  # the score as a z value; None if the null scores don't vary
     ranks: int  # one more than the number of null scores, so p is at least 1 / ranks
+    level: float | None = None  # live, the largest p that is efficient, as it stood at the trial's onset
 
 
 class NullDistribution:
@@ -50,6 +54,21 @@ def responded_share(above_half: int, trials: int) -> tuple[float, float]:
     """
     most = betaincinv(above_half + 1, trials - above_half, 0.95) if above_half < trials else 1.0  # Clopper–Pearson
     return max(0.0, 1 - 2 * above_half / trials), max(0.0, 1 - 2 * float(most))
+
+
+def adaptive_level(p: Array, lowest: float) -> float:
+    """Return the limit on p that would give these trials the fewest wrong labels, from `lowest` to 0.5.
+
+    A silent trial's p is uniform, so a share π₀ of silent trials has π₀ · c of all trials wrongly under a limit c.
+    The trials above c that are not silent are wrong too. Together that is (share above c) − 2 π₀ (1 − c) + π₀.
+    """
+    above_half = int(np.count_nonzero(p > 0.5))
+    if len(p) < _FEWEST_FOR_A_LEVEL or bdtr(above_half, len(p), 0.5) > _SIGN_OF_RESPONSE:
+        return lowest
+    silent = min(1.0, (2 * above_half + 1) / len(p))
+    levels = np.r_[lowest, _LEVELS[lowest < _LEVELS]]
+    errors = (p > levels[:, None]).mean(axis=1) - 2 * silent * (1 - levels)
+    return float(levels[errors.argmin()])
 
 
 def beats_chance(auc: float, trials: int, level: float) -> bool:

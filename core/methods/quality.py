@@ -1,6 +1,7 @@
 """The quality ε of a mean waveform, and its spread over the scalp. Zhuravlev et al. 2023."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +17,8 @@ FRONT = ("Fp1", "Fp2", "F7", "F8", "F3", "F4", "Fz")
 BACK = ("O1", "O2", "T5", "P7", "T6", "P8", "P3", "P4", "Pz")
 _NEAREST_MS = 2.0  # the least distance from the usual latency: one sample at the paper's 500 Hz
 _SCALE = 50.0  # the constant in the denominator of the paper's formula
+_RESAMPLES = 200  # the resampled means behind a steady ε
+_WEIGHTS_BLOCK = 256  # trials whose weights are drawn at a time
 
 
 class QualityScale:
@@ -34,30 +37,28 @@ class QualityScale:
         first = min(max(whole.start - 1, 0), len(times_ms) - 3)
         self.span = slice(first, min(max(whole.stop + 1, first + 3), len(times_ms)))
         self._times_ms = times_ms[self.span][1:-1]  # an extremum needs a neighbour on each side
-        windows = [between(self._times_ms, at - by, at + by) for _, at, by, _ in table]
-        # `peaks` lays the local maxima and the local minima end to end. P searches the first half, and N the second.
-        offsets = np.array([[0 if name.startswith("P") else len(self._times_ms)] for name in self.names])
-        self._starts, self._stops = offsets + [[w.start] for w in windows], offsets + [[w.stop] for w in windows]
+        self._windows = [between(self._times_ms, at - by, at + by) for _, at, by, _ in table]
 
     def peaks(self, means: Array) -> tuple[Array, Array]:
         """Find each component's amplitude (0 if absent) and latency in ms (NaN if absent), both (..., components).
 
         A component is the local maximum (P) or minimum (N) in its window that has the largest absolute value.
         """
-        rows, count = means.reshape(-1, means.shape[-1]), len(self._times_ms)
-        rises, falls = rows[:, 1:] > rows[:, :-1], rows[:, 1:] < rows[:, :-1]
-        turns = np.concatenate([rises[:, :-1] > rises[:, 1:], falls[:, :-1] > falls[:, 1:]], axis=1)
-        # Extrema are few, so each row's are put side by side, and only they are searched.
-        row, place = np.divmod(turns.ravel().nonzero()[0], 2 * count)
-        column = np.arange(len(row)) - row.searchsorted(row)
-        places = np.full((len(rows), column.max(initial=0) + 1), -1)
-        values = np.zeros(places.shape, means.dtype)
-        places[row, column], values[row, column] = place, rows[row, place % count + 1]
-        inside = (places[:, None] >= self._starts) & (places[:, None] < self._stops)
-        best = np.arange(len(rows))[:, None], np.where(inside, np.abs(values)[:, None], -1).argmax(axis=-1)
-        found, shape = inside.any(axis=-1), (*means.shape[:-1], len(self.names))
-        latency = np.where(found, self._times_ms[places[best] % count], np.nan)
-        return (values[best] * found).reshape(shape), latency.reshape(shape)
+        rows = means.reshape(-1, means.shape[-1])
+        inner = rows[:, 1:-1]
+        is_maximum = (inner > rows[:, :-2]) & (inner >= rows[:, 2:])
+        is_minimum = (inner < rows[:, :-2]) & (inner <= rows[:, 2:])
+        places = np.zeros((len(rows), len(self.names)), int)
+        found = np.zeros(places.shape, bool)
+        for column, (name, window) in enumerate(zip(self.names, self._windows, strict=True)):
+            is_peak = (is_maximum if name.startswith("P") else is_minimum)[:, window]
+            if is_peak.size:
+                places[:, column] = window.start + np.where(is_peak, np.abs(inner[:, window]), -1).argmax(axis=1)
+                found[:, column] = is_peak.any(axis=1)
+        amplitudes = np.take_along_axis(inner, places, axis=1) * found
+        latencies = np.where(found, self._times_ms[places], np.nan)
+        shape = *means.shape[:-1], len(self.names)
+        return amplitudes.reshape(shape), latencies.reshape(shape)
 
     def epsilon(self, means: Array) -> Array:
         """Return ε of each of the (..., span) means, or NaN if the epoch is too short for the table."""
@@ -66,6 +67,26 @@ class QualityScale:
         distance = np.maximum(np.abs(latency - self._latency), _NEAREST_MS)
         terms = (steps[..., :-1] + steps[..., 1:]) * self._rank * self._spread / (_SCALE * distance)
         return np.where(np.isnan(latency), 0, terms).sum(axis=-1) + (0 if self.fits else np.nan)
+
+
+@lru_cache(maxsize=16)
+def _poisson_weights(seed: int, block: int) -> Array:
+    """Draw the (trials, resamples) weights of one block of trials. None is quite 0, so every resample has a mean."""
+    weights = np.random.default_rng([seed, block, _RESAMPLES]).poisson(1, (_WEIGHTS_BLOCK, _RESAMPLES))
+    return (weights + 1e-6).astype(np.float32)
+
+
+def resampled_means(trials: Array, first: int, seed: int) -> Array:
+    """Return 200 resampled means of (trials, times). Their mean ε is the steady ε.
+
+    `first` is the number of trials that came before these. A trial's place in the run fixes its Poisson(1) weights, so
+    it keeps them as further trials come, and one more trial moves each mean only a little.
+    """
+    first_block, offset = divmod(first, _WEIGHTS_BLOCK)
+    last_block = (first + len(trials) - 1) // _WEIGHTS_BLOCK
+    blocks = [_poisson_weights(seed, block) for block in range(first_block, last_block + 1)]
+    weights = np.concatenate(blocks)[offset : offset + len(trials)]
+    return (weights / weights.sum(axis=0)).T @ trials
 
 
 def epsilon(means_uv: Array, times_ms: Array, table: Table = EPSILON_TABLE) -> Array:

@@ -3,10 +3,13 @@
 A trial's evidence is its matched detector score, as a z value among the null epochs' scores.
 """
 
+from collections import deque
+
 import numpy as np
 from scipy.special import ndtr
 
 from ..arrays import Array
+from .chance import Scored, adaptive_level
 
 _MOST_LOG_RATIO = 3.0  # real evidence has heavier tails than the model, so no one trial may settle the state
 # The mean evidence of each kind of steady run, as a multiple of the usual one. The first is a silent run.
@@ -15,6 +18,8 @@ _FITFUL = (0.3, 0.6, 1.0, 2.0)  # the same for each kind of response that comes 
 _RESTART = 1 / 300  # the chance, at each trial, that the run changes from one of these kinds to any
 _FEWEST_EARLIER, _FEWEST_LATER = 10, 5  # trials that are needed before a fall, and after it
 _FALL_LEVEL = 0.01  # the fall's significance level, divided by the number of trials because each is tried as its start
+_LEVEL_TRIALS = 100  # the earlier trials by which the adaptive level is chosen
+_SILENT = 0.5  # under this probability of responding, the adaptive level is at its lowest
 
 
 class ResponsiveModel:
@@ -79,3 +84,27 @@ def fall_since(evidence: Array) -> int | None:
     halfway = (np.median(evidence[:start]) + np.median(evidence[start:])) / 2
     recovered = np.median(evidence[-2 * _FEWEST_LATER :]) > halfway
     return start if ndtr(z.min()) <= _FALL_LEVEL / count and not recovered else None
+
+
+class RunningLevel:
+    """The adaptive detector's limit on p, live. `add` each trial, and `value` is the limit for the next one.
+
+    It goes by the last 100 trials. Those would keep it high for long after a response has stopped, so it is at its
+    `lowest` whenever the `model` takes the brain to be silent.
+    """
+
+    def __init__(self, model: ResponsiveModel, lowest: float) -> None:
+        self._model = model
+        self._beliefs = model.start
+        self._lowest = lowest
+        self._p: deque[float] = deque(maxlen=_LEVEL_TRIALS)
+        self.value = lowest
+
+    def add(self, scored: Scored) -> None:
+        self._p.append(scored.p)
+        if scored.evidence is not None:
+            self._beliefs = self._model.step(self._beliefs, scored.evidence)
+        if self._model.responding(self._beliefs) < _SILENT:
+            self.value = self._lowest
+        else:
+            self.value = adaptive_level(np.array(self._p), self._lowest)

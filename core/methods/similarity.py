@@ -6,6 +6,9 @@ import numpy as np
 
 from ..arrays import Array, sliding_windows
 
+_MOST_LEFT = 0.1  # the share of the wave that a flat residual mean may still hold
+_MOST_STEPS = 2  # how many choices a threshold may move at a time, so that it doesn't swing between its ends
+
 
 def unit_template(template: Array) -> Array:
     """Return a (times,) template less its mean, scaled to unit length unless it is flat."""
@@ -108,7 +111,7 @@ def sine_similarity(trials: Array, template: Array, start: int = 0, max_shift: i
 
 
 class ThresholdSearch:
-    """Finds, among `choices`, the threshold on S that leaves the mean of the residual trials flattest.
+    """Finds, among `choices`, the threshold on S that leaves no wave in the mean of the residual trials.
 
     A trial is residual if its S is above the threshold. Only sums of the trials' windows, of `length` samples, are
     kept, so memory doesn't grow with the run.
@@ -118,6 +121,7 @@ class ThresholdSearch:
         self._choices = np.unique(choices)
         # Row i sums the trials that are residual under the i lowest choices, and under no others.
         self._sums = np.zeros((len(self._choices) + 1, length))
+        self._squares = np.zeros(len(self._choices) + 1)
         self._counts = np.zeros(len(self._choices) + 1, int)
 
     @property
@@ -128,14 +132,36 @@ class ThresholdSearch:
         """Add a trial, given its S and its (length,) window."""
         row = self._choices.searchsorted(s)
         self._sums[row] += window
+        self._squares[row] += window @ window
         self._counts[row] += 1
 
-    def best(self, side: int) -> float | None:
-        """Return the best threshold, the lowest in a tie, or None if none leaves `side` trials on each side."""
-        residual = self._counts[::-1].cumsum()[::-1][1:]
-        sums = self._sums[::-1].cumsum(axis=0)[::-1][1:]
+    def flat(self, near: float | None = None) -> float:
+        """Return the lowest threshold whose residual trials hold at most a tenth of the wave, or else the highest.
+
+        A trial's part of the wave is the product of its window with the sum of the others' windows. Noise adds nothing
+        to that on average. Given an earlier choice to stay `near`, it goes at most two choices from that.
+        """
+        parts = self._sums @ self._sums.sum(axis=0) - self._squares
+        is_flat = _over_residual(parts) <= _MOST_LEFT * parts.sum()
+        chosen = int(is_flat.argmax()) if is_flat.any() else len(self._choices) - 1
+        if near is not None:
+            earlier = int(self._choices.searchsorted(near))
+            chosen = min(max(chosen, earlier - _MOST_STEPS), earlier + _MOST_STEPS)
+        return float(self._choices[chosen])
+
+    def smallest(self, side: int) -> float | None:
+        """Return the threshold whose residual mean has the smallest sum of absolute values, and the lowest in a tie.
+
+        It must leave `side` trials on each side. Returns None if no threshold does.
+        """
+        residual = _over_residual(self._counts)
         allowed = (residual >= side) & (self.count - residual >= side)
         if not allowed.any():
             return None
-        flatness = np.abs(sums[allowed]).sum(axis=1) / residual[allowed]
-        return float(self._choices[allowed][flatness.argmin()])
+        sizes = np.abs(_over_residual(self._sums)[allowed]).sum(axis=1) / residual[allowed]
+        return float(self._choices[allowed][sizes.argmin()])
+
+
+def _over_residual(rows: Array) -> Array:
+    """Turn the rows of a `ThresholdSearch` into sums over the trials that are residual under each choice."""
+    return rows[::-1].cumsum(axis=0)[::-1][1:]

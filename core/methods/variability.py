@@ -23,6 +23,22 @@ def weighted_ttv(weights: Array, epochs: Array, onset: int = 0) -> Array:
     return ttv_from_moments(weights @ centred, weights @ (centred * centred), onset)
 
 
+def steady_ttv(weights: Array, before: Array, window: Array) -> Array:
+    """Compute the steady TTV in % for each row of (draws, trials) weights that sum to 1.
+
+    `before` and `window` are (trials, times): each trial up to its onset, and in TTV's window. σ(0) is the root of the
+    mean variance over all of `before`, which is far less noisy than one sample's. The result is NaN if that is 0.
+    """
+
+    def variances(epochs: Array) -> Array:
+        centred = epochs - epochs.mean(axis=0, dtype=float)
+        return np.maximum(weights @ np.square(centred) - np.square(weights @ centred), 0)
+
+    at_rest = np.sqrt(variances(before).mean(axis=1))
+    resolved = at_rest > 1e-7 * np.abs(before).max()  # below that it is rounding error
+    return 100 * (np.sqrt(variances(window)).mean(axis=1) / np.where(resolved, at_rest, np.nan) - 1)
+
+
 def ttv_curve(epochs: Array, onset: int) -> Array:
     """Compute the trial-to-trial variability at each time (Wolff et al. 2021).
 

@@ -13,7 +13,7 @@ from ..context import RunContext
 from ..epochs.trial import ChannelEpoch, FollowUp
 from ..results import TrialResult
 from ..syntax.components import Component
-from .discovery import TrialStats, find_components
+from .discovery import TrialStats, find_waves
 from .null_pool import Drift, NullPool
 from .waves import WaveAxis, WaveEstimator
 
@@ -126,7 +126,9 @@ class ErpAccumulator:
 
     def discover(self, level: float) -> list[ActiveComponent]:
         """Start labelling the mean's further waves that are significant at this level, and return them."""
-        found = find_components(stats := self.stats(), self.components, level, self._times)
+        stats = self.stats()
+        waves = find_waves(stats, self.components, level, self._times)
+        found = [Component(wave.name, wave.start_ms, wave.end_ms, discovered=True) for wave in waves]
         for component in found:
             self.set_component(component, self.count, stats.epochs[-1].event.due + self._times.samples(LEARNING))
         return [self.active[component.name] for component in found]

@@ -47,6 +47,15 @@ class Decimator:
         decimated = blocks.swapaxes(1, 2).reshape(-1, len(signal))[self._spare :] - signal[:, spare]
         return decimated.astype(np.float32).take(self._eeg, axis=1)
 
+    @property
+    def rate_hz(self) -> float:
+        return self._rate_hz / self.step
+
+    @property
+    def times_ms(self) -> Array:
+        """The time of each sample of a decimated epoch."""
+        return (np.arange(-ORDER, self._count) + self._first) * 1000 / self.rate_hz
+
     def window(self, component: Component) -> tuple[int, int]:
         """Return where a component starts and stops in a whitened epoch. No sample of it is past the window's end."""
         first, last = (self._index(ms) - self._first for ms in (component.start_ms, component.end_ms))

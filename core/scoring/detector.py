@@ -12,6 +12,7 @@ from .accumulator import ActiveComponent, ErpAccumulator
 from .null_pool import NullView
 
 SHAPE, MATCHED = "shape", "matched"  # these always run, because every row has their columns
+ADAPTIVE = "adaptive"  # the matched detector, with a limit on p that follows the trials
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Detection:
     evidence: float | None = None
     chance: float | None = None  # the share of null epochs that would be labelled efficient
     least_p: float | None = None  # the smallest p that this many null epochs can give
+    level: float | None = None  # the largest p that is efficient, if it labels by that
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,12 @@ def detector_class(name: str) -> type[Detector]:
     return resolve_name(DETECTORS[name])
 
 
+def labelling_detector(settings: Settings) -> str:
+    """Return the name of the running detector that makes the labels. An adaptive label is the matched detector's."""
+    return MATCHED if settings.detector == ADAPTIVE else settings.detector
+
+
 def features_of(context: RunContext) -> dict[str, Feature]:
     """Return the `feature` of each running detector that has one."""
-    running = (SHAPE, MATCHED, context.settings.detector)
+    running = (SHAPE, MATCHED, labelling_detector(context.settings))
     return {name: feature for name in running if (feature := detector_class(name).feature(context))}

@@ -140,8 +140,8 @@ def _named(
     return found
 
 
-def find_components(stats: TrialStats, known: Sequence[Component], level: float, times: EpochTimes) -> list[Component]:
-    """Return the new components in a mean: its waves that are significant at `level` and not `known`.
+def find_waves(stats: TrialStats, known: Sequence[Component], level: float, times: EpochTimes) -> list[Difference]:
+    """Return a mean's waves that are significant at `level` and not `known`.
 
     It leaves out a stimulus artifact, a wave that may be the next stimulus's, and a mere offset from the baseline.
     """
@@ -157,8 +157,7 @@ def find_components(stats: TrialStats, known: Sequence[Component], level: float,
         return rises and times.ms[wave.peak] <= latest_ms and not _is_artifact(stats.effect, wave.peak, stats, times)
 
     waves = list(filter(is_own, split_deflections(stats.effect, times.origin + 1)))
-    found = _named(waves, stats.effect, curve, known, level, times)
-    return [Component(wave.name, wave.start_ms, wave.end_ms, discovered=True) for wave in found]
+    return _named(waves, stats.effect, curve, known, level, times)
 
 
 def difference(stats: Sequence[TrialStats], weights: Sequence[float]) -> tuple[Array, Array, Array]:

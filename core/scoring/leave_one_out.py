@@ -10,7 +10,7 @@ from ..buffer import EvenSample
 from ..context import RunContext
 from ..epochs.trial import NullEpoch, Trial, TrialDetails
 from ..inputs import WindowChange
-from ..results import QualityMetrics, TrialResult
+from ..results import RollingMetrics, TrialResult
 from ..syntax.components import Component
 from .accumulator import ErpAccumulator, ErpKey
 from .detector import Detection, Detector, ScoringContext
@@ -26,7 +26,7 @@ class LeaveOneOutScorer(Scorer):
 
     def __init__(self, context: RunContext, axis: WaveAxis) -> None:
         super().__init__(context, LeaveOneOutMatched(context), axis)
-        self.trials: list[tuple[Trial, QualityMetrics]] = []  # each with the rolling ε and TTV of its time
+        self.trials: list[tuple[Trial, RollingMetrics]] = []  # each with the rolling ε and TTV of its time
         self._nulls = defaultdict[str | None, EvenSample[NullEpoch]](lambda: EvenSample(context.settings.null_pool))
 
     def _new_erp(self, key: ErpKey) -> ErpAccumulator:
@@ -36,7 +36,7 @@ class LeaveOneOutScorer(Scorer):
         """A lone trial has nothing to be compared with."""
         return detector.score_left_out(trial, against) if against.erp.count >= 2 else None
 
-    def add(self, details: TrialDetails, rolling: QualityMetrics) -> None:
+    def add(self, details: TrialDetails, rolling: RollingMetrics) -> None:
         for null in details.nulls:
             self._nulls[self.context.split(null.state)].add(null)
             self._drifts[self.context.split(null.state)].add(null)
@@ -57,8 +57,7 @@ class LeaveOneOutScorer(Scorer):
             for null in nulls.spread():
                 self._learn_null(null)
         for trial, _ in self.trials:
-            for detector in self.detectors.values():
-                detector.learn(trial)
+            self._learn_trial(trial)
         for change in moved:
             for key, erp in self.erps.items():
                 if (change.condition, change.channel) == (key.condition, self.context.labelled[key.pick]):

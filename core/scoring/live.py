@@ -69,12 +69,11 @@ class LiveScorer(Scorer):
 
     def learn(
         self, trial: Trial, epochs: Mapping[int, ChannelEpoch], rows: Sequence[TrialResult]
-    ) -> list[Callable[[], None]]:
+    ) -> list[Callable[[], Sequence[Callable[[], None]] | None]]:
         """Take in a trial whose rows are out. The tasks add it to each channel's ERP, and run the due tests."""
         self._contexts.clear()
         self._keep_rows(trial, rows)
-        for detector in self.detectors.values():
-            detector.learn(trial)
+        self._learn_trial(trial)
         erps = self._erps_of(trial)
         tasks = [task for erp in erps for task in (partial(self._learn, erp, epochs.get(erp.key.pick)), erp.refit)]
         return [*tasks, partial(self.tests.look_over_scalp, erps)]

@@ -13,13 +13,14 @@ import numpy as np
 
 from ..context import RunContext
 from ..epochs.trial import NullEpoch, Trial, TrialStart
-from ..methods.chance import Scored
+from ..methods.chance import Scored, adaptive_level
+from ..methods.responsive import ResponsiveModel, RunningLevel
 from ..methods.significance import BlockSums
 from ..results import EFFICIENT, RESIDUAL, WARMUP
 from ..settings import Settings
 from ..syntax.components import Component
 from .decimation import DecimatedEpochs, Decimator
-from .detector import MATCHED, Detection, Detector, ScoringContext
+from .detector import ADAPTIVE, MATCHED, Detection, Detector, ScoringContext
 from .matched_filter import MatchedFilter, NoiseModel, TrialFilter
 
 Pair = tuple[str, str]  # the two conditions of a contrast
@@ -44,7 +45,7 @@ class MatchedDetector(Detector):
         """It keeps the last `kept` trials of each condition, or all, and scores once a template has `fewest`."""
         super().__init__(context)
         self.bads: frozenset[int] = frozenset()  # the channels that it does without
-        self._decimator, self._fewest = Decimator(context), fewest
+        self.decimator, self._fewest = Decimator(context), fewest
         self._noise = defaultdict[str | None, NoiseModel](lambda: NoiseModel(context))
         self._trials = defaultdict[tuple[str | None, str], DecimatedEpochs](lambda: DecimatedEpochs(kept))
         self._templates = self._trials
@@ -57,10 +58,15 @@ class MatchedDetector(Detector):
 
     @classmethod
     def method(cls, settings: Settings) -> str:
-        return f"It was labelled efficient if the matched detector gave it p ≤ {settings.alpha:g}."
+        if settings.detector != ADAPTIVE:
+            return f"It was labelled efficient if the matched detector gave it p ≤ {settings.alpha:g}."
+        return (
+            f"It was labelled efficient if the matched detector's p was at most the level, from {settings.alpha:g} to "
+            "0.5, with the fewest expected errors, given the share of silent trials that the p values above 0.5 imply."
+        )
 
     def score_key(self, component: Component, contrast: Pair | None = None) -> ScoreKey:
-        return ScoreKey(contrast, self._decimator.window(component))
+        return ScoreKey(contrast, self.decimator.window(component))
 
     def _filter_key(self, state: str | None, condition: str, key: ScoreKey) -> _FilterKey:
         return self.context.split(state), key.contrast[0] if key.contrast else condition, key
@@ -73,7 +79,7 @@ class MatchedDetector(Detector):
             others, settings = self._trials[state, contrast[1]] if contrast else None, self.context.settings
             if settings.sham and not contrast and not settings.is_sham(condition):
                 others = self._noise[state].nulls  # the template is then what the stimulus adds to the sham's waves
-            made = MatchedFilter(self._noise[state], trials, others, window, self._decimator, self.context)
+            made = MatchedFilter(self._noise[state], trials, others, window, self.decimator, self.context)
             self._filters[key] = made
         self._noise[state].set_bads(self.bads)
         return self._filters[key], self.context.settings.warmup_trials if contrast else self._fewest
@@ -90,12 +96,23 @@ class MatchedDetector(Detector):
     def scored(self, trial: Trial, component: Component, contrast: Pair | None = None) -> Scored | None:
         """Score a trial against the null epochs; or for a contrast, as its first condition against its second."""
 
+    @abstractmethod
+    def _adaptive_level(self, trial: Trial, key: ScoreKey) -> float:
+        """Return the adaptive detector's limit on p for a trial that has this score."""
+
     def score(self, trial: Trial, against: ScoringContext) -> Detection:
-        if not (scored := self.scored(trial, against.active.component)):
+        scored = self.scored(trial, against.active.component)
+        if not scored:
             return Detection(WARMUP)
-        alpha = self.context.settings.alpha
-        label, chance = EFFICIENT if scored.p <= alpha else RESIDUAL, int(alpha * scored.ranks + 1e-9) / scored.ranks
-        return Detection(label, p=scored.p, evidence=scored.evidence, chance=chance, least_p=1 / scored.ranks)
+        if self.context.settings.detector == ADAPTIVE:
+            level = chance = self._adaptive_level(trial, self.score_key(against.active.component))
+        else:
+            level = self.context.settings.alpha
+            chance = int(level * scored.ranks + 1e-9) / scored.ranks  # few null epochs allow only a few p values
+        label = EFFICIENT if scored.p <= level else RESIDUAL
+        return Detection(
+            label, p=scored.p, evidence=scored.evidence, chance=chance, least_p=1 / scored.ranks, level=level
+        )
 
     score_left_out = score
 
@@ -121,6 +138,8 @@ class LiveMatched(MatchedDetector):
         if self._most:
             self._templates = defaultdict(lambda: DecimatedEpochs(self._most))
         self._unlearned: deque[Trial] = deque()
+        model = ResponsiveModel(settings.responsive_evidence, settings.responsive_trials)
+        self._levels = defaultdict[_FilterKey, RunningLevel](lambda: RunningLevel(model, settings.alpha))
 
     def learn(self, trial: Trial) -> None:
         """Count a trial's scores for `scalp_p`. It joins the template only at an onset that comes after its end."""
@@ -136,12 +155,30 @@ class LiveMatched(MatchedDetector):
         """Take in the trials and null epochs that had ended at this onset."""
         while self._unlearned and self._unlearned[0].event.due <= (start.event.sample or 0):
             self._add(trial := self._unlearned.popleft())
+            self._learn_levels(trial)
             if self._most and trial.waveforms:
                 template = self._templates[self.context.split(trial.state), trial.event.condition]
                 if self.context.settings.template == "last" or len(template) < self._most:
                     template.add(trial.features[MATCHED], trial.event.sample or 0, True)
         for null in start.nulls:
             self._add_null(null)
+
+    def _learn_levels(self, trial: Trial) -> None:
+        if self.context.settings.detector != ADAPTIVE or not trial.waveforms:
+            return
+        for key, scored in trial.window_scores.items():
+            if isinstance(key, ScoreKey) and not key.contrast:
+                self._levels[self._filter_key(trial.state, trial.event.condition, key)].add(scored)
+
+    def level_at(self, start: TrialStart, key: ScoreKey) -> float | None:
+        """Return the limit on p that will label this trial, or None if p doesn't label it. Call `catch_up` first."""
+        settings = self.context.settings
+        if settings.detector == ADAPTIVE and not key.contrast:
+            return self._levels[self._filter_key(start.state, start.event.condition, key)].value
+        return settings.alpha if settings.detector == MATCHED else None
+
+    def _adaptive_level(self, trial: Trial, key: ScoreKey) -> float:
+        return trial.window_scores[key].level or self.context.settings.alpha
 
     def _filter_at(self, start: TrialStart, key: ScoreKey) -> tuple[MatchedFilter, int]:
         return self._filter_of(self._filter_key(start.state, start.event.condition, key))
@@ -166,6 +203,7 @@ class LeaveOneOutMatched(MatchedDetector):
     def __init__(self, context: RunContext) -> None:
         super().__init__(context, None, 2)
         self._scores = defaultdict[_FilterKey, dict[int, float]](dict)  # by the trial's sample
+        self._levels: dict[_FilterKey, float] = {}
 
     def learn_null(self, null: NullEpoch) -> None:
         self._add_null(null)
@@ -188,6 +226,17 @@ class LeaveOneOutMatched(MatchedDetector):
             own = self._trials[key[0], trial.event.condition]
             scores.update(zip(own.samples.tolist(), self._filters[key].score_kept(own, False).tolist(), strict=True))
         return nulls.scored(scores[sample]) if np.isfinite(scores[sample]) else None
+
+    def _adaptive_level(self, trial: Trial, key: ScoreKey) -> float:
+        own = self._filter_key(trial.state, trial.event.condition, key)
+        if own not in self._levels:
+            nulls = self._filters[own].null_distribution
+            assert nulls
+            trials = self._trials[self.context.split(trial.state), trial.event.condition]
+            scores = (self._scores[own][sample] for sample in trials.samples[trials.accepted].tolist())
+            p = [nulls.scored(score).p for score in scores if np.isfinite(score)]
+            self._levels[own] = adaptive_level(np.array(p), self.context.settings.alpha)
+        return self._levels[own]
 
     def scalp_p(self, state: str | None, condition: str, component: Component) -> float | None:
         key = self._filter_key(state, condition, self.score_key(component))

@@ -115,7 +115,7 @@ class MatchedFilter:
         self._noise, self._trials, self._others = noise, trials, others
         self._nulls = noise.nulls if others is None else others
         self._window, self._span, self._settings = slice(*window), axis.span, context.settings
-        self._rate_hz = context.times.rate_hz / axis.step
+        self._rate_hz = axis.rate_hz
         self._whitener: Whitener | None = None
         self._weighting: TemplateWeighting  # made with the whitener
         self._weights: dict[DecimatedEpochs, BoundedArray] = {}  # the epochs' weights under that weighting

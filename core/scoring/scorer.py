@@ -8,11 +8,12 @@ from ..arrays import finite_or_none
 from ..context import RunContext
 from ..epochs.trial import FollowUp, NullEpoch, Trial
 from ..methods.responsive import ResponsiveModel
-from ..results import REJECTED, WARMUP, QualityMetrics, TrialResult
+from ..results import REJECTED, WARMUP, RollingMetrics, TrialResult
 from .accumulator import ErpAccumulator, ErpKey
-from .detector import MATCHED, SHAPE, Detection, Detector, ScoringContext, detector_class
+from .detector import MATCHED, SHAPE, Detection, Detector, ScoringContext, detector_class, labelling_detector
 from .matched import MatchedDetector
 from .null_pool import Drift, NullPool, NullView
+from .scalp import ScalpTrials
 from .significance import ErpTests
 from .waves import WaveAxis
 
@@ -27,9 +28,12 @@ class Scorer(ABC):
         self.erps: dict[ErpKey, ErpAccumulator] = {}
         self.pools = defaultdict[str | None, NullPool](lambda: NullPool(context))  # by state, like the next
         self._drifts = defaultdict[str | None, Drift](lambda: Drift(context))
-        others = {name: detector_class(name)(context) for name in (SHAPE, settings.detector) if name != MATCHED}
+        self._labelling = labelling_detector(settings)
+        others = {name: detector_class(name)(context) for name in (SHAPE, self._labelling) if name != MATCHED}
         self.detectors: dict[str, Detector] = {**others, MATCHED: matched}
-        self.label_detector, self.tests = self.detectors[settings.detector], ErpTests(context, matched)
+        self.label_detector = self.detectors[self._labelling]
+        self.scalp_trials = ScalpTrials(context, matched, settings.kept_trials if self.live else None)
+        self.tests = ErpTests(context, matched, self.scalp_trials)
         self._responsive_model = ResponsiveModel(settings.responsive_evidence, settings.responsive_trials)
         self._contexts: dict[ErpKey, dict[str, ScoringContext]] = {}  # cleared whenever something is learned
 
@@ -65,6 +69,11 @@ class Scorer(ABC):
         for detector in self.detectors.values():
             detector.learn_null(null)
 
+    def _learn_trial(self, trial: Trial) -> None:
+        self.scalp_trials.add(trial)
+        for detector in self.detectors.values():
+            detector.learn(trial)
+
     def follow_up(self, news: FollowUp) -> None:
         for state in self.pools:
             for erp in filter(None, map(self.erps.get, self._keys(news.event.condition, state))):
@@ -79,11 +88,11 @@ class Scorer(ABC):
             if erp.key.pick in trial.waveforms:
                 erp.rows.append(by_channel[channel])
 
-    def rows(self, trial: Trial, rolling: QualityMetrics) -> list[TrialResult]:
+    def rows(self, trial: Trial, rolling: RollingMetrics) -> list[TrialResult]:
         """Score a trial, and return a row for each labelled channel and component."""
         return [self._row(trial, rolling, erp, name) for erp in self._erps_of(trial) for name in erp.active]
 
-    def _row(self, trial: Trial, rolling: QualityMetrics, erp: ErpAccumulator, name: str) -> TrialResult:
+    def _row(self, trial: Trial, rolling: RollingMetrics, erp: ErpAccumulator, name: str) -> TrialResult:
         event, pick = trial.event, erp.key.pick
         found = dict.fromkeys(self.detectors, Detection(REJECTED))
         if (waveform := trial.waveforms.get(pick)) is not None:
@@ -91,7 +100,7 @@ class Scorer(ABC):
             found = {
                 kind: self._detect(one, trial, against) or Detection(WARMUP) for kind, one in self.detectors.items()
             }
-        chosen, shape, matched = (found[kind] for kind in (self.context.settings.detector, SHAPE, MATCHED))
+        chosen, shape, matched = (found[kind] for kind in (self._labelling, SHAPE, MATCHED))
         window = self.context.times.window(erp.active[name].component)
         wave = None if waveform is None else erp.waves.measure(waveform, name)
         return TrialResult(
@@ -122,6 +131,9 @@ class Scorer(ABC):
             mean_uv=None if waveform is None else float(waveform[window.samples].sum()) / window.length,
             blink_ms=trial.blinks_ms[pick],
             delay_ms=event.delay_ms,
+            level=chosen.level,
+            epsilon_steady=finite_or_none(rolling.epsilon_steady[pick]),
+            ttv_steady=finite_or_none(rolling.ttv_steady[pick]),
             code=event.code,
             timestamp=event.timestamp,
             chance=chosen.chance,

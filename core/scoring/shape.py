@@ -66,9 +66,14 @@ class _Threshold:
 
     value: float
     search: ThresholdSearch
+    is_chosen: bool = False  # until then it is the setting `threshold_start`
 
     def choose(self, settings: Settings) -> None:
-        self.value = self.search.best(settings.threshold_side) or self.value
+        if settings.threshold_rule == "flat":
+            self.value = self.search.flat(near=self.value if self.is_chosen else None)
+        else:
+            self.value = self.search.smallest(settings.threshold_side) or self.value
+        self.is_chosen = True
 
 
 class ShapeDetector(Detector):
@@ -84,10 +89,12 @@ class ShapeDetector(Detector):
 
     @classmethod
     def method(cls, settings: Settings) -> str:
-        chosen = (
-            f"the threshold that left the residual mean flattest ({settings.threshold_start:g} with under "
-            f"{settings.threshold_after} trials)"
-        )
+        rule = {
+            "flat": "the lowest threshold that left at most a tenth of the wave to the residual trials, or else "
+            f"{max(settings.threshold_choices):g}",
+            "smallest": "the threshold that left the smallest residual mean",
+        }[settings.threshold_rule]
+        chosen = f"{rule} ({settings.threshold_start:g} with under {settings.threshold_after} trials)"
         limit = f"{settings.threshold:g}" if settings.threshold else chosen
         return f"It was labelled efficient if S was at most {limit}."
 

@@ -1,6 +1,7 @@
 """The amplitude, latency and width of single trials' waves, after Hu et al. 2011."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -37,14 +38,22 @@ class WaveAxis:
         return self._latest[epoch.pick][1] if self.wavelet else None
 
 
+@dataclass(frozen=True)
+class _Fit:
+    """One component's wave, and the model that it belongs to."""
+
+    model: WaveModel
+    wave: ScaledWave
+    is_unfiltered: bool  # whether the model had to do without the wavelet filter
+
+
 class WaveEstimator:
     """For one ERP: `learn` from its trials, `fit` to their mean, and then `measure` any trial."""
 
     def __init__(self, axis: WaveAxis, settings: Settings) -> None:
         self._axis, self._settings = axis, settings
         self._power: Array | None = None  # summed over the trials
-        self._model: WaveModel | None = None
-        self._wave_of: dict[str, ScaledWave | None] = {}  # by component
+        self._fits: dict[str, _Fit] = {}  # by component, where the mean has a wave that can be measured soundly
         self.mask: Array | None = None  # the wavelet filter's
 
     def learn(self, epoch: ChannelEpoch) -> None:
@@ -52,29 +61,44 @@ class WaveEstimator:
             self._power = power.astype(float) if self._power is None else np.add(self._power, power, out=self._power)
 
     def fit(self, mean: Array, components: Sequence[Component], null_epochs: Array) -> None:
-        """Make the mask, and each component's regressors from the (times,) mean."""
+        """Make the mask, and each component's regressors from the (times,) mean.
+
+        The wavelet filter drops all under 2 Hz, and so can remove a slow wave. Such a wave is fitted without it.
+        """
         axis = self._axis
+        mean = block_means(mean, axis.step)
         noise = block_means(null_epochs, axis.step) if len(null_epochs) else None
         if axis.wavelet and self._power is not None:
             self.mask = axis.wavelet.mask(self._power, self._settings.wavelet_keep, axis.origin_ms)
-        windows, mean = [(c.start_ms, c.end_ms) for c in components], block_means(mean, axis.step)
+        windows = [(each.start_ms, each.end_ms) for each in components]
         dispersion = self._settings.regression == "mlrd"
-        self._model = WaveModel(mean, axis.times_ms, windows, dispersion, axis.wavelet, self.mask, axis.origin_ms)
-        self._wave_of = {c.name: self._model.wave_at_peak(c.start_ms, c.end_ms, c.sign, noise) for c in components}
+
+        def fits_with(mask: Array | None) -> dict[str, _Fit]:
+            model = WaveModel(mean, axis.times_ms, windows, dispersion, axis.wavelet, mask, axis.origin_ms)
+            waves = {each.name: model.wave_at_peak(each.start_ms, each.end_ms, each.sign, noise) for each in components}
+            return {name: _Fit(model, wave, mask is not self.mask) for name, wave in waves.items() if wave}
+
+        self._fits = fits_with(self.mask)
+        if self.mask is not None and len(self._fits) < len(components):
+            self._fits = fits_with(None) | self._fits
+
+    def is_unfiltered(self, name: str) -> bool:
+        """Return whether a component is measured without the wavelet filter, although that is on."""
+        return name in self._fits and self._fits[name].is_unfiltered
 
     def measure(self, trial: Array, name: str) -> WaveMeasure | None:
         """Measure a component in a trial. Returns None if the mean has no wave for it that can be measured soundly."""
-        wave = self._wave_of.get(name)
-        return self._model.measure(block_means(trial, self._axis.step), wave) if wave and self._model else None
+        fit = self._fits.get(name)
+        return fit.model.measure(block_means(trial, self._axis.step), fit.wave) if fit else None
 
     def fits(self, epochs: Sequence[ChannelEpoch], name: str) -> tuple[FittedTrial, ...]:
         """Return a component's fit to a few trials that are spread evenly over these, if it can be measured."""
-        if not (self._model and (wave := self._wave_of.get(name))):
+        if not (fit := self._fits.get(name)):
             return ()
         chosen = epochs[len(epochs) // _SHOWN // 2 :: max(1, len(epochs) // _SHOWN)][:_SHOWN]
         trials = ((epoch.number, block_means(epoch.data, self._axis.step)) for epoch in chosen)
-        return tuple(FittedTrial(n, self._axis.times_ms, data, self._model.fitted(data, wave)) for n, data in trials)
+        return tuple(FittedTrial(n, self._axis.times_ms, data, fit.model.fitted(data, fit.wave)) for n, data in trials)
 
     def mean_width_ms(self, name: str) -> float | None:
-        wave = self._wave_of.get(name)
-        return self._model.mean_width_ms(wave) if wave and self._model else None
+        fit = self._fits.get(name)
+        return fit.model.mean_width_ms(fit.wave) if fit else None

@@ -7,11 +7,11 @@ import numpy as np
 from ..annotations import Annotations
 from ..arrays import Array
 from ..errors import listing
-from ..methods.health import FLAT, GOOD, HUM, NOISY, STATES, amplitudes, judge
 from ..settings import Settings
 from ..warning_log import GoodNews, WarningLog
 from .channel_map import ChannelMap
 from .continuous import Signal
+from .health import FLAT, GOOD, HUM, NOISY, STATES, amplitudes, judge
 
 BAD = "bad"
 _SECONDS, _FIRST = 10, 3  # how many of the latest seconds are judged, and after how many that is first done

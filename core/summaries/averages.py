@@ -11,9 +11,10 @@ from ..context import RunContext
 from ..epochs.extractor import Epoch
 from ..epochs.trial import Trial, TrialDetails
 from ..methods.variability import ttv_from_moments
-from ..results import QualityMetrics
+from ..results import QualityMetrics, RollingMetrics
 from ..summary import Evoked
 from .floors import NoiseFloors
+from .steady import RollingSteady
 
 
 class ChannelAverages:
@@ -90,17 +91,28 @@ class ConditionAverages:
         # A trial's rows have the rolling ε and TTV. These are kept apart, so that the rows need not wait for the rest.
         n_channels = context.channel_map.label_picks.stop
         self._for_rows = defaultdict[str | None, ChannelAverages](lambda: ChannelAverages(context, last, n_channels))
+        self._steady = defaultdict[str | None, list[RollingSteady]](
+            lambda: [RollingSteady(context) for _ in context.labelled]
+        )
         self.floors: NoiseFloors | None = None
         self._count, self._floors_at = 0, context.settings.rolling_min
         self._last_for_rows = self._last_added = 0  # trials' numbers
 
-    def rolling_with(self, trial: Trial) -> QualityMetrics:
+    def rolling_with(self, trial: Trial) -> RollingMetrics:
         """Return the labelled channels' rolling ε and TTV, this trial included."""
         averages = self._for_rows[self._context.split(trial.state)]
+        steady = self._steady[self._context.split(trial.state)]
         if trial.epoch and trial.number > self._last_for_rows:
             self._last_for_rows = trial.number
             averages.add(trial.epoch)
-        return averages.metrics
+            for pick, waveform in trial.waveforms.items():
+                steady[pick].add(waveform, trial.epoch.baseline[pick])
+        return RollingMetrics(
+            epsilon=averages.metrics.epsilon,
+            ttv=averages.metrics.ttv,
+            epsilon_steady=np.array([channel.epsilon for channel in steady]),
+            ttv_steady=np.array([channel.ttv for channel in steady]),
+        )
 
     def add(self, details: TrialDetails) -> None:
         """Add a trial on all channels. The noise floors are renewed as the trials grow by half, or by 50."""

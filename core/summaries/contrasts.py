@@ -1,12 +1,13 @@
-"""The contrasts of a run: trial by trial, in each window that was set, and as a wave on each labelled channel.
+"""The contrasts of a run: trial by trial, in each window, as a wave on each labelled channel, and over the scalp.
 
-A contrast has one verdict, whose error rate `alpha` is shared out. The windows get three quarters of it, and the search
-of the whole wave the rest; or half each, if no component was given. Each part is divided again among the labelled
-channels, the states and the windows, and live among the looks.
+A contrast has one verdict, whose error rate `alpha` is shared out. The test over the scalp gets half, where it can be
+made. Of the rest, the windows get three quarters and the search of the whole wave a quarter; or half each, if no
+component was given. Each part is divided again among the labelled channels, the states and the windows, and live among
+the looks.
 """
 
 import math
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -23,6 +24,7 @@ from ..results import ContrastResult
 from ..scoring.accumulator import ErpAccumulator, ErpKey
 from ..scoring.discovery import difference, find_differences, post_hoc_p
 from ..scoring.matched import Pair
+from ..scoring.scalp import LAST_LOOK, ScalpDifference
 from ..scoring.scorer import Scorer
 from ..scoring.significance import StateShares, discovery_looks
 from ..summary import ContrastSummary, ContrastWindow, Difference
@@ -31,7 +33,8 @@ from ..syntax.contrasts import Contrast, awaited_pair, contrasts_among
 FEWEST_TRIALS = 5  # of each condition, from which a window is tested
 _MOST_TRIALS = 20_000  # of each condition, whose scores and amplitudes are kept live
 _LEFT_OUT_INFLATION = 2.0  # each trial is in every other one's template, which doubles the variance of a chance AUC
-_LAST_LOOK = 0.5  # the share of the windows' error rate that a live run keeps for its end
+SCALP_WINDOW_MS = (100.0, 700.0)
+_SCALP = 0.5  # the share of alpha for the test over the scalp
 _MOST_MARKERS = 4096  # that are remembered, to see whether one is a trial of two conditions
 
 
@@ -42,6 +45,7 @@ class _Comparison:
     contrast: Contrast
     erps: list[ErpAccumulator]  # in the order of the contrast's conditions
     wave_looks: AlphaSpending
+    scalp: ScalpDifference | None  # one that all its labelled channels share, if the contrast can have that test
     window_looks: AlphaSpending = field(default_factory=lambda: AlphaSpending(FEWEST_TRIALS, 1.5, 4))
     waves: list[Difference] = field(default_factory=list)
     found: dict[str, bool] = field(default_factory=dict)  # by component, once its window has been tested
@@ -71,6 +75,7 @@ class Contrasts:
         self._overlaps: set[frozenset[str]] = set()  # the pairs of conditions that have shared a marker
         self._contrasts: dict[str, Contrast] = {}  # by their text, once all their conditions have had trials
         self._comparisons: dict[tuple[str, ErpKey], _Comparison] = {}
+        self._scalp_tests: dict[tuple[str, str | None], ScalpDifference | None] = {}  # by name and state
         self._conditions: list[str] = []
         self._n_erps = 0
 
@@ -85,8 +90,17 @@ class Contrasts:
             for key in (key for key in erps if key.condition == contrast.conditions[0]):
                 own = [erp for name in contrast.conditions if (erp := erps.get(key._replace(condition=name)))]
                 if len(own) == len(contrast.conditions):
-                    made = _Comparison(contrast, own, discovery_looks(self._context))
+                    made = _Comparison(contrast, own, discovery_looks(self._context), self._scalp_test(contrast, key))
                     self._comparisons[text, key] = known.get((text, key), made)
+
+    def _scalp_test(self, contrast: Contrast, key: ErpKey) -> ScalpDifference | None:
+        """Return a contrast's test over the scalp in one state. Shuffling can test only weights that sum to zero."""
+        if (contrast.name, key.state) not in self._scalp_tests:
+            fewest = dict.fromkeys(contrast.weights, FEWEST_TRIALS)
+            test = ScalpDifference(self._scorer.scalp_trials, contrast.weights, key.state, SCALP_WINDOW_MS, fewest)
+            is_balanced = math.isclose(sum(contrast.weights.values()), 0, abs_tol=1e-9)
+            self._scalp_tests[contrast.name, key.state] = test if is_balanced and test.has_window else None
+        return self._scalp_tests[contrast.name, key.state]
 
     def _all(self) -> list[_Comparison]:
         self._catch_up()
@@ -149,18 +163,30 @@ class Contrasts:
                 test.p[at] = max(test.p[at], post_hoc_p(stats, comparison.weights, component, self._context.times))
         return test
 
-    def _level(self, share: float) -> float:
-        return share * self._settings.alpha / len(self._context.labelled)
+    def _level(self, comparison: _Comparison, share: float) -> float:
+        """Return this share of the error rate that one labelled channel has."""
+        of_channels = 1 - _SCALP if comparison.scalp else 1
+        return share * of_channels * self._settings.alpha / len(self._context.labelled)
+
+    def _scalp_of(self, comparisons: list[_Comparison]) -> dict[ScalpDifference, _Comparison]:
+        """Return these comparisons' tests over the scalp, each once, with one comparison that has it."""
+        return {each.scalp: each for each in comparisons if each.scalp and not self._overlap(each.contrast.conditions)}
+
+    def _live_scalp_tests(self) -> list[tuple[ScalpDifference, float]]:
+        """Return each test over the scalp, with the error rate that it has for a whole live run."""
+        level = _SCALP * self._settings.alpha
+        return [(test, level * self._state_share(each)) for test, each in self._scalp_of(self._all()).items()]
 
     def _test_windows(self, comparison: _Comparison, share: float) -> None:
         if test := self._welch_test(comparison):
-            level = self._level(share * self._windows_share) / len(self._components)
+            level = self._level(comparison, share * self._windows_share) / len(self._components)
             for component, p in zip(self._components, test.p.tolist(), strict=True):
                 comparison.found[component.name] = comparison.found.get(component.name) or p <= level
 
     def _search_wave(self, comparison: _Comparison, share: float) -> None:
         if not self._overlap(comparison.contrast.conditions):
-            stats, level = [erp.stats() for erp in comparison.erps], self._level(share * (1 - self._windows_share))
+            stats = [erp.stats() for erp in comparison.erps]
+            level = self._level(comparison, share * (1 - self._windows_share))
             comparison.waves += find_differences(
                 stats, comparison.weights, comparison.waves, level, self._context.times
             )
@@ -173,18 +199,22 @@ class Contrasts:
         tasks = []
         for each in self._all():
             if each.window_looks.is_due(each.trials):
-                share = each.window_looks.take(each.trials) * (1 - _LAST_LOOK) * self._state_share(each)
+                share = each.window_looks.take(each.trials) * (1 - LAST_LOOK) * self._state_share(each)
                 tasks.append(partial(self._test_windows, each, share))
             if each.wave_looks.is_due(each.trials):
                 tasks.append(
                     partial(self._search_wave, each, each.wave_looks.take(each.trials) * self._state_share(each))
                 )
+        for test, level in self._live_scalp_tests():
+            tasks += test.look(level)
         return tasks
 
     def last_look(self) -> None:
-        """Test the windows once more, at a live run's end."""
+        """Test the windows and the scalp once more, at a live run's end."""
         for each in self._all():
-            self._test_windows(each, _LAST_LOOK * self._state_share(each))
+            self._test_windows(each, LAST_LOOK * self._state_share(each))
+        for test, level in self._live_scalp_tests():
+            test.last_look(level)
 
     def conclude(self) -> None:
         """Test everything once, with all trials, as the final pass does."""
@@ -192,8 +222,13 @@ class Contrasts:
             ready = [each for each in self._all() if each.trials >= fewest]
             for each in ready:
                 test(each, 1 / len({other.erps[0].key.state for other in ready if other.contrast == each.contrast}))
+        over_scalp = self._scalp_of([each for each in self._all() if each.trials >= FEWEST_TRIALS])
+        states = Counter(each.contrast.name for each in over_scalp.values())
+        for test, each in over_scalp.items():
+            test.test(_SCALP * self._settings.alpha / states[each.contrast.name])
 
     def summaries(self) -> list[ContrastSummary]:
+        """Sum each contrast up on each channel. `with_scalp` then gives those summaries their last word."""
         return [self._summary(each) for each in self._all()]
 
     def _windows(self, comparison: _Comparison) -> Iterator[ContrastWindow]:
@@ -243,6 +278,8 @@ class Contrasts:
             peak_ms, peak_uv, peak_t = float(times.ms[at]), float(effect[at]), float(t[at])
         windows, waves = tuple(self._windows(comparison)), () if overlap else tuple(comparison.waves)
         verdicts = [window.found for window in windows if window.found is not None]
+        on_channel = bool(waves) or (any(verdicts) if verdicts else None)
+        scalp = comparison.scalp if comparison.scalp and comparison.scalp.p is not None and not overlap else None
         return ContrastSummary(
             name=contrast.name,
             channel=self._context.labelled[key.pick],
@@ -259,8 +296,13 @@ class Contrasts:
             formula=contrast.formula,
             weights={name: contrast.weights[name] for name in contrast.conditions},
             windows=windows,
-            found=bool(waves) or (any(verdicts) if verdicts else None),
+            found=on_channel,
             difference_uv=effect,
             error_uv=error,
             t=t,
+            found_on_channel=on_channel,
+            found_over_scalp=scalp.found if scalp else None,
+            scalp_p=scalp.p if scalp else None,
+            scalp_peak=None,
+            doubts=(),
         )

@@ -11,14 +11,17 @@ from ..arrays import Array, finite_or_none
 from ..methods.chance import random_means, resampling_weights, responded_share, standardized_error
 from ..methods.responsive import fall_since
 from ..results import EFFICIENT, RESIDUAL, TrialResult
-from ..scoring.discovery import component_wave, peak_p
+from ..scoring.discovery import component_wave, find_waves, peak_p
 from ..settings import DEFAULT_COMPONENT, Settings
-from ..summary import ChannelSummary, ComponentSummary, Estimate, Peak, Summary
+from ..summary import ChannelSummary, ComponentSummary, Difference, Estimate, Peak, Summary
 from ..timing.epoch_times import EpochTimes
+from .cautions import cautions
 from .snapshot import ComponentSnapshot, ErpSnapshot, Snapshot
+from .steady import LatestTrials, SteadySummarizer, follow_closely
 from .variability import DRAWS, TtvSummarizer, too_few
 
 _WEAKER, _WEAKER_LEVEL = 2 / 3, 0.005  # a wave has weakened if it is under this share of its size, and significantly so
+_UNPLANNED_LEVEL = 0.001
 
 
 def summarize(snapshot: Snapshot) -> Summary:
@@ -39,7 +42,8 @@ def summarize(snapshot: Snapshot) -> Summary:
             dict(zip(snapshot.outline.eeg_channels, map(finite_or_none, floors.at(n)), strict=True)) for n in counts
         )
         conditions[name] = replace(conditions[name], epsilon_floor=whole, rolling_epsilon_floor=rolling)
-    return replace(snapshot.outline, conditions=conditions)
+    summary = replace(snapshot.outline, conditions=conditions)
+    return replace(summary, warnings=(*summary.warnings, *cautions(summary)))
 
 
 def _residual_share_low(rows: Sequence[TrialResult | None], settings: Settings) -> float | None:
@@ -95,6 +99,27 @@ class _ErpSummarizer:
         sizes, of_nulls = self._wave_sizes(window), np.vecdot(nulls - sham, stats.mean[window] - sham)
         return responded_share(int((sizes <= max(0.0, np.median(of_nulls))).sum()), len(sizes))[1]
 
+    def _residual_wave_share(self, labels: Sequence[str | None], window: slice) -> float | None:
+        """Return how much of the mean's wave in this window is in the residual trials, of all that have a label."""
+        sizes = self._wave_sizes(window)
+        of_scored = sizes[[label in (EFFICIENT, RESIDUAL) for label in labels]]
+        if len(of_scored) < 2 * self._settings.rolling_min or of_scored.sum() <= 0:
+            return None
+        return float(np.clip(sizes[[label == RESIDUAL for label in labels]].sum() / of_scored.sum(), 0, 1))
+
+    def _unplanned(self) -> Difference | None:
+        """Return the mean's clearest wave that the windows miss, if they have found none and discovery is off."""
+        settings, components = self._settings, self._erp.components
+        if settings.discovers or self._count < settings.discover_first or any(each.on_channel for each in components):
+            return None
+
+        def is_planned(wave: Difference) -> bool:
+            planned = (each.active.component for each in components)
+            return any(c.start_ms <= wave.peak_ms <= c.end_ms and c.sign * wave.peak_uv >= 0 for c in planned)
+
+        waves = find_waves(self._erp.stats, (), _UNPLANNED_LEVEL, self._times)
+        return max((wave for wave in waves if not is_planned(wave)), key=lambda wave: abs(wave.t), default=None)
+
     def component(self, snapshot: ComponentSnapshot) -> ComponentSummary:
         """Summarise one component: its peak, its test, its measurement error and its labels."""
         settings, component = self._settings, snapshot.active.component
@@ -130,6 +155,7 @@ class _ErpSummarizer:
             for label, others in zip(labels, self._erp.rows, strict=True)
         ]
         found, has_share = snapshot.on_channel or snapshot.over_scalp, snapshot.rate.responded_share is not None
+        has_wave = snapshot.on_channel and peak is not None
         return ComponentSummary(
             channel=self._erp.channel,
             name=component.name,
@@ -159,13 +185,15 @@ class _ErpSummarizer:
             responded_share_low=snapshot.rate.responded_share_low,
             residual_share_low=_residual_share_low(rows, settings) if found and has_share else None,
             weakened_since_trial=_weakened_since(rows, self._wave_sizes(window)) if found else None,
-            wave_share_low=self._wave_share_low(window) if snapshot.on_channel and peak is not None else None,
+            wave_share_low=self._wave_share_low(window) if has_wave else None,
             covariates=(),
             fits=snapshot.fits,
             efficient_uv=self._mean_of([label == EFFICIENT for label in labels]),
             residual_uv=self._mean_of([label == RESIDUAL for label in labels]),
             pure_uv=self._mean_of(pure),
             rows=rows,
+            residual_wave_share=self._residual_wave_share(labels, window) if has_wave else None,
+            measured_unfiltered=snapshot.measured_unfiltered,
         )
 
     def _epsilon(self, value: float, trials: Array, count: int, mean: Array | None = None) -> Estimate:
@@ -189,6 +217,11 @@ class _ErpSummarizer:
             floor = float(np.percentile(scale.epsilon(null_means), 95))
         return Estimate(value, float(low), float(high), float(draws.std()), None, floor, count)
 
+    def _steady(self, trials: LatestTrials, epsilon: Estimate, ttv: Estimate) -> tuple[Estimate, Estimate]:
+        """Return the steady ε and TTV of these trials, given the papers' `epsilon` and `ttv` of the same."""
+        summarizer = SteadySummarizer(trials, self._erp.nulls, self._times, self._settings)
+        return summarizer.epsilon(epsilon), summarizer.ttv(ttv)
+
     def channel(self) -> ChannelSummary:
         """Summarise the ERP as a whole: its mean, ε and variability."""
         erp, scale, pick = self._erp, self._times.quality, self._erp.key.pick
@@ -199,15 +232,28 @@ class _ErpSummarizer:
             for name, amplitude, latency in zip(scale.names, *scale.peaks(mean[scale.span]), strict=True)
         ]
         sds = [epoch.prestim_sd_uv for epoch in self._stored if math.isfinite(epoch.prestim_sd_uv)]
+        rolling_epsilon = self._epsilon(float(erp.rolling.epsilon[pick]), recent, len(recent))
+        variability = TtvSummarizer(erp, self._trials, self._times, self._settings, self._rng).variability()
+        baselines = np.array([epoch.baseline for epoch in self._stored]).reshape(-1, 1)
+        stored = LatestTrials(self._trials, baselines, self._count - len(self._stored))
+        epsilon_steady, ttv_steady = rolling_steady = self._steady(stored, epsilon, variability.ttv)
+        if len(recent) < len(stored):
+            rolling_steady = self._steady(stored.last(len(recent)), rolling_epsilon, variability.rolling_ttv)
         return ChannelSummary(
             channel=erp.channel,
             state=erp.key.state,
             accepted=self._count,
             epsilon=epsilon,
-            rolling_epsilon=self._epsilon(float(erp.rolling.epsilon[pick]), recent, len(recent)),
+            rolling_epsilon=rolling_epsilon,
             epsilon_peaks=() if epsilon.value is None else tuple(peaks),
-            variability=TtvSummarizer(erp, self._trials, self._times, self._settings, self._rng).variability(),
+            variability=variability,
             prestim_sd_uv=float(np.median(sds)) if sds else None,
+            epsilon_steady=epsilon_steady,
+            rolling_epsilon_steady=rolling_steady[0],
+            ttv_steady=ttv_steady,
+            rolling_ttv_steady=rolling_steady[1],
+            follows_closely=follow_closely(self._stored),
+            unplanned=self._unplanned(),
             mean_uv=mean if self._count else None,
             sem_uv=np.sqrt(erp.stats.squared_error) if self._count > 1 else None,
             template_uv=erp.template_uv if self._count else None,

@@ -6,17 +6,18 @@ from functools import cache
 
 from ..arrays import Array
 from ..epochs.trial import Status
-from ..methods.health import GOOD
 from ..results import QualityMetrics, TrialResult
 from ..scoring.accumulator import ActiveComponent, ErpAccumulator, ErpKey
 from ..scoring.discovery import TrialStats
 from ..scoring.null_pool import NullSample
 from ..scoring.scorer import Scorer
 from ..settings import Settings, unit_of
+from ..signal.health import GOOD
 from ..summary import FORMAT, HEART_FIELD, STIMULUS_ARTIFACT, FittedTrial, LabelRates, SleepSummary, Start, Summary
 from ..timing.epoch_times import TOO_EARLY_MS, EpochTimes
 from .contrasts import Contrasts
 from .floors import NoiseFloors
+from .over_scalp import with_scalp
 from .totals import ConditionTotals
 
 _MOST_EVOKED = 16  # conditions with the means of all channels
@@ -35,6 +36,7 @@ class ComponentSnapshot:
     rate: LabelRates
     mean_width_ms: float | None
     fits: tuple[FittedTrial, ...]
+    measured_unfiltered: bool
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ def take_snapshot(
     channel_map, settings = context.channel_map, context.settings
     electrodes = status.electrodes if scorer.live else status.usual_electrodes
     faulty = {name for of in (electrodes, status.usual_electrodes) for name in of if of[name] != GOOD}
-    compared = contrasts.summaries()
+    compared = [with_scalp(each, totals, status, context) for each in contrasts.summaries()]
     largest = sorted(totals, key=lambda name: -totals[name].averages.whole.eeg_counts.max())[:_MOST_EVOKED]
     drawn = {*largest, *(name for contrast in compared for name in contrast.conditions)}
     doubted = {name: _doubted(name, status, scorer) for name in totals}
@@ -116,7 +118,7 @@ def take_snapshot(
         conditions={
             name: replace(
                 condition.summary(status.has_states, scorer.tests.found_in(name, doubted[name]), faulty, doubted[name]),
-                tested=name in scorer.tests.tested,
+                tested=scorer.tests.was_tested(name),
                 doubts=status.doubts.get(name, ()),
                 sleep=_sleep(name, totals, scorer),
             )
@@ -146,10 +148,11 @@ def take_snapshot(
         evoked={name: own.averages.whole.evoked(channel_map.averaged) for name, own in totals.items() if name in drawn},
         evoked_times_ms=context.times.ms[context.times.drawn],
         times_ms=context.times.ms,
+        is_final=not scorer.live,
     )
     nulls = {(state, pick): scorer.pools[state].sample(pick) for state, pick in {(key.state, key.pick) for key in erps}}
 
-    scalp_p = cache(scorer.matched.scalp_p)
+    scalp_p = cache(scorer.tests.scalp_p)
 
     def of_erp(key: ErpKey, erp: ErpAccumulator) -> ErpSnapshot:
         channel, condition = channel_map.names[key.pick], totals[key.condition]
@@ -160,12 +163,11 @@ def take_snapshot(
                 scorer.label_detector.threshold(active),
                 scorer.tests.on_channel(active),
                 scorer.tests.over_scalp(key, active) and name not in in_doubt,
-                None
-                if active.data_driven or name in in_doubt or settings.sham
-                else scalp_p(key.state, key.condition, active.component),
+                None if active.data_driven or name in in_doubt else scalp_p(key.condition, key.state, active.component),
                 condition.rate(channel, name, key.state, not settings.split_by_state, in_doubt),
                 erp.waves.mean_width_ms(name),
                 () if scorer.live else erp.waves.fits(list(erp.epochs.values()), name),
+                erp.waves.is_unfiltered(name),
             )
             for name, active in erp.active.items()
         )

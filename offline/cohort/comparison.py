@@ -12,7 +12,9 @@ from scipy.stats import mannwhitneyu, rankdata
 from ...core.arrays import finite_or_none
 from .waves import ParticipantErp
 
+RT_THIRDS = "rt_thirds_"  # begins the name of each measure of reaction time by prestimulus SD
 _MOST_EXACT = 8
+_FEWEST = 2  # values in each group, so that no test rests on one person
 What = tuple[str, str | None, str | None, str | None, str]  # condition, state, channel, component, measure
 
 
@@ -86,6 +88,13 @@ def _variability(variability: dict[str, Any]) -> dict[str, float | None]:
     return found
 
 
+def _reaction_times(variability: dict[str, Any]) -> dict[str, float | None]:
+    """Return the reaction time in the highest third of prestimulus SD less that in the lowest, and the same by band."""
+    thirds = {"": variability["rt_thirds"]} | {f"{band['name']}_": band["rt_thirds"] for band in variability["bands"]}
+    known = {band: own for band, own in thirds.items() if own["p"] is not None}
+    return {f"{RT_THIRDS}{band}ms": own["high_rt_ms"] - own["low_rt_ms"] for band, own in known.items()}
+
+
 def measures_of(participant: str, group: str, summary: dict[str, Any]) -> Iterator[Measure]:
     """Yield a participant's measures from `summary`, the contents of their final.json.
 
@@ -101,6 +110,8 @@ def measures_of(participant: str, group: str, summary: dict[str, Any]) -> Iterat
             own["epsilon_trials"] = channel["epsilon"]["trials"]
             own |= {key: channel[key] for key in ("accepted", "prestim_sd_uv")}
             own |= _variability(channel["variability"])
+            own |= {key: channel[key]["value"] for key in ("epsilon_steady", "ttv_steady")}
+            own |= _reaction_times(channel["variability"])
             yield from (Measure(*who, channel["state"], channel["channel"], None, *pair) for pair in own.items())
         for component in (c for c in condition["components"] if not c["discovered"]):
             efficient, chance = component["efficient_rate"], component["chance_rate"]
@@ -144,7 +155,7 @@ def compare_groups(measures: Sequence[Measure]) -> list[Comparison]:
     for what, by_group in values.items():
         for (name_a, a), (name_b, b) in combinations(by_group.items(), 2):
             medians = [float(np.median(group)) if group else None for group in (a, b)]
-            u, p = mann_whitney(a, b) if a and b else (None, None)
+            u, p = mann_whitney(a, b) if min(len(a), len(b)) >= _FEWEST else (None, None)
             effect = None if u is None else 2 * u / (len(a) * len(b)) - 1
             comparisons.append(Comparison(*what, name_a, name_b, len(a), len(b), medians[0], medians[1], u, p, effect))
     return comparisons

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.methods.health import GOOD
+from ...core.signal.health import GOOD
 from ...core.summaries.totals import scalp_of
 from ...run.recording.text import to_jsonable
 from .comparison import Measure, mann_whitney
@@ -27,7 +27,7 @@ def faulty_in(summary: dict[str, Any]) -> set[str]:
 
 
 def equalize_epsilon(summaries: Sequence[dict[str, Any]], growths: Sequence[list[dict[str, Any]]]) -> None:
-    """Replace ε in each summary by its value at a trial count that all participants reach.
+    """Replace ε and steady ε in each summary by their values at a trial count that all participants reach.
 
     Noise raises the ε of few trials, so ε is comparable only at equal counts. `summaries` are the participants'
     final.json, and are changed in place. `growths` are their epsilon_by_trials.json, which give each channel's ε over
@@ -50,6 +50,7 @@ def equalize_epsilon(summaries: Sequence[dict[str, Any]], growths: Sequence[list
                 if channel["state"] == growth["state"]:
                     name = channel["channel"]
                     channel["epsilon"] = {"value": epsilon.get(name), "trials": int(counts.get(name, 0))}
+                    channel["epsilon_steady"] = {"value": growth["steady"].get(name, {}).get(counts.get(name))}
 
 
 def confounds(measures: Sequence[Measure]) -> Iterator[str]:

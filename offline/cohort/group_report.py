@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 
+from ...core.epochs.bands import BANDS
 from ...run.display.colours import BLUE, INK
 from ...run.display.phrases import counted, figure, p_clause, p_text
 from ..report.drawing import report_style, row_of_axes, short
 from ..report.page import Html, bullets, document, heading, paragraph, picture, table
-from .comparison import Comparison, Measure
+from .comparison import RT_THIRDS, Comparison, Measure
 from .confounds import too_small
 from .grand_averages import grand_averages, grand_maps
 from .members import Member
@@ -25,6 +26,8 @@ _TITLES = {
     "front_back_ratio": "front/back ratio",
     "epsilon": "ε",
     "ttv": "TTV (%)",
+    "epsilon_steady": "steady ε",
+    "ttv_steady": "steady TTV (%)",
     "efficient_over_chance": "efficient − chance rate",
     "mean_uv": "mean amplitude",
     "peak_uv": "peak amplitude",
@@ -41,6 +44,8 @@ _TITLES = {
     "latency_sd_ms": "SD of single trials' latency",
     "width_ms": "single trials' width",
     "distortion": "distortion",
+    f"{RT_THIRDS}ms": "reaction time, high less low prestimulus SD",
+    **{f"{RT_THIRDS}{b.name}_ms": f"reaction time, high less low {b.name.replace('_', ' ')} SD" for b in BANDS},
 }
 _PER_ROW, _MOST_DRAWN, _MOST_FINDINGS = 3, 48, 12
 _ALPHA = 0.05
@@ -106,7 +111,7 @@ def _between_findings(cohort: Cohort) -> Iterator[str]:
         higher, lower = (c.group_a, c.group_b) if (c.rank_biserial or 0) > 0 else (c.group_b, c.group_a)
         yield (
             f"{c.condition}: {_title(c)} is higher in {higher} than in {lower} ({p_clause(c.p)}), {holds} after "
-            "Bonferroni's correction."
+            f"Bonferroni's correction. That rests on {c.n_a} in {c.group_a} and {c.n_b} in {c.group_b}."
         )
     yield from () if differing else too_small(cohort.sizes)
     if tested:
@@ -201,11 +206,11 @@ def _methods(cohort: Cohort) -> Iterator[str]:
         )
     yield (
         "Σε and N_m are comparable only between recordings with the same channels. Noise raises the ε of few trials, "
-        "so each channel's ε is that of its first accepted trials, as many as every participant has (epsilon_trials "
-        "in cohort.tsv). Amplitudes and latencies are measured on each participant's mean wave, or difference wave, "
-        "in the component's window. The 50 % area latency halves the area on the component's side of zero. The "
-        "measurement error is the standard error of the mean amplitude. Noise and few trials inflate a peak, but not "
-        "a mean amplitude."
+        "so each channel's ε and steady ε are those of its first accepted trials, as many as every participant has "
+        "(epsilon_trials in cohort.tsv). Amplitudes and latencies are measured on each participant's mean wave, or "
+        "difference wave, in the component's window. The 50 % area latency halves the area on the component's side of "
+        "zero. The measurement error is the standard error of the mean amplitude. Noise and few trials inflate a peak, "
+        "but not a mean amplitude."
     )
 
 

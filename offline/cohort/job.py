@@ -80,7 +80,8 @@ def _write_run(job: Job, partial: Path) -> None:
         if not replayed.complete:
             raise OSError("its run folder could not be written in full")
         write_final_files(final := (replayed.final or gather(plan)).result(), partial)
-    run_folder.replace_file(partial / EPSILON_GROWTH, to_json(final.epsilon_growth))
+    growths = [growth.with_steady(final.summary, final.settings) for growth in final.epsilon_growth]
+    run_folder.replace_file(partial / EPSILON_GROWTH, to_json(growths))
     run_folder.replace_file(partial / WAVES, to_json(list(waves_of(final.summary, final.settings.components))))
     (partial / FINGERPRINT).write_bytes(fingerprint.encode())
     with run_folder.scratch_folder(job.folder.parent) as old:

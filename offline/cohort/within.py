@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.stats import ttest_1samp
 
-from .comparison import Measure, What
+from .comparison import RT_THIRDS, Measure, What
 from .waves import RHO
 
 # These are zero without an effect. Plain TTV's high less low half is not, since extreme trials drift back anyway.
-_OF_CONDITIONS = ("ttv", "cttv", "cttv_high_less_low", "efficient_over_chance")
+_OF_CONDITIONS = ("ttv", "cttv", "cttv_high_less_low", "efficient_over_chance", "ttv_steady")
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,8 @@ def within_tests(measures: Sequence[Measure]) -> list[WithinTest]:
     values = defaultdict[tuple[str, What], list[float]](list)
     for m in sorted(measures, key=lambda m: m.measure != "mean_uv"):
         of_contrast = m.measure == "mean_uv" and m.condition not in conditions
-        if m.value is not None and (of_contrast or m.measure in _OF_CONDITIONS or m.measure.startswith(RHO)):
+        of_condition = m.measure in _OF_CONDITIONS or m.measure.startswith((RHO, RT_THIRDS))
+        if m.value is not None and (of_contrast or of_condition):
             values[m.group, m.what].append(m.value)
     tests = [_tested(*key, own) for key, own in values.items()]
     for measure in {test.measure for test in tests}:

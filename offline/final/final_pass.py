@@ -45,13 +45,8 @@ class FinalPass:
         self._labeller, self._store = worker, EpochStore(engine.context)
         engine.listeners.append(self._store)
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """The run's warnings so far."""
-        return self._log.all()
-
     def result(self, progress: Progress = lambda *_: None) -> FinalResult:
-        status = replace(self._engine.status(), warnings=(*self.warnings, *self._store.warnings))
+        status = replace(self._engine.status(), warnings=(*self._log.all(), *self._store.warnings))
         with threadpool_limits(1):
             told = partial(progress, "Labelling in hindsight")
             result = self._labeller.result(status, self._sources, self._start, told)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from ...core.arrays import Array
-from ...core.results import FINAL_COLUMNS, SLEEP_COLUMNS, ContrastResult, TrialResult
+from ...core.results import AFTER_COVARIATES, FINAL_COLUMNS, SLEEP_COLUMNS, ContrastResult, TrialResult
 from ...core.settings import Settings
 from ...core.summary import ComponentSummary, Summary
 from ..readers.facts import Origin
@@ -46,7 +46,12 @@ class FinalResult:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The columns of final.tsv."""
+        """The columns of final.tsv. A covariate keeps its name, even if one of the last columns has it too."""
+        last = (f"erpwatch_{name}" if name in self.covariates else name for name in AFTER_COVARIATES)
+        return (*self._first_columns, *last)
+
+    @cached_property
+    def _first_columns(self) -> tuple[str, ...]:
         return (*FINAL_COLUMNS, *(name for name in self.covariates if name not in FINAL_COLUMNS))
 
     @cached_property
@@ -60,4 +65,5 @@ class FinalResult:
         later = {"rt_ms": self.rt_ms.get(row.trial), **dict(zip(SLEEP_COLUMNS, of_sleep, strict=True))}
         later |= {name: by_trial.get(row.trial) for name, by_trial in self.covariates.items()}
         later["distortion"] = self._distortions.get((row.trial, row.channel, row.component))
-        return [later[name] if name in later else getattr(row, name) for name in self.columns]
+        first = [later[name] if name in later else getattr(row, name) for name in self._first_columns]
+        return [*first, *(getattr(row, name) for name in AFTER_COVARIATES)]

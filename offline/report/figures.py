@@ -9,8 +9,8 @@ from matplotlib.colors import LinearSegmentedColormap, to_rgb
 from matplotlib.figure import Figure
 
 from ...core.arrays import Array, block_means
-from ...core.methods.health import GOOD
 from ...core.results import EFFICIENT, RESIDUAL
+from ...core.signal.health import GOOD
 from ...core.summary import (
     ChannelSummary,
     ComponentSummary,

@@ -5,6 +5,7 @@ from importlib.metadata import version
 
 from ...core.scoring.detector import detector_class
 from ...core.settings import Settings
+from ...core.summaries.contrasts import SCALP_WINDOW_MS
 from ...core.summary import Summary
 from ...core.syntax.rules import Rule
 from ...run.display.phrases import counted, delay_text
@@ -21,6 +22,11 @@ REFERENCES = (
     "doi:10.1016/j.neuroimage.2021.118160",
     "Zhuravlev M, Novikov M, Parsamyan R, Selskii A, Runnova A (2023). The objective assessment of event-related "
     "potentials: an influence of chronic pain on ERP parameters. Neurosci Bull. doi:10.1007/s12264-023-01035-8",
+)
+_SHUFFLING = (
+    "All EEG channels were filtered to 1–16 Hz, weighted, whitened and clipped without regard to the conditions, and "
+    "each trial had the mean of the ten before it subtracted. The energy of the difference, in all and at its largest "
+    "moment, was compared with that of shuffled conditions, or where their order was not random, of random signs."
 )
 
 
@@ -41,11 +47,15 @@ def _contrast_sentences(settings: Settings, summary: Summary) -> list[str]:
         return []
     named = "; ".join(name if name == formula else f"{name} = {formula}" for name, formula in formulas.items())
     windows = ", ".join(f"{c.start_ms:g} to {c.end_ms:g} ms" for c in settings.components)
-    shares = "three quarters of α, and the search the rest" if settings.component else "half of α, as did the search"
+    shares = "three quarters, and the search the rest" if settings.component else "half, as did the search"
+    over_scalp = any(contrast.scalp_p is not None for contrast in summary.contrasts)
     return [
         f"Each contrast ({named}) was measured as its mean amplitude in {windows}, and tested there by a two-sided "
         "Welch's t test over blocks of overlapping trials, which also gave its 95 % interval. Its whole wave was "
-        f"searched by Welch's t, corrected by Rice's formula. The windows had {shares}.",
+        f"searched by Welch's t, corrected by Rice's formula. Of these tests' α, the windows had {shares}.",
+        f"Half of α went to a test over the scalp, in {SCALP_WINDOW_MS[0]:g} to {SCALP_WINDOW_MS[1]:g} ms. {_SHUFFLING}"
+        if over_scalp
+        else "",
         "Pairs of conditions were also told apart trial by trial by the matched detector, leaving each trial out."
         * any(contrast.auc is not None for contrast in summary.contrasts),
     ]
@@ -166,7 +176,8 @@ def _labels(settings: Settings, summary: Summary) -> list[str]:
             f"These tests and that of the matched scores shared α = {s.alpha:g} for each condition (Bonferroni)."
         ),
         f'In all of this, the trials of "{s.sham}" took the place of the epochs at random times, their mean was '
-        "subtracted from the matched template and from each mean that was tested, and the matched scores had no test."
+        "subtracted from the matched template and from each mean that was tested, and the matched scores' test gave "
+        f"way to one of each condition against the sham, over the scalp. {_SHUFFLING}"
         if s.sham
         else "",
         *_contrast_sentences(s, summary),
@@ -193,13 +204,16 @@ def methods_paragraph(settings: Settings, summary: Summary) -> str:
     filtered = "wavelet filtering and " if any(channel.wavelet_mask is not None for channel in channels) else ""
     model = "with a dispersion term (MLRd)" if settings.regression == "mlrd" else "(MLR)"
     corrected = any(channel.variability.cttv.value is not None for channel in channels)
+    components = (each for condition in summary.conditions.values() for each in condition.components)
+    unfiltered = dict.fromkeys(each.name for each in components if each.measured_unfiltered)
     start_ms, end_ms = settings.ttv_window_ms
     measures = [
         (
             f"Single-trial amplitude, latency and width were estimated by {filtered}multiple linear regression "
             f"{model} (Hu et al. 2011), scaled to the mean's own peak."
         ),
-        f"They were related to {', '.join(settings.covariate)} by Spearman's ρ." if settings.covariate else "",
+        f"Where the wavelet filter removed the wave of {', '.join(unfiltered)}, it was left out." if unfiltered else "",
+        f"These were related to {', '.join(settings.covariate)} by Spearman's ρ." if settings.covariate else "",
         "The quality ε of each mean followed Zhuravlev et al. (2023).",
         (
             "Trial-to-trial variability (TTV; Wolff et al. 2021) was the percent change of the SD over trials from "
@@ -208,6 +222,9 @@ def methods_paragraph(settings: Settings, summary: Summary) -> str:
         f"For cTTV, the TTV of pseudotrials {settings.pseudotrial_lead:g} s earlier was subtracted."
         if corrected
         else "",
-        "The intervals of ε and TTV are 95 % bootstrap percentiles.",
+        "Steady ε was the mean ε of 200 means under Poisson weights. For steady TTV, the SD at onset was replaced by "
+        "the root of the mean variance before onset.",
+        "The intervals of ε and TTV are 95 % bootstrap percentiles; that of steady ε comes from its bootstrap standard "
+        "error on a logarithmic scale.",
     ]
     return " ".join(filter(None, [*_signal(settings, summary), *_labels(settings, summary), *measures]))

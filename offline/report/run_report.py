@@ -50,8 +50,7 @@ class _Report:
         largest = [id(channel) for channel in sorted(channels, key=lambda c: -c.accepted)]
         self._drawn, self._in_full = set(largest[:_MOST_DRAWN]), set(largest[:_MOST_IN_FULL])
         self._findings = findings(self._summary, self._settings)
-        about = [*self._summary.contrasts, *(c for each in self._summary.conditions.values() for c in each.channels)]
-        self._details = {id(each): " ".join(own.details) for each, own in zip(about, self._findings, strict=True)}
+        self._details = {id(finding.source): " ".join(finding.details) for finding in self._findings}
 
     def _where(self, channel: str, state: str | None) -> str:
         return phrases.where_text(channel, state, self._summary, self._settings.split_by_state)

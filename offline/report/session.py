@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from ...core.errors import listing
-from ...core.methods.health import GOOD
 from ...core.settings import Settings
+from ...core.signal.health import GOOD
 from ...core.summary import Summary
 from ...run.display.liveness import clock_text
 from ...run.display.phrases import blink_text, delay_text, percent

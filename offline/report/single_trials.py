@@ -48,8 +48,8 @@ def threshold_sweep(summary: Summary, channel: ChannelSummary, own: ComponentSum
         axes.set(title=title, xlabel="time from onset (ms)", ylabel=summary.unit)
     flatness.set(title="The residual mean's size", xlabel="threshold on S", ylabel=f"mean absolute {summary.unit}")
     caption = (
-        f"The sweep of thresholds, in the colours of the dots. Red: {own.threshold:g}, which made the labels. If it "
-        "was not set, it is the one that leaves the residual mean flattest, with enough trials on each side."
+        f"The sweep of thresholds, in the colours of the dots. Red: {own.threshold:g}, which made the labels. The "
+        "methods say how it was chosen."
     )
     return picture(figure, caption)
 

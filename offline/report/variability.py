@@ -105,6 +105,10 @@ def _short(estimate: Estimate) -> str:
     return "n/a" if estimate.value is None else interval(estimate, 0)
 
 
+def _chance(ttv: Estimate) -> str:
+    return "" if ttv.null_low is None else f"{ttv.null_low:z.0f} to {ttv.null_high:z.0f}"
+
+
 def _deepest(own: Course | Variability) -> str:
     return "n/a" if own.deepest is None else f"{own.deepest:z.0f} at {own.deepest_ms:.0f} ms"
 
@@ -113,10 +117,9 @@ def _windows_table(own: Variability) -> Html:
     """Tabulate TTV, cTTV and both by frequency band, with their splits by prestimulus SD."""
 
     def line(name: str, whole: Estimate, split: MedianSplit | None = None, rt: RtTertiles | None = None) -> list[str]:
-        chance = "" if whole.null_low is None else f"{whole.null_low:.0f} to {whole.null_high:.0f}"
         halves = [_short(split.low), _short(split.high)] if split else ["", ""]
         thirds = "" if rt is None or rt.p is None else f"{rt.low_rt_ms:.0f} / {rt.high_rt_ms:.0f} ms, p {p_text(rt.p)}"
-        return [name, interval(whole, 0), chance, *halves, thirds]
+        return [name, interval(whole, 0), _chance(whole), *halves, thirds]
 
     rows = [
         line("TTV", own.ttv, own.split, own.rt_thirds),
@@ -130,7 +133,23 @@ def _windows_table(own: Variability) -> Html:
         rows.append(line(f"{name} ({band.low_hz:g}–{band.high_hz:g} Hz)", band.ttv, band.split, band.rt_thirds))
         rows += [] if band.cttv.value is None else [line(f"{name}, cTTV", band.cttv)]
     splits = ["low prestimulus SD", "high prestimulus SD", "reaction time, low / high third"]
-    return table(["", "% (95 % interval)", "chance", *splits], rows)
+    return table(["as in the paper", "% (95 % interval)", "chance", *splits], rows)
+
+
+def _steady_table(channel: ChannelSummary) -> Html:
+    """Tabulate ε and TTV in their steady forms and in the papers' own, each with what chance gives."""
+
+    def epsilon(estimate: Estimate) -> list[str]:
+        return [interval(estimate), "" if estimate.null_high is None else f"up to {estimate.null_high:.1f}"]
+
+    def ttv(estimate: Estimate) -> list[str]:
+        return [interval(estimate, 0), _chance(estimate)]
+
+    rows = [
+        ["ε", *epsilon(channel.epsilon_steady), *epsilon(channel.epsilon)],
+        ["TTV (%)", *ttv(channel.ttv_steady), *ttv(channel.variability.ttv)],
+    ]
+    return table(["", "steady (95 % interval)", "its chance", "as in the papers", "its chance"], rows)
 
 
 def _courses_table(courses: Mapping[str, Course]) -> Html:
@@ -148,6 +167,7 @@ def section(summary: Summary, channel: ChannelSummary, usual: Table, drawn: bool
             "quenched variability. Shaded: the 95 % interval. Dashed: the range of chance."
         )
         yield picture(variability_figure(summary, channel, usual), caption)
+    yield _steady_table(channel)
     yield _windows_table(own)
     yield paragraph(
         "Trials picked for a low or a high SD drift back to the usual one even without a stimulus. Only cTTV's split "

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 from ...core.errors import InputError
 from ...core.settings import DEFAULT_COMPONENT, Settings
-from ...core.summary import ContrastSummary, ContrastWindow, RuleCount, Summary
+from ...core.summaries.contrasts import SCALP_WINDOW_MS
+from ...core.summary import EYES, ContrastSummary, ContrastWindow, RuleCount, Summary
 from ...core.syntax.contrasts import parse_contrast
-from .phrases import amplitude, counted, error_text, figure, p_clause, span_text, where_text
+from .phrases import amplitude, counted, error_text, figure, not_sure_enough, p_clause, span_text, where_text
 
 
 def is_contrasted(condition: str, summary: Summary, settings: Settings) -> bool:
@@ -52,8 +53,13 @@ def _where_in_time(window: ContrastWindow) -> str:
     return span if window.component == DEFAULT_COMPONENT else f"the {window.component} window, {span}"
 
 
-def _of_window(window: ContrastWindow, contrast: ContrastSummary, where: str, unit: str, alpha: float) -> str:
-    value, when = amplitude(window.mean_uv, unit), _where_in_time(window)
+def is_unsure(window: ContrastWindow, alpha: float) -> bool:
+    """Whether a window's own test leaves out zero, although that has not been enough for a finding."""
+    return not window.found and window.p is not None and window.p <= alpha
+
+
+def _of_window(window: ContrastWindow, contrast: ContrastSummary, where: str, summary: Summary, alpha: float) -> str:
+    value, when = amplitude(window.mean_uv, summary.unit), _where_in_time(window)
     if window.p is None:
         measured = f" Its mean there is {value}." if window.mean_uv is not None else ""
         return f"On {where} the contrast can't be tested in {when}: {window.reason}.{measured}"
@@ -62,29 +68,78 @@ def _of_window(window: ContrastWindow, contrast: ContrastSummary, where: str, un
         what = "the conditions differ by" if is_difference(contrast) else "the contrast is"
         but = " It was significant at an earlier look, and is not now." * (window.p > alpha)
         return f"On {where} {what} {value} in {when} ({test}).{but}"
-    but = " That p is not small enough, given the other tests that are made." * (window.p <= alpha)
-    return f"On {where} no difference is shown in {when}: the contrast is {value} there ({test}).{but}"
+    if is_unsure(window, alpha):
+        return f"On {where} the contrast is {value} in {when} ({test}). {not_sure_enough(summary)}"
+    return f"On {where} no difference is shown in {when}: the contrast is {value} there ({test})."
 
 
-def contrast_sentences(contrast: ContrastSummary, summary: Summary, settings: Settings) -> tuple[list[str], list[str]]:
+def _differs(contrast: ContrastSummary) -> str:
+    return "the conditions differ" if is_difference(contrast) else "the contrast differs from zero"
+
+
+def _over_scalp(contrast: ContrastSummary, summary: Summary, settings: Settings) -> Iterator[str]:
+    """Yield the sentences on the test over the scalp, if it was made."""
+    if contrast.scalp_p is None:
+        return
+    scalp = where_text("the scalp", contrast.state, summary, settings.split_by_state)
+    test = f"{span_text(SCALP_WINDOW_MS[0], min(SCALP_WINDOW_MS[1], summary.times_ms[-1]))}"
+    test += f" ({p_clause(contrast.scalp_p)}{'' if summary.is_final else ' at the latest look'})"
+    if contrast.found_over_scalp:
+        yield f"Over {scalp} {_differs(contrast)} in {test}."
+    elif contrast.scalp_p <= settings.alpha:
+        yield f"Over {scalp} there is a sign of a difference in {test}. {not_sure_enough(summary)}"
+    else:
+        yield f"The test of all channels together, over {scalp}, adds no finding in {test}."
+    if (peak := contrast.scalp_peak) and not contrast.found_on_channel:
+        yield (
+            f"The difference stands out most on {peak.channel} at {peak.peak_ms:.0f} ms, with "
+            f"{amplitude(peak.peak_uv, summary.unit)}. That is a description, and not a test."
+        )
+    if EYES in contrast.doubts:
+        yield "Beware: eye movements or blinks may be what differs over the scalp."
+
+
+def _single_trials(contrast: ContrastSummary, summary: Summary) -> str:
+    """Word how well single trials are told apart. That is no test, so it claims nothing that the verdict doesn't."""
+    first = contrast.windows[0]
+    auc = f"the AUC is {auc_text(contrast)} over the scalp, in {span_text(first.start_ms, first.end_ms)}"
+    if (contrast.auc_low or 0) <= 0.5:
+        return f"Single trials could not be told apart: {auc}."
+    if contrast.found:
+        return f"Single trials can be told apart: {auc}."
+    return f"For single trials {auc}. {not_sure_enough(summary)}"
+
+
+def contrast_sentences(
+    contrast: ContrastSummary, summary: Summary, settings: Settings, with_scalp: bool = True
+) -> tuple[list[str], list[str]]:
     """Return the sentences that say whether there is a difference, and those with the supporting figures.
 
-    The windows that the user set come first, since they are the question. The default window is only a wide net.
+    What was found comes first. All labelled channels share what is known over the scalp, so only one needs that.
     """
     where, unit = where_text(contrast.channel, contrast.state, summary, settings.split_by_state), summary.unit
-    answer = [_of_window(window, contrast, where, unit, settings.alpha) for window in contrast.windows]
-    details = []
+    found, missed, details = [], [], []
+    for window in contrast.windows:
+        (found if window.found else missed).append(_of_window(window, contrast, where, summary, settings.alpha))
     by_p = sorted(contrast.components, key=lambda wave: wave.p)
-    waves = [f"by {amplitude(wave.peak_uv, unit)} at {wave.peak_ms:z.0f} ms ({p_clause(wave.p)})" for wave in by_p]
-    differ = f"{'the conditions differ' if is_difference(contrast) else 'it differs from zero'} {', and '.join(waves)}."
-    if waves and not settings.component:
-        answer, details = [f"On {where} {differ}"], answer
+    waves = [
+        f"by {amplitude(wave.peak_uv, unit)} at {wave.peak_ms:z.0f} ms ({p_clause(wave.p)}), "
+        f"in {span_text(wave.start_ms, wave.end_ms)}"
+        for wave in by_p
+    ]
+    differ = f"{_differs(contrast)} {', and '.join(waves)}."
+    if waves and not settings.component:  # the default window is only a wide net
+        found, missed, details = [f"On {where} {differ}"], [], [*found, *missed]
     elif waves:
-        found = any(window.found for window in contrast.windows)
-        (details if found else answer).append(f"In a search of the whole epoch, {differ}")
-    if contrast.auc_low is not None:
-        told = "can be" if contrast.auc_low > 0.5 else "could not be"
-        answer.append(f"Over the scalp, single trials {told} told apart: the AUC is {auc_text(contrast)}.")
+        (details if found else found).append(f"In a search of the whole epoch on {where}, {differ}")
+    scalp = list(_over_scalp(contrast, summary, settings)) if with_scalp else []
+    if contrast.found_over_scalp:
+        answer = [*found, *scalp, *missed]
+    else:
+        answer = [*found, *missed]
+        details += scalp
+    if contrast.auc_low is not None and with_scalp:
+        (answer if contrast.found and contrast.auc_low > 0.5 else details).append(_single_trials(contrast, summary))
         details.append("For telling single trials apart, an AUC of 0.5 is guessing, and 1 is never wrong.")
     for window in contrast.windows:
         if error := error_text(window.sme_uv, window.trials_needed, summary):

@@ -3,12 +3,14 @@
 This module only words what the `Summary` has decided. It runs no statistical test of its own.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ...core.errors import listing
-from ...core.methods.health import FLAT, HUM, NOISY
 from ...core.settings import DEFAULT_COMPONENT, K_COMPLEX, Settings
+from ...core.signal.health import FLAT, HUM, NOISY
+from ...core.summaries.cautions import MOST_LEFT
 from ...core.summary import (
     HEART_FIELD,
     MARKERS_FOLLOW_EEG,
@@ -17,7 +19,7 @@ from ...core.summary import (
     ComponentSummary,
     ConditionSummary,
     ContrastSummary,
-    Estimate,
+    Difference,
     SleepSummary,
     Summary,
 )
@@ -32,12 +34,13 @@ from .phrases import (
     delay_text,
     error_text,
     figure,
-    interval,
+    not_sure_enough,
     p_clause,
     percent,
     span_text,
     where_text,
 )
+from .steady import quality_text, variability_text
 
 _DOUBTS = {
     STIMULUS_ARTIFACT: "an artifact at the stimulus, which can pass for a response",
@@ -46,23 +49,26 @@ _DOUBTS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Finding:
     """What was found for one condition on one channel, or for one contrast.
 
-    `about` is the name of the condition or contrast. `answer` has the sentences that say whether there is a response or
-    a difference, and `details` has those with the supporting figures.
+    `about` is the name of the condition or contrast, and `source` the part of the summary that is put into words.
+    `answer` has the sentences that say whether there is a response or a difference, and `details` the other figures.
     """
 
     about: str
+    source: ChannelSummary | ContrastSummary
+    found: bool
     answer: tuple[str, ...]
     details: tuple[str, ...] = ()
 
 
 def _wave(component: ComponentSummary, unit: str, named: bool) -> str:
-    """Describe a component's peak, like "a P3 of 8.2 µV at 380 ms (p < 0.001)"; unless `named`, without its name.
+    """Describe a component's peak, like "a P3 of 8.2 µV at 380 ms (p < 0.001), in 300–600 ms".
 
-    A discovered wave keeps the name that it got when it was found, although its peak may have moved since.
+    Unless `named`, it goes without its name. A discovered wave keeps the name that it got when it was found,
+    although its peak may have moved since.
     """
     name, called = component.name, ""
     kind = "a response" if name == DEFAULT_COMPONENT else f"{'an' if name[0] in 'AEFHILMNORSXaeio' else 'a'} {name}"
@@ -71,7 +77,7 @@ def _wave(component: ComponentSummary, unit: str, named: bool) -> str:
     elif not named and name != DEFAULT_COMPONENT:
         kind = "a wave"
     peak = f"{amplitude(component.peak_uv, unit)} at {figure(component.peak_ms, 0, ' ms')}"
-    return f"{kind} of {peak} ({called}{p_clause(component.p)})"
+    return f"{kind} of {peak} ({called}{p_clause(component.p)}), in {_window(component)}"
 
 
 def main_first(components: list[ComponentSummary]) -> list[ComponentSummary]:
@@ -120,6 +126,20 @@ def _no_peak(component: ComponentSummary) -> str:
     return f": {component.p_reason}" if component.peak_ms is None and component.p_reason else ""
 
 
+def _unsure(component: ComponentSummary, summary: Summary, settings: Settings) -> Iterator[str]:
+    """Yield a sentence on a peak whose own p is small, although that has not been enough for a finding."""
+    if not component.found_on_channel and component.p is not None and component.p <= settings.alpha:
+        peak = f"{amplitude(component.peak_uv, summary.unit)} at {figure(component.peak_ms, 0, ' ms')}"
+        yield f"In {_window(component)} the mean reaches {peak} ({p_clause(component.p)}). {not_sure_enough(summary)}"
+
+
+def _unplanned(where: str, wave: Difference, unit: str) -> Iterator[str]:
+    """Yield the sentences on a clear wave outside the windows that were set."""
+    peak = f"{amplitude(wave.peak_uv, unit)} at {wave.peak_ms:z.0f} ms"
+    yield f"{where} has an unplanned wave of {peak} ({p_clause(wave.p)}), in {span_text(wave.start_ms, wave.end_ms)}."
+    yield "If all waves come late or early, the markers miss the stimuli: measure by how much, and give --marker-delay."
+
+
 def _answer(
     where: str,
     condition: ConditionSummary,
@@ -130,6 +150,7 @@ def _answer(
 ) -> Iterator[str]:
     """Yield the sentences that say whether there is a response. `own` has the channel's components, main one first."""
     lead, trials = own[0], counted(channel.accepted, "accepted trial")
+    windows = " or ".join(dict.fromkeys(map(_window, own)))
     if lead.found_on_channel and lead.peak_uv is not None:
         yield f"{where} has {_wave(lead, unit, named)}."
         yield from _shares(lead)
@@ -140,19 +161,21 @@ def _answer(
         what = lead.name if named and lead.name != DEFAULT_COMPONENT else wave
         yield (
             f"There is some response over the scalp in {_window(lead)} ({p_clause(lead.scalp_p)}), but no {what} was "
-            f"found on {where}{_no_peak(lead)}."
+            f"found on {where} in that window{_no_peak(lead)}."
         )
         yield from _shares(lead)
     elif not condition.tested or lead.sme_uv is None:  # which is so while this channel or state has too few trials
         yield f"On {where} there are too few trials to tell, with {trials}{f': {lead.p_reason}' * bool(lead.p_reason)}."
     elif condition.response_found:
-        yield f"This condition has a response, but none was found on {where}{_no_peak(lead)}."
+        yield f"This condition has a response, but none was found on {where} in {windows}{_no_peak(lead)}."
+    elif channel.unplanned:
+        yield f"On {where} the planned test for a response found none in {windows}, in the mean of {trials}."
     else:
         scalp = " and over the scalp" * any(c.scalp_p is not None for c in own)
-        yield f"On {where}{scalp}, no response was found in the mean of {trials}."
+        yield f"On {where}{scalp}, no response was found in the mean of {trials}, in {windows}."
 
 
-def _other_components(own: list[ComponentSummary], unit: str, named: bool) -> Iterator[str]:
+def _other_components(own: list[ComponentSummary], where: str, unit: str, named: bool) -> Iterator[str]:
     """Yield a sentence for each further component that has a peak of its own, or was asked for but not found."""
     peaks = {own[0].peak_ms}
     for component in own[1:]:
@@ -163,7 +186,7 @@ def _other_components(own: list[ComponentSummary], unit: str, named: bool) -> It
             why = _no_peak(component) if component.p is None else f" ({p_clause(component.p)})"
             scalp = " There is some response over the scalp in its window." if component.found else ""
             if why:  # or else it has not been tested
-                yield f"{component.name} was not found on this channel{why}.{scalp}"
+                yield f"{component.name} was not found on {where} in {_window(component)}{why}.{scalp}"
 
 
 def _labels(component: ComponentSummary) -> Iterator[str]:
@@ -176,39 +199,11 @@ def _labels(component: ComponentSummary) -> Iterator[str]:
         f"{percent(component.chance_rate)} by chance."
     )
     if not component.found:
-        yield "Without a response, that label should not be read as one."
+        yield "Without a response in that window, the label should not be read as one."
     elif (low := component.residual_share_low) is not None and low >= 0.01:
         yield f"The others (residual) are not silent: at least {at_least(low)} had some response, over the scalp."
-
-
-def _quality(epsilon: Estimate, found: bool, settings: Settings) -> str:
-    """Word the quality ε and its noise floor. It is no test of a response, so say why if it disagrees with that."""
-    table = settings.epsilon_table
-    span = span_text(min(at - spread for _, at, spread, _ in table), max(at + spread for _, at, spread, _ in table))
-    start = f"Quality ε, which rewards peaks at the usual times of {table[0][0]} to {table[-1][0]} ({span}),"
-    if epsilon.value is None:
-        return f"{start} is unavailable: {epsilon.reason}."
-    if epsilon.null_high is None:
-        return f"{start} is {interval(epsilon)}."
-    above, floor = epsilon.value > epsilon.null_high, figure(epsilon.null_high)
-    side = "level with" if figure(epsilon.value) == floor else "above" if above else "below"
-    text = f"{start} is {interval(epsilon)}: {side} its noise floor of {floor}, which noise passes once in 20 times."
-    if found and not above:
-        return f"{text} ε is low for a wave that peaks at other times, so that says nothing against the response."
-    return f"{text} With no response found, that may be chance." if above and not found else text
-
-
-def _variability(ttv: Estimate) -> str:
-    """Word the trial-to-trial variability (TTV), and whether it is beyond the range of chance."""
-    start = "TTV, the change in trial-to-trial variability after the stimulus,"
-    if ttv.value is None:
-        return f"{start} is unavailable: {ttv.reason}."
-    if ttv.null_low is None or ttv.null_high is None:
-        return f"{start} is {interval(ttv, 0, ' %')}."
-    verdict = (
-        "a fall beyond" if ttv.value < ttv.null_low else "a rise beyond" if ttv.value > ttv.null_high else "within"
-    )
-    return f"{start} is {interval(ttv, 0, ' %')}: {verdict} the range of chance."
+    if (component.residual_wave_share or 0) > MOST_LEFT:
+        yield f"The residual trials hold {percent(component.residual_wave_share)} of the wave on this channel."
 
 
 def _stages(condition: ConditionSummary, summary: Summary) -> Iterator[str]:
@@ -238,6 +233,10 @@ def _doubts(names: Sequence[str], summary: Summary) -> Iterator[str]:
             yield f"Beware: the mean{f' of {listing(doubted, 4)}' * (len(names) > 1)} has {words}; see the warnings."
 
 
+def _has_wave(condition: ConditionSummary, channel: ChannelSummary) -> bool:
+    return any(component.found_on_channel for component in condition.components_on(channel))
+
+
 def _of_channel(name: str, channel: ChannelSummary, summary: Summary, settings: Settings) -> Finding:
     condition = summary.conditions[name]
     own = main_first(condition.components_on(channel))
@@ -247,15 +246,16 @@ def _of_channel(name: str, channel: ChannelSummary, summary: Summary, settings: 
     night = [each for each in condition.sleep if each.channel == channel.channel and is_first]
     if settings.is_sham(name):
         answer = f"On {where} this is the sham, against which the other conditions are tested."
-        return Finding(name, (answer,), tuple(map(arousal_text, night)))
-    details = [*_other_components(own, summary.unit, named), *_labels(own[0])]
+        details = tuple(map(arousal_text, night))
+        return Finding(about=name, source=channel, found=False, answer=(answer,), details=details)
+    details = [*_other_components(own, where, summary.unit, named)]
+    details += [sentence for component in own for sentence in _unsure(component, summary, settings)]
+    details += _labels(own[0])
     if own[0].wave_share_low is not None:
         details[:0] = _scalp_share(own[0])
     if channel.accepted >= settings.rolling_min:
-        details += [
-            _quality(channel.epsilon, condition.response_found, settings),
-            _variability(channel.variability.ttv),
-        ]
+        details.append(quality_text(channel, condition.response_found or bool(channel.unplanned), settings))
+        details.append(variability_text(channel, settings))
     # Where there is a contrast, it is that which needs more trials or has enough.
     # A K-complex's window holds a negative wave and a positive one, so its mean amplitude says nothing.
     cancels = not settings.target_sme_uv and f"{own[0].name}:{own[0].start_ms:g}:{own[0].end_ms:g}" == K_COMPLEX
@@ -265,23 +265,50 @@ def _of_channel(name: str, channel: ChannelSummary, summary: Summary, settings: 
     answer = list(_answer(where, condition, own, channel, summary.unit, named))
     if settings.sham and condition.tested:
         answer[0] = f"{answer[0][:-1]}, against the sham."
+    if channel.unplanned:
+        wave, advice = _unplanned(where, channel.unplanned, summary.unit)
+        answer = [*answer, wave, advice] if own[0].found else [wave, *answer, advice]
     spindles = [_spindles(each, settings) for each in night if each.sigma_p is not None]
     (answer if any(each.spindles_found for each in night) else details).extend(spindles)
     details += map(arousal_text, night)
-    return Finding(name, (*answer, *_doubts([name], summary), *stages), tuple(details))
+    return Finding(
+        about=name,
+        source=channel,
+        found=own[0].found or bool(channel.unplanned),
+        answer=(*answer, *_doubts([name], summary), *stages),
+        details=tuple(details),
+    )
 
 
-def _of_contrast(contrast: ContrastSummary, summary: Summary, settings: Settings) -> Finding:
-    answer, details = contrast_sentences(contrast, summary, settings)
-    return Finding(contrast.name, (*answer, *_doubts(contrast.conditions, summary)), tuple(details))
+def _of_contrasts(summary: Summary, settings: Settings) -> Iterator[Finding]:
+    """Yield a finding for each contrast on each channel. The first of each also says what is known over the scalp."""
+    told = set()
+    for contrast in sorted(summary.contrasts, key=lambda each: not each.found_on_channel):
+        is_first = (contrast.name, contrast.state) not in told
+        told.add((contrast.name, contrast.state))
+        answer, details = contrast_sentences(contrast, summary, settings, with_scalp=is_first)
+        yield Finding(
+            about=contrast.name,
+            source=contrast,
+            found=bool(contrast.found),
+            answer=(*answer, *_doubts(contrast.conditions, summary)),
+            details=tuple(details),
+        )
 
 
 def findings(summary: Summary, settings: Settings) -> list[Finding]:
-    """Return a finding for each contrast, and then one for each condition on each labelled channel."""
-    found = [_of_contrast(contrast, summary, settings) for contrast in summary.contrasts]
+    """Return a finding for each contrast and each condition, on each labelled channel.
+
+    Those about one thing stay together. What was found comes first, and otherwise contrasts come before conditions.
+    """
+    by_subject = defaultdict[tuple[bool, str], list[Finding]](list)
+    for finding in _of_contrasts(summary, settings):
+        by_subject[True, finding.about].append(finding)
     for name, condition in summary.conditions.items():
-        found += [_of_channel(name, channel, summary, settings) for channel in condition.channels]
-    return found
+        for channel in sorted(condition.channels, key=lambda each: not _has_wave(condition, each)):
+            by_subject[False, name].append(_of_channel(name, channel, summary, settings))
+    groups = sorted(by_subject.values(), key=lambda group: not any(finding.found for finding in group))
+    return [finding for group in groups for finding in sorted(group, key=lambda each: not each.found)]
 
 
 def summary_lines(summary: Summary, settings: Settings, details: bool = True) -> list[str]:

@@ -36,6 +36,13 @@ def p_clause(p: float | None) -> str:
     return f"p {p_text(p)}" if p is None or p < 0.001 else f"p = {p_text(p)}"
 
 
+def not_sure_enough(summary: Summary) -> str:
+    """Say why a p under α, or an interval that leaves out zero, has not made a finding."""
+    if summary.is_final:
+        return "That isn't sure enough, given the other tests that are made."
+    return "That isn't yet sure enough, for a test that is repeated."
+
+
 def counted(count: int, thing: str) -> str:
     """Put a count before a noun in the singular or plural, like "1 trial" or "3 trials"."""
     return f"{count} {thing}{'' if count == 1 else 'es' if thing.endswith('ch') else 's'}"
@@ -116,7 +123,7 @@ def row_text(row: TrialResult, model_scored: bool) -> str:
         f"trial {row.trial:>4}  {row.onset:6.1f} s  {row.condition}  {row.channel}  {row.component}  {label:<9}  "
         f"S {figure(row.s, 2)}  p {p_text(row.p, row.least_p)}  "
         f"matched p {p_text(row.matched_p, row.least_matched_p)}  "
-        f"ε {figure(row.epsilon)}  TTV {figure(row.ttv, 0, ' %')}{state}"
+        f"steady ε {figure(row.epsilon_steady)}  TTV {figure(row.ttv_steady, 0, ' %')}{state}"
     )
 
 

@@ -10,8 +10,8 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial.distance import cdist
 
 from ...core.arrays import Array
-from ...core.methods.health import GOOD, HUM
 from ...core.signal.channel_types import site_of
+from ...core.signal.health import GOOD, HUM
 
 IMAGE_EDGE = 1.1  # a voltage image reaches this many head radii from the vertex, along each axis
 _IMAGE_PIXELS = 88  # its width and height

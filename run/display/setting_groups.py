@@ -12,8 +12,8 @@ _GROUPS = {
     "Filtering": "highpass_hz lowpass_hz lowpass_length_ms baseline_ms",
     "Artifacts": "blank_ms reject reject_sd reject_trials reject_floor_uv reject_step_uv reject_window_ms "
     "saccade_channel saccade_uv",
-    "Labelling trials": "detector template template_trials warmup_trials max_shift_ms threshold threshold_start "
-    "threshold_choices threshold_after threshold_every threshold_side",
+    "Labelling trials": "detector template template_trials warmup_trials max_shift_ms threshold threshold_rule "
+    "threshold_start threshold_choices threshold_after threshold_every threshold_side",
     "Deciding whether there is a response": "alpha discover discover_first post_hoc null_pool null_rate_hz null_min "
     "seed matched_rate_hz responsive_evidence responsive_trials stretch_trials",
     "Quality and variability": "rolling_trials rolling_min kept_trials epsilon_table ttv_window_ms prestim_ms "

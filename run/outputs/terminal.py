@@ -40,6 +40,7 @@ class PlainView(Output):
         self._out, self._errors = out, errors
         self._summary: Summary | None = None
         self._said_findings = False
+        self.warned: set[str] = set()  # the warnings that it has shown
 
     def open(self, run: RunInfo) -> None:
         self._run = run
@@ -62,6 +63,10 @@ class PlainView(Output):
         self._summary = summary
 
     def warning(self, message: str) -> None:
+        self.warned.add(message)
+        self._show_warning(message)
+
+    def _show_warning(self, message: str) -> None:
         self._errors.say(warning_line(message))
 
     def _summary_lines(self, details: bool = True) -> list[str]:
@@ -114,7 +119,7 @@ class RefreshingView(PlainView):
     def marker(self, sample: int, code: str) -> None:
         self._liveness.note_marker(sample)
 
-    def warning(self, message: str) -> None:
+    def _show_warning(self, message: str) -> None:
         self._console.print(Text(printable(warning_line(message)), "" if isinstance(message, GoodNews) else "yellow"))
 
     def _status(self) -> list[Text]:
@@ -145,13 +150,13 @@ class RefreshingView(PlainView):
             cells = "".join(f"{number:>{size}}" for number, size in zip(numbers, (7, 11, 9, 9), strict=True))
             return f"{trial:>5} {set_cell_size(printable(names), width)} {label:<9}{cells}"
 
-        lines = [Text(line("trial", "", "label", "S", "matched p", "ε", "TTV %"), "underline")]
+        lines = [Text(line("trial", "", "label", "S", "matched p", "steady ε", "TTV %"), "underline")]
         for row in rows:
             numbers = (
                 figure(row.s, 2),
                 p_text(row.matched_p, row.least_matched_p),
-                figure(row.epsilon),
-                figure(row.ttv, 0),
+                figure(row.epsilon_steady),
+                figure(row.ttv_steady, 0),
             )
             names = " ".join(filter(None, (row.condition[:12], row.channel, row.component, row.state)))
             lines.append(Text(line(row.trial, names, row.reason or row.label, *numbers), _STYLES.get(row.label, "")))

@@ -10,8 +10,8 @@ import numpy as np
 from ...core.codes import STAGES
 from ...core.engine import Engine
 from ...core.inputs import Input, SourceInfo
-from ...core.methods.health import GOOD, HUM
 from ...core.settings import Settings
+from ...core.signal.health import GOOD, HUM
 from ...core.sleep.measures import AROUSED, beta_power, spectra_by_second
 from .sleep_epochs import SleepEpoch, SleepEpocher
 

@@ -1,17 +1,28 @@
 """The texts of the window's status lines. Some come with a tone (GOOD, PLAIN or WRONG), which sets their colour."""
 
 import time
+from collections.abc import Sequence
 from datetime import datetime
 
 from ...core.errors import listing
 from ...core.settings import DEFAULT_COMPONENT
 from ...core.summaries.contrasts import FEWEST_TRIALS
-from ...core.summary import ContrastSummary
-from ...run.display.contrasts import auc_text, interval_text, is_contrasted, is_difference
+from ...core.summary import ComponentSummary, ContrastSummary, ContrastWindow, Difference
+from ...run.display.contrasts import auc_text, interval_text, is_contrasted, is_difference, is_unsure
 from ...run.display.findings import main_first
 from ...run.display.liveness import clock_text
 from ...run.display.night import gate_text
-from ...run.display.phrases import amplitude, at_least, counted, enough_text, error_text, figure, rate_text, state_text
+from ...run.display.phrases import (
+    amplitude,
+    at_least,
+    counted,
+    enough_text,
+    error_text,
+    figure,
+    rate_text,
+    span_text,
+    state_text,
+)
 from ...run.recording.text import shortened
 from ...run.staging.gate import EVERY
 from .state.model import Choice, Model, View
@@ -95,7 +106,7 @@ def headline(choice: Choice) -> tuple[str, str]:
     settings, summary = model.setup.settings, view.summary
     state = f" in {state_text(view.channel.state, summary)}" if settings.split_by_state else ""
     if is_contrasted(choice.condition, summary, settings):
-        text, tone = _difference(_contrast_of(choice, view))
+        text, tone = _difference(_contrast_of(choice, view), settings.alpha)
         if (since := view.component.weakened_since_trial) is not None:
             return f"{text}{state}; {shortened(choice.condition, 20)} is weaker or gone since trial {since}", PLAIN
         return text + state, tone
@@ -112,7 +123,7 @@ def _contrast_of(choice: Choice, view: View) -> ContrastSummary | None:
     return contrast if contrast and choice.condition in contrast.conditions else None
 
 
-def _difference(contrast: ContrastSummary | None) -> tuple[str, str]:
+def _difference(contrast: ContrastSummary | None, alpha: float) -> tuple[str, str]:
     """Return the text and tone of a contrast's verdict."""
     if contrast is None:
         return "Waiting for trials of the contrast's other conditions", PLAIN
@@ -120,29 +131,50 @@ def _difference(contrast: ContrastSummary | None) -> tuple[str, str]:
         few = min(contrast.trials) < FEWEST_TRIALS
         why = f"{min(contrast.trials)} of {FEWEST_TRIALS} clean trials" if few else "it can't be tested"
         return f"{shortened(contrast.name, 40)}: {why}", PLAIN
+    name = shortened(contrast.name, 40)
     if not contrast.found:
-        return f"{shortened(contrast.name, 40)}: no difference found yet", PLAIN
+        if any(is_unsure(window, alpha) for window in contrast.windows) or (contrast.auc_low or 0) > 0.5:
+            return f"{name}: a sign of a difference, but it isn't yet sure enough for a test that is repeated", PLAIN
+        scalp = "" if contrast.scalp_p is None else ", or over the scalp"
+        return f"{name}: no difference found yet on {contrast.channel} in {_spans(contrast.windows)}{scalp}", PLAIN
+    text = f"{name} differs from zero"
     if is_difference(contrast):
-        return "{} differs from {}".format(*(shortened(name, 20) for name in contrast.conditions)), GOOD
-    return f"{shortened(contrast.name, 40)} differs from zero", GOOD
+        text = "{} differs from {}".format(*(shortened(each, 20) for each in contrast.conditions))
+    if contrast.found_on_channel:
+        found = [window for window in contrast.windows if window.found] or contrast.components
+        return f"{text} on {contrast.channel} in {_spans(found)}", GOOD
+    if contrast.doubts:
+        return f"{text} over the scalp, but it may be the eyes", WRONG
+    return f"{text} over the scalp", GOOD
+
+
+def _spans(windows: Sequence[ComponentSummary | ContrastWindow | Difference]) -> str:
+    return listing(dict.fromkeys(span_text(window.start_ms, window.end_ms) for window in windows), 2)
 
 
 def _response(view: View, warmup_trials: int) -> tuple[str, str]:
     """Return the text and tone that say whether the selected condition has a response."""
     if view.channel.accepted < warmup_trials:
         return f"Warming up: {view.channel.accepted} of {warmup_trials} clean trials", PLAIN
-    if not view.condition.response_found:
-        return "No response found yet" if view.condition.tested else "Too few trials to tell", PLAIN
     own = main_first(view.condition.components_on(view.channel))
+    channel = view.channel.channel
+    if not view.condition.response_found:
+        if wave := view.channel.unplanned:
+            return f"An unplanned wave on {channel} at {wave.peak_ms:z.0f} ms, but none in {_spans(own)}", PLAIN
+        if not view.condition.tested:
+            return "Too few trials to tell", PLAIN
+        return f"No response found yet on {channel} in {_spans(own)}", PLAIN
     if here := [c for c in own if c.found_on_channel and c.peak_ms is not None]:
         names = [c.name for c in here if c is here[0] or c.name != DEFAULT_COMPONENT]
-        text = f"{listing(names, 3)} found"
+        text = f"{listing(names, 3)} found on {channel}"
+        if len(names) == 1:
+            text += f" in {_spans(here[:1])}"
         if len(names) == 1 and here[0].discovered and names[0][1:] != f"{here[0].peak_ms:.0f}":
             text += f", now at {here[0].peak_ms:.0f} ms"
     elif any(c.found for c in own):
-        text = "Some response found over the scalp"
+        text = f"Some response found over the scalp in {_spans([c for c in own if c.found])}"
     else:
-        return "Response found, but not here", PLAIN
+        return f"Response found, but not on {channel}", PLAIN
     if view.condition.doubts:
         return f"{text}, but it may not be the brain's", WRONG
     if (since := view.component.weakened_since_trial) is not None:

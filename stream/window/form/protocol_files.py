@@ -47,6 +47,7 @@ def remember_study_folder(path: Path) -> None:
 def save_protocol(settings: Settings, path: Path) -> None:
     """Write a file that --config reads."""
     values = {name: value for name, value in given_values(settings).items() if name not in _NOT_IN_A_PROTOCOL}
+    values["detector"] = settings.detector  # since the commands and the start screen differ in their default
     if settings.mqtt_ca_file:
         values["mqtt_ca_file"] = str(Path(settings.mqtt_ca_file).resolve())
     replace_file(

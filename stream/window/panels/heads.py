@@ -10,7 +10,7 @@ from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
 from ....core.arrays import Array, between
-from ....core.methods.health import HUM
+from ....core.signal.health import HUM
 from ....run.display.colours import OF_HEALTH, VOLTAGE
 from ....run.display.scalp import IMAGE_EDGE, head_outline, is_drawn, places, scalp_positions, voltage_image
 from ....run.recording.text import printable

@@ -130,12 +130,12 @@ class TtvPanel(Panel):
         self.set_heading("Variability")
 
     def draw(self, view: View) -> None:
-        curve, estimate = view.channel.variability.curve, view.channel.variability.ttv
+        curve, estimate = view.channel.variability.curve, view.channel.ttv_steady
         lines = (curve.value, curve.low, curve.high, curve.null_low, curve.null_high) if curve else (None,) * 5
         for item, line in zip((self.ttv, *self.interval, *self._null), lines, strict=True):
             set_curve(item, curve.times_ms if curve else view.summary.times_ms, line)
         self.item.setXRange(*ZOOM.span_ms(view.summary.times_ms), padding=0)
         if curve:
             self.item.enableAutoRange(axis="y")
-        self.set_heading("Variability (TTV)" if estimate.value is None else f"TTV {interval(estimate, 0, ' %')}")
+        self.set_heading("Variability (TTV)" if estimate.value is None else f"Steady TTV {interval(estimate, 0, ' %')}")
         self.explain(estimate.reason)

@@ -62,7 +62,7 @@ class EvidencePanel(_OverTrials):
     """Shows the matched detector's evidence for a response in each trial, as a z score."""
 
     def __init__(self) -> None:
-        legend = [key(LOOK.blue, "p ≤ 0.05", "●"), key(LOOK.grey, "other", "●"), key(LOOK.ink, "chance", "┅")]
+        legend = [key(LOOK.blue, "p within the level", "●"), key(LOOK.grey, "other", "●"), key(LOOK.ink, "chance", "┅")]
         super().__init__("evidence (z)", legend, "Response of each trial, all channels", 5)
         self.item.addLine(y=0, pen=pen(LOOK.ink, dashed=True))
         self.dots = {
@@ -73,8 +73,9 @@ class EvidencePanel(_OverTrials):
             self.item.addItem(dots)
 
     def draw(self, view: View) -> None:
+        scored = [(row, row.matched_p <= (row.level or 0.05)) for row in view.rows if row.matched_p is not None]
         for clear, dots in self.dots.items():
-            rows = [row for row in view.rows if row.matched_p is not None and (row.matched_p <= 0.05) == clear]
+            rows = [row for row, is_clear in scored if is_clear == clear]
             dots.setData([row.trial for row in rows], values(row.matched_evidence for row in rows))
         self.item.setYRange(-3, max([4.0, *(row.matched_evidence or 0.0 for row in view.rows)]))
         self.span(view.rows)
@@ -100,24 +101,30 @@ class RatePanel(_OverTrials):
 
 
 class QualityPanel(_OverTrials):
-    """Shows the rolling quality ε, with its 95 % band and its noise floor."""
+    """Shows the rolling steady ε with its 95 % band and its noise floor, and the paper's ε as faint dots."""
 
     def __init__(self) -> None:
-        legend = [key(GREEN, "rolling, 95 % band"), key(LOOK.grey, "noise floor", "┅")]
+        legend = [key(GREEN, "steady"), key(LOOK.grey, "floor", "┅"), key(LOOK.pale, "paper's", "●")]
         super().__init__("ε (higher = clearer)", legend, "Quality", 10)
         self.interval = self.band(GREEN, 0.2)
         self.floor, self.epsilon = self.curve(LOOK.grey, 2, dashed=True), self.curve(GREEN, 2)
+        self.papers = pg.ScatterPlotItem(brush=LOOK.pale, pen=None, size=4)
+        self.papers.setZValue(-1)
+        self.item.addItem(self.papers)
 
     def draw(self, view: View) -> None:
-        set_curve(self.epsilon, values(row.trial for row in view.rows), values(row.epsilon for row in view.rows))
+        known = [row for row in view.rows if row.epsilon is not None]
+        trials = values(row.trial for row in known)
+        set_curve(self.epsilon, trials, values(row.epsilon_steady for row in known))
+        self.papers.setData(trials, values(row.epsilon for row in known))
         history = [(trial, estimate) for trial, estimate in view.epsilons if view.rows and trial >= view.rows[0].trial]
         for curve, name in zip((*self.interval, self.floor), ("low", "high", "null_high"), strict=True):
             set_curve(
                 curve, values(trial for trial, _ in history), values(getattr(estimate, name) for _, estimate in history)
             )
-        tops = [estimate.high or 0.0 for _, estimate in history] + [row.epsilon or 0.0 for row in view.rows]
+        tops = [estimate.high or 0.0 for _, estimate in history] + [row.epsilon_steady or 0.0 for row in view.rows]
         self.item.setYRange(0, max(tops, default=0) or 10)
         self.span(view.rows)
-        now = view.channel.rolling_epsilon
+        now = view.channel.rolling_epsilon_steady
         self.set_heading("Quality (ε)" if now.value is None else f"ε {interval(now)}, floor {figure(now.null_high)}")
         self.explain(now.reason)

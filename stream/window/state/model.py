@@ -31,7 +31,7 @@ class View:
     component: ComponentSummary
     rows: list[TrialResult]  # the latest trials
     night: list[TrialResult]  # trials sampled evenly from the whole run
-    epsilons: list[tuple[int, Estimate]]  # the trial number and the rolling ε at each summary
+    epsilons: list[tuple[int, Estimate]]  # the trial number and the rolling steady ε at each summary
 
 
 class Model:
@@ -93,10 +93,9 @@ class Model:
         for name, condition in summary.conditions.items():
             for channel in condition.channels:
                 history = self._epsilons[name, channel.channel, channel.state]
-                if channel.rolling_epsilon.value is not None and (
-                    not history or history[-1][0] != channel.trial_numbers[-1]
-                ):
-                    history.append((channel.trial_numbers[-1], channel.rolling_epsilon))
+                epsilon = channel.rolling_epsilon_steady
+                if epsilon.value is not None and (not history or history[-1][0] != channel.trial_numbers[-1]):
+                    history.append((channel.trial_numbers[-1], epsilon))
 
     def _add_eeg(self, eeg: Eeg) -> None:
         self.traces.add(eeg)

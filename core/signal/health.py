@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from ..arrays import Array, block_means, median
-from .spectra import MAINS_HZ, hann
+from ..methods.spectra import MAINS_HZ, hann
 
 GOOD, FLAT, HUM, NOISY = STATES = ("good", "flat", "hum", "noisy")
 _RATE_HZ = 250  # at least; that is enough for mains hum and for much of the muscles' band
