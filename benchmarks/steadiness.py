@@ -102,7 +102,7 @@ def epsilon_steps(data, wave):
 
 
 def beyond_chance(data, name, seed):
-    """Lay 30 to 80 meaningless markers, 0.3 to 3 s apart on average, over a recording.
+    """Lay 30 to 80 meaningless markers, 0.3 to 3 s apart on average, over one channel of a recording.
 
     Returns whether ε and TTV are beyond chance, as [steady, the paper's], and then TTV's two values.
     """
@@ -110,7 +110,9 @@ def beyond_chance(data, name, seed):
     count, length = rng.integers(30, 81), len(eeg.blocks[0])
     span = min(length - 14 * eeg.rate_hz, count * eeg.rate_hz * np.exp(rng.uniform(np.log(0.3), np.log(3))))
     start = round(rng.uniform(0, length - span - 14 * eeg.rate_hz))
-    piece = detection.Eeg(eeg.names, eeg.rate_hz, (eeg.blocks[0][start : start + round(span + 14 * eeg.rate_hz)],), ())
+    column = list(eeg.names).index("Cz") if "Cz" in eeg.names else 0
+    signal = eeg.blocks[0][start : start + round(span + 14 * eeg.rate_hz), [column]]
+    piece = detection.Eeg(("Cz",), eeg.rate_hz, (signal,), ())
     samples = np.unique(np.round(12 * eeg.rate_hz + rng.uniform(0, span, count)))
     own = replayed(piece, samples, seed=seed, final=False).summary["conditions"]["x"]["channels"][0]
     epsilons, ttvs = (own["epsilon_steady"], own["epsilon"]), (own["ttv_steady"], own["variability"]["ttv"])

@@ -14,15 +14,18 @@ def s_and_shift(trial, template, window, most):
     return (1 - r**2 if r > 0 else 1.0), shift
 
 
-def threshold(scores, windows):
-    scores, best = np.array(scores), None
-    for candidate in np.round(np.arange(0.5, 0.91, 0.05), 2):
-        residual = scores > candidate
-        if min(residual.sum(), (~residual).sum()) >= 5:
-            flatness = np.abs(np.mean(np.array(windows)[residual], axis=0)).sum()
-            if best is None or flatness < best[0]:
-                best = flatness, candidate
-    return best and best[1]
+CHOICES = (0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9)
+
+
+def threshold(scores, windows, last=None, choices=CHOICES):
+    """The lowest choice that leaves a tenth of the wave at most, and within two choices of the `last` one."""
+    choices = sorted(choices)
+    parts = [window @ (sum(windows) - window) for window in windows]
+    left = [sum(part for part, s in zip(parts, scores, strict=True) if s > choice) for choice in choices]
+    at = next((n for n, own in enumerate(left) if own <= 0.1 * sum(parts)), len(choices) - 1)
+    if last is not None:
+        at = min(max(at, choices.index(last) - 2), choices.index(last) + 2)
+    return choices[at]
 
 
 def epsilon(mean, times_ms):
@@ -44,3 +47,9 @@ def ttv(epochs, times_ms):
     sd = np.std(epochs, axis=0, ddof=1)
     at_onset = sd[times_ms == 0][0]
     return np.mean(100 * (sd[inside(times_ms, 450, 550)] - at_onset) / at_onset)
+
+
+def steady_ttv(epochs, times_ms):
+    variance = np.var(epochs, axis=0, ddof=1)
+    at_rest = np.sqrt(np.mean(variance[times_ms <= 0]))
+    return np.mean(100 * (np.sqrt(variance[inside(times_ms, 450, 550)]) - at_rest) / at_rest)

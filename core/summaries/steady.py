@@ -22,7 +22,9 @@ _DRAWS = 200  # bootstrap draws behind steady TTV's interval, and behind its ran
 # Steady ε is a mean over resamples already, so each draw of it takes several more. These are few, to save time.
 _EPSILON_DRAWS = 64
 _RESAMPLES_A_DRAW = 25
-_Z_95, _Z_975 = 1.645, 1.96  # the normal distribution's quantiles
+_INTERVAL_Z = 1.96
+# The logarithm of steady ε has a long upper tail. On real EEG, 5 % of its values lie beyond this many SDs.
+_FLOOR_Z = 1.95
 
 
 @dataclass(frozen=True)
@@ -116,13 +118,13 @@ class SteadySummarizer:
         deviations = means - trials.mean(axis=0)
         value = float(self._times.quality.epsilon(means).mean())
         _, spread = self._log_spread(means[:_EPSILON_DRAWS], deviations)
-        reach = math.exp(_Z_975 * spread)
+        reach = math.exp(_INTERVAL_Z * spread)
         estimate = Estimate(value=value, low=value / reach, high=value * reach, se=value * spread, trials=count)
         if not self._nulls:
             return estimate
         null_means = random_means(self._rng, self._nulls.data[:, span], count, _EPSILON_DRAWS)
         centre, spread = self._log_spread(null_means, deviations)
-        return replace(estimate, null_high=math.exp(centre + _Z_95 * spread))
+        return replace(estimate, null_high=math.exp(centre + _FLOOR_Z * spread))
 
     def _drawn_ttv(self, epochs: LatestTrials | NullSample) -> Array:
         """Return the steady TTV of bootstrap draws from these epochs, each of as many as there are trials."""
@@ -147,6 +149,10 @@ class SteadySummarizer:
         centre = _plain_ttv(self._nulls, self._times)
         widening = math.sqrt(1 + len(self._trials) / len(self._nulls.data))
         null_low, null_high = np.percentile(centre + widening * (by_chance - centre), [2.5, 97.5]).tolist()
+        # One artifact among the trials can be larger than any among the null epochs. Their own interval shows that,
+        # so a value is within chance for as long as its interval holds the centre.
+        null_low = min(null_low, centre - (high - value))
+        null_high = max(null_high, centre + (value - low))
         return replace(estimate, null_low=null_low, null_high=null_high)
 
 

@@ -28,25 +28,26 @@ _NAMES = {
 
 
 def threshold_sweep(summary: Summary, channel: ChannelSummary, own: ComponentSummary, choices: Sequence[float]) -> Html:
-    """Draw the efficient and the residual mean under each threshold, and how flat each residual mean is."""
+    """Draw the efficient and the residual mean under each threshold, and how much of the wave is left residual."""
     figure, (efficient, residual, flatness) = row_of_axes([1, 1, 1], 2.6)
     window = between(summary.times_ms, own.start_ms, own.end_ms)
+    trials = channel.trials_uv[:, window].astype(float)
+    parts = np.vecdot(trials, trials.sum(axis=0) - trials)
     s = np.array([np.nan if row is None or row.s is None else row.s for row in own.rows])
-    thresholds, sizes = sorted({*choices, own.threshold or 0}), {}
+    thresholds = sorted({*choices, own.threshold or 0})
     for index, threshold in enumerate(thresholds):
         style = {"color": colormaps["viridis"](0.9 * index / len(thresholds)), "lw": 0.9, "label": f"{threshold:g}"}
         style |= {"color": VERMILION, "lw": 2, "zorder": 3} if threshold == own.threshold else {}
         for axes, chosen in ((efficient, s <= threshold), (residual, s > threshold)):
             if chosen.any():
-                axes.plot(summary.times_ms[window], mean := channel.trials_uv[chosen, window].mean(axis=0), **style)
-                if axes is residual:
-                    sizes[threshold] = float(np.abs(mean).mean())
-                    flatness.plot(threshold, sizes[threshold], "o", color=style["color"], label=style["label"])
+                axes.plot(summary.times_ms[window], trials[chosen].mean(axis=0), **style)
+        left = 100 * parts[s > threshold].sum() / (parts.sum() or np.nan)
+        flatness.plot(threshold, left, "o", color=style["color"], label=style["label"])
     residual.sharey(efficient)
     for axes, title in ((efficient, f"{short(own.name)}: efficient means"), (residual, "Residual means")):
         axes.axhline(0, color=PALE, lw=0.8, zorder=0)
         axes.set(title=title, xlabel="time from onset (ms)", ylabel=summary.unit)
-    flatness.set(title="The residual mean's size", xlabel="threshold on S", ylabel=f"mean absolute {summary.unit}")
+    flatness.set(title="The wave in the residual trials", xlabel="threshold on S", ylabel="% of the wave")
     caption = (
         f"The sweep of thresholds, in the colours of the dots. Red: {own.threshold:g}, which made the labels. The "
         "methods say how it was chosen."

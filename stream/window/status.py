@@ -149,7 +149,7 @@ def _difference(contrast: ContrastSummary | None, alpha: float) -> tuple[str, st
 
 
 def _spans(windows: Sequence[ComponentSummary | ContrastWindow | Difference]) -> str:
-    return listing(dict.fromkeys(span_text(window.start_ms, window.end_ms) for window in windows), 2)
+    return listing(list(dict.fromkeys(span_text(window.start_ms, window.end_ms) for window in windows)), 2)
 
 
 def _response(view: View, warmup_trials: int) -> tuple[str, str]:

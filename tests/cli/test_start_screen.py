@@ -75,6 +75,7 @@ def test_an_experiment_is_set_up_in_mid_run_and_the_next_participant_takes_three
     assert "contrast: rare-frequent" in final["post_hoc"][0]["text"]
     assert replay(runs / "p01", final=False).trials["label"].equals(table(rows)["label"])
     protocol = tomllib.loads((desktop.home / "speller.toml").read_text("utf-8"))
+    assert protocol.pop("detector") == "adaptive"
     assert protocol == {"eeg": amp, "event": ["rare=target", "frequent=nontarget"], "contrast": ["rare-frequent"]}
 
     before = rows.read_bytes()
@@ -119,6 +120,7 @@ def test_a_recording_is_set_up_and_replayed_straight_to_its_report(desktop):
     desktop.wait_for("Finished")
     (folder,) = (desktop.home / "erpwatch runs").iterdir()
     assert list(summary_of(folder, "final.json")["conditions"]) == ["beep"]
+    assert summary_of(folder)["detector"] == "adaptive"
     assert desktop.browsed.read_text("utf-8").split() == [(folder / "report.html").as_uri()]
     desktop.wait_for("no response was found")
     assert "matched p" not in desktop.texts()  # single labels would crowd the findings out

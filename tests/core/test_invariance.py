@@ -14,8 +14,9 @@ from erpwatch.run.recording.text import to_jsonable
 RATE = 125
 CASES = {
     "default": {"channel": ["Cz", "Fz"], "contrast": "a-b", "response": "press"},
-    "matched": {
-        "detector": "matched",
+    "sham": {"detector": "adaptive", "sham": "b", "component": "P3:250:450", "contrast": "a-b", "null_min": 10},
+    "adaptive": {
+        "detector": "adaptive",
         "reference": "average",
         "notch_hz": 50,
         "split_by_state": True,
@@ -73,7 +74,9 @@ def all_at_once(case):
 def test_the_recording_exercises_every_column():
     rows = all_at_once("default")[0]
     empty = [column for column in COLUMNS if all(row[column] is None for row in rows)]
-    assert empty == ["blink_ms", "delay_ms"]  # which need settings of their own
+    assert empty == ["blink_ms", "delay_ms", "level"]  # which need settings of their own
+    assert len({row["level"] for row in all_at_once("adaptive")[0]}) > 2
+    assert all_at_once("default")[3][0]["scalp_p"] is not None
     assert all(any(row[column] is not None for row in all_at_once("default")[1]) for column in CONTRAST_COLUMNS)
     assert {row["reason"] for row in rows} == {None, "artifact", "flat", "gap"}
     assert len({row["component"] for row in rows}) > 1

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 from helpers import with_waves
-from plain_reference import inside, s_and_shift
+from plain_reference import inside, s_and_shift, threshold
 from small_runs import RATE, TIMES_MS, WINDOW_MS, cut, less_baseline, recording, rows_of
 
 WARMUP = 10
@@ -44,37 +44,50 @@ def mixed():
     return data, onsets, np.array([s for s, _ in scores_and_shifts(epochs, 2)]), epochs[WARMUP:, WINDOW]
 
 
-def thresholds_by_loop(threshold_start, threshold_choices, threshold_after, threshold_every, threshold_side):
+def smallest_residual_mean(scores, windows, choices, side):
+    sizes = {}
+    for choice in sorted(choices):
+        residual = windows[scores > choice]
+        if min(len(residual), len(scores) - len(residual)) >= side:
+            sizes[choice] = np.abs(np.mean(residual, axis=0)).sum()
+    return min(sizes, key=sizes.get, default=None)
+
+
+def thresholds_by_loop(rule, threshold_start, threshold_choices, threshold_after, threshold_every, threshold_side):
     """The threshold in force for each scored trial."""
     *_, scores, windows = mixed()
-    thresholds, current = [], threshold_start
+    thresholds, chosen = [], None
     for scored in range(len(scores)):
         if scored >= threshold_after and (scored - threshold_after) % threshold_every == 0:
-            flatness = {}
-            for choice in sorted(threshold_choices):
-                residual = [windows[n] for n in range(scored) if scores[n] > choice]
-                if min(len(residual), scored - len(residual)) >= threshold_side:
-                    flatness[choice] = np.abs(np.mean(residual, axis=0)).sum()
-            current = min(flatness, key=flatness.get, default=current)
-        thresholds.append(current)
+            so_far = scores[:scored], windows[:scored]
+            if rule == "flat":
+                chosen = threshold(*so_far, chosen, threshold_choices)
+            else:
+                chosen = smallest_residual_mean(*so_far, threshold_choices, threshold_side) or chosen
+        thresholds.append(chosen or threshold_start)
     return thresholds
 
 
+CHANGES = [("threshold_start", 0.33), ("threshold_choices", (0.62, 0.22, 0.42)), ("threshold_after", 17)]
+CHANGES += [("threshold_every", 3)]
+
+
 @pytest.mark.parametrize(
-    ("name", "value"),
-    [
-        ("threshold_start", 0.33),
-        ("threshold_choices", (0.62, 0.22, 0.42)),
-        ("threshold_after", 17),
-        ("threshold_every", 3),
-        ("threshold_side", 14),
-    ],
+    ("rule", "name", "value"),
+    [*((rule, *change) for rule in ("flat", "smallest") for change in CHANGES), ("smallest", "threshold_side", 14)],
     ids=str,
 )
-def test_the_threshold_is_chosen_as_its_settings_say(name, value):
+def test_the_threshold_is_chosen_as_its_settings_say(rule, name, value):
     data, onsets, scores, _ = mixed()
-    expected = thresholds_by_loop(**{**DEFAULTS, name: value})
-    assert expected != thresholds_by_loop(**DEFAULTS), "the recording must tell this value from the default"
-    rows = rows_of(data, onsets, **{name: value})[WARMUP:]
+    expected = thresholds_by_loop(rule, **{**DEFAULTS, name: value})
+    assert expected != thresholds_by_loop(rule, **DEFAULTS), "the recording must tell this value from the default"
+    rows = rows_of(data, onsets, threshold_rule=rule, **{name: value})[WARMUP:]
     assert [row.threshold for row in rows] == expected
     assert [row.label for row in rows] == list(np.where(scores <= expected, "efficient", "residual"))
+
+
+def test_in_noise_the_threshold_never_swings_between_its_ends():
+    data, onsets = recording([0] * 200, interval=1.4)
+    thresholds = [row.threshold for row in rows_of(data, onsets, threshold_every=2)[WARMUP + 30 :]]
+    assert np.ptp(thresholds) > 0.2
+    assert np.abs(np.diff(thresholds)).max() == pytest.approx(0.1)

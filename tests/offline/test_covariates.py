@@ -28,7 +28,7 @@ def rated(folder, delay=0.0, text=None, **settings):
 @pytest.mark.parametrize("delay", [0.0, 0.03, 1.2])
 def test_each_trial_has_its_own_rows_value_however_its_marker_is_moved(tmp_path, delay):
     final = rated(tmp_path, delay).final
-    assert list(final)[-2:] == ["distortion", "rating"]
+    assert list(final)[-5:] == ["distortion", "rating", "level", "epsilon_steady", "ttv_steady"]
     np.testing.assert_array_equal(final["rating"], np.where(np.arange(40) == 3, np.nan, RATINGS))
 
 
@@ -46,7 +46,13 @@ def test_the_correlations_are_scipys_and_reach_the_report_and_the_export(tmp_pat
     np.testing.assert_allclose(result.final["distortion"], component["mean_width_ms"] / result.final["width_ms"], 1e-6)
     assert "Spearman" in (tmp_path / "run/report.html").read_text("utf-8")
     assert list(result.epochs().metadata["rating"][:3]) == list(RATINGS[:3])
-    assert replay(raw_of(recording(6 * RATINGS)[0], ["Cz"], [(200, "x")], RATE)).final.columns[-1] == "distortion"
+    assert replay(raw_of(recording(6 * RATINGS)[0], ["Cz"], [(200, "x")], RATE)).final.columns[-4] == "distortion"
+
+
+def test_a_covariate_keeps_a_name_that_a_newer_column_has_too(tmp_path):
+    final = rated(tmp_path, text=lambda text: text.replace("rating", "level"), covariate="level").final
+    assert list(final["level"][:3]) == list(RATINGS[:3])
+    assert list(final)[-3] == "erpwatch_level"
 
 
 def test_a_table_as_a_european_spreadsheet_saves_it_gives_the_same_values(tmp_path):

@@ -70,10 +70,11 @@ def test_each_live_row_equals_the_plain_reference(untouched, cz):
         recent = slice(max(0, i - 49), i + 1)
         assert row["epsilon"] == pytest.approx(plain.epsilon(corrected[recent].mean(0), times_ms), abs=1e-6)
         assert row["ttv"] == pytest.approx(plain.ttv(raw[recent], times_ms), abs=1e-6)
+        assert row["ttv_steady"] == pytest.approx(plain.steady_ttv(raw[recent], times_ms), abs=1e-4)
         assert row["prestim_sd_uv"] == pytest.approx(raw[i, times_ms <= 0].std(ddof=1))
         if i >= 10:
             if len(scores) >= 30 and len(scores) % 10 == 0:
-                in_force = plain.threshold(scores, corrected[10:i, window]) or in_force
+                in_force = plain.threshold(scores, corrected[10:i, window], in_force if len(scores) > 30 else None)
             s, shift = plain.s_and_shift(corrected[i], corrected[:i].mean(0), window, 2)
             scores.append(s)
             assert (row["s"], row["shift_ms"], row["threshold"]) == pytest.approx(

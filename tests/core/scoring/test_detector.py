@@ -49,5 +49,5 @@ def test_a_toy_detector_labels_live_and_in_hindsight(monkeypatch, tmp_path):
 
 
 def test_an_unknown_detector_is_refused_with_the_choices():
-    with pytest.raises(ValueError, match="'shape' or 'matched', not tall"):
+    with pytest.raises(ValueError, match="'shape' or 'matched' or 'adaptive', not tall"):
         Settings(detector="tall")

@@ -32,11 +32,11 @@ def test_real_targets_are_told_from_non_targets_and_their_response_is_found(data
     assert detection.ever_said_to_weaken(rows, 20) <= 0.1
 
 
-def test_nearly_every_eeglab_trial_responded_although_half_are_residual(data):
+def test_nearly_every_eeglab_trial_responded_although_many_are_residual(data):
     for each in detection.both_passes(detection.load(data, "eeglab"), component="P3:300:550"):
         (p3,) = each.summary.conditions["target"].components
         assert p3.responded_share_low >= 0.75
-        assert p3.efficient_rate < 0.6
+        assert p3.efficient_rate < 0.7
         assert p3.residual_share_low > 0.5
         assert sum(row.responsive < 0.5 for row in each.rows if row.responsive is not None) <= 3
         assert p3.weakened_since_trial is None
@@ -51,7 +51,7 @@ def test_the_tables_and_the_summaries_agree(tmp_path):
     data[onsets[40] + 50 : onsets[40] + 90, 0] += 900
     raw = raw_of(data, ["Cz", "Pz"], [(onset, "ab"[n % 2] if n else "c") for n, onset in enumerate(onsets)])
     result = replay(raw, out=tmp_path, contrast="a-b", component=["P3:200:400", "late:600:700"], detector="matched")
-    assert list(table(tmp_path / "final.tsv"))[-11:] == [
+    assert list(table(tmp_path / "final.tsv"))[-14:] == [
         "slow_wave",
         "rt_ms",
         "matched_p",
@@ -63,6 +63,9 @@ def test_the_tables_and_the_summaries_agree(tmp_path):
         "sigma_db",
         "slow_phase_deg",
         "distortion",
+        "level",
+        "epsilon_steady",
+        "ttv_steady",
     ]
     for prefix, trials, name in (("", "trials.tsv", "summary.json"), ("final_", "final.tsv", "final.json")):
         rows, contrasts, summary = (

@@ -71,7 +71,7 @@ def test_a_contrast_shares_alpha_among_channels_and_states():
             passes(data, np.arange(2, 122), NAMES, codes, states=STATES, **settings)[1].summary.contrasts[0].components
         )
 
-    assert turns_at(min(wave.p for wave in found(0.5)) * 3 * 2 * 4, found)  # the window has the other 3/4
+    assert turns_at(min(wave.p for wave in found(0.5)) * 3 * 2 * 8, found)  # the scalp has 1/2, the window 3/8
 
 
 def test_the_states_of_a_run_that_is_not_split_share_alpha_and_must_beat_chance_clearly():

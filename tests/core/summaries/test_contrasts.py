@@ -59,13 +59,13 @@ def with_p(p, **values):
 @pytest.mark.parametrize(
     ("p", "values", "verdicts"),
     [
-        (0.017, {}, [True, True]),  # a live run keeps half of the windows' 3.75 % for its end
-        (0.036, {}, [False, True]),
-        (0.039, {}, [False, False]),
-        (0.020, {"component": ["P3:200:500", "N1:50:150"]}, [False, False]),  # two windows share it
+        (0.0085, {}, [True, True]),  # a live run keeps half of the windows' 1.875 % for its end
+        (0.018, {}, [False, True]),
+        (0.0195, {}, [False, False]),
+        (0.010, {"component": ["P3:200:500", "N1:50:150"]}, [False, False]),  # two windows share it
     ],
 )
-def test_the_windows_share_three_quarters_of_the_error_rate(p, values, verdicts):
+def test_the_windows_share_three_quarters_of_what_the_scalp_leaves(p, values, verdicts):
     assert with_p(p, **values) == verdicts
 
 

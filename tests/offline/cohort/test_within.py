@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import erpwatch, pink, raw_of, table, with_waves
+from helpers import erpwatch, pink, raw_of, summary_of, table, with_waves
 from scipy.stats import PermutationMethod, mannwhitneyu, ttest_1samp
 
-from erpwatch.offline.cohort.comparison import Measure, mann_whitney
+from erpwatch.offline import replay
+from erpwatch.offline.cohort.comparison import Measure, compare_groups, mann_whitney, measures_of
 from erpwatch.offline.cohort.members import Member
 from erpwatch.offline.cohort.quality import shared_warnings
 from erpwatch.offline.cohort.within import within_tests
@@ -36,7 +37,9 @@ def study(tmp_path_factory):
 
 def test_the_tests_against_zero_are_scipys_and_come_first_in_the_report(study):
     within, measures = table(study / "within.tsv"), table(study / "cohort.tsv").dropna(subset="value")
-    assert {"mean_uv", "ttv", "cttv", "efficient_over_chance", "rho_rating_amplitude_uv"} <= set(within["measure"])
+    assert {"mean_uv", "ttv", "cttv", "efficient_over_chance", "rho_rating_amplitude_uv", "ttv_steady"} <= set(
+        within["measure"]
+    )
     for row in within.dropna(subset="t").itertuples():
         values = measures["value"][(measures["condition"] == row.condition) & (measures["measure"] == row.measure)]
         values = np.arctanh(values) if row.measure.startswith("rho_") else values
@@ -59,6 +62,36 @@ def test_the_quality_table_shows_whom_to_look_at(study):
     assert list(quality["kept"]) == [24, 24, 24, 12]
     assert quality.loc["p3", "lost_by_reason"] == "12 artifact"
     assert list(quality["look_at"].dropna().index) == ["p3"]
+
+
+def test_steady_epsilon_is_compared_at_the_count_that_everyone_has(study):
+    rows = table(study / "cohort.tsv").query("condition == 'a' and participant == 'p0'").set_index("measure")["value"]
+    whole = summary_of(study / "runs/p0", "final.json")["conditions"]["a"]["channels"][0]
+    assert rows["ttv_steady"] == pytest.approx(whole["ttv_steady"]["value"], abs=1e-4)
+    live = table(study / "runs/p0/trials.tsv").query("condition == 'a'")["epsilon_steady"]
+    assert rows["epsilon_steady"] == pytest.approx(live.iloc[int(rows["epsilon_trials"]) - 1], rel=1e-4)
+
+
+def test_reaction_times_are_set_against_the_prestimulus_sd_of_each_band():
+    """Every third trial has more alpha before it, and is answered 200 ms later. Drift hides that in the whole band."""
+    onsets, data = np.arange(300, 18300, 300), pink(186, sd=3)
+    data[:, 0] += np.repeat(np.random.default_rng(0).uniform(0, 80, 62), 300) * np.sin(np.arange(18600) * 0.06)
+    for onset in onsets[::3]:
+        data[onset - 80 : onset, 0] += 6 * np.sin(np.arange(80) * 2 * np.pi / 10)
+    markers = [(at, "x") for at in onsets] + [(at + 40 + 20 * (n % 3 == 0), "key") for n, at in enumerate(onsets)]
+    summary = replay(raw_of(data, ["Cz"], markers, 100), response="key", reject="off", wavelet=False).final_summary
+    found = {each.measure: each.value for each in measures_of("p", "all", summary)}
+    assert found["rt_thirds_alpha_ms"] == pytest.approx(200)
+    assert abs(found["rt_thirds_ms"]) < 100
+
+
+def test_no_test_between_groups_rests_on_one_person():
+    def p_of(values):
+        own = [Measure(f"p{n}", "ab"[n < 8], "x", None, "Cz", "P3", "amplitude_uv", v) for n, v in enumerate(values)]
+        return compare_groups(own)[0].p
+
+    assert p_of([*range(8), 20, None, None]) is None
+    assert p_of([*range(8), 20, 21, None]) < 0.05
 
 
 def measures(name, by_condition):

@@ -50,8 +50,10 @@ def test_the_waveform_and_the_map_are_the_exports(eeglab):
 
 
 def test_the_sweep_shows_why_its_threshold_was_chosen(eeglab):
-    sizes = numbers(eeglab[1], "p3-efficient-means").query('panel == "The residual mean\'s size"')
-    assert sizes["x"][sizes["y"].idxmin()] == table(eeglab[1] / "final.tsv")["threshold"].max()
+    left = numbers(eeglab[1], "p3-efficient-means").query('panel == "The wave in the residual trials"')
+    flat = left["x"][left["y"] <= 10]
+    assert len(left) == 9
+    assert min(flat, default=0.9) == table(eeglab[1] / "final.tsv")["threshold"].max()
 
 
 def test_each_fitted_wave_has_its_trials_amplitude(eeglab):

@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 import subprocess
+from types import SimpleNamespace
 
 import mne
 import numpy as np
@@ -16,8 +17,8 @@ from helpers import NIGHT, NOISE, RATE, raw_of, signal, summary_of, table, warni
 from erpwatch.core import Settings
 from erpwatch.core.summary import Estimate
 from erpwatch.offline import replay
-from erpwatch.run.display.findings import _quality
 from erpwatch.run.display.phrases import at_least, p_text
+from erpwatch.run.display.steady import quality_text
 from erpwatch.run.recording.text import cell
 
 NASTY = ["<script>alert(1)</script>", "=SUM(A1)", "+1+1", "-2+3", "@x", 'two\tcells\n"lines"', "$\\frac{$;a:b", "-1"]
@@ -44,7 +45,7 @@ def test_a_real_report_has_every_part(data, tmp_path):
     replay(data / "eeglab/eeglab_data.set", out=tmp_path, event="square", response="rt", notch_hz=60)
     text = words(tmp_path)
     assert (
-        text.index("square: Cz has a wave of 28 µV at 414 ms (called P414; p < 0.001). At least ")
+        text.index("square: Cz has a wave of 28 µV at 414 ms (called P414; p < 0.001), in ")
         < text.index("Condition: square")
         < text.index("Settings")
         < text.index("Methods")
@@ -78,7 +79,7 @@ def test_a_contrast_comes_first(tmp_path):
     text = words(tmp_path)
     assert (
         text.index("a-b: On Cz the conditions differ by 19 µV at 3")
-        < text.index("single trials can be told")
+        < text.index("Single trials can be told")
         < text.index("a: Cz has")
     )
     assert text.index("Contrast: a-b") < text.index("Condition: a")
@@ -86,7 +87,8 @@ def test_a_contrast_comes_first(tmp_path):
 
 
 def test_figures_are_not_worded_beyond_what_they_show():
-    assert "level with its noise floor" in _quality(Estimate(1.24, 1, 2, null_high=1.21), False, Settings())
+    channel = SimpleNamespace(epsilon_steady=Estimate(1.24, 1, 2, null_high=1.21), epsilon=Estimate(1))
+    assert "level with its noise floor" in quality_text(channel, False, Settings())
     assert [p_text(1 / 501, 1 / 501), p_text(2 / 501, 1 / 501), p_text(0.04, 0.04)] == ["< 0.002", "0.004", "< 0.041"]
     assert at_least(0.889) == "88 %"
 

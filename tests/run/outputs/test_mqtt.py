@@ -40,7 +40,7 @@ def test_early_verdicts_come_ahead_of_their_rows_with_the_same_numbers(broker):
     assert [topic for topic in topics if topic in ("early", "trial")] == ["early", "trial"] * 30
     same = ["run", "onset", "sample", "condition", "component", "matched_p", "matched_evidence"]
     for verdict, label in zip(map(json.loads, subscriber.on("early")), subscriber.labels(), strict=True):
-        assert list(verdict) == [*same, "contrasts"]
+        assert list(verdict) == [*same, "contrasts", "level"]
         assert all(verdict[key] == label[key] for key in same)
     assert verdict["matched_p"] > 0
     assert verdict["contrasts"]["a-b"]["p"] > 0.05

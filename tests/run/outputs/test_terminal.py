@@ -33,7 +33,7 @@ def test_it_fits_80_by_24_with_the_verdict_first_and_no_number_cut_off(tmp_path,
     assert len(lines()) <= 22
     assert max(map(len, lines())) <= 80
     assert "Cz has a wave of" in lines()[2]
-    assert lines()[-2].endswith(f"{view._rows[-1].ttv:z.0f}")
+    assert lines()[-2].endswith(f"{view._rows[-1].ttv_steady:z.0f}")
     assert any(line.endswith("TTV %") for line in lines())
     view._run, later = replace(view._run, total_samples=None), time.monotonic() + 200
     monkeypatch.setattr(time, "monotonic", lambda: later)

@@ -51,6 +51,7 @@ def test_the_demo_ends_by_itself_and_says_why_it_has_no_window(tmp_path, night):
     done = erpwatch("demo", "--duration", 3, *words, "--out", tmp_path, env=bare)
     rows = table(tmp_path / "trials.tsv")
     assert {"efficient", "residual"} <= set(rows["label"])
+    assert rows["level"].notna().any()  # it uses the adaptive detector
     assert "stamp" not in warnings_of(tmp_path)
     assert done.stderr.count("no display") == (sys.platform == "linux")
     assert {"N2", "N3"} <= set(rows["state"]) if night else (tmp_path / "report.html").is_file()

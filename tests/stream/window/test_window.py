@@ -84,7 +84,7 @@ def test_the_window_shows_the_run_and_follows_the_chosen_channel(qt, shown, tmp_
         summary_of(tmp_path)["conditions"]["tone"],
     )
     assert "P3" in window.headline.text()
-    assert "found; responding now" in window.headline.text()
+    assert "found on Cz; responding now" in window.headline.text()
     assert window.headline.text().startswith(window.bar.component.currentData())
     parts = "carried the wave", f"{tone['trials']} trials", "by chance", "more accepted trials"
     assert [part for part in parts if part not in window.details.text()] == []
@@ -210,7 +210,7 @@ def test_responses_are_shown_from_the_first_trial_and_a_click_chooses_any_channe
     window, _ = shown(raw := oddball(), None, contrast="tone-standard")
     tab, result = window.responses, replay(raw)
     assert window.tabs.currentWidget() is tab
-    assert window.headline.text() == "tone differs from standard"
+    assert window.headline.text() == "tone differs from standard on Cz in 280–440 ms"
     assert "AUC 0." in tab.difference.heading
     assert any(low < 345 < high for low, high in (s.getRegion() for s in tab.difference.stretches))
     assert window.trials.template.template.getData()[1] is None  # what is out of sight is not drawn
@@ -281,7 +281,10 @@ def test_the_top_line_never_shows_a_stale_verdict(qt, shown, monkeypatch):
         window.refresh()
         return window.recording.text(), window.headline.text()
 
-    assert line(Eeg(42 * RATE, np.zeros((2, 10)))) == ("● Recording", "response found; responding now")
+    assert line(Eeg(42 * RATE, np.zeros((2, 10)))) == (
+        "● Recording",
+        "response found on Cz in 100–600 ms; responding now",
+    )
     assert line(after=4) == ("○ NOT recording", "no EEG for 4 s")
     assert line(Eeg(170 * RATE, np.zeros((2, 10)))) == ("● Recording", "no marker for 2 min")
     assert line(Saving(False)) == ("○ NOT recording", "raw.xdf can't be written")
