@@ -14,6 +14,7 @@ from erpwatch.offline import replay
 
 FORMAT_1 = Path(__file__).parents[2] / "format1"  # a live run of simulated EEG; never make it again
 OF_0_2_0 = FORMAT_1.with_name("format1_v0.2.0")  # the same, with a contrast, live stages and a user's changes
+OF_0_4_0 = FORMAT_1.with_name("format1_v0.4.0")  # the same, with a change of settings in mid-run
 
 
 def test_a_run_folder_of_format_1_replays_to_its_own_labels_and_gets_a_report(tmp_path):
@@ -65,6 +66,17 @@ def test_the_report_of_a_live_run_of_0_2_0_has_what_its_user_did(tmp_path):
     assert "door slammed" in page
     assert "Fz was marked bad" in page
     assert "The live stages agree with those scored afresh on" in page
+
+
+def test_a_live_run_of_0_4_0_replays_through_its_change_of_settings_to_its_own_labels(tmp_path):
+    result = replay(OF_0_4_0, out=tmp_path, export=False)
+    old, new = table(OF_0_4_0 / "trials.tsv"), table(tmp_path / "trials.tsv")
+    assert list(old["channel"].unique()) == ["Cz", "Pz"]
+    assert old["threshold"].nunique() > 3
+    kept = ["sample", "condition", "channel", "label", "s", "threshold", "epsilon", "ttv", "mean_uv"]
+    pd.testing.assert_frame_equal(new[kept], old[kept], rtol=1e-4, atol=1e-4)
+    assert result.final_summary["post_hoc"] == summary_of(OF_0_4_0)["post_hoc"]
+    assert result.final_summary["contrasts"][0]["found"]
 
 
 @pytest.mark.parametrize("name", ["summary.json", "run.json"])
