@@ -1,6 +1,7 @@
 """Set erpwatch up in .venv beside this file, and run it: `python bootstrap.py gui`, `python bootstrap.py test`.
 
-Needs nothing but Python. Any words other than `test` go to the `erpwatch` command.
+Needs nothing but Python. Any words other than `test` go to the `erpwatch` command. `test --slow` adds the
+slow tests.
 """
 
 from __future__ import annotations  # so that an old Python gets as far as the message

@@ -3,7 +3,6 @@
 It also lists the warnings of artifacts that ordinary recordings get, which should be none. ICA needs scikit-learn.
 """
 
-import re
 import sys
 from pathlib import Path
 
@@ -15,7 +14,15 @@ from validation import show
 
 from erpwatch import replay
 
-OF_ARTIFACTS = "stimulus artifact|isn't flat before|move sideways|--blinks correct|own field|sensor"
+OF_ARTIFACTS = {
+    "stimulus_artifact",
+    "markers_follow_eeg",
+    "gaze_follows_contrast",
+    "trials_lost_to_blinks",
+    "heart_field",
+    "ecg_regressed",
+    "photodiode_missed",
+}
 FEW = ["FPz", "Fz", "Cz", "Pz"]
 
 
@@ -74,7 +81,7 @@ def light_sensor(data):
 
 def warnings_of_artifacts(data, name):
     passes = detection.oddball(data, name) if name != "eeglab" else detection.both_passes(detection.load(data, name))
-    return [warning for warning in passes[1].summary.warnings if re.search(OF_ARTIFACTS, warning)]
+    return [notice.text for notice in passes[1].summary.notices if notice.code in OF_ARTIFACTS]
 
 
 if __name__ == "__main__":

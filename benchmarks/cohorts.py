@@ -31,9 +31,9 @@ def person(seed, effects):
     with tempfile.TemporaryDirectory() as folder:
         pd.DataFrame({"onset": onsets, "rating": ratings}).to_csv(events := Path(folder) / "events.csv", index=False)
         summary = replay(raw, events=events, covariate="rating", component="P3:200:400", export=False).final_summary
-    who = str(seed), "all", "event", None, "Cz", "P3"
+    who = {"participant": str(seed), "group": "all", "condition": "event", "channel": "Cz", "component": "P3"}
     related = summary["conditions"]["event"]["components"][0]["covariates"]
-    correlations = [Measure(*who, f"rho_rating_{own['measure']}", own["rho"]) for own in related]
+    correlations = [Measure(**who, measure=f"rho_rating_{own['measure']}", value=own["rho"]) for own in related]
     return [*measures_of(str(seed), "all", summary), *correlations]
 
 

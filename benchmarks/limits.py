@@ -25,7 +25,7 @@ for n in range(int(sys.argv[1])):
         monitor.add_samples(np.random.default_rng(second).normal(0, 10, (1000, 128)))
 summary = monitor.summary()
 assert len(summary.conditions["x"].states.keys() - {"n/a"}) == 32
-assert ("distinct states" in "".join(summary.warnings)) == (int(sys.argv[1]) > 32)
+assert ("too_many_states" in [notice.code for notice in summary.notices]) == (int(sys.argv[1]) > 32)
 """
 
 

@@ -56,13 +56,13 @@ def _build(called: str | None) -> typer.Typer:
     return app
 
 
-def _call(called: str | None) -> int:
+def _call(words: list[str], called: str | None) -> int:
     # On Windows typer would match every word against file names, the `tone*` of --event too.
-    words = [os.path.expanduser(word) if word[:2] in ("~/", "~\\") else word for word in sys.argv[1:]]
+    words = [os.path.expanduser(word) if word[:2] in ("~/", "~\\") else word for word in words]
     return _build(called)(words, prog_name="erpwatch", standalone_mode=False) or 0
 
 
-def exit_status(command: Callable[[], int | None], called: str | None) -> int:
+def exit_status(command: Callable[[], int | None], called: str | None, has_words: bool = True) -> int:
     """Run a command and return its exit status. Errors that a user can mend are printed without a traceback."""
     from ..core.errors import InputError
 
@@ -92,22 +92,27 @@ def exit_status(command: Callable[[], int | None], called: str | None) -> int:
         if not hasattr(error, "format_message"):  # typer's usage errors have no public class
             raise
         message = getattr(error, "format_message")()  # noqa: B009
-        if called or len(sys.argv) > 1:
+        if has_words:
             console.complain(f"{message}\nSee: erpwatch {f'{called} ' if called else ''}--help")
         else:
             print(message)
         return console.BAD_INPUT
 
 
-def run() -> None:
-    """Run the command in `sys.argv`, wait until its output is written, and exit with its status."""
-    gc.set_threshold(100_000)  # the default has the collector walk the imported libraries again and again
-    called = next((word for word in sys.argv[1:2] if word in _COMMANDS), None)
-    console.set_up()
+def run_words(words: list[str]) -> int:
+    """Run the command that these words make, wait until its output is written, and return its exit status."""
+    called = next((word for word in words[:1] if word in _COMMANDS), None)
     try:
-        status = exit_status(lambda: _call(called), called)
+        return exit_status(lambda: _call(words, called), called, has_words=bool(words))
     finally:
         console.drain(_DRAIN_TIMEOUT if called in ("live", "demo") else None)
+
+
+def run() -> None:
+    """Run the command in `sys.argv`, and exit with its status."""
+    gc.set_threshold(100_000)  # the default has the collector walk the imported libraries again and again
+    console.set_up()
+    status = run_words(sys.argv[1:])
     gc.freeze()  # nor need it walk them on the way out
     sys.exit(status)
 

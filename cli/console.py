@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from typing import IO, TYPE_CHECKING, Any, cast
 
+from ..core.notices import Notice
+
 if TYPE_CHECKING:
     from ..run.outputs.screen import Screen
 
@@ -16,7 +18,7 @@ FAILURE, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 def set_up() -> None:
-    """Prepare the standard streams, and print erpwatch's own Python warnings as plain lines.
+    """Prepare the standard streams, and print erpwatch's own Python warning as a plain line.
 
     Piped text is UTF-8 unless the user says otherwise, because Windows' code pages have no ε.
     """
@@ -29,8 +31,8 @@ def set_up() -> None:
     usual = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
-        if category.__module__.startswith("erpwatch."):
-            warn(str(message))
+        if category.__name__ == "HeldOpenWarning":
+            warn(Notice("file_held_open", str(message)))
         else:
             usual(message, category, *where, **more)
 
@@ -55,8 +57,10 @@ def complain(message: str) -> None:
         screens()[1].say(line)
 
 
-def warn(message: str) -> None:
-    screens()[1].say(f"warning: {message}")
+def warn(notice: Notice) -> None:
+    from ..run.display.phrases import notice_line
+
+    screens()[1].say(notice_line(notice))
 
 
 def drain(timeout: float | None) -> None:

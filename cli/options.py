@@ -9,7 +9,7 @@ from typing import Annotated, Any, get_origin
 import typer
 
 from ..core.errors import InputError, listing
-from ..core.settings import Settings, flag_of
+from ..core.settings import Role, Settings, flag_of, settings_with
 
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder. Default: runs/<date-time>.")]
 Config = Annotated[
@@ -35,19 +35,19 @@ def _parameter(name: str) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option])
 
 
-def with_settings(command: str, without: tuple[str, ...] = (), only: tuple[str, ...] = ()) -> Callable[[Any], Any]:
+def with_settings(command: str, without: Role = Role.NONE, only: Role = Role.NONE) -> Callable[[Any], Any]:
     """Return a decorator that adds a flag for each setting to a command, which receives them in `**flags`.
 
-    `command` is "live" or "replay", and selects the settings that apply to it. `without` names settings to leave out.
-    If `only` is given, exactly those settings get flags.
+    `command` is "live" or "replay", and selects the settings that apply to it. Those with the role `without` are left
+    out. If `only` is given, exactly the settings with that role get flags.
     """
 
     def decorate(function: Any) -> Any:
         own = [p for p in inspect.signature(function).parameters.values() if p.kind is not p.VAR_KEYWORD]
-        names = only or [
+        names = settings_with(only) or [
             name
             for name in Settings.model_fields
-            if flag_of(name)["flag"] and flag_of(name)["only"] in ("", command) and name not in without
+            if flag_of(name)["flag"] and flag_of(name)["only"] in ("", command) and name not in settings_with(without)
         ]
         parameters = [*own, *map(_parameter, names)]
         function.__signature__ = inspect.Signature(parameters)

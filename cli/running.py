@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import typer
 
 from ..core.errors import InputError
-from ..core.settings import K_COMPLEX, Settings, best_detector, layer_settings
+from ..core.settings import K_COMPLEX, Role, Settings, best_detector, layer_settings
 from . import console
 from .options import Config, Out, expanded, layers, one_file, with_settings
 
@@ -19,18 +19,6 @@ if TYPE_CHECKING:
     from ..run.outputs.output import Output
     from ..run.outputs.terminal import PlainView
 
-_SOURCE_FLAGS = (
-    "eeg",
-    "markers",
-    "states",
-    "stage",
-    "hypnogram",
-    "hypnogram_offset",
-    "unit",
-    "rate_hz",
-    "duration",
-    "wait",
-)
 _DEMO_AWAKE, _DEMO_ASLEEP = (120.0, 1.0), (90.0, 20.0)  # seconds to watch, and the speed
 
 
@@ -65,9 +53,9 @@ def _final_pass(folder: Path, gathered: "FinalPass | None" = None, said: Collect
             gathered = gather(make_plan([folder], for_final_pass=True), progress)
         final = gathered.result(progress)
         write_final_files(final, folder, progress)
-    for message in final.summary.warnings:
-        if message not in said:
-            console.warn(message)
+    for notice in final.summary.notices:
+        if notice.text not in said:
+            console.warn(notice)
     for line in summary_lines(final.summary, final.settings):
         console.say(line)
     console.say(f"Report: {folder / REPORT}")
@@ -126,7 +114,7 @@ def live(out: Out = None, config: Config = None, **flags: Any) -> None:
         console.say("Stopped.")
 
 
-@with_settings("live", without=_SOURCE_FLAGS)
+@with_settings("live", without=Role.NOT_IN_DEMO)
 def demo(
     duration: Annotated[
         float | None, typer.Option(metavar="S", min=1, max=86_400, help="Default: 120, or 90 with --sleep.")
@@ -214,9 +202,7 @@ def report(
     _final_pass(run)
 
 
-@with_settings(
-    "replay", without=("participant", "events", "hypnogram", "mqtt", "lsl_out", "early", "window", "final", "speed")
-)
+@with_settings("replay", without=Role.NOT_IN_COHORT)
 def cohort(
     table: Annotated[
         Path, typer.Argument(metavar="TABLE", help="A CSV or TSV with recording, participant, group; or a BIDS folder.")

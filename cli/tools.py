@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..core.errors import InputError, listing
-from ..core.settings import Settings, layer_settings
+from ..core.settings import Role, Settings, layer_settings
 from ..protocols import shipped, title_of
 from . import console
 from .options import Config, expanded, layers, one_file, with_settings
@@ -35,8 +35,8 @@ def _describe(recording: "Recording", settings: Settings) -> None:
     console.say(f"markers: {listing(dict(recording.marker_counts(settings).most_common()), 300)}")
     if recording.states:
         console.say(f"stretches by state: {listing(Counter(state.name or 'unscored' for state in recording.states))}")
-    for message in recording.warnings:
-        console.warn(message)
+    for notice in recording.notices:
+        console.warn(notice)
 
 
 def _describe_rules(files: list[Path], given: list[dict[str, Any]]) -> None:
@@ -60,11 +60,7 @@ def _describe_rules(files: list[Path], given: list[dict[str, Any]]) -> None:
             console.say(f"  {line}")
 
 
-_INSPECTED = ("eeg", "markers", "states", "rate_hz", "channel_type", "spikes")
-_OF_TRIALS = ("event", "condition", "response", "marker_delay_ms", "events", "event_column")
-
-
-@with_settings("replay", only=(*_INSPECTED, *_OF_TRIALS))
+@with_settings("replay", only=Role.IN_INSPECT)
 def inspect(file: File, config: Config = None, **flags: Any) -> None:
     from ..offline.readers import is_recording_folder, open_recording
     from ..offline.saved_run import open_run
@@ -98,7 +94,7 @@ def protocol(
     console.say(f"Wrote {out}. Fit its markers and channels to your study, and give it as --config.")
 
 
-@with_settings("replay", only=("eeg", "markers", "states", "events", "hypnogram", "rate_hz"))
+@with_settings("replay", only=Role.IN_PLAY)
 def play(
     file: File,
     name: Annotated[
@@ -113,8 +109,8 @@ def play(
 
     file = one_file(file)
     plan, name = make_plan([file], *layers(None, flags)), name or file.resolve().stem
-    for message in plan.warnings:
-        console.warn(message)
+    for notice in plan.notices:
+        console.warn(notice)
     player = Player(
         name, replace(plan.source_info, rate_hz=plan.rate_hz), bool(plan.states or plan.recordings[0].states)
     )
@@ -166,14 +162,14 @@ def simulate(
     from ..offline.simulation.simulator import Participant
 
     participant = Participant(
-        duration or (3600 if sleep else 300),
-        sleep,
-        seed,
-        rate,
-        channels,
-        interval,
-        amplitude,
-        quench,
+        duration=duration or (3600 if sleep else 300),
+        sleep=sleep,
+        seed=seed,
+        rate_hz=rate,
+        channels=channels,
+        interval=interval,
+        amplitude=amplitude,
+        quench=quench,
         oddball=oddball,
         loose=loose,
     )

@@ -3,9 +3,9 @@
 The public names are `Monitor`, `Settings`, `TrialResult`, `InputError` and the methods on arrays, as `dir()` shows.
 """
 
-from collections.abc import Callable
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import lazy_loader
 
 if TYPE_CHECKING:
     from .errors import InputError as InputError
@@ -22,32 +22,20 @@ if TYPE_CHECKING:
     from .settings import Settings as Settings
 
 
-def lazy_exports(package: str, homes: dict[str, str]) -> tuple[Callable[[str], Any], Callable, list[str]]:
-    """Make a package's `__getattr__`, `__dir__` and `__all__`, given each public name's module.
-
-    A name is then imported on first use, since scipy takes a second that `erpwatch --help` must not spend.
-    """
-
-    def load(name: str) -> Any:
-        if name not in homes:
-            raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(import_module(f".{homes[name]}", package), name)
-
-    return load, lambda: list(homes), list(homes)
-
-
-_HOMES = {
-    "InputError": "errors",
-    "Monitor": "monitor",
-    "Settings": "settings",
-    "TrialResult": "results",
-    "epsilon": "methods.quality",
-    "find_heartbeats": "methods.heartbeats",
-    "measure_waves": "methods.regression",
-    "shifted_correlations": "methods.similarity",
-    "sine_similarity": "methods.similarity",
-    "slow_wave_index": "methods.spectra",
-    "ttv_curve": "methods.variability",
-    "wavelet_filter": "methods.wavelet",
-}
-__getattr__, __dir__, __all__ = lazy_exports(__name__, _HOMES)
+# A name is imported on first use, since scipy takes a second that `erpwatch --help` must not spend.
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__,
+    submod_attrs={
+        "errors": ["InputError"],
+        "methods.heartbeats": ["find_heartbeats"],
+        "methods.quality": ["epsilon"],
+        "methods.regression": ["measure_waves"],
+        "methods.similarity": ["shifted_correlations", "sine_similarity"],
+        "methods.spectra": ["slow_wave_index"],
+        "methods.variability": ["ttv_curve"],
+        "methods.wavelet": ["wavelet_filter"],
+        "monitor": ["Monitor"],
+        "results": ["TrialResult"],
+        "settings": ["Settings"],
+    },
+)

@@ -6,14 +6,14 @@ import math
 from . import limits
 from .errors import listing
 from .inputs import Action, WindowChange
+from .notices import Notice, NoticeLog
 from .summary import Note
-from .warning_log import WarningLog
 
 
 class Annotations:
     """Keeps the pauses, bad spans, bad channels, notes and moved windows. `channels` are the analysed ones' names."""
 
-    def __init__(self, channels: tuple[str, ...], log: WarningLog) -> None:
+    def __init__(self, channels: tuple[str, ...], log: NoticeLog) -> None:
         self._channels, self._log = channels, log
         self._pauses: list[tuple[int, float]] = []  # from sample to sample; one that lasts still ends at infinity
         self._bad_spans: list[tuple[int, int]] = []  # in order, and none touches another
@@ -64,7 +64,8 @@ class Annotations:
             return None
         if action.text not in self._channels:
             there = listing(self._channels, 8)
-            self._log.add(f"{action.text} is not analysed, so it can't be marked. There are: {there}.")
+            text = f"{action.text} is not analysed, so it can't be marked. There are: {there}."
+            self._log.add(Notice("mark_refused", text, subject=action.text))
         elif ((pick := self._channels.index(action.text)) in self.bads) != (action.kind == "bad"):
             self.bads ^= {pick}
             return f"{action.text} was marked {action.kind}."

@@ -31,11 +31,11 @@ from .errors import InputError
 from .inputs import Action, BadSpan, Break, Input, Marker, Samples, SettingsChange, State, WindowChange
 from .labelling.live_pass import LEAD, LivePassProtocol
 from .markers.history import TrialEvent
+from .notices import Notice
 from .scoring.detector import features_of
 from .sleep.meter import SleepMeter
 from .summary import Note
 from .syntax.components import Component
-from .warning_log import GoodNews
 
 _WINDOW, _LABEL, _START = range(3)  # the order of the steps that fall due with one sample
 
@@ -175,7 +175,7 @@ class Engine:
             try:
                 times.window(moved := Component(control.component, control.start_ms, control.end_ms))
             except InputError as error:
-                log.add(f"The window was not changed. {error}")
+                log.add(Notice("window_not_moved", f"The window was not changed. {error}", subject=control.component))
                 return
             annotations.window_changes.append(control)
             words = (
@@ -183,7 +183,9 @@ class Engine:
                 f"{moved.end_ms:g} ms"
             )
             annotations.post_hoc.append(Note(self.intake.duration, f"{words}."))
-            log.add(GoodNews(f"{words} at {self._signal.count / times.rate_hz:.1f} s. Its rates count from there."))
+            onset = self._signal.count / times.rate_hz
+            text = f"{words} at {onset:.1f} s. Its rates count from there."
+            log.add(Notice("window_moved", text, subject=moved.name, level="note", onset=onset))
         if self.live:
             self.live.obey(control, self._signal.count, annotations.bads)
 
@@ -218,7 +220,7 @@ class Engine:
         if self.live:
             self.live.finish()
         if not self._trials.count:
-            self.context.log.add("There was no marker to analyse, so there are no trials.")
+            self.context.log.add(Notice("no_trials", "There was no marker to analyse, so there are no trials."))
 
     def status(self) -> Status:
         """Return what a summary needs besides the trials."""
@@ -226,7 +228,7 @@ class Engine:
         return Status(
             samples=self._signal.count,
             duration=self.intake.duration,
-            warnings=self.context.log.all(),
+            notices=self.context.log.all(),
             electrodes=electrodes.states(self._ended),
             usual_electrodes=electrodes.usual_states(),
             good_shares=electrodes.good_shares(),

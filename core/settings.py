@@ -2,6 +2,8 @@
 
 import difflib
 from collections.abc import Mapping
+from enum import Flag, auto
+from functools import cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -50,14 +52,28 @@ SLEEP_EPSILON_TABLE = (
     ("N550", 550.0, 120.0, 2.0),
     ("P900", 900.0, 200.0, 1.0),
 )
-# These say how one run is carried out, not what it computes, so a replay of its folder does not inherit them.
-PER_RUN = frozenset({"mqtt", "lsl_out", "window", "final", "duration", "speed"})
-PATH_SETTINGS = ("events", "hypnogram", "mqtt_ca_file")
 CHANNEL_KINDS = ("eeg", "eog", "ecg", "emg", "stim", "misc")
-STATE_SOURCES = ("hypnogram", "states", "stage")
-
-
 K_COMPLEX = "N550:300:1100"
+
+
+class Role(Flag):
+    """What the rest of erpwatch needs to know of a setting. `settings_with` lists those that have a role."""
+
+    NONE = 0
+    CHANGEABLE = auto()  # it can change in mid-run, since it says only how the inputs are analysed
+    PER_RUN = auto()  # it says how one run is carried out, so a replay of its folder does not inherit it
+    PATH = auto()  # it names a file
+    STATE_SOURCE = auto()  # it says where the states come from; a run has one such setting at most
+    TIMES_STAGES = auto()  # it says how a hypnogram is read
+    CHOOSES_TRIALS = auto()  # it says which markers are the trials of which conditions
+    NAMES_CHANNELS = auto()  # a form offers the source's channels for it
+    NOT_IN_PROTOCOL = auto()  # it is of one participant or one run, and so is not saved for the next
+    NOT_IN_DEMO = auto()  # it is about the source, which the demo makes itself
+    NOT_IN_COHORT = auto()  # it can't be the same for all participants, or is about watching a run
+    NOT_IN_SURVEY = auto()  # the start screen's first look at a source does without it, as without the changeable ones
+    SET_BY_START_SCREEN = auto()  # the start screen decides it, and its form has no field for it
+    IN_INSPECT = auto()  # `inspect` has a flag for it
+    IN_PLAY = auto()  # `play` has a flag for it
 
 
 def _as_names(value: Any) -> Any:
@@ -76,14 +92,22 @@ def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def _as_text(value: Any) -> Any:
+    return value.__fspath__() if hasattr(value, "__fspath__") else value
+
+
+FileName = Annotated[str | None, BeforeValidator(_as_text)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]
 Span = Annotated[tuple[float, float] | None, BeforeValidator(_as_span)]
 Lower = BeforeValidator(_lower)
 
 
-def _setting(default: Any, text: str, flag: str = "", value: str = "", only: str = "", **bounds: Any) -> Any:
+def _setting(
+    default: Any, text: str, flag: str = "", value: str = "", only: str = "", roles: Role = Role.NONE, **bounds: Any
+) -> Any:
     """Make a setting. With a `flag`, both `live` and `replay` take it on the command line, unless `only` names one."""
-    return Field(default, description=text, json_schema_extra={"flag": flag, "value": value, "only": only}, **bounds)
+    extra: dict[str, Any] = {"flag": flag, "value": value, "only": only, "roles": roles.value}
+    return Field(default, description=text, json_schema_extra=extra, **bounds)
 
 
 class Settings(BaseModel):
@@ -112,114 +136,157 @@ class Settings(BaseModel):
     # fmt: off
     participant: str | None = _setting(
         None, "Who is recorded: for the folder's name, the summaries and the views.", "--participant", "ID",
-        max_length=200, coerce_numbers_to_str=True)
+        max_length=200, coerce_numbers_to_str=True,
+        roles=Role.NOT_IN_PROTOCOL | Role.NOT_IN_COHORT | Role.NOT_IN_SURVEY | Role.SET_BY_START_SCREEN)
     eeg: str | None = _setting(
-        None, "The EEG stream, by name or source id. Default: the only one.", "--eeg", "NAME")
+        None, "The EEG stream, by name or source id. Default: the only one.", "--eeg", "NAME",
+        roles=Role.NOT_IN_DEMO | Role.SET_BY_START_SCREEN | Role.IN_INSPECT | Role.IN_PLAY)
     markers: Names = _setting(
-        (), "A marker stream. Repeatable. Default: all of them.", "--markers", "NAME")
+        (), "A marker stream. Repeatable. Default: all of them.", "--markers", "NAME",
+        roles=Role.NOT_IN_DEMO | Role.IN_INSPECT | Role.IN_PLAY)
     event: Names = _setting(
         (), "A marker to analyse as a condition. Repeatable. NAME=A,B pools markers, * is a wildcard, ecg:CHANNEL "
-        "takes heartbeats. Default: every distinct marker.", "--event", "CODE", title="Conditions")
+        "takes heartbeats. Default: every distinct marker.", "--event", "CODE", title="Conditions",
+        roles=Role.CHANGEABLE | Role.CHOOSES_TRIALS | Role.IN_INSPECT)
     condition: Names = _setting(
         (), 'A condition by rule, such as "face = 1..40 then 201 within 200..1000". Repeatable.',
-        "--condition", "NAME=RULE", max_length=limits.RULES, title="Conditions by rule")
+        "--condition", "NAME=RULE", max_length=limits.RULES, title="Conditions by rule",
+        roles=Role.CHANGEABLE | Role.CHOOSES_TRIALS | Role.IN_INSPECT)
     response: Names = _setting(
         (), "The marker of the participant's answer, or a range such as 201..209, for reaction times. Repeatable.",
-        "--response", "CODE", title="Responses")
+        "--response", "CODE", title="Responses", roles=Role.CHANGEABLE | Role.CHOOSES_TRIALS | Role.IN_INSPECT)
     marker_delay_ms: float = _setting(
-        0.0, "How long after its marker a stimulus really appears.", "--marker-delay", "MS", ge=-5000, le=5000)
-    events: str | None = _setting(
-        None, "Take the markers from this BIDS events.tsv, in place of the file's own.", "--events", "FILE", "replay")
+        0.0, "How long after its marker a stimulus really appears.", "--marker-delay", "MS", ge=-5000, le=5000,
+        roles=Role.IN_INSPECT)
+    events: FileName = _setting(
+        None, "Take the markers from this BIDS events.tsv, in place of the file's own.", "--events", "FILE", "replay",
+        roles=Role.PATH | Role.CHOOSES_TRIALS | Role.NOT_IN_PROTOCOL | Role.NOT_IN_COHORT | Role.IN_INSPECT
+        | Role.IN_PLAY)
     event_column: str | None = _setting(
-        None, "The column of --events that names the conditions.", "--event-column", "NAME", "replay")
+        None, "The column of --events that names the conditions.", "--event-column", "NAME", "replay",
+        roles=Role.CHOOSES_TRIALS | Role.IN_INSPECT)
     covariate: Names = _setting(
         (), "A column of --events, or rt_ms, to relate the single trials to. Repeatable.", "--covariate", "NAME",
-        max_length=8)
+        max_length=8, roles=Role.NOT_IN_SURVEY)
     skip_bad: bool = _setting(
         False, "Leave out the channels and stretches that the file marks as bad.", "--skip-bad", "", "replay")
-    spikes: bool = _setting(False, "The file is a table of spike times.", "--spikes", "", "replay")
+    spikes: bool = _setting(
+        False, "The file is a table of spike times.", "--spikes", "", "replay", roles=Role.IN_INSPECT)
     contrast: Names = _setting(
         (), 'Test the difference of two conditions, or any sum such as "both = (a + b) / 2 - c". Repeatable.',
-        "--contrast", "A-B", max_length=limits.RULES, title="Contrasts")
+        "--contrast", "A-B", max_length=limits.RULES, title="Contrasts", roles=Role.CHANGEABLE | Role.CHOOSES_TRIALS)
     derive: Names = _setting(
         (), 'A channel made of others, such as "ROI = (P3 + Pz + P4) / 3". Repeatable.', "--derive", "NAME=SUM",
-        max_length=limits.RULES, title="Derived channels")
+        max_length=limits.RULES, title="Derived channels", roles=Role.CHANGEABLE)
     channel: Names = _setting(
         (), "A channel whose trials are labelled. Repeatable. Default: Cz, else the first EEG channel.",
-        "--channel", "NAME", title="Labelled channels")
+        "--channel", "NAME", title="Labelled channels", roles=Role.CHANGEABLE | Role.NAMES_CHANNELS)
     bad: Names = _setting(
         (), "A channel to leave out of everything but the recording. Repeatable.", "--bad", "NAME",
-        title="Bad channels")
+        title="Bad channels", roles=Role.CHANGEABLE | Role.NAMES_CHANNELS)
     channel_type: Names = _setting(
         (), f"What a channel is, where erpwatch takes it for something else: {', '.join(CHANNEL_KINDS)}. Repeatable. "
-        "NAME can be A,B or hold *.", "--channel-type", "NAME=TYPE")
+        "NAME can be A,B or hold *.", "--channel-type", "NAME=TYPE", roles=Role.IN_INSPECT)
     component: Names = _setting(
         (), "A wave to label: NAME:START:END, in ms. Repeatable. Default: response:100:600, asleep also "
-        f"{K_COMPLEX}, plus those discovered.", "--component", "NAME:START:END", title="Components")
+        f"{K_COMPLEX}, plus those discovered.", "--component", "NAME:START:END", title="Components",
+        roles=Role.CHANGEABLE)
     detector: Annotated[str, Lower] = _setting(
         "shape", "What makes `label`: the `shape` on one channel; the response over all, with p ≤ 0.05 if `matched`; "
         "or that with an `adaptive` limit, which is right most often.",
-        "--detector", "|".join(DETECTORS))
+        "--detector", "|".join(DETECTORS), roles=Role.CHANGEABLE)
     threshold: float | None = _setting(
         None, "A trial is efficient if its S is at most this. Default: chosen from the data.",
-        "--threshold", "X", gt=0, lt=1)
+        "--threshold", "X", gt=0, lt=1, roles=Role.CHANGEABLE)
     target_sme_uv: float | None = _setting(
         None, "The measurement error to aim for; gives the number of trials still needed.", "--target-sme", "UV", gt=0,
-        title="Target error (µV)")
+        title="Target error (µV)", roles=Role.CHANGEABLE)
     pre_ms: float = _setting(
         500.0, "How much of an epoch lies before the stimulus.", "--pre", "MS", ge=0, le=limits.EPOCH_MS,
-        title="Before onset (ms)")
+        title="Before onset (ms)", roles=Role.CHANGEABLE)
     post_ms: float = _setting(
         800.0, "How much of an epoch lies after the stimulus.", "--post", "MS", gt=0, le=limits.EPOCH_MS,
-        title="After onset (ms)")
+        title="After onset (ms)", roles=Role.CHANGEABLE)
     baseline_window_ms: Span = _setting(
         None, "The times in ms whose mean is subtracted from an epoch. Default: the last 200 before onset.",
-        "--baseline", "A:B")
-    highpass_hz: float = _setting(0.1, "The high-pass filter, against drift; 0 for none.", "--highpass", "HZ", ge=0)
+        "--baseline", "A:B", roles=Role.CHANGEABLE)
+    highpass_hz: float = _setting(
+        0.1, "The high-pass filter, against drift; 0 for none.", "--highpass", "HZ", ge=0, roles=Role.CHANGEABLE)
     zero_phase: bool = _setting(
-        False, "In the final pass, run the high-pass backwards too, so that it bends slow waves less.", "--zero-phase")
-    lowpass_hz: float = _setting(30.0, "The low-pass filter, against muscles; 0 for none.", "--lowpass", "HZ", ge=0)
-    notch_hz: float = _setting(0.0, "The mains frequency, to remove with its harmonics.", "--notch", "HZ", ge=0)
+        False, "In the final pass, run the high-pass backwards too, so that it bends slow waves less.", "--zero-phase",
+        roles=Role.CHANGEABLE)
+    lowpass_hz: float = _setting(
+        30.0, "The low-pass filter, against muscles; 0 for none.", "--lowpass", "HZ", ge=0, roles=Role.CHANGEABLE)
+    notch_hz: float = _setting(
+        0.0, "The mains frequency, to remove with its harmonics.", "--notch", "HZ", ge=0, roles=Role.CHANGEABLE)
     preset: Annotated[Literal["sleep"] | None, Lower] = _setting(
         None, "Longer epochs and wider limits, for a night; other settings win.", "--preset", "sleep")
     reference: str | None = _setting(
-        None, "Re-reference to these channels or to the average. Default: as recorded.", "--reference", "A,B|average")
+        None, "Re-reference to these channels or to the average. Default: as recorded.", "--reference", "A,B|average",
+        roles=Role.CHANGEABLE | Role.NAMES_CHANNELS)
     recorded_reference: str | None = _setting(
-        None, "The amplifier's own reference electrode, to put back as a channel.", "--recorded-reference", "NAME")
+        None, "The amplifier's own reference electrode, to put back as a channel.", "--recorded-reference", "NAME",
+        roles=Role.CHANGEABLE)
     reject: Annotated[Literal["auto", "off"] | float, Lower] = _setting(
-        "auto", "Artifact rejection; a number is a peak-to-peak limit in µV.", "--reject", "auto|off|UV")
+        "auto", "Artifact rejection; a number is a peak-to-peak limit in µV.", "--reject", "auto|off|UV",
+        roles=Role.CHANGEABLE)
     blinks: Annotated[Literal["reject", "correct"], Lower] = _setting(
-        "reject", "Whether blinks reject their trials, or are taken out of the signal.", "--blinks", "reject|correct")
+        "reject", "Whether blinks reject their trials, or are taken out of the signal.", "--blinks", "reject|correct",
+        roles=Role.CHANGEABLE)
     blank_ms: Span = _setting(
         None, "Bridge a stimulator's artifact: a straight line over these ms at each stimulus.", "--blank", "A:B")
     photodiode: str | None = _setting(
-        None, "A light or sound sensor's channel, which gives each stimulus its true onset.", "--photodiode", "CHANNEL")
+        None, "A light or sound sensor's channel, which gives each stimulus its true onset.", "--photodiode", "CHANNEL",
+        roles=Role.NAMES_CHANNELS)
     unit: Literal["V", "mV", "uV"] | None = _setting(
-        None, "The samples' unit, where the source doesn't say or says wrong.", "--unit", "V|mV|uV")
+        None, "The samples' unit, where the source doesn't say or says wrong.", "--unit", "V|mV|uV",
+        roles=Role.NOT_IN_DEMO)
     rate_hz: float | None = _setting(
-        None, "The sampling rate, where the source doesn't say or says wrong.", "--rate", "HZ", gt=0)
-    hypnogram: str | None = _setting(None, "A file of sleep stages.", "--hypnogram", "FILE")
+        None, "The sampling rate, where the source doesn't say or says wrong.", "--rate", "HZ", gt=0,
+        roles=Role.NOT_IN_DEMO | Role.IN_INSPECT | Role.IN_PLAY)
+    hypnogram: FileName = _setting(
+        None, "A file of sleep stages.", "--hypnogram", "FILE",
+        roles=Role.PATH | Role.STATE_SOURCE | Role.NOT_IN_PROTOCOL | Role.NOT_IN_DEMO | Role.NOT_IN_COHORT
+        | Role.NOT_IN_SURVEY | Role.IN_PLAY)
     hypnogram_offset: float = _setting(
-        0.0, "When the hypnogram starts, in seconds after the first sample.", "--hypnogram-offset", "S")
-    states: str | None = _setting(None, "A stream of sleep stages or other states.", "--states", "STREAM")
+        0.0, "When the hypnogram starts, in seconds after the first sample.", "--hypnogram-offset", "S",
+        roles=Role.TIMES_STAGES | Role.NOT_IN_PROTOCOL | Role.NOT_IN_DEMO)
+    states: str | None = _setting(
+        None, "A stream of sleep stages or other states.", "--states", "STREAM",
+        roles=Role.STATE_SOURCE | Role.NOT_IN_DEMO | Role.IN_INSPECT | Role.IN_PLAY)
     stage: str | None = _setting(
-        None, "Have YASA's model score the sleep stages from this channel.", "--stage", "CHANNEL")
+        None, "Have YASA's model score the sleep stages from this channel.", "--stage", "CHANNEL",
+        roles=Role.STATE_SOURCE | Role.NAMES_CHANNELS | Role.NOT_IN_DEMO | Role.NOT_IN_SURVEY)
     stimulate_stages: Names = _setting(("N2", "N3"), "The stages in which a live --stage run allows a stimulus.")
     stimulate_p: float = _setting(0.5, "How likely those stages must be, together, for that.", gt=0, le=1)
     sham: str | None = _setting(
-        None, "A condition without a stimulus, whose trials take the place of null epochs.", "--sham", "CONDITION")
+        None, "A condition without a stimulus, whose trials take the place of null epochs.", "--sham", "CONDITION",
+        roles=Role.CHANGEABLE | Role.CHOOSES_TRIALS)
     split_by_state: bool = _setting(
-        False, "Give each state a template and statistics of its own.", "--split-by-state")
-    mqtt: str | None = _setting(None, "Publish the labels to mqtt://HOST:PORT/PREFIX or mqtts://…", "--mqtt", "URL")
-    lsl_out: bool = _setting(False, "Publish the labels as the LSL stream erpwatch-labels.", "--lsl-out")
-    early: bool = _setting(False, "Also publish each matched verdict as soon as its window closes.", "--early")
-    window: bool = _setting(True, "Open the window, live and with --speed.", "--window")
-    final: bool = _setting(True, "Run the final pass, and write the export and the report.", "--final")
+        False, "Give each state a template and statistics of its own.", "--split-by-state", roles=Role.CHANGEABLE)
+    mqtt: str | None = _setting(
+        None, "Publish the labels to mqtt://HOST:PORT/PREFIX or mqtts://…", "--mqtt", "URL",
+        roles=Role.PER_RUN | Role.NOT_IN_COHORT)
+    lsl_out: bool = _setting(
+        False, "Publish the labels as the LSL stream erpwatch-labels.", "--lsl-out",
+        roles=Role.PER_RUN | Role.NOT_IN_COHORT)
+    early: bool = _setting(
+        False, "Also publish each matched verdict as soon as its window closes.", "--early", roles=Role.NOT_IN_COHORT)
+    window: bool = _setting(
+        True, "Open the window, live and with --speed.", "--window",
+        roles=Role.PER_RUN | Role.NOT_IN_PROTOCOL | Role.NOT_IN_COHORT | Role.SET_BY_START_SCREEN)
+    final: bool = _setting(
+        True, "Run the final pass, and write the export and the report.", "--final",
+        roles=Role.PER_RUN | Role.NOT_IN_PROTOCOL | Role.NOT_IN_COHORT | Role.SET_BY_START_SCREEN)
     duration: float | None = _setting(
-        None, "End the run this many seconds after the first sample.", "--duration", "S", "live", gt=0)
-    wait: float = _setting(15.0, "How many seconds to wait for the streams to appear.", "--wait", "S", "live", ge=0)
+        None, "End the run this many seconds after the first sample.", "--duration", "S", "live", gt=0,
+        roles=Role.PER_RUN | Role.NOT_IN_DEMO)
+    wait: float = _setting(
+        15.0, "How many seconds to wait for the streams to appear.", "--wait", "S", "live", ge=0,
+        roles=Role.NOT_IN_DEMO)
     speed: float | None = _setting(
-        None, "Pace the replay at X times real time, and open the window.", "--speed", "X", "replay", gt=0)
+        None, "Pace the replay at X times real time, and open the window.", "--speed", "X", "replay", gt=0,
+        roles=Role.PER_RUN | Role.NOT_IN_PROTOCOL | Role.NOT_IN_COHORT | Role.SET_BY_START_SCREEN)
 
     seed: int = _setting(0, "Seeds the null epochs and every other random draw.", ge=0)
     baseline_ms: float = _setting(200.0, "The baseline's length before onset, without --baseline; 0 for none.", ge=0)
@@ -241,8 +308,10 @@ class Settings(BaseModel):
     reject_trials: int = _setting(50, "How many earlier trials set the limit of `--reject auto`.", ge=10, le=1000)
     reject_floor_uv: float = _setting(0.0, "`--reject auto` never rejects below this amplitude.", ge=0)
     reject_step_uv: float = _setting(0.0, "Reject a step of this size between two samples; 0 for never.", ge=0)
-    reject_window_ms: Span = _setting(None, "The part of an epoch that rejection looks at. Default: all of it.")
-    saccade_channel: str | None = _setting(None, "A channel that shows sideways eye movements, which then reject.")
+    reject_window_ms: Span = _setting(
+        None, "The part of an epoch that rejection looks at. Default: all of it.", roles=Role.NOT_IN_SURVEY)
+    saccade_channel: str | None = _setting(
+        None, "A channel that shows sideways eye movements, which then reject.", roles=Role.NOT_IN_SURVEY)
     saccade_uv: float = _setting(32.0, "The step on `saccade_channel` that rejects; 16 µV is about a degree.", gt=0)
     template: Annotated[Literal["all", "last", "frozen"], Lower] = _setting(
         "all", "The template is the mean of `all` earlier trials, of the `last` few, or is `frozen` after the first.")
@@ -265,7 +334,8 @@ class Settings(BaseModel):
     alpha: float = _setting(0.05, "The error rate of `response_found`, and of a `matched` label.", ge=0.001, le=0.5)
     discover: bool | None = _setting(None, "Search the mean for further components. Default: when none is given.")
     post_hoc: Names = _setting(
-        (), "The components whose windows were chosen after seeing the data, and so are tested as discovered ones are.")
+        (), "The components whose windows were chosen after seeing the data, and so are tested as discovered ones are.",
+        roles=Role.CHANGEABLE | Role.NOT_IN_PROTOCOL)
     discover_first: int = _setting(20, "Trials at the first search for components; then it doubles.", ge=10)
     matched_rate_hz: float = _setting(
         40.0, "How many times a second the matched detector samples an epoch.", ge=10, le=250)
@@ -289,14 +359,16 @@ class Settings(BaseModel):
     wavelet_keep: float = _setting(0.15, "The share of the time-frequency plane that the mask keeps.", gt=0, le=1)
     regression: Annotated[Literal["mlrd", "mlr"], Lower] = _setting(
         "mlrd", "How a single trial's wave is fitted: `mlrd` lets its width vary, and `mlr` doesn't.")
-    hypnogram_epoch: float = _setting(30.0, "Seconds per stage in a hypnogram without times.", gt=0)
+    hypnogram_epoch: float = _setting(
+        30.0, "Seconds per stage in a hypnogram without times.", gt=0, roles=Role.TIMES_STAGES)
     hypnogram_coding: str | None = _setting(
         None, "What a hypnogram's numbers mean: `aasm` (4 is REM), `rk` (4 is N3, 5 is REM), or pairs like "
-        "`5=W,4=REM,3=N1`. Default: inferred, with a warning.")
+        "`5=W,4=REM,3=N1`. Default: inferred, with a warning.", roles=Role.TIMES_STAGES)
     spike_sd_ms: float = _setting(20.0, "The SD of the Gaussian that makes spikes a density.", ge=1, le=500)
     mqtt_queue: int = _setting(10_000, "How many labels wait for a broker that is away.", ge=1)
     mqtt_summary_kb: float = _setting(120.0, "A larger summary goes to the broker without its curves.", gt=0)
-    mqtt_ca_file: str | None = _setting(None, "A PEM file of certificates to trust for mqtts. Default: the system's.")
+    mqtt_ca_file: FileName = _setting(
+        None, "A PEM file of certificates to trust for mqtts. Default: the system's.", roles=Role.PATH)
     export: bool = _setting(True, "Write trials-epo.fif and evoked-ave.fif in the final pass.")
     export_limit_mb: float = _setting(2000.0, "Past this size trials-epo.fif is skipped.", gt=0)
     # fmt: on
@@ -324,11 +396,6 @@ class Settings(BaseModel):
     @classmethod
     def _spell_unit(cls, value: Any) -> Any:
         return {"v": "V", "mv": "mV", "uv": "uV", "µv": "uV", "μv": "uV"}.get(str(_lower(value)), value)
-
-    @field_validator(*PATH_SETTINGS, mode="before")
-    @classmethod
-    def _path_as_text(cls, value: Any) -> Any:
-        return value.__fspath__() if hasattr(value, "__fspath__") else value
 
     @field_validator("reject", mode="wrap")
     @classmethod
@@ -413,7 +480,7 @@ class Settings(BaseModel):
             raise ValueError(f"--highpass {self.highpass_hz:g} must be below --lowpass {self.lowpass_hz:g}")
         if 0 < self.notch_hz < 10:
             raise ValueError(f"--notch {self.notch_hz:g} is no mains frequency. Use 50 or 60")
-        if sum(getattr(self, name) is not None for name in STATE_SOURCES) > 1:
+        if sum(getattr(self, name) is not None for name in settings_with(Role.STATE_SOURCE)) > 1:
             raise ValueError("Give only one of --hypnogram, --states and --stage")
         if self.detector != "shape" and self.threshold is not None:
             raise ValueError(f"--threshold is a limit on S, and so is for --detector shape, not {self.detector}")
@@ -497,6 +564,12 @@ def flag_of(name: str) -> dict[str, Any]:
     return dict(extra) if isinstance(extra, dict) else {}
 
 
+@cache
+def settings_with(roles: Role) -> tuple[str, ...]:
+    """Return the names of the settings that have any of these roles."""
+    return tuple(name for name in Settings.model_fields if roles & Role(flag_of(name)["roles"]))
+
+
 def build_settings(values: Mapping[str, Any]) -> Settings:
     """Make Settings from a user's values, or raise an InputError that gives the first fault in one plain line."""
     try:
@@ -524,9 +597,10 @@ def build_settings(values: Mapping[str, Any]) -> Settings:
 def layer_settings(*layers: Mapping[str, Any]) -> Settings:
     """Make Settings from several sources, such as a run folder, a file and flags. Later layers win."""
     merged: dict[str, Any] = {}
+    state_sources = settings_with(Role.STATE_SOURCE)
     for layer in layers:
-        if any(layer.get(name) for name in STATE_SOURCES):
-            merged = {name: value for name, value in merged.items() if name not in STATE_SOURCES}
+        if any(layer.get(name) for name in state_sources):
+            merged = {name: value for name, value in merged.items() if name not in state_sources}
         for name in PRESETS.get(str(_lower(layer.get("preset"))), {}):
             if merged.get(name) == Settings.model_fields[name].default:  # settings.toml spells out the defaults
                 del merged[name]

@@ -4,15 +4,19 @@ None means that the data can't support a number, and a `reason` beside it says w
 accepted ones live, and all in the final pass. docs/methods.md and docs/responses.md define each figure.
 """
 
-from dataclasses import field
+from collections.abc import Iterable
+from dataclasses import field, replace
 
 from .arrays import Array
+from .notices import Code, Notice
 from .results import TrialResult, result_class
 
 FORMAT = 1  # the version of the run folder's format
 
 # Reasons to doubt that a condition's wave is the brain's response. core/epochs/locking.py explains them.
-STIMULUS_ARTIFACT, HEART_FIELD, MARKERS_FOLLOW_EEG = "stimulus_artifact", "heart_field", "markers_follow_eeg"
+STIMULUS_ARTIFACT: Code = "stimulus_artifact"
+HEART_FIELD: Code = "heart_field"
+MARKERS_FOLLOW_EEG: Code = "markers_follow_eeg"
 EYES = "eyes"  # a reason to doubt a difference over the scalp
 
 _DRAWN = {"json": False}  # marks a field that only the views use; summary.json and the repr leave it out
@@ -480,8 +484,8 @@ class Summary:
         Each contrast's difference of means, on each labelled channel.
     electrodes : dict of str to str
         Each electrode's state, such as "good", "flat", "hum" or "noisy".
-    warnings : tuple of str
-        The run's warnings, in order.
+    notices, warnings : tuple
+        The run's notices in order, each with a `code`, a `subject`, a `level` and a `text`; and their texts alone.
     eeg_channels, labelled_channels : tuple of str
         All EEG channels, and those whose trials get labels.
     rate_hz, samples
@@ -540,6 +544,12 @@ class Summary:
     evoked_times_ms: Array = field(compare=False, metadata=_DRAWN)
     times_ms: Array = field(compare=False, metadata=_DRAWN)
     is_final: bool = field(default=False, metadata=_DRAWN)  # if not, its tests are repeated as trials come
+    notices: tuple[Notice, ...] = ()
+
+    def with_notices(self, notices: Iterable[Notice]) -> "Summary":
+        """Return this summary with these `notices`, and with their texts as its `warnings`."""
+        notices = tuple(notices)
+        return replace(self, notices=notices, warnings=tuple(notice.text for notice in notices))
 
     @property
     def averaged_channels(self) -> tuple[str, ...]:

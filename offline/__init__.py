@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from ..core import lazy_exports
+import lazy_loader
 
 if TYPE_CHECKING:
     from .api import Replay as Replay
     from .api import replay as replay
 
-__getattr__, __dir__, __all__ = lazy_exports(__name__, {"Replay": "api", "replay": "api"})
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, submod_attrs={"api": ["Replay", "replay"]})

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.errors import InputError, listing
 from ..core.inputs import Channel, Input, Marker, Samples, State
+from ..core.notices import Notice, Warn
 from ..core.settings import Settings
 from ..core.signal.channel_types import IGNORED, channel_index, settle_channels
 from .mne_events import NamedEvents
@@ -18,7 +19,6 @@ from .tables.channel_table import read_channel_table
 from .tables.clock_times import DAY
 from .tables.event_table import read_events
 from .tables.hypnogram import Hypnogram, check_fit
-from .tables.text_files import Warn
 
 # The paths of a block's own files, under the keys "events", "mne_events", "channels" and "hypnogram".
 Sidecars = Mapping[str, str]
@@ -36,7 +36,8 @@ def with_channel_table(recording: Recording, path: Path, settings: Settings, war
         channels.append(replace(channel, kind=row.kind) if row and row.kind and channel.kind != IGNORED else channel)
         bad += [channel.name] if row and row.bad else []
     if unknown := sorted(set(rows) - {channel.name.casefold() for channel in channels}):
-        warn(f"{path.name} lists channels that {recording.name} doesn't have: {listing(unknown, 8)}.")
+        text = f"{path.name} lists channels that {recording.name} doesn't have: {listing(unknown, 8)}."
+        warn(Notice("channel_table_mismatch", text, subject=path.name))
     return with_bad_channels(_with_channels(recording, channels), bad, settings, path.name)
 
 
@@ -77,19 +78,20 @@ def with_mne_events(recording: Recording, named: NamedEvents, settings: Settings
     """
     first = recording.facts.first_samp
     markers = tuple(Marker(code, sample=sample - first) for sample, code in named)
-    warnings = recording.warnings
+    notices = recording.notices
     if outside := [sample for sample, _ in named if not 0 <= sample - first < recording.samples]:
-        warnings += (
+        text = (
             f"{len(outside)} of mne_events lie outside {recording.name}, whose samples MNE counts from {first} "
-            f"(first_samp) to {first + recording.samples - 1}. Check that they are of this recording, at this rate.",
+            f"(first_samp) to {first + recording.samples - 1}. Check that they are of this recording, at this rate."
         )
+        notices += (Notice("markers_outside", text, subject=recording.name),)
 
     def inputs() -> Iterator[Input]:
         yield from markers
         yield from (item for item in recording.inputs() if not isinstance(item, Marker))
 
     facts = replace(recording.facts, typed_codes=())
-    marked = replace(recording, markers=markers, inputs=inputs, warnings=warnings, facts=facts)
+    marked = replace(recording, markers=markers, inputs=inputs, notices=notices, facts=facts)
     return _without_triggers(marked, settings, True)
 
 
@@ -181,7 +183,8 @@ def hypnogram_states(
         elif whole:
             found = whole.states(recording.facts.start, duration)
         elif not (found := [state for state in recording.states if state.onset is not None]):
-            warn(f"{recording.name} has no hypnogram, although another block has. Its trials count as unscored.")
+            text = f"{recording.name} has no hypnogram, although another block has. Its trials count as unscored."
+            warn(Notice("hypnogram_missing", text, subject=recording.name))
         states += _within(found, start, duration)
         start += duration
     return [*states, State(None, onset=start)]

@@ -13,11 +13,12 @@ from ..core import limits
 from ..core.errors import InputError, listing
 from ..core.inputs import BadSpan, Break, Control, Input, Marker, Samples, SettingsChange, SourceInfo, State
 from ..core.markers.conditions import Conditions
+from ..core.notices import Notice, Warn
 from ..core.results import FINAL_COLUMNS
-from ..core.settings import STATE_SOURCES, Settings, layer_settings
+from ..core.settings import Role, Settings, layer_settings, settings_with
 from ..core.signal.source_channels import check_size
 from ..core.summary import Start
-from ..run.changes.change import CHANGEABLE, changed
+from ..run.changes.change import changed
 from . import blocks
 from .blocks import Sidecars
 from .mne_events import NamedEvents, load_events
@@ -28,16 +29,12 @@ from .readers.facts import FileFacts, Origin
 from .readers.recording import EventValues, Recording
 from .saved_run import open_run
 from .tables.hypnogram import check_fit
-from .tables.text_files import Warn
 
 if TYPE_CHECKING:
     from ..run.memory import Workload
 
-_MARKER_SETTINGS = ("event", "condition", "events", "event_column", "response", "contrast", "sham")
-_STAGE_SETTINGS = (*STATE_SOURCES, "hypnogram_offset", "hypnogram_epoch", "hypnogram_coding")
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Plan:
     """Everything that a replay needs, opened and checked. Make it with `make_plan`.
 
@@ -52,7 +49,7 @@ class Plan:
     states: tuple[State, ...]
     edits: tuple[tuple[int, Control], ...]  # what the user did in a paced replay, each with its sample number
     sources: tuple[str, ...]
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...]
     ran_before: bool = False  # these markers ran with these settings before, so a mismatch only gives a warning
     start: Start | None = None
     initial: Settings | None = None  # if set, the replay begins with these, and makes the run's changes as they come
@@ -212,7 +209,7 @@ def _still_wanted(sidecars: Sequence[Sidecars], layers: Sequence[Mapping[str, An
     """Return a run folder's sidecars, without those that the settings in `layers` replace."""
     given = {name for layer in layers for name, value in layer.items() if value}
     replaced = {"events", "mne_events"} if "events" in given else set()
-    replaced |= {"hypnogram"} if given & set(STATE_SOURCES) else set()
+    replaced |= {"hypnogram"} if given & set(settings_with(Role.STATE_SOURCE)) else set()
     return [{key: path for key, path in own.items() if key not in replaced} for own in sidecars]
 
 
@@ -276,18 +273,24 @@ def make_plan(
         saved = open_run(sources[0])
         sources, sidecars = saved.recordings, sidecars if any(sidecars) else _still_wanted(saved.sidecars, layers)
     # Whoever gives a setting of the analysis wants one analysis of the whole run, and not the changes made again.
-    initial = saved.initial if saved and not any(CHANGEABLE.intersection(layer) for layer in layers) else None
+    initial = (
+        saved.initial
+        if saved and not any(name in layer for layer in layers for name in settings_with(Role.CHANGEABLE))
+        else None
+    )
     settings = layer_settings(_saved_layer(initial or (saved.settings if saved else {})), *layers)
     sidecars = sidecars or [{}] * len(sources)
-    notes = list(saved.warnings if saved and for_final_pass else ())
+    notes = list(saved.notices if saved and for_final_pass else ())
     recordings = _open_blocks(sources, sidecars, settings, notes.append, mne_events)
     if settings.skip_bad:
         settings = blocks.skipping_bad(settings, recordings)
     elif saved and saved.settings.get("skip_bad") and not any("bad" in layer for layer in layers):
         marked = blocks.marked_channels(recordings)  # --skip-bad put them among the run folder's `bad`
         settings = settings.model_copy(update={"bad": tuple(name for name in settings.bad if name not in marked)})
-        notes += [f"Without --skip-bad, {listing(marked)} are analysed, although marked as bad."] if marked else []
-    notes += [note for recording in recordings for note in recording.warnings]
+        if marked:
+            text = f"Without --skip-bad, {listing(marked)} are analysed, although marked as bad."
+            notes.append(Notice("channels_marked_bad", text))
+    notes += [note for recording in recordings for note in recording.notices]
     if settings.tabled_covariates and not any(recording.covariates for recording in recordings):
         missing = (
             f'--covariate "{settings.tabled_covariates[0]}" needs a table of events with that column. Replay with '
@@ -295,13 +298,17 @@ def make_plan(
         )
         if not for_final_pass:  # after a live run, the rest of the final pass must not be lost
             raise InputError(missing)
-        notes.append(missing)
+        notes.append(Notice("covariate_missing", missing))
     if taken := [name for name in settings.covariate if name != "rt_ms" and name in FINAL_COLUMNS]:
         raise InputError(f'--covariate "{taken[0]}" has the name of a column of final.tsv. Rename it in your table.')
     hypnograms = [own.get("hypnogram") for own in sidecars]
     states: Sequence[State] = ()
     kept = saved and (saved.states or settings.stage)  # stages that were scored live are in raw.xdf
-    if saved and kept and not any(name in layer for layer in layers for name in _STAGE_SETTINGS):
+    if (
+        saved
+        and kept
+        and not any(name in layer for layer in layers for name in settings_with(Role.STATE_SOURCE | Role.TIMES_STAGES))
+    ):
         states = saved.states
         if settings.hypnogram:
             rate_hz = settings.rate_hz or recordings[0].source_info.rate_hz
@@ -319,7 +326,8 @@ def make_plan(
             "give --hypnogram."
         )
     if settings.split_by_state and not states and not any(recording.states for recording in recordings):
-        notes.append("--split-by-state has no states to split by. Give --hypnogram, --states or --stage.")
+        message = "--split-by-state has no states to split by. Give --hypnogram, --states or --stage."
+        notes.append(Notice("no_states", message))
     names = (
         saved.sources
         if saved and for_final_pass and saved.sources
@@ -327,15 +335,16 @@ def make_plan(
     )
     paths = tuple(source for source in sources if isinstance(source, Path))
     plan = Plan(
-        settings,
-        tuple(recordings),
-        paths,
-        tuple(sidecars) if any(sidecars) else None,
-        tuple(states),
-        saved.edits if saved else (),
-        names,
-        tuple(dict.fromkeys(notes)),
+        settings=settings,
+        recordings=tuple(recordings),
+        paths=paths,
+        sidecars=tuple(sidecars) if any(sidecars) else None,
+        states=tuple(states),
+        edits=saved.edits if saved else (),
+        sources=names,
+        notices=tuple(dict.fromkeys(notes)),
         start=saved.start if saved else _start(recordings[0].facts),
-        ran_before=saved is not None and not any(name in layer for layer in layers for name in _MARKER_SETTINGS),
+        ran_before=saved is not None
+        and not any(name in layer for layer in layers for name in settings_with(Role.CHOOSES_TRIALS)),
     )
     return _with_changes(plan) if initial else plan

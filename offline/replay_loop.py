@@ -8,6 +8,7 @@ from pathlib import Path
 from queue import SimpleQueue
 
 from ..core.inputs import Control, Input, Samples
+from ..core.notices import Notice
 from ..run.changes.change import without_revoked
 from ..run.outputs.output import Remote
 from ..run.recording.run_folder import EDITS, replace_file
@@ -86,10 +87,11 @@ class ReplayLoop:
         inputs, speed = without_revoked(self.plan.inputs(), self._overruled), self.plan.settings.speed
         for item in self._paced(inputs, speed) if speed else inputs:
             if self._stopping.is_set():
-                self._run.log.add(
-                    f"The replay was stopped at {self._run.samples / self.plan.rate_hz:.0f} s, so later trials are "
-                    "not in trials.tsv."
+                text = (
+                    f"The replay was stopped at {self._run.samples / self.plan.rate_hz:.0f} s, so later trials are not "
+                    "in trials.tsv."
                 )
+                self._run.warn(Notice("replay_stopped", text))
                 return
             self._feed(item)
             if isinstance(item, Samples) and len(item.data):  # a saved edit, too, comes right after its sample

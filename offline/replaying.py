@@ -14,9 +14,9 @@ from ..core.epochs.intake import Intake, informed_intake, needs_hindsight
 from ..core.errors import InputError
 from ..core.inputs import SourceInfo
 from ..core.labelling.live_pass import LivePass
+from ..core.notices import Notice, NoticeLog
 from ..core.signal.channel_probe import probed
 from ..core.summary import RuleCount
-from ..core.warning_log import WarningLog
 from ..run.changes.change import without_revoked
 from ..run.child import ChildProcess
 from ..run.memory import check_memory
@@ -67,12 +67,22 @@ def run_replay(
     one_pass, first = settings.final and not apart, plan.initial or settings
     worker = child and ScoringProcess(child)
     make_live = partial(worker.connect, one_pass) if worker else LivePass
-    run = Run(source_info, first, plan.sources, outputs, plan.start, make_live, partial(plan.workload, one_pass))
+    run = Run(
+        source_info,
+        first,
+        plan.sources,
+        outputs,
+        start=plan.start,
+        make_live=make_live,
+        workload=partial(plan.workload, one_pass),
+    )
     if one_pass:
-        final = FinalPass(run.engine, plan.sources, plan.start, plan.origin, worker, plan.covariates, run.log)
+        final = FinalPass(
+            run.engine, plan.sources, plan.start, plan.origin, worker=worker, covariates=plan.covariates, log=run.log
+        )
     create_folder(folder, first, plan.paths, plan.states, plan.sidecars or (), plan.start)
-    for message in plan.warnings:
-        run.log.add(message)
+    for notice in plan.notices:
+        run.log.add(notice)
     loop = ReplayLoop(run, plan, folder, stopping)
     with threadpool_limits(1):  # as live, so that sums round alike
         run.start(folder, plan.samples, loop.remote)
@@ -87,15 +97,16 @@ def run_replay(
 
 def gather(plan: Plan, progress: Progress = lambda *_: None) -> FinalPass:
     """Read the plan's recordings for the final pass alone, as after a live run. Live stages are scored afresh."""
-    log = WarningLog()
-    for message in plan.warnings:
-        log.add(message)
+    log = NoticeLog()
+    for notice in plan.notices:
+        log.add(notice)
     if _staged_live(plan):
         progress("Scoring the night's stages", 0.0)
         try:
             plan = replace(plan, states=tuple(score_stages(plan.recordings, plan.settings, lambda _: None)))
         except InputError as error:
-            log.add(f"The night could not be scored afresh, so the final pass has the live stages. {error}")
+            text = f"The night could not be scored afresh, so the final pass has the live stages. {error}"
+            log.add(Notice("staging_not_redone", text))
     context = RunContext(_probed(plan), plan.settings, log)
     check_memory(context, replace(plan, ran_before=True).workload(final=True))
     engine = Engine(context, None, informed_intake(context, plan.inputs()) if needs_hindsight(context) else None)

@@ -8,7 +8,9 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..core.inputs import Control, State
-from ..core.settings import PER_RUN
+from ..core.notices import Notice
+from ..core.settings import Role, settings_with
+from ..core.summaries.cautions import CAUTIONS
 from ..core.summary import FORMAT, Start
 from ..run.recording import run_folder
 from ..run.recording.decoder import control_of
@@ -16,7 +18,7 @@ from .tables.config import read_config
 from .tables.table import is_missing, require_table
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SavedRun:
     """What a run folder holds that is needed to compute the run again. The fields are like those of `Plan`."""
 
@@ -25,7 +27,7 @@ class SavedRun:
     states: tuple[State, ...]
     edits: tuple[tuple[int, Control], ...]
     sources: tuple[str, ...]
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...]
     sidecars: tuple[dict[str, str], ...]
     start: Start | None
     initial: dict[str, Any] | None  # the settings that it began with, if they were changed on the way
@@ -34,7 +36,9 @@ class SavedRun:
 def _read_settings(path: Path) -> dict[str, Any]:
     """Read a run's settings. One that doesn't state its rule for the threshold is from before there was a choice."""
     stated = read_config(path, lambda _: None)
-    return {"threshold_rule": "smallest"} | {name: value for name, value in stated.items() if name not in PER_RUN}
+    return {"threshold_rule": "smallest"} | {
+        name: value for name, value in stated.items() if name not in settings_with(Role.PER_RUN)
+    }
 
 
 def _read_json(path: Path) -> dict[str, Any]:
@@ -94,6 +98,22 @@ def _start(manifest: dict[str, Any]) -> Start | None:
         return None
 
 
+def _listed(summary: dict[str, Any], key: str) -> list[Any]:
+    return summary[key] if isinstance(summary.get(key), list) else []
+
+
+def _notices(summary: dict[str, Any]) -> tuple[Notice, ...]:
+    """Return the notices of a summary.json. Before 0.5.0 it had only their texts.
+
+    Those that follow from its own figures are left out, since the final pass has figures of its own.
+    """
+    try:
+        notices = [Notice(**entry) for entry in summary["notices"]]
+    except (KeyError, TypeError):
+        notices = [Notice("uncoded", str(text)) for text in _listed(summary, "warnings")]
+    return tuple(notice for notice in notices if notice.code not in CAUTIONS)
+
+
 def open_run(folder: Path) -> SavedRun:
     """Read a run folder, or raise an `InputError` that says why it can't be replayed."""
     if not folder.is_dir():
@@ -117,17 +137,14 @@ def open_run(folder: Path) -> SavedRun:
         )
     initial = folder / run_folder.INITIAL_SETTINGS
     states = _read_states(folder / run_folder.STATES) if (folder / run_folder.STATES).is_file() else ()
-    sources, warnings = (
-        tuple(map(str, v)) if isinstance(v := summary.get(key), list) else () for key in ("sources", "warnings")
-    )
     return SavedRun(
-        _read_settings(folder / run_folder.SETTINGS),
-        tuple(recordings),
-        states,
-        _read_edits(folder / run_folder.EDITS),
-        sources,
-        warnings,
-        () if raw.is_file() else tuple(_sidecars(folder, entry) for entry in entries or ()),
-        _start(manifest),
-        _read_settings(initial) if initial.is_file() else None,
+        settings=_read_settings(folder / run_folder.SETTINGS),
+        recordings=tuple(recordings),
+        states=states,
+        edits=_read_edits(folder / run_folder.EDITS),
+        sources=tuple(map(str, _listed(summary, "sources"))),
+        notices=_notices(summary),
+        sidecars=() if raw.is_file() else tuple(_sidecars(folder, entry) for entry in entries or ()),
+        start=_start(manifest),
+        initial=_read_settings(initial) if initial.is_file() else None,
     )

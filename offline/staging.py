@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from ..core.errors import InputError
 from ..core.inputs import Break, State
+from ..core.notices import Notice, Warn
 from ..core.settings import Settings
 from ..run.staging.model import FEWEST_EPOCHS, model_scored, require_yasa, score_epochs
 from ..run.staging.sleep_epochs import SLEEP_EPOCH, SleepEpocher
 from .readers.recording import Recording
 from .tables.stages import to_states
-from .tables.text_files import Warn
 
 
 def score_stages(recordings: Sequence[Recording], settings: Settings, warn: Warn) -> list[State]:
@@ -27,5 +27,5 @@ def score_stages(recordings: Sequence[Recording], settings: Settings, warn: Warn
             f"and there are {len(usable) * SLEEP_EPOCH:g} s. Give a --hypnogram instead."
         )
     stages = score_epochs(list(usable.values()))
-    warn(model_scored(epocher.channel))
+    warn(Notice("stages_model_scored", model_scored(epocher.channel)))
     return to_states([(index * SLEEP_EPOCH, SLEEP_EPOCH, stage) for index, stage in zip(usable, stages, strict=True)])

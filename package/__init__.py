@@ -9,14 +9,16 @@ options of both. The methods on plain arrays are in `erpwatch.core`.
 
 from typing import TYPE_CHECKING, Any
 
-from .core import lazy_exports
+import lazy_loader
 
 if TYPE_CHECKING:
     from .core import Monitor as Monitor
     from .core import Settings as Settings
     from .offline import replay as replay
 
-_load, __dir__, __all__ = lazy_exports(__name__, {"Monitor": "core", "Settings": "core", "replay": "offline"})
+_load, __dir__, __all__ = lazy_loader.attach(
+    __name__, submod_attrs={"core": ["Monitor", "Settings"], "offline": ["replay"]}
+)
 
 
 def __getattr__(name: str) -> Any:

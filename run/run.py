@@ -14,6 +14,7 @@ from ..core.engine import Engine
 from ..core.epochs.trial import Status
 from ..core.inputs import Control, Input, SettingsChange, SourceInfo
 from ..core.labelling.live_pass import Callbacks, LivePass
+from ..core.notices import Notice, NoticeLog, good_news
 from ..core.results import ContrastResult, EarlyVerdict, TrialResult
 from ..core.settings import Settings, first_verdict_ms
 from ..core.signal.channel_probe import ChannelProbe
@@ -21,7 +22,6 @@ from ..core.summaries.cautions import cautions
 from ..core.summaries.estimates import summarize
 from ..core.summaries.snapshot import Snapshot
 from ..core.summary import Start, Summary
-from ..core.warning_log import GoodNews, WarningLog
 from .changes.analysis import Analysis, MakeLive
 from .changes.change import ChangeProgress
 from .changes.ledger import Ledger
@@ -60,16 +60,17 @@ class Run:
         self._planned, self._outputs = [*outputs, self._writer], []
         self._watchers = [output for output in outputs if output.wants_samples]
         self._publishers = [output for output in self._planned if not output.wants_samples]
-        self.log = WarningLog(self.tell, threading.Lock())
+        self.log = NoticeLog(self.tell, threading.Lock())
         self.changer, self._ledger = Changer(self._on_change_progress), Ledger()
         self._emit = Callbacks(self._on_trial, self._on_contrasts, self._on_early)
         self._use(Analysis(source_info, settings, self._emit, make_live))
         # Live, the first inputs wait here until the channels have shown what they are.
         self._probe = ChannelProbe(source_info, settings.rate_hz) if source_info.channel_checks is None else None
         if settings.early and (self._probe or settings.speed) and not (settings.lsl_out or settings.mqtt):
-            self.log.add("--early has nowhere to publish. Give --lsl-out or --mqtt as well.")
+            text = "--early has nowhere to publish. Give --lsl-out or --mqtt as well."
+            self.log.add(Notice("early_unpublished", text))
         if crowded:
-            self.log.add(crowded)
+            self.log.add(Notice("memory_short", crowded))
         self._info: RunInfo | None = None
         self._summarizer = ThreadPoolExecutor(1, "summary")
         self._summarizing: Future[None] | None = None
@@ -77,13 +78,13 @@ class Run:
         self._next_summary, self._closing = 0.0, False
         self._trials, self._summarized, self._health_shown = 0, -1, 0
         self._broken: set[Output] = set()
-        self._cautions_told: set[str] = set()
+        self._cautions_told: set[Notice] = set()
 
     def _use(self, analysis: Analysis) -> None:
         """Make this the run's analysis, whose results are published and whose warnings are the run's."""
         self._analysis, analysis.emit, analysis.warn = analysis, self._emit, self.log.add
-        for message in analysis.context.log.all():
-            self.log.add(message)
+        for notice in analysis.context.log.all():
+            self.log.add(notice)
 
     @property
     def engine(self) -> Engine:
@@ -110,12 +111,12 @@ class Run:
     def start(self, folder: Path, total_samples: int | None, remote: Remote) -> None:
         """Open the outputs. Through `remote` they can pass the user's actions back."""
         self._info = info = self._describe(folder, total_samples, remote)
-        self._outputs = self._planned  # `warning` may come before `open`
+        self._outputs = self._planned  # `notice` may come before `open`
         early = self.log.all()
         for output in self._outputs:
             output.open(info)
-        for message in early:
-            self.tell(message)
+        for notice in early:
+            self.tell(notice)
         self._show_signal()
 
     def catch_up(self) -> None:
@@ -137,7 +138,7 @@ class Run:
             other_channels=self._analysis.preview.other_names,
             started=datetime.fromisoformat(self._start.moment) if self._start and self._start.of_recording else None,
             total_samples=total_samples,
-            warn=self.log.add,
+            warn=self.warn,
             tell=self.tell,
             saving=self.saving,
             remote=remote,
@@ -176,18 +177,23 @@ class Run:
                     getattr(output, method)(*arguments)
                 except Exception as error:
                     self._broken.add(output)
-                    self.log.add(f"{type(output).__name__} failed, and gets nothing more: {error!r}")
+                    text = f"{type(output).__name__} failed, and gets nothing more: {error!r}"
+                    self.warn(Notice("output_failed", text, subject=type(output).__name__))
 
-    def tell(self, message: str) -> None:
-        """Show a message in every view, without keeping it among the warnings."""
-        self._call(self._outputs, "warning", message)
+    def warn(self, notice: Notice) -> None:
+        """Log a notice of something that has happened outside the analysis, at this moment of the EEG."""
+        self.log.add(replace(notice, onset=self.engine.intake.duration if self.samples else None))
+
+    def tell(self, notice: Notice) -> None:
+        """Show a notice in every view, without keeping it in the summary."""
+        self._call(self._outputs, "notice", notice)
 
     def _tell_cautions(self, summary: Summary) -> None:
         """Show each warning that follows from a summary's figures, the first time that it does."""
-        for message in cautions(summary):
-            if message not in self._cautions_told:
-                self._cautions_told.add(message)
-                self.tell(message)
+        for notice in cautions(summary):
+            if notice not in self._cautions_told:
+                self._cautions_told.add(notice)
+                self.tell(notice)
 
     def _publish_trial(self, rows: Sequence[TrialResult]) -> None:
         if rows := self._ledger.admit(rows):
@@ -243,7 +249,8 @@ class Run:
     def _on_change_progress(self, progress: ChangeProgress) -> None:
         self._call(self._outputs, "change", progress)
         if progress.error:
-            self.tell(f"The settings were not changed, and the run goes on as before. {progress.error}")
+            text = f"The settings were not changed, and the run goes on as before. {progress.error}"
+            self.tell(Notice("settings_not_changed", text))
 
     def _take_over(self, successor: Successor | None) -> None:
         """Put the successor in the old analysis's place, and publish the trials that the old one has left undone."""
@@ -262,10 +269,10 @@ class Run:
                 self._on_contrasts(contrast_rows)
         self._trials += len(successor.trials)
         self._on_change_progress(ChangeProgress(None))
-        self.tell(GoodNews(f"Changed for the whole run. {successor.change.text}"))
+        self.tell(good_news("settings_changed", f"Changed for the whole run. {successor.change.text}"))
 
     def _status(self) -> Status:
-        return replace(self.engine.status(), warnings=self.log.all())
+        return replace(self.engine.status(), notices=self.log.all())
 
     def idle(self, prepare: bool = True) -> None:
         """Call when no input waits: gets ready for the next label, and now and then starts a summary."""
@@ -310,7 +317,8 @@ class Run:
             if self._info and self._info.total_samples is None:  # a replay waits for its last summary
                 self._tell_cautions(summary)
         except Exception as error:
-            self.log.add(f"The summary could not be brought up to date: {error!r}. Labelling goes on.")
+            text = f"The summary could not be brought up to date: {error!r}. Labelling goes on."
+            self.warn(Notice("summary_failed", text))
         shortest, factor = _PACE_WITH_WINDOW if self._watchers else _PACE
         took = time.thread_time() - started
         self._next_summary = time.monotonic() + max(shortest, min(factor * took, _STALE), 3 * took)
@@ -330,9 +338,9 @@ class Run:
             self._call(self._outputs, "summary", summary)
             self._tell_cautions(summary)
             self._call(others, "close")
-            warnings = (*self.log.all(), *cautions(summary))
-            if warnings != summary.warnings:  # such as labels that never reached the broker
-                self._writer.summary(replace(summary, warnings=warnings))
+            notices = (*self.log.all(), *cautions(summary))
+            if notices != summary.notices:  # such as labels that never reached the broker
+                self._writer.summary(summary.with_notices(notices))
         except BaseException as error:
             self._writer.mark_out_of_date(str(error) or type(error).__name__)
             self._call(others, "close")

@@ -8,6 +8,8 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 
+from ..core.notices import Notice, Warn
+
 _CONTINUOUS, _SYSTEM_REQUIRED = 0x80000000, 0x1  # flags of Windows' SetThreadExecutionState
 
 
@@ -22,11 +24,12 @@ def _command() -> list[str]:
 
 
 @contextlib.contextmanager
-def kept_awake(tell: Callable[[str], None]) -> Iterator[None]:
+def kept_awake(tell: Warn) -> Iterator[None]:
     """Keep the computer awake inside this context. If the system refuses, `tell` is called with a warning."""
 
     def fail(cause: str) -> None:
-        tell(f"The computer can't be kept awake ({cause}). Turn its sleep off, which would stop the recording.")
+        text = f"The computer can't be kept awake ({cause}). Turn its sleep off, which would stop the recording."
+        tell(Notice("not_kept_awake", text))
 
     if sys.platform == "win32":
         request = ctypes.windll.kernel32.SetThreadExecutionState

@@ -9,6 +9,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from ..core.inputs import State
+from ..core.notices import Notice
 from ..core.settings import Settings
 from ..core.summary import Start
 from ..run.outputs.output import Output
@@ -26,8 +27,8 @@ _SWITCH_INTERVAL = 0.0005  # seconds; so that the summary's thread hands Python'
 
 
 def _watch_clocks(inlets: Inlets, run: Run) -> None:
-    if warning := inlets.check_clocks():
-        run.log.add(warning, "other clock")
+    if text := inlets.check_clocks():
+        run.warn(Notice("markers_on_other_clock", text, once=True))
 
 
 def run_live(
@@ -36,7 +37,7 @@ def run_live(
     outputs: Sequence[Output],
     say: Callable[[str], None],
     states: Sequence[State] = (),
-    warnings: Sequence[str] = (),
+    notices: Sequence[Notice] = (),
 ) -> bool:
     """Find the streams, and label and record them until the run is ended. Returns whether all went well."""
     if settings.stage:
@@ -46,18 +47,19 @@ def run_live(
     inlets = Inlets(resolver, choice, settings)
     start = Start(datetime.now().astimezone().isoformat(timespec="seconds"))
     run = Run(inlets.source_info, settings, inlets.names, outputs, start)
-    stager = LiveStager(inlets.source_info, settings, run.log.add) if settings.stage else None
+    stager = LiveStager(inlets.source_info, settings, run.warn) if settings.stage else None
     create_folder(folder, settings, (), states, start=start)
     loop = LiveLoop(run, settings, folder, stager, states)
-    for message in (*warnings, *choice.notes):
-        run.log.add(message)
+    for notice in (*notices, *choice.notes):
+        run.warn(notice)
     if not choice.markers and not run.has_own_markers:
-        run.log.add("No marker stream was in sight at the start. The EEG is recorded; any that appears is used.")
+        text = "No marker stream was in sight at the start. The EEG is recorded; any that appears is used."
+        run.warn(Notice("no_marker_stream", text))
     gc.freeze()  # a collection that walked the imported libraries would hold a label up for tens of ms
     sys.setswitchinterval(_SWITCH_INTERVAL)
     with stopping_on_signals(loop.stop), threadpool_limits(1):
         try:
-            inlets.start(loop.deliver, run.log.add, loop.reconnected)
+            inlets.start(loop.deliver, run.warn, loop.reconnected)
             if stager:
                 stager.start(loop.begin_stage)
             loop.await_channel_probe()

@@ -13,6 +13,7 @@ import pylsl
 
 from ..core.arrays import Array
 from ..core.inputs import Channel, Control, Input, SourceInfo, State
+from ..core.notices import Notice
 from ..core.settings import Settings
 from ..core.timing.arrivals import ArrivalCheck
 from ..run.changes.change import ChangeRequest
@@ -48,8 +49,8 @@ class LiveLoop:
         self._run, self._settings, self._stager, self._raw, self._states = run, settings, stager, folder / RAW, states
         source_info = run.engine.context.source_info
         self._gate = stager and StimulationGate(source_info, settings, stager, pylsl.local_clock)
-        self._decoder = Decoder(settings, run.log.add)
-        self._recorder = Recorder(self._raw, run.log.add)
+        self._decoder = Decoder(settings, run.warn)
+        self._recorder = Recorder(self._raw, run.warn)
         run.saving, run.changer.history = self._recorder.works, self._read_again
         self._history: LiveHistory | None = None  # of the latest change of settings
         self.remote = Remote(self.control, self._ask_for_change, self.stop, self.stop)
@@ -107,11 +108,11 @@ class LiveLoop:
             self._arrivals = self._arrivals or ArrivalCheck(rate_hz)
             verdict = self._arrivals.eeg(len(chunk.stamps), lead, chunk.arrival)
             if self._arrivals.is_behind:
-                self._run.log.add(
+                text = (
                     f'"{header.name}" is stamped {-lead:.1f} s before it arrives, again and again. Unless its link is '
-                    "that slow, its clock is wrong, and markers from another program fall on the wrong samples.",
-                    "stamped behind",
+                    "that slow, its clock is wrong, and markers from another program fall on the wrong samples."
                 )
+                self._run.warn(Notice("stamps_behind", text, subject=header.name, once=True))
         elif header.role == "markers" and self._arrivals:
             verdict = self._arrivals.markers(chunk.stream, lead, chunk.arrival)
         if verdict and self._arrivals:
@@ -138,7 +139,8 @@ class LiveLoop:
     def _ask_for_change(self, request: ChangeRequest) -> None:
         self._run.changer.requests.append(request)
         if self._failed:
-            self._run.tell("The analysis has stopped, so its settings can't be changed. The recording goes on.")
+            text = "The analysis has stopped, so its settings can't be changed. The recording goes on."
+            self._run.tell(Notice("settings_not_changed", text))
         self._wakeups.put(None)
 
     def _read_again(self) -> Iterator[Input | None]:
@@ -170,7 +172,8 @@ class LiveLoop:
             self._failed = True
             self._packets.clear()
             self._history = None
-        self._run.log.add(f"The analysis has stopped: {why}. The recording goes on; replay the run folder later.")
+        text = f"The analysis has stopped: {why}. The recording goes on; replay the run folder later."
+        self._run.warn(Notice("analysis_stopped", text, level="alarm"))
 
     def _guarded(self, step: Callable[[], None]) -> None:
         """Run one step of the analysis, unless that has been given up. An error in the step gives it up."""
@@ -212,9 +215,8 @@ class LiveLoop:
         if len(self._packets) < _MOST_AT_ONCE:
             self._caught_up = time.monotonic()
         elif time.monotonic() - self._caught_up > _BEHIND:
-            self._run.log.add(
-                "The labels are falling behind the EEG, which is all recorded. Analyse fewer markers or channels."
-            )
+            text = "The labels are falling behind the EEG, which is all recorded. Analyse fewer markers or channels."
+            self._run.warn(Notice("labels_behind", text))
         if self._gate and not self._packets:
             self._run.publish_stages(self._gate.overdue())
         self._run.idle()

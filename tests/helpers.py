@@ -1,18 +1,24 @@
 """Running the command, and making small signals and files."""
 
+import contextlib
+import io
 import json
 import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import mne
 import numpy as np
 import pandas as pd
 from detection import Eeg, both_passes
 
+from erpwatch.cli import console
+from erpwatch.cli.app import run_words
 from erpwatch.core import Monitor, Settings
 from erpwatch.replay_data import FOLDER
+from erpwatch.run.recording.text import to_jsonable
 
 COMMAND = [sys.executable, "-P", "-m", "erpwatch"]
 AWAKE, NOISE, NIGHT = (FOLDER / f"{name}.fif" for name in ("awake", "noise", "night"))
@@ -20,7 +26,18 @@ RATE = 250
 ONSETS = np.arange(2, 62, 2) * RATE
 
 
-def erpwatch(*words, status=0, **options):
+def erpwatch(*words, status=0, cwd="."):
+    """Run a command in this process, which saves the second that a new one spends on its imports."""
+    out, errors = io.StringIO(), io.StringIO()
+    console.screens.cache_clear()
+    with contextlib.chdir(cwd), contextlib.redirect_stdout(out), contextlib.redirect_stderr(errors):
+        returned = run_words(list(map(str, words)))
+    assert returned == status, errors.getvalue()
+    return subprocess.CompletedProcess(words, returned, out.getvalue(), errors.getvalue())
+
+
+def in_a_process(*words, status=0, **options):
+    """Run a command as a user does: for signals, pipes, encodings, the environment and LSL."""
     done = subprocess.run([*COMMAND, *map(str, words)], capture_output=True, encoding="utf-8", timeout=200, **options)
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
@@ -45,8 +62,20 @@ def summary_of(folder, name="summary.json"):
     return json.loads((folder / name).read_bytes(), parse_constant=refuse)
 
 
-def warnings_of(folder):
-    return "\n".join(summary_of(folder)["warnings"])
+def notices(of, code=None):
+    """The notices, or those with this code, as dictionaries: of a run folder, a summary, a recording or a list."""
+    of = summary_of(of) if isinstance(of, Path) else of
+    found = of["notices"] if isinstance(of, dict) else to_jsonable(list(getattr(of, "notices", of)))
+    return [notice for notice in found if code in (None, notice["code"])]
+
+
+def codes_of(of):
+    return [notice["code"] for notice in notices(of)]
+
+
+def text_of(of, code=None):
+    """The text of the notices with this code, in which to look for a figure, a name or a flag."""
+    return "\n".join(notice["text"] for notice in notices(of, code))
 
 
 def wait_until(condition, seconds=60):

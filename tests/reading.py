@@ -29,7 +29,3 @@ def breaks_of(recording):
 
 def markers_of(recording):
     return [(marker.sample, marker.code) for marker in recording.markers]
-
-
-def said(recording):
-    return "\n".join(recording.warnings)

@@ -2,6 +2,7 @@
 
 import signal
 import subprocess
+import sys
 import time
 import uuid
 from collections import Counter
@@ -14,6 +15,9 @@ from erpwatch.run.recording.packets import Chunk, Header
 from erpwatch.run.recording.xdf import XdfReader
 
 CHUNK, BLOCK = RATE // 2, 12 * RATE  # samples in one push, and samples whose markers are sent together
+# Windows sends no SIGINT to another process. It does send Ctrl-Break, to a process that leads a group of its own.
+CTRL_C = signal.CTRL_BREAK_EVENT if sys.platform == "win32" else signal.SIGINT
+_OWN_GROUP = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP} if sys.platform == "win32" else {}
 
 
 class CountingOutlet(pylsl.StreamOutlet):
@@ -64,7 +68,8 @@ class Rig:
         streams = ["--eeg", self.name, *(word for suffix in markers for word in ("--markers", f"{self.name}-{suffix}"))]
         words = ["live", *streams, "--out", self.folder, "--no-final", "--window" if window else "--no-window", *flags]
         with self.log.open("wb") as log:
-            self.process = subprocess.Popen([*COMMAND, *map(str, words)], **{"stdout": log, "stderr": log, **options})
+            options = {"stdout": log, "stderr": log, **_OWN_GROUP, **options}
+            self.process = subprocess.Popen([*COMMAND, *map(str, words)], **options)
 
     def begin(self, *flags, **options):
         """The usual two streams, with erpwatch listening to both."""
@@ -128,7 +133,7 @@ class Rig:
         path = self.folder / "trials.tsv"
         self._wait_until(lambda: path.exists() and path.read_bytes().count(b"\n") > count)
 
-    def end(self, how=signal.SIGINT, status=0, recording=True):
+    def end(self, how=CTRL_C, status=0, recording=True):
         """End the run once all that was sent is in raw.xdf, unless it is not `recording`. Returns trials.tsv."""
         if recording:
             self.wait_until_recorded()

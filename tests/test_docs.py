@@ -10,21 +10,29 @@ import shutil
 import subprocess
 import sys
 import time
+import tomllib
+from functools import cache
+from itertools import pairwise
 from pathlib import Path
+from typing import get_args
 
 import mne
 import numpy as np
 import pylsl
 import pytest
-from helpers import NIGHT, NOISE, RATE, erpwatch, signal
+from helpers import NIGHT, NOISE, RATE, erpwatch, signal, table
 
+from erpwatch.cli import app
 from erpwatch.core import Settings
+from erpwatch.core.notices import Code
 from erpwatch.core.results import COLUMNS
+from erpwatch.core.settings import flag_of
 from erpwatch.offline import replay
 
 ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+FLAG = r"--[a-z][a-z-]+"
 
 
 def blocks(page, language):
@@ -47,6 +55,27 @@ def example(name, *words):
     )
 
 
+def assert_does_its_job(words, said):
+    """Check what a command of the docs has left or said, and that a run has the settings that its flags give."""
+    command, given = words[0], dict(pairwise(words))
+    if command == "inspect":
+        assert "markers: tone" in said
+    elif command == "simulate":
+        assert mne.io.read_raw(words[1], verbose="error").annotations
+    else:
+        folder = Path(re.search(r"(?m)^(?:Run folder|Tables and report): (.*)", said)[1])
+        assert folder == Path(given.get("--out", folder))
+        assert "Findings" in (folder / "report.html").read_text(encoding="utf-8")
+        runs = list(folder.glob("runs/*/")) if command == "cohort" else [folder]
+        flags = {name: given[flag] for name in Settings.model_fields if (flag := flag_of(name)["flag"]) in given}
+        flags = {name: value for name, value in flags.items() if flag_of(name)["value"] not in ("", "FILE")}
+        assert runs
+        for run in runs:
+            used = Settings(**tomllib.loads((run / "settings.toml").read_text(encoding="utf-8")))
+            assert "efficient" in set(table(run / "final.tsv")["label"])
+            assert Settings(**used.model_dump() | flags) == used
+
+
 @pytest.mark.parametrize("page", ["replay.md", "sleep.md", "settings.md"])
 def test_the_commands_and_the_code_of_a_page_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -58,7 +87,7 @@ def test_the_commands_and_the_code_of_a_page_run(page, tmp_path, monkeypatch):
     for name, text in (("study.csv", blocks(page, "csv")), ("lab.toml", blocks(page, "toml"))):
         Path(name).write_text("".join(text), encoding="utf-8")
     for words in commands_of(page):
-        erpwatch(*words[1:])
+        assert_does_its_job(words[1:], erpwatch(*words[1:]).stdout)
     exec("".join(blocks(page, "python")), {})
 
 
@@ -98,15 +127,32 @@ def test_every_column_and_every_public_name_is_documented():
         assert [name for name in names if f"`{name}" not in (DOCS / page).read_text(encoding="utf-8")] == []
 
 
-def test_links_lead_somewhere_and_flags_exist():
-    commands = ("live", "replay", "demo", "play", "simulate", "cohort", "inspect", "protocol")
-    known = set(re.findall(r"--[a-z-]+", "".join(erpwatch(command, "--help").stdout for command in commands))) | {
-        "--version"
-    }
+def test_links_lead_somewhere():
     for page in PAGES:
         text = page.read_text(encoding="utf-8")
         assert [link for link in re.findall(r"\]\((?!http)([^)#]+)", text) if not (page.parent / link).exists()] == []
-        assert set(re.findall(r"--[a-z][a-z-]+", text)) <= known
+
+
+@cache
+def flags_of(*command):
+    return set(re.findall(r"(?m)(?:^  | / )(--[a-z-]+)", erpwatch(*command, "--help").stdout))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_each_flag_exists_and_each_command_has_the_flags_that_it_is_shown_with(page):
+    text, commands = page.read_text(encoding="utf-8").replace("\\\n", ""), app._COMMANDS
+    for command, words in re.findall(rf"erpwatch ({'|'.join(commands)})\b([^`\n]*)", text):
+        assert set(re.findall(FLAG, words)) <= flags_of(command), f"erpwatch {command}{words}"
+    assert set(re.findall(FLAG, text)) <= {"--slow"}.union(flags_of(), *map(flags_of, commands))
+
+
+def test_troubleshooting_has_each_code_once_and_in_order():
+    explained, plain = (DOCS / "troubleshooting.md").read_text(encoding="utf-8").split("\n## ")[1].rsplit("|\n", 1)
+    rows = [re.findall(r"`(\w+)`", cell) for cell in re.findall(r"(?m)^\| (`[^|]+)\|", explained)]
+    others = re.findall(r"`(\w+)`", plain)
+    assert rows == sorted(rows)
+    assert others == sorted(others)
+    assert sorted([*(code for row in rows for code in row), *others]) == sorted(get_args(Code))
 
 
 def test_the_mqtt_subscriber_prints_labels(broker):

@@ -11,6 +11,7 @@ STAGES = [
     "core/limits.py",
     "core/errors.py",
     "core/codes.py",
+    "core/notices",
     "core/syntax",
     "core",
     "core/methods",
@@ -59,7 +60,7 @@ STAGES = [
     "cli/start",
 ]
 MODULES = [path.relative_to(ROOT) for top in STAGES if "/" not in top for path in (ROOT / top).rglob("*.py")]
-NUMERICAL = {"numpy", "scipy", "pywt", "pydantic"}
+LIBRARIES = {"numpy", "scipy", "pywt", "pydantic", "lazy_loader"}
 WORLDLY = {
     "time",
     "datetime",
@@ -113,7 +114,7 @@ def test_each_folder_is_small_and_says_what_it_is_for():
 
 def test_core_has_no_clock_thread_file_or_socket():
     found = {name for module in MODULES if module.parts[0] == "core" for name in imports(module)[1]}
-    assert found - sys.stdlib_module_names == NUMERICAL
+    assert found - sys.stdlib_module_names == LIBRARIES
     assert not found & WORLDLY
 
 

@@ -21,7 +21,8 @@ from PySide6.QtWidgets import (
 )
 
 from ...core.errors import InputError
-from ...core.settings import Settings, best_detector
+from ...core.notices import Notice
+from ...core.settings import Role, Settings, best_detector, settings_with
 from ...offline.tables.config import read_config
 from ...protocols import shipped, title_of
 from ...run.recording.run_folder import choose_folder, safe_name
@@ -37,7 +38,6 @@ from .sources import Sources
 from .survey import Survey
 
 _LOOK_EVERY_MS = 300
-_OF_THE_SCREEN = {"participant", "eeg", "window", "final", "speed"}  # settings that the screen decides by itself
 _OTHER_FILE = "Another settings file…"
 
 
@@ -52,7 +52,7 @@ class StartScreen(QWidget):
         self.protocol, self.browse, self.where = QComboBox(), QPushButton("Choose…"), plain_label()
         self.start, self.demo, self.said = QPushButton("Start"), QPushButton("Try the demo"), plain_label()
         self.sources, self.activity = Sources(self._forget_survey), Activity(self._run_ended)
-        self.form = SettingsForm(Settings.model_fields.keys() - _OF_THE_SCREEN, lambda: None)
+        self.form = SettingsForm(Settings.model_fields.keys() - settings_with(Role.SET_BY_START_SCREEN), lambda: None)
         self.tabs = QTabWidget(documentMode=True)
         self._survey: Survey | None = None
         self._surveyed: object = None  # the source and the settings that the survey is of
@@ -134,9 +134,10 @@ class StartScreen(QWidget):
             self._use_protocol(self.protocol.currentData())
 
     def _use_protocol(self, path: Path | None) -> None:
-        warnings, self._protocol_read_at = list[str](), time.time()
+        notices: list[Notice] = []
+        self._protocol_read_at = time.time()
         try:
-            values = read_config(path, warnings.append) if path else {}
+            values = read_config(path, notices.append) if path else {}
         except (InputError, OSError) as error:
             self._say(f"The protocol was not changed. {error}")
         else:
@@ -146,9 +147,10 @@ class StartScreen(QWidget):
                 self._recent = list(dict.fromkeys([path, *protocol_files.recent_protocols()]))
             self.sources.prefer(str(values["eeg"]) if values.get("eeg") else None)
             # A run folder's settings.toml can serve as a protocol, but its windows are not post hoc for this run.
-            kept = {name: value for name, value in values.items() if name not in {*_OF_THE_SCREEN, "post_hoc"}}
+            left_out = {*settings_with(Role.SET_BY_START_SCREEN), "post_hoc"}
+            kept = {name: value for name, value in values.items() if name not in left_out}
             self.form.set_draft(Draft(best_detector(kept) | kept, self.form.draft.source_info, self.form.draft.markers))
-            self._say(" ".join(warnings))
+            self._say(" ".join(notice.text for notice in notices))
         self._list_protocols(self._chosen)
 
     def _ask_for_folder(self) -> None:

@@ -11,10 +11,9 @@ from ...core.context import RunContext
 from ...core.epochs.intake import Intake
 from ...core.errors import InputError
 from ...core.inputs import Input, SourceInfo
-from ...core.settings import Settings
+from ...core.settings import Role, Settings, settings_with
 from ...core.signal.channel_probe import probed
 from ...offline.plan import make_plan
-from ...run.changes.change import CHANGEABLE
 from ...run.recording.decoder import Decoder
 from ...run.recording.packets import Packet
 
@@ -40,7 +39,7 @@ class Survey:
     @staticmethod
     def source_values(settings: Settings) -> dict[str, object]:
         """Return the settings that say how a source is read. The others have no bearing on a survey."""
-        others = {*CHANGEABLE, "stage", "hypnogram", "covariate", "saccade_channel", "reject_window_ms", "participant"}
+        others = set(settings_with(Role.CHANGEABLE | Role.NOT_IN_SURVEY))
         return {name: getattr(settings, name) for name in settings.model_fields_set - others}
 
     def read(self, files: Sequence[Path], settings: Settings) -> None:

@@ -11,6 +11,7 @@ from scipy.signal import find_peaks
 
 from ..arrays import Array, block_means
 from ..context import RunContext
+from ..notices import Notice
 from ..signal.continuous import Signal
 from ..signal.filters import ZeroPhase, lowpass_taps
 from ..summary import Blinks, MeanBlink
@@ -43,7 +44,8 @@ class Cleaner:
             self._report(None, "")
         if len(channel_map.hearts):
             names = " and ".join(channel_map.names[pick] for pick in channel_map.hearts)
-            context.log.add(f"{names} is regressed out of the EEG, to lessen the heart's own field in it.")
+            text = f"{names} is regressed out of the EEG, to lessen the heart's own field in it."
+            context.log.add(Notice("ecg_regressed", text, subject=names))
 
     def watch(self, to_the_end: bool = False) -> None:
         """Search the signal that has come. Call this after each second of it, or more often."""
@@ -72,15 +74,17 @@ class Cleaner:
         self._finder, self._fits, self._searched = earlier._finder, [(0, earlier._finder.found)], np.inf
         self._seconds = earlier._signal.count / self._context.times.rate_hz
         if len(self._context.channel_map.blink_picks):
-            self._report(self._finder.found, "In the final pass, ")
+            self._report(self._finder.found, "In the final pass, ", in_hindsight=True)
 
-    def _report(self, found: Covariances | None, when: str) -> None:
+    def _report(self, found: Covariances | None, when: str, in_hindsight: bool = False) -> None:
         if self._of_blinks and (fit := self._fit(found, ())).reason:
-            kind = f"blinks {when[:2]} {fit.reason[:12]}"  # so that each reason is given once in each pass
+            subject = f"{'final' if in_hindsight else 'live'} pass: {fit.cause}"
             text = (
                 f"{when}blinks are not corrected{' on every channel' * fit.has_blinks}, so they reject: {fit.reason}."
             )
-            self._context.log.add(text[0].upper() + text[1:], kind)
+            self._context.log.add(
+                Notice("blinks_not_corrected", text[0].upper() + text[1:], subject=subject, once=True)
+            )
 
     def _fitted(self, found: Covariances | None, unusable: tuple[int, ...]) -> Correction:
         channel_map = self._context.channel_map

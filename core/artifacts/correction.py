@@ -21,7 +21,7 @@ _RIDGE = 1e-3  # of the channels' mean variance; an average reference leaves the
 _QUIET_PER_CHANNEL, _LEAST_QUIET = 12, 300  # samples at about 100 Hz, without which that covariance is a guess
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Correction:
     """If it `has_blinks`, theirs is the last filter. That is scaled so that the mean blink's peak is 1."""
 
@@ -30,6 +30,7 @@ class Correction:
     spared: Array  # (channels,): true for the labelled channels that keep their blinks, lest they lose their ERP
     has_blinks: bool = False
     reason: str | None = None  # why blinks are not corrected, or not on every labelled channel
+    cause: str = ""  # the kind of that reason, in a word
 
     @property
     def sparing(self) -> Array:
@@ -50,10 +51,12 @@ def without_heart(found: Covariances | None, channel_map: ChannelMap, usable: Ar
     """Regress the usable ECG channels out of all others, by least squares. Without any, this changes nothing."""
     hearts, n_channels = channel_map.hearts[usable[channel_map.hearts]], len(usable)
     if not len(hearts) or not found or not found.quiet_samples:
-        return Correction(np.zeros((0, n_channels)), np.zeros((n_channels, 0)), np.zeros(n_channels, bool))
+        return Correction(
+            filters=np.zeros((0, n_channels)), patterns=np.zeros((n_channels, 0)), spared=np.zeros(n_channels, bool)
+        )
     patterns = found.quiet[:, hearts] @ np.linalg.pinv(found.quiet[np.ix_(hearts, hearts)])
     patterns[hearts] = 0
-    return Correction(np.eye(n_channels)[hearts], patterns, np.zeros(n_channels, bool))
+    return Correction(filters=np.eye(n_channels)[hearts], patterns=patterns, spared=np.zeros(n_channels, bool))
 
 
 def without_blinks(first: Correction, found: Covariances | None, channel_map: ChannelMap, usable: Array) -> Correction:
@@ -63,14 +66,17 @@ def without_blinks(first: Correction, found: Covariances | None, channel_map: Ch
     them: the first generalized eigenvector of those two covariances, B and Q. The pattern is Bw / wᵀBw.
     """
     if not usable[channel_map.blink_picks].any():
-        return replace(first, reason="there is no working EOG, Fp, AF7 or AF8 channel to find them on")
+        return replace(
+            first, reason="there is no working EOG, Fp, AF7 or AF8 channel to find them on", cause="channels"
+        )
     blinks = found and found.blinks
     if not found or not blinks or blinks.count < FEWEST_BLINKS:
-        return replace(first, reason=f"it takes {FEWEST_BLINKS} blinks, and {blinks.count if blinks else 0} have come")
+        reason = f"it takes {FEWEST_BLINKS} blinks, and {blinks.count if blinks else 0} have come"
+        return replace(first, reason=reason, cause="blinks")
     used = np.intersect1d(np.r_[channel_map.eeg, channel_map.eog], np.flatnonzero(usable))
     used = np.setdiff1d(used, list(channel_map.derived))
     if found.quiet_samples < max(_LEAST_QUIET, _QUIET_PER_CHANNEL * len(used)):
-        return replace(first, reason="there has been too little signal without them")
+        return replace(first, reason="there has been too little signal without them", cause="signal")
 
     # 1. Both covariances, as the first correction leaves them.
     earlier = first.apply(np.eye(len(usable)))
@@ -82,7 +88,7 @@ def without_blinks(first: Correction, found: Covariances | None, channel_map: Ch
     ratios, vectors = eigh(during[among], quiet[among] + ridge, subset_by_index=[len(used) - 1] * 2)
     if ratios[0] < LEAST_RATIO:
         reason = f"they have only {int(ratios[0])} times the power of the EEG, and need {LEAST_RATIO:g}"
-        return replace(first, reason=reason)
+        return replace(first, reason=reason, cause="power")
     weights = np.zeros(len(usable))
     weights[used] = vectors[:, 0]
     weights /= _peak(weights @ earlier, blinks)
@@ -95,8 +101,16 @@ def without_blinks(first: Correction, found: Covariances | None, channel_map: Ch
         shares = (f"{channel_map.names[pick]} would lose {min(losses[pick], 1):.0%}" for pick in np.flatnonzero(spared))
         reason = f"{listing(shares, 4).replace('%', ' %')} of the brain's signal with them"
     if spared[channel_map.labelled].all():
-        return replace(first, reason=reason)
-    return Correction(np.r_[first.filters, [weights @ earlier]], np.c_[first.patterns, pattern], spared, True, reason)
+        return replace(first, reason=reason, cause="loss")
+    filters = np.r_[first.filters, [weights @ earlier]]
+    return Correction(
+        filters=filters,
+        patterns=np.c_[first.patterns, pattern],
+        spared=spared,
+        has_blinks=True,
+        reason=reason,
+        cause="loss",
+    )
 
 
 def _peak(weights: Array, blinks: BlinkSums) -> float:

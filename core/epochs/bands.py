@@ -7,9 +7,9 @@ from scipy.signal import firwin
 
 from ..arrays import Array, between, std
 from ..methods.spectra import swamping_mains, welch_power
+from ..notices import Notice, NoticeLog
 from ..settings import Settings
 from ..signal.filters import ZeroPhase
-from ..warning_log import WarningLog
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class BandBank:
     It also watches for mains hum, which would pass for gamma.
     """
 
-    def __init__(self, settings: Settings, rate_hz: float, channels: tuple[str, ...], log: WarningLog) -> None:
+    def __init__(self, settings: Settings, rate_hz: float, channels: tuple[str, ...], log: NoticeLog) -> None:
         self._rate_hz, self._channels, self._log = rate_hz, channels, log
         self._notch_hz = settings.notch_hz
         self.bands = [band for band in BANDS if band.high_hz < rate_hz / 2]
@@ -97,7 +97,7 @@ class BandBank:
         }
         for (channel, _), mains in self._hum.items():
             cure = "The notch leaves too much of it." if self._notch_hz == mains else f"--notch {mains} removes it."
-            self._log.add(f"Mains hum at {mains} Hz swamps gamma on {channel}. {cure}", "hum")
+            self._log.add(Notice("hum", f"Mains hum at {mains} Hz swamps gamma on {channel}. {cure}", once=True))
 
     def obstacles(self, channel: str) -> dict[str, str]:
         """Say, by band, why it can't be measured on this channel."""

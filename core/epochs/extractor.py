@@ -19,7 +19,7 @@ ReadSignal = Callable[[int, int], Array]  # all channels before the low-pass, be
 Feature = Callable[[ReadSignal], Array]  # makes what a detector needs of an epoch
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Epoch:
     """A low-passed, baseline-corrected epoch on the channel map's first channels, with their rejection flags."""
 
@@ -123,4 +123,15 @@ class EpochExtractor:
         if rejecting and len(sideways := self._channel_map.saccade) and not unused[sideways[0]]:
             saccade = largest_steps(checked[sideways], self._times.samples(_SACCADE_PART))[0] > settings.saccade_uv
         accepted = ~(unused | artifact | blink | saccade)
-        return Epoch(data, baseline, amplitudes, swings, flat, bad, accepted, blink, bool(saccade), blink_ms)
+        return Epoch(
+            data=data,
+            baseline=baseline,
+            amplitudes=amplitudes,
+            eye_swings=swings,
+            flat=flat,
+            bad=bad,
+            accepted=accepted,
+            blink=blink,
+            saccade=bool(saccade),
+            blink_ms=blink_ms,
+        )

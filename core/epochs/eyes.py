@@ -9,6 +9,7 @@ from ..arrays import Array, block_means
 from ..context import RunContext
 from ..methods.discovery import t_values
 from ..methods.significance import AlphaSpending, BlockSums, RunningT
+from ..notices import Notice
 from ..syntax.contrasts import contrasts_among
 from .extractor import Epoch
 
@@ -53,12 +54,12 @@ class OcularConfoundCheck:
             if curve.p(abs(curve.t[at]), slice(0, len(curve.t)), 2) <= level:
                 at_ms = round(1000 * (at + 0.5) * self._step / self._context.times.rate_hz, -1)
                 self.warned_of.add(condition)
-                self._context.log.add(
+                text = (
                     f"The eyes move with {condition}: the mean of {self._context.channel_map.names[pick]} reaches "
                     f"{means[pick, at]:.0f} µV at about {at_ms:.0f} ms. What rejection misses of that can pass for a "
-                    "response. Ask the participant to blink between trials.",
-                    f"eyes {condition}",
+                    "response. Ask the participant to blink between trials."
                 )
+                self._context.log.add(Notice("eyes_follow_stimulus", text, subject=condition, once=True))
 
 
 class GazeCheck:
@@ -97,9 +98,9 @@ class GazeCheck:
                 at_ms = round(float(times.ms[times.origin + at * self._step]), -1)
                 cure = "Lower saccade_uv" if len(self._context.channel_map.saccade) else "Set a saccade_channel"
                 self.warned_of.add(contrast.name)
-                self._context.log.add(
-                    f"The eyes move sideways with the contrast {contrast.name}: its sides differ by "
-                    f"{sizes.max():.1f} µV on {self._context.channel_map.names[self._picks[row]]} at about "
-                    f"{at_ms:z.0f} ms. That can pass for a lateral wave. {cure}, and ask for a steady gaze.",
-                    f"gaze {contrast.name}",
+                text = (
+                    f"The eyes move sideways with the contrast {contrast.name}: its sides differ by {sizes.max():.1f} "
+                    f"µV on {self._context.channel_map.names[self._picks[row]]} at about {at_ms:z.0f} ms. That can "
+                    f"pass for a lateral wave. {cure}, and ask for a steady gaze."
                 )
+                self._context.log.add(Notice("gaze_follows_contrast", text, subject=contrast.name, once=True))

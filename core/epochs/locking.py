@@ -15,6 +15,7 @@ from ..arrays import Array, between
 from ..context import RunContext
 from ..markers.history import MarkerHistory, TrialEvent
 from ..methods.significance import AlphaSpending, RunningT
+from ..notices import Code, Notice
 from ..summary import HEART_FIELD, MARKERS_FOLLOW_EEG, STIMULUS_ARTIFACT
 from ..timing.epoch_times import TOO_EARLY_MS
 from .extractor import Epoch
@@ -32,7 +33,7 @@ class LockingChecks:
 
     def __init__(self, context: RunContext, history: MarkerHistory) -> None:
         self._context, self._history, self._times = context, history, context.times
-        self._sums = defaultdict[tuple[str, str], RunningT](RunningT)  # by condition and doubt
+        self._sums = defaultdict[tuple[str, Code], RunningT](RunningT)  # by condition and doubt
         self._looks = defaultdict[tuple[str, str], AlphaSpending](lambda: AlphaSpending(10, 1.3, 6))
         self.doubts: dict[str, tuple[str, ...]] = {}  # by condition
         # The low-pass spreads an artifact at onset over its margin, so the span before onset ends there.
@@ -62,7 +63,7 @@ class LockingChecks:
             before = epoch.data[channel_map.labelled, self._before]
             self._add(event.condition, MARKERS_FOLLOW_EEG, before - before @ self._lines @ self._lines.T)
 
-    def _add(self, condition: str, doubt: str, values: Array) -> None:
+    def _add(self, condition: str, doubt: Code, values: Array) -> None:
         sums, looks = self._sums[condition, doubt], self._looks[condition, doubt]
         sums.add(values)
         if looks.is_due(sums.count):
@@ -73,13 +74,13 @@ class LockingChecks:
         for key in self._sums:
             self._look(*key, _LEVEL / 2)
 
-    def _look(self, condition: str, doubt: str, level: float) -> None:
+    def _look(self, condition: str, doubt: Code, level: float) -> None:
         if doubt in self.doubts.get(condition, ()) or (sums := self._sums[condition, doubt]).count < 5:
             return
         check = self._wave_before if doubt == MARKERS_FOLLOW_EEG else self._jump
-        if warning := check(condition, doubt, sums, level):
+        if text := check(condition, doubt, sums, level):
             self.doubts[condition] = (*self.doubts.get(condition, ()), doubt)
-            self._context.log.add(warning)
+            self._context.log.add(Notice(doubt, text, subject=condition))
 
     def _jump(self, condition: str, doubt: str, sums: RunningT, level: float) -> str | None:
         """A rhythm or an earlier stimulus's response also changes at onset, but no more than it did before."""

@@ -5,6 +5,7 @@ from collections import Counter, deque
 import numpy as np
 
 from ..context import RunContext
+from ..notices import Notice
 from .trial import Trial
 
 _TRIALS, _FEWEST = 20, 8  # how many of the latest trials are looked at: at the most, and at the least
@@ -52,11 +53,11 @@ class RejectionRateCheck:
         """Name the flag that corrects blinks, if they have cost too large a share of the trials."""
         settings, lost = self._context.settings, self._blinks / max(self._trials, 1)
         if settings.blinks == "reject" and self._trials >= _FEWEST and lost > _MOST_BLINKS + margin:
-            self._context.log.add(
+            text = (
                 f"Blinks and other swings of the eye channels have cost {self._blinks} of {self._trials} trials. "
-                "--blinks correct takes blinks out of the signal instead, also in a replay of this run.",
-                "blinks lost",
+                "--blinks correct takes blinks out of the signal instead, also in a replay of this run."
             )
+            self._context.log.add(Notice("trials_lost_to_blinks", text, once=True))
 
     def _warn(self, pick: int) -> None:
         latest, channel, limit = self._latest[pick], self._context.labelled[pick], self._context.settings.reject
@@ -67,7 +68,5 @@ class RejectionRateCheck:
             why = f"they span about {span_uv:.0f} µV from peak to peak"
             if not isinstance(limit, str):
                 why += f", and --reject {limit:g} allows {limit:g} µV there and on the eyes"
-        self._context.log.add(
-            f"Most trials are being rejected on {channel}, {causes.total()} of the last {len(latest)}: {why}.",
-            f"losses {channel} {cause}",
-        )
+        text = f"Most trials are being rejected on {channel}, {causes.total()} of the last {len(latest)}: {why}."
+        self._context.log.add(Notice("trials_rejected", text, subject=f"{channel}: {cause}", once=True))

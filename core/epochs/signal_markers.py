@@ -8,6 +8,7 @@ from ..inputs import Marker
 from ..markers.parser import EventParser
 from ..markers.triggers import TriggerEdges
 from ..methods.heartbeats import HeartbeatFinder
+from ..notices import Notice
 from ..settings import HEARTBEAT
 from ..signal.channel_types import find_channel
 
@@ -56,7 +57,8 @@ class SignalMarkers:
             if self._pulses[column] >= _PULSES:
                 del self._suspects[column]
                 name = self._channels[column].name
-                self._log.add(f'{name} has pulses. If they are the triggers, give --channel-type "{name}=stim".')
+                text = f'{name} has pulses. If they are the triggers, give --channel-type "{name}=stim".'
+                self._log.add(Notice("pulses_unused", text, subject=name))
 
     def finish(self) -> None:
         for column, edges in self._triggers.items():

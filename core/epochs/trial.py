@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..inputs import WindowChange
 from ..markers.history import TrialEvent
 from ..methods.chance import Scored
+from ..notices import Notice
 from ..sleep.measures import SleepMeasures
 from ..summary import Blinks, Note, RuleCount, SensorDelay, Spectrogram
 from .bands import BandValues
@@ -48,7 +49,7 @@ class PartialEpoch:
     features: Mapping[str, Array]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Trial:
     """A trial with all that its label needs. Without an `epoch` it is rejected on every channel."""
 
@@ -64,7 +65,7 @@ class Trial:
     window_scores: Mapping[Hashable, Scored] = field(default_factory=dict)  # the live pass's copy has these
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ChannelEpoch:
     """An accepted trial on one labelled channel, as the summaries keep it."""
 
@@ -110,13 +111,13 @@ class TrialListener(Protocol):
     def follow_up(self, news: FollowUp) -> None: ...
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Status:
     """What a summary says about the signal, the states and the user's actions."""
 
     samples: int
     duration: float
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...]
     electrodes: dict[str, str]  # each one's health now
     usual_electrodes: dict[str, str]  # and at most trials
     good_shares: dict[str, float]

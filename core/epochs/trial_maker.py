@@ -10,6 +10,7 @@ from ..arrays import Array, finite_or_none
 from ..context import RunContext
 from ..markers.history import TrialEvent
 from ..markers.parser import EventParser
+from ..notices import Notice
 from .bands import BandBank
 from .extractor import Epoch, EpochExtractor
 from .eyes import GazeCheck, OcularConfoundCheck
@@ -55,16 +56,31 @@ class TrialMaker:
     def trial(self, event: TrialEvent, features: Mapping[str, Array] | None) -> Trial:
         """Cut what the label needs. `features` are those of a partial epoch that was whole, if there was one."""
         self.count += 1
-        picks, sample, n_available = range(len(self._context.labelled)), event.sample, self._n_available(event)
-        about, prestimulus = (self.count, event, self._parser.states.at(event.onset)), self.prestimulus.measure(event)
+        picks = range(len(self._context.labelled))
+        sample, n_available = event.sample, self._n_available(event)
         fault = event.reason or (None if sample is None else self._extractor.epoch_fault(sample, n_available))
+        uncut = Trial(
+            number=self.count,
+            event=event,
+            state=self._parser.states.at(event.onset),
+            reasons=[fault for _ in picks],
+            blinks_ms=[None for _ in picks],
+            prestimulus=self.prestimulus.measure(event),
+            epoch=None,
+            waveforms={},
+            features={},
+        )
         if fault or sample is None:
-            return Trial(*about, [fault for _ in picks], [None for _ in picks], prestimulus, None, {}, {})
+            return uncut
         epoch = self._extractor.extract(sample, n_available, self._shared.get(event.marker, self._limits))
-        waveforms = {pick: epoch.data[pick].copy() for pick in picks if epoch.accepted[pick]}
-        features = features or self._extractor.features(sample, n_available)
-        reasons, blinks_ms = [epoch.reason(pick) for pick in picks], [finite_or_none(epoch.blink_ms[i]) for i in picks]
-        return Trial(*about, reasons, blinks_ms, prestimulus, epoch, waveforms, features)
+        return replace(
+            uncut,
+            reasons=[epoch.reason(pick) for pick in picks],
+            blinks_ms=[finite_or_none(epoch.blink_ms[pick]) for pick in picks],
+            epoch=epoch,
+            waveforms={pick: epoch.data[pick].copy() for pick in picks if epoch.accepted[pick]},
+            features=features or self._extractor.features(sample, n_available),
+        )
 
     def details(self, trial: Trial, nulls: tuple[NullEpoch, ...]) -> TrialDetails:
         """Cut all channels and the pseudotrial, and let the limits and the warnings learn from the trial."""
@@ -135,7 +151,8 @@ class TrialMaker:
         channel_map, log = self._context.channel_map, self._context.log
         self.flat_channels = tuple(channel_map.names[pick] for pick in channel_map.eeg if epoch.flat[pick])
         for name in self.flat_channels[:8]:
-            log.add(f"{name} is flat, stuck or not a number in at least one trial, which is rejected there.")
+            text = f"{name} is flat, stuck or not a number in at least one trial, which is rejected there."
+            log.add(Notice("flat_in_trial", text, subject=name))
 
     def measure_bands(self) -> Iterator[FollowUp]:
         """Yield the bands of the trials whose band filters, which are longer than the low-pass, have their samples."""

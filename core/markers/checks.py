@@ -8,6 +8,7 @@ from .. import limits
 from ..codes import announces_stage, namesakes
 from ..context import RunContext
 from ..errors import listing, quoted
+from ..notices import Notice
 from ..syntax.contrasts import contrasts_among
 from .conditions import Conditions
 from .history import SeenMarker, TrialEvent
@@ -30,9 +31,10 @@ class MarkerChecks:
 
     def count(self, code: str) -> None:
         if code not in self.codes and announces_stage(code):
-            self._log.add(
+            text = (
                 f'"{code}" is taken for a marker, because --event or --response names it. So it begins no sleep stage.'
             )
+            self._log.add(Notice("marker_not_stage", text, subject=code))
         if code not in self.codes:
             self._watch_types(code)
         if code in self.codes or len(self.codes) < 4 * limits.CONDITIONS:
@@ -47,36 +49,39 @@ class MarkerChecks:
         own = self._conditions.names_of(code)
         for other in self.codes if own and len(self.codes) < 4 * limits.CONDITIONS else ():
             if namesakes([code, other]) and (shared := set(own) & set(self._conditions.names_of(other))):
-                self._log.add(
+                text = (
                     f'"{other}" and "{code}" are of different types, yet both are trials of {min(shared)}. If they '
                     "mean different things, replay the run with the type in the condition's marker."
                 )
+                self._log.add(Notice("marker_types_pooled", text, subject=code))
 
     def report_sham(self) -> None:
         if (sham := self._settings.sham) is not None and not any(map(self._settings.is_sham, self._names)):
-            self._log.add(
-                f'--sham "{sham}" has had no trial, so nothing can be tested. Seen: {listing(self.codes)}.', "sham"
-            )
+            text = f'--sham "{sham}" has had no trial, so nothing can be tested. Seen: {listing(self.codes)}.'
+            self._log.add(Notice("sham_missing", text, subject=sham, once=True))
 
     def report_unmatched(self) -> None:
         for pattern in self._conditions.unmatched(self.codes):
-            self._log.add(f'No marker has matched "{pattern}" so far. Seen: {listing(self.codes)}.', pattern)
+            text = f'No marker has matched "{pattern}" so far. Seen: {listing(self.codes)}.'
+            self._log.add(Notice("marker_unmatched", text, subject=pattern, once=True))
 
     def report_contrasts(self) -> None:
         made = contrasts_among(self._settings.contrast, self._names)
         for text in self._settings.contrast:
             if text not in made:
-                self._log.add(
+                message = (
                     f"--contrast {quoted(text)} does not name {'two ' * ('=' not in text)}conditions that had trials."
                 )
+                self._log.add(Notice("contrast_incomplete", message, subject=text))
 
     def admits(self, condition: str) -> bool:
         """Whether this condition is analysed. A new one isn't, once the limit has been reached."""
         if condition not in self._names and len(self._names) >= limits.CONDITIONS:
-            self._log.add(
-                f"There are over {limits.CONDITIONS} distinct markers; further ones are not analysed. "
-                "Choose or pool them with --event."
+            text = (
+                f"There are over {limits.CONDITIONS} distinct markers; further ones are not analysed. Choose or pool "
+                "them with --event."
             )
+            self._log.add(Notice("too_many_conditions", text))
             return False
         self._names.add(condition)
         return True
@@ -90,11 +95,11 @@ class MarkerChecks:
         self._last_onset = event.onset
         usual_ms = 1000 * statistics.median(self._spacings)
         if len(self._spacings) == _ENOUGH and 0 < usual_ms < self._settings.post_ms:
-            self._log.add(
+            text = (
                 f"Stimuli come about {usual_ms:.0f} ms apart, which is inside the epoch: waves later than that may "
-                "belong to the next stimulus.",
-                "spacing",
+                "belong to the next stimulus."
             )
+            self._log.add(Notice("stimuli_overlap", text, once=True))
         if event.condition == seen.code and not seen.rules:
             self._new_markers.watch(seen.code)
 
@@ -105,7 +110,8 @@ class MarkerChecks:
         self._overlaps.add(names)
         for contrast in contrasts_among(self._settings.contrast, {*self._names, *self._conditions.declared}).values():
             if len(shared := [name for name in contrast.conditions if name in names]) > 1:
-                self._log.add(
+                text = (
                     f"{shared[0]} and {shared[1]} share trials, so the contrast {contrast.name} has no error and no "
                     "test. Make their rules exclude each other."
                 )
+                self._log.add(Notice("contrast_shares_trials", text, subject=contrast.name))

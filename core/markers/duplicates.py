@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ..context import RunContext
 from ..inputs import Marker
+from ..notices import Notice
 from ..signal.vendors import without_count
 from ..timing.aligner import Placed
 from .conditions import Conditions
@@ -71,10 +72,11 @@ class DuplicateFilter:
             if seen.source != marker.source and seen.time <= placed.exact + self._within:
                 others.append(seen.code)
         if any(self._stands_for(other, marker.code) for other in others):
-            self._context.log.add(
+            text = (
                 "Markers come from two sources at once. Each pair counts once, at the trigger channel's sample if "
                 "there is one. The setting same_trigger_ms = 0 keeps both."
             )
+            self._context.log.add(Notice("marker_two_sources", text))
             return None
         exact = next((trigger.sample for trigger in triggers if _same_number(trigger.code, marker.code)), None)
         if exact is None or placed.place.reason:

@@ -14,7 +14,7 @@ NEARBY = 16  # how many neighbours are searched for markers of the same moment
 MarkerKind = Literal["stimulus", "response", "heartbeat"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class TrialEvent:
     """The marker that a trial is locked to.
 
@@ -43,7 +43,7 @@ class TrialEvent:
         return self.due, self.onset, self.condition
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, kw_only=True)
 class SeenMarker:
     """A marker that has been placed, and what has become of it so far."""
 

@@ -9,6 +9,7 @@ from .. import limits
 from ..codes import state_name
 from ..context import RunContext
 from ..inputs import Marker, State
+from ..notices import Notice
 from ..settings import first_verdict_ms
 from ..timing.aligner import MarkerAligner, Placed
 from ..timing.timeline import Timeline
@@ -59,7 +60,8 @@ class EventParser:
     def add_marker(self, marker: Marker, delayed: bool = True, from_trigger: bool = False) -> None:
         """Queue a marker. If it is `delayed` and a stimulus, --marker-delay moves it, unless a photodiode does."""
         if marker.sample is None and not math.isfinite(marker.time or 0.0):
-            self._log.add("A marker has a timestamp that is not a number, and was left out.")
+            text = "A marker has a timestamp that is not a number, and was left out."
+            self._log.add(Notice("marker_without_time", text))
             return
         delay, code = 0 if self.photodiode else self._settings.marker_delay_ms / 1000, marker.code
         if delay and delayed and not self.conditions.is_response(code) and not self.conditions.is_stage(code):
@@ -103,8 +105,17 @@ class EventParser:
         kind, analysed, delay_ms = conditions.kind_of(code), bool(conditions.names_of(code)), None
         if self.photodiode and kind == "stimulus":
             placed, delay_ms = self.photodiode.move(placed, counts=analysed or is_claimed(code, self._settings))
-        about = code, marker.source, kind, conditions.rules_of(code), analysed, delay_ms
-        at = self.history.add(seen := SeenMarker(next(self._numbers), placed, *about))
+        seen = SeenMarker(
+            number=next(self._numbers),
+            placed=placed,
+            code=code,
+            source=marker.source,
+            kind=kind,
+            rules=conditions.rules_of(code),
+            analysed=analysed,
+            delay_ms=delay_ms,
+        )
+        at = self.history.add(seen)
         if seen.sample is not None:
             self.on_marker(seen.sample, code)
             if kind == "stimulus":
@@ -129,12 +140,27 @@ class EventParser:
             0 if place.sample is None else place.sample + self._times.wait,
         )
         if not place.reason and self._timeline.count - due > self._times.samples(self._settings.late + PIECE):
-            self._log.add(f"A marker came over {self._settings.late:g} s after its trial, and is rejected as `late`.")
+            text = f"A marker came over {self._settings.late:g} s after its trial, and is rejected as `late`."
+            self._log.add(Notice("marker_late", text))
             reason = "late"
-        about = next(self._numbers), seen.number, seen.code, condition, place.onset, place.sample
         decided = due if place.sample is None else max(place.sample, decision.sample)
-        of_marker = seen.kind, seen.delay_ms, seen.rt_ms, seen.next_ms
-        seen.events[condition] = event = TrialEvent(*about, seen.placed.timestamp, decided, due, reason, *of_marker)
+        event = TrialEvent(
+            number=next(self._numbers),
+            marker=seen.number,
+            code=seen.code,
+            condition=condition,
+            onset=place.onset,
+            sample=place.sample,
+            timestamp=seen.placed.timestamp,
+            decided=decided,
+            due=due,
+            reason=reason,
+            kind=seen.kind,
+            delay_ms=seen.delay_ms,
+            rt_ms=seen.rt_ms,
+            next_ms=seen.next_ms,
+        )
+        seen.events[condition] = event
         self.checks.watch(event, seen)
         yield event, True
 
@@ -146,10 +172,11 @@ class EventParser:
         if any(seen is not new and (seen.code, seen.sample) == (new.code, new.sample) for seen in nearby):
             return "duplicate"
         if at - first > most and sum(seen.analysed for seen in history[first:at]) > most:
-            self._log.add(
+            text = (
                 f"Over {limits.MARKERS_PER_SECOND} markers a second can't be analysed in time, and are rejected as "
                 "`late`. Choose the stimuli with --event."
             )
+            self._log.add(Notice("too_many_markers", text))
             return "late"
         return None
 

@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..buffer import BoundedArray, Ring
 from ..context import RunContext
 from ..methods.spectra import MAINS_HZ
+from ..notices import Notice
 from ..summary import SensorDelay
 from ..timing.aligner import Placed
 
@@ -89,12 +90,12 @@ class Photodiode:
     def _miss(self) -> None:
         self._missed += 1
         if self._missed >= _BEFORE_WARNING and self._missed > self._delays.added / 4:
-            self._context.log.add(
+            text = (
                 f"The sensor on {self._context.settings.photodiode} has shown no onset within {1000 * _SEARCH:g} ms of "
                 f"{self._missed} of {self._missed + self._delays.added} markers. Those keep the median delay, or "
-                "--marker-delay until there is one. Check the sensor.",
-                "photodiode",
+                "--marker-delay until there is one. Check the sensor."
             )
+            self._context.log.add(Notice("photodiode_missed", text, once=True))
 
     def summary(self) -> SensorDelay:
         delays = self._delays.values

@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 
-from ..warning_log import WarningLog
+from ..notices import Notice, NoticeLog
 
 # A field is an identifier in hexadecimal, a number, or a word.
 _FIELD = re.compile(r"([0-9a-f]{8}(?:-?[0-9a-f]{4}){3}-?[0-9a-f]{12}|\d+(?:[.:]\d+)*(?:e[-+]?\d+)?|[^\W\d_]+)")
@@ -92,7 +92,7 @@ def pooling_advice(codes: Sequence[str]) -> str | None:
 class NewMarkers:
     """Gives the pooling advice during a run, and again when a marker turns up that the advice did not cover."""
 
-    def __init__(self, log: WarningLog) -> None:
+    def __init__(self, log: NoticeLog) -> None:
         self._log = log
         self._codes: list[str] = []
         self._advised: set[str] = set()
@@ -105,4 +105,4 @@ class NewMarkers:
         self._codes.append(code)
         if new and len(self._codes) >= _IF_RISING and (advice := pooling_advice(self._codes)):
             self._advised.add(advice)
-            self._log.add(advice)
+            self._log.add(Notice("markers_all_new", advice))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from ..context import RunContext
 from ..errors import listing
+from ..notices import Notice
 from ..settings import Settings
 from ..summary import RuleCount
 from ..syntax.rules import Clause, Rule
@@ -87,10 +88,11 @@ class RuleJudge:
             if decision or is_trial:
                 del self._open[key]
             if decision and is_trial and decision.failure:
-                self._log.add(
+                text = (
                     f"A marker arrived too late for its rule: the trial at {seen.placed.place.onset:.1f} s was "
                     f'labelled as {rule.name}, but "{decision.failure[0]}" does not hold for it. Leave it out.'
                 )
+                self._log.add(Notice("rule_decided_late", text, subject=rule.name, once=True))
             elif decision and not is_trial:
                 self._count(seen, rule, decision.failure)
                 if not decision.failure:
@@ -193,11 +195,13 @@ class RuleJudge:
                 f'"{clause}" failed for {sum(found.values())}, where there was {listing(found, 4)}'
                 for clause, found in tally.left_out.items()
             )
-            self._log.add(f"The rule for {rule.name} has had {tally.markers} markers{when}, but no trial: {parts}.")
+            text = f"The rule for {rule.name} has had {tally.markers} markers{when}, but no trial: {parts}."
+            self._log.add(Notice("rule_without_trials", text, subject=rule.name))
 
     def report(self, seen_codes: Counter[str]) -> None:
         """At a run's end, warn of each rule that has had no trial."""
         for rule in self._rules:
             self._warn_if_empty(rule, "")
             if not self._outcomes[rule.name].total():
-                self._log.add(f'No marker has matched "{rule.codes.text}" of {rule.name}. Seen: {listing(seen_codes)}.')
+                text = f'No marker has matched "{rule.codes.text}" of {rule.name}. Seen: {listing(seen_codes)}.'
+                self._log.add(Notice("marker_unmatched", text, subject=rule.codes.text))

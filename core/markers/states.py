@@ -3,20 +3,21 @@
 import bisect
 
 from .. import limits
-from ..warning_log import WarningLog
+from ..notices import Notice, NoticeLog
 
 
 class StateTimeline:
     """Takes the states' onsets in any order, in seconds since the first sample. None stands for unscored."""
 
-    def __init__(self, rate_hz: float, log: WarningLog) -> None:
+    def __init__(self, rate_hz: float, log: NoticeLog) -> None:
         self._rate_hz, self._log = rate_hz, log
         self.changes: list[tuple[float, str | None]] = []  # each onset with its state, in order
         self._distinct: set[str | None] = {None}
 
     def begin(self, name: str | None, onset: float) -> None:
         if name not in self._distinct and len(self._distinct) > limits.STATES:
-            self._log.add(f"There are over {limits.STATES} distinct states; further ones count as unscored.")
+            text = f"There are over {limits.STATES} distinct states; further ones count as unscored."
+            self._log.add(Notice("too_many_states", text))
             name = None
         self._distinct.add(name)
         self.changes.insert(self._begun_by(onset), (onset, name))

@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from ..inputs import Marker
-from ..warning_log import WarningLog
+from ..notices import Notice, NoticeLog
 
 _SURELY = 0.03  # seconds after a code within which no task shows its next stimulus
 _LONGEST_PULSE = 0.6  # the most seconds for which a port holds a code before its reset
@@ -13,7 +13,7 @@ _FIRST_PAUSE = 0.5  # seconds of pause that are assumed before a source's first 
 _SHARE = 0.6  # a pulse lasts at most this share of the pause before it; stimuli are spaced more evenly
 
 
-@dataclass
+@dataclass(kw_only=True)
 class _Port:
     """What is known of one source's markers so far. `code` and `time` are those of its latest marker."""
 
@@ -28,7 +28,7 @@ class _Port:
 class TriggerResetFilter:
     """Takes a 0 for a reset if it ends a pulse: it follows a number soon, and sooner than stimuli follow each other."""
 
-    def __init__(self, log: WarningLog) -> None:
+    def __init__(self, log: NoticeLog) -> None:
         self._log = log
         self._ports = defaultdict[str, _Port](_Port)
 
@@ -43,10 +43,11 @@ class TriggerResetFilter:
             found = since <= _SURELY or (like_a_pulse and since <= _LONGEST_PULSE and port.repeats <= port.resets)
         if found:
             port.resets, port.width = port.resets + 1, max(since, _SURELY)
-            self._log.add(
+            text = (
                 "A 0 soon after a code is taken for the port's return to rest, and is no marker. If it is a stimulus, "
                 'give --event 0 beside the others, or the setting triggers = "plain".'
             )
+            self._log.add(Notice("trigger_reset", text))
         port.pause = since if port.code and since >= 0 else _FIRST_PAUSE
         port.code, port.time = marker.code, time
         return found

@@ -4,12 +4,13 @@ Such a level is usually the bits of a parallel port. Stimulus codes often use on
 triggers can be on at once. The bits of one code may also change a sample apart.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 
 import numpy as np
 
 from ..arrays import Array
 from ..codes import marker_code
+from ..notices import Notice, Warn
 from ..settings import Settings
 from .conditions import named_codes
 
@@ -34,7 +35,7 @@ class TriggerEdges:
         rate_hz: float = 0.0,
         named: Collection[str] = (),
         plain: bool = False,
-        warn: Callable[[str], None] = lambda _: None,
+        warn: Warn = lambda _: None,
     ) -> None:
         """`mask` selects the bits that count, and `warn` is called with each warning.
 
@@ -57,7 +58,7 @@ class TriggerEdges:
         self._pressed = 0
 
     @classmethod
-    def of(cls, settings: Settings, rate_hz: float, warn: Callable[[str], None] = lambda _: None) -> "TriggerEdges":
+    def of(cls, settings: Settings, rate_hz: float, warn: Warn = lambda _: None) -> "TriggerEdges":
         """Make the detector that these settings ask for."""
         return cls(settings.trigger_mask, rate_hz, named_codes(settings), settings.triggers == "plain", warn)
 
@@ -109,7 +110,7 @@ class TriggerEdges:
             return False
         passing = before & after & ~between == 0 and between & ~(before | after) == 0
         if passing:
-            self._warn(_UNSETTLED)
+            self._warn(Notice("trigger_unsettled", _UNSETTLED))
         return passing
 
     def _idle_bits(self) -> int:
@@ -147,18 +148,20 @@ class TriggerEdges:
             return []
         whole, bits = marker_code(level), self._bits(level)
         if self._rest == -1:
-            self._warn("A trigger channel rests at -1, which is no marker. --channel-type NAME=misc leaves it out.")
+            text = "A trigger channel rests at -1, which is no marker. --channel-type NAME=misc leaves it out."
+            self._warn(Notice("trigger_at_rest", text))
         if self._plain or bits is None or before is None or self._rest == -1:
             return [(self._began, whole)]
         if (own := self._own_bits(before, bits)) is None:
-            self._warn(_OVERLAP)
+            self._warn(Notice("trigger_overlap", _OVERLAP))
             return []
         if whole in self._named:
             return [(self._began, whole)]
         if own != bits:
-            self._warn(_OVERLAP)
+            self._warn(Notice("trigger_overlap", _OVERLAP))
         elif idle := self._idle_bits():
-            self._warn(f"A trigger channel rests at {idle}: those bits are left out of its codes. {_OVERRULE}")
+            text = f"A trigger channel rests at {idle}: those bits are left out of its codes. {_OVERRULE}"
+            self._warn(Notice("trigger_at_rest", text))
         return [(self._began, str(own))]
 
     def _own_bits(self, before: int, bits: int) -> int | None:

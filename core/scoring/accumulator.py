@@ -112,7 +112,14 @@ class ErpAccumulator:
         squared_error = np.maximum(mean_square - mean * mean, 0) / max(self.count - 1, 1)
         blocks = self._blocks.copy() if self._has_nulls else None
         sham = 0.0 if self._settings.is_sham(self.key.condition) else self._sham_mean()
-        return TrialStats(self.count, mean, squared_error, tuple(self.epochs.values()), blocks, sham)
+        return TrialStats(
+            count=self.count,
+            mean=mean,
+            squared_error=squared_error,
+            epochs=tuple(self.epochs.values()),
+            blocks=blocks,
+            sham=sham,
+        )
 
     @property
     def _has_nulls(self) -> bool:

@@ -15,7 +15,7 @@ SHAPE, MATCHED = "shape", "matched"  # these always run, because every row has t
 ADAPTIVE = "adaptive"  # the matched detector, with a limit on p that follows the trials
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Detection:
     """What a detector says of one trial. docs/outputs.md explains the columns of these names."""
 

@@ -23,7 +23,7 @@ _SHOULDER = 2.0  # standard errors by which a peak on the flank of a larger wave
 _OFFSET = 0.25  # a wave that has this share of its height at onset already must also rise significantly from there
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class TrialStats:
     """The accepted trials of one condition on one channel.
 
@@ -135,8 +135,17 @@ def _named(
             for k in known
         ):
             continue
-        window_ms = float(np.floor(start_ms)), float(min(np.ceil(end_ms), times.ms[-1]))
-        found.append(Difference(name, *window_ms, peak_ms, float(effect[wave.peak]), wave.sign * t, p))
+        found.append(
+            Difference(
+                name=name,
+                start_ms=float(np.floor(start_ms)),
+                end_ms=float(min(np.ceil(end_ms), times.ms[-1])),
+                peak_ms=peak_ms,
+                peak_uv=float(effect[wave.peak]),
+                t=wave.sign * t,
+                p=p,
+            )
+        )
     return found
 
 

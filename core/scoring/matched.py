@@ -103,7 +103,7 @@ class MatchedDetector(Detector):
     def score(self, trial: Trial, against: ScoringContext) -> Detection:
         scored = self.scored(trial, against.active.component)
         if not scored:
-            return Detection(WARMUP)
+            return Detection(label=WARMUP)
         if self.context.settings.detector == ADAPTIVE:
             level = chance = self._adaptive_level(trial, self.score_key(against.active.component))
         else:
@@ -111,7 +111,7 @@ class MatchedDetector(Detector):
             chance = int(level * scored.ranks + 1e-9) / scored.ranks  # few null epochs allow only a few p values
         label = EFFICIENT if scored.p <= level else RESIDUAL
         return Detection(
-            label, p=scored.p, evidence=scored.evidence, chance=chance, least_p=1 / scored.ranks, level=level
+            label=label, p=scored.p, evidence=scored.evidence, chance=chance, least_p=1 / scored.ranks, level=level
         )
 
     score_left_out = score

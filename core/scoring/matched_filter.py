@@ -77,7 +77,7 @@ class WhitenedEpochs:
         return weights @ flat + own @ flat[near], weights.sum() + own.sum(axis=1, keepdims=True)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class TrialFilter:
     """Everything that is needed to score one trial, prepared before the trial's samples are in."""
 
@@ -181,7 +181,14 @@ class MatchedFilter:
         if len(scores) < (self._settings.null_min if self._nulls is self._noise.nulls else max(fewest, 2)):
             return None
         self.null_distribution = NullDistribution(scores)
-        made = TrialFilter(whitener, self._weighting, self._window, filters, centres, self.null_distribution)
+        made = TrialFilter(
+            whitener=whitener,
+            weighting=self._weighting,
+            window=self._window,
+            filters=filters,
+            centres=centres,
+            null_distribution=self.null_distribution,
+        )
         return made if usable.any() else None
 
     def _templates(self, samples: Array, earlier_only: Array) -> tuple[Array, Array, Array]:

@@ -94,11 +94,12 @@ class Scorer(ABC):
 
     def _row(self, trial: Trial, rolling: RollingMetrics, erp: ErpAccumulator, name: str) -> TrialResult:
         event, pick = trial.event, erp.key.pick
-        found = dict.fromkeys(self.detectors, Detection(REJECTED))
+        found = dict.fromkeys(self.detectors, Detection(label=REJECTED))
         if (waveform := trial.waveforms.get(pick)) is not None:
             against = self._scoring_contexts(erp)[name]
             found = {
-                kind: self._detect(one, trial, against) or Detection(WARMUP) for kind, one in self.detectors.items()
+                kind: self._detect(one, trial, against) or Detection(label=WARMUP)
+                for kind, one in self.detectors.items()
             }
         chosen, shape, matched = (found[kind] for kind in (self._labelling, SHAPE, MATCHED))
         window = self.context.times.window(erp.active[name].component)

@@ -55,9 +55,18 @@ class _Comparison:
     def detection(self, r: float, s: float, shift_ms: float) -> Detection:
         label = EFFICIENT if s <= self._threshold else RESIDUAL
         if self._nulls is None:
-            return Detection(label, s, self._threshold, shift_ms)
+            return Detection(label=label, s=s, threshold=self._threshold, shift_ms=shift_ms)
         scored = self._nulls.scored(float(fisher_score(np.asarray(r))))
-        return Detection(label, s, self._threshold, shift_ms, scored.p, scored.evidence, self._chance, 1 / scored.ranks)
+        return Detection(
+            label=label,
+            s=s,
+            threshold=self._threshold,
+            shift_ms=shift_ms,
+            p=scored.p,
+            evidence=scored.evidence,
+            chance=self._chance,
+            least_p=1 / scored.ranks,
+        )
 
 
 @dataclass

@@ -74,7 +74,9 @@ class WaveEstimator:
         dispersion = self._settings.regression == "mlrd"
 
         def fits_with(mask: Array | None) -> dict[str, _Fit]:
-            model = WaveModel(mean, axis.times_ms, windows, dispersion, axis.wavelet, mask, axis.origin_ms)
+            model = WaveModel(
+                mean, axis.times_ms, windows, dispersion, axis.wavelet, mask=mask, origin_ms=axis.origin_ms
+            )
             waves = {each.name: model.wave_at_peak(each.start_ms, each.end_ms, each.sign, noise) for each in components}
             return {name: _Fit(model, wave, mask is not self.mask) for name, wave in waves.items() if wave}
 

@@ -11,8 +11,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, listing
 from ..inputs import Channel, SourceInfo
+from ..notices import Notice, NoticeLog
 from ..settings import HEARTBEAT, Settings
-from ..warning_log import WarningLog
 from .channel_probe import DEAD, STILL
 from .channel_types import chosen_kinds, find_channel, microvolts_per, site_of
 from .derived import derived_channels, with_recorded_reference
@@ -37,7 +37,7 @@ class ChannelMap:
     dense matrix: that would spread a missing value to all channels, and round differently for each size of chunk.
     """
 
-    def __init__(self, source: SourceInfo, settings: Settings, log: WarningLog) -> None:
+    def __init__(self, source: SourceInfo, settings: Settings, log: NoticeLog) -> None:
         self.rate_hz = settings.rate_hz or source.rate_hz
         check_size(len(source.channels), self.rate_hz)
         self.source_channels = typed_channels(source, settings)
@@ -63,7 +63,8 @@ class ChannelMap:
         for column, part in [(i, part) for i, parts in sums.items() for part in parts if part in bad]:
             if column in labelled:
                 raise InputError(f"{channels[part].name} is --bad, so {channels[column].name} can't be a --channel.")
-            log.add(f"{channels[part].name} is --bad, so {channels[column].name} is left out too.")
+            text = f"{channels[part].name} is --bad, so {channels[column].name} is left out too."
+            log.add(Notice("derived_left_out", text, subject=channels[column].name))
             sums.pop(column, None)
             bad.add(column)
         if clash := bad.intersection(labelled + reference):
@@ -170,11 +171,12 @@ class ChannelMap:
         return mask
 
 
-def _default_column(channels: tuple[Channel, ...], eeg: list[int], flat: set[int], log: WarningLog) -> int:
+def _default_column(channels: tuple[Channel, ...], eeg: list[int], flat: set[int], log: NoticeLog) -> int:
     """Choose the channel to label when none is named: Cz, or else the first, but not a flat one."""
     ranked = sorted(eeg, key=lambda i: site_of(channels[i].name).casefold() != "cz")
     chosen = next((i for i in ranked if i not in flat), ranked[0])
     if chosen != ranked[0]:
         usual, instead = channels[ranked[0]].name, channels[chosen].name
-        log.add(f"{usual} is flat at the start, so {instead} is labelled. --channel overrules this.")
+        text = f"{usual} is flat at the start, so {instead} is labelled. --channel overrules this."
+        log.add(Notice("other_channel_labelled", text, subject=instead))
     return chosen

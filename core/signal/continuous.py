@@ -7,10 +7,10 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..buffer import Ring
+from ..notices import NoticeLog
 from ..settings import Settings
 from ..timing.epoch_times import EpochTimes
 from ..timing.timeline import Timeline
-from ..warning_log import WarningLog
 from .channel_map import ChannelMap
 from .filters import Highpass, Notch, lowpass_taps, steps_of, without_glitches
 from .lowpass import Lowpass, block_length, padded
@@ -35,7 +35,7 @@ class Signal:
         settings: Settings,
         timeline: Timeline,
         capacity: int,
-        log: WarningLog,
+        log: NoticeLog,
         highpass: Highpass | None = None,
     ) -> None:
         """A `highpass` takes the place of the causal one."""

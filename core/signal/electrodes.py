@@ -7,8 +7,8 @@ import numpy as np
 from ..annotations import Annotations
 from ..arrays import Array
 from ..errors import listing
+from ..notices import Code, Key, Notice, NoticeLog
 from ..settings import Settings
-from ..warning_log import GoodNews, WarningLog
 from .channel_map import ChannelMap
 from .continuous import Signal
 from .health import FLAT, GOOD, HUM, NOISY, STATES, amplitudes, judge
@@ -17,24 +17,25 @@ BAD = "bad"
 _SECONDS, _FIRST = 10, 3  # how many of the latest seconds are judged, and after how many that is first done
 _KEPT = 200  # verdicts, which reach back to the onset of any trial that is labelled now
 _MOST_UV, _MOST_ASLEEP_UV = 100.0, 250.0  # RMS in the EEG's band
-_WORDS = {
-    FLAT: "flat, stuck or missing. Check the lead",
-    HUM: "swamped by mains hum. Check the contact and the ground",
-    NOISY: "noisy. Check the contact",
-    GOOD: "good again",
+_NOTICES: dict[str, tuple[Code, str]] = {
+    FLAT: ("electrode_flat", "flat, stuck or missing. Check the lead"),
+    HUM: ("electrode_hum", "swamped by mains hum. Check the contact and the ground"),
+    NOISY: ("electrode_noisy", "noisy. Check the contact"),
+    GOOD: ("electrode_good", "good again"),
 }
 
 
 class Electrodes:
     """Warns when an electrode's state changes. Its arrays have an index into STATES for each EEG channel."""
 
-    def __init__(self, channel_map: ChannelMap, settings: Settings, annotations: Annotations, log: WarningLog) -> None:
+    def __init__(self, channel_map: ChannelMap, settings: Settings, annotations: Annotations, log: NoticeLog) -> None:
         self._eeg = channel_map.eeg[~np.isin(channel_map.eeg, channel_map.unrecorded)]
         self._rate_hz = channel_map.rate_hz
         self._names = [channel_map.names[pick] for pick in self._eeg]
         self._left_out, self._annotations, self._log = channel_map.bad_names, annotations, log
         self._most_uv = _MOST_ASLEEP_UV if settings.preset == "sleep" else _MOST_UV
         self._done = 0  # samples
+        self._faults: dict[str, Key] = {}  # by faulty electrode, the notice that says so
         self._history, self._dead = deque(maxlen=_SECONDS), deque(maxlen=_SECONDS)
         self._states = np.zeros(len(self._eeg), int)
         self._verdicts: deque[tuple[int, Array]] = deque(maxlen=_KEPT)  # each with the sample from which it held
@@ -67,9 +68,24 @@ class Electrodes:
         self._verdicts.append((self._done, shown))
         for index, state in enumerate(STATES) if changed.any() else ():
             if names := [self._names[i] for i in np.flatnonzero(changed & (warned == index) & (shown == states))]:
-                verb, seconds = "is" if len(names) == 1 else "are", self._done / self._rate_hz
-                message = f"At {seconds:.0f} s, {listing(names, 8)} {verb} {_WORDS[state]}."
-                self._log.add(GoodNews(message, f", {listing(names, 8)} {verb} ") if state == GOOD else message)
+                self._announce(names, state)
+
+    def _announce(self, names: list[str], state: str) -> None:
+        """Give one notice for these electrodes. It ends each earlier one whose electrodes have all changed since."""
+        earlier = {self._faults.pop(name) for name in names if name in self._faults}
+        onset = self._done / self._rate_hz
+        code, words = _NOTICES[state]
+        notice = Notice(
+            code,
+            f"At {onset:.0f} s, {listing(names, 8)} {'is' if len(names) == 1 else 'are'} {words}.",
+            subject=", ".join(names),
+            level="note" if state == GOOD else "warning",
+            onset=onset,
+            ends=tuple(sorted(earlier - set(self._faults.values()))),
+        )
+        if state != GOOD:
+            self._faults |= dict.fromkeys(names, notice.key)
+        self._log.add(notice)
 
     def count_trial(self, sample: int) -> None:
         """Count the states at a trial's onset. What happens before the first trial or after the last is of no harm."""

@@ -6,8 +6,8 @@ from dataclasses import replace
 from .. import limits
 from ..errors import InputError, listing
 from ..inputs import Channel, SourceInfo
+from ..notices import Notice, NoticeLog
 from ..settings import Settings
-from ..warning_log import WarningLog
 from .channel_probe import DEAD
 from .channel_types import IGNORED, chosen_kinds, find_channel, kind_in, settle_channels
 
@@ -41,15 +41,16 @@ def typed_channels(source: SourceInfo, settings: Settings) -> tuple[Channel, ...
     return tuple(replace(channel, kind=kinds.get(i, channel.kind)) for i, channel in enumerate(channels))
 
 
-def report_names(source: SourceInfo, typed: tuple[Channel, ...], log: WarningLog) -> None:
+def report_names(source: SourceInfo, typed: tuple[Channel, ...], log: NoticeLog) -> None:
     """Warn if names had to be made up."""
     counts = Counter(channel.name.strip().casefold() for channel in source.channels)
     if counts[""] or len(counts) < len(typed):
         changed = (new.name for old, new in zip(source.channels, typed, strict=True) if old.name != new.name)
-        log.add(f"Channel names are missing or repeated, so these were made up: {listing(changed, 8)}.")
+        text = f"Channel names are missing or repeated, so these were made up: {listing(changed, 8)}."
+        log.add(Notice("channels_named", text))
 
 
-def report_kinds(source: SourceInfo, typed: tuple[Channel, ...], named: set[int], log: WarningLog) -> None:
+def report_kinds(source: SourceInfo, typed: tuple[Channel, ...], named: set[int], log: NoticeLog) -> None:
     """Warn of kinds that the source didn't state and a name doesn't make plain, but for channels the user `named`."""
     by_name, by_values = defaultdict(list), defaultdict(list)
     for i, (given, settled) in enumerate(zip(source.channels, settle_channels(source.channels), strict=True)):
@@ -63,4 +64,4 @@ def report_kinds(source: SourceInfo, typed: tuple[Channel, ...], named: set[int]
             by_name[_WORDS[settled.kind]].append(settled.name)
     for how, found in (("typed by their names", by_name), ("left out for their values", by_values)):
         if groups := "; ".join(f"{what}: {listing(names, 12)}" for what, names in found.items()):
-            log.add(f"Channels were {how} ({groups}). {_OVERRULE}")
+            log.add(Notice("channels_typed", f"Channels were {how} ({groups}). {_OVERRULE}"))

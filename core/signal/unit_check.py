@@ -3,8 +3,8 @@
 import bisect
 from collections.abc import Callable
 
+from ..notices import Notice, NoticeLog
 from ..settings import Settings
-from ..warning_log import WarningLog
 
 _BLOCK = 0.5  # seconds of signal that are measured at a time
 _TO_OVERRULE = 6  # blocks in a row that must speak against a stated unit
@@ -26,7 +26,7 @@ class UnitCheck:
     `stated` says whether the source or the user gave a unit.
     """
 
-    def __init__(self, settings: Settings, stated: bool, rate_hz: float, log: WarningLog) -> None:
+    def __init__(self, settings: Settings, stated: bool, rate_hz: float, log: NoticeLog) -> None:
         self._may_guess, self._stated, self._rate_hz, self._log = settings.unit is None, stated, rate_hz, log
         self._block = round(_BLOCK * rate_hz)
         self._due = None if settings.spikes else self._block
@@ -59,23 +59,25 @@ class UnitCheck:
         seen = f"Read as {'stated' if self._stated else 'µV'}, the EEG varies by {sd_uv:.2g} µV"
         if fitting == 1:
             if present not in (1, None):
-                self._log.add(
+                text = (
                     f"{seen} at {stop / self._rate_hz:.0f} s, so the guess at its unit is taken back. The amplitudes "
                     "of earlier trials are wrong: replay with --unit."
                 )
+                self._log.add(Notice("unit_guess_withdrawn", text))
             elif not self._stated:
-                self._log.add("The source states no unit of voltage, so µV is assumed. --unit overrides this.")
+                text = "The source states no unit of voltage, so µV is assumed. --unit overrides this."
+                self._log.add(Notice("unit_missing", text))
             self._change(stop, 1.0)
             if self._in_a_row >= _TO_SETTLE:
                 self._due = None
         elif fitting is None or not self._may_guess:
             if is_sure and present in (1, None):
-                self._log.add(
-                    f"{seen}, which is implausible: amplitudes and ε may be mis-scaled. Check --unit.", "size"
-                )
+                text = f"{seen}, which is implausible: amplitudes and ε may be mis-scaled. Check --unit."
+                self._log.add(Notice("unit_implausible", text, once=True))
                 self._change(stop, 1.0)
         elif is_sure and fitting != present:
-            self._log.add(f"{seen}, so it was taken to be in {'V' if sd_uv < 1 else 'µV'}. --unit overrides this.")
+            text = f"{seen}, so it was taken to be in {'V' if sd_uv < 1 else 'µV'}. --unit overrides this."
+            self._log.add(Notice("unit_guessed", text))
             self._change(stop, fitting)
         elif present == 1:
             self._change(stop, None)

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Vendor:
     """One vendor's naming conventions. They overrule most types that a source gives to a channel."""
 
@@ -21,30 +21,37 @@ class Vendor:
 
 
 VENDORS = (
-    Vendor("ANT Neuro", {"misc": r"^(bip|bipolar) ?\d+$|^samplenumber$"}),
-    Vendor("BioSemi", {"misc": r"^(exg?|erg|ana|aib)\d+$|^plet$"}),
+    Vendor(name="ANT Neuro", channels={"misc": r"^(bip|bipolar) ?\d+$|^samplenumber$"}),
+    Vendor(name="BioSemi", channels={"misc": r"^(exg?|erg|ana|aib)\d+$|^plet$"}),
     Vendor(
-        "Brain Products",
-        {"stim": r"^(devicetrigger|stetriggerin)$", "misc": r"^(mkidx|stesync|[xyz]_dir)$"},
+        name="Brain Products",
+        channels={"stim": r"^(devicetrigger|stetriggerin)$", "misc": r"^(mkidx|stesync|[xyz]_dir)$"},
         marker_count=r"^mk\d+=(?=.)",
     ),
-    Vendor("BrainFlow and OpenBCI", {"stim": r"^marker channel$", "misc": r"^(package|other|analog|digital)"}),
     Vendor(
-        "Emotiv",
-        {
+        name="BrainFlow and OpenBCI", channels={"stim": r"^marker channel$", "misc": r"^(package|other|analog|digital)"}
+    ),
+    Vendor(
+        name="Emotiv",
+        channels={
             "stim": r"hardware_?marker$|marker_?hardware$|^markervalueint$",
             "misc": r"interpolated?$|raw_?cq$|^([ce]q|mot|pow|pm)[._]|^marker_?(index|type)$|^(or_|original)time|"
             r"^fw(buffer|clock)",
         },
     ),
-    Vendor("g.tec", {"misc": r"^validation|^link ?quality|^digital ?i"}),
-    Vendor("mBrainTrain", {"misc": r"^quat"}),
-    Vendor("mne-lsl", label_streams=r"^annotations$"),
+    Vendor(name="g.tec", channels={"misc": r"^validation|^link ?quality|^digital ?i"}),
+    Vendor(name="mBrainTrain", channels={"misc": r"^quat"}),
+    Vendor(name="mne-lsl", label_streams=r"^annotations$"),
     # STI 014 or STI101 is the sum of the other trigger channels, which would only repeat its markers.
-    Vendor("Neuromag", {"misc": r"^sti ?(?!014)(0\d\d|[23]01)$"}, needs=(r"^sti ?(014|101)$",)),
-    Vendor("Nihon Kohden", {"misc": r"^pol (?!.*(eog|ecg|ekg|emg))"}, needs=(r"^eeg ",)),
-    Vendor("Sleep laboratories", {"eog": r"^e[12]$"}, needs=(r"^e1$", r"^e2$", r"^(eeg )?[fco][1-4z]"), unless=r"^e3$"),
-    Vendor("Wearable Sensing", {"misc": r"^(x[123]|cm)$"}, needs=(r"^trg$",)),
+    Vendor(name="Neuromag", channels={"misc": r"^sti ?(?!014)(0\d\d|[23]01)$"}, needs=(r"^sti ?(014|101)$",)),
+    Vendor(name="Nihon Kohden", channels={"misc": r"^pol (?!.*(eog|ecg|ekg|emg))"}, needs=(r"^eeg ",)),
+    Vendor(
+        name="Sleep laboratories",
+        channels={"eog": r"^e[12]$"},
+        needs=(r"^e1$", r"^e2$", r"^(eeg )?[fco][1-4z]"),
+        unless=r"^e3$",
+    ),
+    Vendor(name="Wearable Sensing", channels={"misc": r"^(x[123]|cm)$"}, needs=(r"^trg$",)),
 )
 
 _MARKER_COUNT = re.compile("|".join(vendor.marker_count for vendor in VENDORS if vendor.marker_count))

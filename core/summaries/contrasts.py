@@ -38,7 +38,7 @@ _SCALP = 0.5  # the share of alpha for the test over the scalp
 _MOST_MARKERS = 4096  # that are remembered, to see whether one is a trial of two conditions
 
 
-@dataclass
+@dataclass(kw_only=True)
 class _Comparison:
     """One contrast on one labelled channel and in one state: its ERPs, and what its tests have found."""
 
@@ -90,7 +90,12 @@ class Contrasts:
             for key in (key for key in erps if key.condition == contrast.conditions[0]):
                 own = [erp for name in contrast.conditions if (erp := erps.get(key._replace(condition=name)))]
                 if len(own) == len(contrast.conditions):
-                    made = _Comparison(contrast, own, discovery_looks(self._context), self._scalp_test(contrast, key))
+                    made = _Comparison(
+                        contrast=contrast,
+                        erps=own,
+                        wave_looks=discovery_looks(self._context),
+                        scalp=self._scalp_test(contrast, key),
+                    )
                     self._comparisons[text, key] = known.get((text, key), made)
 
     def _scalp_test(self, contrast: Contrast, key: ErpKey) -> ScalpDifference | None:
@@ -135,8 +140,18 @@ class Contrasts:
             for index, component in enumerate(self._components):
                 scored = pair and not self._overlap(pair) and self._scorer.matched.scored(trial, component, pair)
                 p, evidence = (scored.p, scored.evidence) if scored else (None, None)
-                about = event.onset, event.sample, trial.number, event.condition, name, component.name
-                rows.append(ContrastResult(*about, evidence, p))
+                rows.append(
+                    ContrastResult(
+                        onset=event.onset,
+                        sample=event.sample,
+                        trial=trial.number,
+                        condition=event.condition,
+                        contrast=name,
+                        component=component.name,
+                        evidence=evidence,
+                        p=p,
+                    )
+                )
                 if not index and evidence is not None and trial.waveforms:
                     self._scores[name, state, event.condition].append(evidence)
         return rows

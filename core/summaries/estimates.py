@@ -43,7 +43,7 @@ def summarize(snapshot: Snapshot) -> Summary:
         )
         conditions[name] = replace(conditions[name], epsilon_floor=whole, rolling_epsilon_floor=rolling)
     summary = replace(snapshot.outline, conditions=conditions)
-    return replace(summary, warnings=(*summary.warnings, *cautions(summary)))
+    return summary.with_notices([*summary.notices, *cautions(summary)])
 
 
 def _residual_share_low(rows: Sequence[TrialResult | None], settings: Settings) -> float | None:
@@ -215,7 +215,15 @@ class _ErpSummarizer:
         if self._has_nulls:
             null_means = random_means(self._rng, self._erp.nulls.data[:, scale.span], count, DRAWS)
             floor = float(np.percentile(scale.epsilon(null_means), 95))
-        return Estimate(value, float(low), float(high), float(draws.std()), None, floor, count)
+        return Estimate(
+            value=value,
+            low=float(low),
+            high=float(high),
+            se=float(draws.std()),
+            null_low=None,
+            null_high=floor,
+            trials=count,
+        )
 
     def _steady(self, trials: LatestTrials, epsilon: Estimate, ttv: Estimate) -> tuple[Estimate, Estimate]:
         """Return the steady ε and TTV of these trials, given the papers' `epsilon` and `ttv` of the same."""

@@ -38,7 +38,12 @@ class PeriodList:
         first, last = self._ends
         return [
             ResponsivePeriod(
-                first.channel, first.component, first.onset, last.onset, self._states.total(), dict(self._states)
+                channel=first.channel,
+                component=first.component,
+                start=first.onset,
+                end=last.onset,
+                trials=self._states.total(),
+                states=dict(self._states),
             )
         ]
 

@@ -24,7 +24,7 @@ _MOST_EVOKED = 16  # conditions with the means of all channels
 _LOOKS_BACK_MS = 200.0  # how long the matched detector still sees an artifact
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ComponentSnapshot:
     """One component of one ERP. `on_channel` and `over_scalp` say which tests have found it."""
 
@@ -39,7 +39,7 @@ class ComponentSnapshot:
     measured_unfiltered: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ErpSnapshot:
     """One condition on one labelled channel, and in one state if the run is split by state."""
 
@@ -108,7 +108,7 @@ def take_snapshot(
         sources=tuple(sources),
         rate_hz=channel_map.rate_hz,
         samples=status.samples,
-        warnings=status.warnings,
+        warnings=(),
         detector=settings.detector,
         eeg_channels=channel_map.eeg_names,
         labelled_channels=context.labelled,
@@ -159,24 +159,37 @@ def take_snapshot(
         in_doubt = doubted[key.condition]
         components = tuple(
             ComponentSnapshot(
-                active,
-                scorer.label_detector.threshold(active),
-                scorer.tests.on_channel(active),
-                scorer.tests.over_scalp(key, active) and name not in in_doubt,
-                None if active.data_driven or name in in_doubt else scalp_p(key.condition, key.state, active.component),
-                condition.rate(channel, name, key.state, not settings.split_by_state, in_doubt),
-                erp.waves.mean_width_ms(name),
-                () if scorer.live else erp.waves.fits(list(erp.epochs.values()), name),
-                erp.waves.is_unfiltered(name),
+                active=active,
+                threshold=scorer.label_detector.threshold(active),
+                on_channel=scorer.tests.on_channel(active),
+                over_scalp=scorer.tests.over_scalp(key, active) and name not in in_doubt,
+                scalp_p=None
+                if active.data_driven or name in in_doubt
+                else scalp_p(key.condition, key.state, active.component),
+                rate=condition.rate(channel, name, key.state, not settings.split_by_state, in_doubt),
+                mean_width_ms=erp.waves.mean_width_ms(name),
+                fits=() if scorer.live else erp.waves.fits(list(erp.epochs.values()), name),
+                measured_unfiltered=erp.waves.is_unfiltered(name),
             )
             for name, active in erp.active.items()
         )
         whole, rolling = condition.averages.metrics(key.state)
-        obstacles = status.band_obstacles[key.pick]
-        shape = erp.stats(), tuple(erp.rows), erp.template_uv, nulls[key.state, key.pick]
-        return ErpSnapshot(key, channel, *shape, whole, rolling, components, erp.waves.mask, obstacles, not scorer.live)
+        return ErpSnapshot(
+            key=key,
+            channel=channel,
+            stats=erp.stats(),
+            rows=tuple(erp.rows),
+            template_uv=erp.template_uv,
+            nulls=nulls[key.state, key.pick],
+            whole=whole,
+            rolling=rolling,
+            components=components,
+            wavelet_mask=erp.waves.mask,
+            band_obstacles=status.band_obstacles[key.pick],
+            is_final=not scorer.live,
+        )
 
     known = [of_erp(key, erp) for key, erp in erps.items() if key.condition in totals]
     averages = ((name, own.averages) for name, own in totals.items())
     floors = {name: (own.floors, own.whole.eeg_counts, own.rolling.eeg_counts) for name, own in averages if own.floors}
-    return Snapshot(outline, tuple(known), floors, context.times, settings)
+    return Snapshot(outline.with_notices(status.notices), tuple(known), floors, context.times, settings)

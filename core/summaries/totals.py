@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from .averages import ConditionAverages
 from .periods import PeriodList
 
 
-@dataclass
+@dataclass(kw_only=True)
 class _Tally:
     """Counts of one component's scored rows in one state."""
 
@@ -91,13 +91,23 @@ class ConditionTotals:
     def rate(self, channel: str, name: str, state: str | None, pooled: bool, doubted: Collection[str]) -> LabelRates:
         """Return a component's rates in one state, or `pooled` over all. One that is `doubted` gets no matched ones."""
         tallies = [tally for key, tally in self._tallies.get((channel, name), {}).items() if pooled or key == state]
-        total = _Tally(*map(sum, zip(*(astuple(tally) for tally in tallies), strict=True)))
+        total = _Tally(**{each.name: sum(getattr(tally, each.name) for tally in tallies) for each in fields(_Tally)})
         efficient_rate = total.efficient / total.scored if total.scored else None
         chance_rate = total.chance / total.with_chance if total.with_chance else None
-        responding = None, None, None
+        auc = share = share_low = None
         if total.matched >= self._settings.rolling_min and name not in doubted:
-            responding = 1 - total.p_sum / total.matched, *responded_share(total.above_half, total.matched)
-        return LabelRates(channel, name, total.scored, efficient_rate, chance_rate, *responding)
+            auc = 1 - total.p_sum / total.matched
+            share, share_low = responded_share(total.above_half, total.matched)
+        return LabelRates(
+            channel=channel,
+            name=name,
+            scored=total.scored,
+            efficient_rate=efficient_rate,
+            chance_rate=chance_rate,
+            matched_auc=auc,
+            responded_share=share,
+            responded_share_low=share_low,
+        )
 
     def _responded(self, rates: Sequence[LabelRates], state: str | None) -> bool:
         """Whether `matched_p` is low in one state of a run that isn't split, allowing for all states and components."""
@@ -114,7 +124,15 @@ class ConditionTotals:
         rates = [self.rate(*key, state, False, doubted) for key, by_state in self._tallies.items() if state in by_state]
         responded = state in found_in if split else bool(found_in) and self._responded(rates, state)
         evoked = own and own.evoked(own.channel_map.labelled)
-        return StateSummary(self._trials[state], self._rejected[state], epsilon, ttv, tuple(rates), responded, evoked)
+        return StateSummary(
+            trials=self._trials[state],
+            rejected=self._rejected[state],
+            epsilon=epsilon,
+            ttv=ttv,
+            components=tuple(rates),
+            responded=responded,
+            evoked=evoked,
+        )
 
     def summary(
         self, has_states: bool, found_in: Collection[str | None], faulty: Collection[str], doubted: Collection[str]

@@ -54,7 +54,15 @@ class _Resampled:
             if self.nulls is None
             else np.percentile(self.nulls[:, times].mean(axis=1), [2.5, 97.5]).tolist()
         )
-        return Estimate(float(value), interval[0], interval[1], float(draws.std()), null[0], null[1], self.trials)
+        return Estimate(
+            value=float(value),
+            low=interval[0],
+            high=interval[1],
+            se=float(draws.std()),
+            null_low=null[0],
+            null_high=null[1],
+            trials=self.trials,
+        )
 
     def less(self, other: "_Resampled") -> "_Resampled":
         """Subtract the TTV of other trials, which were drawn apart from these."""
@@ -66,10 +74,10 @@ class _Resampled:
             return None
         null = (None, None) if self.nulls is None else np.percentile(self.nulls, [2.5, 97.5], axis=0)
         low, high = np.percentile(self.draws, [2.5, 97.5], axis=0)
-        return Curve(times_ms, self.observed, low, high, null[0], null[1])
+        return Curve(times_ms=times_ms, value=self.observed, low=low, high=high, null_low=null[0], null_high=null[1])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Pairs:
     """The (trials, times) that have a pseudotrial, those pseudotrials, and the prestimulus SDs of both.
 
@@ -184,7 +192,7 @@ class TtvSummarizer:
         sds[:, ~np.isfinite(sds).all(axis=0)] = np.nan
         columns = self._curve_columns[times.ms[self._curve_columns] < lead * 1000]
         cttv = self._resample(real[:, columns], self._curve_onset, pseudo[:, columns])
-        return _Pairs(real, pseudo, sds[0], sds[1], columns, cttv)
+        return _Pairs(real=real, pseudo=pseudo, real_sd=sds[0], pseudo_sd=sds[1], columns=columns, cttv=cttv)
 
     def _corrected(self, pairs: _Pairs | Estimate) -> tuple[Estimate, Curve | None, MedianSplit]:
         """Return cTTV's estimate, curve and median split."""
@@ -268,13 +276,28 @@ class TtvSummarizer:
             reason = self._erp.band_obstacles.get(spec.name)
             blocked = Estimate(reason=reason) if reason else self._obstacle(len(measured), self._settings.ttv_window_ms)
             if blocked:
-                metrics = blocked, MedianSplit(blocked, blocked), RtTertiles(reason=blocked.reason)
+                ttv = blocked
+                split = MedianSplit(blocked, blocked)
+                thirds = RtTertiles(reason=blocked.reason)
             else:
                 values = np.array([bands.values[index] for _, bands in measured])
                 sds = np.array([bands.prestim_sd[index] for _, bands in measured])
                 thirds = _thirds(sds, [epoch for epoch, _ in measured])
-                metrics = self._resample(values).estimate(), self._split(values, sds), thirds
-            result.append(Band(spec.name, spec.low_hz, spec.high_hz, *metrics, metrics[0], None, None))
+                ttv = self._resample(values).estimate()
+                split = self._split(values, sds)
+            result.append(
+                Band(
+                    name=spec.name,
+                    low_hz=spec.low_hz,
+                    high_hz=spec.high_hz,
+                    ttv=ttv,
+                    split=split,
+                    rt_thirds=thirds,
+                    cttv=ttv,
+                    curve=None,
+                    cttv_curve=None,
+                )
+            )
         return tuple(result)
 
     def variability(self) -> Variability:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from .. import limits
 from ..inputs import Marker, State
-from ..warning_log import WarningLog
+from ..notices import Notice, NoticeLog
 from .clock import FIT, Clock, Placement
 from .timeline import ClockSegment, Timeline
 
@@ -30,7 +30,7 @@ class Placed:
 class MarkerAligner:
     """Places each marker or state by the timestamps up to `lookahead` seconds past it, whenever it arrives."""
 
-    def __init__(self, timeline: Timeline, lookahead: float, log: WarningLog) -> None:
+    def __init__(self, timeline: Timeline, lookahead: float, log: NoticeLog) -> None:
         self._timeline, self._log = timeline, log
         self._clock = Clock(timeline, log)
         self._lookahead = lookahead
@@ -45,7 +45,8 @@ class MarkerAligner:
     def add(self, item: Marker | State) -> None:
         """Queue a marker or a state, which `ready` gives back once it can be placed."""
         if len(self._by_sample) + len(self._by_time) + len(self._unmatched) >= limits.WAITING_MARKERS:
-            self._log.add(f"Over {limits.WAITING_MARKERS:,} markers wait for their samples; more are not analysed.")
+            text = f"Over {limits.WAITING_MARKERS:,} markers wait for their samples; more are not analysed."
+            self._log.add(Notice("too_many_markers_waiting", text))
         elif isinstance(item, Marker) and item.sample is not None:
             heapq.heappush(self._by_sample, (item.sample, next(self._order), item))
         else:
@@ -107,8 +108,9 @@ class MarkerAligner:
             in_segment = segment.start - timeline.period <= time <= segment.end
             if not in_segment and (segment.sample or time > 0) and not place.reason:
                 place = replace(place, reason="gap")
-                self._log.add(
+                text = (
                     "A marker's time fits no stretch of the EEG since its clock jumped. If the markers' clock did not "
                     "jump with it, they can't be aligned, and are rejected as `gap`."
                 )
+                self._log.add(Notice("marker_after_clock_jump", text))
             yield Placed(item, place, n_available, place.time + segment.offset, time)

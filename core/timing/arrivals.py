@@ -6,12 +6,13 @@ in a replay alike. A chunk's `lead` is its last timestamp minus the time of its 
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
 
 from ..arrays import Array
+from ..notices import Notice, Warn
 
 _TOLERANCE = 0.03  # seconds of lead that coarse clocks and smoothed timestamps can give
 _MARKER_TOLERANCE = 0.1  # the same for a marker, which may be stamped with the screen's next refresh
@@ -39,8 +40,8 @@ class Verdict(IntEnum):
     REJECT = 4  # markers whose time in the EEG can't be known
 
 
-def explain(verdict: Verdict, name: str, lead: float, warn: Callable[[str, str], None]) -> None:
-    """Warn the user of a verdict on the stream of this name. `warn` also gets a key that is the same for repeats."""
+def explain(verdict: Verdict, name: str, lead: float, warn: Warn) -> None:
+    """Warn the user of a verdict on the stream of this name."""
     if verdict == Verdict.REDATE:
         said = (
             f'"{name}" stamps samples later than they arrive, which no true timestamp can be. From here on they are '
@@ -56,7 +57,8 @@ def explain(verdict: Verdict, name: str, lead: float, warn: Callable[[str, str],
         )
     else:
         return
-    warn(f"{said} {_OVERRULE}", f"{verdict.name} {name}")
+    code = "stamps_ahead" if verdict == Verdict.REDATE else "marker_stamps_impossible"
+    warn(Notice(code, f"{said} {_OVERRULE}", subject=name, once=True))
 
 
 class ArrivalCheck:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..inputs import Samples
-from ..warning_log import WarningLog
+from ..notices import Notice, NoticeLog
 from .timeline import Timeline
 
 # In sample periods: steps within a burst are under the first, the step before it over the second.
@@ -31,7 +31,7 @@ class Bursts:
     correction off, and "late" declares from the start that stamps only ever come late.
     """
 
-    def __init__(self, timeline: Timeline, timestamps: str, log: WarningLog) -> None:
+    def __init__(self, timeline: Timeline, timestamps: str, log: NoticeLog) -> None:
         self._timeline, self._log, self._period = timeline, log, timeline.period
         self._off = timestamps == "centred"
         if timestamps == "late":
@@ -124,7 +124,8 @@ class Bursts:
         self._span, self._end, self._in_a_row = span, end, self._in_a_row + 1
         if self._in_a_row == _HABIT and first < self._timeline.late_from:
             self._timeline.late_from = first
-            self._log.add(
+            text = (
                 f"The EEG is stamped on arrival, in bursts of about {1000 * span:.0f} ms. Samples are dated back from "
                 'each burst\'s end, so labels come one burst later. The setting timestamps = "centred" overrules this.'
             )
+            self._log.add(Notice("stamps_in_bursts", text))

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Array
-from ..warning_log import WarningLog
+from ..notices import Notice, NoticeLog
 from .timeline import Timeline
 
 FIT = 60.0  # seconds of stamps in the longest fit
@@ -20,7 +20,7 @@ _EDGE_DOUBT = 0.6
 _CATCH_UP = 0.1  # stamps that start this many seconds later than they go on came from a backlog
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Line:
     """The fit time = level + slope · (sample − centre), for the samples from `start` to `stop`, which have no gap."""
 
@@ -52,7 +52,7 @@ class Placement:
 class Clock:
     """Turns times into samples and back, from the first `n_available` stamps only."""
 
-    def __init__(self, timeline: Timeline, log: WarningLog) -> None:
+    def __init__(self, timeline: Timeline, log: NoticeLog) -> None:
         self._timeline, self._log = timeline, log
         self._period = timeline.period
         self._origin: float | None = None
@@ -74,12 +74,12 @@ class Clock:
     def _check_rate(self, n_available: int) -> None:
         line = self._fit(n_available - 1, n_available - self._samples(_RATE_CHECK), n_available, n_available)
         if abs(self._period / line.slope - 1) > 0.01 and line.stop - line.start > self._samples(_RATE_CHECK / 2):
-            self._log.add(
+            text = (
                 f"The EEG claims {1 / self._period:g} Hz but arrives at {1 / line.slope:.1f} Hz. Markers follow the "
-                f"real rate; latencies and frequencies assume the claimed one. --rate {1 / line.slope:.0f} "
-                "corrects them.",
-                "rate",
+                f"real rate; latencies and frequencies assume the claimed one. --rate {1 / line.slope:.0f} corrects "
+                "them."
             )
+            self._log.add(Notice("rate_differs", text, once=True))
 
     def _without_backlog(self, times: Array) -> int:
         """Return how many of these stamps to skip, because the sender stamped a backlog all at once after a stall."""
@@ -111,7 +111,7 @@ class Clock:
         if n_available > self._timeline.late_from:
             earlier, slope = self._early_edge(steps, centred, slope)
             level += earlier
-        return _Line(first, last, last - 1 - steps[-1], level, slope, jitter)
+        return _Line(start=first, stop=last, centre=last - 1 - steps[-1], level=level, slope=slope, jitter=jitter)
 
     def _early_edge(self, steps: Array, centred: Array, fitted: float) -> tuple[float, float]:
         """Fit stamps that only ever come late: return the level and slope of the highest line that none precedes.

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..buffer import Ring
-from ..warning_log import WarningLog
+from ..notices import Notice, NoticeLog
 from . import dropouts
 
 _LONGEST_GAP = 86_400.0  # seconds; a larger jump forwards is a change of clock
@@ -36,7 +36,7 @@ class Timeline:
     answer that takes `n_available` depends only on that many samples, never on how many more have been pushed.
     """
 
-    def __init__(self, rate_hz: float, gap: float, capacity: int, log: WarningLog) -> None:
+    def __init__(self, rate_hz: float, gap: float, capacity: int, log: NoticeLog) -> None:
         self.period = 1 / rate_hz
         self._gap = max(gap, 1.5 * self.period, 0.001)
         self._log = log
@@ -121,12 +121,14 @@ class Timeline:
         """Record a break at a stamp that is `by` seconds off: a gap if it is late, else a reset of the clock."""
         self._breaks.append(self.count)
         if 0 < by < _LONGEST_GAP:
-            self._log.add(f"The EEG has a gap of {by:.2f} s at {self._last:.1f} s. Trials that touch it are rejected.")
+            text = f"The EEG has a gap of {by:.2f} s at {self._last:.1f} s. Trials that touch it are rejected."
+            self._log.add(Notice("gap", text, onset=self._last))
             self._last = stamp - self.segments[-1].offset - self.period
         else:
-            self._log.add(
+            text = (
                 f"The EEG's clock jumped by {by:.1f} s at {self._last:.1f} s. Onsets count on as if no time had passed."
             )
+            self._log.add(Notice("clock_jump", text, onset=self._last))
             self._start_segment(stamp)
 
     def _append(self, times: Array) -> None:
@@ -143,11 +145,11 @@ class Timeline:
             at = self._suspects.popleft()
             if self._is_dropout(at, self.count):
                 self._dropouts.append(at)
-                self._log.add(
+                text = (
                     f"A few samples were lost at {self.times(at, at + 1)[0]:.1f} s. Trials that touch such a dropout "
-                    "are rejected; later ones are not reported here.",
-                    "dropout",
+                    "are rejected; later ones are not reported here."
                 )
+                self._log.add(Notice("dropout", text, once=True))
         while len(self._breaks) > 1 and self._breaks[1] < self.oldest:
             self._breaks.popleft()
         while self._dropouts and self._dropouts[0] < self.oldest:

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from ...core.codes import plain_text
 from ...core.errors import InputError, listing
+from ...core.notices import Notice, Warn
 from ..blocks import Sidecars
 from ..tables.table import is_missing, require_table
-from ..tables.text_files import Warn
 
 # If a recording is there in several formats, the first of these is used.
 _ENDINGS = (
@@ -58,11 +58,13 @@ def _is_participant(name: str) -> bool:
 def _read_groups(root: Path, warn: Warn) -> tuple[dict[str, str], dict[str, str] | None]:
     """Read participants.tsv. Return the names and the groups by `_key`; the groups are None if it gives none."""
     if not os.path.lexists(path := root / "participants.tsv"):
-        warn(f'{root.name} has no participants.tsv, so everyone is in the group "{_ONE_GROUP}".')
+        text = f'{root.name} has no participants.tsv, so everyone is in the group "{_ONE_GROUP}".'
+        warn(Notice("bids_no_groups", text))
         return {}, None
     table = require_table(path, {"participant_id": ["participantid"]}, warn)
     if (group := table.column("group")) is None:
-        warn(f'{path.name} has no column "group", only {listing(table.names, 12)}. Everyone is in "{_ONE_GROUP}".')
+        text = f'{path.name} has no column "group", only {listing(table.names, 12)}. Everyone is in "{_ONE_GROUP}".'
+        warn(Notice("bids_no_groups", text))
     names: dict[str, str] = {}
     groups: dict[str, str] = {}
     for row in table.rows():
@@ -83,7 +85,8 @@ def _walk(folder: Path, warn: Warn, above: Sequence[Path] = ()) -> Iterator[Path
     try:
         paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
     except OSError as error:
-        warn(f"Can't look into {folder}: {error.strerror}. Any recordings in it are left out.")
+        text = f"Can't look into {folder}: {error.strerror}. Any recordings in it are left out."
+        warn(Notice("bids_unreadable_folder", text))
         return
     above = (*above, folder.resolve())
     for path in paths:
@@ -142,14 +145,17 @@ def _recordings(root: Path, files: Sequence[Path], warn: Warn) -> list[Path]:
     # A description may be inherited by recordings whose names have more pairs.
     missing = [path.name for path in descriptions if not any(_applies(path, each) for each in recordings)]
     if missing:
-        warn(f"These files describe recordings that are not there: {listing(missing, 12)}.")
+        text = f"These files describe recordings that are not there: {listing(missing, 12)}."
+        warn(Notice("bids_recordings_missing", text))
     if twice:
-        warn(f"These files are left out, since the same recording is there in another format: {listing(twice, 12)}.")
+        text = f"These files are left out, since the same recording is there in another format: {listing(twice, 12)}."
+        warn(Notice("bids_recordings_twice", text))
     if strays:
-        warn(
+        text = (
             "These are left out, since they are not named and placed as EEG recordings are (sub-…/eeg/…_eeg.edf), or "
             f"are links that lead nowhere: {listing([path.relative_to(root).as_posix() for path in strays], 12)}."
         )
+        warn(Notice("bids_files_misplaced", text))
     return sorted((path for path in recordings if not _continues(path, recordings)), key=_natural_order)
 
 
@@ -173,13 +179,15 @@ def _report_names(root: Path, owners: dict[Path, str], warn: Warn) -> None:
         if folders.setdefault(_key(owner), owner) != owner:
             raise InputError(f"{root.name} has both {folders[_key(owner)]} and {owner}. Join them, or rename one.")
     if foreign := [path.name for path, owner in owners.items() if not _key(path.name).startswith(f"{_key(owner)}_")]:
-        warn(f"These are named for another participant than their folder, whose they count as: {listing(foreign, 8)}.")
+        text = f"These are named for another participant than their folder, whose they count as: {listing(foreign, 8)}."
+        warn(Notice("bids_participant_mismatch", text))
     for entity, word in (("task", "tasks"), ("ses", "sessions"), ("acq", "acquisitions")):
         if len(values := sorted({_entities(path).get(entity, "n/a") for path in owners})) > 1:
-            warn(
-                f"{root.name} has several {word} ({listing(values, 8)}), which are joined as blocks of one run. "
-                "To keep them apart, list the recordings in a table."
+            text = (
+                f"{root.name} has several {word} ({listing(values, 8)}), which are joined as blocks of one run. To "
+                "keep them apart, list the recordings in a table."
             )
+            warn(Notice("bids_blocks_joined", text, subject=word))
 
 
 def read_bids(root: Path, warn: Warn) -> list[Entry]:
@@ -197,9 +205,11 @@ def read_bids(root: Path, warn: Warn) -> list[Entry]:
     names |= {_key(name): name for name in folders}
     recorded = set(map(_key, owners.values()))
     if absent := [name for key, name in names.items() if key and key not in recorded]:
-        warn(f"These participants have no EEG recording, and are left out: {listing(absent, 200)}.")
+        text = f"These participants have no EEG recording, and are left out: {listing(absent, 200)}."
+        warn(Notice("bids_participants_absent", text))
     if ungrouped := sorted(names[key] for key in recorded if groups is not None and key not in groups):
-        warn(f'participants.tsv gives no group for {listing(ungrouped, 12)}. They are in the group "unknown".')
+        text = f'participants.tsv gives no group for {listing(ungrouped, 12)}. They are in the group "unknown".'
+        warn(Notice("bids_no_groups", text))
     tables = {kind: defaultdict[Path, list[Path]](list) for kind in _TABLES}
     for path in files:
         if path.suffix.casefold() == ".tsv" and (kind := path.stem.casefold().rpartition("_")[2]) in tables:
@@ -212,5 +222,6 @@ def read_bids(root: Path, warn: Warn) -> list[Entry]:
     used = {table for entry in entries for table in entry.sidecars.values()}
     beside = {table for path in owners for kind in _TABLES for table in tables[kind][path.parent]}
     if unused := sorted(table.name for table in beside if str(table) not in used):
-        warn(f"These tables are not used, since they fit no recording or another fits better: {listing(unused, 12)}.")
+        text = f"These tables are not used, since they fit no recording or another fits better: {listing(unused, 12)}."
+        warn(Notice("bids_tables_unused", text))
     return entries

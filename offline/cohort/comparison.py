@@ -3,8 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.stats import mannwhitneyu, rankdata
@@ -15,29 +16,37 @@ from .waves import ParticipantErp
 RT_THIRDS = "rt_thirds_"  # begins the name of each measure of reaction time by prestimulus SD
 _MOST_EXACT = 8
 _FEWEST = 2  # values in each group, so that no test rests on one person
-What = tuple[str, str | None, str | None, str | None, str]  # condition, state, channel, component, measure
 
 
-@dataclass(frozen=True)
+class What(NamedTuple):
+    """What was measured. Values that agree in this are compared between participants."""
+
+    condition: str
+    state: str | None
+    channel: str | None
+    component: str | None
+    measure: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class Measure:
     """One value of one participant, which is a row of cohort.tsv."""
 
     participant: str
     group: str
     condition: str
-    state: str | None
-    channel: str | None
-    component: str | None
+    state: str | None = None
+    channel: str | None = None
+    component: str | None = None
     measure: str
     value: float | None
 
     @property
     def what(self) -> What:
-        """What was measured. Values that agree in this are compared between participants."""
-        return self.condition, self.state, self.channel, self.component, self.measure
+        return What(self.condition, self.state, self.channel, self.component, self.measure)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Comparison:
     """A test of one measure between two groups, which is a row of groups.tsv.
 
@@ -101,10 +110,10 @@ def measures_of(participant: str, group: str, summary: dict[str, Any]) -> Iterat
     Discovered components are left out, because their windows differ from person to person.
     """
     for name, condition in summary["conditions"].items():
-        who = participant, group, name
+        measured = partial(Measure, participant=participant, group=group, condition=name)
         whole = {key: condition[key] for key in ("trials", "rejected")}
         whole |= {key: condition["scalp"][key] for key in ("sum_epsilon", "n_m", "front_back_ratio")}
-        yield from (Measure(*who, None, None, None, key, value) for key, value in whole.items())
+        yield from (measured(measure=key, value=value) for key, value in whole.items())
         for channel in condition["channels"]:
             own = {"epsilon": channel["epsilon"]["value"], "ttv": channel["variability"]["ttv"]["value"]}
             own["epsilon_trials"] = channel["epsilon"]["trials"]
@@ -112,19 +121,35 @@ def measures_of(participant: str, group: str, summary: dict[str, Any]) -> Iterat
             own |= _variability(channel["variability"])
             own |= {key: channel[key]["value"] for key in ("epsilon_steady", "ttv_steady")}
             own |= _reaction_times(channel["variability"])
-            yield from (Measure(*who, channel["state"], channel["channel"], None, *pair) for pair in own.items())
+            for key, value in own.items():
+                yield measured(state=channel["state"], channel=channel["channel"], measure=key, value=value)
         for component in (c for c in condition["components"] if not c["discovered"]):
             efficient, chance = component["efficient_rate"], component["chance_rate"]
             over = None if efficient is None or chance is None else efficient - chance
             for key, value in (("efficient_rate", efficient), ("chance_rate", chance), ("efficient_over_chance", over)):
-                yield Measure(*who, component["state"], component["channel"], component["name"], key, value)
+                yield measured(
+                    state=component["state"],
+                    channel=component["channel"],
+                    component=component["name"],
+                    measure=key,
+                    value=value,
+                )
 
 
 def wave_measures(participant: str, group: str, wave: ParticipantErp) -> Iterator[Measure]:
     """Yield the amplitudes, latencies and other measures of one mean wave as rows of cohort.tsv."""
     for component, values in wave.measures.items():
-        for pair in values.items():
-            yield Measure(participant, group, wave.condition, wave.state, wave.channel, component, *pair)
+        for key, value in values.items():
+            yield Measure(
+                participant=participant,
+                group=group,
+                condition=wave.condition,
+                state=wave.state,
+                channel=wave.channel,
+                component=component,
+                measure=key,
+                value=value,
+            )
 
 
 def mann_whitney(a: Sequence[float], b: Sequence[float]) -> tuple[float, float | None]:
@@ -157,5 +182,18 @@ def compare_groups(measures: Sequence[Measure]) -> list[Comparison]:
             medians = [float(np.median(group)) if group else None for group in (a, b)]
             u, p = mann_whitney(a, b) if min(len(a), len(b)) >= _FEWEST else (None, None)
             effect = None if u is None else 2 * u / (len(a) * len(b)) - 1
-            comparisons.append(Comparison(*what, name_a, name_b, len(a), len(b), medians[0], medians[1], u, p, effect))
+            comparisons.append(
+                Comparison(
+                    **what._asdict(),
+                    group_a=name_a,
+                    group_b=name_b,
+                    n_a=len(a),
+                    n_b=len(b),
+                    median_a=medians[0],
+                    median_b=medians[1],
+                    u=u,
+                    p=p,
+                    rank_biserial=effect,
+                )
+            )
     return comparisons

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.notices import Notice
 from ...core.signal.health import GOOD
 from ...core.summaries.totals import scalp_of
 from ...run.recording.text import to_jsonable
@@ -53,7 +54,7 @@ def equalize_epsilon(summaries: Sequence[dict[str, Any]], growths: Sequence[list
                     channel["epsilon_steady"] = {"value": growth["steady"].get(name, {}).get(counts.get(name))}
 
 
-def confounds(measures: Sequence[Measure]) -> Iterator[str]:
+def confounds(measures: Sequence[Measure]) -> Iterator[Notice]:
     """Yield a warning for each pair of groups that differ in their trial counts or their noise."""
     values = defaultdict[tuple[str, str | None, str | None, str], dict[str, list[float]]](lambda: defaultdict(list))
     for m in measures:
@@ -64,17 +65,19 @@ def confounds(measures: Sequence[Measure]) -> Iterator[str]:
             medians = float(np.median(a)), float(np.median(b))
             if max(medians) > _MEDIAN_RATIO * min(medians) or (mann_whitney(a, b)[1] or 1) <= _ALPHA:
                 what, why = _CONFOUNDS[measure]
-                yield (
+                text = (
                     f"{condition} on {channel}{f' in {state}' if state else ''}: the groups differ in {what}, with "
                     f"medians of {medians[0]:.4g} in {name_a} and {medians[1]:.4g} in {name_b}. {why}."
                 )
+                yield Notice("groups_confounded", text, subject=measure)
 
 
-def too_small(sizes: dict[str, int]) -> Iterator[str]:
+def too_small(sizes: dict[str, int]) -> Iterator[Notice]:
     """Yield a warning for each pair of groups that are too small for any result to be significant."""
     for (name_a, a), (name_b, b) in combinations(sizes.items(), 2):
         if (least := min(1.0, 2 / math.comb(a + b, a))) > _ALPHA:
-            yield (
+            text = (
                 f"{name_a} ({a}) and {name_b} ({b}) are too small for any p to reach {_ALPHA:g}: the least possible is "
                 f"{least:.2g}. Finding no difference between them says nothing."
             )
+            yield Notice("groups_too_small", text)

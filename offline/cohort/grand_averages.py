@@ -5,13 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import cycle
 
 import numpy as np
+from markupsafe import Markup
 from matplotlib.axes import Axes
 
 from ...core.arrays import Array
 from ...run.display.colours import BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION
 from ..report.drawing import legend, over_epoch, row_of_axes, short
 from ..report.maps import MAPS_PER_ROW, has_places, largest, voltage_maps
-from ..report.page import Html, heading, paragraph, picture
+from ..report.page import heading, paragraph, picture
 from .waves import ParticipantErp
 
 _COLOURS = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY)
@@ -45,7 +46,7 @@ def _draw(axes: Axes, by_group: Mapping[str, Sequence[ParticipantErp]], groups: 
     legend(axes)
 
 
-def grand_averages(waves: Sequence[tuple[str, ParticipantErp]], groups: Sequence[str]) -> Iterator[Html]:
+def grand_averages(waves: Sequence[tuple[str, ParticipantErp]], groups: Sequence[str]) -> Iterator[Markup]:
     """Yield the report's section of grand averages. `waves` has every participant's waves, each with its group."""
     found = defaultdict[tuple[str, str | None, str], dict[str, list[ParticipantErp]]](lambda: defaultdict(list))
     for group, wave in waves:
@@ -70,7 +71,7 @@ def grand_averages(waves: Sequence[tuple[str, ParticipantErp]], groups: Sequence
         yield paragraph(f"Of {len(found)} waves, the {len(panels)} with the most participants are drawn.", note=True)
 
 
-def grand_maps(waves: Sequence[tuple[str, ParticipantErp]]) -> Iterator[Html]:
+def grand_maps(waves: Sequence[tuple[str, ParticipantErp]]) -> Iterator[Markup]:
     """Yield each component's maps: for each group and condition, the mean over those who have each electrode."""
     found = defaultdict[str, dict[tuple[str, str], list[dict[str, float]]]](lambda: defaultdict(list))
     for group, wave in waves:

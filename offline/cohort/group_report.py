@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from ...core.epochs.bands import BANDS
 from ...run.display.colours import BLUE, INK
 from ...run.display.phrases import counted, figure, p_clause, p_text
 from ..report.drawing import report_style, row_of_axes, short
-from ..report.page import Html, bullets, document, heading, paragraph, picture, table
+from ..report.page import bullets, document, heading, paragraph, picture, table
 from .comparison import RT_THIRDS, Comparison, Measure
 from .confounds import too_small
 from .grand_averages import grand_averages, grand_maps
@@ -51,7 +52,7 @@ _PER_ROW, _MOST_DRAWN, _MOST_FINDINGS = 3, 48, 12
 _ALPHA = 0.05
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Cohort:
     """All that the report shows."""
 
@@ -113,12 +114,12 @@ def _between_findings(cohort: Cohort) -> Iterator[str]:
             f"{c.condition}: {_title(c)} is higher in {higher} than in {lower} ({p_clause(c.p)}), {holds} after "
             f"Bonferroni's correction. That rests on {c.n_a} in {c.group_a} and {c.n_b} in {c.group_b}."
         )
-    yield from () if differing else too_small(cohort.sizes)
+    yield from () if differing else (notice.text for notice in too_small(cohort.sizes))
     if tested:
         yield f"erpwatch made {counted(len(tested), 'test')} between groups, and {len(differing)} had p ≤ {_ALPHA:g}."
 
 
-def _quality_table(cohort: Cohort) -> Html:
+def _quality_table(cohort: Cohort) -> Markup:
     rows = (
         [
             own.participant,
@@ -136,7 +137,7 @@ def _quality_table(cohort: Cohort) -> Html:
     return table([*names, f"measurement error ({cohort.unit})", "look at"], rows)
 
 
-def _joined_conditions(cohort: Cohort, conditions: set[str]) -> Iterator[Html]:
+def _joined_conditions(cohort: Cohort, conditions: set[str]) -> Iterator[Markup]:
     """Yield plots of each participant's mean amplitudes, in which a line joins their conditions."""
     panels = defaultdict[tuple, dict[str, dict[str, float]]](lambda: defaultdict(dict))
     for m in cohort.measures:
@@ -158,7 +159,7 @@ def _joined_conditions(cohort: Cohort, conditions: set[str]) -> Iterator[Html]:
         yield picture(drawn, "Mean amplitudes. A line joins each participant's conditions.")
 
 
-def _within_table(tests: Sequence[WithinTest], unit: str) -> Html:
+def _within_table(tests: Sequence[WithinTest], unit: str) -> Markup:
     rows = (
         [
             ", ".join(filter(None, (_title(test), _unit(test, unit)))),
@@ -214,7 +215,7 @@ def _methods(cohort: Cohort) -> Iterator[str]:
     )
 
 
-def _parts(cohort: Cohort) -> Iterator[Html]:
+def _parts(cohort: Cohort) -> Iterator[Markup]:
     """Yield the report's sections: findings, quality, warnings, grand averages, each condition's tests, and methods."""
     unit, measures, comparisons, sizes = cohort.unit, cohort.measures, cohort.comparisons, cohort.sizes
     counts = ": " + ", ".join(f"{n} in {group}" for group, n in sizes.items()) if len(sizes) > 1 else ""

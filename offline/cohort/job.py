@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError
-from ...core.settings import PATH_SETTINGS
+from ...core.settings import Role, settings_with
 from ...run.recording import run_folder
 from ...run.recording.text import to_json
 from ..final_files import write_final_files
@@ -45,7 +45,7 @@ class Job:
 
     def fingerprint(self) -> str:
         """Return a hash that changes with the settings, erpwatch's version, and the size or time of any input file."""
-        paths = [Path(layer[name]) for layer in self.layers for name in PATH_SETTINGS if layer.get(name)]
+        paths = [Path(layer[name]) for layer in self.layers for name in settings_with(Role.PATH) if layer.get(name)]
         paths += [Path(path) for own in self.member.sidecars for path in own.values()]
         for path in self.member.recordings:
             if not path.is_dir():

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from ...core.codes import plain_text
 from ...core.errors import InputError
-from ...core.settings import STATE_SOURCES
+from ...core.notices import Warn
+from ...core.settings import Role, settings_with
 from ...run.recording.run_folder import safe_name
 from ..blocks import Sidecars
 from ..tables.table import is_missing, require_table
-from ..tables.text_files import Warn
 from .bids import Entry, read_bids
 
 _COLUMNS = {
@@ -46,7 +46,7 @@ def _member(blocks: Sequence[Entry]) -> Member:
     if hypnograms[0] and set(hypnograms[1:]) in (set(), {None}, {hypnograms[0]}):
         shared["hypnogram"] = hypnograms[0]
     elif any(hypnograms):
-        shared |= dict.fromkeys(STATE_SOURCES)  # the table's hypnograms win over the flags
+        shared |= dict.fromkeys(settings_with(Role.STATE_SOURCE))  # the table's hypnograms win over the flags
     if len(blocks) == 1 and "events" in first.sidecars:
         shared["events"] = first.sidecars["events"]
     own = tuple({key: path for key, path in block.sidecars.items() if not shared.get(key)} for block in blocks)

@@ -14,7 +14,7 @@ _MOST_LOST = 0.25  # of the trials, which is ERP CORE's limit for a participant
 _MOST_ERROR = 2.0  # times the cohort's median measurement error
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Quality:
     """A row of quality.tsv. `sme_uv` is the largest of the contrasts' windows, or else of the set components."""
 

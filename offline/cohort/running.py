@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError
-from ...core.settings import PATH_SETTINGS, layer_settings
+from ...core.notices import Notice, Warn
+from ...core.settings import Role, layer_settings, settings_with
 from ...run.display.phrases import counted
 from ...run.recording.run_folder import FINAL_SUMMARY, REPORT, choose_folder, remove_scratch, replace_file
 from ...run.recording.text import table_line
@@ -38,8 +39,8 @@ def _outcomes(jobs: Sequence[Job], processes: int, scheduler: str | None) -> Out
 
 
 def _gather(
-    title: str, folder: Path, jobs: Sequence[Job], failures: dict[str, Failure], notes: Sequence[str]
-) -> list[str]:
+    title: str, folder: Path, jobs: Sequence[Job], failures: dict[str, Failure], notes: Sequence[Notice]
+) -> list[Notice]:
     """Write the cohort's tables and report from the run folders. Return the warnings about the comparison itself.
 
     `notes` are the warnings about the cohort's table or BIDS folder, which the report keeps.
@@ -48,7 +49,7 @@ def _gather(
     summaries = [json.loads((job.folder / FINAL_SUMMARY).read_bytes()) for job in done]
     equalize_epsilon(summaries, [json.loads((job.folder / EPSILON_GROWTH).read_bytes()) for job in done])
     measures, warnings = [], [f"{name} is left out: {failures[name].message}" for name in sorted(failures)]
-    warnings += dict.fromkeys(notes)
+    warnings += dict.fromkeys(note.text for note in notes)
     for job, summary in zip(done, summaries, strict=True):
         measures += measures_of(job.member.participant, job.member.group, summary)
     members = [job.member for job in done]
@@ -59,15 +60,22 @@ def _gather(
     measures += [found for member, wave in waves for found in wave_measures(member.participant, member.group, wave)]
     unfair = [*too_small(Counter(job.member.group for job in done)), *confounds(measures)]
     if len({frozenset(summary["eeg_channels"]) - faulty_in(summary) for summary in summaries}) > 1:
-        unfair.append(
-            "The recordings differ in their sound EEG channels, so Σε and N_m are not comparable between them."
-        )
+        text = "The recordings differ in their sound EEG channels, so Σε and N_m are not comparable between them."
+        unfair.append(Notice("channels_differ", text))
     comparisons = compare_groups(measures)
     _write_table(folder / MEASURES, Measure, measures)
     _write_table(folder / GROUPS, Comparison, comparisons)
     _write_table(folder / WITHIN, WithinTest, within := within_tests(measures))
     _write_table(folder / QUALITY, Quality, quality := quality_of(members, summaries))
-    cohort = Cohort(members, measures, comparisons, within, quality, unfair + warnings, waves)
+    cohort = Cohort(
+        members=members,
+        measures=measures,
+        comparisons=comparisons,
+        within=within,
+        quality=quality,
+        warnings=[*(notice.text for notice in unfair), *warnings],
+        waves=waves,
+    )
     replace_file(folder / REPORT, group_report(title, cohort))
     return unfair
 
@@ -79,7 +87,7 @@ def run_cohort(
     processes: int,
     scheduler: str | None,
     say: Callable[[str], None],
-    warn: Callable[[str], None],
+    warn: Warn,
 ) -> dict[str, bool]:
     """Replay each participant whose run is missing or out of date, and then compare the groups.
 
@@ -90,10 +98,10 @@ def run_cohort(
         raise InputError("Give either --jobs or --scheduler.")
     layer_settings(*layers)
     layers = [
-        layer | {name: str(Path(layer[name]).resolve()) for name in PATH_SETTINGS if layer.get(name)}
+        layer | {name: str(Path(layer[name]).resolve()) for name in settings_with(Role.PATH) if layer.get(name)}
         for layer in layers
     ]
-    notes: list[str] = []
+    notes: list[Notice] = []
     try:
         members, runs = read_members(table, notes.append), folder.resolve() / RUNS
     finally:
@@ -115,10 +123,11 @@ def run_cohort(
             failure = Failure("its run folder can't be seen from here; the workers need the same file system", True)
         if failure:
             failures[job.member.participant] = failure
-            warn(f"{job.member.participant} is left out: {failure.message}")
+            text = f"{job.member.participant} is left out: {failure.message}"
+            warn(Notice("participant_left_out", text, subject=job.member.participant))
         else:
             say(f"{count}/{len(due)} {job.member.participant}")
     remove_scratch(runs)  # of workers that were killed
-    for message in _gather(table.name, folder, jobs, failures, notes):
-        warn(message)
+    for notice in _gather(table.name, folder, jobs, failures, notes):
+        warn(notice)
     return {name: failure.input_fault for name, failure in failures.items()}

@@ -17,7 +17,7 @@ from ..report.maps import window_means
 RHO = "rho_"  # begins the name of each measure that is a correlation with a covariate
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ParticipantErp:
     """The mean of a condition, or the difference wave of a contrast, on one labelled channel."""
 
@@ -101,7 +101,7 @@ def waves_of(summary: Summary, components: Sequence[Component]) -> Iterator[Part
 
     Discovered components are not measured, because their windows differ from person to person.
     """
-    axis = summary.unit, float(summary.times_ms[0]), summary.rate_hz
+    erp = partial(ParticipantErp, unit=summary.unit, start_ms=float(summary.times_ms[0]), rate_hz=summary.rate_hz)
 
     def listed(wave: Array | None) -> list[float] | None:
         return None if wave is None or not np.isfinite(wave).all() else wave.tolist()
@@ -118,10 +118,22 @@ def waves_of(summary: Summary, components: Sequence[Component]) -> Iterator[Part
                 for found in condition.components_on(channel)
                 if not found.discovered
             }
-            own = listed(channel.mean_uv), measures, maps({name: 1}) if channel is condition.channels[0] else {}
-            yield ParticipantErp(name, channel.state, channel.channel, *axis, *own)
+            yield erp(
+                condition=name,
+                state=channel.state,
+                channel=channel.channel,
+                values=listed(channel.mean_uv),
+                measures=measures,
+                maps=maps({name: 1}) if channel is condition.channels[0] else {},
+            )
     for contrast in summary.contrasts:
         measures = _of_contrast(contrast, summary, components)
         is_first = contrast is next(each for each in summary.contrasts if each.name == contrast.name)
-        own = listed(contrast.difference_uv), measures, maps(contrast.weights) if is_first else {}
-        yield ParticipantErp(contrast.name, contrast.state, contrast.channel, *axis, *own)
+        yield erp(
+            condition=contrast.name,
+            state=contrast.state,
+            channel=contrast.channel,
+            values=listed(contrast.difference_uv),
+            measures=measures,
+            maps=maps(contrast.weights) if is_first else {},
+        )

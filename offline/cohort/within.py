@@ -15,7 +15,7 @@ from .waves import RHO
 _OF_CONDITIONS = ("ttv", "cttv", "cttv_high_less_low", "efficient_over_chance", "ttv_steady")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class WithinTest:
     """A one-sample t test, which is a row of within.tsv. A correlation's figures are in Fisher's z."""
 
@@ -36,13 +36,14 @@ class WithinTest:
 
 
 def _tested(group: str, what: What, values: Sequence[float]) -> WithinTest:
-    own = np.arctanh(np.clip(values, -0.999, 0.999)) if what[-1].startswith(RHO) else np.array(values)
-    n, mean = len(own), float(own.mean())
+    own = np.arctanh(np.clip(values, -0.999, 0.999)) if what.measure.startswith(RHO) else np.array(values)
+    untested = WithinTest(group=group, **what._asdict(), n=len(own), mean=float(own.mean()))
     if np.ptp(own) == 0:
-        return WithinTest(group, *what, n, mean)
+        return untested
     test: Any = ttest_1samp(own, 0)
-    figures = *test.confidence_interval(), test.statistic, test.pvalue
-    return WithinTest(group, *what, n, mean, *map(float, figures), dz=mean / float(own.std(ddof=1)))
+    low, high = map(float, test.confidence_interval())
+    dz = untested.mean / float(own.std(ddof=1))
+    return replace(untested, low=low, high=high, t=float(test.statistic), p=float(test.pvalue), dz=dz)
 
 
 def within_tests(measures: Sequence[Measure]) -> list[WithinTest]:

@@ -45,10 +45,18 @@ def pairs_of(component: ComponentSummary, measure: str, by_trial: Mapping[int, f
 def _covariation(name: str, measure: str, x: Sequence[float], y: Sequence[float]) -> Covariation:
     """The interval is that of Fisher's z, with Bonett and Wright's standard error for ranks."""
     if len(x) < _FEWEST or len(set(x)) < 2 or len(set(y)) < 2:
-        return Covariation(name, measure, None, None, None, None, len(x))
+        return Covariation(name=name, measure=measure, rho=None, low=None, high=None, p=None, trials=len(x))
     rho, p = np.array(spearmanr(x, y)).tolist()
     z, error = math.atanh(min(max(rho, -1 + 1e-12), 1 - 1e-12)), math.sqrt((1 + rho**2 / 2) / (len(x) - 3))
-    return Covariation(name, measure, rho, math.tanh(z - 1.96 * error), math.tanh(z + 1.96 * error), p, len(x))
+    return Covariation(
+        name=name,
+        measure=measure,
+        rho=rho,
+        low=math.tanh(z - 1.96 * error),
+        high=math.tanh(z + 1.96 * error),
+        p=p,
+        trials=len(x),
+    )
 
 
 def with_covariates(final: FinalResult, events: Sequence[EventValues]) -> FinalResult:

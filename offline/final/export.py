@@ -10,6 +10,7 @@ import numpy as np
 from ...core.arrays import Array, between
 from ...core.context import RunContext
 from ...core.epochs.trial import FollowUp, TrialDetails
+from ...core.notices import Notice
 from ...core.results import SLEEP_COLUMNS
 from ...core.signal.channel_types import site_of
 from ...core.syntax.contrasts import contrasts_among
@@ -30,7 +31,7 @@ class EpochStore:
 
     def __init__(self, context: RunContext) -> None:
         self._channel_map, self._settings = context.channel_map, context.settings
-        self.warnings: list[str] = []  # of the final pass alone
+        self.notices: list[Notice] = []  # of the final pass alone
         self._order = np.argsort(self._channel_map.columns)  # back to the source's order
         self._epochs: dict[int, Array] | None = {} if self._settings.export else None
 
@@ -43,10 +44,11 @@ class EpochStore:
         epoch = self._epochs[details.trial.number] = details.all_channels.data[self._order]
         if len(self._epochs) * epoch.nbytes > self._settings.export_limit_mb * 1e6:
             self._epochs = None
-            self.warnings.append(
+            text = (
                 f"trials-epo.fif is skipped: it would be over {self._settings.export_limit_mb:g} MB. The setting "
                 "export_limit_mb raises this; the epochs are held in memory until they are written."
             )
+            self.notices.append(Notice("export_skipped", text))
 
     def finished(self) -> EpochData | None:
         if not self._epochs:

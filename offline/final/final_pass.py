@@ -8,8 +8,8 @@ from threadpoolctl import threadpool_limits
 
 from ...core.engine import Engine
 from ...core.labelling.live_pass import LivePass
+from ...core.notices import NoticeLog
 from ...core.summary import Start
-from ...core.warning_log import WarningLog
 from ..readers.facts import Origin
 from ..readers.recording import EventValues
 from .covariates import with_covariates
@@ -31,7 +31,7 @@ class FinalPass:
         origin: Origin | None = None,
         worker: FinalLabellerProtocol | None = None,
         covariates: Sequence[EventValues] = (),
-        log: WarningLog | None = None,
+        log: NoticeLog | None = None,
     ) -> None:
         """A `worker` is the process that runs the engine's live pass, and has a labeller of its own there.
 
@@ -46,7 +46,7 @@ class FinalPass:
         engine.listeners.append(self._store)
 
     def result(self, progress: Progress = lambda *_: None) -> FinalResult:
-        status = replace(self._engine.status(), warnings=(*self._log.all(), *self._store.warnings))
+        status = replace(self._engine.status(), notices=(*self._log.all(), *self._store.notices))
         with threadpool_limits(1):
             told = partial(progress, "Labelling in hindsight")
             result = self._labeller.result(status, self._sources, self._start, told)

@@ -80,13 +80,13 @@ class FinalLabeller:
         rt_ms = {t.number: self._totals[t.event.condition].rt_ms[t.event.number] for t, _ in scorer.trials}
         numbers = {trial.event.number: trial.number for trial, _ in scorer.trials}
         return FinalResult(
-            self._settings,
-            summary,
-            tuple(rows),
-            contrast_rows,
-            {trial: ms for trial, ms in rt_ms.items() if ms is not None},
-            {(numbers[event], channel_map.names[pick]): own for (event, pick), own in self._sleep.items()},
-            {name: self._averages[name].whole.means(channel_map.averaged) for name in self._totals},
-            tuple(channel_map.kinds[pick] for pick in channel_map.averaged),
-            tuple(self._growths.values()),
+            settings=self._settings,
+            summary=summary,
+            rows=tuple(rows),
+            contrast_rows=contrast_rows,
+            rt_ms={trial: ms for trial, ms in rt_ms.items() if ms is not None},
+            sleep={(numbers[event], channel_map.names[pick]): own for (event, pick), own in self._sleep.items()},
+            means_uv={name: self._averages[name].whole.means(channel_map.averaged) for name in self._totals},
+            kinds=tuple(channel_map.kinds[pick] for pick in channel_map.averaged),
+            epsilon_growth=tuple(self._growths.values()),
         )

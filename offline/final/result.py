@@ -27,7 +27,7 @@ class EpochData:
     trials: tuple[int, ...]  # each epoch's `trial`
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class FinalResult:
     """The final labels, and a summary in which every accepted trial is kept."""
 

@@ -5,7 +5,7 @@ import gzip
 import re
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...core.errors import InputError, listing
@@ -117,10 +117,13 @@ def open_recording(path: Path, settings: Settings) -> Recording:
     """Open a recording in any supported format, or raise an `InputError` that says why it can't be read."""
     try:
         if is_recording_folder(path) and not settings.spikes:
-            return mff.read_mff(path, settings)
-        require_file(path)
-        if not path.stat().st_size:
-            raise InputError(f"{path.name} is empty.")
-        return (_read_spikes if settings.spikes else _reader_for(path))(path, settings)
+            recording = mff.read_mff(path, settings)
+        else:
+            require_file(path)
+            if not path.stat().st_size:
+                raise InputError(f"{path.name} is empty.")
+            recording = (_read_spikes if settings.spikes else _reader_for(path))(path, settings)
     except OSError as error:
         raise InputError(f"Can't read {path}: {error.strerror or error}.") from None
+    notices = (replace(notice, subject=notice.subject or recording.name) for notice in recording.notices)
+    return replace(recording, notices=tuple(notices))

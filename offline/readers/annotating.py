@@ -11,6 +11,7 @@ from ...core.codes import STAGES, namesakes, state_name, type_of, without_type
 from ...core.errors import listing
 from ...core.inputs import Break, Input, Marker, Samples, State
 from ...core.markers.conditions import needs_type
+from ...core.notices import Notice
 from ...core.settings import Settings
 from ..tables.annotations import Annotation, is_break, is_structure, sort_annotations
 from .recording import Recording
@@ -68,7 +69,7 @@ def annotate(
         recording,
         markers=markers,
         states=tuple(found.states) or recording.states,
-        warnings=(*recording.warnings, *found.notes),
+        notices=(*recording.notices, *found.notes),
         inputs=inputs,
         facts=replace(facts, bad_spans=tuple(sorted(bad_spans)), typed_codes=()),
     )
@@ -100,8 +101,9 @@ def with_own_annotations(
             outside[entry.text] += 1
     if outside:
         cut_off = ", so it may be cut off" * (sum(entry.onset > end for entry in annotations) > 1)
-        note = f"{recording.name} has markers outside its samples{cut_off}. They are left out: {listing(outside, 6)}."
-        recording = replace(recording, warnings=(*recording.warnings, note))
+        text = f"{recording.name} has markers outside its samples{cut_off}. They are left out: {listing(outside, 6)}."
+        notice = Notice("markers_outside", text, subject=recording.name)
+        recording = replace(recording, notices=(*recording.notices, notice))
     texts = dict.fromkeys(entry.text for entry in inside)
     alike = {text for group in namesakes(texts) for text in group}
     names = {text: text if _keeps_type(text, alike, settings) else without_type(text) for text in texts}
@@ -134,6 +136,6 @@ def with_bad_channels(recording: Recording, names: Sequence[str], settings: Sett
     left_out = set() if settings.skip_bad else {name.casefold() for name in settings.bad}
     used = [name for name in dict.fromkeys(names) if name.casefold() not in left_out]
     fate = "left out of the whole run" if settings.skip_bad else "analysed unless you give --skip-bad"
-    note = f"{source} marks {listing(used)} as bad. They are {fate}."
+    note = Notice("channels_marked_bad", f"{source} marks {listing(used)} as bad. They are {fate}.", subject=source)
     facts = replace(recording.facts, bad_channels=tuple(dict.fromkeys((*recording.facts.bad_channels, *names))))
-    return replace(recording, facts=facts, warnings=(*recording.warnings, *([note] if used else [])))
+    return replace(recording, facts=facts, notices=(*recording.notices, *([note] if used else [])))

@@ -15,7 +15,7 @@ class Pause:
     seconds: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class FileFacts:
     """A file's metadata.
 

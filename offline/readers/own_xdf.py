@@ -6,29 +6,32 @@ from pathlib import Path
 
 from ...core.errors import InputError
 from ...core.inputs import Input, Marker, Samples, SettingsChange, State
+from ...core.notices import Notice, NoticeLog
 from ...core.settings import Settings
-from ...core.warning_log import WarningLog
 from ...run.recording.decoder import Decoder
 from ...run.recording.packets import Header
 from ...run.recording.xdf import XdfReader
 from .recording import Recording
 
 
-def damage_notes(name: str, reader: XdfReader) -> list[str]:
+def damage_notes(name: str, reader: XdfReader) -> list[Notice]:
     """Return warnings about the damage that `reader` met. It must have read its whole file."""
     notes = []
     if reader.skipped:
-        notes.append(
+        text = (
             f"{name} is damaged in {len(reader.skipped)} place{'s' * (len(reader.skipped) > 1)}: "
             f"{sum(reader.skipped):,} bytes are skipped, with the samples and markers in them. The rest is used."
         )
+        notes.append(Notice("file_damaged", text))
     if reader.orphans:
-        notes.append(f"The description of a stream in {name} is lost, so that stream can't be read.")
+        text = f"The description of a stream in {name} is lost, so that stream can't be read."
+        notes.append(Notice("file_damaged", text))
     if reader.cut_off:
-        notes.append(
+        text = (
             f"{name} is cut off or damaged: its last {reader.cut_off:,} bytes can't be read. What is before them is "
             "used."
         )
+        notes.append(Notice("file_cut_off", text))
     return notes
 
 
@@ -61,7 +64,7 @@ def read_own_xdf(path: Path, settings: Settings) -> Recording:
 
 def _read(path: Path, settings: Settings, roles: Mapping[int, str]) -> Recording:
     """Read the file, with these `roles` in the place of the recorded ones."""
-    warning_log = WarningLog()
+    warning_log = NoticeLog()
     decoder = Decoder(settings, warning_log.add)
     markers, states, changes, samples = [], [], [], 0
     with path.open("rb") as file:
@@ -86,5 +89,14 @@ def _read(path: Path, settings: Settings, roles: Mapping[int, str]) -> Recording
             yield from _inputs(XdfReader(file), Decoder(settings, lambda _: None), roles)
 
     notes = (*warning_log.all(), *damage_notes(path.name, reader))
-    held = samples, tuple(markers), tuple(states), notes
-    return Recording(path.name, "XDF", decoder.source_info, *held, inputs, changes=tuple(changes))
+    return Recording(
+        name=path.name,
+        format="XDF",
+        source_info=decoder.source_info,
+        samples=samples,
+        markers=tuple(markers),
+        states=tuple(states),
+        notices=notes,
+        inputs=inputs,
+        changes=tuple(changes),
+    )

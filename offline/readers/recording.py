@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from ...core.inputs import Input, Marker, Samples, SettingsChange, SourceInfo, State
 from ...core.markers.triggers import TriggerEdges
+from ...core.notices import Notice
 from ...core.settings import Settings
 from ...core.signal.channel_probe import probed
 from ...core.signal.source_channels import typed_channels
@@ -16,7 +17,7 @@ _PIECE = 1.0  # seconds of samples that a reader gives at a time; more would not
 EventValues = tuple[float, str, tuple[float | None, ...]]  # a row of a table of events: its sample, code and values
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Recording:
     """What a file holds. Samples and onsets count from this file's first sample.
 
@@ -31,7 +32,7 @@ class Recording:
     samples: int
     markers: tuple[Marker, ...]
     states: tuple[State, ...]
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...]
     inputs: Callable[[], Iterator[Input]]
     facts: FileFacts = field(default_factory=FileFacts)
     covariates: tuple[EventValues, ...] = ()

@@ -11,6 +11,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError, listing
 from ...core.inputs import Channel, Input, Samples, SourceInfo
+from ...core.notices import Notice
 from ...core.settings import Settings
 from ...core.signal.channel_types import IGNORED, channel_index
 from .facts import FileFacts
@@ -54,7 +55,7 @@ class Layout:
         return by_time[within : within + stop - start]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class StoredChannel:
     """A channel as a header describes it.
 
@@ -78,14 +79,15 @@ def numbered(names: Sequence[str]) -> list[str]:
     return unique
 
 
-def count_notes(name: str, stated: int, found: int, what: str = "samples") -> list[str]:
+def count_notes(name: str, stated: int, found: int, what: str = "samples") -> list[Notice]:
     """Return a warning if a header states another count than the file holds. The file is believed."""
     if stated > found:
-        return [f"{name} {CUT_OFF} Its header counts {stated} {what}, and it holds {found}."]
-    return [f"The header of {name} counts {stated} {what}, but it holds {found}. All are used."] * (stated < found)
+        return [Notice("file_cut_off", f"{name} {CUT_OFF} Its header counts {stated} {what}, and it holds {found}.")]
+    text = f"The header of {name} counts {stated} {what}, but it holds {found}. All are used."
+    return [Notice("header_wrong", text)] if stated < found else []
 
 
-def fault_notes(name: str, names: Sequence[str], faults: Mapping[int, str], settings: Settings) -> list[str]:
+def fault_notes(name: str, names: Sequence[str], faults: Mapping[int, str], settings: Settings) -> list[Notice]:
     """Return a warning about the channels whose values can't be known, which `faults` gives by index with the cause.
 
     The file is refused if those are all of its channels, or if the settings ask for one of them.
@@ -96,7 +98,10 @@ def fault_notes(name: str, names: Sequence[str], faults: Mapping[int, str], sett
     if cause := next((cause for index, cause in faults.items() if index in needed), None):
         raise InputError(f"{name} {cause}, so that channel can't be read.")
     left_out = listing([names[index] for index in faults], 8)
-    return [f"{name} {next(iter(faults.values()))}. These channels are left out: {left_out}."] if faults else []
+    if not faults:
+        return []
+    text = f"{name} {next(iter(faults.values()))}. These channels are left out: {left_out}."
+    return [Notice("channels_unreadable", text)]
 
 
 def in_pieces(
@@ -129,7 +134,7 @@ def stored_recording(
     size: int,
     read: Read,
     settings: Settings,
-    notes: Sequence[str],
+    notes: Sequence[Notice],
     facts: FileFacts,
 ) -> Recording:
     """Return a recording without markers, of `size` samples whose stored numbers `read` gives.
@@ -158,4 +163,14 @@ def stored_recording(
     if facts.lowpass_hz and facts.lowpass_hz >= rate_hz / 2:
         facts = replace(facts, lowpass_hz=None)
     warnings = (*notes, *fault_notes(name, names, faults, settings))
-    return Recording(name, kind, source_info, size, (), (), warnings, inputs, facts)
+    return Recording(
+        name=name,
+        format=kind,
+        source_info=source_info,
+        samples=size,
+        markers=(),
+        states=(),
+        notices=warnings,
+        inputs=inputs,
+        facts=facts,
+    )

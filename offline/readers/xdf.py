@@ -18,6 +18,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError, listing
 from ...core.inputs import Input, Marker, Samples, State
+from ...core.notices import Notice
 from ...core.settings import Settings
 from ...run.recording import xdf
 from ...run.recording.choosing import FoundStream, choose
@@ -50,13 +51,23 @@ class _Survey:
             elif tag == xdf.FILE_HEADER and (date := re.search(rb"<datetime>([^<]*)<", content)):
                 with contextlib.suppress(ValueError, OverflowError):
                     start = datetime.fromisoformat(date[1].decode().strip())
-                    self.facts = FileFacts(start.replace(tzinfo=None), start.astimezone(UTC) if start.tzinfo else None)
+                    self.facts = FileFacts(
+                        start=start.replace(tzinfo=None), meas_date=start.astimezone(UTC) if start.tzinfo else None
+                    )
 
 
 def _found_stream(header: Header) -> FoundStream:
     channels, rate_hz = len(header.source_info.channels), header.source_info.rate_hz
     text = header.value_format == "string"
-    return FoundStream(header.name, header.kind, channels, rate_hz, text, header.source_id, uid=str(header.stream))
+    return FoundStream(
+        name=header.name,
+        kind=header.kind,
+        channels=channels,
+        rate_hz=rate_hz,
+        text=text,
+        source_id=header.source_id,
+        uid=str(header.stream),
+    )
 
 
 def _stamps(chunks: XdfChunks, survey: _Survey, header: Header) -> Array:
@@ -106,7 +117,8 @@ def _read_foreign(path: Path, settings: Settings) -> Recording:
     sizes = {header.stream: len(stamps)} | {number: len(stream["time_stamps"]) for number, stream in streams.items()}
     for number, size in sizes.items():
         if (lost := survey.claimed[number] - size) > 0:
-            notes.append(f'{path.name} is damaged: {lost:,} samples of "{headers[number].name}" are left out.')
+            text = f'{path.name} is damaged: {lost:,} samples of "{headers[number].name}" are left out.'
+            notes.append(Notice("file_damaged", text))
 
     def content(stream: FoundStream) -> tuple[Array, Array]:
         loaded = streams[int(stream.uid)]
@@ -119,10 +131,11 @@ def _read_foreign(path: Path, settings: Settings) -> Recording:
         reader = MarkerReader(headers[int(stream.uid)], settings, notes.append)
         groups.append(reader.push(times, values) + reader.finish())
         if times.min() > stamps.max() + _OTHER_CLOCK or times.max() < stamps.min() - _OTHER_CLOCK:
-            notes.append(
+            text = (
                 f'The markers of "{stream.name}" are stamped {times[0] - stamps[0]:+.0f} s from the EEG, on another '
                 "clock that the file doesn't relate to it. They can't be aligned; --events can give their onsets."
             )
+            notes.append(Notice("markers_on_other_clock", text, subject=stream.name))
     if choice.states:
         groups.append(list(StateReader(settings).states(*content(choice.states))))
     arrivals = Arrivals(stamps, settings.gap)
@@ -143,7 +156,17 @@ def _read_foreign(path: Path, settings: Settings) -> Recording:
     markers = tuple(item for _, item in timed if isinstance(item, Marker))
     states = tuple(item for _, item in timed if isinstance(item, State))
     notes = tuple(dict.fromkeys(notes))
-    return Recording(path.name, "XDF", header.source_info, len(stamps), markers, states, notes, inputs, survey.facts)
+    return Recording(
+        name=path.name,
+        format="XDF",
+        source_info=header.source_info,
+        samples=len(stamps),
+        markers=markers,
+        states=states,
+        notices=notes,
+        inputs=inputs,
+        facts=survey.facts,
+    )
 
 
 def read_xdf(path: Path, settings: Settings) -> Recording:
@@ -155,7 +178,7 @@ def read_xdf(path: Path, settings: Settings) -> Recording:
     return (read_own_xdf if own else _read_foreign)(path, settings)
 
 
-def _unpack(path: Path, to: Path) -> list[str]:
+def _unpack(path: Path, to: Path) -> list[Notice]:
     """Unpack a gzip file as far as it goes, and return a warning if it is cut off.
 
     A wrong checksum is refused, since it doesn't tell which samples are wrong.
@@ -165,7 +188,7 @@ def _unpack(path: Path, to: Path) -> list[str]:
             while part := packed.read1():
                 file.write(part)
     except EOFError:
-        return [f"{path.name} is cut off, and was unpacked as far as it goes."]
+        return [Notice("file_cut_off", f"{path.name} is cut off, and was unpacked as far as it goes.")]
     except (gzip.BadGzipFile, zlib.error) as error:
         raise InputError(f"{path.name} is damaged, or is not XDF packed with gzip ({error}).") from None
     return []
@@ -181,4 +204,4 @@ def read_xdfz(path: Path, settings: Settings) -> Recording:
         shutil.rmtree(folder, ignore_errors=True)
         raise
     weakref.finalize(recording.inputs, shutil.rmtree, folder, ignore_errors=True)
-    return replace(recording, warnings=(*notes, *recording.warnings))
+    return replace(recording, notices=(*notes, *recording.notices))

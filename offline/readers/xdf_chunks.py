@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
+from ...core.notices import Notice
 from ...run.recording import xdf
 from ...run.recording.packets import DTYPES, Header, parse_header
 from .own_xdf import damage_notes
@@ -57,7 +58,7 @@ class XdfChunks:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.headers: dict[int, Header] = {}
-        self.notes: list[str] = []
+        self.notes: list[Notice] = []
 
     def __iter__(self) -> Iterator[tuple[int, int, bytes]]:
         """Yield the tag, the stream's number and the content of each intact chunk."""

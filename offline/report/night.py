@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
@@ -15,7 +16,7 @@ from ...run.display.colours import BLUE, INK, ORANGE, VERMILION, VOLTAGE
 from ...run.display.contrasts import formula_text
 from ...run.display.night import arousal_text, even_columns, state_levels
 from .drawing import nothing_to_show, row_of_axes, short
-from .page import Html, heading, paragraph, picture
+from .page import heading, paragraph, picture
 
 _POWER = "Power is in dB over its mean in the 30 s before each stimulus. The box is the spindles' band and time."
 
@@ -67,7 +68,7 @@ def _power(axes: Axes, power_db: Array | None, title: str) -> None:
     axes.figure.colorbar(drawn, ax=axes, pad=0.02).ax.set_title("dB", loc="center")
 
 
-def of_condition(sleep: SleepSummary, drawn: bool) -> Iterator[Html]:
+def of_condition(sleep: SleepSummary, drawn: bool) -> Iterator[Markup]:
     """Yield the section on one condition's arousals, spindles and phases, on one labelled channel."""
     yield heading(3, f"Arousals, spindles and slow waves on {sleep.channel}")
     yield paragraph(arousal_text(sleep))
@@ -81,7 +82,7 @@ def of_condition(sleep: SleepSummary, drawn: bool) -> Iterator[Html]:
         yield picture(figure, _POWER)
 
 
-def of_contrast(summary: Summary, contrast: ContrastSummary) -> Iterator[Html]:
+def of_contrast(summary: Summary, contrast: ContrastSummary) -> Iterator[Markup]:
     """Yield the time–frequency picture of a contrast, if each of its conditions has one."""
     terms = [
         weight * own.power_db

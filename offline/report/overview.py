@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from markupsafe import Markup
+
 from ...core.settings import Settings
 from ...core.summary import Summary
 from ...run.display.findings import main_first
@@ -10,7 +12,7 @@ from ...run.display.phrases import amplitude, percent, span_text
 from . import maps
 from .drawing import CONDITION_COLOURS
 from .figures import means_figure
-from .page import Html, heading, paragraph, picture, table
+from .page import heading, paragraph, picture, table
 
 _MOST_MAPPED = 4  # components
 
@@ -23,7 +25,7 @@ def _shown(summary: Summary) -> list[str]:
     return [name for name in names if summary.evoked[name].trials.any()][: len(CONDITION_COLOURS)]
 
 
-def waveforms(summary: Summary, settings: Settings) -> Iterator[Html]:
+def waveforms(summary: Summary, settings: Settings) -> Iterator[Markup]:
     """Yield the conditions' means on the first labelled channels. A contrast's section has them already."""
     if not summary.contrasts and (names := _shown(summary)):
         yield heading(2, "Waveforms")
@@ -39,7 +41,7 @@ def _windows(summary: Summary, settings: Settings, names: Sequence[str]) -> list
     return list({each.name: (each.name, each.start_ms, each.end_ms) for each in chosen}.values())[:_MOST_MAPPED]
 
 
-def scalp(summary: Summary, settings: Settings) -> Iterator[Html]:
+def scalp(summary: Summary, settings: Settings) -> Iterator[Markup]:
     """Yield the voltage maps of each component, and the means of all channels."""
     if len(summary.eeg_channels) < 3 or not (names := _shown(summary)):
         return
@@ -58,7 +60,7 @@ def scalp(summary: Summary, settings: Settings) -> Iterator[Html]:
     yield paragraph("Flat, noisy and bad electrodes are left out, and all states are pooled.", note=True)
 
 
-def trial_counts(summary: Summary) -> Iterator[Html]:
+def trial_counts(summary: Summary) -> Iterator[Markup]:
     if summary.conditions:
         yield heading(2, "Trials kept and lost")
         rows = (

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from itertools import zip_longest
 from pathlib import Path
 
+from markupsafe import Markup
+
 from ...core.errors import listing
 from ...core.settings import EPSILON_TABLE
 from ...core.summary import (
@@ -25,7 +27,7 @@ from . import figures, night, overview, session, single_trials, variability
 from .agreement import agreement, live_states
 from .drawing import report_style
 from .methods_text import REFERENCES, methods_paragraph
-from .page import Html, bullets, document, folded, heading, led_bullets, paragraph, picture, table
+from .page import bullets, document, folded, heading, led_bullets, paragraph, picture, table
 
 _MOST_DRAWN = 16  # conditions × channels × states with figures; the others get their tables
 _MOST_IN_FULL = 4  # of those, the ones that also get the source papers' further figures
@@ -60,7 +62,7 @@ class _Report:
         agree, differ = (self._agreement[(*key, verdict)] for verdict in (True, False))  # pyright: ignore[reportArgumentType]
         return f"{percent(agree / (agree + differ))} of {agree + differ}" if agree + differ else "n/a"
 
-    def _channel(self, name: str, condition: ConditionSummary, channel: ChannelSummary) -> Iterator[Html]:
+    def _channel(self, name: str, condition: ConditionSummary, channel: ChannelSummary) -> Iterator[Markup]:
         """Yield the section on one condition and labelled channel: its mean, components and variability."""
         components = main_first(condition.components_on(channel))
         times_ms, drawn = self._summary.times_ms, id(channel) in self._drawn
@@ -100,7 +102,7 @@ class _Report:
 
     def _component_tables(
         self, name: str, condition: ConditionSummary, components: list[ComponentSummary]
-    ) -> Iterator[Html]:
+    ) -> Iterator[Markup]:
         """Yield a table of the components' waves in the mean, and one of their single trials."""
         unit, not_found = self._summary.unit, "no" if condition.tested else "n/a"
         # In a contrast, the name belongs to the difference wave. One condition's own wave may be another.
@@ -132,7 +134,7 @@ class _Report:
         shares = "carried the wave", "some response, over the scalp"
         yield table(["single trials", *shares, "threshold", "efficient", "by chance", "live and final agree"], trials)
 
-    def _single_trials(self, channel: ChannelSummary, components: list[ComponentSummary]) -> Iterator[Html]:
+    def _single_trials(self, channel: ChannelSummary, components: list[ComponentSummary]) -> Iterator[Markup]:
         """Yield the figures behind the labels and the single trials' waves, for the waves that were found."""
         found = list({c.peak_ms: c for c in reversed(components) if c.found_on_channel and c.peak_ms}.values())[::-1]
         for own in (own for own in found if own.threshold):
@@ -141,7 +143,7 @@ class _Report:
         for own in found:
             yield from single_trials.fitted_trials(own, self._summary.unit)
 
-    def _states(self, name: str, condition: ConditionSummary) -> Iterator[Html]:
+    def _states(self, name: str, condition: ConditionSummary) -> Iterator[Markup]:
         """Yield the figure of the night, and the table of one condition's results in each state."""
         first = main_first([c for c in condition.components if c.channel == condition.channels[0].channel])[0]
         yield heading(3, "Over time, and by state")
@@ -179,7 +181,7 @@ class _Report:
                 note=True,
             )
 
-    def _responsive_periods(self, condition: ConditionSummary) -> Html:
+    def _responsive_periods(self, condition: ConditionSummary) -> Markup:
         """Tabulate the periods in which the brain responded, in a collapsed section."""
         width = 5 if condition.states else 4
         rows = (
@@ -198,7 +200,7 @@ class _Report:
             parts.append(paragraph(f"The rest are in {run_folder.FINAL_SUMMARY}."))
         return folded(counted(len(condition.stretches), "responsive stretch"), parts)
 
-    def _condition(self, name: str, condition: ConditionSummary) -> Iterator[Html]:
+    def _condition(self, name: str, condition: ConditionSummary) -> Iterator[Markup]:
         yield heading(2, f"Condition: {name}")
         reasons = ", ".join(f"{count} {reason}" for reason, count in Counter(condition.rejections).most_common())
         answers = (
@@ -232,7 +234,7 @@ class _Report:
                     "ε is noisy: read the pattern, not single bars. Grey: electrodes that were not good.",
                 )
 
-    def _contrast(self, contrast: ContrastSummary, drawn: bool) -> Iterator[Html]:
+    def _contrast(self, contrast: ContrastSummary, drawn: bool) -> Iterator[Markup]:
         yield heading(2, f"Contrast: {contrast.name} on {self._where(contrast.channel, contrast.state)}")
         unit = self._summary.unit
         if drawn and contrast.difference_uv is not None:
@@ -261,7 +263,7 @@ class _Report:
         if drawn:
             yield from night.of_contrast(self._summary, contrast)
 
-    def _rules(self) -> Iterator[Html]:
+    def _rules(self) -> Iterator[Markup]:
         """Yield the table of how many trials each rule took, and why it left the other markers out."""
         if self._summary.rules:
             yield heading(2, "Conditions by rule")
@@ -269,7 +271,7 @@ class _Report:
             rows = ([count.condition, count.rule, taken, "; ".join(left_out)] for count, taken, *left_out in lines)
             yield table(["condition", "rule", "taken", "left out"], rows)
 
-    def parts(self) -> Iterator[Html]:
+    def parts(self) -> Iterator[Markup]:
         """Yield all parts of the page, in order."""
         summary = self._summary
         kind = "units" if self._settings.spikes else "EEG channels"

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from markupsafe import Markup
+
 from ...core.errors import listing
 from ...core.settings import Settings
 from ...core.signal.health import GOOD
@@ -9,12 +11,12 @@ from ...core.summary import Summary
 from ...run.display.liveness import clock_text
 from ...run.display.phrases import blink_text, delay_text, percent
 from .figures import blink_figure
-from .page import Html, heading, paragraph, picture, table
+from .page import heading, paragraph, picture, table
 
 _WORDS = {"hum": "mains hum", "bad": "marked bad"}
 
 
-def electrodes(summary: Summary) -> Iterator[Html]:
+def electrodes(summary: Summary) -> Iterator[Markup]:
     """Yield the section that lists each electrode that was not good at every trial."""
     if not summary.electrodes:
         return
@@ -30,7 +32,7 @@ def electrodes(summary: Summary) -> Iterator[Html]:
         yield paragraph("Those that were mostly not good are left out of Σε, N_m and the front/back ratio.", note=True)
 
 
-def blinks(summary: Summary, settings: Settings) -> Iterator[Html]:
+def blinks(summary: Summary, settings: Settings) -> Iterator[Markup]:
     """Yield the section on blinks, with their map and their mean before and after a correction."""
     if summary.blinks.count or settings.blinks == "correct":
         yield heading(2, "Blinks")
@@ -40,13 +42,13 @@ def blinks(summary: Summary, settings: Settings) -> Iterator[Html]:
         yield picture(blink_figure(mean, summary.eeg_channels, summary.labelled_channels[0]), caption)
 
 
-def timing(summary: Summary) -> Iterator[Html]:
+def timing(summary: Summary) -> Iterator[Markup]:
     if summary.photodiode:
         yield heading(2, "Stimulus timing")
         yield paragraph(delay_text(summary.photodiode))
 
 
-def annotations(summary: Summary) -> Iterator[Html]:
+def annotations(summary: Summary) -> Iterator[Markup]:
     """Yield the section that lists the user's notes and actions in order of time."""
     entries = [(note.onset, f"Note: {note.text}") for note in summary.notes]
     entries += [(action.onset, action.text) for action in summary.actions]
@@ -55,7 +57,7 @@ def annotations(summary: Summary) -> Iterator[Html]:
         yield table(["time", ""], ([clock_text(onset), text] for onset, text in sorted(entries, key=lambda e: e[0])))
 
 
-def post_hoc(summary: Summary, settings: Settings) -> Iterator[Html]:
+def post_hoc(summary: Summary, settings: Settings) -> Iterator[Markup]:
     """Yield the section on what was chosen after the data had been seen, which a paper has to say."""
     windows = [component.name for component in settings.components if component.name in settings.post_hoc]
     if not (summary.post_hoc or windows):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+from markupsafe import Markup
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
@@ -15,7 +16,7 @@ from ...run.display.phrases import p_text
 from ..final.covariates import pairs_of
 from ..final.result import distortions
 from .drawing import legend, over_epoch, row_of_axes, short
-from .page import Html, paragraph, picture, table
+from .page import paragraph, picture, table
 
 _OVERLAID = 30  # trials that are drawn before and after the wavelet filter
 _NAMES = {
@@ -27,7 +28,9 @@ _NAMES = {
 }
 
 
-def threshold_sweep(summary: Summary, channel: ChannelSummary, own: ComponentSummary, choices: Sequence[float]) -> Html:
+def threshold_sweep(
+    summary: Summary, channel: ChannelSummary, own: ComponentSummary, choices: Sequence[float]
+) -> Markup:
     """Draw the efficient and the residual mean under each threshold, and how much of the wave is left residual."""
     figure, (efficient, residual, flatness) = row_of_axes([1, 1, 1], 2.6)
     window = between(summary.times_ms, own.start_ms, own.end_ms)
@@ -61,7 +64,7 @@ def _signal_to_noise(mean: Array, times_ms: Array, own: ComponentSummary) -> flo
     return abs(np.interp(own.peak_ms or 0, times_ms, mean)) / (before.std() or np.nan) if len(before) > 1 else np.nan
 
 
-def wavelet_filtering(summary: Summary, channel: ChannelSummary, own: ComponentSummary) -> Iterator[Html]:
+def wavelet_filtering(summary: Summary, channel: ChannelSummary, own: ComponentSummary) -> Iterator[Markup]:
     """Yield some trials and the mean of all, before and after the wavelet filter."""
     if channel.wavelet_mask is None or channel.mean_uv is None:
         return
@@ -86,7 +89,7 @@ def wavelet_filtering(summary: Summary, channel: ChannelSummary, own: ComponentS
     yield picture(figure, caption)
 
 
-def fitted_trials(own: ComponentSummary, unit: str) -> Iterator[Html]:
+def fitted_trials(own: ComponentSummary, unit: str) -> Iterator[Markup]:
     if not own.fits:
         return
     figure, row = row_of_axes([1] * len(own.fits), 2.2, wspace=0.3)
@@ -112,7 +115,7 @@ def _scatter(own: ComponentSummary, name: str, by_trial: Mapping[int, float], un
 
 def covariates(
     own: ComponentSummary, values: Mapping[str, Mapping[int, float]], unit: str, drawn: bool
-) -> Iterator[Html]:
+) -> Iterator[Markup]:
     """Yield a component's correlations with each covariate, and their scatter plots."""
     if not own.covariates:
         return

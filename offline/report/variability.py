@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -11,7 +12,7 @@ from ...core.summary import ChannelSummary, Course, Curve, Estimate, MedianSplit
 from ...run.display.colours import BLUE, GREY, INK, PURPLE, VERMILION
 from ...run.display.phrases import interval, p_text
 from .drawing import CONDITION_COLOURS, legend, nothing_to_show, over_epoch, row_of_axes, short
-from .page import Html, folded, paragraph, picture, table
+from .page import folded, paragraph, picture, table
 
 _PERCENT = "SD change from onset (%)"
 _COURSES = {
@@ -113,7 +114,7 @@ def _deepest(own: Course | Variability) -> str:
     return "n/a" if own.deepest is None else f"{own.deepest:z.0f} at {own.deepest_ms:.0f} ms"
 
 
-def _windows_table(own: Variability) -> Html:
+def _windows_table(own: Variability) -> Markup:
     """Tabulate TTV, cTTV and both by frequency band, with their splits by prestimulus SD."""
 
     def line(name: str, whole: Estimate, split: MedianSplit | None = None, rt: RtTertiles | None = None) -> list[str]:
@@ -136,7 +137,7 @@ def _windows_table(own: Variability) -> Html:
     return table(["as in the paper", "% (95 % interval)", "chance", *splits], rows)
 
 
-def _steady_table(channel: ChannelSummary) -> Html:
+def _steady_table(channel: ChannelSummary) -> Markup:
     """Tabulate ε and TTV in their steady forms and in the papers' own, each with what chance gives."""
 
     def epsilon(estimate: Estimate) -> list[str]:
@@ -152,13 +153,13 @@ def _steady_table(channel: ChannelSummary) -> Html:
     return table(["", "steady (95 % interval)", "its chance", "as in the papers", "its chance"], rows)
 
 
-def _courses_table(courses: Mapping[str, Course]) -> Html:
+def _courses_table(courses: Mapping[str, Course]) -> Markup:
     known = ((title, courses[name]) for name, title in _COURSES.items() if name in courses)
     rows = ([title, _short(own.early), _short(own.late), _deepest(own)] for title, own in known)
     return table(["% (95 % interval)", "early (0–300 ms)", "late (300–600 ms)", "deepest"], rows)
 
 
-def section(summary: Summary, channel: ChannelSummary, usual: Table, drawn: bool, in_full: bool) -> Iterator[Html]:
+def section(summary: Summary, channel: ChannelSummary, usual: Table, drawn: bool, in_full: bool) -> Iterator[Markup]:
     """Yield the figures and tables. The first figure needs `drawn`, and the others `in_full`."""
     own = channel.variability
     if drawn:

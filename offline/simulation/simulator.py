@@ -70,7 +70,7 @@ class Participant:
     loose: bool = False  # F7, or else the last EEG channel, is noisy for a while
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SimulatedTrial:
     """The truth about one trial, which is a row of the truth table.
 
@@ -153,7 +153,18 @@ class Simulation:
             gain, jitter = who.amplitude * max(0.2, rng.normal(1, _AMPLITUDE_SD)) * responded, rng.normal(0, _JITTER)
             kind = STANDARD if who.oddball and kinds.random() >= _RARE else MARKER
             seconds, jitter_ms = sample / who.rate_hz, 1000 * jitter
-            trials.append(SimulatedTrial(seconds, sample, kind, responded, attending and able, gain, jitter_ms, state))
+            trials.append(
+                SimulatedTrial(
+                    onset=seconds,
+                    sample=sample,
+                    trial_type=kind,
+                    responded=responded,
+                    attending=attending and able,
+                    gain=gain,
+                    jitter_ms=jitter_ms,
+                    state=state,
+                )
+            )
             onset += interval * rng.uniform(0.9, 1.1)
         return trials
 
@@ -223,4 +234,13 @@ class Simulation:
             yield from markers
             yield from map(Samples, self._chunks())
 
-        return Recording("simulated", "simulated", self._source_info, self._size, markers, states, (), inputs)
+        return Recording(
+            name="simulated",
+            format="simulated",
+            source_info=self._source_info,
+            samples=self._size,
+            markers=markers,
+            states=states,
+            notices=(),
+            inputs=inputs,
+        )

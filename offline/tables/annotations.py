@@ -11,6 +11,7 @@ from ...core.codes import STAGES, state_name
 from ...core.errors import listing
 from ...core.inputs import State
 from ...core.markers.conditions import is_claimed
+from ...core.notices import Code, Notice
 from ...core.settings import Settings
 from .stages import SHORTEST_EPOCH, is_stage, on_grid, says_stage, stage_name, to_states
 
@@ -44,7 +45,7 @@ class SortedAnnotations:
     states: list[State]
     bad_spans: list[Annotation]
     breaks: list[float]  # onsets of the samples that don't continue the one before
-    notes: list[str]
+    notes: list[Notice]
 
 
 def fate_of_marked(settings: Settings) -> str:
@@ -155,30 +156,45 @@ def sort_annotations(
             markers.append(entry)
     notes = []
 
-    def note(found: Sequence[Annotation], meaning: str, advice: str = _CLAIM) -> None:
+    def note(code: Code, found: Sequence[Annotation], meaning: str, advice: str = _CLAIM) -> None:
         if found:
-            notes.append(f"{name} has {meaning}: {listing(Counter(entry.text for entry in found), 6)}. {advice}")
+            counts = Counter(entry.text for entry in found)
+            notes.append(Notice(code, f"{name} has {meaning}: {listing(counts, 6)}. {advice}", subject=name))
 
     unclaimed = {entry.text for entry in markers} - claimed
     doubtful = {text for text in unclaimed if state_name(text) in STAGES and (stages or len(text) > 1)}
     doubtful |= {e.text for e in markers if e.duration >= _LASTING and stage_name(e.text) in STAGES} - claimed
     note(
+        "annotations_as_stages",
         [entry for entry in sorted(stages) if not says_stage(entry.text)],
         "annotations that were taken for sleep stages, by their names and timing",
     )
-    note([entry for entry in sorted(stages) if not is_stage(entry.text)], "unknown stages", "They count as unscored.")
     note(
+        "stages_unknown",
+        [entry for entry in sorted(stages) if not is_stage(entry.text)],
+        "unknown stages",
+        "They count as unscored.",
+    )
+    note(
+        "annotations_as_markers",
         [entry for entry in markers if entry.text in doubtful],
         "annotations that are named like sleep stages, but were taken for markers",
         "If they are stages, give them with --hypnogram.",
     )
     note(
+        "annotations_as_markers",
         [entry for entry in markers if entry.text in unclaimed and _BAD.match(entry.text)],
         "annotations that are named like bad stretches, but were taken for markers",
         "They have no duration.",
     )
-    note(bad, f"{sum(entry.duration for entry in bad):.1f} s marked as bad", f"{fate_of_marked(settings)} {_CLAIM}")
     note(
+        "stretches_marked_bad",
+        bad,
+        f"{sum(entry.duration for entry in bad):.1f} s marked as bad",
+        f"{fate_of_marked(settings)} {_CLAIM}",
+    )
+    note(
+        "file_pauses",
         [entry for entry in breaks if entry.end > _INSTANT and entry.onset < duration],
         "pauses or joins",
         f"Trials that touch one are rejected as `gap`. {_CLAIM}",

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...core.codes import plain_text
+from ...core.notices import Warn
 from .table import is_missing, require_table
-from .text_files import Warn
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError
-from ...core.settings import PATH_SETTINGS
-from .text_files import Warn, open_text
+from ...core.notices import Warn
+from ...core.settings import Role, settings_with
+from .text_files import open_text
 
 _LARGEST = 2**20  # characters
 
@@ -28,5 +29,5 @@ def read_config(path: Path, warn: Warn) -> dict[str, Any]:
     if len(values) < len(written):
         raise InputError(f"{path.name} gives a setting twice, in different spellings. Remove one.")
     return values | {
-        name: str(path.parent / values[name]) for name in PATH_SETTINGS if isinstance(values.get(name), str)
+        name: str(path.parent / values[name]) for name in settings_with(Role.PATH) if isinstance(values.get(name), str)
     }

@@ -12,8 +12,8 @@ from pathlib import Path
 
 from ...core.codes import marker_code, plain_text
 from ...core.errors import InputError, listing
+from ...core.notices import Notice, Warn
 from .annotations import Annotation
-from .text_files import Warn
 
 SIGNATURE = rb"\xffBIOSEMI|0[ \0]{7}.{176}[ \d\0]{8}.{60}[ \d\0]{4}"
 _FIELDS = {"label": 16, "sensor": 80, "unit": 8, "low": 8, "high": 8, "digital_low": 8, "digital_high": 8}
@@ -24,7 +24,7 @@ _SAME = 0.0011  # seconds by which two onsets may differ, since they may be roun
 _NO_DATE = datetime(1985, 1, 1)  # what the standard has in place of an unknown or hidden start
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class EdfSignal:
     """The header of one signal. Its value in `unit` is `gain` times the stored integer, plus `offset`."""
 
@@ -44,7 +44,7 @@ class EdfSignal:
         return self.label.casefold() in ("edf annotations", "bdf annotations")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class EdfFile:
     """The header of an EDF or BDF file.
 
@@ -113,7 +113,18 @@ def _signals(path: Path, block: bytes, count: int, width: int) -> Iterator[EdfSi
         size = int(_number(path, fields["size"], f"the number of samples of {label}", least=0))
         scaled = high != low and digital_high != digital_low
         offset, unsigned = low - digital_low * gain, width == 2 and digital_low >= 0 and 2**15 < digital_high < 2**16
-        yield EdfSignal(label, fields["unit"], gain, offset, scaled, filters, size, at, unsigned, fault)
+        yield EdfSignal(
+            label=label,
+            unit=fields["unit"],
+            gain=gain,
+            offset=offset,
+            scaled=scaled,
+            filters=filters,
+            size=size,
+            at=at,
+            unsigned=unsigned,
+            fault=fault,
+        )
         at += size * width
 
 
@@ -143,7 +154,16 @@ def open_edf(path: Path) -> EdfFile:
     discontinuous = head[192:197] in (b"EDF+D", b"BDF+D")
     counted = int(stated) if stated > 0 else None
     return EdfFile(
-        path, width, signals, records, counted, seconds, record_bytes, header_bytes, discontinuous, _start(head)
+        path=path,
+        width=width,
+        signals=signals,
+        records=records,
+        stated_records=counted,
+        record_seconds=seconds,
+        record_bytes=record_bytes,
+        header_bytes=header_bytes,
+        discontinuous=discontinuous,
+        start=_start(head),
     )
 
 
@@ -212,15 +232,20 @@ def read_edf_text(edf: EdfFile, warn: Warn) -> EdfText:
                         duration = 0.0
                     found += [(onset, duration, code) for code in codes]
     if untimed:
-        warn(f"{edf.path.name} has annotations without a readable onset, which are left out: {listing(untimed, 6)}.")
+        message = (
+            f"{edf.path.name} has annotations without a readable onset, which are left out: {listing(untimed, 6)}."
+        )
+        warn(Notice("markers_unreadable", message))
     if endless:
-        warn(
+        message = (
             f"{edf.path.name} has annotations without a readable duration, which is taken as 0: {listing(endless, 6)}."
         )
+        warn(Notice("durations_unreadable", message))
     stated, onsets = onsets, _mended(onsets, edf.record_seconds)
     pairs = zip(stated, onsets, strict=True)
     if wrong := sum(new is not None and (old is None or abs(old - new) > 2 * _SAME) for old, new in pairs):
-        warn(f"{edf.path.name} has {wrong} record(s) with a missing or wrong time. They follow their neighbours.")
+        message = f"{edf.path.name} has {wrong} record(s) with a missing or wrong time. They follow their neighbours."
+        warn(Notice("record_times_wrong", message))
     first = (onsets[0] or 0.0) if onsets else 0.0
     annotations, of_channels = [], set()
     for onset, duration, text in found:

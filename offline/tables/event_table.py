@@ -8,11 +8,11 @@ from pathlib import Path
 from ...core.codes import marker_code
 from ...core.errors import InputError, listing
 from ...core.markers.conditions import Conditions
+from ...core.notices import Notice, Warn, about
 from ...core.settings import Settings
 from .annotations import Annotation, is_structure
 from .stages import is_stage
 from .table import Row, Table, column_key, is_missing, require_table
-from .text_files import Warn
 
 _ONSETS = ("onset", "onsets", "onsetsec")
 _CODES = ("trialtype", "value", "marker", "event", "code", "description", "type", "condition")
@@ -34,14 +34,16 @@ def _fitting_column(
     first, *others = [Counter(_code(row, [at, *usual]) for row in rows) for at in usual] or [Counter()]
     for at, codes in zip(usual[1:], others, strict=True):
         if not conditions.is_satisfied_by(first) and conditions.is_satisfied_by(codes):
-            warn(f'The markers of {name} come from its column "{table.names[at]}", which has what {flag} names.')
+            text = f'The markers of {name} come from its column "{table.names[at]}", which has what {flag} names.'
+            warn(Notice("events_column_chosen", text))
             return at
     richer = [(at, codes) for at, codes in zip(usual[1:], others, strict=True) if len(codes) > 1]
     if len(first) == 1 and richer and not conditions.are_chosen:
-        warn(
+        text = (
             f'Every row of {name} is "{next(iter(first))[:40]}". Its column "{table.names[richer[0][0]]}" tells them '
             f"apart: {listing(richer[0][1], 6)}. To use those, give --event-column."
         )
+        warn(Notice("events_all_alike", text))
     return None
 
 
@@ -68,6 +70,7 @@ def read_events(path: Path, settings: Settings, warn: Warn, column: str | None =
     Each is named by its cell in `column`. If that isn't given or is empty, the usual columns are tried in turn,
     starting with `trial_type` and `value`. A row with none of them is called "event".
     """
+    warn = about(path.name, warn)
     table = require_table(path, {"onset": _ONSETS}, warn)
     onset_column = table.column(*_ONSETS)
     duration_column = next((at for at, key in enumerate(table.keys) if key in ("duration", "durationsec")), None)
@@ -82,7 +85,7 @@ def read_events(path: Path, settings: Settings, warn: Warn, column: str | None =
     for row in rows:
         onset = table.number(row, onset_column)
         if onset is None or not math.isfinite(onset):
-            warn(f"{path.name} has rows without an onset, which are left out.")
+            warn(Notice("markers_unreadable", f"{path.name} has rows without an onset, which are left out."))
             continue
         if abs(onset) > 1e13:
             raise table.fault(row, f"{onset:g} is too large for an onset.")

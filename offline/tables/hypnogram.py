@@ -13,11 +13,12 @@ from pathlib import Path
 from ...core.codes import STAGES, stage_codes, state_name, without_type
 from ...core.errors import InputError, listing, quoted
 from ...core.inputs import State
+from ...core.notices import Notice, Warn, about
 from ...core.settings import Settings
 from .clock_times import DAY, ClockTime
 from .edf_file import SIGNATURE, open_edf, read_edf_text
 from .stages import SHORTEST_EPOCH, Scored, Scoring, is_stage, on_grid, says_stage, stage_name, to_states
-from .text_files import Warn, require_file
+from .text_files import require_file
 
 _NUMBER = re.compile(r"-?\d+")
 _LIKE_A_STAGE = re.compile(r"stage|sleep|n?rem\b|^[ns]\d$", re.IGNORECASE)
@@ -39,7 +40,7 @@ def _read(path: Path, epoch: float, warn: Warn) -> tuple[Scoring, datetime | Non
             if re.match(SIGNATURE, file.read(256)) or path.suffix.casefold() in (".edf", ".bdf"):
                 text = read_edf_text(open_edf(path), warn)
                 entries = [Scored(e.onset, e.duration or None, without_type(e.text)) for e in text.annotations]
-                return Scoring(entries, epoch), text.start
+                return Scoring(entries=entries, epoch=epoch), text.start
     except OSError as error:
         raise InputError(f"Can't read {path}: {error.strerror}.") from None
     if is_xml(path):
@@ -59,7 +60,8 @@ def _number_codes(name: str, scoring: Scoring, settings: Settings, warn: Warn) -
         return None
     codes = stage_codes("rk" if "5" in numbers or "REM" in words else "aasm")
     assumed = ", ".join(f"{n} = {codes[n] or 'unscored'}" for n in sorted(numbers & set(codes)))
-    warn(f"{name} doesn't say what its numbers mean, so this was assumed: {assumed}. If not, set hypnogram_coding.")
+    text = f"{name} doesn't say what its numbers mean, so this was assumed: {assumed}. If not, set hypnogram_coding."
+    warn(Notice("hypnogram_coding_assumed", text))
     return codes
 
 
@@ -128,14 +130,17 @@ def _interpret(name: str, scoring: Scoring, settings: Settings, warn: Warn) -> l
     if len(onsets) > 2 and onsets[-1] - onsets[0] < len(onsets) / 2:
         raise InputError(f"The stages of {name} last under a second each, so its times are no seconds. Give seconds.")
     if unknown := _unknown_stages(others, stages, scoring):
-        warn(f"{name} has names that are no known stage, and count as unscored: {listing(sorted(unknown), 10)}.")
+        message = f"{name} has names that are no known stage, and count as unscored: {listing(sorted(unknown), 10)}."
+        warn(Notice("stages_unknown", message))
     if events := {entry.text for entry in others} - unknown:
-        warn(f"{name} also has entries that are no stages, which are left out: {listing(sorted(events), 10)}.")
+        message = f"{name} also has entries that are no stages, which are left out: {listing(sorted(events), 10)}."
+        warn(Notice("hypnogram_entries_left_out", message))
     if too_brief:
-        warn(
+        message = (
             f"{name} has entries that are named like stages but are too brief for one, which are left out: "
             f"{listing(Counter(sorted(entry.text for entry in too_brief)), 10)}."
         )
+        warn(Notice("hypnogram_entries_brief", message))
     stages += [entry for entry in others if entry.text in unknown]
     last = max(stages, key=lambda entry: entry.onset)
     return to_states(
@@ -147,6 +152,7 @@ class Hypnogram:
     """The changes of stage in one file, which `states` aligns with a recording or with each block of a night."""
 
     def __init__(self, path: Path, settings: Settings, warn: Warn) -> None:
+        warn = about(path.name, warn)
         self._name, self._warn = path.name, warn
         scoring, self._own_start = _read(path, settings.hypnogram_epoch, warn)
         self._states, self._clock = _interpret(path.name, scoring, settings, warn), scoring.clock
@@ -165,10 +171,11 @@ class Hypnogram:
     def _report_offset(self, clock: ClockTime, offset: float, start: datetime, aside: str = "") -> float:
         """Tell the user where the hypnogram was placed, and return `offset`."""
         where = f"{abs(offset):g} s {'before' if offset < 0 else 'after'}" if offset else "together with"
-        self._warn(
+        text = (
             f"{self._name} starts at {clock}, {where} the recording ({start:%H:%M:%S}), and is placed so{aside}. "
             "--hypnogram-offset overrides this."
         )
+        self._warn(Notice("hypnogram_placed_by_clock", text))
         return offset
 
     def _by_header(self, start: datetime | None, duration: float) -> float:
@@ -177,10 +184,11 @@ class Hypnogram:
             return self._offset or 0.0
         if self._overlap(offset := (self._own_start - start).total_seconds(), duration) > 0:
             return self._report_offset(ClockTime.of(self._own_start), offset, start)
-        self._warn(
+        text = (
             f"{self._name} is dated {self._own_start:%Y-%m-%d %H:%M:%S} and the recording {start:%Y-%m-%d %H:%M:%S}. "
             "They were taken to start together. Check that they belong together."
         )
+        self._warn(Notice("hypnogram_other_date", text))
         return 0.0
 
     def _by_clock(self, clock: ClockTime, start: datetime | None, duration: float) -> float:
@@ -190,10 +198,11 @@ class Hypnogram:
         """
         if self._offset is not None or start is None:
             reason = "the recording has no start time to set them against"
-            self._warn(
+            text = (
                 f"{self._name} has clock times, but {reason if self._offset is None else 'they are overridden'}. Its "
                 f"first, {clock}, is placed at {self._offset or 0:g} s (--hypnogram-offset)."
             )
+            self._warn(Notice("hypnogram_placed_at_start", text))
             return self._offset or 0.0
         if clock.day and self._overlap(offset := clock.since(ClockTime.of(start)), duration) > 0:
             return self._report_offset(clock, offset, start)
@@ -227,7 +236,8 @@ def check_fit(states: Sequence[State], duration: float, name: str, epoch: float,
     start = (states[scored[0]].onset or 0.0) if scored else 0.0
     end = (states[min(scored[-1] + 1, len(states) - 1)].onset or 0.0) if scored else 0.0
     if abs(start) > epoch or abs(end - duration) > epoch:
-        warn(
+        text = (
             f"{name} doesn't fit the recording's length: its stages run from {start:.0f} to {end:.0f} s, and the EEG "
             f"from 0 to {duration:.0f} s. Check --hypnogram-offset and the setting hypnogram_epoch."
         )
+        warn(Notice("hypnogram_length_differs", text))

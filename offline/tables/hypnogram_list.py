@@ -7,9 +7,10 @@ from pathlib import Path
 
 from ...core.codes import marker_code, stage_codes
 from ...core.errors import InputError, quoted
+from ...core.notices import Notice, Warn
 from .stages import Scored, Scoring, is_stage, stage_name
 from .table import Table, column_key, first_lines, is_missing
-from .text_files import Warn, open_text
+from .text_files import open_text
 
 MOST_TITLE_LINES = 20
 _TITLES = ("stage", "stages", "sleepstage", "hypnogram", "hypno", "state", "score", "annotation", "description")
@@ -55,7 +56,8 @@ def _rows(path: Path, warn: Warn) -> list[tuple[int, list[str]]]:
             elif len(whole) <= 2:  # too short for a title, and dropping it would shift the night
                 rows.append((number, [whole]))
             else:
-                warn(f"{path.name}, line {number}: {quoted(line, 40)} was taken for a title, not for the first stage.")
+                text = f"{path.name}, line {number}: {quoted(line, 40)} was taken for a title, not for the first stage."
+                warn(Notice("hypnogram_title", text))
     return rows
 
 
@@ -69,7 +71,8 @@ def read_list(path: Path, epoch: float, warn: Warn) -> Scoring:
         codes = {token(number): stage_name(name) for name, number in pairs} or codes
     epoch = stated_epoch(head) or epoch
     if len(rows) > 2 and all(len(cells) == 2 and cells[1] in ("0", "1") for _, cells in rows):
-        warn(f"{path.name} has two columns. The first was taken for the stage; the second, of 0 and 1, is left out.")
+        text = f"{path.name} has two columns. The first was taken for the stage; the second, of 0 and 1, is left out."
+        warn(Notice("hypnogram_column_chosen", text))
         rows = [(number, cells[:1]) for number, cells in rows]
     if len(rows) > 1 and (wide := next((row for row in rows if len(row[1]) > 1), None)):
         raise InputError(
@@ -78,4 +81,4 @@ def read_list(path: Path, epoch: float, warn: Warn) -> Scoring:
         )
     stages = [(number, cell) for number, cells in rows for cell in cells]
     entries = [Scored(i * epoch, epoch, cell, number) for i, (number, cell) in enumerate(stages)]
-    return Scoring(entries, epoch, timed=False, only_stages=True, codes=codes)
+    return Scoring(entries=entries, epoch=epoch, timed=False, only_stages=True, codes=codes)

@@ -8,11 +8,11 @@ from itertools import pairwise
 from pathlib import Path
 
 from ...core.errors import listing, quoted
+from ...core.notices import Notice, Warn
 from .clock_times import DAY, ClockTime, parse_clock
 from .hypnogram_list import legend, stated_epoch, token
 from .stages import Scored, Scoring, is_stage, says_stage
 from .table import Row, Table, find_table, first_lines, headless_table, is_missing
-from .text_files import Warn
 
 _STAGES = ("stage", "stages", "sleepstage", "hypnogram", "hypno", "state", "score")
 _EVENTS = ("annotation", "description", "trialtype", "label", "event", "value")
@@ -85,7 +85,8 @@ def _stage_column(table: Table, rows: Sequence[Row], name: str, warn: Warn) -> i
     chosen = (said or filled or columns)[0]
     if chosen in (scorers := _scorers(table.keys)) and len(scorers) > 1:
         others = listing([table.names[at] for at in scorers if at != chosen], 4)
-        warn(f'The stages of {name} come from its column "{table.names[chosen]}", not from {others}.')
+        text = f'The stages of {name} come from its column "{table.names[chosen]}", not from {others}.'
+        warn(Notice("hypnogram_column_chosen", text))
     return chosen
 
 
@@ -242,13 +243,15 @@ def read_table(path: Path, epoch: float, warn: Warn) -> Scoring | None:
     if columns.index is None and (ends := _ends_column(table, rows, stage, visbrain)) is not None:
         columns = _Columns(stage, end=ends)
         if not visbrain:
-            warn(
-                f"The times in {path.name} were taken for the ends of the stages, as Visbrain writes them. If they "
-                'are starts or lengths, head their column "onset" or "length".'
+            text = (
+                f"The times in {path.name} were taken for the ends of the stages, as Visbrain writes them. If they are "
+                'starts or lengths, head their column "onset" or "length".'
             )
+            warn(Notice("hypnogram_times_are_ends", text))
     if not headed and columns.onset is None and not visbrain:  # then a row that is passed over shifts the others
         for title in filter(None, map(str.strip, head[: table.first_line - 1])):
-            warn(f"{path.name}: {quoted(title, 40)} was taken for a title, not for the first stage.")
+            text = f"{path.name}: {quoted(title, 40)} was taken for a title, not for the first stage."
+            warn(Notice("hypnogram_title", text))
     clock = parse_clock(table.first_cell(columns.onset))
     if columns.index is not None and clock and not clock.to_the_second:  # then the epoch numbers are more exact
         columns = _Columns(stage, duration=columns.duration, index=columns.index)
@@ -257,7 +260,10 @@ def read_table(path: Path, epoch: float, warn: Warn) -> Scoring | None:
     if columns.end is not None:
         entries = _close_holes(entries)
     if entries and (origin := entries[0].onset) > _UNIX_TIME:
-        warn(f"The times in {path.name} are Unix times, with no time zone. Its first stage is put at the first sample.")
+        text = (
+            f"The times in {path.name} are Unix times, with no time zone. Its first stage is put at the first sample."
+        )
+        warn(Notice("hypnogram_placed_at_start", text))
         per_second = 1000 if origin > 1000 * _UNIX_TIME else 1
         entries = [
             replace(e, onset=(e.onset - origin) / per_second, duration=None if per_second > 1 else e.duration)
@@ -265,7 +271,15 @@ def read_table(path: Path, epoch: float, warn: Warn) -> Scoring | None:
         ]
     if first and (first.day == _UNIX_DAY or (not first.day and not first.seconds)):
         if not first.day:
-            warn(f"The times in {path.name} start at 00:00:00, and were taken for the time since the first sample.")
+            text = f"The times in {path.name} start at 00:00:00, and were taken for the time since the first sample."
+            warn(Notice("hypnogram_placed_at_start", text))
         entries, first = [replace(entry, onset=entry.onset + first.seconds) for entry in entries], None
     only_stages = table.keys[stage] not in _EVENTS
-    return Scoring(entries, times.epoch, columns.onset is not None, only_stages, first, legend(head))
+    return Scoring(
+        entries=entries,
+        epoch=times.epoch,
+        timed=columns.onset is not None,
+        only_stages=only_stages,
+        clock=first,
+        codes=legend(head),
+    )

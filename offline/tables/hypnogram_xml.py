@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 
 from ...core.codes import stage_codes
 from ...core.errors import InputError
+from ...core.notices import Notice, Warn
 from .stages import Scored, Scoring, is_stage
-from .text_files import Warn, open_text
+from .text_files import open_text
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
@@ -67,7 +68,8 @@ def _alice(path: Path, root: "Element", warn: Warn) -> list[Scored]:
             if all(entry.text == "NotScored" for entry in entries):
                 continue
             if scorer == "MachineStaging":
-                warn(f"{path.name} has no stages scored by a person, so those scored by Alice's program are used.")
+                text = f"{path.name} has no stages scored by a person, so those scored by Alice's program are used."
+                warn(Notice("stages_model_scored", text))
             lengths = [_seconds(path, d.text, "a Duration") for d in root.iterfind(".//{*}Session/{*}Duration")]
             if len(lengths) == 1 and lengths[0] > entries[-1].onset:  # only changes are listed
                 entries[-1] = replace(entries[-1], duration=lengths[0] - entries[-1].onset)
@@ -81,7 +83,7 @@ def read_xml(path: Path, epoch: float, warn: Warn) -> Scoring:
         epoch = _seconds(path, stated, "the EpochLength") or epoch
     if stages := root.findall(".//{*}SleepStages/{*}SleepStage"):
         entries = [Scored(i * epoch, epoch, (stage.text or "").strip() or "?") for i, stage in enumerate(stages)]
-        return Scoring(entries, epoch, only_stages=True, codes=stage_codes("rk"))
+        return Scoring(entries=entries, epoch=epoch, only_stages=True, codes=stage_codes("rk"))
     if entries := _nsrr(path, root) or _alice(path, root, warn):
-        return Scoring(entries, epoch, only_stages=True)
+        return Scoring(entries=entries, epoch=epoch, only_stages=True)
     raise InputError(f"{path.name} is XML, but has no stages as NSRR, Profusion or Alice write them.")

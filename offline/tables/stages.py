@@ -35,7 +35,7 @@ class Scored:
     line: int = 0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Scoring:
     """The contents of a hypnogram file, before its entries are interpreted as stages."""
 

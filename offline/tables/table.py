@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...core.errors import InputError, listing, quoted
-from .text_files import Warn, open_text
+from ...core.notices import Warn
+from .text_files import open_text
 
 _SEPARATORS = "\t;,| "
 _SAMPLE_LINES = 200

@@ -1,13 +1,12 @@
 """Opening a text file however it was saved."""
 
 import codecs
-from collections.abc import Callable
 from pathlib import Path
 from typing import TextIO
 
 from ...core.errors import InputError, listing
+from ...core.notices import Notice, Warn
 
-Warn = Callable[[str], None]
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -68,7 +67,10 @@ def _encoding(path: Path, warn: Warn) -> str:
     if even + odd:
         raise InputError(f"{path.name} is not text. Save it as plain text, such as CSV.")
     if not _is_utf8(path):
-        warn(f"{path.name} has bytes that aren't UTF-8, read as Windows-1252. If letters look wrong, save it as UTF-8.")
+        text = (
+            f"{path.name} has bytes that aren't UTF-8, read as Windows-1252. If letters look wrong, save it as UTF-8."
+        )
+        warn(Notice("file_encoding", text))
     return "utf-8"
 
 

@@ -6,9 +6,9 @@ from ...core.context import RunContext
 from ...core.engine import Engine
 from ...core.inputs import SourceInfo
 from ...core.labelling.live_pass import Callbacks, LivePass, LivePassProtocol
+from ...core.notices import NoticeLog, Warn
 from ...core.settings import Settings
 from ...core.signal.preview import Preview
-from ...core.warning_log import WarningLog
 
 MakeLive = Callable[[RunContext, Callbacks], LivePassProtocol]
 
@@ -20,8 +20,8 @@ class Analysis:
         self, source_info: SourceInfo, settings: Settings, emit: Callbacks, make_live: MakeLive = LivePass
     ) -> None:
         self.settings, self.emit = settings, emit
-        self.warn: Callable[[str], None] = lambda _: None
-        self.context = RunContext(source_info, settings, WarningLog(lambda message: self.warn(message)))
+        self.warn: Warn = lambda _: None
+        self.context = RunContext(source_info, settings, NoticeLog(lambda notice: self.warn(notice)))
         passed_on = Callbacks(
             lambda rows: self.emit.rows(rows),
             lambda rows: self.emit.contrasts(rows),

@@ -6,18 +6,9 @@ from typing import Any, TypeVar
 
 from ...core.errors import InputError, listing
 from ...core.inputs import Action, SettingsChange, WindowChange
-from ...core.settings import Settings, build_settings
+from ...core.settings import Role, Settings, build_settings, settings_with
 from ..recording.text import setting_text
 
-# These say how the inputs are analysed. The others say how the source is read, or where the results go.
-CHANGEABLE = frozenset(
-    {
-        *("event", "condition", "response", "contrast", "component", "post_hoc", "target_sme_uv"),
-        *("channel", "derive", "bad", "reference", "recorded_reference"),
-        *("pre_ms", "post_ms", "baseline_window_ms", "highpass_hz", "lowpass_hz", "notch_hz", "zero_phase"),
-        *("blinks", "reject", "detector", "threshold", "sham", "split_by_state"),
-    }
-)
 Revocable = Action | WindowChange  # a restart of the averages, or a moved window
 _Item = TypeVar("_Item")
 
@@ -53,7 +44,7 @@ def without_revoked(inputs: Iterable[_Item], changes: Iterable[SettingsChange]) 
 
 def changed(settings: Settings, values: Mapping[str, Any]) -> Settings:
     """Return the settings with these values in place of their own, or raise an InputError."""
-    if fixed := sorted(set(values) - CHANGEABLE):
+    if fixed := sorted(values.keys() - settings_with(Role.CHANGEABLE)):
         raise InputError(f"{listing(fixed)} can't be changed during a run.")
     return build_settings({name: getattr(settings, name) for name in settings.model_fields_set} | dict(values))
 

@@ -193,7 +193,9 @@ def _labels(component: ComponentSummary) -> Iterator[str]:
     """Yield sentences on the share of efficient trials, and on how to read that label."""
     if not component.scored:
         return
-    meaning = "matched the mean over the scalp" if component.threshold is None else "had the mean's shape on this channel"
+    meaning = (
+        "matched the mean over the scalp" if component.threshold is None else "had the mean's shape on this channel"
+    )
     yield (
         f"{percent(component.efficient_rate)} of trials {meaning} in {_window(component)} (efficient), against "
         f"{percent(component.chance_rate)} by chance."

@@ -2,9 +2,9 @@
 
 import math
 
+from ...core.notices import Notice
 from ...core.results import TrialResult
 from ...core.summary import Blinks, ComponentSummary, Estimate, SensorDelay, Summary
-from ...core.warning_log import GoodNews
 from ..recording.text import MISSING
 
 
@@ -127,5 +127,6 @@ def row_text(row: TrialResult, model_scored: bool) -> str:
     )
 
 
-def warning_line(message: str) -> str:
-    return f"{'note' if isinstance(message, GoodNews) else 'warning'}: {message}"
+def notice_line(notice: Notice) -> str:
+    """Format a notice for a terminal. It ends with the code, under which docs/troubleshooting.md explains it."""
+    return f"{'note' if notice.level == 'note' else 'warning'}: {notice.text} [{notice.code}]"

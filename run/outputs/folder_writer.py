@@ -3,9 +3,10 @@
 import contextlib
 import threading
 from collections.abc import Iterable, Sequence
-from dataclasses import astuple, replace
+from dataclasses import astuple
 from queue import Empty, SimpleQueue
 
+from ...core.notices import Notice
 from ...core.results import COLUMNS, CONTRAST_COLUMNS, ContrastResult, TrialResult
 from ...core.settings import Settings
 from ...core.summary import Summary
@@ -96,8 +97,9 @@ class FolderWriter(Output):
                 f"The run ended early, so {SUMMARY} is out of date: it counts {counted} trials, and {TRIALS} has "
                 f"{self._trials}. The final pass (erpwatch report RUN) counts them all. The cause: {cause}"
             )
-            self._run.warn(warning)
-            self.summary(replace(self._latest, warnings=(*self._latest.warnings, warning)))
+            notice = Notice("summary_out_of_date", warning)
+            self._run.warn(notice)
+            self.summary(self._latest.with_notices([*self._latest.notices, notice]))
 
     def _write(self) -> None:
         """Write what is queued until None comes. An entry is a summary, new settings, or a table's name and rows."""
@@ -113,7 +115,8 @@ class FolderWriter(Output):
                 elif entry[0] in self._tables:
                     self._tables[entry[0]].add("".join(map(table_line, entry[1])).encode())
                 else:
-                    self._run.warn(f"{entry[0]} could not be begun, and lacks rows. A replay of the run gives them.")
+                    text = f"{entry[0]} could not be begun, and lacks rows. A replay of the run gives them."
+                    self._run.warn(Notice("write_failed", text, subject=entry[0]))
             if self._unwritten:
                 self._catch_up()
             for table in self._tables.values():
@@ -126,7 +129,7 @@ class FolderWriter(Output):
         except OSError as error:
             self.complete = False
             cause = "Is the folder read-only?" if isinstance(error, PermissionError) else "Is the disk full?"
-            self._run.warn(f"Can't write {SUMMARY}: {error.strerror}. {cause}")
+            self._run.warn(Notice("write_failed", f"Can't write {SUMMARY}: {error.strerror}. {cause}", subject=SUMMARY))
 
     def close(self) -> None:
         if self._thread is None:  # it could not be opened
@@ -136,6 +139,7 @@ class FolderWriter(Output):
         self._thread.join()
         if self._unwritten:
             self.complete = False
-            self._run.warn(f"The changed settings could not be written to {SETTINGS}. Is the disk full?")
+            text = f"The changed settings could not be written to {SETTINGS}. Is the disk full?"
+            self._run.warn(Notice("write_failed", text, subject=SETTINGS))
         for table in self._tables.values():
             self.complete &= table.close()

@@ -15,10 +15,10 @@ from urllib.parse import unquote, urlsplit
 import aiomqtt
 
 from ...core.errors import InputError
+from ...core.notices import Notice, good_news
 from ...core.results import EarlyVerdict, TrialResult
 from ...core.settings import Settings
 from ...core.summary import Summary
-from ...core.warning_log import GoodNews
 from ..recording.text import early_json, label_json, printable, to_json
 from ..staging.gate import StageRow
 from .output import Output, RunInfo
@@ -130,9 +130,8 @@ class MqttOutput(Output):
                 self._labels.popleft()
             self._dropped += over
         if over:
-            self._run.warn(
-                f"MQTT's queue of {self._most} labels is full, so the oldest are dropped. trials.tsv has them all."
-            )
+            text = f"MQTT's queue of {self._most} labels is full, so the oldest are dropped. trials.tsv has them all."
+            self._run.warn(Notice("mqtt_queue_full", text))
         self._loop.call_soon_threadsafe(self._wake.set)
 
     def stage(self, row: StageRow) -> None:
@@ -156,10 +155,16 @@ class MqttOutput(Output):
             logger=_SILENT,
         )
 
-    def _announce(self, what: str, is_good: bool = False) -> None:
-        broker = f"The MQTT broker at {self._broker.host}:{self._broker.port}"
-        message = f"{time.strftime('%H:%M:%S')} {broker} {what}"
-        self._run.warn(GoodNews(message, broker) if is_good else message)
+    def _announce(self, trouble: str | None) -> None:
+        """Say why the broker can't be used; or without any `trouble`, that it is back."""
+        address = f"{self._broker.host}:{self._broker.port}"
+        start = f"{time.strftime('%H:%M:%S')} The MQTT broker at {address}"
+        if trouble:
+            text = f"{start} can't be used: {trouble}. Labels are queued meanwhile."
+            self._run.warn(Notice("mqtt_away", text, subject=address))
+        else:
+            text = f"{start} is back, and gets the queued labels."
+            self._run.warn(good_news("mqtt_back", text, address, ends=["mqtt_away"]))
 
     async def _keep_connected(self) -> None:
         """Connect and publish until the run closes. After a failure, warn the user and connect again."""
@@ -170,7 +175,7 @@ class MqttOutput(Output):
                     watcher = tasks.create_task(_until_dropped(client))
                     await self._publish(client, "status", "online", retain=True)
                     if self._trouble:
-                        self._announce("is back, and gets the queued labels.", is_good=True)
+                        self._announce(None)
                     self._trouble, retry = None, _FIRST_RETRY
                     await self._send(client)
                     await self._publish(client, "status", "offline", retain=True)
@@ -186,7 +191,7 @@ class MqttOutput(Output):
                 continue
             self._refusals.clear()
             if trouble != self._trouble:
-                self._announce(f"can't be used: {trouble}. Labels are queued meanwhile.")
+                self._announce(trouble)
             self._trouble = trouble
             await asyncio.sleep(retry)
             retry = min(2 * retry, _LONGEST_RETRY)
@@ -195,10 +200,11 @@ class MqttOutput(Output):
         """Shorten the summary, or drop the label, that the broker keeps refusing."""
         self._refusals[topic], self._progress = 0, self._progress + 1
         if topic == "summary":
-            self._run.warn(
+            text = (
                 f"The MQTT broker refuses a summary of {self._sizer.refuse() / 1000:.1f} kB, so it gets a shorter one, "
                 "or none. Labels go on, and summary.json is whole."
             )
+            self._run.warn(Notice("mqtt_summary_refused", text))
         else:
             with self._lock:
                 self._sending, self._dropped = None, self._dropped + 1
@@ -249,4 +255,5 @@ class MqttOutput(Output):
         self._loop.call_soon_threadsafe(self._task.cancel)
         self._thread.join(1)
         if missing := self._dropped + len(self._labels) + (self._sending is not None):
-            self._run.warn(f"{missing} labels were dropped and never reached the MQTT broker. trials.tsv has them all.")
+            text = f"{missing} labels were dropped and never reached the MQTT broker. trials.tsv has them all."
+            self._run.warn(Notice("mqtt_labels_dropped", text))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from ...core.arrays import Array
 from ...core.inputs import Control, SourceInfo
+from ...core.notices import Notice, Warn
 from ...core.results import ContrastResult, EarlyVerdict, TrialResult
 from ...core.settings import Settings
 from ...core.summary import Summary
@@ -27,7 +28,7 @@ class Remote:
     finish: Callable[[], None]  # the same live; a replay hurries to the end of its recording
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class RunInfo:
     """What is known of a run when it starts, or when its analysis changes."""
 
@@ -41,8 +42,8 @@ class RunInfo:
     other_channels: tuple[str, ...]  # EOG, EMG and ECG channels, which are shown with the EEG
     started: datetime | None  # when the recording started, if that is known
     total_samples: int | None  # known in replay only
-    warn: Callable[[str], None]  # shows a warning in every view, and keeps it in the summary
-    tell: Callable[[str], None]  # shows a message that isn't about the data, and doesn't keep it
+    warn: Warn  # shows a notice in every view, and keeps it in the summary
+    tell: Warn  # shows a notice that isn't about the data, and doesn't keep it
     saving: Callable[[], bool]  # whether raw.xdf is being written, in a live run
     remote: Remote
 
@@ -104,7 +105,7 @@ class Output:
     def summary(self, summary: Summary) -> None:
         """Receive the results so far. This is called every few seconds, and once more just before `close`."""
 
-    def warning(self, message: str) -> None:
+    def notice(self, notice: Notice) -> None:
         """Receive a message that the user should see now. It may quote users' text, such as a marker's name."""
 
     def close(self) -> None:

@@ -1,9 +1,9 @@
 """The summary as JSON, shortened until it fits an MQTT broker's limit on the size of a message."""
 
 import json
-from collections.abc import Callable
 from typing import Any
 
+from ...core.notices import Notice, Warn
 from ...core.summary import Summary
 from ..recording.text import to_jsonable
 
@@ -35,7 +35,7 @@ class SummarySizer:
     def __init__(self, most: int) -> None:
         self._most, self._last, self._told = most, 0, False
 
-    def payload(self, summary: Summary | None, tell: Callable[[str], None]) -> str | None:
+    def payload(self, summary: Summary | None, tell: Warn) -> str | None:
         """Return the fullest JSON that fits, or None if none does. The first shortening is reported to `tell`."""
         whole = to_jsonable(summary)
         for omitted, shorten in (("", None), ("curves", _without_curves), ("details", _outline)):
@@ -44,7 +44,8 @@ class SummarySizer:
             if len(text) <= self._most:
                 if omitted and not self._told:
                     self._told = True
-                    tell(f"The summary is over mqtt_summary_kb, so MQTT gets it without its {omitted}.")
+                    message = f"The summary is over mqtt_summary_kb, so MQTT gets it without its {omitted}."
+                    tell(Notice("mqtt_summary_shortened", message))
                 self._last = len(text)
                 return text
         return None

@@ -11,13 +11,13 @@ from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.text import Text
 
+from ...core.notices import Notice
 from ...core.results import EFFICIENT, REJECTED, WARMUP, TrialResult
 from ...core.summary import Summary
-from ...core.warning_log import GoodNews
 from ..display.findings import electrode_faults, summary_lines
 from ..display.liveness import Liveness, clock_text
 from ..display.night import gate_text
-from ..display.phrases import counted, figure, p_text, row_text, warning_line
+from ..display.phrases import counted, figure, notice_line, p_text, row_text
 from ..recording.text import printable
 from .output import Output, RunInfo
 from .screen import Screen
@@ -40,7 +40,7 @@ class PlainView(Output):
         self._out, self._errors = out, errors
         self._summary: Summary | None = None
         self._said_findings = False
-        self.warned: set[str] = set()  # the warnings that it has shown
+        self.warned: set[str] = set()  # the texts of the notices that it has shown
 
     def open(self, run: RunInfo) -> None:
         self._run = run
@@ -62,12 +62,12 @@ class PlainView(Output):
     def summary(self, summary: Summary) -> None:
         self._summary = summary
 
-    def warning(self, message: str) -> None:
-        self.warned.add(message)
-        self._show_warning(message)
+    def notice(self, notice: Notice) -> None:
+        self.warned.add(notice.text)
+        self._show_notice(notice)
 
-    def _show_warning(self, message: str) -> None:
-        self._errors.say(warning_line(message))
+    def _show_notice(self, notice: Notice) -> None:
+        self._errors.say(notice_line(notice))
 
     def _summary_lines(self, details: bool = True) -> list[str]:
         return summary_lines(self._summary, self._run.settings, details) if self._summary else []
@@ -119,8 +119,8 @@ class RefreshingView(PlainView):
     def marker(self, sample: int, code: str) -> None:
         self._liveness.note_marker(sample)
 
-    def _show_warning(self, message: str) -> None:
-        self._console.print(Text(printable(warning_line(message)), "" if isinstance(message, GoodNews) else "yellow"))
+    def _show_notice(self, notice: Notice) -> None:
+        self._console.print(Text(printable(notice_line(notice)), "" if notice.level == "note" else "yellow"))
 
     def _status(self) -> list[Text]:
         """Return the status line, then the findings (or why they are stale), and last the electrode faults."""

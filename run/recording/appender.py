@@ -3,10 +3,9 @@
 import contextlib
 import os
 from collections import deque
-from collections.abc import Callable
 from pathlib import Path
 
-from ...core.warning_log import GoodNews
+from ...core.notices import Notice, Warn, good_news
 
 _MOST_WAITING = 512 * 2**20  # bytes held in memory while the disk takes none
 
@@ -17,7 +16,7 @@ class Appender:
     What can't be written waits in memory until there is room, and `failing` is true meanwhile.
     """
 
-    def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
+    def __init__(self, path: Path, warn: Warn) -> None:
         self._path, self._warn = path, warn
         self._file = path.open("wb", buffering=0)
         self._waiting: deque[bytes] = deque()
@@ -31,7 +30,8 @@ class Appender:
         """
         if self._waiting_bytes > _MOST_WAITING and not essential:
             self._dropped += len(piece)
-            self._warn(f"Memory holds no more of {self._path.name}: from now on data is LOST until the disk has room.")
+            text = f"Memory holds no more of {self._path.name}: from now on data is LOST until the disk has room."
+            self._warn(Notice("data_lost", text, subject=self._path.name, level="alarm"))
             return
         self._waiting.append(piece)
         self._waiting_bytes += len(piece)
@@ -60,17 +60,17 @@ class Appender:
                 self._file.seek(self._size)
                 self._file.truncate()
             if not self.failing:
-                self._warn(
+                message = (
                     f"Can't write {self._path.name}: {error.strerror}. Is the disk full? Labelling goes on, and up to "
                     f"{_MOST_WAITING // 2**20} MB wait in memory: free some space before you end the run."
                 )
+                self._warn(Notice("disk_full", message, subject=self._path.name, level="alarm"))
             self.failing = True
         else:
             if self.failing:
-                again = f"{self._path.name} is being written again"
-                self._warn(
-                    f"{again}." if self._dropped else GoodNews(f"{again}, and nothing was lost.", self._path.name)
-                )
+                name = self._path.name
+                text = f"{name} is being written again{'' if self._dropped else ', and nothing was lost'}."
+                self._warn(good_news("disk_has_room", text, name, ends=["disk_full"]))
             self.failing = False
 
     def close(self) -> bool:
@@ -78,5 +78,6 @@ class Appender:
         self.flush(sync=True)
         self._file.close()
         if lost := self._waiting_bytes + self._dropped:
-            self._warn(f"{lost:,} bytes of {self._path.name} could not be written. What it holds is readable.")
+            text = f"{lost:,} bytes of {self._path.name} could not be written. What it holds is readable."
+            self._warn(Notice("data_lost", text, subject=self._path.name, level="alarm"))
         return not lost

@@ -11,6 +11,7 @@ from typing import Any
 
 from ...core import limits
 from ...core.errors import InputError, listing
+from ...core.notices import Notice
 from ...core.settings import Settings
 
 LABELS_NAME, LABELS_TYPE = "erpwatch-labels", "Labels"
@@ -19,7 +20,7 @@ STAGES_NAME, STAGES_TYPE = "erpwatch-stages", "SleepStages"
 _MARKER_TYPE = re.compile("marker|event|trigger|stim|annotation", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class FoundStream:
     """The description of a stream that was found on the network or in a file.
 
@@ -115,12 +116,12 @@ class Choice:
     eeg: FoundStream
     markers: tuple[FoundStream, ...]
     states: FoundStream | None
-    notes: tuple[str, ...]  # messages for the user about what was assumed
+    notes: tuple[Notice, ...]  # about what was assumed
 
 
 def _mistyped_markers(
     others: Sequence[FoundStream], eeg: FoundStream, needed: bool
-) -> tuple[list[FoundStream], list[str]]:
+) -> tuple[list[FoundStream], list[Notice]]:
     """Look for a marker stream that is wrongly typed as EEG. Return the streams to use, and notes for the user.
 
     One is used only if markers are `needed` and it is the only such stream.
@@ -128,8 +129,16 @@ def _mistyped_markers(
     suspects = [s for s in others if s.name != eeg.name and s.is_typed_eeg and (s.channels == 1 or s.text)]
     suspects = newest_twins([s for s in suspects if not s.is_markers])
     if needed and len(suspects) == 1 and carries_markers_of(suspects[0], eeg):
-        return suspects, [f"{suspects[0]} is typed EEG, but is taken for the markers. --markers overrules this."]
-    return [], [f'{s} is not used. If it has the markers, give --markers "{s.name}".' for s in suspects[:3]]
+        text = f"{suspects[0]} is typed EEG, but is taken for the markers. --markers overrules this."
+        return suspects, [Notice("marker_stream_mistyped", text, subject=suspects[0].name)]
+    return [], [
+        Notice(
+            "marker_stream_unused",
+            f'{s} is not used. If it has the markers, give --markers "{s.name}".',
+            subject=s.name,
+        )
+        for s in suspects[:3]
+    ]
 
 
 def choose(streams: Sequence[FoundStream], settings: Settings, in_file: bool = False) -> Choice | str:
@@ -168,7 +177,12 @@ def choose(streams: Sequence[FoundStream], settings: Settings, in_file: bool = F
     if eeg.text:
         raise InputError(f"{eeg} carries text, so it can't be the EEG. There are: {listing(map(str, streams))}.")
     notes = [
-        f'{eeg} has a twin, as an earlier run can leave behind. The newer is used; --eeg "{twin.uid}" takes the other.'
+        Notice(
+            "stream_twin",
+            f"{eeg} has a twin, as an earlier run can leave behind. "
+            f'The newer is used; --eeg "{twin.uid}" takes the other.',
+            subject=eeg.name,
+        )
         for twin in fitting
         if twin != eeg
     ]
@@ -179,7 +193,8 @@ def choose(streams: Sequence[FoundStream], settings: Settings, in_file: bool = F
     else:
         markers = marker_streams([stream for stream in others if stream.is_markers])
         if len(markers) > 1 and not in_file:
-            notes.append(f"The markers of {listing(map(str, markers))} are all analysed. --markers chooses among them.")
+            text = f"The markers of {listing(map(str, markers))} are all analysed. --markers chooses among them."
+            notes.append(Notice("marker_streams_all_used", text))
         guessed, said = _mistyped_markers(others, eeg, needed=not markers)
         notes += said
     states = answering(settings.states) if settings.states else []

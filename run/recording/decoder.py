@@ -1,7 +1,7 @@
 """Turns packets into the engine's inputs. A live run and the replay of its raw.xdf both go through here."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict, astuple, replace
 from typing import Any
 
@@ -23,6 +23,7 @@ from ...core.inputs import (
     State,
     WindowChange,
 )
+from ...core.notices import Notice, Warn
 from ...core.settings import Settings
 from ...core.signal.channel_types import settle_channels
 from ...core.timing.arrivals import Redater, Verdict, explain
@@ -74,7 +75,7 @@ class Decoder:
     The first EEG stream sets `source_info` for the whole run.
     """
 
-    def __init__(self, settings: Settings, warn: Callable[[str], None]) -> None:
+    def __init__(self, settings: Settings, warn: Warn) -> None:
         self._settings, self._warn = settings, warn
         self.headers: dict[int, Header] = {}
         self._offsets: dict[int, float] = {}
@@ -85,7 +86,6 @@ class Decoder:
         self._held: list[tuple[Chunk, float]] = []  # chunks that wait for a verdict, each with its latest possible end
         self._redater = Redater(1.0)  # made anew with the first EEG's rate
         self._is_redating = False
-        self._explained: set[str] = set()
         self.source_info: SourceInfo | None = None
 
     def decode(self, packet: Packet) -> Iterator[Input]:
@@ -105,7 +105,7 @@ class Decoder:
 
     def _checked(self, markers: list[Marker]) -> list[Marker]:
         if any(len(marker.code) >= limits.MARKER_CHARACTERS for marker in markers):
-            self._warn(_LONG_MARKER)
+            self._warn(Notice("marker_too_long", _LONG_MARKER))
         return markers
 
     def _open(self, header: Header) -> Iterator[Input]:
@@ -121,10 +121,11 @@ class Decoder:
         elif header.role == "eeg" and self.source_info:
             columns = _same_channels(self.source_info, header.source_info)
             if columns is None:
-                self._warn(
+                text = (
                     f'"{header.name}" came back with other channels or another rate. It is recorded in raw.xdf, as a '
                     "stream of its own, but not analysed. Start a new run to label it."
                 )
+                self._warn(Notice("stream_changed", text, subject=header.name))
             else:
                 self._columns[header.stream] = columns
                 yield from self._release(self._is_redating)
@@ -139,7 +140,7 @@ class Decoder:
             verdict, judged = Verdict(int(number)), Chunk(chunk.stream, stamps[: int(size)], values[: int(size)])
             stamps, values = stamps[int(size) :], values[int(size) :]  # later chunks may have been joined to it
             self._is_redating |= verdict == Verdict.REDATE
-            explain(verdict, header.name, lead, self._warn_once)
+            explain(verdict, header.name, lead, self._warn)
             if verdict == Verdict.REJECT:
                 yield from (replace(m, misdated=True) if isinstance(m, Marker) else m for m in self._read(judged))
             elif len(judged.stamps):
@@ -168,11 +169,6 @@ class Decoder:
                 chunk = replace(chunk, stamps=chunk.stamps + self._redater.correction)
             yield from self._read(chunk)
 
-    def _warn_once(self, message: str, key: str) -> None:
-        if key not in self._explained:
-            self._explained.add(key)
-            self._warn(message)
-
     def _read(self, chunk: Chunk) -> Iterator[Input]:
         header, stamps = self.headers[chunk.stream], chunk.stamps
         role = header.role
@@ -191,7 +187,8 @@ class Decoder:
             try:
                 yield from [control_of(json.loads(text)) for text in chunk.values[:, 0]]
             except (ValueError, TypeError, IndexError):
-                self._warn("Something done in the window, as raw.xdf has it, is damaged, and was left out.")
+                message = "Something done in the window, as raw.xdf has it, is damaged, and was left out."
+                self._warn(Notice("file_damaged", message))
 
 
 def _same_channels(first: SourceInfo, second: SourceInfo) -> Array | slice | None:

@@ -5,7 +5,6 @@ trigger line and only its start is a marker. It may also have a named channel fo
 """
 
 import re
-from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -16,6 +15,7 @@ from ...core.codes import marker_code, row_code
 from ...core.inputs import Marker
 from ...core.markers.conditions import named_codes
 from ...core.markers.triggers import TriggerEdges
+from ...core.notices import Notice, Warn
 from ...core.settings import Settings
 from ...core.signal.vendors import names_markers_by_channel
 from .packets import Header
@@ -42,7 +42,7 @@ class MarkerReader:
     which kind it is, unless the setting `marker_samples` says.
     """
 
-    def __init__(self, header: Header, settings: Settings, warn: Callable[[str], None]) -> None:
+    def __init__(self, header: Header, settings: Settings, warn: Warn) -> None:
         self._name, self._source, self._warn = header.name, f"stream {header.stream}", warn
         self._text, self._rate_hz = header.value_format == "string", header.source_info.rate_hz
         self._pause = max(_PAUSE_PERIODS / self._rate_hz, _LEAST_PAUSE) if self._rate_hz > 0 else 0.0
@@ -68,9 +68,11 @@ class MarkerReader:
         overrule = "The setting marker_labels = false joins the values of all its channels."
         if len(kept) < len(labels):
             left_out = ", ".join(labels[i] for i in changing)
-            self._warn(f'The markers of "{self._name}" are read without {left_out}, which always change. {overrule}')
+            text = f'The markers of "{self._name}" are read without {left_out}, which always change. {overrule}'
+            self._warn(Notice("marker_fields_left_out", text, subject=self._name))
         if self._labels:
-            self._warn(f'A marker of "{self._name}" in one channel alone is named after that channel. {overrule}')
+            text = f'A marker of "{self._name}" in one channel alone is named after that channel. {overrule}'
+            self._warn(Notice("marker_named_by_channel", text, subject=self._name))
 
     def push(self, stamps: Array, values: Array) -> list[Marker]:
         """Take timestamps, (n_samples,), and values, (n_samples, n_channels).
@@ -122,10 +124,11 @@ class MarkerReader:
     def _decide(self, mode: Literal["events", "levels"]) -> None:
         self._mode = mode
         if mode == "events" and not self._text:
-            self._warn(
-                f'"{self._name}" states {self._rate_hz:g} Hz but sends single events, so each sample is a marker. '
-                'The setting marker_samples = "levels" overrules this.'
+            text = (
+                f'"{self._name}" states {self._rate_hz:g} Hz but sends single events, so each sample is a marker. The '
+                'setting marker_samples = "levels" overrules this.'
             )
+            self._warn(Notice("marker_stream_of_events", text, subject=self._name))
 
     def _release(self) -> list[Marker]:
         """Turn the held samples into markers, once the mode is decided."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.inputs import Channel, SourceInfo
+from ...core.notices import Notice
 from ...core.signal.channel_types import settle_channels
 
 # The two `unused` roles are those of streams that are recorded, but not analysed.
@@ -18,7 +19,7 @@ Role = Literal["eeg", "markers", "states", "edits", "verdicts", "unused eeg", "u
 DTYPES = {"float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Header:
     """The description of a stream that has opened. A stream that comes back changed gets a new `stream` number.
 
@@ -45,12 +46,13 @@ class Header:
         """
         return values * np.array(self.scales) if self.scales and self.value_format.startswith("int") else values
 
-    def scaling_notes(self) -> list[str]:
+    def scaling_notes(self) -> list[Notice]:
         """Return a warning if this EEG states a factor that `scaled` leaves out."""
         if not self.scales or self.value_format.startswith("int"):
             return []
         factor = next(scale for scale in self.scales if scale != 1)
-        return [f'"{self.name}" states a scaling_factor of {factor:g}, but sends floats, so it is taken to be applied.']
+        text = f'"{self.name}" states a scaling_factor of {factor:g}, but sends floats, so it is taken to be applied.'
+        return [Notice("scaling_ignored", text, subject=self.name)]
 
 
 @dataclass(frozen=True)
@@ -130,9 +132,19 @@ def parse_header(stream: int, xml: str, role: Role | None = None) -> Header:
     scales = tuple(map(_scale, factors, settle_channels(source_info.channels))) if any(factors) else ()
     scales = scales if any(scale != 1 for scale in scales) else ()
     xml = '<?xml version="1.0"?>' + ElementTree.tostring(info, encoding="unicode")
-    names = text(info, "name"), text(info, "type"), text(info, "source_id")
-    origin = text(info, "hostname"), text(info, "uid")
-    return Header(stream, text(info, "erpwatch_role"), xml, *names, value_format, source_info, scales, *origin)
+    return Header(
+        stream=stream,
+        role=text(info, "erpwatch_role"),
+        xml=xml,
+        name=text(info, "name"),
+        kind=text(info, "type"),
+        source_id=text(info, "source_id"),
+        value_format=value_format,
+        source_info=source_info,
+        scales=scales,
+        host=text(info, "hostname"),
+        uid=text(info, "uid"),
+    )
 
 
 def make_header(stream: int, role: Role, name: str, value_format: str, source_info: SourceInfo) -> Header:

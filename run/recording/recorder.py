@@ -2,12 +2,13 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from concurrent.futures import Future
 from itertools import groupby
 from pathlib import Path
 
 from ...core.errors import InputError
+from ...core.notices import Warn
 from . import xdf
 from .appender import Appender
 from .packets import Chunk, Header, Packet, merge_chunks
@@ -19,7 +20,7 @@ _FLUSHES_PER_SYNC = 8
 class Recorder:
     """Writes packets to raw.xdf in the order in which they are added, which is the order in which they are analysed."""
 
-    def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
+    def __init__(self, path: Path, warn: Warn) -> None:
         self._file = Appender(path, warn)
         self._file.add(xdf.file_start(), essential=True)
         self._packets: deque[Packet | Future[int]] = deque()

@@ -10,7 +10,7 @@ import threading
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
@@ -18,7 +18,8 @@ import tomli_w
 
 from ...core.errors import InputError, listing
 from ...core.inputs import State
-from ...core.settings import PATH_SETTINGS, Settings
+from ...core.notices import Notice, Warn
+from ...core.settings import Role, Settings, settings_with
 from ...core.summary import FORMAT, Start
 from .text import table_line, to_json
 
@@ -69,11 +70,11 @@ class HeldOpenWarning(UserWarning):
     """A file was written under another name, because another program holds the old one open."""
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, HeldOpenWarning, stacklevel=1)
+def _warn(notice: Notice) -> None:
+    warnings.warn(notice.text, HeldOpenWarning, stacklevel=1)
 
 
-def put_in_place(made: Path, path: Path, tell: Callable[[str], None] | None = None) -> None:
+def put_in_place(made: Path, path: Path, tell: Warn | None = None) -> None:
     """Move the finished file `made` to `path`, and remove any stand-ins that this makes out of date.
 
     Windows refuses to replace a file that another program has open. After a few tries the new file then takes a
@@ -90,13 +91,14 @@ def put_in_place(made: Path, path: Path, tell: Callable[[str], None] | None = No
                 raise
             time.sleep(wait)
     if place != path:
-        (tell or _warn)(f"Another program holds {path.name} open, so it is out of date. The new one is {place.name}.")
+        text = f"Another program holds {path.name} open, so it is out of date. The new one is {place.name}."
+        (tell or _warn)(Notice("file_held_open", text, subject=path.name))
     for older in places[places.index(place) + 1 :]:
         with contextlib.suppress(OSError):
             older.unlink()
 
 
-def replace_file(path: Path, text: str, tell: Callable[[str], None] | None = None) -> None:
+def replace_file(path: Path, text: str, tell: Warn | None = None) -> None:
     """Write `text` to `path` in one step, so that a reader sees the old file or the new one, and never a part."""
     partial = path.with_name(path.name + ".partial")
     try:
@@ -142,7 +144,7 @@ def remove_scratch(parent: Path) -> None:
 def settings_text(settings: Settings) -> str:
     """Return every setting as TOML. TOML has no null, so the unset ones become comments."""
     values = settings.model_dump()
-    values |= {name: str(Path(values[name]).resolve()) for name in PATH_SETTINGS if values[name]}
+    values |= {name: str(Path(values[name]).resolve()) for name in settings_with(Role.PATH) if values[name]}
     return "".join(
         f"# {name} is not set\n" if value is None else tomli_w.dumps({name: value}) for name, value in values.items()
     )

@@ -23,7 +23,7 @@ _HOLD = 1.0  # seconds for which a row may wait for a stage that is just being s
 Probabilities = tuple[float, ...]  # in the order of STAGES
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class StageRow:
     """A row of stages.tsv. `reason` is no column; it tells the views why `stimulate` is false."""
 
@@ -129,10 +129,32 @@ class StimulationGate:
         self._given, self._given_at = self._given + 1, self._clock()
         stage, aroused, wanted = self._stager.stage(), self._is_aroused(), self._settings.stimulate_stages
         if isinstance(stage, str):
-            return StageRow(self._given * EVERY, None, None, None, None, None, None, aroused, False, fault or stage)
+            return StageRow(
+                onset=self._given * EVERY,
+                stage=None,
+                p_w=None,
+                p_n1=None,
+                p_n2=None,
+                p_n3=None,
+                p_rem=None,
+                aroused=aroused,
+                stimulate=False,
+                reason=fault or stage,
+            )
         share = sum(p for name, p in zip(STAGES, stage, strict=True) if name in wanted)
         unlikely = f"{' or '.join(wanted)} is only {100 * share:.0f} % likely" * (share < self._settings.stimulate_p)
         reason = fault or ("the sleeper is aroused" if aroused else unlikely or None)
         w, n1, n2, n3, rem = stage
         name = STAGES[int(np.argmax(stage))]
-        return StageRow(self._given * EVERY, name, w, n1, n2, n3, rem, aroused, reason is None, reason)
+        return StageRow(
+            onset=self._given * EVERY,
+            stage=name,
+            p_w=w,
+            p_n1=n1,
+            p_n2=n2,
+            p_n3=n3,
+            p_rem=rem,
+            aroused=aroused,
+            stimulate=reason is None,
+            reason=reason,
+        )

@@ -12,8 +12,8 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.codes import STAGES
 from ...core.inputs import Input, SourceInfo
+from ...core.notices import Notice, Warn, good_news
 from ...core.settings import Settings
-from ...core.warning_log import GoodNews
 from ..child import ChildEndedError, ChildProcess
 from .gate import Probabilities
 from .model import FEWEST_EPOCHS, KEPT_EPOCHS, model_scored
@@ -41,7 +41,7 @@ def _answer(child: ChildProcess, timeout: float) -> Any:
 class LiveStager:
     """Cuts the run's inputs into sleep epochs, and has each scored as soon as it is complete."""
 
-    def __init__(self, source_info: SourceInfo, settings: Settings, warn: Callable[[str], None]) -> None:
+    def __init__(self, source_info: SourceInfo, settings: Settings, warn: Warn) -> None:
         self._epocher, self._warn = SleepEpocher(source_info, settings), warn
         self._new_epochs: SimpleQueue[SleepEpoch] = SimpleQueue()
         self._kept: deque[Array] = deque(maxlen=KEPT_EPOCHS)
@@ -59,7 +59,8 @@ class LiveStager:
         `begin` is called with each stage, or None if it is unknown, and the timestamp from which it holds.
         """
         self._begin = begin
-        self._warn(f"{model_scored(self._epocher.channel)} Live, they begin after 5 minutes.")
+        text = f"{model_scored(self._epocher.channel)} Live, they begin after 5 minutes."
+        self._warn(Notice("stages_model_scored", text))
         self._thread.start()
 
     def feed(self, item: Input) -> None:
@@ -73,7 +74,8 @@ class LiveStager:
     def _warn_if_none(self, when: str) -> None:
         if not self._has_scored and when not in self._warned:
             self._warned.add(when)
-            self._warn(f"No live stage has come {when}, so no trial has a live state: {self.stage()}.")
+            text = f"No live stage has come {when}, so no trial has a live state: {self.stage()}."
+            self._warn(Notice("staging_late", text))
 
     def stage(self) -> Probabilities | str:
         """Return the present stage's probabilities, or the reason why there are none. Any thread may ask."""
@@ -109,10 +111,11 @@ class LiveStager:
         """Count a failure. At the first of a series, tell the user and make the stage unknown."""
         self._latest = "the staging process has failed"
         if not self._failures:
-            self._warn(
-                f"{time.strftime('%H:%M:%S')} The staging process {failure}, and is started again. "
-                "States are n/a until it is back; labels and the recording go on."
+            text = (
+                f"{time.strftime('%H:%M:%S')} The staging process {failure}, and is started again. States are n/a "
+                "until it is back; labels and the recording go on."
             )
+            self._warn(Notice("staging_failed", text))
             if len(self._kept) >= FEWEST_EPOCHS:
                 self._begin(None, self._epocher.stamp)
         self._failures = min(self._failures + 1, 10)
@@ -144,7 +147,8 @@ class LiveStager:
             unsent = 0
             if self._failures:
                 self._failures = 0
-                self._warn(GoodNews(f"{time.strftime('%H:%M:%S')} Staging is back.", "until it is back"))
+                text = f"{time.strftime('%H:%M:%S')} Staging is back."
+                self._warn(good_news("staging_back", text, ends=["staging_failed"]))
 
     def stop(self) -> None:
         self._stopping.set()

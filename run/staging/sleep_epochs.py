@@ -7,11 +7,11 @@ import numpy as np
 from ...core.arrays import Array, sliding_windows
 from ...core.errors import InputError
 from ...core.inputs import Break, Input, Samples, SourceInfo
+from ...core.notices import NoticeLog
 from ...core.settings import Settings
 from ...core.signal.channel_types import find_channel, microvolts_per, settle_channels
 from ...core.signal.filters import without_glitches
 from ...core.timing.timeline import Timeline
-from ...core.warning_log import WarningLog
 
 SLEEP_EPOCH = 30.0  # seconds
 _LEAST_RATE_HZ = 80.0
@@ -50,7 +50,7 @@ class SleepEpocher:
         self.channel = channels[self._column].name
         self._to_microvolts = microvolts_per(settings.unit or channels[self._column].unit) or 1.0
         self._length, self._step = round(seconds * rate_hz), round(_PIECE * rate_hz)
-        self._timeline = Timeline(rate_hz, settings.gap, 5 * self._step, WarningLog())
+        self._timeline = Timeline(rate_hz, settings.gap, 5 * self._step, NoticeLog())
         self._index, self._differences = 0, []
         self._previous, self._level = np.nan, 0.0
         self.stamp = 0.0  # of the latest sample

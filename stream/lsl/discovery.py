@@ -8,6 +8,7 @@ from dataclasses import replace
 import pylsl
 
 from ...core.errors import InputError, listing
+from ...core.notices import Notice
 from ...core.settings import Settings
 from ...run.recording.choosing import Choice, FoundStream, choose, eeg_candidates, newest_twins, only_one
 from .connection import sends
@@ -32,9 +33,19 @@ class Resolver:
         time.sleep(max(0.0, self._started + _SETTLE - time.monotonic()))
         found = []
         for info in self._resolver.results():
-            shape = info.channel_count(), info.nominal_srate(), info.channel_format() == pylsl.cf_string
-            origin = info.source_id(), info.hostname(), info.uid()
-            found.append(FoundStream(info.name(), info.type(), *shape, *origin, info, info.created_at()))
+            stream = FoundStream(
+                name=info.name(),
+                kind=info.type(),
+                channels=info.channel_count(),
+                rate_hz=info.nominal_srate(),
+                text=info.channel_format() == pylsl.cf_string,
+                source_id=info.source_id(),
+                host=info.hostname(),
+                uid=info.uid(),
+                info=info,
+                created=info.created_at(),
+            )
+            found.append(stream)
         return sorted(found, key=lambda stream: (stream.name, stream.uid))
 
 
@@ -53,7 +64,8 @@ def _choose(streams: list[FoundStream], settings: Settings) -> Choice | str:
         return choose(streams, settings)
     silent = [stream for stream, sent in zip(fitting, heard, strict=True) if not sent]
     choice = choose([stream for stream in streams if stream not in silent], settings)
-    note = f'{silent[0]} has a silent twin, which is not used. --eeg "{silent[0].uid}" takes that one.'
+    text = f'{silent[0]} has a silent twin, which is not used. --eeg "{silent[0].uid}" takes that one.'
+    note = Notice("stream_twin", text, subject=silent[0].name)
     return choice if isinstance(choice, str) else replace(choice, notes=(*choice.notes, note))
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ...core.arrays import Array
+from ...core.notices import Notice
 from ...run.recording.choosing import FoundStream
 from .connection import NO_ANSWER, Connection, Subscription
 from .identity import Identity
@@ -53,7 +54,9 @@ class EegInlet(Inlet):
             if subscription is self._main:
                 self._report_back()
                 if self._silent:
-                    self._say(f"sends again, after {now - self._heard:.1f} s.", is_good=True)
+                    self._say(
+                        "stream_sends_again", f"sends again, after {now - self._heard:.1f} s.", ends=["stream_silent"]
+                    )
                 self._heard, self._last_stamp, self._silent = now, stamps[-1], False
                 self._retry = _LEAST_RETRY
                 self._identity.heard(now)
@@ -109,7 +112,7 @@ class EegInlet(Inlet):
                 return
             if self._main and not self._silent:
                 self._silent = True
-                self._say(f"has sent nothing for {_SILENCE:g} s. Check the amplifier and its program.")
+                self._say("stream_silent", f"has sent nothing for {_SILENCE:g} s. Check the amplifier and its program.")
             returned, self._away = self._away and own is not None, own is None
             if self._away:
                 self._away_at = now
@@ -165,12 +168,13 @@ class EegInlet(Inlet):
             if not connection.header.stream:
                 self._identity.note_sending(stream)
                 self._announce(connection, apart=stream.uid)
-                self._warn(
-                    f'{time.strftime("%H:%M:%S")} {stream} on {stream.host}, with the source id "{stream.source_id}", '
-                    f'may be the device of "{self._stream.name}" or another one. It is recorded, but NOT analysed. If '
-                    f'it is your participant\'s, start a new run with --eeg "{stream.uid}", and replay this one with '
-                    "that flag for what it has sent so far."
+                text = (
+                    f"{time.strftime('%H:%M:%S')} {stream} on {stream.host}, with the source id "
+                    f'"{stream.source_id}", may be the device of "{self._stream.name}" or another one. It is recorded, '
+                    f'but NOT analysed. If it is your participant\'s, start a new run with --eeg "{stream.uid}", and '
+                    "replay this one with that flag for what it has sent so far."
                 )
+                self._warn(Notice("stream_not_analysed", text, subject=stream.name))
             self._forward(connection, stamps, values)
 
     def _open_standby(self, stream: FoundStream) -> None:

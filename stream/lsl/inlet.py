@@ -4,14 +4,14 @@ import itertools
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Literal
 
 import pylsl
 
 from ...core.arrays import Array
-from ...core.warning_log import GoodNews
+from ...core.notices import Code, Notice, Warn, good_news
 from ...run.recording.choosing import FoundStream
 from ...run.recording.packets import Chunk, Offset, Packet, Role
 from .connection import NO_ANSWER, Connection, Subscription
@@ -43,7 +43,7 @@ class Inlet:
         source: Connection | FoundStream,
         resolver: Resolver,
         deliver: Callable[[Packet], None],
-        warn: Callable[[str], None],
+        warn: Warn,
         chosen_by: ChosenBy = "",
     ) -> None:
         self._role: Role = role
@@ -117,25 +117,26 @@ class Inlet:
                 self._report_failure(error)
             self._stopping.wait(_POLL_EVERY)
 
-    def _say(self, what: str, is_good: bool = False) -> None:
-        """Warn the user with a sentence that begins with the time and the stream's name."""
-        stream = f'The stream "{self._stream.name}"'
-        message = f"{time.strftime('%H:%M:%S')} {stream} {what}"
-        self._warn(GoodNews(message, stream) if is_good else message)
+    def _say(self, code: Code, what: str, ends: Sequence[Code] = ()) -> None:
+        """Tell the user what the stream does, after the time and its name. What `ends` other notices is good news."""
+        name = self._stream.name
+        text = f'{time.strftime("%H:%M:%S")} The stream "{name}" {what}'
+        self._warn(good_news(code, text, name, ends) if ends else Notice(code, text, subject=name))
 
     def _report_lost(self) -> None:
         if not self._is_lost and not self._stopping.is_set():
             self._is_lost = True
-            self._say("was lost. The run goes on, and waits for it to come back.")
+            self._say("stream_lost", "was lost. The run goes on, and waits for it to come back.")
 
     def _report_back(self) -> None:
         if self._is_lost:
             self._is_lost = False
-            self._say("is back.", is_good=True)
+            self._say("stream_back", "is back.", ends=["stream_lost"])
 
     def _report_failure(self, error: Exception) -> None:
         consequence = "It is tried again; until then its data is LOST."
-        self._warn(f'Reading the stream "{self._stream.name}" failed with {error!r}. {consequence}')
+        text = f'Reading the stream "{self._stream.name}" failed with {error!r}. {consequence}'
+        self._warn(Notice("stream_read_failed", text, subject=self._stream.name))
 
     def _announce(self, connection: Connection, apart: str = "") -> None:
         """Give the connection its stream number, and deliver its header if that is new.
@@ -171,7 +172,8 @@ class Inlet:
         if unix:
             connection.correction = now - time.time()
             caveat = "" if connection.is_local else _REMOTE_CLOCK
-            self._warn(f'"{connection.stream.name}" is stamped in Unix time, and was aligned to LSL\'s clock.{caveat}')
+            text = f'"{connection.stream.name}" is stamped in Unix time, and was aligned to LSL\'s clock.{caveat}'
+            self._warn(Notice("stamps_in_unix_time", text, subject=connection.stream.name))
         else:
             connection.measure_clock()
         self._deliver(Offset(connection.header.stream, now - connection.correction, connection.correction))

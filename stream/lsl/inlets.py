@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
+from ...core.notices import Warn
 from ...core.settings import Settings
 from ...run.recording.choosing import Choice, FoundStream
 from ...run.recording.packets import Packet, Role
@@ -36,9 +37,7 @@ class Inlets:
         given = {self._settings.eeg, *self._settings.markers, self._settings.states} - {stream.name}
         return "uid" if stream.uid in given else "source id" if stream.source_id in given else ""
 
-    def start(
-        self, deliver: Callable[[Packet], None], warn: Callable[[str], None], on_change: Callable[[], None]
-    ) -> None:
+    def start(self, deliver: Callable[[Packet], None], warn: Warn, on_change: Callable[[], None]) -> None:
         """`on_change` is called when the EEG begins to come through a new connection."""
         # A reference here would keep a connection open after its stream is lost.
         (*others, of_eeg), self._connections = self._connections, []

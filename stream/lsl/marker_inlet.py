@@ -3,6 +3,7 @@
 import math
 import time
 from collections import Counter, OrderedDict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.notices import Code
 from ...run.recording.choosing import FoundStream
 from .connection import NO_ANSWER, SPARE_SECONDS, Connection, Spare, Subscription
 from .inlet import Inlet
@@ -41,7 +43,7 @@ class _DuplicateFilter:
         return new
 
 
-@dataclass
+@dataclass(kw_only=True)
 class _Outlet:
     """One outlet that is listened to. Its subscriptions are in the order in which they were made."""
 
@@ -82,7 +84,7 @@ class MarkerInlet(Inlet):
         with self._lock:
             if self._stopping.is_set():
                 return
-            outlet = self._outlets.setdefault(stream.uid, _Outlet(connection, _FIRST_RENEWAL))
+            outlet = self._outlets.setdefault(stream.uid, _Outlet(connection=connection, timeout=_FIRST_RENEWAL))
             outlet.connection, outlet.away = connection, False
             outlet.renew_at = time.monotonic() + outlet.timeout
             outlet.subscriptions.append(subscription)
@@ -168,9 +170,9 @@ class MarkerInlet(Inlet):
             return stream.source_id == own.source_id and stream.host not in self._other_hosts
         return (stream.name, stream.host) == (own.name, own.host)
 
-    def _say(self, what: str, is_good: bool = False) -> None:
+    def _say(self, code: Code, what: str, ends: Sequence[Code] = ()) -> None:
         if self._role != "unused markers":  # its coming and going changes no label
-            super()._say(what, is_good)
+            super()._say(code, what, ends)
 
     def _subscribe(self, stream: FoundStream, outlet: _Outlet | None, streams: list[FoundStream]) -> None:
         """Open another subscription to a known outlet, or connect to one that is new or has come back."""
@@ -192,5 +194,7 @@ class MarkerInlet(Inlet):
             self._stream, self._was_connected = stream, True
         self._add(subscription, connection, streams)
         if is_beside and not outlet and stream.uid != own.uid:
-            self._say("has a twin on its computer, as an earlier run can leave behind. Both are listened to.")
+            self._say(
+                "stream_twin", "has a twin on its computer, as an earlier run can leave behind. Both are listened to."
+            )
         self._report_back()

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 
+from ...core.notices import Notice, Warn
 from ...run.recording.choosing import FoundStream, carries_markers_of
 from ...run.recording.packets import Packet
 from .discovery import Resolver
@@ -25,7 +26,7 @@ class MarkerStreams:
         analyse_all: bool,
         resolver: Resolver,
         deliver: Callable[[Packet], None],
-        warn: Callable[[str], None],
+        warn: Warn,
     ) -> None:
         self.analysed, self._inlets = tuple(chosen), list(chosen)
         self._eeg, self._analyse_all = eeg, analyse_all
@@ -53,7 +54,8 @@ class MarkerStreams:
                     if has_markers and not stream.is_twin_of(self._eeg) and not self._is_claimed(stream):
                         self._add(stream)
             except Exception as error:
-                self._warn(f"Looking for new marker streams failed with {error!r}. It is tried again.")
+                text = f"Looking for new marker streams failed with {error!r}. It is tried again."
+                self._warn(Notice("stream_search_failed", text))
             self._stopping.wait(_POLL_EVERY)
 
     def _is_claimed(self, stream: FoundStream) -> bool:
@@ -64,13 +66,16 @@ class MarkerStreams:
         if self._analyse_all and stream.is_markers:
             inlet = MarkerInlet("markers", stream, *shared)
             self.analysed += (inlet,)
+            code = "marker_stream_appeared"
             said = "has appeared, and its markers are analysed. --markers chooses the streams."
         else:
             # Its inlet must not also claim a namesake that the user has chosen.
             has_namesake = any(inlet.name == stream.name for inlet in self.analysed)
             inlet = MarkerInlet("unused markers", stream, *shared, "uid" if has_namesake else "")
             handle = stream.uid if has_namesake else stream.name
+            code = "marker_stream_unused"
             said = f'is recorded, but its markers are not analysed. A replay with --markers "{handle}" uses them.'
         self._inlets.append(inlet)
         inlet.start()
-        self._warn(f'{time.strftime("%H:%M:%S")} The stream "{stream.name}" on {stream.host} {said}')
+        text = f'{time.strftime("%H:%M:%S")} The stream "{stream.name}" on {stream.host} {said}'
+        self._warn(Notice(code, text, subject=stream.name))

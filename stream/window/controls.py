@@ -21,8 +21,8 @@ from PySide6.QtWidgets import (
 
 from ...core import limits
 from ...core.inputs import Action
+from ...core.notices import Warn, good_news
 from ...core.summary import Summary
-from ...core.warning_log import GoodNews
 from ...run.changes.change import ChangeRequest
 from ...run.recording.text import printable, shortened
 from .panels.zoom import ZOOM
@@ -57,9 +57,7 @@ def set_choices(box: QComboBox, names: Iterable[str], keep: bool = True) -> None
 class ControlBar(QWidget):
     """Sends the user's actions to `answer`, and its own remarks to `tell`. `picture` saves the window."""
 
-    def __init__(
-        self, setup: Setup, answer: Callable[[Answer], None], tell: Callable[[str], None], picture: Callable[[], None]
-    ) -> None:
+    def __init__(self, setup: Setup, answer: Callable[[Answer], None], tell: Warn, picture: Callable[[], None]) -> None:
         super().__init__()
         self._setup, self._answer, self._tell, self._summary = setup, answer, tell, None
         self.condition, self.channel, self.component = QComboBox(), QComboBox(), QComboBox()
@@ -81,7 +79,11 @@ class ControlBar(QWidget):
         for key, step in (("Up", -1), ("Down", 1)):
             on_key(self, key, lambda step=step: self._step_channel(step))
         for key, what in (("B", "marks a channel bad"), ("P", "pauses"), ("R", "averages afresh")):
-            on_key(self, key, lambda key=key, what=what: tell(GoodNews(f"Nothing was done. Ctrl+{key} {what}.")))
+            on_key(
+                self,
+                key,
+                lambda key=key, what=what: tell(good_news("key_needs_ctrl", f"Nothing was done. Ctrl+{key} {what}.")),
+            )
         self._lay_out()
 
     def _give_key(self, button: QAbstractButton, key: str) -> None:

@@ -11,6 +11,7 @@ from queue import Empty
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.notices import Notice
 from ...core.results import TrialResult
 from ...core.summary import Summary
 from ...run.changes.change import ChangeProgress, ChangeRequest
@@ -56,7 +57,7 @@ class WindowLink(Output):
     def open(self, run: RunInfo) -> None:
         self._run = run
         if not self.wants_samples:
-            run.tell("There is no display, so there is no window, only this view.")
+            run.tell(Notice("no_window", "There is no display, so there is no window, only this view."))
             return
         self._child = ChildProcess(__package__ or "", backlog=1)
         self._thread = threading.Thread(target=self._serve, args=(self._child,), name="window link", daemon=True)
@@ -87,8 +88,8 @@ class WindowLink(Output):
     def summary(self, summary: Summary) -> None:
         self._summary.append(summary)
 
-    def warning(self, message: str) -> None:
-        self._news.append(message)
+    def notice(self, notice: Notice) -> None:
+        self._news.append(notice)
 
     def _batch(self) -> list[Message]:
         queues = self._setup, self._eeg, self._rows, self._news, self._summary, self._change
@@ -127,11 +128,12 @@ class WindowLink(Output):
         running = not self._closing.is_set()
         if not opened and (running or errors):
             cause = next((line for line in errors if "Error" in line or "qt.qpa" in line), "Qt did not start")
-            self._run.tell(f"There is no window, only this view: {cause[:200]} ({QT_CURE}.)")
+            self._run.tell(Notice("no_window", f"There is no window, only this view: {cause[:200]} ({QT_CURE}.)"))
         elif running and closed and not self.wants_report:
             self._run.remote.stop()
         elif running and not closed:
-            self._run.warn(f"The window failed, and the run goes on without it. {''.join(errors[-1:])}")
+            text = f"The window failed, and the run goes on without it. {''.join(errors[-1:])}"
+            self._run.warn(Notice("window_failed", text))
 
     def close(self) -> None:
         self._closing.set()

@@ -8,9 +8,10 @@ from PySide6.QtGui import QCloseEvent, QGuiApplication
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QProgressBar, QTabWidget, QVBoxLayout, QWidget
 
 from ...core.inputs import WindowChange
+from ...core.notices import Notice, good_news
 from ...core.settings import unit_of
+from ...core.signal.health import FLAT, HUM, NOISY
 from ...core.summary import Summary
-from ...core.warning_log import GoodNews
 from ...run.changes.change import ChangeProgress, ChangeRequest
 from ...run.display.colours import VERMILION
 from ...run.display.findings import electrode_faults
@@ -47,7 +48,7 @@ class MainWindow(QWidget):
         LOOK.unit = unit_of(setup.settings)
         ZOOM.set_negative_up(False)
         self.model, self._to_run, self._may_close = Model(setup), answer, False
-        self._said = {True: ("", 0.0), False: ("", 0.0)}  # the latest good news and warning, and when they came
+        self._latest: dict[bool, tuple[Notice, float]] = {}  # by whether it is a mere note, with when it came
         self._steps: list[Step] = []
         self._changed, self._tab_settled, self._zoom_drawn = True, False, 0
         self.setWindowTitle(f"erpwatch: {printable(setup.folder.name)}")
@@ -152,7 +153,10 @@ class MainWindow(QWidget):
         while not self.is_current:
             self.refresh()
         path = self.model.setup.folder / f"window-{time.strftime('%H-%M-%S')}.png"
-        self._tell(GoodNews(f"Saved {path}") if self.grab().save(str(path)) else f"Could not save {path}")
+        if self.grab().save(str(path)):
+            self._tell(good_news("picture_saved", f"Saved {path}"))
+        else:
+            self._tell(Notice("write_failed", f"Could not save {path}", subject=path.name))
 
     def closeEvent(self, event: QCloseEvent) -> None:
         """Closing the window ends the run, so a live one asks first."""
@@ -164,10 +168,9 @@ class MainWindow(QWidget):
         self._may_close = True
         self.close()
 
-    def _tell(self, message: str) -> None:
-        if isinstance(message, GoodNews) and message.about and message.about in self._said[False][0]:
-            self._said[False] = "", 0.0
-        self._said[isinstance(message, GoodNews)] = message, time.monotonic()
+    def _tell(self, notice: Notice) -> None:
+        self._latest = {kind: own for kind, own in self._latest.items() if own[0].key not in notice.ends}
+        self._latest[notice.level == "note"] = notice, time.monotonic()
         self.trials.template.shown_window = None  # it may say that a drag was refused
 
     def _show_change(self, progress: ChangeProgress) -> None:
@@ -177,7 +180,7 @@ class MainWindow(QWidget):
         self._changed |= progress.done in (None, 0.0)
 
     def receive(self, messages: Iterable[Message]) -> None:
-        """Store messages from the run, without drawing. A string is a warning to show."""
+        """Store messages from the run, without drawing."""
         for message in messages:
             if isinstance(message, Setup):
                 self.model = self.model.successor(message)
@@ -185,7 +188,7 @@ class MainWindow(QWidget):
                 self._begin_analysis()
             elif isinstance(message, ChangeProgress):
                 self._show_change(message)
-            elif isinstance(message, str):
+            elif isinstance(message, Notice):
                 self._tell(message)
             else:
                 self.model.add(message)
@@ -213,6 +216,11 @@ class MainWindow(QWidget):
         """Whether the visible tab has been fully redrawn since the last change."""
         return not self._changed and not self._steps
 
+    def _shown(self, is_note: bool) -> Notice | None:
+        """Return the latest note, or the latest warning, unless it has been shown for long enough."""
+        notice, came = self._latest.get(is_note, (None, 0.0))
+        return notice if time.monotonic() - came < _SHOWN_FOR[is_note] else None
+
     def _show_status(self) -> None:
         colours = {status.GOOD: LOOK.blue, status.PLAIN: LOOK.ink, status.WRONG: VERMILION}
         for label, (text, tone) in (
@@ -223,10 +231,13 @@ class MainWindow(QWidget):
         _set_text(self.signal_notes, status.signal_notes(self.model))
         _set_text(self.about, status.who_and_when(self.model))
         faults = electrode_faults(self.model.summary) if self.model.summary else ""
-        news, warning = (
-            text if time.monotonic() - at < _SHOWN_FOR[is_good] else "" for is_good, (text, at) in self._said.items()
-        )
-        alarm = "   ".join(filter(None, ["" if faults[:-1] in warning else faults, warning]))
+        note, warning = self._shown(is_note=True), self._shown(is_note=False)
+        electrodes = self.model.summary.electrodes if self.model.summary else {}
+        faulty = ", ".join(name for name, state in electrodes.items() if state in (FLAT, HUM, NOISY))
+        if warning and warning.code.startswith("electrode_") and warning.subject == faulty:
+            faults = ""  # the warning names them all
+        alarm = "   ".join(filter(None, [faults, warning and warning.text]))
+        news = note.text if note else ""
         for label, text, colours in ((self.alarm, alarm, LOOK.alarm), (self.news, news, LOOK.news)):
             _set_text(label, text[:400], f"{colours}; padding: 2px 6px")
             label.setVisible(bool(text))

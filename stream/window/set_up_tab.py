@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 from PySide6.QtWidgets import QPushButton, QVBoxLayout
 
-from ...run.changes.change import CHANGEABLE, ChangeProgress, ChangeRequest
+from ...core.settings import Role, settings_with
+from ...run.changes.change import ChangeProgress, ChangeRequest
 from .form.draft import Draft, given_values
 from .form.form import SettingsForm
 from .state.messages import Setup
@@ -22,7 +23,7 @@ class SetUpTab(Tab):
         super().__init__()
         self._ask, self._is_changing, self._next_count = ask, False, 0.0
         self.apply, self.discard = QPushButton("Apply to the whole run"), QPushButton("Discard my edits")
-        self.form = SettingsForm(CHANGEABLE, self._show_buttons, [self.apply, self.discard])
+        self.form = SettingsForm(settings_with(Role.CHANGEABLE), self._show_buttons, [self.apply, self.discard])
         self.apply.clicked.connect(self._apply)
         self.discard.clicked.connect(lambda: self.show_settings(self._setup))
         QVBoxLayout(self).addWidget(self.form)
@@ -36,7 +37,11 @@ class SetUpTab(Tab):
     def _edits(self) -> dict[str, object]:
         """Return the values that differ from those in use. There are none while the form has a fault."""
         drafted, used = self.form.settings or self._setup.settings, self._setup.settings
-        return {name: value for name, value in drafted if name in CHANGEABLE and value != getattr(used, name)}
+        return {
+            name: value
+            for name, value in drafted
+            if name in settings_with(Role.CHANGEABLE) and value != getattr(used, name)
+        }
 
     def _show_buttons(self) -> None:
         self.apply.setEnabled(bool(self._edits()) and not self._is_changing)

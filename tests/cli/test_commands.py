@@ -9,7 +9,7 @@ from datetime import datetime
 import mne
 import numpy as np
 import pytest
-from helpers import AWAKE, COMMAND, NOISE, erpwatch, refusal, summary_of, table
+from helpers import AWAKE, COMMAND, NOISE, erpwatch, in_a_process, refusal, summary_of, table, text_of
 
 from erpwatch.core import InputError, Settings
 from erpwatch.core.settings import layer_settings
@@ -115,7 +115,7 @@ def test_replay_data_is_small_and_can_be_made_again(tmp_path):
 
 def test_help_loads_nothing_heavy():
     for words in (["--help"], ["live", "--help"], ["--version"]):
-        imported = erpwatch(*words, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+        imported = in_a_process(*words, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
         assert "typer" in imported
         assert not any(f" {name}\n" in imported for name in ("mne", "PySide6", "numpy"))
 
@@ -127,7 +127,7 @@ def test_a_terminal_without_unicode_is_no_obstacle(tmp_path):
         "LC_ALL": "C",
         "PYTHONUTF8": "0",
     }
-    done = erpwatch("replay", NOISE, "--out", tmp_path, env=plain)
+    done = in_a_process("replay", NOISE, "--out", tmp_path, env=plain)
     assert "efficient" in done.stdout
     assert "ε" in (tmp_path / "report.html").read_text(encoding="utf-8")
     ours = [line for line in done.stderr.splitlines() if "EncodingWarning" in line and "site-packages" not in line]
@@ -169,7 +169,7 @@ def test_a_simulated_oddball_has_its_p3_in_tone_and_a_loose_electrode(tmp_path):
     summary = replay(tmp_path / "odd.fif", component="P3:300:400", final=False).summary
     tone, standard = (summary["conditions"][name]["components"][0]["mean_uv"] for name in ("tone", "standard"))
     assert tone > 6 > 3 > abs(standard)
-    assert "F7 is noisy" in "".join(summary["warnings"])
+    assert "F7" in text_of(summary, "electrode_noisy")
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pytest
 from desktop import Desktop
-from helpers import NOISE, erpwatch, summary_of, table, wait_until
+from helpers import NOISE, in_a_process, summary_of, table, wait_until
 
 from erpwatch.offline import replay
 
@@ -128,4 +128,4 @@ def test_a_recording_is_set_up_and_replayed_straight_to_its_report(desktop):
 
 def test_without_a_display_the_command_says_what_to_use(desktop):
     shown = {name: value for name, value in desktop.env.items() if "DISPLAY" not in name and "QT_" not in name}
-    assert "erpwatch live" in erpwatch("gui", status=2, env=shown).stderr
+    assert "erpwatch live" in in_a_process("gui", status=2, env=shown).stderr

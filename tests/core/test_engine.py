@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import RATE, run, signal
+from helpers import RATE, codes_of, run, signal
 
 from erpwatch.core import InputError, Monitor, Settings
 
@@ -21,10 +21,10 @@ def test_markers_past_the_limits_are_pointed_out_and_the_run_goes_on():
     for n in range(300):
         monitor.add_marker(f"code {n}", sample=500 + n)
     assert len(monitor.add_samples(signal(6))) == 256
-    assert "distinct markers" in "".join(monitor.summary().warnings)
+    assert "too_many_conditions" in codes_of(monitor.summary())
     rows, summary = run(signal(8), range(250, 1400))
     assert rows[-1].reason == "late"
-    assert "markers a second" in "".join(summary.warnings)
+    assert "too_many_markers" in codes_of(summary)
 
 
 def test_a_wrong_shape_is_named():

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pytest
 from edf_files import Signal, write_edf
-from helpers import RATE, raw_of, signal, table
+from helpers import RATE, codes_of, raw_of, signal, table, text_of
 from helpers import erpwatch as command
 from scipy.ndimage import gaussian_filter1d
 
@@ -32,7 +32,7 @@ def marked_raw():
 
 def test_the_export_tells_mne_the_truth(tmp_path):
     result = replay(raw := marked_raw(), out=tmp_path, contrast="a-b", highpass_hz=0.3, reference="Fz", **QUICK)
-    assert " ".join(result.summary["warnings"]).count("unless you give --skip-bad") == 2
+    assert {"channels_marked_bad", "stretches_marked_bad"} <= set(codes_of(result.summary))
     epochs = mne.read_epochs(tmp_path / "trials-epo.fif", verbose="error")
     a, b, difference = evokeds = mne.read_evokeds(tmp_path / "evoked-ave.fif", verbose="error")
     for held in (epochs, *evokeds):
@@ -67,7 +67,7 @@ def test_skip_bad_honours_every_blocks_marks_and_the_run_folder_keeps_them(tmp_p
     for rows in (table(out / "trials.tsv"), table(out / "final.tsv"), again.trials):
         assert rows.set_index("trial")["reason"].dropna().to_dict() == {3: "marked", 15: "marked"}
     assert again.summary["eeg_channels"] == ["Cz", "Fz"]
-    assert "unless" not in str(again.summary["warnings"])
+    assert "unless" not in text_of(again.summary, "channels_marked_bad")
     undone = replay(out, skip_bad=False)
     assert undone.summary["eeg_channels"] == ["Cz", "Pz", "Fz"]
     assert not undone.trials["reason"].count()
@@ -122,7 +122,7 @@ def test_a_stages_name_is_a_marker_only_if_it_is_asked_for(event, expected):
     assert [(row.condition, row.state) for row in monitor.add_samples(signal(6)) + monitor.finish()] == expected
     result = replay(raw_of(signal(6), ["Cz", "Pz"], markers), event=event)
     assert list(zip(result.trials["condition"], result.trials["state"], strict=True)) == expected
-    assert ("begins no sleep stage" in str(result.summary["warnings"])) == (event != "*")
+    assert ("marker_not_stage" in codes_of(result.summary)) == (event != "*")
 
 
 def test_mnes_events_replace_the_markers_and_stay_with_the_run_folder(tmp_path):

@@ -7,7 +7,7 @@ import figures
 import mne
 import numpy as np
 import pytest
-from helpers import NIGHT, RATE, erpwatch, raw_of, run, signal, summary_of, table
+from helpers import NIGHT, RATE, codes_of, erpwatch, raw_of, run, signal, summary_of, table, text_of
 
 from erpwatch.core import Monitor, Settings, find_heartbeats
 from erpwatch.core.methods.heartbeats import HeartbeatFinder
@@ -61,7 +61,7 @@ def test_an_assumed_coding_is_stated(tmp_path, text, settings, stages, said):
         *stages,
         None,
     ]
-    assert said in "".join(warnings)
+    assert said in text_of(warnings, "hypnogram_coding_assumed")
     assert bool(said) == bool(warnings)
 
 
@@ -71,7 +71,7 @@ def test_a_trial_on_a_boundary_gets_the_stage_that_starts_there(tmp_path):
     raw = raw_of(signal(200), ["Cz", "Pz"], [(onset, "x") for onset in onsets])
     result = replay(raw, hypnogram=tmp_path / "h.txt", hypnogram_offset=10)
     assert list(result.trials["state"].fillna("n/a")) == ["n/a", "W", "W", "N2", "REM", "n/a"]
-    assert "doesn't fit the recording's length" in "".join(result.summary["warnings"])
+    assert "hypnogram_length_differs" in codes_of(result.summary)
 
 
 def test_a_night_is_labelled_by_stage_with_its_stretches(tmp_path):

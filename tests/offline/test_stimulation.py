@@ -3,7 +3,7 @@
 import asleep
 import numpy as np
 import pytest
-from helpers import pink, raw_of
+from helpers import codes_of, pink, raw_of
 from scipy.signal import butter, find_peaks, sosfilt
 from scipy.stats import circmean
 
@@ -84,7 +84,7 @@ def test_a_sham_that_never_comes_is_warned_of_live():
     monitor.add_marker("tone", time=2)
     monitor.add_samples(pink(5))
     monitor.finish()
-    assert any('--sham "sham" has had no trial' in text for text in monitor.summary().warnings)
+    assert "sham_missing" in codes_of(monitor.summary())
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,7 @@
 """A replay that is scored in a second process."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import mne
 import numpy as np
 import psutil
 import pytest
-from helpers import COMMAND, pink, raw_of, summary_of, table, wait_until, with_waves
+from helpers import COMMAND, codes_of, pink, raw_of, summary_of, table, text_of, wait_until, with_waves
 
 from erpwatch.core.inputs import Action, State, WindowChange
 from erpwatch.offline import final_files, second_core
@@ -53,7 +54,7 @@ def test_every_file_is_the_same_as_from_one_process(tmp_path, monkeypatch):
     assert condition["answered"] == condition["trials"]
     assert table(two / "contrasts.tsv")["p"].notna().sum() > 30
     assert condition["channels"][0]["variability"]["bands"][0]["ttv"]["value"] is not None
-    assert "was not changed" in "".join(summary_of(two)["warnings"])
+    assert "window_not_moved" in codes_of(summary_of(two))
     assert len(mne.read_epochs(two / "trials-epo.fif", verbose="error")) == table(two / "final.tsv")["trial"].max()
 
 
@@ -98,7 +99,7 @@ def test_the_end_of_the_scoring_process_is_named_and_the_rows_are_kept(under_way
     assert len(table(folder / "trials.tsv")) > 10
     counted = sum(condition["trials"] for condition in summary_of(folder)["conditions"].values())
     written = table(folder / "trials.tsv")["trial"].nunique()
-    assert f"it counts {counted} trials, and trials.tsv has {written}." in summary_of(folder)["warnings"][-1]
+    assert re.findall(r"\d+", text_of(folder, "summary_out_of_date"))[:2] == [str(counted), str(written)]
 
 
 def test_the_scoring_process_does_not_outlive_the_replay(under_way):

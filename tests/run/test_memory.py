@@ -4,7 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from helpers import raw_of
+from helpers import codes_of, raw_of
 
 from erpwatch.core import InputError, Monitor, Settings
 from erpwatch.core.inputs import Channel, SourceInfo
@@ -56,4 +56,4 @@ def test_a_live_run_that_would_outgrow_memory_starts_with_a_warning(labelled, wa
         (),
         (),
     )
-    assert ("labels may stop" in "".join(run.log.all())) == warned
+    assert ("memory_short" in codes_of(run.log.all())) == warned

@@ -6,7 +6,7 @@ import tomllib
 
 import numpy as np
 import pytest
-from helpers import RATE, raw_of, signal, summary_of, table, wait_until, warnings_of
+from helpers import RATE, codes_of, raw_of, signal, summary_of, table, wait_until
 
 from erpwatch.core import Settings
 from erpwatch.core.inputs import Action, Channel, SourceInfo, WindowChange
@@ -38,7 +38,7 @@ class Listener(Output):
     def early(self, verdict):
         self.verdicts.append((verdict.sample, verdict.component))
 
-    def warning(self, message):
+    def notice(self, message):
         self.told.append(message)
 
 
@@ -184,7 +184,7 @@ def test_a_change_that_is_refused_or_fails_leaves_the_old_analysis_running_and_s
         patched.setattr(Successor, "_keep", run_out)
         assert "MemoryError" in live.change(20, NAMED)
     np.testing.assert_allclose(live.end()["s"], from_the_start(final=False).trials["s"], atol=1e-6)
-    assert sum("were not changed, and the run goes on" in message for message in live.heard.told) == 3
+    assert codes_of(live.heard.told).count("settings_not_changed") == 3
     assert not (live.folder / "initial_settings.toml").exists()
     assert_replays_alike(live.folder)
 
@@ -219,7 +219,7 @@ def test_a_change_that_is_under_way_at_the_end_still_reaches_the_final_pass(tmp_
 def test_the_warnings_of_settings_that_are_gone_are_withdrawn(tmp_path):
     live = Live(tmp_path, event="typo")
     live.send_until(20)
-    assert any('No marker has matched "typo"' in message for message in live.heard.told)
+    assert ("marker_unmatched", "typo") in [notice.key for notice in live.heard.told]
     assert live.change(20, {"event": "1"}) is None
     live.end()
-    assert "typo" not in warnings_of(live.folder)
+    assert "marker_unmatched" not in codes_of(live.folder)

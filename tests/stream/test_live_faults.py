@@ -10,7 +10,7 @@ import numpy as np
 import pylsl
 import pytest
 import pyxdf
-from helpers import RATE, erpwatch, signal, summary_of, table, wait_until, warnings_of
+from helpers import RATE, codes_of, erpwatch, signal, summary_of, table, text_of, wait_until
 
 from erpwatch.offline import replay
 from erpwatch.run.recording import recorder
@@ -29,14 +29,14 @@ def test_streams_that_appear_late_or_fall_silent_are_waited_for_aloud(rig):
     rig.launch(markers=())
     rig.wait_for("Waiting")
     rig.open_eeg()
-    rig.wait_for("No marker stream")
-    rig.wait_for("has sent nothing")
+    rig.wait_for("[no_marker_stream]")
+    rig.wait_for("[stream_silent]")
     rig.markers = rig.outlet("markers")
-    rig.wait_for("has appeared")
+    rig.wait_for("[marker_stream_appeared]")
     rig.connected(rig.markers, rig.eeg)
     rig.send(signal(12), ONSETS)
     assert list(rig.end()["sample"]) == list(ONSETS)
-    assert "sends again" in warnings_of(rig.folder)
+    assert "stream_sends_again" in codes_of(rig.folder)
 
 
 @pytest.mark.parametrize(("source_id", "names"), [("amp-1", ("Cz", "Pz")), ("", ("Fz", "Pz", "Cz"))])
@@ -47,10 +47,10 @@ def test_streams_that_die_and_come_back_are_joined_by_channel_name(rig, source_i
     rig.wait_for_rows(5)
     rig.wait_until_recorded()
     rig.eeg = rig.markers = None
-    wait_until(lambda: rig.said().count("was lost") == 2)
+    wait_until(lambda: rig.said().count("[stream_lost]") == 2)
     rig.open_eeg(names, source_id=source_id)
     rig.markers = rig.outlet("markers")
-    wait_until(lambda: rig.said().count("is back") == 2)
+    wait_until(lambda: rig.said().count("[stream_back]") == 2)
     rig.connected(rig.markers, rig.eeg)
     later = signal(12, channels=len(names)) * [1 if name == "Cz" else 10 for name in names]
     rig.send(later, [20 * RATE + 10, *ONSETS + 20 * RATE], first=20 * RATE)
@@ -69,7 +69,7 @@ def test_another_layout_is_recorded_and_never_mixed_in(rig):
     rig.wait_for_rows(5)
     rig.wait_until_recorded()
     rig.open_eeg(("O1", "O2"))
-    rig.wait_for("other channels")
+    rig.wait_for("[stream_changed]")
     rig.connected(rig.eeg)
     rig.send(signal(12), ONSETS + 20 * RATE, first=20 * RATE)
     assert list(rig.end()["label"]) == ["warmup"] * 5 + ["rejected"] * 5
@@ -84,7 +84,7 @@ def test_a_reset_of_the_senders_clock_is_followed(rig):
     rows = rig.end()
     assert list(rows["sample"]) == [*ONSETS, *ONSETS + 12 * RATE]
     assert rows["reason"].count() == 0
-    assert "clock jumped" in warnings_of(rig.folder)
+    assert "clock_jump" in codes_of(rig.folder)
 
 
 def test_a_marker_scored_late_is_scored_as_late_in_replay(rig):
@@ -130,7 +130,7 @@ def test_a_kill_costs_at_most_the_last_second(rig):
     assert len(table(rig.folder / "trials.tsv")) == 5
     with (rig.folder / "raw.xdf").open("ab") as file:
         file.write(b"\4\xff\x20\0\0\3\0half a chunk")
-    assert "cut off" in "".join(replay(rig.folder).summary["warnings"])
+    assert "file_cut_off" in codes_of(replay(rig.folder).summary)
     erpwatch("report", rig.folder)
     assert set(table(rig.folder / "final.tsv")["label"]) <= {"efficient", "residual"}
 
@@ -148,11 +148,11 @@ def test_a_full_disk_is_announced_while_labelling_goes_on(rig, freed):
         rig.process.pid, resource.RLIMIT_FSIZE, ((rig.folder / "raw.xdf").stat().st_size + 100, resource.RLIM_INFINITY)
     )
     rig.send(signal(12), ONSETS + 12 * RATE, first=12 * RATE, recording=False)
-    rig.wait_for("Is the disk full?")
+    rig.wait_for("[disk_full]")
     rig.wait_for_rows(10)
     if freed:
         resource.prlimit(rig.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
-        rig.wait_for("nothing was lost")
+        rig.wait_for("[disk_has_room]")
     rig.end(status=0 if freed else 1, recording=freed)
     assert len(recorded(rig.folder)[0]) == (24 if freed else 12) * RATE
 
@@ -164,7 +164,7 @@ def test_a_failure_in_the_analysis_never_stops_the_recording(rig, tmp_path):
     paths = filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")])
     rig.begin(env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)})
     rig.send(signal(12), ONSETS)
-    rig.wait_for("The recording goes on")
+    rig.wait_for("[analysis_stopped]")
     rig.send(signal(12), ONSETS + 12 * RATE, first=12 * RATE)
     assert rig.end(status=1).empty
     assert len(replay(rig.folder).trials) == 10
@@ -186,7 +186,7 @@ def test_a_namesake_and_an_unnamed_task_are_recorded_and_analysed_only_by_a_repl
     rig.wait_until_recorded()
     rig.connected(task)
     rig.eeg = None
-    rig.wait_for("was lost")
+    rig.wait_for("[stream_lost]")
     rig.open_eeg(source_id="somebody else")
     rig.connected(rig.eeg)
     task.push_sample(["y"], rig.start + 22)
@@ -194,8 +194,8 @@ def test_a_namesake_and_an_unnamed_task_are_recorded_and_analysed_only_by_a_repl
     rows, uid = rig.end(), rig.eeg.get_info().uid()
     assert list(rows["condition"]) == ["x"] * 5
     assert summary_of(rig.folder)["samples"] == 12 * RATE
-    assert f'--eeg "{uid}"' in warnings_of(rig.folder)
-    assert "its markers are not analysed" in warnings_of(rig.folder)
+    assert f'--eeg "{uid}"' in text_of(rig.folder, "stream_not_analysed")
+    assert "marker_stream_unused" in codes_of(rig.folder)
     assert [len(samples) for samples in recorded(rig.folder)] == [12 * RATE] * 2
     assert list(replay(rig.folder, final=False).trials["mean_uv"]) == pytest.approx(list(rows["mean_uv"]), abs=1e-3)
     other = replay(rig.folder, final=False, eeg=uid, markers=f"{rig.name}-second-task").trials
@@ -223,5 +223,5 @@ def test_counts_stamped_ahead_give_true_trials_with_a_task_that_opens_late(rig):
         task.push_sample(["x"], start + sent / RATE)
     rows, again = rig.end(), replay(rig.folder, final=False).trials
     assert list(again["onset"]) == pytest.approx(list(rows["onset"]))
-    assert "dated by their arrival" in warnings_of(rig.folder)
-    assert "has appeared, and its markers are analysed" in warnings_of(rig.folder)
+    assert "stamps_ahead" in codes_of(rig.folder)
+    assert "marker_stream_appeared" in codes_of(rig.folder)

@@ -11,7 +11,7 @@ import psutil
 import pylsl
 import pytest
 from brokers import Subscriber
-from helpers import summary_of, table, wait_until, warnings_of
+from helpers import codes_of, summary_of, table, wait_until
 
 from erpwatch.core import Settings
 from erpwatch.core.inputs import Channel, Samples, SourceInfo
@@ -94,7 +94,7 @@ def test_live_stages_agree_with_the_expert_outlive_their_process_and_replay_as_t
     night.send(11)
     recorded = night.stages_recorded()
     night.stager().kill()
-    rig.wait_for("The staging process has ended")
+    rig.wait_for("[staging_failed]")
     wait_until(lambda: night.stages_recorded() > recorded)
     night.send(49)
     rig.wait_for_rows(179)
@@ -103,8 +103,8 @@ def test_live_stages_agree_with_the_expert_outlive_their_process_and_replay_as_t
     assert summary_of(rig.folder)["samples"] == len(signal_uv)
     assert not stager.is_running()
     assert list(rows["onset"][rows["state"].isna()]) == [*range(5, 300, 10), 335, 345, 355]
-    assert "States are n/a until it is back" in warnings_of(rig.folder)
-    assert "is back." in warnings_of(rig.folder)
+    assert "staging_failed" in codes_of(rig.folder)
+    assert "staging_back" in codes_of(rig.folder)
     assert asleep.agreement(rows.dropna(subset="state"), stages) >= 0.62
     assert summary_of(rig.folder)["states_model_scored"]
     check_the_gate(table(rig.folder / "stages.tsv"), stages, inlet, subscriber)
@@ -143,7 +143,7 @@ def test_a_frozen_staging_process_holds_nothing_up_and_is_ended(data, monkeypatc
             feed(10, 59)  # more than a pipe holds
             wait_until(lambda: stager.stage() == "the stage is late")
             wait_until(lambda: begun[-1] is None)
-        assert "gave no answer" in said[-1]
+        assert said[-1].code == "staging_failed"
         assert not frozen.is_running()
         assert stager.stage() == "the staging process has failed"
     finally:
@@ -155,10 +155,7 @@ def test_a_run_in_which_no_stage_came_says_so():
     stager = live.LiveStager(SOURCE, Settings(stage="Cz"), said.append)
     stager.feed(Samples(np.zeros((22 * SLEEP_EPOCH, 1)), np.arange(22 * SLEEP_EPOCH) / RATE))
     stager.stop()
-    assert [text.split(",")[0] for text in said] == [
-        "No live stage has come after 10 minutes",
-        "No live stage has come in the whole run",
-    ]
+    assert codes_of(said) == ["staging_late", "staging_late"]  # after 10 minutes, and at the end
 
 
 def test_the_classifier_is_used_as_yasa_itself_uses_it(data):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from helpers import NOISE, erpwatch, raw_of, signal, summary_of, table, wait_until
+from helpers import NOISE, in_a_process, raw_of, signal, summary_of, table, wait_until
 
 from erpwatch.cli.options import expanded, one_file
 from erpwatch.core import InputError
@@ -70,13 +70,13 @@ def test_wildcards_are_expanded_in_files_and_never_in_events_and_piped_text_is_u
     with pytest.raises(InputError, match="several files"):
         one_file(tmp_path / "tone*")
     ascii_only = os.environ | {"PYTHONIOENCODING": "", "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
-    done = erpwatch("replay", "*_a.fif", "--event", "tone*", "--no-final", cwd=tmp_path, env=ascii_only)
+    done = in_a_process("replay", "*_a.fif", "--event", "tone*", "--no-final", cwd=tmp_path, env=ascii_only)
     assert "tone: 98 trials" in done.stdout
     assert "ε" in done.stdout
 
 
 def test_an_lsl_library_that_does_not_load_is_explained(tmp_path):
     (tmp_path / "lsl.dll").write_bytes(b"no library")
-    said = erpwatch("streams", status=1, env=os.environ | {"PYLSL_LIB": str(tmp_path / "lsl.dll")}).stderr
+    said = in_a_process("streams", status=1, env=os.environ | {"PYLSL_LIB": str(tmp_path / "lsl.dll")}).stderr
     assert "LSL's library can't be loaded" in said
     assert ("Visual C++" in said) == (sys.platform == "win32")

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import RATE, signal, table, warnings_of
+from helpers import RATE, codes_of, signal, table, text_of
 
 from erpwatch.core import Settings
 from erpwatch.core.inputs import Channel, SourceInfo
@@ -71,7 +71,7 @@ def test_stamps_that_overshoot_at_each_lost_packet_are_mended_and_replay_alike(t
     assert set(rows["reason"]) <= {"", "gap"}
     assert len(kept) >= len(ONSETS) - len(lost)
     assert kept["error_ms"][kept["sample"] > lost[0] * PACKET].abs().max() <= 12  # the least delay, and two samples
-    assert "dated by their arrival" in warnings_of(tmp_path / "run")
+    assert "stamps_ahead" in codes_of(tmp_path / "run")
     assert list(replay(tmp_path / "run", final=False).trials["sample"]) == list(rows["sample"])
 
 
@@ -114,7 +114,7 @@ def test_markers_on_the_eegs_wrong_clock_move_with_it(tmp_path):
 
 def test_markers_that_alone_are_stamped_ahead_are_rejected_unless_a_setting_trusts_them(tmp_path):
     assert set(live(tmp_path, TRUE, marker_arrivals=TRUE[ONSETS] - 0.4)["reason"]) == {"clock"}
-    assert "rejected as `clock`" in warnings_of(tmp_path / "run")
+    assert "marker_stamps_impossible" in codes_of(tmp_path / "run")
     assert set(replay(tmp_path / "run", final=False).trials["reason"]) == {"clock"}
     assert replay(tmp_path / "run", final=False, timestamps="centred").trials["reason"].count() == 0
 
@@ -125,7 +125,7 @@ def test_true_stamps_are_left_alone_at_any_speed_of_playback(tmp_path, speed):
     rows = live(tmp_path, TRUE, arrivals=arrivals, marker_arrivals=marker_arrivals)
     assert list(rows["error_ms"]) == [0] * len(ONSETS)
     assert set(rows["reason"]) == {""}
-    assert "stamp" not in warnings_of(tmp_path / "run")
+    assert not [code for code in codes_of(tmp_path / "run") if "stamp" in code]
 
 
 def test_markers_in_real_time_beside_eeg_that_outruns_it_are_rejected(tmp_path):
@@ -135,4 +135,4 @@ def test_markers_in_real_time_beside_eeg_that_outruns_it_are_rejected(tmp_path):
 
 def test_eeg_that_is_always_stamped_long_before_it_arrives_is_pointed_out(tmp_path):
     live(tmp_path, TRUE - 2)
-    assert "2.0 s before it arrives" in warnings_of(tmp_path / "run")
+    assert "2.0 s" in text_of(tmp_path / "run", "stamps_behind")

@@ -14,9 +14,10 @@ import numpy as np
 
 from ....core.arrays import Array
 from ....core.errors import InputError
+from ....core.notices import Notice, Warn
 from ....core.settings import Settings
 from ...tables.annotations import Annotation
-from ...tables.text_files import Warn, open_text
+from ...tables.text_files import open_text
 from ..annotating import with_own_annotations
 from ..facts import FileFacts
 from ..recording import Recording
@@ -47,9 +48,11 @@ def _part(path: Path, key: str, name: str, warn: Warn) -> Path:
     endings = dict.fromkeys((Path(name).suffix, *_ENDINGS[key]))
     own = next(filter(None, (_find(path.parent, path.stem + ending) for ending in endings if ending)), None)
     if named and own and not named.samefile(own) and named.suffix.casefold() == own.suffix.casefold():
-        warn(f"{path.name} names {named.name} as its {key}, which is used although {own.name} is beside it. Check it.")
+        text = f"{path.name} names {named.name} as its {key}, which is used although {own.name} is beside it. Check it."
+        warn(Notice("file_other_part", text))
     if not named and own:
-        warn(f"{path.name} names {name} as its {key}, so the files were renamed. {own.name} is used.")
+        text = f"{path.name} names {name} as its {key}, so the files were renamed. {own.name} is used."
+        warn(Notice("file_renamed", text))
     if not (found := named or own):
         raise InputError(f"{path.name} needs its {key}, {name}, which is not beside it.")
     return found.absolute()
@@ -102,9 +105,9 @@ def _vectorized(header: Header, data: Path, numbers: int, channels: int, warn: W
     if points in (0, even) and not left_over:
         return even, even
     if left_over and (size := min(points, numbers - points * (channels - 1))) > 0:
-        warn(
-            f"{data.name} {CUT_OFF}" if size < points else f"{data.name} is longer than its DataPoints, which is used."
-        )
+        cut_off = Notice("file_cut_off", f"{data.name} {CUT_OFF}")
+        longer = Notice("header_wrong", f"{data.name} is longer than its DataPoints, which is used.")
+        warn(cut_off if size < points else longer)
         return points, size
     raise InputError(
         f"{header.path.name} is VECTORIZED with DataPoints={points}, but {data.name} has room for {even}, so the "
@@ -123,15 +126,16 @@ def _binary(header: Header, data: Path, vectorized: bool, warn: Warn) -> tuple[R
     spare = int(ending == ".ahdr" or (ending != ".vhdr" and "V-Amp" in header.first_line))  # V-Amp's extra channel
     count = _channel_count(header, room, width, spare)
     if count != header.number("NumberOfChannels"):
-        warn(
+        text = (
             f"The NumberOfChannels of {header.path.name} is wrong. Its samples fit the {count} channels that it lists."
         )
+        warn(Notice("header_wrong", text))
     if vectorized:
         run, size = _vectorized(header, data, room // width, count + spare, warn)
     else:
         run, (size, left_over) = 1, divmod(room, width * (count + spare))
         notes = count_notes(header.path.name, _stated_points(header) or size, size)
-        for note in notes or [f"{data.name} {CUT_OFF}"] * bool(left_over):
+        for note in notes or [Notice("file_cut_off", f"{data.name} {CUT_OFF}")] * bool(left_over):
             warn(note)
     layout = Layout(data, dtype, count + spare, first, max(1, run))
     layout = _float_order(layout, size) if dtype == ">f4" else layout
@@ -157,7 +161,7 @@ def _text_rows(header: Header, data: Path, warn: Warn) -> list[Array]:
                     f"{header.path.name}."
                 ) from None
     if len(rows) > 1 and len(rows[-1]) < len(rows[0]):
-        warn(f"{data.name} {CUT_OFF}")
+        warn(Notice("file_cut_off", f"{data.name} {CUT_OFF}"))
     return rows
 
 
@@ -195,7 +199,7 @@ def _segment_starts(header: Header, markers: Markers, size: int, rate_hz: float)
 
 def read_brainvision(path: Path, settings: Settings) -> Recording:
     """Read a BrainVision recording. Each key that bears on the samples is honoured, or refused by name."""
-    header, notes = Header(path), list[str]()
+    header, notes = Header(path), list[Notice]()
     if not header.get("DataFile"):
         raise InputError(f"{path.name} names no DataFile, so it is no BrainVision header, or is cut off.")
     if "FREQUENCY" in header.get("DataType").upper():
@@ -215,7 +219,13 @@ def read_brainvision(path: Path, settings: Settings) -> Recording:
     read, count, size = (_binary if binary == "BINARY" else _ascii)(header, data, vectorized, notes.append)
     annotations = [*markers.annotations, *_segment_starts(header, markers, size, rate_hz)]
     highpass_hz, lowpass_hz = header.filters()
-    facts = FileFacts(markers.start, markers.start and markers.start.replace(tzinfo=UTC), 0, highpass_hz, lowpass_hz)
+    facts = FileFacts(
+        start=markers.start,
+        meas_date=markers.start and markers.start.replace(tzinfo=UTC),
+        first_samp=0,
+        highpass_hz=highpass_hz,
+        lowpass_hz=lowpass_hz,
+    )
     channels = header.channels(count)
     bare = stored_recording(path.name, "BrainVision", channels, rate_hz, size, read, settings, notes, facts)
     return with_own_annotations(bare, annotations, settings)

@@ -12,9 +12,10 @@ from pathlib import Path
 
 from ....core.codes import marker_code, plain_text
 from ....core.errors import InputError, quoted
+from ....core.notices import Notice, Warn
 from ....core.signal.channel_types import is_electrode
 from ...tables.annotations import Annotation
-from ...tables.text_files import Warn, open_text
+from ...tables.text_files import open_text
 from ..stored import StoredChannel
 from ..units import microvolts_in
 
@@ -97,13 +98,15 @@ class Header:
 
     def _channel(self, number: int) -> StoredChannel:
         if (line := self._sections["channel infos"].get(f"ch{number}")) is None:
-            return StoredChannel(str(number), fault=f"has no line Ch{number} to give that channel's resolution")
+            return StoredChannel(name=str(number), fault=f"has no line Ch{number} to give that channel's resolution")
         line = re.sub(r"^([^,]*,[^,]*,-?\d+),(\d+(,|$))", r"\1.\2", line)  # a resolution with a decimal comma
         name, _, resolution, unit = _fields(line, 4)
         name, unit, gain = plain_text(name) or str(number), unit.replace("Â", "") or "uV", _number(resolution or "1")
         fault = "" if abs(gain) > 0 else f"gives {quoted(resolution, 20)} as the resolution of {name}"
         scale = microvolts_in(unit)
-        return StoredChannel(name, "eeg" if scale else "misc", unit, gain * ((scale or 1e6) / 1e6), fault=fault)
+        return StoredChannel(
+            name=name, kind="eeg" if scale else "misc", unit=unit, gain=gain * ((scale or 1e6) / 1e6), fault=fault
+        )
 
     def channels(self, count: int) -> list[StoredChannel]:
         """Describe the first `count` channels. One without a position, among others that have one, is no EEG."""
@@ -165,7 +168,8 @@ def read_markers(path: Path, rate_hz: float, warn: Warn) -> Markers:
         length, name = _number(size), f"{kind}/{description}" if kind else description
         annotations.append(Annotation(sample / rate_hz, length / rate_hz if length > 0 else 0.0, marker_code(name)))
     if not annotations and "[marker infos]" not in text.casefold():
-        warn(f"{path.name} is empty, or is no file of markers: it has no [Marker Infos].")
+        warn(Notice("markers_unreadable", f"{path.name} is empty, or is no file of markers: it has no [Marker Infos]."))
     if unreadable:
-        warn(f"{path.name} has {len(unreadable)} marker(s) without a position, such as {unreadable[0]}, left out.")
+        message = f"{path.name} has {len(unreadable)} marker(s) without a position, such as {unreadable[0]}, left out."
+        warn(Notice("markers_unreadable", message))
     return Markers(annotations, start)

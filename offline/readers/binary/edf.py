@@ -18,10 +18,10 @@ from ....core import limits
 from ....core.arrays import Array
 from ....core.errors import InputError, listing
 from ....core.inputs import Break, Channel, Input, Samples, SourceInfo
+from ....core.notices import Notice, Warn
 from ....core.settings import Settings
 from ....core.signal.channel_types import IGNORED, settle_channels
 from ...tables.edf_file import EdfFile, EdfSignal, EdfText, open_edf, read_edf_text
-from ...tables.text_files import Warn
 from ..annotating import with_own_annotations
 from ..facts import FileFacts, Pause
 from ..recording import Recording, piece_length
@@ -75,11 +75,13 @@ def _columns(edf: EdfFile, signals: Sequence[EdfSignal], size: int, settings: Se
             kind = "misc" if signal.size < size and rate_hz < limits.MIN_RATE_HZ else channel.kind
             columns.append(_measured(signal, channel.name, kind, rate_hz, settings))
         elif signal.size < size and edf_signals.is_analogue(signal, *edf_signals.count_levels(edf, signal)):
-            warn(f'"{channel.name}" in {edf.path.name} wanders like a measurement, so it is not read as markers.')
+            text = f'"{channel.name}" in {edf.path.name} wanders like a measurement, so it is not read as markers.'
+            warn(Notice("marker_channel_unused", text))
             columns.append(_measured(signal, channel.name, IGNORED, rate_hz, settings))
         else:
             if signal.size < size and rate_hz < 100:
-                warn(f'The markers in "{channel.name}" are exact only to {1000 / rate_hz:.0f} ms, its sampling step.')
+                text = f'The markers in "{channel.name}" are exact only to {1000 / rate_hz:.0f} ms, its sampling step.'
+                warn(Notice("markers_coarse", text))
             columns.append(_Column(signal, Channel(channel.name, "stim", "V"), edf_signals.code_reader(edf, signal)))
     return columns
 
@@ -100,10 +102,11 @@ def _pauses(edf: EdfFile, text: EdfText, size: int, warn: Warn) -> tuple[Pause, 
         if edf.discontinuous and late < -max(least, edf.record_seconds / 2):
             raise InputError(f"{name} is damaged: its record at {onset:g} s starts before the last one ends.")
         if not edf.discontinuous and late < -least:
-            warn(
+            message = (
                 f"The records of {name} overlap by their own times, first at {onset:g} s. They are taken to follow "
                 "each other, as EDF+C has it. If their times are right, later markers are misplaced."
             )
+            warn(Notice("record_times_wrong", message))
             return ()
         if late > least:
             pauses.append(Pause(record * size, late))
@@ -154,27 +157,30 @@ def _usable_signals(edf: EdfFile) -> list[EdfSignal]:
 
 def read_edf(path: Path, settings: Settings) -> Recording:
     """Read an EDF or BDF file. Its rate is that of the fastest signal, not counting a status channel."""
-    edf, notes = open_edf(path), list[str]()
+    edf, notes = open_edf(path), list[Notice]()
     signals, text = _usable_signals(edf), read_edf_text(edf, notes.append)
     size = max([signal.size for signal in signals if not edf_signals.is_status(signal)] or [signals[0].size])
     if edf.stated_records:
         notes += count_notes(path.name, edf.stated_records, edf.records, "records")
     elif (path.stat().st_size - edf.header_bytes) % edf.record_bytes:
-        notes.append(f"{path.name} {CUT_OFF}")
+        notes.append(Notice("file_cut_off", f"{path.name} {CUT_OFF}"))
     else:
-        notes.append(f"The header of {path.name} doesn't count its records, as if it was not closed. All are used.")
+        message = f"The header of {path.name} doesn't count its records, as if it was not closed. All are used."
+        notes.append(Notice("header_wrong", message))
     rate_hz = size / edf.record_seconds
     columns, pauses = _columns(edf, signals, size, settings, notes.append), _pauses(edf, text, size, notes.append)
     if unscaled := [
         column.channel.name for column in columns if not column.signal.scaled and column.channel.kind == "eeg"
     ]:
-        notes.append(f"{path.name} gives no range for {listing(unscaled, 8)}, so their amplitudes mean nothing.")
+        message = f"{path.name} gives no range for {listing(unscaled, 8)}, so their amplitudes mean nothing."
+        notes.append(Notice("channels_unscaled", message))
     if pauses:
-        notes.append(
+        message = (
             f"{path.name} has {len(pauses)} pause(s), {sum(pause.seconds for pause in pauses):g} s in all "
-            f"({'EDF+D' if edf.discontinuous else 'by the times of its records, although it says EDF+C'}). "
-            "Onsets count the paused time too, and trials that touch a pause are rejected as `gap`."
+            f"({'EDF+D' if edf.discontinuous else 'by the times of its records, although it says EDF+C'}). Onsets "
+            "count the paused time too, and trials that touch a pause are rejected as `gap`."
         )
+        notes.append(Notice("file_pauses", message))
 
     def inputs() -> Iterator[Input]:
         count, paused, seconds = 0, 0.0, {pause.sample: pause.seconds for pause in pauses}
@@ -188,13 +194,23 @@ def read_edf(path: Path, settings: Settings) -> Recording:
                 yield Samples(data, stamps)
 
     facts = FileFacts(
-        text.start,
-        text.start and text.start.replace(tzinfo=UTC),
+        start=text.start,
+        meas_date=text.start and text.start.replace(tzinfo=UTC),
         highpass_hz=max(_filter_hz(columns, "HP"), default=None),
         lowpass_hz=min(_filter_hz(columns, "LP"), default=None),
         pauses=pauses,
     )
     source_info = SourceInfo(tuple(column.channel for column in columns), rate_hz)
     kind = "EDF" if edf.width == 2 else "BDF"
-    bare = Recording(path.name, kind, source_info, edf.records * size, (), (), tuple(notes), inputs, facts)
+    bare = Recording(
+        name=path.name,
+        format=kind,
+        source_info=source_info,
+        samples=edf.records * size,
+        markers=(),
+        states=(),
+        notices=tuple(notes),
+        inputs=inputs,
+        facts=facts,
+    )
     return with_own_annotations(bare, text.annotations, settings)

@@ -14,9 +14,9 @@ import numpy as np
 
 from ....core.codes import marker_code, plain_text, type_of
 from ....core.errors import InputError
+from ....core.notices import Notice, Warn
 from ....core.settings import Settings
 from ...tables.annotations import Annotation
-from ...tables.text_files import Warn
 from ..annotating import with_own_annotations
 from ..facts import FileFacts
 from ..recording import Recording
@@ -93,9 +93,11 @@ def _samples(path: Path, eeg: dict[str, Any], warn: Warn) -> tuple[Read, int, in
     if not (data := beside.get(named) or own):
         raise InputError(f"{path.name} needs its samples, {path.stem}.fdt, which is not beside it.")
     if data.name != named:
-        warn(f"{path.name} was renamed, and names another .fdt. The one with its own name is used.")
+        text = f"{path.name} was renamed, and names another .fdt. The one with its own name is used."
+        warn(Notice("file_renamed", text))
     elif own and own != data:
-        warn(f"{path.name} names {named} as its samples, which is used although {own.name} is beside it. Check it.")
+        text = f"{path.name} names {named} as its samples, which is used although {own.name} is beside it. Check it."
+        warn(Notice("file_other_part", text))
     if not 1 <= (channels := _number(eeg.get("nbchan"))) < 10**5:
         raise InputError(f"{path.name} doesn't say how many channels it has (nbchan).")
     size, stated = data.stat().st_size // (4 * int(channels)), _number(eeg.get("pnts"))
@@ -109,11 +111,12 @@ def _samples(path: Path, eeg: dict[str, Any], warn: Warn) -> tuple[Read, int, in
 def _channels(path: Path, eeg: dict[str, Any], count: int, warn: Warn) -> list[StoredChannel]:
     listed = _entries(eeg.get("chanlocs"), "labels")
     if len(listed) not in (0, count):
-        warn(f"{path.name} has {count} channels and {len(listed)} names for them, so the channels are numbered.")
+        text = f"{path.name} has {count} channels and {len(listed)} names for them, so the channels are numbered."
+        warn(Notice("channels_named", text))
     channels = []
     for index, entry in enumerate(listed if len(listed) == count else [{}] * count):
         name, kind = plain_text(_text(entry.get("labels"))).strip(), _text(entry.get("type")).strip().casefold()
-        channels.append(StoredChannel(name or f"EEG {index:03}", kind if kind in _KINDS else "eeg"))
+        channels.append(StoredChannel(name=name or f"EEG {index:03}", kind=kind if kind in _KINDS else "eeg"))
     return channels
 
 
@@ -127,13 +130,14 @@ def _annotations(path: Path, eeg: dict[str, Any], rate_hz: float, warn: Warn) ->
             name = typed if type_of(typed) and not type_of(name) else name
             annotations.append(Annotation((latency - 1) / rate_hz, length / rate_hz if length > 0 else 0.0, name))
     if left_out := len(events) - len(annotations):
-        warn(f"{path.name} has {left_out} event(s) without a type or a latency, which are left out.")
+        text = f"{path.name} has {left_out} event(s) without a type or a latency, which are left out."
+        warn(Notice("markers_unreadable", text))
     return annotations
 
 
 def read_eeglab(path: Path, settings: Settings) -> Recording:
     """Read a continuous EEGLAB dataset, whose samples are in the .set itself or in an .fdt beside it."""
-    eeg, notes = _dataset(path), list[str]()
+    eeg, notes = _dataset(path), list[Notice]()
     if _number(eeg.get("trials")) > 1:
         raise already_epochs(path)
     if not (rate_hz := stated if (stated := _number(eeg["srate"])) > 0 else settings.rate_hz):

@@ -6,16 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from ....core.errors import InputError
+from ....core.notices import Code, Notice
 from ....core.settings import Settings
 from ..recording import Recording
 from ..stored import CUT_OFF
 from .mne_raw import from_raw
 
-_WORTH_TELLING = {  # a part of one of MNE's warnings, and what to tell the user instead
-    "does not match the file size": CUT_OFF,
-    "Invalid tag with only": CUT_OFF,
-    "outside data range": "has markers outside its samples, which are left out.",
-    "No LOG file": "has no .LOG file beside it, which would hold its markers.",
+_WORTH_TELLING: dict[str, tuple[Code, str]] = {  # a part of one of MNE's warnings, and what to tell the user instead
+    "does not match the file size": ("file_cut_off", CUT_OFF),
+    "Invalid tag with only": ("file_cut_off", CUT_OFF),
+    "outside data range": ("markers_outside", "has markers outside its samples, which are left out."),
+    "No LOG file": ("markers_unreadable", "has no .LOG file beside it, which would hold its markers."),
 }
 
 
@@ -34,7 +35,7 @@ def require_ending(path: Path, kind: str, ending: str) -> None:
 
 
 def read_with_mne(
-    path: Path, settings: Settings, kind: str, read: Callable[[Any], Any], notes: Sequence[str] = ()
+    path: Path, settings: Settings, kind: str, read: Callable[[Any], Any], notes: Sequence[Notice] = ()
 ) -> Recording:
     """Open a file by calling `read(mne.io)`, which returns the Raw, and turn any failure into an `InputError`.
 
@@ -64,4 +65,5 @@ def read_with_mne(
             message = f"{path.name} can't be read as {kind}; it may be damaged or cut off ({cause})."
         raise InputError(message) from None
     said = (say for sign, say in _WORTH_TELLING.items() if any(sign in str(warning.message) for warning in caught))
-    return from_raw(raw, settings, path.name, kind, (*notes, *(f"{path.name} {say}" for say in dict.fromkeys(said))))
+    of_mne = (Notice(code, f"{path.name} {words}") for code, words in dict.fromkeys(said))
+    return from_raw(raw, settings, path.name, kind, (*notes, *of_mne))

@@ -12,6 +12,7 @@ from ....core.arrays import Array
 from ....core.codes import marker_code, plain_text
 from ....core.errors import InputError, listing
 from ....core.inputs import Channel, SourceInfo
+from ....core.notices import Notice
 from ....core.settings import Settings
 from ....core.signal.channel_types import IGNORED
 from ...tables.annotations import Annotation
@@ -51,10 +52,16 @@ def _facts(raw: Any) -> FileFacts:
         start = info["meas_date"].replace(tzinfo=None) + ahead + timedelta(seconds=raw.first_time)
     highpass, lowpass = float(info["highpass"] or 0), float(info["lowpass"] or 0)
     lowpass = lowpass if lowpass < info["sfreq"] / 2 else 0.0
-    return FileFacts(start, info["meas_date"], int(raw.first_samp), highpass or None, lowpass or None)
+    return FileFacts(
+        start=start,
+        meas_date=info["meas_date"],
+        first_samp=int(raw.first_samp),
+        highpass_hz=highpass or None,
+        lowpass_hz=lowpass or None,
+    )
 
 
-def _projector_notes(raw: Any, name: str, settings: Settings) -> list[str]:
+def _projector_notes(raw: Any, name: str, settings: Settings) -> list[Notice]:
     """Return a warning if the Raw has EEG projectors (SSP) that were never applied."""
     eeg = {channel for channel, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True) if kind == "eeg"}
     unapplied = [p["desc"] for p in raw.info["projs"] if not p["active"] and eeg & set(p["data"]["col_names"])]
@@ -67,7 +74,7 @@ def _projector_notes(raw: Any, name: str, settings: Settings) -> list[str]:
     note = (
         f"{name} has projectors that were never applied, and erpwatch applies none: {listing(unapplied, 4)}. {advice}."
     )
-    return [note] if unapplied else []
+    return [Notice("projectors_unapplied", note)] if unapplied else []
 
 
 def _whole_if_mixed(raw: Any) -> Any:
@@ -78,7 +85,7 @@ def _whole_if_mixed(raw: Any) -> Any:
 
 
 def from_raw(
-    raw: Any, settings: Settings, name: str = "Raw", kind: str = "MNE", notes: Sequence[str] = ()
+    raw: Any, settings: Settings, name: str = "Raw", kind: str = "MNE", notes: Sequence[Notice] = ()
 ) -> Recording:
     """Wrap an MNE Raw as a `Recording`.
 
@@ -107,6 +114,16 @@ def from_raw(
     more_breaks = (EEGLAB_BOUNDARY,) if type(raw).__name__ == "RawEEGLAB" else ()
     notes = (*notes, *_projector_notes(raw, name, settings))
     inputs = in_pieces(name, source_info, size, read, settings)
-    bare = Recording(name, kind, source_info, size, (), (), notes, inputs, _facts(raw))
+    bare = Recording(
+        name=name,
+        format=kind,
+        source_info=source_info,
+        samples=size,
+        markers=(),
+        states=(),
+        notices=notes,
+        inputs=inputs,
+        facts=_facts(raw),
+    )
     recording = with_own_annotations(bare, annotations, settings, more_breaks)
     return with_bad_channels(recording, list(map(plain_text, raw.info["bads"])), settings, name)

@@ -17,9 +17,9 @@ import numpy as np
 from ....core.arrays import Array
 from ....core.codes import plain_text
 from ....core.errors import InputError
+from ....core.notices import Notice, Warn
 from ....core.settings import Settings
 from ...tables.annotations import Annotation
-from ...tables.text_files import Warn
 from ..annotating import with_bad_channels, with_own_annotations
 from ..facts import FileFacts
 from ..recording import Recording
@@ -56,7 +56,7 @@ def _channel(block: bytes) -> StoredChannel:
     baseline, sensitivity, calibration = struct.unpack_from("<h10xf8xf", block, 47)
     gain = calibration * sensitivity * 1e-6 / 204.8
     fault = "" if 0 < abs(gain) < math.inf else f"gives no sensitivity or calibration for {name}"
-    return StoredChannel(name, gain=gain, zero=baseline, fault=fault)
+    return StoredChannel(name=name, gain=gain, zero=baseline, fault=fault)
 
 
 def _facts(head: dict[str, Any]) -> FileFacts:
@@ -65,7 +65,13 @@ def _facts(head: dict[str, Any]) -> FileFacts:
         with contextlib.suppress(ValueError):
             start = start or datetime.strptime(f"{_text(head['date'])} {_text(head['time'])}", f"%m/%d/{year} %H:%M:%S")
     highpass, lowpass = (head[key] if head[f"has_{key}"] and head[key] > 0 else None for key in ("highpass", "lowpass"))
-    return FileFacts(start, start and start.replace(tzinfo=UTC), 0, highpass, lowpass)
+    return FileFacts(
+        start=start,
+        meas_date=start and start.replace(tzinfo=UTC),
+        first_samp=0,
+        highpass_hz=highpass,
+        lowpass_hz=lowpass,
+    )
 
 
 def _table_start(path: Path, head: dict[str, Any], first: int) -> int | None:
@@ -102,7 +108,8 @@ def _width(path: Path, head: dict[str, Any], first: int, room: int, warn: Warn) 
         return counted
     if not seen:
         raise InputError(f"{path.name} doesn't show whether its samples have 16 or 32 bits. Export it as EDF.")
-    warn(f"The header of {path.name} doesn't show how wide its samples are. They look like {8 * seen} bits.")
+    text = f"The header of {path.name} doesn't show how wide its samples are. They look like {8 * seen} bits."
+    warn(Notice("sample_width_guessed", text))
     return seen
 
 
@@ -113,7 +120,8 @@ def _events(path: Path, at: int, first: int, frame: int, warn: Warn) -> tuple[Ar
         kind, length, _ = _TABLE.unpack(file.read(_TABLE.size))
         content = file.read(min(length, path.stat().st_size - at))
     if len(content) < length or length % _EVENT_BYTES[kind]:
-        warn(f"The table of events in {path.name} is not as long as it says. The events that are there are used.")
+        text = f"The table of events in {path.name} is not as long as it says. The events that are there are used."
+        warn(Notice("header_wrong", text))
     fields = {"names": ["stimulus", "key", "pad", "place"], "formats": ["<u2", "u1", "u1", "<u4"]}
     dtype = np.dtype({**fields, "itemsize": _EVENT_BYTES[kind]})  # pyright: ignore[reportCallIssue, reportArgumentType]
     events = np.frombuffer(content, dtype, len(content) // dtype.itemsize)
@@ -152,7 +160,7 @@ def read_neuroscan(path: Path, settings: Settings) -> Recording:
         blocks = [file.read(_CHANNEL) for _ in range(head["channels"])]
     if not blocks or len(blocks[-1]) < _CHANNEL:
         raise InputError(f"{path.name} is cut off in its header, or gives no channels.")
-    first, notes, channels = _HEADER + _CHANNEL * len(blocks), list[str](), list(map(_channel, blocks))
+    first, notes, channels = _HEADER + _CHANNEL * len(blocks), list[Notice](), list(map(_channel, blocks))
     table = _table_start(path, head, first)
     room = (table or (head["table"] if first < head["table"] <= path.stat().st_size else path.stat().st_size)) - first
     width = _width(path, head, first, room, notes.append)
@@ -163,9 +171,11 @@ def read_neuroscan(path: Path, settings: Settings) -> Recording:
     if size - run < head["samples"] < size:  # the last turn was filled up
         size = head["samples"]
     if table is None:
-        notes.append(f"{path.name} is cut off, or was not closed properly: it has no table of events, so no markers.")
+        text = f"{path.name} is cut off, or was not closed properly: it has no table of events, so no markers."
+        notes.append(Notice("file_cut_off", text))
     elif head["samples"] > size:
-        notes.append(f"The header of {path.name} counts {head['samples']} samples, but only {size} precede its events.")
+        text = f"The header of {path.name} counts {head['samples']} samples, but only {size} precede its events."
+        notes.append(Notice("header_wrong", text))
     elif head["samples"] > 0:
         notes += count_notes(path.name, head["samples"], size)
     read = Layout(path, f"<i{width}", len(channels), first, run).read
@@ -176,6 +186,6 @@ def read_neuroscan(path: Path, settings: Settings) -> Recording:
     if table is not None:
         events, samples = _events(path, table, first, width * len(channels), notes.append)
         annotations = _annotations(events, samples / rate_hz, size / rate_hz)
-    recording = with_own_annotations(replace(recording, warnings=(*recording.warnings, *notes)), annotations, settings)
+    recording = with_own_annotations(replace(recording, notices=(*recording.notices, *notes)), annotations, settings)
     bad = [channel.name for channel, block in zip(recording.source_info.channels, blocks, strict=True) if block[14]]
     return with_bad_channels(recording, bad, settings, path.name)

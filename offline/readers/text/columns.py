@@ -13,9 +13,9 @@ from ....core.arrays import Array
 from ....core.codes import marker_code
 from ....core.errors import InputError
 from ....core.inputs import Channel, Input, Marker, Samples, SourceInfo
+from ....core.notices import Notice, Warn
 from ....core.settings import Settings
 from ...tables.table import Row, Table, is_missing
-from ...tables.text_files import Warn
 from ..facts import FileFacts
 from ..recording import Recording, piece_length
 
@@ -46,7 +46,7 @@ def whole_rows(table: Table, needed: int, name: str, warn: Warn) -> Iterator[Row
     """
     for row, following in itertools.pairwise(itertools.chain(table.rows(), [None])):
         if row and following is None and (len(row.cells) < needed or row.cells[needed - 1] in ("", "-")):
-            warn(f"{name} is cut off in line {row.line}. What is before it is used.")
+            warn(Notice("file_cut_off", f"{name} is cut off in line {row.line}. What is before it is used."))
         elif row:
             yield row
 
@@ -106,7 +106,7 @@ def make_recording(
     data: Array,
     stamps: Array | None,
     codes: Sequence[tuple[str, Sequence[tuple[int, str]]]],
-    notes: Sequence[str],
+    notes: Sequence[Notice],
     facts: FileFacts | None = None,
 ) -> Recording:
     """Build a `Recording` from a table's `data`, (n_samples, n_channels), and its `stamps` in seconds, if any.
@@ -129,4 +129,14 @@ def make_recording(
             yield Samples(data, stamps).part(slice(start, start + step))
 
     source_info, notes = SourceInfo(tuple(channels), source_info.rate_hz), tuple(dict.fromkeys(notes))
-    return Recording(path.name, kind, source_info, len(data), tuple(markers), (), notes, inputs, facts or FileFacts())
+    return Recording(
+        name=path.name,
+        format=kind,
+        source_info=source_info,
+        samples=len(data),
+        markers=tuple(markers),
+        states=(),
+        notices=notes,
+        inputs=inputs,
+        facts=facts or FileFacts(),
+    )

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ....core.inputs import Channel, SourceInfo
+from ....core.notices import Notice
 from ....core.settings import Settings
 from ...tables.annotations import fate_of_marked
 from ...tables.table import first_lines, require_table
@@ -20,7 +21,7 @@ _SERVICE = re.compile(r"eeg(counter|interpolated|rawcq|battery.*|marker.*|fw.*)"
 
 
 def read_emotiv(path: Path, settings: Settings) -> Recording:
-    notes: list[str] = []
+    notes: list[Notice] = []
     table = require_table(
         path, {"Timestamp": ["timestamp"], "EEG.Counter": ["eegcounter", "eeginterpolated"]}, notes.append
     )
@@ -42,7 +43,8 @@ def read_emotiv(path: Path, settings: Settings) -> Recording:
     rate_hz, stamps = checked_stamps(times, path.name, settings, notes.append, float(stated[1]) if stated else 0.0)
     ends = {row for row, number in codes_in(index) if number.startswith("-")}
     if ends:
-        notes.append(f"{path.name} has {len(ends)} markers with a negative MarkerIndex, left out as ends of intervals.")
+        text = f"{path.name} has {len(ends)} markers with a negative MarkerIndex, left out as ends of intervals."
+        notes.append(Notice("markers_left_out", text))
     sent = [cell for cell in codes_in(value) if cell[0] not in ends]
     taken = {code for _, code in sent}
     wired = [(row, f"hardware {code}" if code in taken else code) for row, code in codes_in(hardware)]
@@ -51,10 +53,11 @@ def read_emotiv(path: Path, settings: Settings) -> Recording:
     interpolated[[row + 1 for row, _ in codes_in(filled)]] = 1
     edges = np.flatnonzero(np.diff(interpolated)).tolist()
     if edges:
-        notes.append(
+        text = (
             f"{interpolated.sum()} samples of {path.name} were lost, and interpolated by EmotivPRO. "
             f"{fate_of_marked(settings)}"
         )
+        notes.append(Notice("samples_invalid", text))
     facts = FileFacts(
         meas_date=datetime.fromtimestamp(times[0], UTC) if 1e9 < times[0] < 1e10 else None,
         bad_spans=tuple(zip(edges[::2], edges[1::2], strict=True)),

@@ -9,6 +9,7 @@ from ....core.codes import marker_code
 from ....core.errors import InputError, listing
 from ....core.inputs import Channel, SourceInfo
 from ....core.markers.conditions import is_claimed
+from ....core.notices import Notice
 from ....core.settings import Settings
 from ...tables.table import Row, require_table
 from ..recording import Recording
@@ -28,7 +29,7 @@ def _band_powers_error(path: Path) -> InputError:
 
 
 def read_mind_monitor(path: Path, settings: Settings) -> Recording:
-    notes: list[str] = []
+    notes: list[Notice] = []
     table = require_table(path, {"TimeStamp": ["timestamp"]}, notes.append)
     if not (eeg := [i for i, key in enumerate(table.keys) if key.startswith("raw")]):
         raise _band_powers_error(path)
@@ -41,7 +42,7 @@ def read_mind_monitor(path: Path, settings: Settings) -> Recording:
             if text := marker_code(row.get(elements)):
                 found.append((len(clock.noted), clock.time_of(row), text))
             if len(row.cells) <= max(columns) and not text:
-                notes.append(f"{path.name} has rows that are cut off, which are left out.")
+                notes.append(Notice("file_cut_off", f"{path.name} has rows that are cut off, which are left out."))
             elif any(map(row.get, eeg)):
                 yield row
 
@@ -58,7 +59,8 @@ def read_mind_monitor(path: Path, settings: Settings) -> Recording:
             neighbours = [at for at in (before - 1, before) if 0 <= at < len(times)]
             codes.append((min(neighbours, key=lambda at: abs(times[at] - time)), text))
     if left_out:
-        notes.append(f"The headband's own events are left out, unless --event names them: {listing(left_out, 6)}.")
+        message = f"The headband's own events are left out, unless --event names them: {listing(left_out, 6)}."
+        notes.append(Notice("markers_left_out", message))
     names = [table.names[i] for i in eeg]
     channels = [Channel(channel_name(name, name[3:].lstrip("_ "), settings), "eeg", "uV") for name in names]
     channels += [Channel(table.names[i], "misc", "uV") for i in columns[len(eeg) :]]

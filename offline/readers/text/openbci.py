@@ -5,9 +5,9 @@ from pathlib import Path
 
 from ....core.errors import InputError
 from ....core.inputs import Channel, SourceInfo
+from ....core.notices import Notice, Warn
 from ....core.settings import Settings
 from ...tables.table import Table, find_table, first_lines, headless_table
-from ...tables.text_files import Warn
 from ..recording import Recording
 from .columns import check_channels, make_recording, read_cells, whole_rows
 from .stamps import checked_stamps, counted_stamps
@@ -33,7 +33,7 @@ def _table(path: Path, head: str, warn: Warn) -> Table:
 
 
 def read_openbci(path: Path, settings: Settings) -> Recording:
-    notes: list[str] = []
+    notes: list[Notice] = []
     head = "".join(first_lines(path, notes.append)[:30])
     table = _table(path, head, notes.append)
     eeg = [i for i, key in enumerate(table.keys) if key.startswith("exgchannel")]

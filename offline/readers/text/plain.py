@@ -9,10 +9,10 @@ from ....core import limits
 from ....core.arrays import Array
 from ....core.errors import InputError, listing, quoted
 from ....core.inputs import Channel, SourceInfo
+from ....core.notices import Notice, Warn
 from ....core.settings import Settings
 from ....core.signal.channel_types import IGNORED
 from ...tables.table import Table, find_table, first_lines, split_unit
-from ...tables.text_files import Warn
 from ..recording import Recording
 from ..units import UNIT_NAMES, is_other_quantity, microvolts_in
 from .columns import channel_name, check_channels, make_recording, read_cells, whole_rows
@@ -66,7 +66,8 @@ def _seconds(times: Array, table: Table, column: int, name: str, settings: Setti
         rate_hz = estimate_rate(times / per_second)
         fits = abs(rate_hz / settings.rate_hz - 1) < 0.1 if settings.rate_hz else 50 <= rate_hz <= _FASTEST_GUESS_HZ
         if fits:
-            warn(f"The times in {name} have no unit, and were taken for {unit}, which gives {rate_hz:g} Hz.")
+            text = f"The times in {name} have no unit, and were taken for {unit}, which gives {rate_hz:g} Hz."
+            warn(Notice("time_unit_guessed", text))
             return times / per_second
     return times
 
@@ -83,7 +84,7 @@ def _channel(table: Table, column: int, values: Array, settings: Settings) -> Ch
 
 
 def read_plain(path: Path, settings: Settings) -> Recording:
-    notes: list[str] = []
+    notes: list[Notice] = []
     table = _table(path, settings, notes.append)
     time_column = table.column(*_TIME_KEYS)
     if len(table.keys) == 2 and set(table.keys) & {"unit", "neuron", "cluster"}:
@@ -91,7 +92,10 @@ def read_plain(path: Path, settings: Settings) -> Recording:
     marked = [i for i, key in enumerate(table.keys) if _MARKER_KEY.fullmatch(key)]
     ignored = {time_column, *marked, *(i for i, key in enumerate(table.keys) if not key or key.startswith("unnamed"))}
     worded = [i for i in range(len(table.keys)) if i not in ignored and (table.is_text(i) or WallClock.fills(table, i))]
-    notes += [f'The column "{table.names[i]}" of {path.name} holds words, and is left out.' for i in worded[:8]]
+    notes += [
+        Notice("columns_left_out", f'The column "{table.names[i]}" of {path.name} holds words, and is left out.')
+        for i in worded[:8]
+    ]
     columns = [i for i in range(len(table.keys)) if i not in ignored and i not in worded]
     check_channels(columns, path.name)
     rows = whole_rows(table, max(time_column or 0, *columns) + 1, path.name, notes.append)
@@ -104,10 +108,11 @@ def read_plain(path: Path, settings: Settings) -> Recording:
     rate_hz, stamps = (0.0, None) if times is None else checked_stamps(times, path.name, settings, notes.append)
     channels = tuple(_channel(table, column, values, settings) for column, values in zip(columns, data.T, strict=True))
     if bookkeeping := [channel.name for channel in channels if channel.kind == IGNORED]:
-        notes.append(
+        text = (
             f"In {path.name}, {listing(bookkeeping, 8)} were taken for neither EEG nor markers. A column of markers is "
             'headed "marker", and --channel makes a column EEG.'
         )
+        notes.append(Notice("columns_left_out", text))
     kind = "muse-lsl CSV" if "timestamps" in table.keys else "table"
     codes = [(table.names[column], found) for column, found in cells.codes.items()]
     source_info, facts = SourceInfo(channels, rate_hz), clock.facts() if clock else None

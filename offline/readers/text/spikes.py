@@ -10,6 +10,7 @@ import numpy as np
 from ....core.codes import marker_code
 from ....core.errors import InputError
 from ....core.inputs import Channel, Input, Samples, SourceInfo
+from ....core.notices import Notice
 from ...tables.table import is_missing, require_table
 from ..recording import Recording, piece_length
 from .columns import check_channels
@@ -22,12 +23,13 @@ _LONGEST = 48 * 3600.0  # seconds; later times are in samples or on another cloc
 _REACH = 5  # SDs of the Gaussian on each side
 
 
-def _spike_samples(path: Path, notes: list[str]) -> dict[str, list[int]]:
+def _spike_samples(path: Path, notes: list[Notice]) -> dict[str, list[int]]:
     """Read each unit's spike times, as sample numbers at `RATE_HZ`."""
     table = require_table(path, {"time": _TIMES}, notes.append)
     time, unit = table.column(*_TIMES), table.column(*_UNITS)
     if unit is None and len(list(filter(None, table.keys))) > 1:
-        notes.append(f'{path.name} has no column "unit", so all its spikes count as one unit\'s.')
+        text = f'{path.name} has no column "unit", so all its spikes count as one unit\'s.'
+        notes.append(Notice("spikes_of_one_unit", text))
     per_second, spikes = table.per_second(time), defaultdict[str, list[int]](list)
     for row in table.rows():
         value = table.number(row, time)
@@ -47,7 +49,7 @@ def read_spikes(path: Path, sd_ms: float = 20.0) -> Recording:
 
     The recording ends at the next whole second after the last spike.
     """
-    notes: list[str] = []
+    notes: list[Notice] = []
     spikes = {name: np.sort(samples) for name, samples in sorted(_spike_samples(path, notes).items())}
     check_channels(list(spikes), path.name)
     size = round(RATE_HZ * (max(samples[-1] for samples in spikes.values()) // RATE_HZ + 1))
@@ -64,4 +66,13 @@ def read_spikes(path: Path, sd_ms: float = 20.0) -> Recording:
             yield Samples(np.column_stack(columns))
 
     source_info = SourceInfo(tuple(Channel(name, "eeg", UNIT) for name in spikes), RATE_HZ)
-    return Recording(path.name, "spike times", source_info, size, (), (), tuple(dict.fromkeys(notes)), inputs)
+    return Recording(
+        name=path.name,
+        format="spike times",
+        source_info=source_info,
+        samples=size,
+        markers=(),
+        states=(),
+        notices=tuple(dict.fromkeys(notes)),
+        inputs=inputs,
+    )

@@ -5,9 +5,9 @@ import numpy as np
 from ....core import limits
 from ....core.arrays import Array
 from ....core.errors import InputError
+from ....core.notices import Notice, Warn
 from ....core.settings import Settings
 from ....core.timing import dropouts
-from ...tables.text_files import Warn
 
 _SNAP = 0.001
 _RATE_SAMPLES = 100_000
@@ -57,7 +57,8 @@ def checked_stamps(
     trusted = trusted and np.mean(np.abs(np.diff(stamps)) > settings.gap) < 0.2 / rate_hz  # not rounded to seconds
     if not trusted and known_hz:
         rate = "--rate" if settings.rate_hz else f"its rate of {stated_hz:g} Hz"
-        warn(f"The timestamps of {name} don't fit {rate}, and are not used: dropouts go unnoticed.")
+        text = f"The timestamps of {name} don't fit {rate}, and are not used: dropouts go unnoticed."
+        warn(Notice("stamps_unused", text))
     elif not trusted and rate_hz >= limits.MIN_RATE_HZ:
         raise InputError(f"The timestamps of {name} are too coarse or broken to give a rate. Give --rate.")
     return stated_hz or rate_hz, stamps if trusted else None

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from ....core.inputs import Channel, SourceInfo
+from ....core.notices import Notice
 from ....core.settings import Settings
 from ...tables.table import require_table
 from ..recording import Recording
@@ -15,7 +16,7 @@ _RATE_HZ = 250.0  # the only one that the device has
 
 
 def read_unicorn(path: Path, settings: Settings) -> Recording:
-    notes: list[str] = []
+    notes: list[Notice] = []
     table = require_table(path, {"EEG 1": ["eeg1"]}, notes.append)
     eeg = [i for i, key in enumerate(table.keys) if re.fullmatch(r"eeg\d+", key)]
     counter, valid = table.column("counter"), table.column("validationindicator")
@@ -24,10 +25,12 @@ def read_unicorn(path: Path, settings: Settings) -> Recording:
     cells = read_cells(table, whole_rows(table, max(columns) + 1, path.name, notes.append), path.name, columns, marked)
     data = cells.numbers[:, : len(eeg)]
     if not settings.rate_hz:
-        notes.append(f"{path.name} states no rate, so the Unicorn's {_RATE_HZ:g} Hz is assumed. --rate overrides this.")
+        text = f"{path.name} states no rate, so the Unicorn's {_RATE_HZ:g} Hz is assumed. --rate overrides this."
+        notes.append(Notice("rate_assumed", text))
     if valid is not None and (invalid := cells.numbers[:, -1] == 0).any() and not invalid.all():
         data[invalid] = float("nan")
-        notes.append(f"{path.name} marks {invalid.sum()} samples as not valid. They count as missing.")
+        text = f"{path.name} marks {invalid.sum()} samples as not valid. They count as missing."
+        notes.append(Notice("samples_invalid", text))
     stamps = None if counter is None else counted_stamps(cells.numbers[:, len(eeg)], settings.rate_hz or _RATE_HZ)
     source_info = SourceInfo(tuple(Channel(table.names[i], "eeg", "uV") for i in eeg), _RATE_HZ)
     codes = [(table.names[column], found) for column, found in cells.codes.items()]

@@ -52,4 +52,4 @@ class WallClock:
         if not self._first or not self._first.day or self._first.seconds >= DAY:
             return FileFacts()
         start = datetime.combine(self._first.day, time()) + timedelta(seconds=self._first.seconds)
-        return FileFacts(start, start.replace(tzinfo=UTC))
+        return FileFacts(start=start, meas_date=start.replace(tzinfo=UTC))

@@ -15,7 +15,7 @@ from ....core.settings import Settings, build_settings, flag_of
 from ....core.signal.vendors import without_count
 from ....core.syntax.contrasts import parse_contrast
 
-Role = Literal["condition", "response", "nothing"]
+MarkerRole = Literal["condition", "response", "nothing"]
 
 
 def given_values(settings: Settings) -> dict[str, Any]:
@@ -86,7 +86,7 @@ class Draft:
             del values[cause]
         return fault, faults
 
-    def role_of(self, code: str, conditions: Conditions) -> tuple[Role, str, bool]:
+    def role_of(self, code: str, conditions: Conditions) -> tuple[MarkerRole, str, bool]:
         """Return what a marker is, the names of its conditions, and whether `assign` can change that.
 
         It can't if a rule, a range or a wildcard takes the marker.
@@ -101,7 +101,7 @@ class Draft:
         by_itself = not conditions.are_chosen or not names or bool({code_key(code), code_key(_pattern(code))} & spelled)
         return role, ", ".join(names), by_itself and not conditions.rules_of(code) and not conditions.is_stage(code)
 
-    def assign(self, code: str, role: Role, name: str, conditions: Conditions) -> None:
+    def assign(self, code: str, role: MarkerRole, name: str, conditions: Conditions) -> None:
         """Make a marker a response, nothing, or a trial of the condition `name`. Markers of one name are pooled."""
         settings, keys = conditions.settings, {code_key(code), code_key(_pattern(code))}
         responses = [each for each in settings.response if code_key(each) not in keys] + [code] * (role == "response")

@@ -20,20 +20,19 @@ from PySide6.QtWidgets import (
 
 from ....core.errors import InputError
 from ....core.markers.conditions import Conditions
-from ....core.settings import Settings, flag_of
+from ....core.settings import Role, Settings, flag_of, settings_with
 from ....core.signal.channel_types import settle_channels
 from ....protocols import shipped
 from ....run.display.setting_groups import GROUPS
 from ....run.recording.text import printable
 from ..panels.look import LOOK
 from ..panels.panel import in_bold, plain_label
-from .draft import Draft, Role
+from .draft import Draft, MarkerRole
 from .fields import Field
 from .marker_table import MarkerTable
 from .protocol_files import recent_protocols, save_protocol
 
 _CHECK_AFTER_MS = 400  # of typing, so that half a word gets no complaint
-_OF_CHANNELS = ("channel", "bad", "reference", "stage", "photodiode")
 _MOST_PAIRED = 6  # conditions whose contrasts are offered
 
 
@@ -140,7 +139,7 @@ class SettingsForm(QWidget):
         self.draft.set(name, value)
         self._timer.start()
 
-    def _assign(self, code: str, role: Role, name: str) -> None:
+    def _assign(self, code: str, role: MarkerRole, name: str) -> None:
         self.check()
         try:
             if self.faults.keys() & {"event", "response", "condition"}:
@@ -157,7 +156,7 @@ class SettingsForm(QWidget):
         names = [*conditions.declared, *(own for code in self.draft.markers for own in conditions.names_of(code))]
         names = list(dict.fromkeys(names))
         offered = [word for word in flag_of(name)["value"].split("|") if word.islower() or word in ("V", "mV", "uV")]
-        if name in _OF_CHANNELS and source:
+        if name in settings_with(Role.NAMES_CHANNELS) and source:
             offered += [each.name for each in settle_channels(source.channels) if each.kind != "stim"]
         return {
             "contrast": [f"{a}-{b}" for a, b in permutations(names[:_MOST_PAIRED], 2)],

@@ -21,9 +21,9 @@ from PySide6.QtWidgets import (
 
 from ....core.markers.conditions import Conditions
 from ....run.recording.text import printable
-from .draft import Draft, Role
+from .draft import Draft, MarkerRole
 
-_ROLES: tuple[Role, ...] = get_args(Role)
+_ROLES: tuple[MarkerRole, ...] = get_args(MarkerRole)
 _MOST_ROWS = 256
 _FIXED = "A rule, a range, a wildcard or a sleep stage's name decides this. Change that on the right."
 
@@ -46,12 +46,12 @@ def _centred(widget: QWidget) -> QWidget:
 class _Row:
     """The widgets of one marker."""
 
-    def __init__(self, code: str, table: QTableWidget, assign: Callable[[str, Role, str], None]) -> None:
+    def __init__(self, code: str, table: QTableWidget, assign: Callable[[str, MarkerRole, str], None]) -> None:
         self.count, self.name, self.group = QTableWidgetItem(), QLineEdit(), QButtonGroup(table)
         self.count.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
         self.name.setValidator(QRegularExpressionValidator(QRegularExpression("[^=;]*"), self.name))
         self.name.setAccessibleName(f"{code}: name")
-        self.roles: dict[Role, QRadioButton] = {role: QRadioButton() for role in _ROLES}
+        self.roles: dict[MarkerRole, QRadioButton] = {role: QRadioButton() for role in _ROLES}
         for role, button in self.roles.items():
             button.setAccessibleName(f"{code}: {role}")
             button.clicked.connect(partial(self._clicked, partial(assign, code, role)))
@@ -65,7 +65,7 @@ class _Row:
 class MarkerTable(QTableWidget):
     """Calls `assign` with a marker, its new role and its condition's name."""
 
-    def __init__(self, assign: Callable[[str, Role, str], None]) -> None:
+    def __init__(self, assign: Callable[[str, MarkerRole, str], None]) -> None:
         super().__init__(0, 3 + len(_ROLES))
         self._assign, self._codes = assign, list[str]()
         self.rows: dict[str, _Row] = {}

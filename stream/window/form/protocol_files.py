@@ -6,12 +6,11 @@ from pathlib import Path
 import tomli_w
 from PySide6.QtCore import QSettings
 
-from ....core.settings import Settings
+from ....core.settings import Role, Settings, settings_with
 from ....run.recording.run_folder import replace_file
 from .draft import given_values
 
 # These belong to one participant or one run. And for the next participant, no window is chosen post hoc.
-_NOT_IN_A_PROTOCOL = {"participant", "post_hoc", "events", "hypnogram", "hypnogram_offset", "speed", "window", "final"}
 _MOST_RECENT = 8
 
 
@@ -46,7 +45,9 @@ def remember_study_folder(path: Path) -> None:
 
 def save_protocol(settings: Settings, path: Path) -> None:
     """Write a file that --config reads."""
-    values = {name: value for name, value in given_values(settings).items() if name not in _NOT_IN_A_PROTOCOL}
+    values = {
+        name: value for name, value in given_values(settings).items() if name not in settings_with(Role.NOT_IN_PROTOCOL)
+    }
     values["detector"] = settings.detector  # since the commands and the start screen differ in their default
     if settings.mqtt_ca_file:
         values["mqtt_ca_file"] = str(Path(settings.mqtt_ca_file).resolve())

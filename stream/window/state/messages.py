@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ....core.arrays import Array
 from ....core.inputs import Control, SourceInfo
+from ....core.notices import Notice
 from ....core.results import TrialResult
 from ....core.settings import Settings
 from ....core.summary import Summary
@@ -17,7 +18,7 @@ READY, FINISH, CLOSED = "ready", "finish", "closed"
 Answer = Control | ChangeRequest | str  # what the window sends back; a string is one of the three above
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Setup:
     """Describes the run, so that the window can lay itself out. It comes first, and again with each new analysis."""
 
@@ -34,10 +35,18 @@ class Setup:
 
     @classmethod
     def of(cls, run: RunInfo) -> "Setup":
-        channels = run.eeg_channels, run.labelled_channels, run.other_channels
-        live = run.total_samples is None
-        source = run.sources, run.source_info, run.rate_hz
-        return cls(run.folder.resolve(), run.settings, *source, *channels, live, run.started)
+        return cls(
+            folder=run.folder.resolve(),
+            settings=run.settings,
+            sources=run.sources,
+            source_info=run.source_info,
+            rate_hz=run.rate_hz,
+            eeg_channels=run.eeg_channels,
+            labelled_channels=run.labelled_channels,
+            other_channels=run.other_channels,
+            live=run.total_samples is None,
+            started=run.started,
+        )
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -68,4 +77,4 @@ class Saving:
 
 
 Result = Eeg | Mark | Saving | StageRow | TrialResult | Summary
-Message = Result | Setup | ChangeProgress | str  # a string is a warning
+Message = Result | Setup | ChangeProgress | Notice

@@ -18,7 +18,7 @@ _NIGHT_POINTS = 2000
 _MOST_MARKERS = 1000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class View:
     """The results for one condition, channel and component.
 
@@ -154,7 +154,15 @@ class Model:
         on_channel = next(c for c in whole.channels if (c.channel, c.state) == (channel, component.state))
         epsilons = list(self._epsilons[condition, channel, component.state])
         night = self._nights[condition, channel, name].items
-        return View(self.summary, whole, on_channel, component, rows, night, epsilons)
+        return View(
+            summary=self.summary,
+            condition=whole,
+            channel=on_channel,
+            component=component,
+            rows=rows,
+            night=night,
+            epsilons=epsilons,
+        )
 
 
 @dataclass(frozen=True)

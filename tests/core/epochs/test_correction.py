@@ -3,14 +3,14 @@
 import artifacts
 import numpy as np
 import pytest
-from helpers import passes, pink, with_waves
+from helpers import codes_of, passes, pink, text_of, with_waves
 
 from erpwatch import Monitor, Settings
 from erpwatch.core.artifacts.blinks import BlinkSums, Covariances
 from erpwatch.core.artifacts.correction import without_blinks, without_heart
 from erpwatch.core.inputs import Channel, SourceInfo
+from erpwatch.core.notices import NoticeLog
 from erpwatch.core.signal.channel_map import ChannelMap
-from erpwatch.core.warning_log import WarningLog
 
 RATE, NAMES = 100, ("Cz", "Fz", "Pz", "Fp1", "VEOG")
 OF_BLINK, OF_P3 = np.array([0.12, 0.25, 0.05, 1, -0.6]), [1, 0.7, 1, 0.1, 0]
@@ -93,7 +93,7 @@ def test_a_channel_that_would_lose_its_erp_keeps_its_blinks_and_they_reject_ther
     live, final = both(channel=["Fp1", "Cz"])
     assert final.summary.blinks.corrected
     assert "Fp1 would lose" in final.summary.blinks.reason
-    assert any("Fp1 would lose" in warning for warning in live.summary.warnings)
+    assert "Fp1" in text_of(live.summary, "blinks_not_corrected")
     rejected = {name: [row.label == "rejected" for row in final.rows if row.channel == name] for name in ("Fp1", "Cz")}
     assert all(rejected["Fp1"][1::3])
     assert sum(rejected["Cz"]) <= 2
@@ -102,7 +102,7 @@ def test_a_channel_that_would_lose_its_erp_keeps_its_blinks_and_they_reject_ther
 @pytest.mark.parametrize(("ratio", "corrected"), [(19, False), (21, True)])
 def test_blinks_must_have_20_times_the_power_of_the_eeg(ratio, corrected):
     source = SourceInfo((Channel("Cz"), Channel("VEOG")), RATE)
-    channel_map, one = ChannelMap(source, Settings(), WarningLog()), np.ones(1)
+    channel_map, one = ChannelMap(source, Settings(), NoticeLog()), np.ones(1)
     found = Covariances(BlinkSums(3, one, one, 3 * np.diag([1.0, ratio]), np.eye(2)), 1000 * np.eye(2), 1000)
     usable = np.ones(2, bool)
     assert without_blinks(without_heart(found, channel_map, usable), found, channel_map, usable).has_blinks == corrected
@@ -111,7 +111,7 @@ def test_blinks_must_have_20_times_the_power_of_the_eeg(ratio, corrected):
 def test_without_an_eye_channel_the_run_says_why_it_corrects_nothing():
     summary = both(BLINKING[:, :3], NAMES[:3])[0].summary
     assert not summary.blinks.corrected
-    assert any("no working EOG, Fp, AF7 or AF8 channel" in warning for warning in summary.warnings)
+    assert "AF7" in text_of(summary, "blinks_not_corrected")
 
 
 def test_an_eye_electrode_that_dies_is_left_out_of_the_correction():
@@ -124,7 +124,7 @@ def test_an_eye_electrode_that_dies_is_left_out_of_the_correction():
 @pytest.mark.parametrize(("every", "named"), [(5, True), (8, False)])
 def test_a_run_that_loses_over_15_percent_to_blinks_names_the_flag(every, named):
     summary = both(with_waves(CLEAN, ONSETS[2::every] + 0.4, 250, at=0, weights=OF_BLINK), blinks="reject")[0].summary
-    assert any("--blinks correct" in warning for warning in summary.warnings) == named
+    assert ("trials_lost_to_blinks" in codes_of(summary)) == named
     assert (summary.blinks.count, summary.blinks.corrected) == (len(ONSETS[2::every]), False)
 
 
@@ -148,7 +148,7 @@ def test_the_ecg_is_regressed_out_and_the_run_says_so():
     summary = heartbeats(0)
     assert summary.conditions["ecg:ECG"].tested
     assert not summary.conditions["ecg:ECG"].response_found
-    assert summary.warnings == ("ECG is regressed out of the EEG, to lessen the heart's own field in it.",)
+    assert codes_of(summary) == ["ecg_regressed"]
 
 
 def test_a_field_that_one_lead_cannot_remove_gets_a_warning():

@@ -3,7 +3,7 @@
 import artifacts
 import numpy as np
 import pytest
-from helpers import passes, pink, raw_of, with_waves
+from helpers import codes_of, passes, pink, raw_of, text_of, with_waves
 from scipy.signal import butter, find_peaks, sosfilt
 
 from erpwatch import Monitor, Settings, replay
@@ -27,7 +27,7 @@ def test_a_stimulus_artifact_is_called_that_and_is_no_response(weights):
     summary = final(with_spikes(NOISE, 1000, weights), component="early:0:150", discover=True)
     condition = summary.conditions["x"]
     assert condition.doubts == ("stimulus_artifact",)
-    assert any("--blank" in warning for warning in summary.warnings)
+    assert "--blank" in text_of(summary, "stimulus_artifact")
     assert not condition.response_found
     assert [(c.name, c.responded_share_low, c.scalp_p) for c in condition.components] == [("early", None, None)]
 
@@ -92,7 +92,7 @@ def test_markers_that_follow_slow_waves_get_a_warning_and_random_ones_do_not():
         passes(slow, troughs + lag, preset="sleep")[1].summary for lag in (0.5, np.linspace(0, 0.9, len(troughs)))
     ]
     assert [summary.conditions["x"].doubts for summary in summaries] == [("markers_follow_eeg",), ()]
-    assert any("isn't flat before the stimulus" in warning for warning in summaries[0].warnings)
+    assert "markers_follow_eeg" in codes_of(summaries[0])
 
 
 @pytest.mark.parametrize(
@@ -115,7 +115,7 @@ def test_small_eye_movements_that_go_with_a_contrast_get_a_warning(uv, warned):
     for n, onset in enumerate(onsets):
         data[round(100 * onset) + 20 :][:40, 1] += uv * (-1) ** n
     summary = passes(data, onsets, ("PO7", "HEOG"), "ab" * 40, contrast="a-b")[1].summary
-    assert any("move sideways with the contrast a-b" in warning for warning in summary.warnings) == warned
+    assert ("gaze_follows_contrast" in codes_of(summary)) == warned
 
 
 DELAYS = np.random.default_rng(1).integers(10, 30, len(ONSETS))  # samples
@@ -154,7 +154,7 @@ def test_a_trial_without_a_crossing_keeps_the_median_delay():
 def test_a_sensor_that_shows_nothing_gets_a_warning_and_the_marker_delay_holds():
     rows, summary = sensed(np.zeros(1), marker_delay_ms=20)
     assert [row.sample for row in rows] == list(SAMPLES + 10)
-    assert any("has shown no onset" in warning for warning in summary.warnings)
+    assert "photodiode_missed" in codes_of(summary)
 
 
 def test_a_real_light_sensor_shows_its_screens_delay_and_its_leak_is_doubted(data):

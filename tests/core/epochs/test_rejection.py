@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import ONSETS, RATE, reasons, run, signal
+from helpers import ONSETS, RATE, codes_of, reasons, run, signal
 
 
 def test_an_artifact_rejects_its_channel_and_a_blink_rejects_all():
@@ -36,7 +36,7 @@ def test_missing_and_stuck_samples_reject_as_flat(value):
     assert reasons(rows)[13] == "flat"
     assert rows[-1].s is not None
     assert value == 187_500 or len(reasons(rows)) == 1  # only a real swing to the rail rings on in the high-pass
-    assert any("Cz is flat" in warning for warning in summary.warnings)
+    assert "flat_in_trial" in codes_of(summary)
 
 
 def test_a_channel_that_comes_alive_is_labelled_at_once():

@@ -7,7 +7,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from helpers import RATE, signal
+from helpers import RATE, codes_of, notices, signal
 
 from erpwatch.core import InputError, Monitor, Settings
 from erpwatch.core.markers.conditions import Conditions
@@ -44,7 +44,7 @@ def test_a_ports_return_is_no_condition_and_ends_no_reaction_time(width):
     )
     assert found == TRUTH
     assert summary.conditions["1"].median_rt_ms == pytest.approx(500)
-    assert "return to rest" in "".join(summary.warnings)
+    assert "trigger_reset" in codes_of(summary)
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,7 @@ def test_a_channel_that_rests_at_minus_one_gives_its_codes_alone():
 def test_one_trigger_from_two_sources_is_one_trial_at_the_channels_sample(chunk, shift, form):
     found, summary = trials([(onset / RATE + shift, form.format(kind)) for kind, onset in TRUTH], pulses(), chunk)
     assert found == TRUTH
-    assert "two sources" in "".join(summary.warnings)
+    assert "marker_two_sources" in codes_of(summary)
 
 
 def test_a_marker_that_is_asked_for_by_its_own_spelling_takes_the_channels_sample():
@@ -108,8 +108,8 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
 def test_markers_that_are_always_new_are_pooled_by_the_flags_that_are_printed(form):
     codes = [form(n, kind) for n, kind in enumerate(KINDS, 1)]
-    assert "Every marker is new" in "".join(trials(list(zip(ONSETS[:5] / RATE, codes, strict=False)))[1].warnings)
-    advice = [w for w in trials(list(zip(ONSETS / RATE, codes, strict=True)))[1].warnings if "--event" in w][-1]
+    assert "markers_all_new" in codes_of(trials(list(zip(ONSETS[:5] / RATE, codes, strict=False)))[1])
+    advice = notices(trials(list(zip(ONSETS / RATE, codes, strict=True)))[1], "markers_all_new")[-1]["text"]
     conditions = Conditions(Settings(event=shlex.split(advice.partition("give: ")[2])[1::2]))
     later = [(kind, conditions.condition_of(form(n, kind))) for n, kind in enumerate(KINDS * 4, 11)]
     assert len(set(later)) == len({name for _, name in later} - {None}) == 3
@@ -130,4 +130,4 @@ def test_markers_of_two_types_that_join_one_condition_are_warned_of_live():
     for code, time in (("Stimulus/1", 2), ("Response/1", 4)):
         monitor.add_marker(code, time=time)
     monitor.add_samples(signal(6))
-    assert any("are of different types" in text for text in monitor.summary().warnings)
+    assert "marker_types_pooled" in codes_of(monitor.summary())

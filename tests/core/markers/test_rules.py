@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import codes_of, text_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -113,7 +114,7 @@ def test_a_miss_that_the_recordings_end_cannot_confirm_is_rejected():
 def test_a_rule_without_a_trial_says_which_part_failed():
     markers = [(100 * n + lag, code) for n in range(1, 26) for lag, code in ((0, 1), (10, 201))]
     _, summary = labelled(markers, condition="hit = 1 after no 7 then 201 within 200..900")
-    assert any("20 markers so far, but no trial" in warning for warning in summary.warnings)
+    assert "20 " in text_of(summary, "rule_without_trials")
     assert summary.rules[0].left_out == {"then 201 within 200..900": {"201 too near": 25}}
 
 
@@ -122,7 +123,7 @@ def test_a_marker_that_comes_too_late_for_its_rule_is_reported():
     monitor.add_marker(1, sample=100)
     assert len(monitor.add_samples(NOISE[:400])) == 1
     monitor.add_marker(2, sample=120)
-    assert any("arrived too late for its rule" in warning for warning in monitor.summary().warnings)
+    assert "rule_decided_late" in codes_of(monitor.summary())
 
 
 def test_conditions_that_overlap_each_have_the_trial_and_reject_it_alike():

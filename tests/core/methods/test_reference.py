@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import plain_reference as plain
 import pytest
-from helpers import erpwatch, summary_of, table
+from helpers import AWAKE, erpwatch, summary_of, table
 from scipy import signal
 
 from erpwatch.core import shifted_correlations, slow_wave_index
@@ -12,14 +12,33 @@ from erpwatch.core.methods.quality import scalp_spread
 from erpwatch.core.signal.filters import Highpass
 from erpwatch.offline import replay
 
-UNTOUCHED = {"event": "square", "component": "P3:300:550", "highpass_hz": 0, "lowpass_hz": 0, "reject": "off"}
+UNTOUCHED = {"component": "P3:300:550", "highpass_hz": 0, "lowpass_hz": 0, "reject": "off", "event": "x=square,tone"}
+
+
+@pytest.fixture(scope="module", params=["simulated", "EEGLAB"])
+def recording(request, tmp_path_factory):
+    """The shipped simulation's first 80 trials, and the 80 of EEGLAB's sample."""
+    if request.param == "EEGLAB":
+        return request.getfixturevalue("data") / "eeglab/eeglab_data.set"
+    raw = mne.io.read_raw(AWAKE, verbose="error")
+    raw.set_annotations(raw.annotations[:80]).crop(0, raw.annotations.onset[-1] + 2)
+    raw.save(path := tmp_path_factory.mktemp("simulated") / "awake_raw.fif", verbose="error")
+    return path
 
 
 @pytest.fixture(scope="module")
-def mne_epochs(data):
-    raw = mne.io.read_raw(data / "eeglab/eeglab_data.set", verbose="error")
-    events = mne.events_from_annotations(raw, {"square": 1}, verbose="error")[0]
-    return mne.Epochs(raw, events, tmin=-0.5, tmax=0.8, baseline=None, preload=True, verbose="error")
+def mne_epochs(recording):
+    raw = mne.io.read_raw(recording, verbose="error")
+    events = mne.events_from_annotations(raw, {"square": 1, "tone": 1}, verbose="error")[0]
+    return mne.Epochs(
+        raw,
+        events,
+        tmin=-0.496 if raw.info["sfreq"] == 125 else -0.5,
+        tmax=0.8,
+        baseline=None,
+        preload=True,
+        verbose="error",
+    )
 
 
 @pytest.fixture(scope="module")
@@ -35,9 +54,9 @@ def cz(mne_epochs):
 
 
 @pytest.fixture(scope="module")
-def untouched(data, tmp_path_factory):
+def untouched(recording, tmp_path_factory):
     folder = tmp_path_factory.mktemp("untouched") / "run"
-    replay(data / "eeglab/eeglab_data.set", out=folder, final=False, **UNTOUCHED)
+    replay(recording, out=folder, final=False, **UNTOUCHED)
     live = [(folder / name).read_bytes() for name in ("trials.tsv", "summary.json")]
     erpwatch("report", folder)
     assert live == [(folder / name).read_bytes() for name in ("trials.tsv", "summary.json")]
@@ -78,18 +97,18 @@ def test_each_live_row_equals_the_plain_reference(untouched, cz):
             s, shift = plain.s_and_shift(corrected[i], corrected[:i].mean(0), window, 2)
             scores.append(s)
             assert (row["s"], row["shift_ms"], row["threshold"]) == pytest.approx(
-                (s, shift * 1000 / 128, in_force), abs=1e-6
+                (s, shift * (times_ms[1] - times_ms[0]), in_force), abs=1e-6
             )
             assert row["label"] == ("efficient" if s <= in_force else "residual")
 
 
 def test_whole_run_figures_of_an_unlabelled_channel_equal_the_plain_reference(untouched, mne_epochs):
-    times_ms, raw = mne_epochs.times * 1000, mne_epochs.get_data("O2")[:, 0] * 1e6
+    times_ms, raw = mne_epochs.times * 1000, mne_epochs.get_data("O1")[:, 0] * 1e6
     mean = raw.mean(0) - raw[:, plain.inside(times_ms, -200, 0)].mean()
-    square = summary_of(untouched)["conditions"]["square"]
-    assert square["epsilon"]["O2"] == pytest.approx(plain.epsilon(mean, times_ms))
-    assert square["ttv"]["O2"] == pytest.approx(plain.ttv(raw, times_ms))
-    assert square["rolling_ttv"]["O2"] == pytest.approx(plain.ttv(raw[-50:], times_ms))
+    condition = summary_of(untouched)["conditions"]["x"]
+    assert condition["epsilon"]["O1"] == pytest.approx(plain.epsilon(mean, times_ms))
+    assert condition["ttv"]["O1"] == pytest.approx(plain.ttv(raw, times_ms))
+    assert condition["rolling_ttv"]["O1"] == pytest.approx(plain.ttv(raw[-50:], times_ms))
 
 
 def test_a_channels_figures_do_not_depend_on_whether_it_is_labelled(data):
@@ -102,20 +121,18 @@ def test_a_channels_figures_do_not_depend_on_whether_it_is_labelled(data):
         )
 
 
-def test_the_measurement_error_and_the_trials_needed_follow_from_the_sd(data, cz):
+def test_the_measurement_error_and_the_trials_needed_follow_from_the_sd(recording, cz):
     _, window, _, corrected = cz
     sd = corrected[:, window].mean(1).std(ddof=1)
-    p3 = replay(data / "eeglab/eeglab_data.set", target_sme_uv=1, **UNTOUCHED).summary["conditions"]["square"][
-        "components"
-    ][0]
+    p3 = replay(recording, target_sme_uv=1, **UNTOUCHED).summary["conditions"]["x"]["components"][0]
     assert p3["sme_uv"] == pytest.approx(sd / np.sqrt(80), rel=1e-5)
     assert p3["trials_needed"] == np.ceil(sd**2) - 80
 
 
 @pytest.mark.parametrize(("mode", "earlier"), [("last", slice(40, 60)), ("frozen", slice(0, 20))])
-def test_template_modes(data, cz, mode, earlier):
+def test_template_modes(recording, cz, mode, earlier):
     _, window, _, corrected = cz
-    trials = replay(data / "eeglab/eeglab_data.set", template=mode, template_trials=20, **UNTOUCHED).trials
+    trials = replay(recording, template=mode, template_trials=20, **UNTOUCHED).trials
     assert trials["s"][60] == pytest.approx(plain.s_and_shift(corrected[60], corrected[earlier].mean(0), window, 2)[0])
 
 
@@ -146,10 +163,10 @@ def test_the_export_equals_mnes_epochs(untouched, mne_epochs):
     assert ours["label_Cz_P3 == 'efficient'"].average().nave == efficient
 
 
-def test_python_gives_epochs_and_evoked_from_a_raw(data, mne_epochs):
-    result = replay(mne.io.read_raw(data / "eeglab/eeglab_data.set", verbose="error"), **UNTOUCHED)
+def test_python_gives_epochs_and_evoked_from_a_raw(recording, mne_epochs):
+    result = replay(mne.io.read_raw(recording, verbose="error"), **UNTOUCHED)
     expected = mne_epochs.average().apply_baseline((-0.2, 0), verbose="error")
-    np.testing.assert_allclose(result.evoked("square").get_data("Pz"), expected.get_data("Pz"), atol=1e-12)
+    np.testing.assert_allclose(result.evoked("x").get_data("Pz"), expected.get_data("Pz"), atol=1e-12)
     assert len(result.epochs()) == len(result.final) == len(result.trials) == 80
 
 

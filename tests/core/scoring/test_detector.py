@@ -27,7 +27,7 @@ class Tall(Detector):
     def score(self, trial, against, left_out=0):
         height = trial.features["tall"]
         usual = (sum(self.heights) - left_out * height) / (len(self.heights) - left_out)
-        return Detection("efficient" if height > usual / 2 else "residual", evidence=len(self.heights) - left_out)
+        return Detection(label="efficient" if height > usual / 2 else "residual", evidence=len(self.heights) - left_out)
 
     def score_left_out(self, trial, against):
         return self.score(trial, against, left_out=1)

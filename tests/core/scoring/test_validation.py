@@ -3,6 +3,7 @@
 import figures
 import numpy as np
 import pytest
+from helpers import codes_of
 
 from erpwatch.offline import replay
 
@@ -48,13 +49,13 @@ def test_the_muse_blocks_are_one_run_whose_contrast_finds_the_oddball(data):
     assert "Nyquist" in bands[4]["ttv"]["reason"]
     assert condition["scalp"]["front_back_ratio"] is None
     assert "front channel" in condition["scalp"]["reason"]
-    assert any("next stimulus" in warning for warning in summary["warnings"])
+    assert "stimuli_overlap" in codes_of(summary)
 
 
 def test_the_notch_frees_gamma(data):
     summary = replay(data / "muse/oddball_block1.csv", notch_hz=50).summary
     assert summary["conditions"]["1"]["channels"][0]["variability"]["bands"][3]["ttv"]["value"] is not None
-    assert not any("hum" in warning for warning in summary["warnings"])
+    assert "hum" not in codes_of(summary)
 
 
 def test_the_matched_detector_tells_real_from_empty_markers(data):

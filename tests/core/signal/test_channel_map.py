@@ -5,8 +5,8 @@ import pytest
 
 from erpwatch.core import Settings
 from erpwatch.core.inputs import Channel, SourceInfo
+from erpwatch.core.notices import NoticeLog
 from erpwatch.core.signal.channel_map import ChannelMap
-from erpwatch.core.warning_log import WarningLog
 
 NAMES = ("Fp1", "Cz", "ECG", "Pz", "EOG", "Status", "Oz")
 DATA = np.random.default_rng(0).normal(size=(5, len(NAMES)))
@@ -14,7 +14,7 @@ FP1, CZ, _, PZ, EOG, _, OZ = 1000 * DATA.T  # in µV
 
 
 def map_of(names=NAMES, **settings):
-    return ChannelMap(SourceInfo(tuple(Channel(n, unit="mV") for n in names), 100), Settings(**settings), WarningLog())
+    return ChannelMap(SourceInfo(tuple(Channel(n, unit="mV") for n in names), 100), Settings(**settings), NoticeLog())
 
 
 def mapped(channel_map, bads=(), missing=None):

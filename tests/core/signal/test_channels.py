@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import RATE, signal
+from helpers import RATE, codes_of, notices, signal, text_of
 
 from erpwatch.core import InputError, Monitor, Settings
 from erpwatch.core.inputs import Channel
@@ -74,7 +74,7 @@ def test_nameless_extras_are_told_by_their_values(columns, eeg):
     data = np.column_stack(columns)
     for found, _ in (summary(data), summary(data, chunk=SIZE)):
         assert found.eeg_channels == tuple(f"Ch{n}" for n in eeg)
-        assert ("for their values" in "".join(found.warnings)) == (len(eeg) < data.shape[1])
+        assert ("channels_typed" in codes_of(found)) == (len(eeg) < data.shape[1])
 
 
 @pytest.mark.parametrize("value", [0, 187_500, np.nan])
@@ -83,7 +83,7 @@ def test_a_dead_channel_is_not_labelled_unless_it_is_asked_for(value, names, ins
     data = np.c_[ZERO + value, EEG[:, 1:]]
     found, rows = summary(data, names)
     assert (rows[0].channel, rows[0].reason) == (instead, None)
-    assert f"so {instead} is labelled" in str(found.warnings)
+    assert notices(found, "other_channel_labelled")[0]["subject"] == instead
     assert summary(data, names, channel=found.eeg_channels[0])[1][0].reason == "flat"
 
 
@@ -94,7 +94,7 @@ def test_the_only_reference_is_not_labelled_and_a_late_start_is_waited_for():
 
 def test_a_nameless_trigger_channel_is_pointed_out_and_the_flag_takes_it():
     data = np.c_[EEG, (N % 400 == 399) * 7]
-    assert '--channel-type "Ch5=stim"' in str(summary(data)[0].warnings)
+    assert '--channel-type "Ch5=stim"' in text_of(summary(data)[0], "pulses_unused")
     assert summary(data, channel_type="Ch5=stim")[0].conditions["7"].trials == 4
 
 

@@ -1,9 +1,11 @@
 """Faulty electrodes are named soon, cleared after their repair, and kept out of the figures over the scalp."""
 
+import re
+
 import detection
 import numpy as np
 import pytest
-from helpers import ONSETS, passes, pink, run, signal, with_waves
+from helpers import ONSETS, codes_of, notices, passes, pink, run, signal, with_waves
 
 from erpwatch.core import Monitor, Settings
 
@@ -30,14 +32,26 @@ def test_a_fault_is_named_within_15_s_without_markers_and_cleared_after_its_repa
         seen.append(monitor.summary().electrodes)
     good = dict.fromkeys(NAMES, "good")
     assert seen == [good, good | {"Pz": fault}, good]
-    assert [warning.partition(", ")[2][:8] for warning in monitor.summary().warnings][-1] == "Pz is go"
-    assert len(monitor.summary().warnings) == 2
+    warning, note = monitor.summary().notices
+    assert (warning.code, warning.subject, warning.level) == (f"electrode_{fault}", "Pz", "warning")
+    assert (note.code, note.subject, note.level) == ("electrode_good", "Pz", "note")
+    assert 20 < warning.onset < 35
+    assert 40 < warning.ended == note.onset < 55
+    assert monitor.summary().warnings == (warning.text, note.text)
+
+
+def test_a_notice_about_several_electrodes_ends_when_the_last_is_good_again():
+    data = pink(80, 5)
+    data[2000:4000, 1] = data[2000:6000, 2] = 0
+    both, first, second = passes(data, [], NAMES)[0].summary.notices[:3]
+    assert both.subject == f"{first.subject}, {second.subject}"
+    assert both.ended == second.onset > first.onset
 
 
 def test_blinks_and_one_movement_are_no_fault():
     data = with_waves(pink(40, 5), np.arange(1, 40, 2.5), 250, weights=[0.1, 0.3, 0, 0, 1])
     data[2000:2400] *= 40
-    assert not [warning for warning in passes(data, [], NAMES)[0].summary.warnings if "marker" not in warning]
+    assert codes_of(passes(data, [], NAMES)[0].summary) == ["no_trials"]
 
 
 def test_clean_recordings_are_good_and_faults_among_real_eeg_are_named(data):
@@ -68,9 +82,9 @@ def test_the_final_pass_gives_the_state_for_most_of_the_run():
 
 
 def test_a_limit_in_volts_is_explained():
-    assert "span about 2" in (said := "".join(run(signal(64, ONSETS), ONSETS, reject=100e-6)[1].warnings))
-    assert "Most trials are being rejected on Cz" in said
-    assert "allows 0.0001 µV" in said
+    (notice,) = notices(run(signal(64, ONSETS), ONSETS, reject=100e-6)[1], "trials_rejected")
+    assert notice["subject"] == "Cz: artifact"
+    assert re.search(r"\b2\d µV.*0.0001 µV", notice["text"])
 
 
 def test_one_lost_stimulus_in_many_conditions_is_not_most_trials():
@@ -78,4 +92,4 @@ def test_one_lost_stimulus_in_many_conditions_is_not_most_trials():
     data[ONSETS[10] :][:100] += 1000
     rows, summary = run(data, ONSETS, condition=[f"c{n} = *" for n in range(12)], reject=200)[:2]
     assert len({row.condition for row in rows if row.label == "rejected"}) == 12
-    assert "Most trials" not in "".join(summary.warnings)
+    assert "trials_rejected" not in codes_of(summary)

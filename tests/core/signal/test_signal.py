@@ -1,7 +1,7 @@
 """Channels, units, filters and references."""
 
 import pytest
-from helpers import ONSETS, RATE, run, signal
+from helpers import ONSETS, RATE, codes_of, run, signal
 
 from erpwatch.core import Monitor, Settings
 from erpwatch.core.inputs import Channel
@@ -24,13 +24,12 @@ def test_rereferencing_subtracts_the_reference(reference, share):
 
 
 @pytest.mark.parametrize(
-    ("scale", "unit", "said"), [(1e-6, None, "taken to be in V"), (1e-3, "mV", ""), (1e-6, "V", "")]
+    ("scale", "unit", "codes"), [(1e-6, None, ["unit_guessed"]), (1e-3, "mV", []), (1e-6, "V", [])]
 )
-def test_volts_are_recognised_or_declared(scale, unit, said):
+def test_volts_are_recognised_or_declared(scale, unit, codes):
     summary = run(signal(64, ONSETS) * scale, ONSETS, unit=unit)[1]
     assert summary.conditions["x"].components[0].peak_uv == pytest.approx(20, abs=2.5)
-    assert said in "".join(summary.warnings)
-    assert bool(said) == bool(summary.warnings)
+    assert codes_of(summary) == codes
 
 
 def quiet_start(seconds):
@@ -43,13 +42,13 @@ def test_a_stated_unit_outlasts_a_quiet_start_whose_trials_are_rejected():
     rows, summary = run(quiet_start(2.4), ONSETS)
     assert [row.reason for row in rows[:2]] == ["flat", None]
     assert summary.conditions["x"].components[0].peak_uv == pytest.approx(20, abs=2.5)
-    assert "taken to be in V" not in "".join(summary.warnings)
+    assert "unit_guessed" not in codes_of(summary)
 
 
 def test_a_stated_unit_that_has_proved_right_outlasts_any_quiet_stretch():
     data = signal(64, ONSETS)
     data[20 * RATE : 40 * RATE] *= 2e-5
-    assert "taken to be in V" not in "".join(run(data, ONSETS)[1].warnings)
+    assert "unit_guessed" not in codes_of(run(data, ONSETS)[1])
 
 
 def test_a_guess_at_the_unit_is_taken_back_at_the_same_sample_whatever_the_chunks():
@@ -59,12 +58,12 @@ def test_a_guess_at_the_unit_is_taken_back_at_the_same_sample_whatever_the_chunk
         monitor.add_marker("x", sample=onset)
     in_chunks = [row for at in range(0, len(data), 37) for row in monitor.add_samples(data[at : at + 37])]
     assert max(abs(row.mean_uv) for row in rows[5:]) < 20
-    assert "taken back" in "".join(summary.warnings)
+    assert "unit_guess_withdrawn" in codes_of(summary)
     assert [row.mean_uv for row in in_chunks] == pytest.approx([row.mean_uv for row in rows])
 
 
 def test_an_implausible_scale_is_pointed_out_and_not_guessed():
-    assert "implausible" in run(signal(64, ONSETS) * 1e-3, ONSETS)[1].warnings[0]
+    assert "unit_implausible" in codes_of(run(signal(64, ONSETS) * 0.001, ONSETS)[1])
 
 
 def test_channels_are_typed_by_name_and_get_names_of_their_own():

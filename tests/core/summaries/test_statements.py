@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import erpwatch, passes, pink, raw_of, summary_of, with_waves
+from helpers import erpwatch, notices, passes, pink, raw_of, summary_of, text_of, with_waves
 
 from erpwatch import Settings
 from erpwatch.run.display.findings import findings, summary_lines
@@ -153,7 +153,7 @@ def weak_wave(**values):
 @pytest.mark.parametrize(("values", "count"), [({"threshold": 0.3}, 1), ({}, 0), ({"detector": "adaptive"}, 0)])
 def test_shape_labels_that_leave_over_a_third_of_a_wave_get_one_warning(values, count):
     summary, said = weak_wave(**values)
-    assert sum("--detector adaptive" in warning for warning in summary.warnings) == count
+    assert text_of(summary, "residual_trials_respond").count("--detector adaptive") == count
     assert (first(summary).residual_wave_share > 1 / 3) == ("The residual trials hold" in said) == bool(count)
 
 
@@ -165,7 +165,7 @@ def test_a_slow_wave_that_the_wavelet_filter_removes_is_measured_without_it():
     last = passes(data, ONSETS, component="P3:400:750", wavelet=True, reject="off")[1]
     assert first(last.summary).measured_unfiltered
     assert np.mean([row.amplitude_uv for row in last.rows]) == pytest.approx(first(last.summary).peak_uv, rel=0.1)
-    assert sum("wavelet filter removes the wave of P3" in warning for warning in last.summary.warnings) == 1
+    assert [notice["subject"] for notice in notices(last.summary, "wave_unfiltered")] == ["P3"]
 
 
 def test_the_terminal_has_each_warning_of_both_passes_once(tmp_path):

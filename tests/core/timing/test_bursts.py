@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import RATE, signal
+from helpers import RATE, codes_of, signal
 
 from erpwatch.core import Monitor, Settings
 
@@ -49,7 +49,7 @@ def test_bursts_are_dated_back_from_their_early_edge(sizes, delay, step, most_ms
     assert errors_ms(rows).max() <= most_ms
     assert summary.samples == SIZE
     assert len(summary.warnings) == 1
-    assert "stamped on arrival" in summary.warnings[0]
+    assert "stamps_in_bursts" in codes_of(summary)
 
 
 def test_the_result_does_not_depend_on_the_chunks():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import RATE, signal
+from helpers import RATE, codes_of, signal, text_of
 
 from erpwatch.core import Monitor, Settings
 
@@ -11,7 +11,7 @@ SIZE = 100 * RATE
 
 
 def place(stamps, marker_times, kept=slice(None), data=None):
-    """Markers arrive with their samples. Returns the rows, and the warnings."""
+    """Markers arrive with their samples. Returns the rows, and the notices."""
     monitor, rows = Monitor(["Cz", "Pz"], RATE, Settings(component="P3:200:400", reject="off")), []
     data, index = signal(100, ONSETS) if data is None else data, np.arange(SIZE)[kept]
     for chunk in np.array_split(index, 400):
@@ -19,7 +19,7 @@ def place(stamps, marker_times, kept=slice(None), data=None):
             if time is not None and index[max(0, index.searchsorted(chunk[0]) - 1)] < onset <= chunk[-1]:
                 rows += monitor.add_marker("x", time=time)
         rows += monitor.add_samples(data[chunk], stamps[chunk])
-    return rows + monitor.finish(), "\n".join(monitor.summary().warnings)
+    return rows + monitor.finish(), monitor.summary().notices
 
 
 def errors(rows):
@@ -41,7 +41,7 @@ def test_drift_is_followed_and_reported_past_one_percent(real_hz, warned):
     stamps = np.arange(SIZE) / real_hz
     rows, warnings = place(stamps, stamps[ONSETS])
     assert errors(rows).max() == 0
-    assert ("232.5 Hz" in warnings) == warned == bool(warnings)
+    assert ("232.5 Hz" in text_of(warnings, "rate_differs")) == warned == bool(warnings)
     np.testing.assert_allclose([row.onset for row in rows], stamps[ONSETS], atol=0.5 / RATE)
 
 
@@ -81,7 +81,7 @@ def test_markers_follow_a_clock_that_resets(jump):
     rows, warnings = place(stamps, stamps[ONSETS])
     assert errors(rows).max() == 0
     assert not any(row.reason for row in rows)
-    assert "clock jumped" in warnings
+    assert "clock_jump" in codes_of(warnings)
     np.testing.assert_allclose([row.onset for row in rows], ONSETS / RATE, atol=1e-6)
 
 
@@ -90,7 +90,7 @@ def test_markers_that_stay_on_the_old_clock_are_rejected_and_not_misplaced():
     rows, warnings = place(true - 5000 * (np.arange(SIZE) > ONSETS[20] + 300), true[ONSETS])
     assert len(rows) == len(ONSETS)
     assert all(row.reason for row in rows[21:])
-    assert "can't be aligned" in warnings
+    assert "marker_after_clock_jump" in codes_of(warnings)
 
 
 def test_stamps_that_are_not_numbers_are_bridged():

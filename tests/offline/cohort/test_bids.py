@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from helpers import text_of
 
 from erpwatch.core import InputError
 from erpwatch.offline.cohort import run_cohort
@@ -24,7 +25,7 @@ def study(tmp_path, *names):
 
 def found_in(root):
     notes = []
-    return read_bids(root, notes.append), "\n".join(notes)
+    return read_bids(root, notes.append), notes
 
 
 @pytest.mark.parametrize(
@@ -68,20 +69,20 @@ def test_a_recording_is_found_whatever_its_name_ending_or_folder(tmp_path, name)
 
 
 @pytest.mark.parametrize(
-    ("name", "warning"),
+    ("name", "code", "named"),
     [
-        ("sub-01/eeg/sub-01_task-a_run-1_eeg.set", "in another format: sub-01_task-a_run-1_eeg.set"),
-        ("sub-01/eeg/oddball.vhdr", "sub-01/eeg/oddball.vhdr"),
-        ("pilot/sub-03/eeg/sub-03_task-a_eeg.edf", "pilot/sub-03/eeg/sub-03_task-a_eeg.edf"),
-        ("sub-01/eeg/sub-01_task-a_run-2_eeg.json", "not there: sub-01_task-a_run-2_eeg.json"),
-        ("sub-01/eeg/sub-01_task-b_events.tsv", "fits better: sub-01_task-b_events.tsv"),
-        ("sub-02/anat/sub-02_T1w.nii", "no EEG recording, and are left out: sub-02"),
+        ("sub-01/eeg/sub-01_task-a_run-1_eeg.set", "bids_recordings_twice", "sub-01_task-a_run-1_eeg.set"),
+        ("sub-01/eeg/oddball.vhdr", "bids_files_misplaced", "sub-01/eeg/oddball.vhdr"),
+        ("pilot/sub-03/eeg/sub-03_task-a_eeg.edf", "bids_files_misplaced", "pilot/sub-03/eeg/sub-03_task-a_eeg.edf"),
+        ("sub-01/eeg/sub-01_task-a_run-2_eeg.json", "bids_recordings_missing", "sub-01_task-a_run-2_eeg.json"),
+        ("sub-01/eeg/sub-01_task-b_events.tsv", "bids_tables_unused", "sub-01_task-b_events.tsv"),
+        ("sub-02/anat/sub-02_T1w.nii", "bids_participants_absent", "sub-02"),
     ],
 )
-def test_what_is_left_out_is_named(tmp_path, name, warning):
+def test_what_is_left_out_is_named(tmp_path, name, code, named):
     entries, said = found_in(study(tmp_path, name))
     assert [entry.recording.name for entry in entries] == [Path(FIRST).name]
-    assert warning in said
+    assert named in text_of(said, code)
 
 
 def test_a_participant_who_is_only_in_the_table_is_named(tmp_path):

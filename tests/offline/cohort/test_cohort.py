@@ -1,6 +1,7 @@
 """Cohorts: serially, in processes, and on a real Dask cluster."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -36,7 +37,20 @@ def test_the_comparison_gives_the_published_migraine_statistics(data):
     rows = pd.read_csv(data / "reference/migraine_table.tsv", sep="\t").rename(columns={"channels_above_half": "n_m"})
     names = ("front_back_ratio", "n_m")
     ratio, n_m = compare_groups(
-        [Measure(r["patient"], r["group"], "c", None, None, None, m, r[m]) for m in names for _, r in rows.iterrows()]
+        [
+            Measure(
+                participant=r["patient"],
+                group=r["group"],
+                condition="c",
+                state=None,
+                channel=None,
+                component=None,
+                measure=m,
+                value=r[m],
+            )
+            for m in names
+            for _, r in rows.iterrows()
+        ]
     )
     assert (ratio.u, round(ratio.p, 4), n_m.u, round(n_m.p, 3)) == (122, 0.0013, 100.5, 0.051)
     assert ratio.rank_biserial == pytest.approx(2 * 122 / (9 * 15) - 1)
@@ -92,7 +106,7 @@ def test_a_bad_recording_is_reported_and_a_second_run_does_only_what_is_missing_
     study, out = simulate(tmp_path, 3), tmp_path / "out"
     study.write_text(study.read_text(encoding="utf-8").replace(",p2,", ",../p2,"), encoding="utf-8")
     (tmp_path / "p1.fif").rename(tmp_path / "elsewhere.fif")
-    assert "p1 is left out: There is no file" in erpwatch("cohort", study, *FLAGS, "--out", out, status=2).stderr
+    assert "[participant_left_out]" in erpwatch("cohort", study, *FLAGS, "--out", out, status=2).stderr
     assert set(table(out / "cohort.tsv")["participant"]) == {"p0", "../p2"}
     assert not (out / "p2").exists()
     (tmp_path / "elsewhere.fif").rename(tmp_path / "p1.fif")
@@ -115,7 +129,14 @@ def test_the_area_latency_halves_the_area_of_the_components_sign():
 def test_a_grand_average_counts_each_participant_once_whatever_the_rate():
     def ramp(slope, start_ms, rate_hz):
         return ParticipantErp(
-            "x", None, "Cz", "µV", start_ms, rate_hz, list(slope * np.arange(start_ms, 101, 1000 / rate_hz)), {}
+            condition="x",
+            state=None,
+            channel="Cz",
+            unit="µV",
+            start_ms=start_ms,
+            rate_hz=rate_hz,
+            values=list(slope * np.arange(start_ms, 101, 1000 / rate_hz)),
+            measures={},
         )
 
     times, mean, error = grand_average([ramp(1, -100, 100), ramp(3, -104, 250)])
@@ -170,7 +191,8 @@ def test_epsilon_is_compared_at_equal_trial_counts_and_unfair_groups_are_warned_
     assert list(values.loc["accepted"]) == [14, 44]
     assert list(values.loc["sum_epsilon"]) == pytest.approx([own["scalp"]["sum_epsilon"]] * 2)
     assert list(values.loc["epsilon"]) == pytest.approx([own["epsilon"]["Cz"]] * 2)
-    warnings = ("differ in accepted trials", "differ in noise", "too small for any p to reach 0.05")
-    assert all(w in said and w in (tmp_path / "out/report.html").read_text(encoding="utf-8") for w in warnings)
+    lines = re.findall(r"warning: (.*) \[(groups_\w+)\]", said)
+    assert sorted(code for _, code in lines) == ["groups_confounded", "groups_confounded", "groups_too_small"]
+    assert all(text in (tmp_path / "out/report.html").read_text(encoding="utf-8") for text, _ in lines)
     assert not list(too_small({"a": 4, "b": 4}))
     assert list(too_small({"a": 3, "b": 4}))

@@ -87,7 +87,19 @@ def test_reaction_times_are_set_against_the_prestimulus_sd_of_each_band():
 
 def test_no_test_between_groups_rests_on_one_person():
     def p_of(values):
-        own = [Measure(f"p{n}", "ab"[n < 8], "x", None, "Cz", "P3", "amplitude_uv", v) for n, v in enumerate(values)]
+        own = [
+            Measure(
+                participant=f"p{n}",
+                group="ab"[n < 8],
+                condition="x",
+                state=None,
+                channel="Cz",
+                component="P3",
+                measure="amplitude_uv",
+                value=v,
+            )
+            for n, v in enumerate(values)
+        ]
         return compare_groups(own)[0].p
 
     assert p_of([*range(8), 20, None, None]) is None
@@ -96,7 +108,16 @@ def test_no_test_between_groups_rests_on_one_person():
 
 def measures(name, by_condition):
     return [
-        Measure(f"p{n}", "all", condition, None, "Cz", None, name, value)
+        Measure(
+            participant=f"p{n}",
+            group="all",
+            condition=condition,
+            state=None,
+            channel="Cz",
+            component=None,
+            measure=name,
+            value=value,
+        )
         for condition, values in by_condition.items()
         for n, value in enumerate(values)
     ]

@@ -5,6 +5,7 @@ import threading
 import numpy as np
 import pytest
 from edf_files import Signal, write_edf
+from helpers import text_of
 from text_samples import quiet
 
 from erpwatch.core import InputError
@@ -79,12 +80,12 @@ def test_a_bids_folder_is_a_cohort(tmp_path):
         ("sub-03", "unknown"),
     ]
     assert len(notes) == 1
-    assert "no group for sub-03" in notes[0]
+    assert "sub-03" in text_of(notes, "bids_no_groups")
     assert [[marker.code for marker in r.markers] for r in plan_of(members[0]).recordings] == [["a"], ["b", "b"]]
     second = plan_of(members[1])
     assert [channel.kind for channel in settle_channels(second.source_info.channels)] == ["eeg", "eog", "stim"]
     assert second.recordings[0].facts.bad_channels == ("Cz",)
-    assert "marks Cz as bad" in second.warnings[0]
+    assert "Cz" in text_of(second, "channels_marked_bad")
 
 
 def test_another_folder_is_refused(tmp_path):

@@ -4,8 +4,8 @@ from datetime import datetime
 
 import numpy as np
 import pytest
-from helpers import signal
-from reading import breaks_of, markers_of, opened, said, samples_of
+from helpers import codes_of, signal
+from reading import breaks_of, markers_of, opened, samples_of
 
 from erpwatch.core import InputError
 from erpwatch.core.signal.channel_types import settle_channels
@@ -60,7 +60,7 @@ def test_each_layout_gives_the_true_samples(tmp_path, name):
     recording = opened(written(tmp_path, LAYOUTS[name][0], **LAYOUTS[name][1]))
     np.testing.assert_allclose(samples_of(recording) * 1e7, STEPS)
     assert recording.source_info.rate_hz == 250
-    assert not recording.warnings
+    assert not recording.notices
 
 
 def test_numbers_without_a_sign_do_not_wrap_around(tmp_path):
@@ -69,19 +69,19 @@ def test_numbers_without_a_sign_do_not_wrap_around(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("data", "keys", "size", "warning"),
+    ("data", "keys", "size", "code"),
     [
-        (PLAIN, {"DataPoints": 1000}, 2500, "but it holds 2500"),
-        (PLAIN, {"DataPoints": 2500, "NumberOfChannels": 2}, 2500, "NumberOfChannels"),
-        (PLAIN[:6001], {}, 1000, "cut off"),
-        (VECTORS[:-200], {"DataOrientation": "VECTORIZED", "DataPoints": 2500}, 2400, "cut off"),
+        (PLAIN, {"DataPoints": 1000}, 2500, "header_wrong"),
+        (PLAIN, {"DataPoints": 2500, "NumberOfChannels": 2}, 2500, "header_wrong"),
+        (PLAIN[:6001], {}, 1000, "file_cut_off"),
+        (VECTORS[:-200], {"DataOrientation": "VECTORIZED", "DataPoints": 2500}, 2400, "file_cut_off"),
     ],
     ids=["low count", "too few channels", "cut off", "vectorized and cut off"],
 )
-def test_a_wrong_count_gives_the_true_samples_with_a_warning(tmp_path, data, keys, size, warning):
+def test_a_wrong_count_gives_the_true_samples_with_a_warning(tmp_path, data, keys, size, code):
     recording = opened(written(tmp_path, data, **keys))
     np.testing.assert_allclose(samples_of(recording) * 1e7, STEPS[:size])
-    assert warning in said(recording)
+    assert code in codes_of(recording)
 
 
 @pytest.mark.parametrize(
@@ -119,13 +119,13 @@ def test_one_odd_marker_or_channel_is_left_out_and_the_rest_is_read(tmp_path):
     assert markers_of(recording) == [(500, "b,c")]
     assert [channel.kind for channel in settle_channels(recording.source_info.channels)] == ["eeg", "eeg", "misc"]
     assert recording.facts.start == datetime(2021, 3, 4, 22, 30)
-    assert len(recording.warnings) == 3
+    assert len(recording.notices) == 3
 
 
 def test_an_empty_file_of_markers_is_warned_of(tmp_path):
     path = written(tmp_path)
     (tmp_path / "a.vmrk").write_bytes(b"")
-    assert "a.vmrk is empty" in said(opened(path))
+    assert "markers_unreadable" in codes_of(opened(path))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1251"])

@@ -6,7 +6,8 @@ import mne
 import numpy as np
 import pytest
 from edf_files import Signal, write_edf
-from reading import breaks_of, markers_of, opened, said, samples_of, stamps_of
+from helpers import codes_of, text_of
+from reading import breaks_of, markers_of, opened, samples_of, stamps_of
 
 from erpwatch.core import InputError, Settings
 from erpwatch.core.signal.channel_types import settle_channels
@@ -111,7 +112,7 @@ def test_a_slow_analogue_channel_gives_no_markers_whatever_its_name(tmp_path):
     wandering = Signal("Event marker", 900 + NOISE[:40], 1)
     recording = opened(write_edf(tmp_path / "a.edf", [CZ, wandering], [(2, 0, "tone")]))
     assert recording.marker_counts(Settings()) == {"tone": 1}
-    assert "not read as markers" in said(recording)
+    assert "marker_channel_unused" in codes_of(recording)
     assert settle_channels(recording.source_info.channels)[1].kind == "misc"
 
 
@@ -174,31 +175,30 @@ def with_texts(path, changed, onsets=range(40), kind=b"EDF+C"):
 
 
 @pytest.mark.parametrize(
-    ("text", "markers", "warning"),
+    ("text", "markers", "codes"),
     [
-        ("+2.000||+2.400|tone|", [(240, "tone")], ""),
-        ("+2||+2.4~0.1|a|+3|b|", [(240, "a"), (300, "b")], ""),
-        ("+2||\0+2.4|a|+2.8|b|\0", [(240, "a"), (280, "b")], ""),
-        ("+2||\0+2.4|gain|+5|left|\0", [(240, "gain"), (240, "+5"), (240, "left")], ""),
-        ("+2||\0+2.4|+0.5|\0", [(240, "+0.5")], ""),
-        ("+2||\0+2,4|tone\0", [(240, "tone")], ""),
-        ("+2||\0+2.4~-1|a|\0+2.8~n/a|b|\0", [(240, "a"), (280, "b")], "without a readable duration"),
-        ("+2||\0+?|a|\0+2.8|b|\0", [(280, "b")], "without a readable onset, which are left out: a (1)"),
-        ("+2||\0+9000|a|\0+2.8|b|\0", [(280, "b")], "outside its samples. They are left out: a (1)"),
+        ("+2.000||+2.400|tone|", [(240, "tone")], []),
+        ("+2||+2.4~0.1|a|+3|b|", [(240, "a"), (300, "b")], []),
+        ("+2||\0+2.4|a|+2.8|b|\0", [(240, "a"), (280, "b")], []),
+        ("+2||\0+2.4|gain|+5|left|\0", [(240, "gain"), (240, "+5"), (240, "left")], []),
+        ("+2||\0+2.4|+0.5|\0", [(240, "+0.5")], []),
+        ("+2||\0+2,4|tone\0", [(240, "tone")], []),
+        ("+2||\0+2.4~-1|a|\0+2.8~n/a|b|\0", [(240, "a"), (280, "b")], ["durations_unreadable"]),
+        ("+2||\0+?|a|\0+2.8|b|\0", [(280, "b")], ["markers_unreadable"]),
+        ("+2||\0+9000|a|\0+2.8|b|\0", [(280, "b")], ["markers_outside"]),
     ],
 )
-def test_annotations_that_break_the_standard_keep_their_times(tmp_path, text, markers, warning):
+def test_annotations_that_break_the_standard_keep_their_times(tmp_path, text, markers, codes):
     recording = opened(with_texts(tmp_path / "a.edf", {2: text}))
     assert markers_of(recording) == markers
-    assert warning in said(recording)
-    assert len(recording.warnings) == bool(warning)
+    assert codes_of(recording) == codes
 
 
 def test_a_jump_in_a_file_that_claims_to_be_continuous_is_a_pause(tmp_path):
     onsets = [n + 11 * (n >= 20) for n in range(40)]
     recording = opened(with_texts(tmp_path / "a.edf", {35: "+46||\0+46.5|x|\0"}, onsets))
     assert markers_of(recording) == [(3550, "x")]
-    assert "1 pause(s), 11 s in all" in said(recording)
+    assert "11 s" in text_of(recording, "file_pauses")
 
 
 @pytest.mark.parametrize("kind", [b"EDF+C", b"EDF+D"])
@@ -207,20 +207,19 @@ def test_one_record_with_a_wrong_time_is_no_pause(tmp_path, kind, odd):
     recording = opened(with_texts(tmp_path / "a.edf", {30: "+30||\0+30.5|x|\0", **odd}, kind=kind))
     assert markers_of(recording) == [(3050, "x")]
     assert not recording.facts.pauses
-    assert "1 record(s)" in said(recording)
+    assert "record_times_wrong" in codes_of(recording)
 
 
 @pytest.mark.parametrize(
-    ("at", "field", "warning"),
-    [(184, b"0", ""), (184, b"768", ""), (236, b"20", "holds 40"), (236, b"-1", "count"), (236, b"?", "count")],
+    ("at", "field", "codes"),
+    [(184, b"0", []), (184, b"768", []), *((236, field, ["header_wrong"]) for field in (b"20", b"-1", b"?"))],
 )
-def test_a_wrong_length_or_count_in_the_header_loses_no_sample(tmp_path, at, field, warning):
+def test_a_wrong_length_or_count_in_the_header_loses_no_sample(tmp_path, at, field, codes):
     content = write_edf(path := tmp_path / "a.edf", [CZ]).read_bytes()
     path.write_bytes(content[:at] + field.ljust(8) + content[at + 8 :])
     recording = opened(path)
     np.testing.assert_allclose(samples_of(recording)[:, 0] * 1e6, NOISE)
-    assert warning in said(recording)
-    assert "cut off" not in said(recording)
+    assert codes_of(recording) == codes
 
 
 @pytest.mark.parametrize(
@@ -230,7 +229,7 @@ def test_a_wrong_length_or_count_in_the_header_loses_no_sample(tmp_path, at, fie
 def test_a_signal_without_known_values_is_left_out_and_refused_if_asked_for(tmp_path, odd, cause):
     recording = opened(path := write_edf(tmp_path / "a.edf", [CZ, Signal("Pz", NOISE, 100, **odd)]))
     assert [channel.kind for channel in settle_channels(recording.source_info.channels)] == ["eeg", "misc"]
-    assert cause in said(recording)
+    assert cause in text_of(recording, "channels_unreadable")
     with pytest.raises(InputError, match=cause):
         opened(path, channel="Pz")
 

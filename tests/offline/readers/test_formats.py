@@ -9,8 +9,8 @@ import mne
 import numpy as np
 import pytest
 import scipy.io
-from helpers import RATE, raw_of, signal
-from reading import breaks_of, markers_of, opened, said, samples_of
+from helpers import RATE, codes_of, raw_of, signal
+from reading import breaks_of, markers_of, opened, samples_of
 
 from erpwatch.core import InputError, Settings
 from erpwatch.offline import replay
@@ -80,14 +80,14 @@ def test_brainvision_files_may_have_been_renamed(tmp_path, names):
     recording = opened(tmp_path / names[0])
     np.testing.assert_allclose(samples_of(recording) * 1e6, EEG, atol=1e-4)
     assert markers_of(recording) == [(500, "S  1")]
-    assert ("renamed" in said(recording)) == (names[0] == "b.vhdr")
+    assert ("file_renamed" in codes_of(recording)) == (names[0] == "b.vhdr")
 
 
 def test_a_copied_header_that_names_another_recording_is_warned_of(tmp_path):
     brainvision(tmp_path)
     for ending in ("vhdr", "eeg", "vmrk"):
         shutil.copy(tmp_path / f"a.{ending}", tmp_path / f"b.{ending}")
-    assert "names a.eeg as its DataFile, which is used although b.eeg" in said(opened(tmp_path / "b.vhdr"))
+    assert "file_other_part" in codes_of(opened(tmp_path / "b.vhdr"))
 
 
 def test_brainvisions_units_may_be_misspelled_and_its_trigger_channel_has_whole_codes(tmp_path):
@@ -117,31 +117,31 @@ def test_eeglabs_numeric_boundary_is_a_break_unless_it_is_claimed(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("odd", "warning"),
+    ("odd", "code"),
     [
-        (("early", -40.0), "outside its samples. They are left out: early"),
-        (("late", 1e6), "outside its samples. They are left out: late"),
-        ((np.empty(0), 50.0), "without a type or a latency"),
-        (("x", np.empty(0)), "without a type or a latency"),
-        (("x", np.nan), "without a type or a latency"),
+        (("early", -40.0), "markers_outside"),
+        (("late", 1e6), "markers_outside"),
+        ((np.empty(0), 50.0), "markers_unreadable"),
+        (("x", np.empty(0)), "markers_unreadable"),
+        (("x", np.nan), "markers_unreadable"),
     ],
 )
-def test_one_odd_eeglab_event_is_left_out_and_the_others_stay(tmp_path, odd, warning):
+def test_one_odd_eeglab_event_is_left_out_and_the_others_stay(tmp_path, odd, code):
     recording = opened(eeglab(tmp_path / "a.set", [], events=[("tone", 501.0), odd, ("tone", 1001.0)]))
     assert markers_of(recording) == [(500, "tone"), (1000, "tone")]
-    assert warning in said(recording)
+    assert code in codes_of(recording)
 
 
 def test_a_single_eeglab_event_is_read(tmp_path):
     assert markers_of(opened(eeglab(tmp_path / "a.set", [], events=[("tone", 501.0)]))) == [(500, "tone")]
 
 
-@pytest.mark.parametrize(("stated", "warning"), [(1000, "but it holds 2500"), (4000, "is cut off")])
-def test_an_fdt_is_believed_over_the_count_in_its_set(tmp_path, stated, warning):
+@pytest.mark.parametrize(("stated", "code"), [(1000, "header_wrong"), (4000, "file_cut_off")])
+def test_an_fdt_is_believed_over_the_count_in_its_set(tmp_path, stated, code):
     EEG.astype("<f4").tofile(tmp_path / "a.fdt")
     recording = opened(eeglab(tmp_path / "a.set", [1.0], data="a.fdt", pnts=stated))
     np.testing.assert_allclose(samples_of(recording) * 1e6, EEG, rtol=1e-6)
-    assert warning in said(recording)
+    assert code in codes_of(recording)
 
 
 @pytest.mark.parametrize(("made", "name"), [("a.edf", "a.bdf"), ("a.edf", "a.dat"), ("a_raw.fif", "a.edf")])
@@ -194,9 +194,9 @@ def test_a_files_own_marks_and_facts_are_kept_and_said(tmp_path):
     raw.annotations.append(4, 0.5, "BAD_blink")
     raw.set_eeg_reference(projection=True, verbose="error").info["bads"] = ["Pz"]
     raw.crop(1).save(path := tmp_path / "a_raw.fif.gz", verbose="error")
-    facts, warned = opened(path).facts, said(opened(path))
+    facts = opened(path).facts
     assert (facts.start, facts.first_samp) == (datetime(2021, 3, 4, 22, 30, 1), RATE)
     assert (facts.highpass_hz, facts.lowpass_hz, facts.bad_channels) == (1, 40, ("Pz",))
     assert facts.bad_spans == ((750, 875),)
-    assert all(words in warned for words in ("Pz as bad", "0.5 s marked as bad: BAD_blink", "Give --reference average"))
-    assert len(opened(path, bad="Pz", reference="average").warnings) == 1
+    assert sorted(codes_of(opened(path))) == ["channels_marked_bad", "projectors_unapplied", "stretches_marked_bad"]
+    assert codes_of(opened(path, bad="Pz", reference="average")) == ["stretches_marked_bad"]

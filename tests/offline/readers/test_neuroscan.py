@@ -4,8 +4,8 @@ import struct
 
 import numpy as np
 import pytest
-from helpers import RATE, signal
-from reading import breaks_of, markers_of, opened, said, samples_of
+from helpers import RATE, codes_of, signal, text_of
+from reading import breaks_of, markers_of, opened, samples_of
 
 from erpwatch.core import InputError
 
@@ -38,8 +38,8 @@ def after(sample):
 def test_the_width_and_the_number_of_samples_are_found_whatever_the_header_counts(tmp_path, width, counted):
     recording = opened(neuroscan(tmp_path, width, counted))
     np.testing.assert_allclose(samples_of(recording) * 1e6, VALUES, rtol=1e-5)
-    assert (f"look like {8 * width} bits" in said(recording)) == (counted != 2500)
-    assert "cut off" not in said(recording)
+    assert (f"{8 * width} bits" in text_of(recording, "sample_width_guessed")) == (counted != 2500)
+    assert "file_cut_off" not in codes_of(recording)
 
 
 @pytest.mark.parametrize(("width", "run"), [(2, 20), (2, 625), (4, 125)])
@@ -74,7 +74,7 @@ def test_a_cut_off_file_gives_its_samples_and_says_that_its_events_are_gone(tmp_
     (path := neuroscan(tmp_path)).write_bytes(path.read_bytes()[: after(999) + 3])
     recording = opened(path)
     np.testing.assert_allclose(samples_of(recording) * 1e6, VALUES[:1000], rtol=1e-5)
-    assert "no table of events" in said(recording)
+    assert "file_cut_off" in codes_of(recording)
 
 
 def test_an_impossible_layout_is_refused_by_name(tmp_path):

@@ -6,7 +6,7 @@ import tracemalloc
 import mne
 import numpy as np
 import pytest
-from helpers import RATE, raw_of, signal
+from helpers import RATE, codes_of, raw_of, signal, text_of
 
 from erpwatch.core import InputError, Settings
 from erpwatch.core.inputs import Channel, Samples, SourceInfo
@@ -36,13 +36,13 @@ def test_public_files_replay(data, name, counts):
 
 def test_an_xdf_with_clock_resets_a_hole_and_a_wrong_rate_replays(data):
     result = replay(data / "xdf/clock_resets.xdf", event="any=*")
-    trials, warnings = result.trials.query("component == 'response'"), "\n".join(result.summary["warnings"])
+    trials = result.trials.query("component == 'response'")
     assert len(trials) == 175
     assert trials["reason"].count() < 15
     assert trials["onset"].max() > 560
-    assert "claims 100 Hz but arrives at 93" in warnings
-    assert "gap of 273" in warnings
-    assert "Ch1" in warnings
+    assert "93." in text_of(result.summary, "rate_differs")
+    assert "273." in text_of(result.summary, "gap")
+    assert "Ch1" in text_of(result.summary, "channels_named")
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_a_cut_off_file_gives_what_is_there_with_a_warning(data, tmp_path, name)
     summary, whole = replay(path).summary, open_recording(data / name, Settings()).samples
     assert 0.2 < summary["samples"] / whole < 0.3
     assert summary["conditions"]
-    assert "cut off" in "".join(summary["warnings"])
+    assert "file_cut_off" in codes_of(summary)
 
 
 @pytest.mark.parametrize("name", ["a.edf", "a.vhdr", "a_raw.fif"])
@@ -163,7 +163,7 @@ def test_markers_on_an_unrelated_clock_get_rows_and_a_warning_but_no_labels(tmp_
     stamps = np.arange(42 * RATE) / RATE
     result = replay(foreign_xdf(tmp_path / "a.xdf", stamps, 1.7e9 + stamps[ONSETS]))
     assert list(result.trials["label"]) == ["rejected"] * len(ONSETS)
-    assert "another clock" in result.summary["warnings"][0]
+    assert "markers_on_other_clock" in codes_of(result.summary)
 
 
 def test_too_many_distinct_markers_are_refused_before_any_work():

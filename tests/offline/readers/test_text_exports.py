@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from reading import markers_of, opened, said, samples_of, stamps_of
+from helpers import text_of
+from reading import markers_of, opened, samples_of, stamps_of
 from scipy.ndimage import gaussian_filter1d
 from text_samples import EMOTIV, MIND_MONITOR, OPENBCI, UNICORN
 
@@ -64,7 +65,7 @@ def test_bookkeeping_columns_are_not_eeg(read):
     assert [channel.name for channel in settle_channels(recording.source_info.channels) if channel.kind == "eeg"] == [
         "C3"
     ]
-    assert "index, frame, label" in said(recording)
+    assert "index, frame, label" in text_of(recording, "columns_left_out")
 
 
 @pytest.mark.parametrize("codes", [("0", "1", "2"), ("", "go", "stop")])
@@ -119,19 +120,19 @@ def test_an_export_is_told_whatever_the_order_of_its_columns(read, text):
 def test_emotivs_interpolated_samples_are_bad_stretches(read):
     recording = read(EMOTIV.replace(",20,0,", ",20,1,").replace(",21,0,", ",21,1,"))
     assert recording.facts.bad_spans == ((20, 22),)
-    assert "2 samples" in said(recording)
+    assert "2 " in text_of(recording, "samples_invalid")
 
 
 def test_unicorns_invalid_samples_are_missing(read):
     recording = read(UNICORN.replace(",90,21,1,", ",90,21,0,"))
     assert list(np.flatnonzero(np.isnan(samples_of(recording)[:, 0]))) == [20]
-    assert "250 Hz is assumed" in said(recording)
+    assert "250 Hz" in text_of(recording, "rate_assumed")
 
 
 def test_mind_monitors_own_events_are_left_out_unless_claimed(read):
     text = MIND_MONITOR + "2021-03-04 12:00:00.237,,,,,/muse/elements/blink\n"
     assert len(read(text).markers) == 3
-    assert "/muse/elements/blink (1)" in said(read(text))
+    assert "/muse/elements/blink (1)" in text_of(read(text), "markers_left_out")
     assert markers_of(read(text, event="*blink"))[-1] == (59, "/muse/elements/blink")
 
 

@@ -8,7 +8,8 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 import pyxdf
-from reading import opened, said, samples_of, stamps_of
+from helpers import codes_of, text_of
+from reading import opened, samples_of, stamps_of
 
 from erpwatch.core import InputError
 from erpwatch.core.inputs import Channel, Samples, SourceInfo
@@ -79,7 +80,7 @@ def test_a_damaged_chunk_costs_only_its_own_samples(tmp_path):
     whole, content = samples_of(opened(path)), path.read_bytes()
     path.write_bytes(content.replace(struct.pack("<IBI", 1, 4, RATE), struct.pack("<IBI", 1, 4, RATE + 1), 1))
     np.testing.assert_array_equal(samples_of(damaged := opened(path)), whole[RATE:])
-    assert '501 samples of "amp" are left out' in said(damaged)
+    assert "501 " in text_of(damaged, "file_damaged")
 
 
 def test_a_wild_stamp_moves_no_other(tmp_path):
@@ -93,10 +94,10 @@ def test_a_packed_file_is_read_whole_or_cut_off_but_not_with_a_wrong_checksum(tm
     plain, path = opened(written(tmp_path / "a.xdf", seconds=20)), tmp_path / "a.xdfz"
     path.write_bytes(packed := gzip.compress((tmp_path / "a.xdf").read_bytes()))
     np.testing.assert_array_equal(samples_of(found := opened(path)), samples_of(plain))
-    assert (found.name, found.markers, found.warnings) == ("a.xdfz", plain.markers, ())
+    assert (found.name, found.markers, found.notices) == ("a.xdfz", plain.markers, ())
     path.write_bytes(packed[: len(packed) * 5 // 8])
     np.testing.assert_array_equal(samples_of(cut := opened(path)), samples_of(plain)[: 12 * RATE])
-    assert "cut off" in said(cut)
+    assert "file_cut_off" in codes_of(cut)
     path.write_bytes(packed[:-8] + bytes(8))
     with pytest.raises(InputError, match="damaged"):
         opened(path)

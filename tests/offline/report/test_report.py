@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import mne
 import numpy as np
 import pytest
-from helpers import NIGHT, NOISE, RATE, raw_of, signal, summary_of, table, warnings_of
+from helpers import NIGHT, NOISE, RATE, codes_of, raw_of, signal, summary_of, table
 
 from erpwatch.core import Settings
 from erpwatch.core.summary import Estimate
@@ -112,7 +112,7 @@ def test_a_night_has_its_strip_its_states_and_no_export_past_the_limit(tmp_path)
         for part in ("Over time, and by state", "Cz in N3", "responsive stretches", "is skipped")
     )
     assert not (tmp_path / "trials-epo.fif").exists()
-    assert "skipped" not in warnings_of(tmp_path)
+    assert "export_skipped" not in codes_of(tmp_path)
     assert "estimated by multiple linear regression" in words(tmp_path)
 
 

@@ -4,6 +4,7 @@ from datetime import datetime
 
 import pytest
 from edf_files import write_edf
+from helpers import codes_of
 
 from erpwatch.core import InputError, Settings
 from erpwatch.offline.tables import hypnogram_xml
@@ -69,7 +70,7 @@ def read(tmp_path):
         if text is not None:
             (tmp_path / name).write_bytes(text.encode())
         found = Hypnogram(tmp_path / name, Settings(**settings), notes.append).states(start, duration)
-        return [(state.onset, state.name) for state in found], "\n".join(notes)
+        return [(state.onset, state.name) for state in found], notes
 
     return states
 
@@ -87,17 +88,17 @@ def test_times_since_the_first_sample(read, name):
 @pytest.mark.parametrize(
     ("start", "offset", "note"),
     [
-        (START, 0, "together with the recording"),
-        (datetime(2021, 3, 4, 23, 58, 15), 45, "45 s after"),
-        (datetime(2021, 3, 5, 0, 0, 10), -70, "70 s before"),
-        (datetime(1999, 1, 1, 23, 58, 15), 45, "45 s after"),
-        (None, 0, "no start time"),
+        (START, 0, ["hypnogram_placed_by_clock"]),
+        (datetime(2021, 3, 4, 23, 58, 15), 45, ["hypnogram_placed_by_clock"]),
+        (datetime(2021, 3, 5, 0, 0, 10), -70, ["hypnogram_placed_by_clock"]),
+        (datetime(1999, 1, 1, 23, 58, 15), 45, ["hypnogram_placed_by_clock"]),
+        (None, 0, ["hypnogram_placed_at_start"]),
     ],
 )
 def test_clock_times_are_set_against_the_recordings_start(read, name, start, offset, note):
     states, notes = read(CLOCKED[name], name, start)
     assert states == shifted(offset)
-    assert note in notes
+    assert codes_of(notes) == note
 
 
 def test_a_long_recording_may_start_over_half_a_day_earlier(read):
@@ -146,7 +147,7 @@ def test_an_unscored_first_epoch_does_not_shift_the_night(read):
 
 def test_visbrains_description_gives_the_epoch_and_the_numbers(read, tmp_path):
     (tmp_path / "h_description.txt").write_bytes(b"time 10.0\nWake 5\nN2 1\n")
-    assert read("5\n1\n1\n", "h.txt") == ([(0, "W"), (10, "N2"), (30, None)], "")
+    assert read("5\n1\n1\n", "h.txt") == ([(0, "W"), (10, "N2"), (30, None)], [])
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import psutil
 import pytest
 import trustme
 from brokers import MOSQUITTO, Subscriber
-from helpers import NOISE, RATE, erpwatch, raw_of, refusal, signal, table, wait_until, warnings_of
+from helpers import NOISE, RATE, codes_of, in_a_process, raw_of, refusal, signal, table, text_of, wait_until
 
 from erpwatch.core import InputError
 from erpwatch.offline import replay
@@ -66,7 +66,7 @@ def test_a_summary_that_is_too_large_is_cut_down_and_costs_no_label(broker, tmp_
     assert {label["trial"] for label in subscriber.labels()} == set(range(1, 99))
     assert summary["omitted"]
     assert summary["conditions"]["tone"]["trials"] == 98
-    assert ("refuses a summary" in warnings_of(tmp_path / "run")) == bool(MOSQUITTO)
+    assert ("mqtt_summary_refused" in codes_of(tmp_path / "run")) == bool(MOSQUITTO)
 
 
 def test_a_summary_of_many_conditions_fits_the_usual_limit_and_keeps_its_figures(broker):
@@ -92,7 +92,7 @@ def bring_back(broker, rig):
 def test_labels_wait_for_a_broker_that_is_away_and_a_kill_turns_the_status(broker, rig):
     rig.begin("--mqtt", broker.url)
     rig.send(signal(12), ONSETS)
-    rig.wait_for("Labels are queued")
+    rig.wait_for("[mqtt_away]")
     rig.wait_for_rows(5)
     first = bring_back(broker, rig)
     wait_until(lambda: len(first.labels()) == 5)
@@ -106,8 +106,8 @@ def test_labels_wait_for_a_broker_that_is_away_and_a_kill_turns_the_status(broke
     second = bring_back(broker, rig)
     wait_until(lambda: len(second.labels()) == 5)
     assert [label["trial"] for label in first.labels() + second.labels()] == list(range(1, 11))
-    rig.wait_for("is back, and gets the queued labels", times=2)
-    assert rig.said().count("is back, and gets the queued labels") == 2
+    rig.wait_for("[mqtt_back]", times=2)
+    assert rig.said().count("[mqtt_back]") == 2
     rig.process.kill()
     wait_until(lambda: second.on("status") == ["online", "offline"])
 
@@ -116,15 +116,15 @@ def test_dropped_labels_are_counted_and_the_table_has_them_all(broker, tmp_path,
     monkeypatch.setattr(mqtt, "_TIMEOUT", 0.2)  # the broker is never started, so waiting for it gains nothing
     replay(NOISE, out=tmp_path / "run", final=False, mqtt=broker.url, mqtt_queue=10)
     assert len(table(tmp_path / "run/trials.tsv")) == 98
-    assert "queue of 10 labels is full" in warnings_of(tmp_path / "run")
-    assert "98 labels were dropped" in warnings_of(tmp_path / "run")
+    assert "mqtt_queue_full" in codes_of(tmp_path / "run")
+    assert "98 " in text_of(tmp_path / "run", "mqtt_labels_dropped")
 
 
 @pytest.mark.parametrize("right", [False, True])
 def test_a_wrong_password_is_explained_and_no_password_is_written_anywhere(broker, tmp_path, right):
     broker.start(login=("me", PASSWORD if right else "another"))
     login = os.environ | {"ERPWATCH_MQTT_USERNAME": "me", "ERPWATCH_MQTT_PASSWORD": PASSWORD}
-    done = erpwatch("replay", NOISE, "--mqtt", broker.url, "--no-final", "--out", tmp_path / "run", env=login)
+    done = in_a_process("replay", NOISE, "--mqtt", broker.url, "--no-final", "--out", tmp_path / "run", env=login)
     assert done.stderr == "" if right else "ERPWATCH_MQTT_PASSWORD" in done.stderr
     assert PASSWORD not in done.stdout + done.stderr + "".join(
         p.read_text("utf-8") for p in (tmp_path / "run").iterdir()
@@ -136,7 +136,7 @@ def test_a_certificate_must_be_trusted(broker, tmp_path):
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(tmp_path / "broker.pem")
     url = broker.start(certificate=tmp_path / "broker.pem").url.replace("mqtt:", "mqtts:")
-    assert "certificate is not trusted" in replay(NOISE, mqtt=url).summary["warnings"][0]
+    assert "certificate" in text_of(replay(NOISE, mqtt=url).summary, "mqtt_away")
     assert replay(NOISE, mqtt=url, mqtt_ca_file=tmp_path / "ca.pem").summary["warnings"] == []
 
 

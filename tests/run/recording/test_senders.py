@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import pyxdf
-from helpers import RATE, signal
+from helpers import RATE, codes_of, signal, text_of
 
 from erpwatch.core import Settings
 from erpwatch.core.inputs import Channel, SourceInfo
@@ -91,9 +91,9 @@ def test_a_marker_stream_gives_its_trials_whatever_its_habits(tmp_path, recorder
 
 def test_each_guess_is_said_and_a_setting_overrules_it(tmp_path):
     path = write(tmp_path / "a.xdf", b"erpwatch", AT, ONE_HOT, 100, NAMES)
-    said = "".join(trials(path)[1]["warnings"])
-    assert "marker_samples" in said
-    assert "marker_labels" in said
+    summary = trials(path)[1]
+    assert "marker_samples" in text_of(summary, "marker_stream_of_events")
+    assert "marker_labels" in text_of(summary, "marker_fields_left_out") + text_of(summary, "marker_named_by_channel")
     assert trials(path, marker_labels=False)[0][0][0] == trials(path, event="1/0")[0][0][0] == "1/0"
     assert [sample for _, sample, _ in trials(path, marker_samples="levels")[0]] == list(ONSETS[2:5])  # the changes
 
@@ -112,7 +112,7 @@ def test_reading_goes_on_after_damage_at_the_next_boundary(tmp_path, recorder, d
     found, summary = trials(path)
     assert [reason for *_, reason in found] == ["", "", "gap", "", "", ""]
     assert summary["samples"] == 13.5 * RATE
-    assert "is damaged in 1 place" in "".join(summary["warnings"])
+    assert "file_damaged" in codes_of(summary)
 
 
 def test_pyxdf_knows_the_boundaries_too(tmp_path):
@@ -135,10 +135,12 @@ def test_only_integers_are_scaled_by_their_factor_and_triggers_never(tmp_path, r
     result = replay(tmp_path / "a.xdf", final=False, component="P3:280:320")
     assert list(result.trials["condition"]) == list(map(str, KINDS))
     assert result.trials["mean_uv"].mean() == pytest.approx(19, abs=3)
-    assert ("taken to be applied" in "".join(result.summary["warnings"])) == (value_format == "float32")
+    assert ("scaling_ignored" in codes_of(result.summary)) == (value_format == "float32")
 
 
-AMP = FoundStream("obci_eeg1", "EEG", 8, RATE, False, "gui", "lab", "a")
+AMP = FoundStream(
+    name="obci_eeg1", kind="EEG", channels=8, rate_hz=RATE, text=False, source_id="gui", host="lab", uid="a"
+)
 
 
 @pytest.mark.parametrize("changes", [{}, {"rate_hz": 0, "source_id": "task"}, {"text": True, "source_id": ""}])
@@ -146,7 +148,7 @@ def test_a_marker_stream_that_is_typed_eeg_is_taken_for_the_markers(changes):
     stream = replace(AMP, name="obci_eeg2", channels=1, uid="b", **changes)
     choice = choose([AMP, stream], Settings())
     assert (choice.eeg, choice.markers) == (AMP, (stream,))
-    assert "taken for the markers" in choice.notes[0]
+    assert "marker_stream_mistyped" in codes_of(choice.notes)
 
 
 def test_a_source_id_that_a_senders_streams_share_still_finds_both():
@@ -156,14 +158,17 @@ def test_a_source_id_that_a_senders_streams_share_still_finds_both():
 
 
 def test_all_marker_streams_are_taken_with_a_notice_unless_some_are_named():
-    first, second = (FoundStream(name, "Markers", 1, 0, True, "", "lab", name) for name in ("task", "buttons"))
+    first, second = (
+        FoundStream(name=name, kind="Markers", channels=1, rate_hz=0, text=True, source_id="", host="lab", uid=name)
+        for name in ("task", "buttons")
+    )
     choice = choose([AMP, first, second], Settings())
     assert choice.markers == (first, second)
-    assert "are all analysed" in choice.notes[0]
+    assert "marker_streams_all_used" in codes_of(choice.notes)
     assert choose([AMP, first, second], Settings(markers="task")).markers == (first,)
 
 
 def test_one_that_may_be_another_amplifier_is_only_pointed_out():
     choice = choose([AMP, replace(AMP, name="other", channels=1, source_id="", uid="b")], Settings(eeg=AMP.name))
     assert not choice.markers
-    assert '--markers "other"' in choice.notes[0]
+    assert '--markers "other"' in text_of(choice.notes, "marker_stream_unused")

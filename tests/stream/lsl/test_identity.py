@@ -7,7 +7,9 @@ import pytest
 from erpwatch.run.recording.choosing import FoundStream
 from erpwatch.stream.lsl.identity import Identity
 
-OWN = FoundStream("Muse", "EEG", 4, 256, False, "MuseAA", "lab", "own")
+OWN = FoundStream(
+    name="Muse", kind="EEG", channels=4, rate_hz=256, text=False, source_id="MuseAA", host="lab", uid="own"
+)
 SUCCESSOR, DOUBTFUL, OTHER = "successor", "doubtful", "other"
 
 

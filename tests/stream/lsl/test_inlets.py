@@ -6,7 +6,7 @@ import uuid
 import numpy as np
 import pylsl
 import pytest
-from helpers import RATE, wait_until
+from helpers import RATE, codes_of, text_of, wait_until
 from pylsl.util import LostError
 
 from erpwatch.core import Settings
@@ -134,7 +134,7 @@ def test_silent_eeg_is_subscribed_to_anew_and_a_backlog_is_not_thrown_away(bench
     push(outlet, 5)
     wait_until(lambda: 5 in bench.values())
     assert bench.end() == [1, 2, 3, 4, 5][0 if recovers else 2 :]
-    assert "sends again" in str(bench.said)
+    assert "stream_sends_again" in codes_of(bench.said)
 
 
 def has_ended(lsl_inlet):
@@ -160,7 +160,7 @@ def test_markers_pushed_just_before_their_outlet_closes_arrive(bench, source_id,
     bench.outlets.clear()
     wait_until(lambda: has_ended(main))
     resume.set()
-    wait_until(lambda: "was lost" in str(bench.said))
+    wait_until(lambda: "stream_lost" in codes_of(bench.said))
     assert bench.end() == [1, 2, 3]
 
 
@@ -173,7 +173,7 @@ def test_marker_twins_are_all_listened_to_whether_older_or_newer(bench):
         push(outlet, value)
     wait_until(lambda: len(bench.values()) == 2)
     assert sorted(bench.end()) == [0, 1]
-    assert "twin" in str(bench.said)
+    assert "stream_twin" in codes_of(bench.said)
 
 
 def test_of_eeg_twins_the_one_that_sends_is_taken(bench):
@@ -189,7 +189,7 @@ def test_of_eeg_twins_the_one_that_sends_is_taken(bench):
         bench.in_sight(2)
         choice = wait_for_streams(bench.resolver, Settings(eeg=bench.name), print)
         assert choice.eeg.source_id == "first"
-        assert "silent twin" in choice.notes[-1]
+        assert "stream_twin" in codes_of(choice.notes)
         bench.outlet("first", RATE)  # newer, and with nothing to tell it by
         bench.listen(3)
         wait_until(bench.values)
@@ -227,7 +227,7 @@ def test_an_inlet_that_fails_says_so_and_goes_on(bench, monkeypatch):
     outlet, pull = bench.outlet(), connection._pull
     bench.listen()
     monkeypatch.setattr(connection, "_pull", lambda *_: np.no_such_thing)
-    wait_until(lambda: "failed with AttributeError" in str(bench.said))
+    wait_until(lambda: "AttributeError" in text_of(bench.said, "stream_read_failed"))
     monkeypatch.setattr(connection, "_pull", pull)
     wait_until(lambda: push(outlet, 1) or bench.values())
     assert set(bench.end()) == {1}

@@ -11,7 +11,7 @@ import numpy as np
 import pylsl
 import pytest
 import pyxdf
-from helpers import COMMAND, RATE, erpwatch, refusal, signal, summary_of, table, warnings_of
+from helpers import COMMAND, RATE, codes_of, erpwatch, in_a_process, refusal, signal, summary_of, table, text_of
 
 from erpwatch.offline import replay
 
@@ -21,8 +21,8 @@ ONSETS = np.arange(2, 12, 2) * RATE
 def test_play_into_live_gives_the_labels_of_replay_and_so_does_its_recording(data, rig, tmp_path):
     path, flags = data / "eeglab/eeglab_data.set", ["--event", "square", "--response", "rt"]
     rig.launch(*flags, "--final")
-    erpwatch("play", path, "--name", rig.name, "--speed", 60)
-    rig.wait_for("was lost", times=2)
+    in_a_process("play", path, "--name", rig.name, "--speed", 60)
+    rig.wait_for("[stream_lost]", times=2)
     rig.end()
     erpwatch("replay", path, *flags, "--no-final", "--out", tmp_path / "file")
     erpwatch("replay", rig.folder / "raw.xdf", *flags, "--no-final", "--out", tmp_path / "again")
@@ -31,7 +31,7 @@ def test_play_into_live_gives_the_labels_of_replay_and_so_does_its_recording(dat
     )
     assert live == from_file == again
     assert live.count("\tresponse\t") == 80
-    assert "stamp" not in warnings_of(rig.folder)
+    assert not [code for code in codes_of(rig.folder) if "stamp" in code]
     streams = {s["info"]["type"][0]: s for s in pyxdf.load_xdf(rig.folder / "raw.xdf")[0]}
     assert streams["EEG"]["time_series"].shape == (30504, 32)
     assert len(streams["Markers"]["time_series"]) == 154
@@ -48,12 +48,12 @@ def test_the_demo_ends_by_itself_and_says_why_it_has_no_window(tmp_path, night):
         if name not in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     }
     words = ["--sleep", "--no-final", "--speed", 60] if night else ["--speed", 20]
-    done = erpwatch("demo", "--duration", 3, *words, "--out", tmp_path, env=bare)
+    done = in_a_process("demo", "--duration", 3, *words, "--out", tmp_path, env=bare)
     rows = table(tmp_path / "trials.tsv")
     assert {"efficient", "residual"} <= set(rows["label"])
     assert rows["level"].notna().any()  # it uses the adaptive detector
-    assert "stamp" not in warnings_of(tmp_path)
-    assert done.stderr.count("no display") == (sys.platform == "linux")
+    assert not [code for code in codes_of(tmp_path) if "stamp" in code]
+    assert done.stderr.count("[no_window]") == (sys.platform == "linux")
     assert {"N2", "N3"} <= set(rows["state"]) if night else (tmp_path / "report.html").is_file()
 
 
@@ -98,8 +98,8 @@ def test_markers_of_every_kind_and_a_trigger_channel_in_integer_eeg(rig):
     codes = ["padded", '{"a": 1}', "café", "7", "7", "2.5", "go/left", "\\x1b[31m=red", "5", "9"]
     assert [code.rstrip("x") for code in rows["condition"]] == codes
     assert list(rows["onset"]) == [1, *range(3, 12)]
-    assert "Cz_2" in warnings_of(rig.folder)
-    assert "4096 characters" in warnings_of(rig.folder)
+    assert "Cz_2" in text_of(rig.folder, "channels_named")
+    assert "marker_too_long" in codes_of(rig.folder)
     assert "\x1b" not in rig.said()
     assert " pylsl\n" in rig.said()
     assert " mne\n" not in rig.said()
@@ -111,7 +111,7 @@ def test_a_bare_stream_in_volts_with_an_odd_name_is_found_unaided(rig):
     rig.name = 'Jürgen\'s "amp" ' + rig.name
     rig.open_eeg(("", ""))
     rig.markers = rig.outlet("markers")
-    assert rig.name in erpwatch("streams").stdout
+    assert rig.name in in_a_process("streams").stdout
     with rig.log.open("wb") as log:
         rig.process = subprocess.Popen(
             [*COMMAND, "live", "--no-window", "--no-final", "--duration", "2", "--out", rig.folder], stdout=log
@@ -120,8 +120,8 @@ def test_a_bare_stream_in_volts_with_an_odd_name_is_found_unaided(rig):
     rig.send(signal(12, ONSETS) * 1e-6, ONSETS)
     assert rig.process.wait(60) == 0
     assert list(table(rig.folder / "trials.tsv")["prestim_sd_uv"].between(1, 5)) == [True] * 5
-    assert "Ch1, Ch2" in warnings_of(rig.folder)
-    assert "taken to be in V" in warnings_of(rig.folder)
+    assert "Ch1, Ch2" in text_of(rig.folder, "channels_named")
+    assert "unit_guessed" in codes_of(rig.folder)
 
 
 def test_a_headset_that_names_nothing_starts_late_and_stamps_bursts_gives_trials_that_replay_alike(rig):
@@ -148,7 +148,7 @@ def test_namesakes_are_asked_about_and_told_apart_by_source_id(rig):
     assert '--eeg "right"' in message
     rig.begin("--eeg", "right")
     rig.eeg = None
-    rig.wait_for("was lost")
+    rig.wait_for("[stream_lost]")
     time.sleep(1)  # in which a wrong inlet would subscribe; a slow machine can't make this fail
     assert not twin.have_consumers()  # a namesake is somebody else's amplifier
     rig.end()
@@ -158,7 +158,7 @@ def test_markers_in_unix_time_are_aligned_and_delayed_as_asked(rig):
     rig.begin("--marker-delay", 40)
     rig.send(signal(12), ONSETS, marker_shift=time.time() - pylsl.local_clock())
     np.testing.assert_allclose(rig.end()["sample"], ONSETS + 10, atol=1)
-    assert "Unix time" in warnings_of(rig.folder)
+    assert "stamps_in_unix_time" in codes_of(rig.folder)
 
 
 def test_markers_on_an_unknown_clock_are_reported_while_the_run_goes_on(rig):
@@ -167,7 +167,7 @@ def test_markers_on_an_unknown_clock_are_reported_while_the_run_goes_on(rig):
     rig.send(data[:RATE])  # the markers' clock is compared with that of EEG which has come
     rig.wait_until_recorded()
     rig.send(data[RATE:], ONSETS, first=RATE, marker_shift=123_456)
-    rig.wait_for("different clocks")
+    rig.wait_for("[markers_on_other_clock]")
     assert list(rig.end()["label"]) == ["rejected"] * 5
 
 

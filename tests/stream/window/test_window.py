@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import AWAKE, NIGHT, NOISE, RATE, raw_of, signal, summary_of, table
+from helpers import AWAKE, NIGHT, NOISE, RATE, raw_of, signal, summary_of, table, text_of
 
 from erpwatch.core.inputs import Action, Samples, WindowChange
 from erpwatch.offline import replay
@@ -39,7 +39,7 @@ class Messages(Output):
     def summary(self, summary):
         self.all.append(summary)
 
-    def warning(self, message):
+    def notice(self, message):
         self.all.append(message)
 
 
@@ -145,7 +145,18 @@ def test_the_night_view_says_whether_to_stimulate_and_says_no_once_it_hears_noth
     window, _ = shown(raw_of(signal(42, ONSETS), ["Cz", "Pz"], [(o, "x") for o in ONSETS]), "night", preset="sleep")
     setup = window.model.setup
     window.model.setup = replace(setup, live=True, settings=setup.settings.model_copy(update={"stage": "Cz"}))
-    row = StageRow(305, "N2", 0.1, 0.1, 0.6, 0.1, 0.1, False, True, None)
+    row = StageRow(
+        onset=305,
+        stage="N2",
+        p_w=0.1,
+        p_n1=0.1,
+        p_n2=0.6,
+        p_n3=0.1,
+        p_rem=0.1,
+        aroused=False,
+        stimulate=True,
+        reason=None,
+    )
     window.receive([row])
     settle(qt, window)
     assert window.night.gate.text() == "N2 (model-scored): stimulate"
@@ -398,5 +409,5 @@ def test_good_news_is_not_shown_as_a_warning(qt, shown):
     data = signal(42, ONSETS)
     data[: 12 * RATE, 1] *= 30
     window, _ = shown(raw_of(data, ["Cz", "Pz"], [(onset, "x") for onset in ONSETS]))
-    assert "Pz is good again" in window.news.text()
+    assert window.news.text() == text_of(window.model.summary, "electrode_good")
     assert "Pz" not in window.alarm.text()

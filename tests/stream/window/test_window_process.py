@@ -7,7 +7,7 @@ import time
 import numpy as np
 import psutil
 import pytest
-from helpers import NOISE, RATE, erpwatch, raw_of, signal, summary_of, table, wait_until
+from helpers import NOISE, RATE, in_a_process, raw_of, signal, summary_of, table, wait_until
 
 from erpwatch.offline import replay
 from erpwatch.run.recording.run_folder import EDITS
@@ -102,7 +102,7 @@ def test_a_drag_changes_later_labels_and_replay_repeats_it_and_closing_ends_the_
     )
     rig.begin(window=True, env=as_user(tmp_path, DRAG_AFTER.format(19) + close))
     rig.send(signal(42, ONSETS), ONSETS)
-    rig.wait_for("was moved to 600–750 ms")
+    rig.wait_for("[window_moved]")
     rig.send(signal(42, ONSETS, seed=1), ONSETS + 42 * RATE, first=42 * RATE)
     rig.wait_until_recorded()
     all_sent.touch()
@@ -119,7 +119,7 @@ def test_a_drag_in_a_paced_replay_is_kept_too(qt, tmp_path):
     # The replay crawls until the drag has come, however long the window takes to open.
     crawl = f"link.WindowLink.progress = lambda self, _: (self._run.folder / {EDITS!r}).exists() or time.sleep(0.4)"
     user = as_user(tmp_path, DRAG_AFTER.format(""), crawl)
-    erpwatch("replay", NOISE, "--speed", 50, "--out", tmp_path / "run", env=user)
+    in_a_process("replay", NOISE, "--speed", 50, "--out", tmp_path / "run", env=user)
     rows = table(tmp_path / "run/trials.tsv")
     np.testing.assert_allclose(replay(tmp_path / "run").trials["s"], rows["s"], atol=1e-6)
     assert not np.allclose(replay(NOISE).trials["s"], rows["s"], equal_nan=True)
@@ -136,7 +136,7 @@ def test_a_frozen_or_crashed_window_changes_no_label_and_loses_no_sample(qt, rig
     rig.wait_for_rows(19)
     time.sleep(max(0, frozen + 5 - time.monotonic()))
     window.kill()
-    rig.wait_for("the run goes on without it")
+    rig.wait_for("[window_failed]")
     expected = replay(
         raw_of(data.astype(float), ["Cz", "Pz"], [(onset, "x") for onset in ONSETS]), component="P3:200:400"
     )
@@ -152,7 +152,7 @@ def test_without_a_working_qt_the_terminal_view_runs_and_one_line_says_why(qt, t
         "link.WindowLink._report_end = lambda *a, **k: (a[0]._closing.wait(), time.sleep(0.5), report(*a, **k))"
     )
     env = as_user(tmp_path, "pass", slow) | {"QT_QPA_PLATFORM": "absent"}
-    done = erpwatch("replay", NOISE, "--speed", 1000, "--no-final", "--out", tmp_path / "run", env=env)
+    done = in_a_process("replay", NOISE, "--speed", 1000, "--no-final", "--out", tmp_path / "run", env=env)
     (line,) = done.stderr.splitlines()
     assert "no window" in line
     assert "qt.qpa" in line
@@ -161,6 +161,6 @@ def test_without_a_working_qt_the_terminal_view_runs_and_one_line_says_why(qt, t
 
 def test_a_live_run_says_at_once_that_qt_does_not_work_and_goes_on(qt, rig):
     rig.begin(window=True, env=os.environ | {"QT_QPA_PLATFORM": "absent"})
-    rig.wait_for("There is no window, only this view: qt.qpa")
+    rig.wait_for("[no_window]")
     rig.send(signal(12), ONSETS)
     assert len(rig.end()) == 5
