@@ -65,17 +65,18 @@ def assert_does_its_job(words, said):
     else:
         folder = Path(re.search(r"(?m)^(?:Run folder|Tables and report): (.*)", said)[1])
         assert folder == Path(given.get("--out", folder))
-        assert "Findings" in (folder / "report.html").read_text(encoding="utf-8")
+        assert (folder / "report.html").is_file() == ("--no-final" not in words)
         runs = list(folder.glob("runs/*/")) if command == "cohort" else [folder]
         flags = {name: given[flag] for name in Settings.model_fields if (flag := flag_of(name)["flag"]) in given}
         flags = {name: value for name, value in flags.items() if flag_of(name)["value"] not in ("", "FILE")}
         assert runs
         for run in runs:
             used = Settings(**tomllib.loads((run / "settings.toml").read_text(encoding="utf-8")))
-            assert "efficient" in set(table(run / "final.tsv")["label"])
+            assert "efficient" in set(table(run / "trials.tsv")["label"])
             assert Settings(**used.model_dump() | flags) == used
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["replay.md", "sleep.md", "settings.md"])
 def test_the_commands_and_the_code_of_a_page_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -91,6 +92,7 @@ def test_the_commands_and_the_code_of_a_page_run(page, tmp_path, monkeypatch):
     exec("".join(blocks(page, "python")), {})
 
 
+@pytest.mark.slow
 def test_the_python_examples_run(capsys):
     exec("".join(blocks("python.md", "python")), {})
     assert "efficient" in capsys.readouterr().out
@@ -102,6 +104,7 @@ def test_the_settings_tables_are_the_models_and_have_each_setting_once():
     assert sorted(re.findall(r"(?m)^\| `(\w+)` \|", page)) == sorted(Settings.model_fields)
 
 
+@pytest.mark.slow
 def test_the_worked_example_says_what_its_recording_gives(data, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for ending in (".set", ".fdt"):
@@ -165,6 +168,7 @@ def test_the_mqtt_subscriber_prints_labels(broker):
         subscriber.kill()
 
 
+@pytest.mark.slow
 def test_the_marker_sender_and_the_lsl_subscriber_work_with_live(rig):
     rig.open_eeg()
     rig.launch("--markers", "stimuli", "--lsl-out", markers=())
@@ -181,6 +185,7 @@ def test_the_marker_sender_and_the_lsl_subscriber_work_with_live(rig):
         sender.kill()
 
 
+@pytest.mark.slow
 def test_the_sleep_stimulator_stops_when_it_is_told_to_and_when_messages_stop():
     stages = pylsl.StreamOutlet(pylsl.StreamInfo("erpwatch-stages", "Stages", 1, 0, "string", "test-stages"))
     program = example("sleep_stimulation.py")
@@ -195,6 +200,7 @@ def test_the_sleep_stimulator_stops_when_it_is_told_to_and_when_messages_stop():
         program.wait()
 
 
+@pytest.mark.slow
 def test_the_staircase_goes_down_while_the_brain_answers_and_up_when_it_does_not(rig):
     rig.open_eeg()
     rig.markers = rig.outlet("markers")

@@ -56,7 +56,7 @@ def test_completion_offers_the_public_names_and_no_others(module):
 
 @pytest.mark.parametrize("module", [erpwatch, erpwatch.core, erpwatch.offline])
 def test_an_unknown_name_is_an_attribute_error(module):
-    with pytest.raises(AttributeError, match=f"'{module.__name__}' has no attribute 'relpay'"):
+    with pytest.raises(AttributeError, match=f"{module.__name__} attribute relpay"):
         _ = module.relpay
 
 

@@ -65,6 +65,7 @@ def test_a_used_folder_is_refused_and_left_alone(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["notes.txt"]
 
 
+@pytest.mark.slow
 def test_flags_win_over_the_config_and_settings_toml_gives_the_run_again(tmp_path):
     (tmp_path / "mine.toml").write_text("lowpass_hz = 20\nthreshold = 0.5\nwarmup_trials = 5\n", encoding="utf-8")
     done = erpwatch("replay", NOISE, "--config", "mine.toml", "--threshold", "0.8", "--no-final", cwd=tmp_path)
@@ -120,6 +121,7 @@ def test_help_loads_nothing_heavy():
         assert not any(f" {name}\n" in imported for name in ("mne", "PySide6", "numpy"))
 
 
+@pytest.mark.slow
 def test_a_terminal_without_unicode_is_no_obstacle(tmp_path):
     plain = os.environ | {
         "PYTHONIOENCODING": "ascii",
@@ -134,6 +136,7 @@ def test_a_terminal_without_unicode_is_no_obstacle(tmp_path):
     assert not [line for line in ours if str(FOLDER.parent) in line]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals")
 def test_on_a_terminal_the_view_is_refreshed_in_place(tmp_path):
     import pty

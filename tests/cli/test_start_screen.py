@@ -36,6 +36,7 @@ def repeated(recording, times, path):
     return path
 
 
+@pytest.mark.slow
 def test_an_experiment_is_set_up_in_mid_run_and_the_next_participant_takes_three_clicks(desktop, data, tmp_path):
     # Once the EEG ends, the headline says so in place of the finding. So the recording outlasts every wait below.
     recording = repeated(data / "p300/speller_a_raw.fif", 12, tmp_path / "speller_raw.fif")
@@ -101,6 +102,7 @@ def test_an_experiment_is_set_up_in_mid_run_and_the_next_participant_takes_three
     assert "Traceback" not in desktop.said()
 
 
+@pytest.mark.slow
 def test_a_recording_is_set_up_and_replayed_straight_to_its_report(desktop):
     desktop.launch("gui")
     desktop.click("Open a recording")
@@ -126,6 +128,7 @@ def test_a_recording_is_set_up_and_replayed_straight_to_its_report(desktop):
     assert "matched p" not in desktop.texts()  # single labels would crowd the findings out
 
 
+@pytest.mark.slow
 def test_without_a_display_the_command_says_what_to_use(desktop):
     shown = {name: value for name, value in desktop.env.items() if "DISPLAY" not in name and "QT_" not in name}
     assert "erpwatch live" in in_a_process("gui", status=2, env=shown).stderr

@@ -47,6 +47,7 @@ def play(spacing, edges=(), data=None, **settings):
 all_at_once = cache(play)
 
 
+@pytest.mark.slow
 @SPACINGS
 def test_each_verdict_comes_with_its_windows_last_sample_whatever_the_chunks(spacing):
     length = len(recording(spacing)[0])
@@ -57,6 +58,7 @@ def test_each_verdict_comes_with_its_windows_last_sample_whatever_the_chunks(spa
     assert waits == set(ENDS.items())
 
 
+@pytest.mark.slow
 @SPACINGS
 @pytest.mark.parametrize("component", ENDS)
 def test_no_sample_after_its_window_changes_a_verdict(spacing, component):

@@ -16,6 +16,7 @@ def test_sources_past_the_limits_are_refused(channels, rate_hz, settings, said):
         Monitor([f"E{n}" for n in range(channels)], rate_hz, Settings(**settings))
 
 
+@pytest.mark.slow
 def test_markers_past_the_limits_are_pointed_out_and_the_run_goes_on():
     monitor = Monitor(["Cz", "Pz"], RATE)
     for n in range(300):

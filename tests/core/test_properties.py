@@ -97,6 +97,7 @@ def test_any_chunking_gives_exactly_the_same_rows(case, sizes):
     assert play(recording(), case, sizes=sizes)[0] == original(case)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", REFERENCES)
 @seeded(3)
 @given(scale=st.floats(0.05, 2))
@@ -115,6 +116,7 @@ def test_without_rejection_any_scale_changes_only_the_amplitudes(exponent):
     assert_alike(play(scale * recording(), "no rejection")[0], original("no rejection")[0], scale)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", REFERENCES)
 @seeded(3)
 @given(offsets_uv=st.lists(st.floats(-2e5, 2e5), min_size=len(NAMES), max_size=len(NAMES)))
@@ -124,6 +126,7 @@ def test_any_offset_on_each_channel_changes_nothing(case, offsets_uv):
     assert_alike(play(recording() + offsets_uv, case)[0], original(case)[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", REFERENCES)
 @seeded(3)
 @given(order=st.permutations(range(len(NAMES))))

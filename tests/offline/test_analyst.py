@@ -30,6 +30,7 @@ def marked_raw():
     return raw.crop(1)
 
 
+@pytest.mark.slow
 def test_the_export_tells_mne_the_truth(tmp_path):
     result = replay(raw := marked_raw(), out=tmp_path, contrast="a-b", highpass_hz=0.3, reference="Fz", **QUICK)
     assert {"channels_marked_bad", "stretches_marked_bad"} <= set(codes_of(result.summary))
@@ -56,6 +57,7 @@ def test_telling_mne_of_the_baseline_changes_no_sample(settings):
     assert (result.epochs().baseline is None) == (settings.get("baseline_ms") == 0)
 
 
+@pytest.mark.slow
 def test_skip_bad_honours_every_blocks_marks_and_the_run_folder_keeps_them(tmp_path):
     paths, out = [tmp_path / "1_raw.fif", tmp_path / "2_raw.fif"], tmp_path / "run"
     for path, bads in zip(paths, ([], ["Pz"]), strict=True):
@@ -154,6 +156,7 @@ def test_the_package_knows_its_version():
     assert erpwatch.__version__ == importlib.metadata.version("erpwatch")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"baseline_ms": 0, "pre_ms": 100}, {"baseline_ms": 1}])
 def test_the_file_of_epochs_is_what_mne_would_save(settings, tmp_path):
     raw = raw_of(signal(64, ONSETS), ["Cz", "Pz"], [(onset, "ab"[n % 2]) for n, onset in enumerate(ONSETS)])

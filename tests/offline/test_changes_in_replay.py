@@ -3,6 +3,7 @@
 import threading
 
 import numpy as np
+import pytest
 from helpers import ONSETS, RATE, passes, pink, raw_of, signal, table, with_waves
 
 from erpwatch.core.inputs import Action
@@ -28,6 +29,7 @@ class User(Output):
             (self._remote.change if isinstance(thing, ChangeRequest) else self._remote.control)(thing)
 
 
+@pytest.mark.slow
 def test_changes_in_a_paced_replay_are_kept_and_made_again(tmp_path):
     raw = raw_of(signal(64, ONSETS), ["Cz", "Pz"], [(onset, "x") for onset in ONSETS])
     raw.save(path := tmp_path / "a_raw.fif", verbose="error")
@@ -48,6 +50,7 @@ def test_changes_in_a_paced_replay_are_kept_and_made_again(tmp_path):
     assert (tmp_path / "again/trials.tsv").read_bytes() == (tmp_path / "run/trials.tsv").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_window_put_on_the_largest_wave_of_noise_is_found_only_if_it_counts_as_set_beforehand():
     onsets, codes, found = np.arange(2, 62, 1.5), "ab" * 20, {(): 0, ("wave",): 0}
     for seed in range(8):

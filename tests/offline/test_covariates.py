@@ -32,6 +32,7 @@ def test_each_trial_has_its_own_rows_value_however_its_marker_is_moved(tmp_path,
     np.testing.assert_array_equal(final["rating"], np.where(np.arange(40) == 3, np.nan, RATINGS))
 
 
+@pytest.mark.slow
 def test_the_correlations_are_scipys_and_reach_the_report_and_the_export(tmp_path):
     result = rated(tmp_path, out=tmp_path / "run")
     (component,) = result.final_summary["conditions"]["x"]["components"]

@@ -60,6 +60,7 @@ def recorded(tmp_path):
     return write_simulation(participant, tmp_path / "clean.xdf")[0].read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAMPLES)
 def test_text_readers(tmp_path, name):
     text, read = SAMPLES[name]

@@ -61,6 +61,7 @@ RECIPES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "task"), RECIPES)
 def test_each_protocol_takes_the_trials_of_its_recipe(data, name, task):
     log = log_of(data, task)
@@ -96,12 +97,14 @@ def lrp(tmp_path_factory):
 MEAN_OF_PEAK = 0.856  # of a Gaussian, within one SD of its peak
 
 
+@pytest.mark.slow
 def test_the_lrp_is_contralateral_less_ipsilateral(lrp):
     (window,) = summary_of(lrp[0] / "run", "final.json")["contrasts"][0]["windows"]
     assert window["low"] < -6 * MEAN_OF_PEAK < window["high"] < -3
     assert window["found"]
 
 
+@pytest.mark.slow
 def test_the_contrast_is_the_headline_and_no_condition_has_its_component(lrp):
     report = html.unescape((lrp[0] / "run/report.html").read_text(encoding="utf-8"))
     for text in (lrp[1].split("\ncontra_less_ipsi:")[1], report.split("Findings")[1]):
@@ -109,6 +112,7 @@ def test_the_contrast_is_the_headline_and_no_condition_has_its_component(lrp):
         assert "an LRP" not in text
 
 
+@pytest.mark.slow
 def test_the_methods_paragraph_states_the_protocol(lrp):
     methods = html.unescape((lrp[0] / "run/report.html").read_text(encoding="utf-8")).split("Methods")[-1]
     stated = ["forwards and backwards", "C3_C4 = (C3 - C4) / 2", "the mean of -800 to -600 ms", "other than responses"]
@@ -116,6 +120,7 @@ def test_the_methods_paragraph_states_the_protocol(lrp):
     assert [words for words in stated if words not in methods] == []
 
 
+@pytest.mark.slow
 def test_the_export_has_the_derived_channel_the_contrast_and_the_baseline(lrp):
     evoked = mne.read_evokeds(lrp[0] / "run/evoked-ave.fif", "contra_less_ipsi", verbose="error")
     (window,) = summary_of(lrp[0] / "run", "final.json")["contrasts"][0]["windows"]
@@ -123,6 +128,7 @@ def test_the_export_has_the_derived_channel_the_contrast_and_the_baseline(lrp):
     assert mne.read_epochs(lrp[0] / "run/trials-epo.fif", verbose="error").baseline == pytest.approx((-0.8, -0.6))
 
 
+@pytest.mark.slow
 def test_inspect_counts_each_rules_trials_and_says_why_the_rest_fell_out(lrp):
     said = erpwatch("inspect", "flankers_raw.fif", "--config", "lrp.toml", cwd=lrp[0]).stdout
     trials = summary_of(lrp[0] / "run")["conditions"]["right_hand"]["trials"]
@@ -130,6 +136,7 @@ def test_inspect_counts_each_rules_trials_and_says_why_the_rest_fell_out(lrp):
     assert '1 left out by "after 12,22 within 200..1000", where there was: 12 too near (1)' in said
 
 
+@pytest.mark.slow
 def test_a_cohort_has_each_participants_contrast(lrp, tmp_path):
     (tmp_path / "study.csv").write_text(f"participant,group,recording\nann,all,{lrp[0] / 'flankers_raw.fif'}", "utf-8")
     erpwatch("cohort", "study.csv", "--config", lrp[0] / "lrp.toml", "--out", "out", cwd=tmp_path)
@@ -138,6 +145,7 @@ def test_a_cohort_has_each_participants_contrast(lrp, tmp_path):
     assert [values["mean_uv"], values["sme_uv"]] == pytest.approx([window["mean_uv"], window["sme_uv"]], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_command_lists_the_protocols_and_overwrites_no_file(lrp):
     assert [line.split()[0] for line in erpwatch("protocol").stdout.splitlines()] == sorted(n for n, _ in RECIPES)
     assert "is there already" in refusal("protocol", "ern", "--out", lrp[0] / "lrp.toml")
@@ -149,6 +157,7 @@ def test_a_rule_that_cannot_be_read_is_refused_before_anything_is_recorded(tmp_p
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("chunk", "lag"), [(37, 0), (250, 3)], ids=["in time", "late markers"])
 def test_over_lsl_the_ern_protocol_gives_the_replays_trials_and_labels(rig, chunk, lag):
     eeg, markers = flankers(40)

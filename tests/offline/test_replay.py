@@ -22,6 +22,7 @@ def fed(monkeypatch):
     return sizes
 
 
+@pytest.mark.slow
 def test_python_cuts_a_recording_once_for_both_passes(fed):
     result = replay(NOISE)
     assert len(result.final)
@@ -29,6 +30,7 @@ def test_python_cuts_a_recording_once_for_both_passes(fed):
     assert replay(NOISE, final=False).final.equals(result.final)
 
 
+@pytest.mark.slow
 def test_the_command_cuts_once_and_gives_the_files_of_a_separate_final_pass(fed, tmp_path):
     running.replay([NOISE], out=tmp_path)
     assert sum(fed) == summary_of(tmp_path)["samples"]

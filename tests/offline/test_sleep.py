@@ -74,6 +74,7 @@ def test_a_trial_on_a_boundary_gets_the_stage_that_starts_there(tmp_path):
     assert "hypnogram_length_differs" in codes_of(result.summary)
 
 
+@pytest.mark.slow
 def test_a_night_is_labelled_by_stage_with_its_stretches(tmp_path):
     erpwatch("replay", NIGHT, "--preset", "sleep", "--component", "N550:300:1100", "--out", tmp_path)
     truth, rows = table(NIGHT.with_name("night_truth.tsv")), table(tmp_path / "final.tsv")
@@ -115,6 +116,7 @@ def test_a_stimulus_called_r_is_no_stage():
     assert list(replay(raw).trials["condition"]) == ["R", "L", "R"]
 
 
+@pytest.mark.slow
 def test_stages_from_yasa_are_marked_as_model_scored(data, tmp_path):
     (tmp_path / "events.tsv").write_text("onset\n" + "\n".join(map(str, range(5, 350, 10))), encoding="utf-8")
     flags = ["--events", tmp_path / "events.tsv", "--stage", "CZ-A2", "--out", tmp_path / "run"]
@@ -125,6 +127,7 @@ def test_stages_from_yasa_are_marked_as_model_scored(data, tmp_path):
     assert "W (model-scored)" in (tmp_path / "run/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_gap_does_not_make_the_models_stages_slip(data):
     signal_uv, stages = asleep.excerpt(data, 2)
     signal_uv[100_000:119_000] = np.nan
@@ -135,6 +138,7 @@ def test_a_gap_does_not_make_the_models_stages_slip(data):
     assert asleep.agreement(rows.dropna(subset="state"), stages) > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("subject", [2, 5])
 def test_simulated_k_complexes_in_real_sleep_are_found_in_their_stretches_and_stages(data, subject, tmp_path):
     live, in_hindsight, _ = asleep.with_k_complexes(data, subject, tmp_path)
@@ -145,6 +149,7 @@ def test_simulated_k_complexes_in_real_sleep_are_found_in_their_stretches_and_st
     assert "Cz has an N550 of -" in report.split("<li>")[1]
 
 
+@pytest.mark.slow
 def test_the_simulated_night_is_like_a_real_one():
     result, truth = (
         replay(NIGHT, preset="sleep", epsilon_table="sleep", final=False),
@@ -162,6 +167,7 @@ def test_the_simulated_night_is_like_a_real_one():
     assert set(sigma["state"][sigma["uv"] > 20]) == {"N2"}
 
 
+@pytest.mark.slow
 def test_slow_wave_is_high_asleep_and_low_awake(data):
     n2, n3, awake = figures.slow_waves(data)
     assert 0.84 <= n2 <= 0.89
@@ -170,6 +176,7 @@ def test_slow_wave_is_high_asleep_and_low_awake(data):
     assert [row.slow_wave is None for row in run(signal(20), [9 * RATE, 11 * RATE])[0]] == [True, False]
 
 
+@pytest.mark.slow
 def test_responsive_finds_weak_stretches_and_stays_low_without_any():
     single, responsive, _ = figures.night(3600)
     assert 0.80 <= single <= 0.85
@@ -187,6 +194,7 @@ def test_the_sleep_preset_keeps_a_k_complex_and_rejects_a_pop():
     assert run(data, onsets, post_ms=2000)[0][15].reason == "artifact"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [1, -1])
 def test_heartbeats_are_found_either_way_up_however_the_signal_is_chunked(data, sign):
     marked, found, false = figures.heartbeats(data, sign)
@@ -205,6 +213,7 @@ def test_a_loose_lead_has_no_heartbeats():
     assert len(find_heartbeats(np.zeros(3600), 360)) == 0
 
 
+@pytest.mark.slow
 def test_heartbeats_are_events(data):
     ecg, marked = np.loadtxt(data / "ecg/ecg_360hz_mv.txt")[:21_600], np.loadtxt(data / "ecg/beat_samples.txt")
     trials = replay(

@@ -52,6 +52,7 @@ def with_sham(closed_loop, tmp_path_factory):
     return night(*closed_loop, sham="sham", out=folder), folder
 
 
+@pytest.mark.slow
 def test_stimuli_that_follow_slow_waves_are_tested_against_the_sham(with_sham):
     result, folder = with_sham
     for summary in (result.summary, result.final_summary):
@@ -66,6 +67,7 @@ def test_stimuli_that_follow_slow_waves_are_tested_against_the_sham(with_sham):
     assert "this is the sham" in report
 
 
+@pytest.mark.slow
 def test_single_silent_trials_match_no_more_often_than_sham_trials_do(closed_loop, with_sham):
     against_sham, against_random_times = (
         (result.final.query("condition == 'silent'")["matched_p"].dropna() <= 0.05).mean()
@@ -74,6 +76,7 @@ def test_single_silent_trials_match_no_more_often_than_sham_trials_do(closed_loo
     assert against_sham < 0.12 < against_random_times
 
 
+@pytest.mark.slow
 def test_a_sham_that_is_no_condition_is_refused_with_those_there_are(closed_loop):
     with pytest.raises(InputError, match=r'"placebo" is no condition.*silent'):
         night(*closed_loop, sham="placebo")
@@ -101,6 +104,7 @@ def cued(data, tmp_path_factory):
     return night(asleep.excerpt(data, 5)[0], onsets, codes, added, contrast="word-none", out=folder), folder
 
 
+@pytest.mark.slow
 def test_a_spindle_response_is_found_where_there_is_one(cued):
     result, folder = cued
     sleep = {name: own["sleep"][0] for name, own in result.final_summary["conditions"].items()}
@@ -110,6 +114,7 @@ def test_a_spindle_response_is_found_where_there_is_one(cued):
     assert result.summary["conditions"]["word"]["sleep"][0]["sigma_p"] is None
 
 
+@pytest.mark.slow
 def test_arousals_are_flagged_and_counted_live_and_in_the_report(cued):
     result, folder = cued
     trials = result.final.drop_duplicates("trial")
@@ -122,6 +127,7 @@ def test_arousals_are_flagged_and_counted_live_and_in_the_report(cued):
     assert f"followed {loud.sum():.0f} of {loud.count()} trials" in (folder / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_spindles_that_the_sham_has_too_are_no_response():
     rng, onsets = np.random.default_rng(1), np.arange(40, 400, 6) * RATE
     signal_uv, codes = pink(420, sd=20, rate_hz=RATE)[:, 0], ["sham", "word"] * 30
@@ -137,6 +143,7 @@ def test_an_arousal_belongs_to_the_last_stimulus_before_it():
     assert list(rows["arousal"].fillna(-1)) == [-1, 0, 1, -1, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("phase_deg", [0, 90, 180, 270])
 def test_the_phase_is_the_slow_waves_own_whatever_the_high_pass(phase_deg):
     times = np.arange(100 * RATE) / RATE

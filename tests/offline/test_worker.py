@@ -31,6 +31,7 @@ def recording(seconds):
     return raw_of(data, ["Cz", "Pz", "Fz", "Oz"], markers, RATE)
 
 
+@pytest.mark.slow
 def test_every_file_is_the_same_as_from_one_process(tmp_path, monkeypatch):
     settings = {"channel": ["Cz", "Pz"], "response": "press", "contrast": "a-b", "early": True}
     edits = (
@@ -79,6 +80,7 @@ def under_way(tmp_path):
     process.kill()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Ctrl-C is sent as a signal")
 def test_ctrl_c_leaves_a_whole_run_folder_and_no_process(under_way):
     process, child, folder = under_way
@@ -90,6 +92,7 @@ def test_ctrl_c_leaves_a_whole_run_folder_and_no_process(under_way):
     assert trials == table(folder / "trials.tsv")["trial"].max() < 3000
 
 
+@pytest.mark.slow
 def test_the_end_of_the_scoring_process_is_named_and_the_rows_are_kept(under_way):
     process, child, folder = under_way
     wait_until((folder / "summary.json").exists)
@@ -102,6 +105,7 @@ def test_the_end_of_the_scoring_process_is_named_and_the_rows_are_kept(under_way
     assert re.findall(r"\d+", text_of(folder, "summary_out_of_date"))[:2] == [str(counted), str(written)]
 
 
+@pytest.mark.slow
 def test_the_scoring_process_does_not_outlive_the_replay(under_way):
     process, child, _ = under_way
     process.kill()

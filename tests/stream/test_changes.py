@@ -122,6 +122,7 @@ def test_a_change_counts_for_the_whole_run_and_leaves_the_rows_that_are_out(tmp_
     assert "channel: Fz (it was not set)" in chosen[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("before", "after"), [(500, 1900), (1900, 500)])
 def test_no_trial_is_labelled_twice_or_skipped_when_labels_come_sooner_or_later(tmp_path, before, after):
     live = Live(tmp_path, post_ms=before, early=True)
@@ -138,6 +139,7 @@ def test_a_new_condition_has_all_its_trials_in_the_summary_but_no_stale_labels_a
     assert summary_of(live.folder)["conditions"]["2"]["trials"] == (CODES == "2").sum()
 
 
+@pytest.mark.slow
 def test_settings_that_are_given_to_a_replay_hold_with_the_last_ones_for_the_whole_run(tmp_path):
     live = Live(tmp_path)
     assert live.change(20, NAMED) is None
@@ -172,6 +174,7 @@ def test_a_window_is_post_hoc_once_trials_have_been_seen_and_replaces_a_dragged_
         assert summary["conditions"]["1"]["components"][0]["start_ms"] == 240
 
 
+@pytest.mark.slow
 def test_a_change_that_is_refused_or_fails_leaves_the_old_analysis_running_and_says_why(tmp_path, monkeypatch):
     live = Live(tmp_path)
     assert 'No channel is called "Oz"' in live.change(10, {"channel": "Oz"})
@@ -189,6 +192,7 @@ def test_a_change_that_is_refused_or_fails_leaves_the_old_analysis_running_and_s
     assert_replays_alike(live.folder)
 
 
+@pytest.mark.slow
 def test_a_change_is_refused_while_the_disk_lacks_a_part_of_the_run(tmp_path, monkeypatch):
     live = Live(tmp_path)
     appender = live.loop._recorder._file

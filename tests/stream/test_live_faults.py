@@ -25,6 +25,7 @@ def recorded(folder):
     return [stream["time_series"] for stream in streams if stream["info"]["type"] == ["EEG"]]
 
 
+@pytest.mark.slow
 def test_streams_that_appear_late_or_fall_silent_are_waited_for_aloud(rig):
     rig.launch(markers=())
     rig.wait_for("Waiting")
@@ -39,6 +40,7 @@ def test_streams_that_appear_late_or_fall_silent_are_waited_for_aloud(rig):
     assert "stream_sends_again" in codes_of(rig.folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("source_id", "names"), [("amp-1", ("Cz", "Pz")), ("", ("Fz", "Pz", "Cz"))])
 def test_streams_that_die_and_come_back_are_joined_by_channel_name(rig, source_id, names):
     rig.open_eeg(source_id=source_id)
@@ -63,6 +65,7 @@ def test_streams_that_die_and_come_back_are_joined_by_channel_name(rig, source_i
     assert [len(samples) // RATE for samples in recorded(rig.folder)] == ([24] if len(names) == 2 else [12, 12])
 
 
+@pytest.mark.slow
 def test_another_layout_is_recorded_and_never_mixed_in(rig):
     rig.begin()
     rig.send(signal(12), ONSETS)
@@ -76,6 +79,7 @@ def test_another_layout_is_recorded_and_never_mixed_in(rig):
     assert [len(samples) for samples in recorded(rig.folder)] == [12 * RATE] * 2
 
 
+@pytest.mark.slow
 def test_a_reset_of_the_senders_clock_is_followed(rig):
     rig.begin()
     rig.send(signal(12), ONSETS)
@@ -87,6 +91,7 @@ def test_a_reset_of_the_senders_clock_is_followed(rig):
     assert "clock_jump" in codes_of(rig.folder)
 
 
+@pytest.mark.slow
 def test_a_marker_scored_late_is_scored_as_late_in_replay(rig):
     onsets = np.arange(2, 40, 2) * RATE
     rig.begin()
@@ -102,6 +107,7 @@ def test_a_marker_scored_late_is_scored_as_late_in_replay(rig):
     assert list(again["sample"]) == list(rows["sample"])
 
 
+@pytest.mark.slow
 @posix
 def test_sigterm_leaves_a_complete_folder(rig):
     data = signal(12)
@@ -112,12 +118,14 @@ def test_sigterm_leaves_a_complete_folder(rig):
     np.testing.assert_array_equal(recorded(rig.folder)[0], data.astype(np.float32))
 
 
+@pytest.mark.slow
 def test_a_run_without_any_sample_ends_complete(rig):
     rig.begin("--final")
     assert rig.end().empty
     assert "There were no trials" in (rig.folder / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_kill_costs_at_most_the_last_second(rig):
     rig.begin("--response", "never sent")
     rig.send(signal(12), ONSETS)
@@ -135,6 +143,7 @@ def test_a_kill_costs_at_most_the_last_second(rig):
     assert set(table(rig.folder / "final.tsv")["label"]) <= {"efficient", "residual"}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="it limits the size of another process's files")
 @pytest.mark.parametrize("freed", [False, True])
 def test_a_full_disk_is_announced_while_labelling_goes_on(rig, freed):
@@ -157,6 +166,7 @@ def test_a_full_disk_is_announced_while_labelling_goes_on(rig, freed):
     assert len(recorded(rig.folder)[0]) == (24 if freed else 12) * RATE
 
 
+@pytest.mark.slow
 def test_a_failure_in_the_analysis_never_stops_the_recording(rig, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
         "from erpwatch.core.labelling.live_pass import LivePass\nLivePass.label = None\n", encoding="utf-8"
@@ -170,6 +180,7 @@ def test_a_failure_in_the_analysis_never_stops_the_recording(rig, tmp_path):
     assert len(replay(rig.folder).trials) == 10
 
 
+@pytest.mark.slow
 def test_a_pipe_that_nobody_reads_holds_nothing_up(rig):
     onsets = np.arange(2 * RATE, 38 * RATE, 25)
     rig.begin(stdout=subprocess.PIPE)
@@ -179,6 +190,7 @@ def test_a_pipe_that_nobody_reads_holds_nothing_up(rig):
     assert len(rig.process.stdout.read()) < 400 * len(onsets)
 
 
+@pytest.mark.slow
 def test_a_namesake_and_an_unnamed_task_are_recorded_and_analysed_only_by_a_replay_that_names_them(rig):
     rig.begin()
     task = rig.outlet("second-task")
@@ -203,6 +215,7 @@ def test_a_namesake_and_an_unnamed_task_are_recorded_and_analysed_only_by_a_repl
     assert other["mean_uv"][0] < -5
 
 
+@pytest.mark.slow
 def test_counts_stamped_ahead_give_true_trials_with_a_task_that_opens_late(rig):
     rig.open_eeg(value_format="int16", scaling_factor="0.100000")
     silent = rig.outlet("triggers")

@@ -84,6 +84,7 @@ def check_the_gate(rows, stages, inlet, subscriber):
     assert all(each in over_lsl for each in over_mqtt)
 
 
+@pytest.mark.slow
 def test_live_stages_agree_with_the_expert_outlive_their_process_and_replay_as_they_were(rig, data, tmp_path, broker):
     (signal_uv, stages), subscriber = asleep.excerpt(data, 2), Subscriber(broker.start())
     night = Night(rig, signal_uv, "--lsl-out", "--mqtt", broker.url)
@@ -122,6 +123,7 @@ def test_live_stages_agree_with_the_expert_outlive_their_process_and_replay_as_t
     assert "The live stages agree with those scored afresh on" in (tmp_path / "final/report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_a_frozen_staging_process_holds_nothing_up_and_is_ended(data, monkeypatch):
     signal_uv, begun, said = asleep.excerpt(data, 2)[0], [], []
     stager = live.LiveStager(SOURCE, Settings(stage="Cz"), said.append)
@@ -158,6 +160,7 @@ def test_a_run_in_which_no_stage_came_says_so():
     assert codes_of(said) == ["staging_late", "staging_late"]  # after 10 minutes, and at the end
 
 
+@pytest.mark.slow
 def test_the_classifier_is_used_as_yasa_itself_uses_it(data):
     epochs = list(asleep.excerpt(data, 2)[0][: 12 * SLEEP_EPOCH].reshape(12, -1))
     with model._quietly():

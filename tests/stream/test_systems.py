@@ -36,6 +36,7 @@ def test_the_computer_is_kept_awake_for_just_the_run_and_a_refusal_is_said(monke
             assert cause in wait_until(lambda: said and said.pop())
 
 
+@pytest.mark.slow
 def test_files_that_another_program_holds_open_cost_no_result(tmp_path, monkeypatch):
     held, replace = {"summary.json", "final.tsv", "trials-epo.fif"}, os.replace
 
@@ -59,6 +60,7 @@ def test_files_that_another_program_holds_open_cost_no_result(tmp_path, monkeypa
     assert not (tmp_path / "new-final.tsv").exists()
 
 
+@pytest.mark.slow
 def test_wildcards_are_expanded_in_files_and_never_in_events_and_piped_text_is_utf_8(tmp_path):
     for name in ("tone_b.fif", "tone_a.fif"):
         shutil.copy(NOISE, tmp_path / name)

@@ -64,6 +64,7 @@ def like_muselsl(lost):
     return stamps
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", [(100,), (150, 300, 301, 420, 600)])
 def test_stamps_that_overshoot_at_each_lost_packet_are_mended_and_replay_alike(tmp_path, lost):
     rows = live(tmp_path, like_muselsl(lost), lost=lost)

@@ -15,6 +15,7 @@ def blinking(share, eye, **settings):
     return blinked, np.array([row.label == "rejected" for row in live.rows]), live.summary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("share", "eye"), [(0.6, "VEOG"), (1, "VEOG"), (0.3, "Fp1"), (0.9, "EEG Fpz-A1")])
 def test_a_habit_of_blinking_is_rejected_and_warned_of(share, eye):
     blinked, rejected, summary = blinking(share, eye)

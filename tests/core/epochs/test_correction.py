@@ -128,6 +128,7 @@ def test_a_run_that_loses_over_15_percent_to_blinks_names_the_flag(every, named)
     assert (summary.blinks.count, summary.blinks.corrected) == (len(ONSETS[2::every]), False)
 
 
+@pytest.mark.slow
 def test_real_blinks_are_taken_out_and_the_p3_stays(data):
     raw = artifacts.with_blink_markers(data)
     before, after = artifacts.blink_and_p3(raw), artifacts.blink_and_p3(artifacts.with_pop(raw), blinks="correct")
@@ -151,5 +152,6 @@ def test_the_ecg_is_regressed_out_and_the_run_says_so():
     assert codes_of(summary) == ["ecg_regressed"]
 
 
+@pytest.mark.slow
 def test_a_field_that_one_lead_cannot_remove_gets_a_warning():
     assert heartbeats(0.02).conditions["ecg:ECG"].doubts == ("heart_field",)

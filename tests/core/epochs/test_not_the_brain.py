@@ -157,6 +157,7 @@ def test_a_sensor_that_shows_nothing_gets_a_warning_and_the_marker_delay_holds()
     assert "photodiode_missed" in codes_of(summary)
 
 
+@pytest.mark.slow
 def test_a_real_light_sensor_shows_its_screens_delay_and_its_leak_is_doubted(data):
     summary = artifacts.light_sensor(data)
     assert summary["photodiode"]["delay_ms"] == pytest.approx(120, abs=4)

@@ -56,6 +56,7 @@ def holds(clause, own, others):
     return any(low <= code <= high for _, code in counted) != negated
 
 
+@pytest.mark.slow
 @settings(max_examples=120, derandomize=True, deadline=None, database=None)
 @given(RULES, MARKERS, st.sampled_from([3, 17, 1000]), st.sampled_from([0, 0, 70]))
 def test_rules_take_the_markers_that_a_plain_loop_takes(rules, steps, chunk, lag):

@@ -12,7 +12,7 @@ from erpwatch.core.methods.quality import scalp_spread
 from erpwatch.core.signal.filters import Highpass
 from erpwatch.offline import replay
 
-UNTOUCHED = {"component": "P3:300:550", "highpass_hz": 0, "lowpass_hz": 0, "reject": "off", "event": "x=square,tone"}
+UNTOUCHED = {"component": "P3:300:550", "highpass_hz": 0, "lowpass_hz": 0, "reject": "off", "event": "square"}
 
 
 @pytest.fixture(scope="module", params=["simulated", "EEGLAB"])
@@ -22,6 +22,7 @@ def recording(request, tmp_path_factory):
         return request.getfixturevalue("data") / "eeglab/eeglab_data.set"
     raw = mne.io.read_raw(AWAKE, verbose="error")
     raw.set_annotations(raw.annotations[:80]).crop(0, raw.annotations.onset[-1] + 2)
+    raw.annotations.rename({"tone": "square"})
     raw.save(path := tmp_path_factory.mktemp("simulated") / "awake_raw.fif", verbose="error")
     return path
 
@@ -29,7 +30,7 @@ def recording(request, tmp_path_factory):
 @pytest.fixture(scope="module")
 def mne_epochs(recording):
     raw = mne.io.read_raw(recording, verbose="error")
-    events = mne.events_from_annotations(raw, {"square": 1, "tone": 1}, verbose="error")[0]
+    events = mne.events_from_annotations(raw, {"square": 1}, verbose="error")[0]
     return mne.Epochs(
         raw,
         events,
@@ -63,6 +64,7 @@ def untouched(recording, tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_eeglab_p3_is_where_it_is_known_to_be(data, tmp_path):
     flags = ["--event", "square", "--response", "rt", "--channel", "cz", "--component", "P3:300:550"]
     erpwatch("replay", data / "eeglab/eeglab_data.set", *flags, "--out", tmp_path)
@@ -105,12 +107,13 @@ def test_each_live_row_equals_the_plain_reference(untouched, cz):
 def test_whole_run_figures_of_an_unlabelled_channel_equal_the_plain_reference(untouched, mne_epochs):
     times_ms, raw = mne_epochs.times * 1000, mne_epochs.get_data("O1")[:, 0] * 1e6
     mean = raw.mean(0) - raw[:, plain.inside(times_ms, -200, 0)].mean()
-    condition = summary_of(untouched)["conditions"]["x"]
+    condition = summary_of(untouched)["conditions"]["square"]
     assert condition["epsilon"]["O1"] == pytest.approx(plain.epsilon(mean, times_ms))
     assert condition["ttv"]["O1"] == pytest.approx(plain.ttv(raw, times_ms))
     assert condition["rolling_ttv"]["O1"] == pytest.approx(plain.ttv(raw[-50:], times_ms))
 
 
+@pytest.mark.slow
 def test_a_channels_figures_do_not_depend_on_whether_it_is_labelled(data):
     one, other = (
         replay(data / "eeglab/eeglab_data.set", event="square", channel=name).summary for name in ("Cz", "O2")
@@ -124,9 +127,9 @@ def test_a_channels_figures_do_not_depend_on_whether_it_is_labelled(data):
 def test_the_measurement_error_and_the_trials_needed_follow_from_the_sd(recording, cz):
     _, window, _, corrected = cz
     sd = corrected[:, window].mean(1).std(ddof=1)
-    p3 = replay(recording, target_sme_uv=1, **UNTOUCHED).summary["conditions"]["x"]["components"][0]
+    p3 = replay(recording, target_sme_uv=0.5, **UNTOUCHED).summary["conditions"]["square"]["components"][0]
     assert p3["sme_uv"] == pytest.approx(sd / np.sqrt(80), rel=1e-5)
-    assert p3["trials_needed"] == np.ceil(sd**2) - 80
+    assert p3["trials_needed"] == np.ceil((sd / 0.5) ** 2) - 80
 
 
 @pytest.mark.parametrize(("mode", "earlier"), [("last", slice(40, 60)), ("frozen", slice(0, 20))])
@@ -166,7 +169,7 @@ def test_the_export_equals_mnes_epochs(untouched, mne_epochs):
 def test_python_gives_epochs_and_evoked_from_a_raw(recording, mne_epochs):
     result = replay(mne.io.read_raw(recording, verbose="error"), **UNTOUCHED)
     expected = mne_epochs.average().apply_baseline((-0.2, 0), verbose="error")
-    np.testing.assert_allclose(result.evoked("x").get_data("Pz"), expected.get_data("Pz"), atol=1e-12)
+    np.testing.assert_allclose(result.evoked("square").get_data("Pz"), expected.get_data("Pz"), atol=1e-12)
     assert len(result.epochs()) == len(result.final) == len(result.trials) == 80
 
 

@@ -16,6 +16,7 @@ def amplitudes(one_pass, name):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("noise_uv", "waves"),
     [

@@ -62,11 +62,13 @@ def test_an_early_verdict_has_the_level_of_its_label():
     assert all((row.level, row.matched_p) == (verdict.level, verdict.matched_p) for row, verdict in scored)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("design", "least"), [("real", 0.9), ("both", 0.8), ("empty", 0.85)])
 def test_its_labels_are_right_on_eeglabs_sample(data, design, least):
     assert min(steadiness.right_labels(data, "adaptive", design, steadiness.WAVES[0])) >= least
 
 
+@pytest.mark.slow
 def test_the_flat_rule_leaves_eeglabs_p3_to_the_efficient_trials(data):
     """Where no threshold leaves a flat mean, the smallest mean is a matter of luck."""
     assert steadiness.right_labels(data, "shape", "real", steadiness.WAVES[0])[1] > 0.75

@@ -33,6 +33,7 @@ class Tall(Detector):
         return self.score(trial, against, left_out=1)
 
 
+@pytest.mark.slow
 def test_a_toy_detector_labels_live_and_in_hindsight(monkeypatch, tmp_path):
     monkeypatch.setitem(DETECTORS, "tall", f"{__name__}:Tall")
     responding = np.arange(len(ONSETS)) % 3 > 0

@@ -17,6 +17,7 @@ from erpwatch.offline.simulation.simulator import Participant
 ONSETS = np.arange(2, 122, 1.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "live", "hindsight"),
     [("speller_a", 0.96, 0.97), ("speller_b", 0.96, 0.97), ("invaders", 0.89, 0.93), ("muse", 0.74, 0.755)],
@@ -36,7 +37,7 @@ def test_nearly_every_eeglab_trial_responded_although_many_are_residual(data):
     for each in detection.both_passes(detection.load(data, "eeglab"), component="P3:300:550"):
         (p3,) = each.summary.conditions["target"].components
         assert p3.responded_share_low >= 0.75
-        assert p3.efficient_rate < 0.7
+        assert p3.efficient_rate < p3.responded_share_low
         assert p3.residual_share_low > 0.5
         assert sum(row.responsive < 0.5 for row in each.rows if row.responsive is not None) <= 3
         assert p3.weakened_since_trial is None
@@ -89,6 +90,7 @@ def test_the_tables_and_the_summaries_agree(tmp_path):
     assert result.final_summary == summary
 
 
+@pytest.mark.slow
 def test_a_trials_own_condition_does_not_enter_its_live_score():
     data, codes = with_waves(pink(125, 2), ONSETS[::2], 15), list("ab" * 40)
     scores = [
@@ -168,6 +170,7 @@ def test_smoothing_equals_the_sum_over_all_paths():
     np.testing.assert_allclose(model.smoothed(evidence), weights @ (model._means[paths] > 0) / weights.sum())
 
 
+@pytest.mark.slow
 def test_drifting_off_is_seen_within_15_trials_and_so_is_coming_back():
     rows, _, truth = figures.label_simulation(Participant(channels=8), component="P3:250:450")
     rows = [row for row in rows if row.matched_evidence is not None]

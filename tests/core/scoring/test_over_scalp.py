@@ -72,6 +72,7 @@ def test_any_balanced_sum_is_tested_from_five_trials_in_each_condition():
     assert [contrast.found_over_scalp for (contrast,) in tested] == [True, None, None]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("p", "verdicts"), [(0.012, [True, True]), (0.024, [False, True]), (0.026, [False, False])])
 def test_it_has_half_of_the_error_rate_and_live_keeps_half_of_that_for_the_end(monkeypatch, p, verdicts):
     monkeypatch.setattr(ShuffleTest, "p", p)
@@ -119,6 +120,7 @@ def test_a_few_noisy_trials_and_a_noisy_channel_hide_no_difference():
     assert p_of(trials, is_first) < 0.005
 
 
+@pytest.mark.slow
 def test_faces_are_told_from_houses_off_the_labelled_channel(data):
     assert steadiness.muse_contrast(data, "faces2") == [True, False]
 

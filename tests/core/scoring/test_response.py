@@ -24,6 +24,7 @@ def turns_at(alpha, found):
     return [bool(found(alpha * factor)) for factor in (0.97, 1.03)] == [False, True]
 
 
+@pytest.mark.slow
 def test_the_final_pass_shares_alpha_among_windows_channels_and_states():
     data = with_waves(pink(125, 3), ONSETS, 7, weights=[1, 0, 0])
 
@@ -42,6 +43,7 @@ def test_the_matched_evidence_has_half_of_alpha_shared_among_windows_and_states(
     assert turns_at(component().scalp_p * 2 * (2 * 2), lambda alpha: component(alpha).found)
 
 
+@pytest.mark.slow
 def test_discovery_has_a_quarter_of_alpha_shared_among_channels():
     data = with_waves(pink(125, 3), ONSETS, 6.3, weights=[1, 0, 0])
 
@@ -62,6 +64,7 @@ def test_the_first_live_look_at_the_first_state_has_its_share_only():
     assert turns_at(component().p * 2 * 7 * 4, lambda alpha: component(alpha).found)
 
 
+@pytest.mark.slow
 def test_a_contrast_shares_alpha_among_channels_and_states():
     data, codes = with_waves(pink(125, 3), np.arange(2, 122, 2), 11, weights=[1, 0, 0]), "ab" * 60
 
@@ -74,6 +77,7 @@ def test_a_contrast_shares_alpha_among_channels_and_states():
     assert turns_at(min(wave.p for wave in found(0.5)) * 3 * 2 * 8, found)  # the scalp has 1/2, the window 3/8
 
 
+@pytest.mark.slow
 def test_the_states_of_a_run_that_is_not_split_share_alpha_and_must_beat_chance_clearly():
     data = with_waves(with_waves(pink(125), ONSETS[:30], 40), ONSETS[30:], 4)
 
@@ -125,6 +129,7 @@ def test_noisy_breaks_change_no_p_and_no_noise_floor():
         assert first(one).p == pytest.approx(first(other).p)
 
 
+@pytest.mark.slow
 def test_the_noise_floor_of_many_trials_is_not_that_of_the_pools_own_mean():
     def floor(count):
         onsets = 12 + np.arange(count) * 0.25
@@ -140,6 +145,7 @@ def test_the_range_of_chance_of_ttv_is_centred_on_no_change():
         assert abs(estimate.null_low + estimate.null_high) < (estimate.null_high - estimate.null_low) / 4
 
 
+@pytest.mark.slow
 def test_in_hindsight_the_scalps_test_goes_by_earlier_trials_only():
     """Left-out scores err together, which would spread the z values by √2."""
     codes = [f"c{n % 30}" for n in range(480)]
@@ -148,6 +154,7 @@ def test_in_hindsight_the_scalps_test_goes_by_earlier_trials_only():
     assert np.sqrt(np.mean(z * z)) < 1.1
 
 
+@pytest.mark.slow
 def test_fast_periodic_markers_over_real_alpha_are_no_response(data):
     eeg, p = detection.load(data, "eeglab"), []
     alpha = eeg.blocks[0][:, [eeg.names.index("O2")]]
@@ -205,6 +212,7 @@ def test_discovery_does_not_name_an_offset_from_the_baseline():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("periodic", [False, True])
 def test_meaningless_markers_over_real_eeg_do_as_chance_says(data, periodic):
     names = ("eeglab", "muse", "speller_a", "dreams2")
@@ -214,6 +222,7 @@ def test_meaningless_markers_over_real_eeg_do_as_chance_says(data, periodic):
     assert (np.abs(significant / scored - 0.05) <= 0.02).all()
 
 
+@pytest.mark.slow
 def test_a_contrast_of_shuffled_conditions_is_seldom_found_and_its_interval_holds_zero(data):
     runs = np.array([detection.shuffled_outcomes(data, "speller_a", seed, markers=200) for seed in range(6)])
     found, holds_zero, _ = runs.reshape(-1, 3).sum(axis=0)

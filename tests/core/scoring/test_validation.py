@@ -8,6 +8,7 @@ from helpers import codes_of
 from erpwatch.offline import replay
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["EEGLAB", "Muse"])
 def test_random_markers_do_as_chance_says(data, source):
     significant, efficient, chance, announcing = figures.random_markers(data, source, seeds=12)
@@ -25,6 +26,7 @@ def test_the_p3_is_discovered_unprompted_and_labelled_from_then_on(data):
     assert found["pure_trials"] > 0
 
 
+@pytest.mark.slow
 def test_the_muse_blocks_are_one_run_whose_contrast_finds_the_oddball(data):
     result = replay(sorted(data.glob("muse/oddball_block*.csv")), contrast="2-1")
     summary, trials = result.summary, result.trials.query("component == 'response'")
@@ -62,6 +64,7 @@ def test_the_matched_detector_tells_real_from_empty_markers(data):
     assert figures.real_against_empty(data, detector="matched") >= 0.9
 
 
+@pytest.mark.slow
 def test_shape_tells_real_from_empty_markers_as_well_as_its_definition_allows(data):
     """Slow drift inside the window holds it to 0.70 at the default high-pass; see docs/validation.md."""
     assert figures.real_against_empty(data) == pytest.approx(0.70, abs=0.02)
@@ -81,6 +84,7 @@ def test_single_trial_estimates_follow_the_truth(data):
     assert min(figures.hu_widths()) >= 0.9
 
 
+@pytest.mark.slow
 def test_the_simulated_participant_is_seen_to_drift_off():
     area, (rate_on, rate_off), (epsilon_on, epsilon_off) = figures.default_participant()
     assert area >= 0.85
@@ -88,6 +92,7 @@ def test_the_simulated_participant_is_seen_to_drift_off():
     assert epsilon_off < epsilon_on / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("depth", [0, 0.3])
 def test_quenching_of_known_depth_is_recovered(depth):
     variability = figures.quenching(depth)

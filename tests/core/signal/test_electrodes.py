@@ -54,6 +54,7 @@ def test_blinks_and_one_movement_are_no_fault():
     assert codes_of(passes(data, [], NAMES)[0].summary) == ["no_trials"]
 
 
+@pytest.mark.slow
 def test_clean_recordings_are_good_and_faults_among_real_eeg_are_named(data):
     speller = detection.load(data, "speller_b")
     monitor = Monitor(speller.names, speller.rate_hz)
@@ -87,6 +88,7 @@ def test_a_limit_in_volts_is_explained():
     assert re.search(r"\b2\d µV.*0.0001 µV", notice["text"])
 
 
+@pytest.mark.slow
 def test_one_lost_stimulus_in_many_conditions_is_not_most_trials():
     data = signal(64, ONSETS)
     data[ONSETS[10] :][:100] += 1000

@@ -56,6 +56,7 @@ def with_p(p, **values):
     return [contrast.windows[0].found for contrast in both]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("p", "values", "verdicts"),
     [

@@ -33,6 +33,7 @@ def test_only_trials_with_the_wave_on_that_channel_carried_it():
     assert "of trials had some response in 250–450 ms, over the scalp" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("at", [0.2, 0.55])
 def test_a_slope_that_reaches_into_a_window_is_said_to_be_that(at):
     summary, said = final(with_waves(pink(154, sd=1), ONSETS, 30, at, sd=0.1), component="P3:250:500")
@@ -58,6 +59,7 @@ def test_rejected_trials_are_in_no_auc_but_have_their_rows():
         assert each.contrast_rows[-4].evidence is not None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("noise", "uv", "weakened"), [(40, 20, False), (0, 0, True)], ids=["tenses up", "stops"])
 def test_weakened_needs_the_wave_to_fall_and_not_only_the_evidence(noise, uv, weakened):
     data = with_waves(with_waves(pink(154, sd=4), ONSETS[:60], 20), ONSETS[60:], uv)
@@ -168,6 +170,7 @@ def test_a_slow_wave_that_the_wavelet_filter_removes_is_measured_without_it():
     assert [notice["subject"] for notice in notices(last.summary, "wave_unfiltered")] == ["P3"]
 
 
+@pytest.mark.slow
 def test_the_terminal_has_each_warning_of_both_passes_once(tmp_path):
     """With --zero-phase the final pass reads the recording by itself."""
     markers = [(round(100 * onset), "x") for onset in ONSETS]

@@ -58,6 +58,7 @@ def test_one_wild_trial_widens_the_range_of_chance_as_much_as_it_raises_ttv():
     assert ttv.null_high == pytest.approx(ttv.value, rel=0.05)
 
 
+@pytest.mark.slow
 def test_noise_seldom_leaves_the_ranges_of_chance():
     """Steady ε lies higher than the paper's, so it needs a floor of its own."""
     onsets = np.arange(12, 72, 1.5) * RATE

@@ -36,6 +36,7 @@ def test_real_bluetooth_jitter_is_fitted_away_and_is_no_gap(data):
     assert not warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("real_hz", "warned"), [(250.5, False), (232.5, True)])
 def test_drift_is_followed_and_reported_past_one_percent(real_hz, warned):
     stamps = np.arange(SIZE) / real_hz
@@ -45,6 +46,7 @@ def test_drift_is_followed_and_reported_past_one_percent(real_hz, warned):
     np.testing.assert_allclose([row.onset for row in rows], stamps[ONSETS], atol=0.5 / RATE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lost", "jitter"), [(1, 0), (12, 0.003), (125, 0.012), (400, 0.012)])
 def test_only_trials_that_touch_a_dropout_are_lost_and_later_onsets_are_right(lost, jitter):
     true, start = np.arange(SIZE) / RATE, ONSETS[20] - 40

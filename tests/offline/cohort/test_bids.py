@@ -87,7 +87,7 @@ def test_what_is_left_out_is_named(tmp_path, name, code, named):
 
 def test_a_participant_who_is_only_in_the_table_is_named(tmp_path):
     ((root := study(tmp_path)) / "participants.tsv").write_bytes(b"participant_id\nsub-01\nsub-07\n")
-    assert "are left out: sub-07" in found_in(root)[1]
+    assert "sub-07" in text_of(found_in(root)[1], "bids_participants_absent")
 
 
 def test_a_split_fif_is_one_recording(tmp_path):

@@ -72,6 +72,7 @@ def cluster(tmp_path):
         process.wait()
 
 
+@pytest.mark.slow
 def test_the_tables_are_the_same_however_a_cohort_is_run_and_twelve_participants_show_a_difference(tmp_path, cluster):
     study, (address, victim) = simulate(tmp_path, 4), cluster
     erpwatch("cohort", study, *FLAGS, "--out", tmp_path / "serial")
@@ -102,6 +103,7 @@ def test_the_tables_are_the_same_however_a_cohort_is_run_and_twelve_participants
     assert "Mann–Whitney" in report
 
 
+@pytest.mark.slow
 def test_a_bad_recording_is_reported_and_a_second_run_does_only_what_is_missing_or_changed(tmp_path):
     study, out = simulate(tmp_path, 3), tmp_path / "out"
     study.write_text(study.read_text(encoding="utf-8").replace(",p2,", ",../p2,"), encoding="utf-8")
@@ -176,6 +178,7 @@ def test_conditions_and_contrasts_are_measured_and_drawn_across_rates_without_th
     assert not list(tmp_path.glob("out/runs/*/*.fif"))
 
 
+@pytest.mark.slow
 def test_epsilon_is_compared_at_equal_trial_counts_and_unfair_groups_are_warned_of(tmp_path):
     """The two have the same first 14 trials; the second has 30 more, in three times the noise."""
     data = pink(95, 2)

@@ -35,6 +35,7 @@ def study(tmp_path_factory):
     return folder / "out"
 
 
+@pytest.mark.slow
 def test_the_tests_against_zero_are_scipys_and_come_first_in_the_report(study):
     within, measures = table(study / "within.tsv"), table(study / "cohort.tsv").dropna(subset="value")
     assert {"mean_uv", "ttv", "cttv", "efficient_over_chance", "rho_rating_amplitude_uv", "ttv_steady"} <= set(
@@ -57,6 +58,7 @@ def test_the_tests_against_zero_are_scipys_and_come_first_in_the_report(study):
     assert "P3: the grand mean" in report
 
 
+@pytest.mark.slow
 def test_the_quality_table_shows_whom_to_look_at(study):
     quality = table(study / "quality.tsv").set_index("participant")
     assert list(quality["kept"]) == [24, 24, 24, 12]
@@ -64,6 +66,7 @@ def test_the_quality_table_shows_whom_to_look_at(study):
     assert list(quality["look_at"].dropna().index) == ["p3"]
 
 
+@pytest.mark.slow
 def test_steady_epsilon_is_compared_at_the_count_that_everyone_has(study):
     rows = table(study / "cohort.tsv").query("condition == 'a' and participant == 'p0'").set_index("measure")["value"]
     whole = summary_of(study / "runs/p0", "final.json")["conditions"]["a"]["channels"][0]

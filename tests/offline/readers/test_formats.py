@@ -53,6 +53,7 @@ def test_other_makers_files_in_pieces_are_what_mne_reads_whole(data, monkeypatch
     assert recording.marker_counts(Settings()).total() == len(stimuli)
 
 
+@pytest.mark.slow
 def test_a_set_of_matlab_7_3_is_read(data):
     recording = opened(data / "vendors/test_raw_hdf5.set")
     assert (samples_of(recording).shape, recording.source_info.rate_hz, len(recording.markers)) == ((256, 271), 1024, 6)

@@ -18,6 +18,7 @@ from erpwatch.run.recording.packets import Chunk, make_header
 ONSETS = np.arange(2, 40, 2) * RATE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "counts"),
     [
@@ -34,6 +35,7 @@ def test_public_files_replay(data, name, counts):
     assert result.summary["rate_hz"] in (200, 256)
 
 
+@pytest.mark.slow
 def test_an_xdf_with_clock_resets_a_hole_and_a_wrong_rate_replays(data):
     result = replay(data / "xdf/clock_resets.xdf", event="any=*")
     trials = result.trials.query("component == 'response'")
@@ -85,6 +87,7 @@ def test_a_missing_part_is_named(data, tmp_path, files, said):
         replay([shutil.copy(data / name, tmp_path) for name in files][0])  # noqa: RUF015
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["xdf/clock_resets.xdf", "muse/oddball_block1.csv", "formats/test.bdf"])
 def test_a_cut_off_file_gives_what_is_there_with_a_warning(data, tmp_path, name):
     content, path = (data / name).read_bytes(), tmp_path / f"cut{name[-4:]}"

@@ -31,6 +31,7 @@ def numbers(folder, name):
     return pd.read_csv(io.BytesIO(saved(folder, "tsv")[name]), sep="\t")
 
 
+@pytest.mark.slow
 def test_every_figure_is_an_svg_with_a_table(eeglab):
     drawings, tables = saved(eeglab[1], "svg"), saved(eeglab[1], "tsv")
     assert list(drawings)[:3] == ["means-on-cz", "square", "every-channel-s-mean"]

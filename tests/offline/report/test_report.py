@@ -41,6 +41,7 @@ def nasty(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_a_real_report_has_every_part(data, tmp_path):
     replay(data / "eeglab/eeglab_data.set", out=tmp_path, event="square", response="rt", notch_hz=60)
     text = words(tmp_path)
@@ -73,6 +74,7 @@ def test_a_real_report_has_every_part(data, tmp_path):
     assert f"{100 * (live == final)[both].mean():.0f} % of {both.sum()}" in text
 
 
+@pytest.mark.slow
 def test_a_contrast_comes_first(tmp_path):
     markers = [((2 + n) * RATE, "ab"[n % 2]) for n in range(44)]
     replay(raw_of(signal(48, [at for at, _ in markers[::2]]), ["Cz", "Pz"], markers), out=tmp_path, contrast="a-b")
@@ -105,6 +107,7 @@ def test_one_trial_is_reported_as_too_few(tmp_path):
     assert list(table(tmp_path / "final.tsv")["label"]) == ["warmup"]
 
 
+@pytest.mark.slow
 def test_a_night_has_its_strip_its_states_and_no_export_past_the_limit(tmp_path):
     replay(NIGHT, out=tmp_path, preset="sleep", split_by_state=True, component="N550:300:1100", export_limit_mb=0.1)
     assert all(
@@ -116,6 +119,7 @@ def test_a_night_has_its_strip_its_states_and_no_export_past_the_limit(tmp_path)
     assert "estimated by multiple linear regression" in words(tmp_path)
 
 
+@pytest.mark.slow
 def test_the_final_pass_does_not_repeat_a_warning(tmp_path):
     onsets = np.cumsum(np.random.default_rng(0).integers(100, 150, 60)) + 500
     replay(raw_of(signal(36), ["Cz", "Pz"], [(onset, "x") for onset in onsets]), out=tmp_path)
@@ -146,6 +150,7 @@ def test_formulas_and_line_breaks_stay_text_in_tables_and_numbers_stay_numbers(n
     assert list(mne.read_epochs(nasty / "trials-epo.fif", verbose="error").metadata["condition"][:8]) == NASTY
 
 
+@pytest.mark.slow
 def test_a_browser_opens_the_report_without_errors_or_requests(nasty, tmp_path):
     browser = shutil.which("chromium") or shutil.which("chromium-browser") or pytest.skip("Chromium is not installed")
     quiet = [

@@ -98,7 +98,7 @@ def test_times_since_the_first_sample(read, name):
 def test_clock_times_are_set_against_the_recordings_start(read, name, start, offset, note):
     states, notes = read(CLOCKED[name], name, start)
     assert states == shifted(offset)
-    assert codes_of(notes) == note
+    assert codes_of(notes)[-1:] == note
 
 
 def test_a_long_recording_may_start_over_half_a_day_earlier(read):

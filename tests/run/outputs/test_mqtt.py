@@ -89,6 +89,7 @@ def bring_back(broker, rig):
     return subscriber
 
 
+@pytest.mark.slow
 def test_labels_wait_for_a_broker_that_is_away_and_a_kill_turns_the_status(broker, rig):
     rig.begin("--mqtt", broker.url)
     rig.send(signal(12), ONSETS)
@@ -120,6 +121,7 @@ def test_dropped_labels_are_counted_and_the_table_has_them_all(broker, tmp_path,
     assert "98 " in text_of(tmp_path / "run", "mqtt_labels_dropped")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("right", [False, True])
 def test_a_wrong_password_is_explained_and_no_password_is_written_anywhere(broker, tmp_path, right):
     broker.start(login=("me", PASSWORD if right else "another"))
@@ -131,6 +133,7 @@ def test_a_wrong_password_is_explained_and_no_password_is_written_anywhere(broke
     )
 
 
+@pytest.mark.slow
 def test_a_certificate_must_be_trusted(broker, tmp_path):
     authority = trustme.CA()
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")

@@ -19,6 +19,7 @@ from erpwatch.run.outputs.screen import Screen
 from erpwatch.run.outputs.terminal import RefreshingView
 
 
+@pytest.mark.slow
 def test_it_fits_80_by_24_with_the_verdict_first_and_no_number_cut_off(tmp_path, monkeypatch):
     view = RefreshingView(Screen(io.StringIO()))
     view._console = console = Console(file=io.StringIO(), width=80, height=24)
@@ -42,6 +43,7 @@ def test_it_fits_80_by_24_with_the_verdict_first_and_no_number_cut_off(tmp_path,
     assert "has a" not in "".join(lines())
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="it needs a pseudo-terminal")
 def test_a_lost_stream_writes_nothing_past_the_view(rig, tmp_path):
     import pty

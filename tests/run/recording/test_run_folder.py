@@ -56,6 +56,7 @@ def test_a_live_run_of_0_2_0_replays_to_its_own_summary(replayed_0_2_0, key):
     assert summary_of(replayed_0_2_0)[key] == summary_of(OF_0_2_0)[key]
 
 
+@pytest.mark.slow
 def test_the_report_of_a_live_run_of_0_2_0_has_what_its_user_did(tmp_path):
     folder = Path(shutil.copytree(OF_0_2_0, tmp_path / "old"))
     erpwatch("report", folder)
@@ -68,6 +69,7 @@ def test_the_report_of_a_live_run_of_0_2_0_has_what_its_user_did(tmp_path):
     assert "The live stages agree with those scored afresh on" in page
 
 
+@pytest.mark.slow
 def test_a_live_run_of_0_4_0_replays_through_its_change_of_settings_to_its_own_labels(tmp_path):
     result = replay(OF_0_4_0, out=tmp_path, export=False)
     old, new = table(OF_0_4_0 / "trials.tsv"), table(tmp_path / "trials.tsv")
@@ -86,6 +88,7 @@ def test_a_newer_format_is_refused_by_name(tmp_path, name):
     assert "format 2" in refusal("report", folder)
 
 
+@pytest.mark.slow
 def test_a_replays_folder_finds_its_recording_after_a_move_and_notices_a_change(tmp_path):
     (tmp_path / "study").mkdir()
     (hypnogram := tmp_path / "h.txt").write_text("W\nN1\nN2\nN2\n", encoding="utf-8")

@@ -101,6 +101,7 @@ def push(outlet, *values, stamp=0.0):
         outlet.push_sample([value], stamp)
 
 
+@pytest.mark.slow
 def test_a_marker_stream_whose_connection_stalls_loses_no_marker_and_doubles_none(bench):
     outlet = bench.outlet(value_format="int64")
     bench.listen()
@@ -115,6 +116,7 @@ def test_a_marker_stream_whose_connection_stalls_loses_no_marker_and_doubles_non
     assert sorted(bench.end()) == [2, 2, 3, 2**60 + 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recovers", [False, True])
 def test_silent_eeg_is_subscribed_to_anew_and_a_backlog_is_not_thrown_away(bench, recovers, monkeypatch):
     if recovers:  # however long this test takes to resume it
@@ -145,6 +147,7 @@ def has_ended(lsl_inlet):
     return False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source_id", ["id", ""])
 def test_markers_pushed_just_before_their_outlet_closes_arrive(bench, source_id, monkeypatch):
     monkeypatch.setattr(marker_inlet, "_FIRST_RENEWAL", 60)
@@ -164,6 +167,7 @@ def test_markers_pushed_just_before_their_outlet_closes_arrive(bench, source_id,
     assert bench.end() == [1, 2, 3]
 
 
+@pytest.mark.slow
 def test_marker_twins_are_all_listened_to_whether_older_or_newer(bench):
     older, _stale = bench.outlet(), bench.outlet()
     bench.listen(2)
@@ -176,6 +180,7 @@ def test_marker_twins_are_all_listened_to_whether_older_or_newer(bench):
     assert "stream_twin" in codes_of(bench.said)
 
 
+@pytest.mark.slow
 def test_of_eeg_twins_the_one_that_sends_is_taken(bench):
     sending, _silent, over = bench.outlet("first", RATE), bench.outlet("second", RATE), threading.Event()
 
@@ -207,6 +212,7 @@ def test_eeg_twins_that_both_send_are_asked_about(bench, monkeypatch):
         wait_for_streams(bench.resolver, Settings(eeg=bench.name), print)
 
 
+@pytest.mark.slow
 def test_a_marker_that_is_sent_while_the_clock_cannot_be_measured_is_kept(bench, monkeypatch):
     outlet = bench.outlet()
 
@@ -223,6 +229,7 @@ def test_a_marker_that_is_sent_while_the_clock_cannot_be_measured_is_kept(bench,
     assert bench.end() == [1]
 
 
+@pytest.mark.slow
 def test_an_inlet_that_fails_says_so_and_goes_on(bench, monkeypatch):
     outlet, pull = bench.outlet(), connection._pull
     bench.listen()

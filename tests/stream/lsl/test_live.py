@@ -18,6 +18,7 @@ from erpwatch.offline import replay
 ONSETS = np.arange(2, 12, 2) * RATE
 
 
+@pytest.mark.slow
 def test_play_into_live_gives_the_labels_of_replay_and_so_does_its_recording(data, rig, tmp_path):
     path, flags = data / "eeglab/eeglab_data.set", ["--event", "square", "--response", "rt"]
     rig.launch(*flags, "--final")
@@ -40,6 +41,7 @@ def test_play_into_live_gives_the_labels_of_replay_and_so_does_its_recording(dat
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("night", [False, True])
 def test_the_demo_ends_by_itself_and_says_why_it_has_no_window(tmp_path, night):
     bare = {
@@ -72,6 +74,7 @@ def test_onsets_hold_through_bursts_drift_and_a_dropout(rig):
     assert np.mean(np.abs(rows["onset"] - (true[onsets] - rig.start)) <= 1.01 / RATE) >= 0.95
 
 
+@pytest.mark.slow
 def test_markers_of_every_kind_and_a_trigger_channel_in_integer_eeg(rig):
     rig.open_eeg(("Cz", "Cz", "Status"), value_format="int16")
     kinds = {"text": {}, "ints": {"value_format": "int32"}, "floats": {"value_format": "float32"}, "wide": {"width": 2}}
@@ -107,6 +110,7 @@ def test_markers_of_every_kind_and_a_trigger_channel_in_integer_eeg(rig):
     assert list(replay(rig.folder).trials["sample"]) == list(rows["sample"])
 
 
+@pytest.mark.slow
 def test_a_bare_stream_in_volts_with_an_odd_name_is_found_unaided(rig):
     rig.name = 'Jürgen\'s "amp" ' + rig.name
     rig.open_eeg(("", ""))
@@ -124,6 +128,7 @@ def test_a_bare_stream_in_volts_with_an_odd_name_is_found_unaided(rig):
     assert "unit_guessed" in codes_of(rig.folder)
 
 
+@pytest.mark.slow
 def test_a_headset_that_names_nothing_starts_late_and_stamps_bursts_gives_trials_that_replay_alike(rig):
     size, rng = 12 * RATE, np.random.default_rng(0)
     data = np.c_[np.zeros(size), signal(12, ONSETS), rng.normal([0, 1, 0], 0.003, (size, 3)), np.arange(size)]
@@ -139,6 +144,7 @@ def test_a_headset_that_names_nothing_starts_late_and_stamps_bursts_gives_trials
     assert "3 EEG channels at 250 Hz; labelling Ch2" in rig.said()
 
 
+@pytest.mark.slow
 def test_namesakes_are_asked_about_and_told_apart_by_source_id(rig):
     rig.open_eeg(source_id="left")
     twin = rig.eeg
@@ -154,6 +160,7 @@ def test_namesakes_are_asked_about_and_told_apart_by_source_id(rig):
     rig.end()
 
 
+@pytest.mark.slow
 def test_markers_in_unix_time_are_aligned_and_delayed_as_asked(rig):
     rig.begin("--marker-delay", 40)
     rig.send(signal(12), ONSETS, marker_shift=time.time() - pylsl.local_clock())
@@ -161,6 +168,7 @@ def test_markers_in_unix_time_are_aligned_and_delayed_as_asked(rig):
     assert "stamps_in_unix_time" in codes_of(rig.folder)
 
 
+@pytest.mark.slow
 def test_markers_on_an_unknown_clock_are_reported_while_the_run_goes_on(rig):
     rig.begin()
     data = signal(12)
@@ -171,6 +179,7 @@ def test_markers_on_an_unknown_clock_are_reported_while_the_run_goes_on(rig):
     assert list(rig.end()["label"]) == ["rejected"] * 5
 
 
+@pytest.mark.slow
 def test_states_and_heartbeats_come_live_and_are_kept(rig, data):
     ecg = np.interp(
         np.arange(20 * RATE) / RATE, np.arange(7200) / 360, np.loadtxt(data / "ecg/ecg_360hz_mv.txt")[:7200]
@@ -188,6 +197,7 @@ def test_states_and_heartbeats_come_live_and_are_kept(rig, data):
     assert list(replay(rig.folder).trials.drop_duplicates("trial")["state"]) == list(rows["state"])
 
 
+@pytest.mark.slow
 def test_an_lsl_client_gets_each_label_stamped_with_its_onset(rig):
     rig.begin("--lsl-out")
     (info,) = pylsl.resolve_byprop("name", "erpwatch-labels", timeout=60)

@@ -97,7 +97,9 @@ def test_the_window_shows_the_run_and_follows_the_chosen_channel(qt, shown, tmp_
         np.testing.assert_allclose(
             window.trials.similarity.dots["efficient"].getData()[1], own.query("label == 'efficient'")["s"], atol=1e-6
         )
-        np.testing.assert_allclose(window.trials.quality.epsilon.getData()[1], own["epsilon"], atol=1e-6)
+        quality = window.trials.quality
+        np.testing.assert_allclose(quality.epsilon.getData()[1], own["epsilon_steady"].dropna(), atol=1e-5)
+        np.testing.assert_allclose(quality.papers.getData()[1], own["epsilon"].dropna(), atol=1e-6)
         assert (
             window.trials.image.image.image.shape[0]
             == (own["label"] != "rejected").sum()
@@ -127,6 +129,7 @@ def test_noise_is_not_announced_as_a_response(shown):
     assert shown(NOISE)[0].headline.text().startswith("No response found")
 
 
+@pytest.mark.slow
 def test_a_night_has_its_strip(shown, tmp_path):
     window, _ = shown(NIGHT, None, preset="sleep", component="N550:300:1100")
     np.testing.assert_allclose(
@@ -214,6 +217,7 @@ def oddball(seconds=100, **options):
     return raw_of(data, [c.name for c in channels], markers, 125, [c.kind for c in channels])
 
 
+@pytest.mark.slow
 def test_responses_are_shown_from_the_first_trial_and_a_click_chooses_any_channel(qt, shown):
     from PySide6.QtCore import Qt
     from PySide6.QtTest import QTest
@@ -301,6 +305,7 @@ def test_the_top_line_never_shows_a_stale_verdict(qt, shown, monkeypatch):
     assert line(Saving(False)) == ("○ NOT recording", "raw.xdf can't be written")
 
 
+@pytest.mark.slow
 def test_the_look_follows_the_systems(qt, shown, monkeypatch):
     from erpwatch.stream.window import main_window
 
@@ -339,6 +344,7 @@ def test_no_single_key_changes_the_run_and_a_note_takes_any(qt, shown):
     assert window.tabs.currentWidget() is window.electrodes
 
 
+@pytest.mark.slow
 def test_averaging_afresh_asks_and_can_be_undone(qt, shown):
     window, controls = shown(NOISE)
     for no in ("Return", "Space", "Escape"):
@@ -354,6 +360,7 @@ def test_averaging_afresh_asks_and_can_be_undone(qt, shown):
     assert window.progress.isVisible()
 
 
+@pytest.mark.slow
 def test_a_change_that_fails_says_why_in_the_form_and_keeps_the_edits(qt, shown):
     from PySide6.QtTest import QTest
 

@@ -41,6 +41,7 @@ CONTROLS = (
 )
 
 
+@pytest.mark.slow
 def test_each_control_changes_the_run_and_its_replay_gives_the_live_labels(qt, rig, tmp_path):
     rig.open_eeg(("Cz", "Pz", "Fz"))
     rig.begin("--reference", "average", "--participant", "<i>Ann", window=True, env=as_user(tmp_path, CONTROLS))
@@ -95,6 +96,7 @@ DRAG_AFTER = (
 )
 
 
+@pytest.mark.slow
 def test_a_drag_changes_later_labels_and_replay_repeats_it_and_closing_ends_the_run(qt, rig, tmp_path):
     all_sent = tmp_path / "all sent"
     close = (
@@ -115,6 +117,7 @@ def test_a_drag_changes_later_labels_and_replay_repeats_it_and_closing_ends_the_
     assert again.final["s"][:19].mean() > 0.3
 
 
+@pytest.mark.slow
 def test_a_drag_in_a_paced_replay_is_kept_too(qt, tmp_path):
     # The replay crawls until the drag has come, however long the window takes to open.
     crawl = f"link.WindowLink.progress = lambda self, _: (self._run.folder / {EDITS!r}).exists() or time.sleep(0.4)"
@@ -126,6 +129,7 @@ def test_a_drag_in_a_paced_replay_is_kept_too(qt, tmp_path):
     assert (tmp_path / "run/report.html").is_file()
 
 
+@pytest.mark.slow
 def test_a_frozen_or_crashed_window_changes_no_label_and_loses_no_sample(qt, rig, tmp_path):
     rig.begin(window=True, env=as_user(tmp_path, f"open({str(tmp_path / 'up')!r}, 'w').close()"))
     wait_until((tmp_path / "up").exists)
@@ -144,6 +148,7 @@ def test_a_frozen_or_crashed_window_changes_no_label_and_loses_no_sample(qt, rig
     assert summary_of(rig.folder)["samples"] == len(data)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can lack Qt's system libraries")
 def test_without_a_working_qt_the_terminal_view_runs_and_one_line_says_why(qt, tmp_path):
     # The run may be over before Qt has failed, and the thread that says so is slow to get its turn.
@@ -159,6 +164,7 @@ def test_without_a_working_qt_the_terminal_view_runs_and_one_line_says_why(qt, t
     assert done.stdout.count("\ntrial ") == 98
 
 
+@pytest.mark.slow
 def test_a_live_run_says_at_once_that_qt_does_not_work_and_goes_on(qt, rig):
     rig.begin(window=True, env=os.environ | {"QT_QPA_PLATFORM": "absent"})
     rig.wait_for("[no_window]")
