@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import accumulate
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..core import limits
 from ..core.errors import InputError, listing
@@ -19,6 +19,7 @@ from ..core.settings import Role, Settings, layer_settings, settings_with
 from ..core.signal.source_channels import check_size
 from ..core.summary import Start
 from ..run.changes.change import changed
+from ..run.memory import Workload
 from . import blocks
 from .blocks import Sidecars
 from .mne_events import NamedEvents, load_events
@@ -29,9 +30,6 @@ from .readers.facts import FileFacts, Origin
 from .readers.recording import EventValues, Recording
 from .saved_run import open_run
 from .tables.hypnogram import check_fit
-
-if TYPE_CHECKING:
-    from ..run.memory import Workload
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,10 +121,8 @@ class Plan:
                     yield item if item.onset is None else replace(item, onset=start + item.onset)
             first, start = first + recording.samples, start + elapsed.seconds
 
-    def workload(self, final: bool) -> "Workload":
+    def workload(self, final: bool) -> Workload:
         """Count the trials and states, for the estimate of memory. This also runs `check_markers`."""
-        from ..run.memory import Workload  # which loads scipy; a plan is made before that
-
         counts, conditions, trials = self.check_markers(), Conditions(self.settings), Counter[str]()
         for code, count in counts.items():
             trials.update(dict.fromkeys(conditions.names_of(code), count))

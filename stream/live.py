@@ -4,6 +4,7 @@ import gc
 import sys
 from collections.abc import Callable, Sequence
 from datetime import datetime
+from importlib import import_module
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -42,6 +43,7 @@ def run_live(
     """Find the streams, and label and record them until the run is ended. Returns whether all went well."""
     if settings.stage:
         require_yasa()
+    import_module("scipy.signal")  # and with it scipy.stats, whose first use would otherwise hold a label up
     resolver = Resolver()
     choice = wait_for_streams(resolver, settings, say)
     inlets = Inlets(resolver, choice, settings)

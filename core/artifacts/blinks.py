@@ -10,10 +10,9 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, uniform_filter1d
-from scipy.signal import find_peaks
-from scipy.spatial.distance import cosine
 
 from ..arrays import Array, median
+from ..signal.peaks import local_maxima, spaced
 
 # All times are in seconds.
 MARGIN = 1.1  # of signal that is needed on each side of the part that is searched
@@ -25,6 +24,10 @@ _STEEPEST = 35.0  # heights a second; an eyelid is slower, and an electrode's po
 _MOVEMENT_SDS = 8.0  # with _LEAST_UV, how far any channel may stray in quiet signal
 _ALIKE, _SIZES = 0.8, 2.5  # two blinks' patterns, and courses, correlate by this, and differ by at most this factor
 _MOST_KINDS, _SPREAD_PARTS = 8, 15
+
+
+def _cosine(one: Array, other: Array) -> float:
+    return float(one @ other / np.linalg.norm(one) / np.linalg.norm(other))
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class BlinkSums:
 
     def is_like(self, other: "BlinkSums") -> bool:
         sizes = [np.linalg.norm(each.pattern) / each.count for each in (self, other)]
-        alike = min(1 - cosine(self.course, other.course), 1 - cosine(self.pattern, other.pattern))
+        alike = min(_cosine(self.course, other.course), _cosine(self.pattern, other.pattern))
         return bool(alike >= _ALIKE and max(sizes) <= _SIZES * min(sizes))
 
     def __add__(self, other: "BlinkSums") -> "BlinkSums":
@@ -80,9 +83,10 @@ class BlinkFinder:
 
         limits = np.maximum(_LEAST_UV, _LEAST_SDS * spread[self._eyes])
         over = (size[self._eyes] / limits).max(axis=0, initial=0)
-        for peak in find_peaks(over, height=1, distance=self.samples(2 * _NEAR))[0] if over.max() >= 1 else ():
+        peaks = local_maxima(over)
+        for peak in spaced(over, peaks[over[peaks] >= 1], self.samples(2 * _NEAR)):
             if own.start <= peak < own.stop:
-                self._consider(smooth, band, int(peak))
+                self._consider(smooth, band, peak)
 
         stirring = (over >= 1) | (size > _LEAST_UV + _MOVEMENT_SDS * spread)[self._heads].any(axis=0)
         quiet = band[:, own][:, maximum_filter1d(stirring, 2 * self.samples(_AWAY) + 1)[own] == 0]

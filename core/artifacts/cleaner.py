@@ -7,13 +7,13 @@ import bisect
 from functools import lru_cache
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from ..arrays import Array, block_means
 from ..context import RunContext
 from ..notices import Notice
 from ..signal.continuous import Signal
 from ..signal.filters import ZeroPhase, lowpass_taps
+from ..signal.peaks import local_maxima, prominence
 from ..summary import Blinks, MeanBlink
 from .blinks import MARGIN, SHOWN, BlinkFinder, Covariances
 from .correction import FEWEST_BLINKS, Correction, without_blinks, without_heart
@@ -133,8 +133,12 @@ class Cleaner:
     def blink_ms(self, course: Array) -> float:
         """Return when the largest blink peaks in an epoch, or NaN, given the blinks' (times,) course in it."""
         times = self._context.times
-        peaks, about = find_peaks(course, prominence=_LEAST_BLINK, wlen=times.samples(_BLINK_SECONDS))
-        return float(times.ms[peaks[about["prominences"].argmax()]]) if len(peaks) else np.nan
+        peaks = local_maxima(course)
+        peaks = peaks[course[peaks] - course.min() >= _LEAST_BLINK].tolist()
+        heights = [prominence(course, peak, times.samples(_BLINK_SECONDS) // 2).height for peak in peaks]
+        if max(heights, default=0) < _LEAST_BLINK:
+            return np.nan
+        return float(times.ms[peaks[np.argmax(heights)]])
 
     def summary(self) -> Blinks:
         """Say how many blinks there have been, and whether they are corrected now."""

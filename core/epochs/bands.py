@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import firwin
 
 from ..arrays import Array, between, std
 from ..methods.spectra import swamping_mains, welch_power
 from ..notices import Notice, NoticeLog
 from ..settings import Settings
-from ..signal.filters import ZeroPhase
+from ..signal.filters import ZeroPhase, windowed_sinc
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ class BandBank:
         taps = np.zeros((len(self.bands), 1, 2 * margin + 1))
         for row, band in zip(taps, self.bands, strict=True):
             half = min(margin, round(_CYCLES / band.low_hz / 2 * rate_hz))
-            own = firwin(2 * half + 1, [band.low_hz, band.high_hz], pass_zero=False, fs=rate_hz)
+            own = windowed_sinc(half, band.low_hz / rate_hz, band.high_hz / rate_hz)
             row[0, margin - half : margin + half + 1] = own
         self._filters = ZeroPhase(taps)
         lead, tail = round(BANDS[0].prestim_ms / 1000 * rate_hz), int(settings.ttv_window_ms[1] / 1000 * rate_hz) + 1

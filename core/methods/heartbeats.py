@@ -7,7 +7,7 @@ threshold is a beat, and the largest deflection of the ECG just before it is the
 from collections import deque
 
 import numpy as np
-from scipy.signal import butter, lfilter, sosfilt
+import scipy
 
 from ..arrays import Array
 
@@ -28,7 +28,7 @@ class HeartbeatFinder:
     def __init__(self, rate_hz: float) -> None:
         self._rate = rate_hz
         band = (_BAND_HZ[0], min(_BAND_HZ[1], 0.45 * rate_hz))
-        self._sos = np.asarray(butter(2, band, "bandpass", fs=rate_hz, output="sos"))
+        self._sos = np.asarray(scipy.signal.butter(2, band, "bandpass", fs=rate_hz, output="sos"))
         self._boxcar = np.ones(self._samples(_SMOOTHING))
         self._band_state = np.zeros((len(self._sos), 2))
         self._boxcar_state = np.zeros(len(self._boxcar) - 1)
@@ -64,8 +64,8 @@ class HeartbeatFinder:
         if self._level is None and finite.any():
             self._level = float(ecg[finite][0])
         ecg = np.where(finite, ecg - (self._level or 0.0), self._signal[-1] if self._count else 0.0)
-        band, self._band_state = sosfilt(self._sos, ecg, zi=self._band_state)
-        energy, self._boxcar_state = lfilter(self._boxcar, 1.0, np.square(band), zi=self._boxcar_state)
+        band, self._band_state = scipy.signal.sosfilt(self._sos, ecg, zi=self._band_state)
+        energy, self._boxcar_state = scipy.signal.lfilter(self._boxcar, 1.0, np.square(band), zi=self._boxcar_state)
         keep = self._samples(_LEARNING + 1)
         self._signal = np.concatenate([self._signal, ecg])[-keep:]
         self._energy = np.concatenate([self._energy, energy])[-keep:]

@@ -8,7 +8,6 @@ is the difference between a sample and the one before it. docs/responses.md desc
 import numpy as np
 from scipy import fft
 from scipy.linalg import toeplitz
-from scipy.signal import butter, sosfilt, unit_impulse
 
 from ..arrays import Array, median, sliding_windows
 from .spectra import MAINS_HZ
@@ -27,6 +26,18 @@ _BATCH = 32  # epochs that are worked on at a time, so that they stay in the cac
 _FILTER_CYCLES = 3.2  # the low-pass's length in cycles of its cutoff; by then its response has fallen to a thousandth
 
 
+def butterworth_response(cutoff: float, length: int) -> Array:
+    """Return the start of a fourth-order Butterworth low-pass's impulse response. `cutoff` is a share of the rate.
+
+    It is the inverse transform of the filter's gains, at so many frequencies that nothing wraps round.
+    """
+    size = max(1024, 16 * length)
+    analogue = 1j * np.tan(np.pi * np.fft.rfftfreq(size)) / np.tan(np.pi * cutoff)  # the bilinear transform
+    poles = np.exp(1j * np.pi * np.array([5, 7, 9, 11]) / 8)
+    gains = 1 / np.prod(analogue[:, None] - poles, axis=1)
+    return np.fft.irfft(gains, size)[:length]
+
+
 def causal_lowpass(cutoff_hz: float, rate_hz: float) -> Array:
     """Return the taps of a causal FIR low-pass with unit gain at 0 Hz, and zeros at the mains frequencies.
 
@@ -36,7 +47,7 @@ def causal_lowpass(cutoff_hz: float, rate_hz: float) -> Array:
     if cutoff_hz >= 0.45 * rate_hz:
         return np.ones(1)
     length = round(_FILTER_CYCLES / cutoff_hz * rate_hz)
-    taps = np.asarray(sosfilt(butter(4, cutoff_hz, fs=rate_hz, output="sos"), unit_impulse(length)))
+    taps = butterworth_response(cutoff_hz / rate_hz, length)
     if mains := [hz for hz in MAINS_HZ if 2 * cutoff_hz < hz < rate_hz / 2]:
         phases = 2 * np.pi * np.outer(np.arange(length) / rate_hz, mains)
         hum = np.c_[np.cos(phases), np.sin(phases)]

@@ -3,8 +3,8 @@
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from scipy import fft
-from scipy.signal import get_window, welch
 
 from ..arrays import Array, block_means, sliding_windows
 
@@ -16,7 +16,7 @@ _FAST_ENOUGH_HZ = 250  # enough for power up to 30 Hz; faster signals are averag
 @lru_cache(maxsize=8)
 def hann(length: int) -> Array:
     """Return a periodic Hann window in single precision. It is cached, so don't write to it."""
-    return np.asarray(get_window("hann", length), np.float32)
+    return np.hanning(length + 1)[:-1].astype(np.float32)
 
 
 def welch_power(signal: Array, length: int) -> Array:
@@ -33,7 +33,7 @@ def welch_power(signal: Array, length: int) -> Array:
 
 def welch_density(signal: Array, length: int, rate_hz: float) -> Array:
     """Return Welch's spectrum in the signal's unit squared per Hz, from segments of `length` samples."""
-    return welch(signal, rate_hz, nperseg=length)[1]
+    return scipy.signal.welch(signal, rate_hz, nperseg=length)[1]
 
 
 def slow_wave_index(signal: Array, rate_hz: float) -> Array:

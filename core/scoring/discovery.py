@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from ..arrays import Array, between
 from ..epochs.trial import ChannelEpoch
 from ..methods.chance import peak_index
 from ..methods.discovery import Deflection, split_deflections, t_values
 from ..methods.significance import BlockSums, TCurve, welch_curve
+from ..signal.peaks import local_maxima, prominence
 from ..summary import Difference
 from ..syntax.components import Component
 from ..timing.epoch_times import MIN_WINDOW, TOO_EARLY_MS, EpochTimes
@@ -69,14 +69,16 @@ def _is_artifact(mean: Array, peak: int, stats: TrialStats, times: EpochTimes) -
 
 def _peak_inside(stats: TrialStats, window: slice, sign: int) -> Deflection | None:
     """Return the highest wave of this sign that peaks inside the window, without any slope that reaches into it."""
-    height, waves = sign * stats.effect, split_deflections(stats.effect)
-    peaks, about = find_peaks(height, height=1e-12, prominence=0)
-    for at in np.argsort(-height[peaks]):
-        peak, wave = int(peaks[at]), next(each for each in waves if each.start <= peaks[at] < each.stop)
-        stands_out = about["prominences"][at] >= min(height[peak], _SHOULDER * np.sqrt(stats.squared_error[peak]))
-        if window.start <= peak < window.stop and stands_out:
-            start = max(window.start, wave.start, about["left_bases"][at])
-            return Deflection(start, min(window.stop, wave.stop, about["right_bases"][at] + 1), peak, sign)
+    height = sign * stats.effect
+    peaks = local_maxima(height)
+    peaks = peaks[(window.start <= peaks) & (peaks < window.stop) & (height[peaks] >= 1e-12)]
+    for peak in peaks[np.argsort(-height[peaks])].tolist():
+        above = prominence(height, peak)
+        if above.height >= min(height[peak], _SHOULDER * np.sqrt(stats.squared_error[peak])):
+            wave = next(each for each in split_deflections(stats.effect) if each.start <= peak < each.stop)
+            start = max(window.start, wave.start, above.left)
+            stop = min(window.stop, wave.stop, above.right + 1)
+            return Deflection(start, stop, peak, sign)
     return None
 
 

@@ -6,7 +6,7 @@ state at the end of each chunk, and the second time is filtered from those state
 """
 
 import numpy as np
-from scipy.signal import lfilter
+import scipy
 
 from ..arrays import Array
 from .filters import Highpass
@@ -17,7 +17,8 @@ class TwoWayHighpass(Highpass):
 
     def __init__(self, cutoff_hz: float, rate_hz: float, n_channels: int) -> None:
         super().__init__(cutoff_hz, rate_hz, n_channels)
-        self._numerator = np.r_[self._gain, -self._gain]
+        self._coefficients = [self._gain, -self._gain], [1.0, -self._pole]
+        self._at_rest = np.zeros((n_channels, 1))
         # For each chunk: the state that it alone leaves at its start, and how much of a later state is left there.
         self._scanned: dict[int, tuple[Array, float] | None] = {}  # by the chunk's number; None stands for a break
         self._states: dict[int, Array] | None = None
@@ -29,7 +30,7 @@ class TwoWayHighpass(Highpass):
         self._chunks += 1
 
     def _backwards(self, steps: Array, state: Array) -> tuple[Array, Array]:
-        filtered, state = lfilter(self._numerator, self._denominator, steps[:, ::-1], zi=state)
+        filtered, state = scipy.signal.lfilter(*self._coefficients, steps[:, ::-1], zi=state)
         return np.asarray(filtered)[:, ::-1], np.asarray(state)
 
     def push(self, steps: Array) -> Array:
@@ -37,14 +38,14 @@ class TwoWayHighpass(Highpass):
         number, self._chunks = self._chunks, self._chunks + 1
         if self._states is not None:
             return super().push(self._backwards(steps, self._states[number])[0])
-        own = self._backwards(steps, np.zeros_like(self._state))[1]
-        self._scanned[number] = own, float(-self._denominator[1]) ** steps.shape[1]
+        own = self._backwards(steps, self._at_rest)[1]
+        self._scanned[number] = own, self._pole ** steps.shape[1]
         return super().push(steps)
 
     def rewind(self) -> None:
         """Work the states out, from the last chunk to the first."""
-        self._states, state = {}, np.zeros_like(self._state)
+        self._states, state = {}, self._at_rest
         for number, chunk in sorted(self._scanned.items(), reverse=True):
             self._states[number] = state
-            state = chunk[0] + chunk[1] * state if chunk else np.zeros_like(state)
+            state = chunk[0] + chunk[1] * state if chunk else self._at_rest
         self._scanned, self._chunks = {}, 0

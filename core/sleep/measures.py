@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from scipy import fft
-from scipy.signal import butter, hilbert, sosfiltfilt
 
 from ..arrays import Array, sliding_windows
 from ..methods.spectra import hann
@@ -54,12 +54,12 @@ def has_arousal(after: Array, usual_beta: Array, rate_hz: float) -> Array:
 
 @lru_cache(maxsize=8)
 def _bandpass(band_hz: tuple[float, float], rate_hz: float) -> Array:
-    return np.asarray(butter(2, band_hz, "bandpass", fs=rate_hz, output="sos"))
+    return np.asarray(scipy.signal.butter(2, band_hz, "bandpass", fs=rate_hz, output="sos"))
 
 
 def sigma_db(signal: Array, onset: int, rate_hz: float) -> Array:
     """Return the power in the spindles' band and span, over its median in spans as long before the `onset`, in dB."""
-    power = np.square(sosfiltfilt(_bandpass(SIGMA_HZ, rate_hz), signal))
+    power = np.square(scipy.signal.sosfiltfilt(_bandpass(SIGMA_HZ, rate_hz), signal))
     start, stop = (onset + round(seconds * rate_hz) for seconds in SPINDLE_SPAN)
     usual = np.median(sliding_windows(power[:, :onset], stop - start, round(rate_hz / 4)).mean(axis=-1), axis=-1)
     return 10 * np.log10((power[:, start:stop].mean(axis=-1) + 1e-20) / (usual + 1e-20))
@@ -67,7 +67,7 @@ def sigma_db(signal: Array, onset: int, rate_hz: float) -> Array:
 
 def slow_phase_deg(signal: Array, onset: int, rate_hz: float) -> Array:
     """Return the slow waves' phase at the `onset`: 0 on a crest, 90 on the way down, and 180 in a trough."""
-    analytic = np.asarray(hilbert(sosfiltfilt(_bandpass(SLOW_HZ, rate_hz), signal)))
+    analytic = np.asarray(scipy.signal.hilbert(scipy.signal.sosfiltfilt(_bandpass(SLOW_HZ, rate_hz), signal)))
     return np.angle(analytic[:, onset], deg=True) % 360
 
 

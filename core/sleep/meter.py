@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.signal import butter, lfilter
+import scipy
 
 from ..arrays import Array, block_means
 from ..buffer import EvenSample
@@ -90,8 +90,8 @@ class SleepMeter:
         settings = self._context.settings
         if not settings.highpass_hz or settings.zero_phase:
             return signal
-        numerator, denominator = np.asarray(butter(1, settings.highpass_hz, "highpass", fs=self._rate_hz))
-        return np.asarray(lfilter(numerator, denominator, signal[:, ::-1] - signal[:, -1:]))[:, ::-1]
+        numerator, denominator = np.asarray(scipy.signal.butter(1, settings.highpass_hz, "highpass", fs=self._rate_hz))
+        return np.asarray(scipy.signal.lfilter(numerator, denominator, signal[:, ::-1] - signal[:, -1:]))[:, ::-1]
 
     def _usual_beta(self, sample: int) -> Array:
         """Return each channel's median of the last five minutes, or NaN with under half a minute."""

@@ -3,7 +3,7 @@
 from collections import deque
 
 import numpy as np
-from scipy.stats import binomtest, mannwhitneyu
+import scipy
 
 from ..arrays import Array
 from ..summary import SleepSummary
@@ -37,8 +37,8 @@ class SleepTotals:
         if len(own) < _FEWEST or sham is self or (sham and len(sham._sigmas_db) < _FEWEST):
             return None
         if sham:
-            return float(mannwhitneyu(own, sham._sigmas_db, alternative="greater")[1])
-        return float(binomtest(int((own > 0).sum()), len(own), alternative="greater").pvalue)
+            return float(scipy.stats.mannwhitneyu(own, sham._sigmas_db, alternative="greater")[1])
+        return float(scipy.stats.binomtest(int((own > 0).sum()), len(own), alternative="greater").pvalue)
 
     def summary(self, channel: str, sham: "SleepTotals | None", level: float | None) -> SleepSummary:
         """Only the final pass gives a `level` for the test, since it alone looks just once."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.stats import ttest_ind
+import scipy
 
 from ..arrays import Array, finite_or_none
 from ..methods.chance import random_means, resampling_weights, responded_share, standardized_error
@@ -62,7 +62,7 @@ def _weakened_since(rows: Sequence[TrialResult | None], sizes: Array) -> int | N
         return None
     at, row = scored[start]
     earlier, later = sizes[:at], sizes[at:]
-    p = ttest_ind(earlier, later, equal_var=False, alternative="greater")[1]
+    p = scipy.stats.ttest_ind(earlier, later, equal_var=False, alternative="greater")[1]
     return row.trial if later.mean() < _WEAKER * earlier.mean() and p <= _WEAKER_LEVEL else None  # pyright: ignore[reportOperatorIssue]
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.stats import mannwhitneyu
+import scipy
 
 from ..arrays import Array, between
 from ..epochs.bands import BANDS, course_step
@@ -99,7 +99,7 @@ def _thirds(prestim_sd: Array, epochs: Sequence[ChannelEpoch]) -> RtTertiles:
     if usable.sum() < 3 * _FEWEST_PER_THIRD:
         return RtTertiles(trials=int(usable.sum()), reason=f"it needs {3 * _FEWEST_PER_THIRD} trials with a --response")
     low, high = (rt_ms[usable][third] for third in extremes(prestim_sd[usable], 3))
-    p = float(mannwhitneyu(low.round(6), high.round(6))[1])  # rounded, so that equal times are ties
+    p = float(scipy.stats.mannwhitneyu(low.round(6), high.round(6))[1])  # rounded, so that equal times are ties
     return RtTertiles(float(low.mean()), float(high.mean()), p, int(usable.sum()))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.stats import spearmanr
+import scipy
 
 from ...core.markers.conditions import Conditions
 from ...core.summary import ComponentSummary, Covariation
@@ -46,7 +46,7 @@ def _covariation(name: str, measure: str, x: Sequence[float], y: Sequence[float]
     """The interval is that of Fisher's z, with Bonett and Wright's standard error for ranks."""
     if len(x) < _FEWEST or len(set(x)) < 2 or len(set(y)) < 2:
         return Covariation(name=name, measure=measure, rho=None, low=None, high=None, p=None, trials=len(x))
-    rho, p = np.array(spearmanr(x, y)).tolist()
+    rho, p = np.array(scipy.stats.spearmanr(x, y)).tolist()
     z, error = math.atanh(min(max(rho, -1 + 1e-12), 1 - 1e-12)), math.sqrt((1 + rho**2 / 2) / (len(x) - 3))
     return Covariation(
         name=name,

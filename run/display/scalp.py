@@ -6,8 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import RBFInterpolator
-from scipy.spatial.distance import cdist
+import scipy
 
 from ...core.arrays import Array
 from ...core.signal.channel_types import site_of
@@ -90,9 +89,10 @@ def _spline_weights(positions: tuple[tuple[float, float], ...]) -> Array | None:
         return None
     axis = np.linspace(-IMAGE_EDGE, IMAGE_EDGE, _IMAGE_PIXELS)
     pixels = np.stack(np.meshgrid(axis, -axis), axis=-1).reshape(-1, 2)
-    weights = RBFInterpolator(points, np.eye(len(points)), smoothing=1e-6)(pixels)
+    weights = scipy.interpolate.RBFInterpolator(points, np.eye(len(points)), smoothing=1e-6)(pixels)
     radius = max(1.0, np.hypot(*points.T).max())
-    weights[(cdist(pixels, points).min(axis=1) > _REACH) | (np.hypot(*pixels.T) > radius)] = np.nan
+    to_nearest = scipy.spatial.distance.cdist(pixels, points).min(axis=1)
+    weights[(to_nearest > _REACH) | (np.hypot(*pixels.T) > radius)] = np.nan
     return weights.reshape(_IMAGE_PIXELS, _IMAGE_PIXELS, -1)
 
 

@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+from importlib import import_module
 from queue import Queue
 
 from ...run.child import connect_to_parent
@@ -19,6 +20,7 @@ def main() -> None:
     app = QApplication(["erpwatch"])  # before the slow imports, so that even a short run learns that Qt can't start
     if hasattr(os, "nice"):
         os.nice(5)  # labels and the experiment come first
+    import_module("scipy.signal")  # for the spectra and the maps, whose first frame would otherwise wait for it
     from .main_window import FRAME_MS, MainWindow
     from .state.messages import CLOSED, READY
 

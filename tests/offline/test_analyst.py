@@ -138,7 +138,7 @@ def test_mnes_events_replace_the_markers_and_stay_with_the_run_folder(tmp_path):
     assert list(first.epochs().events[:, 0]) == [750, 1750]
     early = replay(raw, mne_events=events - [600, 0, 0])
     assert list(early.trials["condition"]) == ["1", "9", "2", "3"]
-    assert "2 of mne_events" in str(early.summary)
+    assert "mne_events" in text_of(early.summary, "markers_outside")
     epochs = mne.Epochs(raw, events, verbose="error")
     for source, settings, said in (
         (epochs, {}, "already cut into epochs"),

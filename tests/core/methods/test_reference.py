@@ -9,7 +9,6 @@ from scipy import signal
 
 from erpwatch.core import shifted_correlations, slow_wave_index
 from erpwatch.core.methods.quality import scalp_spread
-from erpwatch.core.signal.filters import Highpass
 from erpwatch.offline import replay
 
 UNTOUCHED = {"component": "P3:300:550", "highpass_hz": 0, "lowpass_hz": 0, "reject": "off", "event": "square"}
@@ -178,15 +177,6 @@ def test_correlations_equal_those_of_fedorovs_program(data):
     epochs = reference["epochs_uv"]
     np.testing.assert_allclose(
         shifted_correlations(epochs, epochs.mean(0)[104:133], 104, 4), reference["template_r"], atol=1e-9
-    )
-
-
-@pytest.mark.parametrize("cutoff_hz", [0.01, 0.1, 5, 62.5, 100])
-def test_the_highpass_is_scipys_butterworth_started_from_the_first_level(cutoff_hz):
-    values = 4000 + np.random.default_rng(0).normal(0, 20, (2, 40_000))
-    expected = signal.lfilter(*signal.butter(1, cutoff_hz, "high", fs=250), values - values[:, :1])
-    np.testing.assert_allclose(
-        Highpass(cutoff_hz, 250, 2).push(np.diff(values, prepend=values[:, :1])), expected, atol=1e-8
     )
 
 

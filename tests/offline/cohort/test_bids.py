@@ -1,5 +1,6 @@
 """Which files of a BIDS folder are used, and that nothing is left out in silence."""
 
+import re
 import sys
 from pathlib import Path
 
@@ -103,7 +104,7 @@ def test_a_link_that_leads_nowhere_fails_its_participant_and_the_report_says_so(
     assert run_cohort(root, tmp_path / "out", [], 1, None, print, print) == {"sub-01": True}
     report = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert "datalad get" in report
-    assert "are left out: sub-02" in report
+    assert re.search(r"<li>[^<]*sub-02", report)
 
 
 def test_an_accent_in_either_form_is_one_participant_and_one_group(tmp_path):

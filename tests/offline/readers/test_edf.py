@@ -1,5 +1,6 @@
 """EDF and BDF: rates, units, marker channels and pauses."""
 
+import re
 from datetime import datetime
 
 import mne
@@ -224,13 +225,13 @@ def test_a_wrong_length_or_count_in_the_header_loses_no_sample(tmp_path, at, fie
 
 @pytest.mark.parametrize(
     ("odd", "cause"),
-    [({"low": "?"}, "as a limit of Pz"), ({"filters": "sign*LN[sign*(uV      )/(0.01    )]/(0.002   )"}, "logarithms")],
+    [({"low": "?"}, '"?"'), ({"filters": "sign*LN[sign*(uV      )/(0.01    )]/(0.002   )"}, "logarithms")],
 )
 def test_a_signal_without_known_values_is_left_out_and_refused_if_asked_for(tmp_path, odd, cause):
     recording = opened(path := write_edf(tmp_path / "a.edf", [CZ, Signal("Pz", NOISE, 100, **odd)]))
     assert [channel.kind for channel in settle_channels(recording.source_info.channels)] == ["eeg", "misc"]
     assert cause in text_of(recording, "channels_unreadable")
-    with pytest.raises(InputError, match=cause):
+    with pytest.raises(InputError, match=re.escape(cause)):
         opened(path, channel="Pz")
 
 

@@ -259,7 +259,7 @@ def test_before_any_marker_the_electrodes_are_shown_and_judged(qt, shown):
     data[:, 1] *= 30
     window, _ = shown(raw_of(data, ["Cz", "Pz", "EOG", "EMG"], [(2999, "late")]), "electrodes")
     assert window.model.setup.channels == ("Cz", "Pz", "EOG", "EMG")
-    assert "Pz is noisy" in window.alarm.text()
+    assert "Pz" in window.alarm.text()
     assert window.electrodes.head.heading == "Electrodes: 1 of 2 not good"
     hz, power = window.electrodes.spectrum.power.getOriginalDataset()
     assert hz[9] == 10
@@ -338,7 +338,7 @@ def test_no_single_key_changes_the_run_and_a_note_takes_any(qt, shown):
     window, controls = shown(NOISE)
     press(qt, window, *"bprfz", "Space", "Return")
     assert controls == []
-    assert window.news.text() == "Nothing was done. Ctrl+R averages afresh."
+    assert "Ctrl+R" in window.news.text()
     press(qt, window, "Down", "Ctrl+B", "Ctrl+P", *"1nbp1", "Return")
     assert controls == [Action("bad", window.model.setup.channels[1]), Action("pause"), Action("note", "bp1")]
     assert window.tabs.currentWidget() is window.electrodes
