@@ -9,11 +9,11 @@ import numpy as np
 from scipy.io import loadmat
 
 from erpwatch.core import Settings
+from erpwatch.core.analysis import Analysis
 from erpwatch.core.context import RunContext
-from erpwatch.core.engine import Engine
 from erpwatch.core.epochs.intake import informed_intake, needs_hindsight
 from erpwatch.core.inputs import Break, Channel, Marker, Samples, SourceInfo, State
-from erpwatch.core.labelling.live_pass import Callbacks, LivePass
+from erpwatch.core.labelling.live_pass import Callbacks
 from erpwatch.core.methods.responsive import fall_since
 from erpwatch.core.summaries.estimates import summarize
 from erpwatch.offline.final.final_pass import FinalPass
@@ -74,16 +74,16 @@ def both_passes(eeg, states=(), **settings):
     rows, contrast_rows = [], []
     source_info = SourceInfo(tuple(Channel(name, unit="uV") for name in eeg.names), eeg.rate_hz)
     context = RunContext(source_info, Settings(**{"export": False, "wavelet": False} | settings))
-    engines = [Engine(context, live := LivePass(context, Callbacks(rows.extend, contrast_rows.extend)))]
+    analyses = [Analysis(context, Callbacks(rows.extend, contrast_rows.extend))]
     if needs_hindsight(context):
         again = RunContext(source_info, context.settings)
-        engines.append(Engine(again, None, informed_intake(again, inputs_of(eeg, states))))
-    final = FinalPass(engines[-1])
-    for engine in engines:
+        analyses.append(Analysis(again, None, informed_intake(again, inputs_of(eeg, states))))
+    final = FinalPass(analyses[-1])
+    for analysis in analyses:
         for item in inputs_of(eeg, states):
-            engine.feed(item)
-        engine.finish()
-    result, summary = final.result(), summarize(live.snapshot(engines[0].status(), (), None))
+            analysis.feed(item, may_wait=True)
+        analysis.finish()
+    result, summary = final.result(), summarize(analyses[0].snapshot())
     return Pass(rows, contrast_rows, summary), Pass(result.rows, result.contrast_rows, result.summary)
 
 

@@ -1,6 +1,5 @@
 """The commands that make or finish run folders."""
 
-import contextlib
 import threading
 import uuid
 from collections.abc import Collection, Sequence
@@ -40,17 +39,14 @@ def _final_pass(folder: Path, gathered: "FinalPass | None" = None, said: Collect
 
     It reads the run folder's recordings, unless a replay has `gathered` their trials.
     """
-    from ..offline.final_files import load_libraries, write_final_files
+    from ..offline.final_files import write_final_files
     from ..offline.plan import make_plan
     from ..offline.replaying import gather
     from ..run.display.findings import summary_lines
     from ..run.recording.run_folder import REPORT
 
     with console.progress_bars() as progress:
-        if gathered:
-            load_libraries()
-        else:
-            gathered = gather(make_plan([folder], for_final_pass=True), progress)
+        gathered = gathered or gather(make_plan([folder], for_final_pass=True), progress)
         final = gathered.result(progress)
         write_final_files(final, folder, progress)
     for notice in final.summary.notices:
@@ -178,20 +174,17 @@ def replay(
     **flags: Any,
 ) -> None:
     from ..offline.plan import make_plan
-    from ..offline.second_core import gains_by_second_core, scoring_child
+    from ..offline.replaying import run_replay
     from ..run.recording.run_folder import choose_folder
     from ..run.signals import stopping_on_signals
 
     choose_folder(out)  # a used folder is refused before the files are read
     plan, stopping = make_plan(expanded(files), *layers(config, flags)), threading.Event()
     folder = choose_folder(out, plan.settings.participant)
-    with scoring_child(plan) if gains_by_second_core(plan) else contextlib.nullcontext() as child:
-        from ..offline.replaying import run_replay
-
-        outputs = _outputs(plan.settings, paced=plan.settings.speed is not None)
-        with stopping_on_signals(stopping.set):
-            replayed = run_replay(plan, folder, outputs.all, stopping, child)
-        _conclude(folder, outputs, replayed.complete, replayed.final is not None, replayed.final)
+    outputs = _outputs(plan.settings, paced=plan.settings.speed is not None)
+    with stopping_on_signals(stopping.set):
+        replayed = run_replay(plan, folder, outputs.all, stopping)
+    _conclude(folder, outputs, replayed.complete, replayed.final is not None, replayed.final)
 
 
 def report(

@@ -8,6 +8,9 @@ from .settings import Settings
 from .signal.channel_map import ChannelMap
 from .timing.epoch_times import EpochTimes
 
+_STACK = 16.0  # seconds of signal whose trials a replay works on at once, at the most
+_STACK_EPOCHS = 64
+_STACK_VALUES, _WAITING_VALUES = 2**19, 2**21  # at the most: in a stack's epochs, and in the signal that waits for it
 _BLOCK = 2.0  # seconds of trials that a test takes as one observation, at the least
 
 
@@ -27,6 +30,11 @@ class RunContext:
                 text = f"Component {each.name} is under a thousandth of the epoch. Its times are ms, not seconds."
                 self.log.add(Notice("component_in_seconds", text, subject=each.name))
         self.annotations = Annotations(self.channel_map.names, self.log)
+        epoch_values = self.channel_map.label_picks.stop * self.times.length
+        self.stack_epochs = min(max(1, _STACK_VALUES // epoch_values), _STACK_EPOCHS)
+        self.stack_samples = min(self.times.samples(_STACK), _WAITING_VALUES // len(self.channel_map.names))
+        if settings.blank_ms:  # bridging rewrites the buffer, so no trial may wait
+            self.stack_samples = 0
         # For the tests, trials are close if one's onset falls within the other's response. Close ones form a block.
         apart = self.times.length - 1 - self.times.origin
         self.block_samples = max(self.times.samples(_BLOCK), apart), apart

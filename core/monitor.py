@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .analysis import Analysis
 from .codes import marker_code, state_name
 from .context import RunContext
-from .engine import Engine
 from .errors import InputError
 from .inputs import Action, Channel, Input, Marker, Samples, SourceInfo, State
-from .labelling.live_pass import Callbacks, LivePass
+from .labelling.live_pass import Callbacks
 from .results import ContrastResult, EarlyVerdict, TrialResult
 from .settings import Settings
 from .signal.channel_probe import ChannelProbe
@@ -71,7 +71,7 @@ class Monitor:
         self._probe: ChannelProbe | None = ChannelProbe(self._source, self._settings.rate_hz)
 
     def __repr__(self) -> str:
-        seconds = self._engine.intake.duration
+        seconds = self._analysis.duration
         return (
             f"<Monitor: {len(self._source.channels)} channels at {self._source.rate_hz:g} Hz, {seconds:.0f} s so far>"
         )
@@ -81,12 +81,11 @@ class Monitor:
             self._on_contrast(row)
 
     def _build(self, source: SourceInfo) -> None:
-        self._live = LivePass(context := RunContext(source, self._settings), self._emit)
-        self._engine = Engine(context, self._live)
+        self._analysis = Analysis(RunContext(source, self._settings), self._emit)
 
     def _feed(self, item: Input) -> None:
         if self._probe is None:
-            self._engine.feed(item)
+            self._analysis.feed(item)
             return
         self._probe.add(item)
         if self._probe.probed:
@@ -97,7 +96,7 @@ class Monitor:
         if any(probe.source_info.channel_checks or ()):
             self._build(probe.source_info)
         for item in probe.inputs:
-            self._engine.feed(item)
+            self._analysis.feed(item)
 
     def _new_rows(self) -> list[TrialResult]:
         rows = self._rows.copy()
@@ -125,7 +124,6 @@ class Monitor:
         if stamps is not None and stamps.shape != (len(data),):
             raise InputError(f"timestamps has the shape {stamps.shape}, and must be ({len(data)},).")
         self._feed(Samples(data, stamps))
-        self._engine.prepare()
         return self._new_rows()
 
     def add_marker(
@@ -177,7 +175,7 @@ class Monitor:
         bad : bool
             False takes the mark back.
         """
-        names = self._engine.context.channel_map.names
+        names = self._analysis.context.channel_map.names
         name = names[find_channel(tuple(map(Channel, names)), channel, "mark_bad")]
         self._feed(Action("bad" if bad else "good", name))
 
@@ -191,7 +189,7 @@ class Monitor:
         """
         if self._probe:
             self._begin(self._probe)
-        self._engine.finish()
+        self._analysis.finish()
         return self._new_rows()
 
     def summary(self) -> Summary:
@@ -202,4 +200,4 @@ class Monitor:
         Summary
             It has the keys of summary.json as attributes.
         """
-        return summarize(self._live.snapshot(self._engine.status(), (), None))
+        return summarize(self._analysis.snapshot())

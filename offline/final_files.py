@@ -4,11 +4,9 @@ import errno
 from collections.abc import Callable, Iterable
 from dataclasses import astuple
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 
 from ..core.results import CONTRAST_COLUMNS
-from ..run.display.scalp import standard_montage
 from ..run.recording import run_folder
 from ..run.recording.text import table_line, to_json
 from .final.export import save_epochs, save_evokeds
@@ -66,10 +64,3 @@ def write_final_files(final: FinalResult, folder: Path, progress: Progress = lam
                 f"The final pass could not write {', '.join(list(steps)[done:])}: {error.strerror or error}. "
                 f"{safe} and {run_folder.SUMMARY} are safe.\n{cure}, and then run: erpwatch report {folder}",
             ) from error
-
-
-def load_libraries() -> None:
-    """Import the slow libraries that the report and the export need, while another process is still scoring."""
-    for name in ("pandas", "mne.epochs", "matplotlib.backends.backend_agg"):
-        import_module(name)
-    standard_montage()

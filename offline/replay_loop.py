@@ -66,6 +66,7 @@ class ReplayLoop:
         while not self._edits.empty():
             self._edit(self._edits.get())
         while self._run.is_changing and not self._stopping.is_set():
+            self._run.analysis.catch_up()
             if change := self._run.work_on_change():
                 self._edit(change)
 
@@ -91,10 +92,11 @@ class ReplayLoop:
                     f"The replay was stopped at {self._run.samples / self.plan.rate_hz:.0f} s, so later trials are not "
                     "in trials.tsv."
                 )
+                self._run.analysis.catch_up()
                 self._run.warn(Notice("replay_stopped", text))
                 return
             self._feed(item)
             if isinstance(item, Samples) and len(item.data):  # a saved edit, too, comes right after its sample
                 self._obey()
-                self._run.idle(prepare=False)
+                self._run.idle()
         self._run.finish()

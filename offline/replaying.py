@@ -8,17 +8,16 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from ..core.analysis import Analysis
+from ..core.artifacts.cleaner import BlinkReading
 from ..core.context import RunContext
-from ..core.engine import Engine
 from ..core.epochs.intake import Intake, informed_intake, needs_hindsight
 from ..core.errors import InputError
 from ..core.inputs import SourceInfo
-from ..core.labelling.live_pass import LivePass
 from ..core.notices import Notice, NoticeLog
 from ..core.signal.channel_probe import probed
 from ..core.summary import RuleCount
 from ..run.changes.change import without_revoked
-from ..run.child import ChildProcess
 from ..run.memory import check_memory
 from ..run.outputs.output import Output
 from ..run.recording.run_folder import create_folder
@@ -27,7 +26,6 @@ from .final.final_pass import FinalPass, Progress
 from .plan import Plan
 from .replay_loop import ReplayLoop
 from .staging import score_stages
-from .worker.link import ScoringProcess
 
 
 def _probed(plan: Plan) -> SourceInfo:
@@ -54,32 +52,26 @@ class Replayed:
     final: FinalPass | None  # has every trial; None if the setting `final` is off, or the replay was stopped
 
 
-def run_replay(
-    plan: Plan, folder: Path, outputs: Sequence[Output], stopping: threading.Event, child: ChildProcess | None = None
-) -> Replayed:
-    """Label the plan's recordings, until `stopping` is set. They are read and cut once, for both passes.
-
-    A `child` from `scoring_child` does the scoring, and is needed until the final pass has given its result.
-    """
-    settings, source_info, final = plan.settings, _probed(plan), None
+def run_replay(plan: Plan, folder: Path, outputs: Sequence[Output], stopping: threading.Event) -> Replayed:
+    """Label the plan's recordings, until `stopping` is set. If they can be, they are cut once for both passes."""
+    settings = plan.settings
+    first = plan.initial or settings
+    source_info = _probed(plan)
     may_change = plan.initial is not None or settings.speed is not None
     apart = may_change or _staged_live(plan) or needs_hindsight(RunContext(source_info, settings))
-    one_pass, first = settings.final and not apart, plan.initial or settings
-    worker = child and ScoringProcess(child)
-    make_live = partial(worker.connect, one_pass) if worker else LivePass
+    one_pass = settings.final and not apart
     run = Run(
         source_info,
         first,
         plan.sources,
         outputs,
         start=plan.start,
-        make_live=make_live,
         workload=partial(plan.workload, one_pass),
+        is_fast=settings.speed is None,
     )
+    final = None
     if one_pass:
-        final = FinalPass(
-            run.engine, plan.sources, plan.start, plan.origin, worker=worker, covariates=plan.covariates, log=run.log
-        )
+        final = FinalPass(run.analysis, plan.sources, plan.start, plan.origin, plan.covariates, run.log)
     create_folder(folder, first, plan.paths, plan.states, plan.sidecars or (), plan.start)
     for notice in plan.notices:
         run.log.add(notice)
@@ -92,11 +84,17 @@ def run_replay(
             complete = run.close()
     if stopping.is_set() or not settings.final:
         return Replayed(complete, None)
-    return Replayed(complete, final or gather(replace(loop.plan, settings=run.settings)))
+    if not final:
+        reading = None if may_change or loop.plan.changes else run.analysis.blink_reading
+        final = gather(replace(loop.plan, settings=run.settings), reading=reading)
+    return Replayed(complete, final)
 
 
-def gather(plan: Plan, progress: Progress = lambda *_: None) -> FinalPass:
-    """Read the plan's recordings for the final pass alone, as after a live run. Live stages are scored afresh."""
+def gather(plan: Plan, progress: Progress = lambda *_: None, reading: BlinkReading | None = None) -> FinalPass:
+    """Read the plan's recordings for the final pass alone, as after a live run. Live stages are scored afresh.
+
+    A `reading` of the whole run's blinks, with the same settings, spares it going through the recordings for that.
+    """
     log = NoticeLog()
     for notice in plan.notices:
         log.add(notice)
@@ -109,11 +107,12 @@ def gather(plan: Plan, progress: Progress = lambda *_: None) -> FinalPass:
             log.add(Notice("staging_not_redone", text))
     context = RunContext(_probed(plan), plan.settings, log)
     check_memory(context, replace(plan, ran_before=True).workload(final=True))
-    engine = Engine(context, None, informed_intake(context, plan.inputs()) if needs_hindsight(context) else None)
-    final = FinalPass(engine, plan.sources, plan.start, plan.origin, covariates=plan.covariates)
+    intake = informed_intake(context, plan.inputs(), reading) if needs_hindsight(context) else None
+    analysis = Analysis(context, None, intake)
+    final = FinalPass(analysis, plan.sources, plan.start, plan.origin, plan.covariates)
     with threadpool_limits(1):
         for item in without_revoked(plan.inputs(), plan.changes):
-            engine.feed(item)
-            progress("Reading the run", engine.intake.signal.count / max(1, plan.samples))
-        engine.finish()
+            analysis.feed(item, may_wait=True)
+            progress("Reading the run", analysis.samples / max(1, plan.samples))
+        analysis.finish()
     return final

@@ -1,4 +1,4 @@
-"""The link to a child process, which the window, sleep staging and a long replay's scoring all use.
+"""The link to a child process, which the window, sleep staging and the start screen's runs all use.
 
 The parent makes a `ChildProcess`, and the child's `main` calls `connect_to_parent`. Each side then sends Python
 objects to the other, pickled over the child's standard input and output. Threads do the parent's reading and writing,
@@ -17,7 +17,7 @@ from queue import SimpleQueue
 from typing import IO, Any
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
-_PIPE_BYTES = 2**20  # so that a whole trial goes through at once
+_PIPE_BYTES = 2**20  # so that a large message goes through at once
 _START = b"erpwatch: messages follow\n"  # the child may have printed other things while Python started
 
 

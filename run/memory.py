@@ -75,11 +75,6 @@ def _needs(context: RunContext, load: Workload) -> list[_Need]:
             f"the matched detector's copies of the epochs on {channels} channels",
             "Shorten --post, or lower `null_pool` and `kept_trials`" + load.final * ", or give --no-final",
         ),
-        _Need(
-            min(4 * trials * channels * length, 1e6 * settings.export_limit_mb) * (load.final and settings.export),
-            f"the export of {trials:,} epochs on {channels} channels",
-            "Set `export = false`",
-        ),
     ]
 
 

@@ -1,5 +1,6 @@
 """One run, live or replayed: its analysis, and the outputs that get its results."""
 
+import gc
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -9,11 +10,10 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
+from ..core.analysis import Analysis
 from ..core.context import RunContext
-from ..core.engine import Engine
-from ..core.epochs.trial import Status
 from ..core.inputs import Control, Input, SettingsChange, SourceInfo
-from ..core.labelling.live_pass import Callbacks, LivePass
+from ..core.labelling.live_pass import Callbacks
 from ..core.notices import Notice, NoticeLog, good_news
 from ..core.results import ContrastResult, EarlyVerdict, TrialResult
 from ..core.settings import Settings, first_verdict_ms
@@ -22,7 +22,6 @@ from ..core.summaries.cautions import cautions
 from ..core.summaries.estimates import summarize
 from ..core.summaries.snapshot import Snapshot
 from ..core.summary import Start, Summary
-from .changes.analysis import Analysis, MakeLive
 from .changes.change import ChangeProgress
 from .changes.ledger import Ledger
 from .changes.successor import Changer, Successor
@@ -33,7 +32,7 @@ from .staging.gate import StageRow
 
 _QUIET = 0.25  # seconds without a trial due, in which a summary won't hold up a label
 # The shortest time between summaries, and how many times its own duration lies between one and the next.
-_PACE, _PACE_WITH_WINDOW = (2.0, 120), (0.5, 6)
+_PACE, _PACE_WITH_WINDOW, _PACE_IF_FAST = (2.0, 120), (0.5, 6), (15.0, 120)
 _STALE = 15.0  # the longest time between summaries, unless summaries are so large that they would take over a core
 _PILE, _PILE_WITH_WINDOW = 0.1, 0.04  # seconds of EEG that a live run takes in at a time
 _LAST_MOMENT = 0.02  # seconds before a verdict, in which each chunk is taken in at once, so that little is left
@@ -49,12 +48,15 @@ class Run:
         sources: Sequence[str],
         outputs: Sequence[Output],
         start: Start | None = None,
-        make_live: MakeLive = LivePass,
         workload: Callable[[], Workload] = Workload,
+        is_fast: bool = False,
     ) -> None:
+        """A run that `is_fast` is a replay that keeps no pace, so its trials may wait until a whole stack is due."""
         check_memory(context := RunContext(source_info, settings), workload())
         crowded = live_warning(context) if source_info.channel_checks is None else None
-        self._make_live, self.sources, self._start = make_live, list(sources), start
+        self.sources = list(sources)
+        self._start = start
+        self._is_fast = is_fast
         self.saving: Callable[[], bool] = lambda: True
         self._writer = FolderWriter()
         self._planned, self._outputs = [*outputs, self._writer], []
@@ -63,7 +65,7 @@ class Run:
         self.log = NoticeLog(self.tell, threading.Lock())
         self.changer, self._ledger = Changer(self._on_change_progress), Ledger()
         self._emit = Callbacks(self._on_trial, self._on_contrasts, self._on_early)
-        self._use(Analysis(source_info, settings, self._emit, make_live))
+        self._use(Analysis(RunContext(source_info, settings), self._emit))
         # Live, the first inputs wait here until the channels have shown what they are.
         self._probe = ChannelProbe(source_info, settings.rate_hz) if source_info.channel_checks is None else None
         if settings.early and (self._probe or settings.speed) and not (settings.lsl_out or settings.mqtt):
@@ -75,25 +77,22 @@ class Run:
         self._summarizer = ThreadPoolExecutor(1, "summary")
         self._summarizing: Future[None] | None = None
         self._taking_over = threading.Lock()  # so that no summary of the old analysis follows the news of the new one
-        self._next_summary, self._closing = 0.0, False
+        self._next_summary = 0.0
         self._trials, self._summarized, self._health_shown = 0, -1, 0
         self._broken: set[Output] = set()
         self._cautions_told: set[Notice] = set()
 
     def _use(self, analysis: Analysis) -> None:
         """Make this the run's analysis, whose results are published and whose warnings are the run's."""
-        self._analysis, analysis.emit, analysis.warn = analysis, self._emit, self.log.add
+        self.analysis = analysis
+        analysis.send_to(self._emit, self.log.add)
         for notice in analysis.context.log.all():
             self.log.add(notice)
 
     @property
-    def engine(self) -> Engine:
-        return self._analysis.engine
-
-    @property
     def settings(self) -> Settings:
         """The settings that are in use now."""
-        return self._analysis.settings
+        return self.analysis.settings
 
     @property
     def channels_probed(self) -> bool:
@@ -101,12 +100,12 @@ class Run:
 
     @property
     def samples(self) -> int:
-        return self._analysis.samples
+        return self.analysis.samples
 
     @property
     def has_own_markers(self) -> bool:
         """Whether markers come from the EEG stream itself."""
-        return self.engine.intake.signal_markers.any
+        return self.analysis.has_own_markers
 
     def start(self, folder: Path, total_samples: int | None, remote: Remote) -> None:
         """Open the outputs. Through `remote` they can pass the user's actions back."""
@@ -126,7 +125,7 @@ class Run:
 
     def _describe(self, folder: Path, total_samples: int | None, remote: Remote) -> RunInfo:
         """Describe the run for its outputs, with the analysis that is in use."""
-        context = self._analysis.context
+        context = self.analysis.context
         return RunInfo(
             folder=folder,
             settings=context.settings,
@@ -135,7 +134,7 @@ class Run:
             rate_hz=context.times.rate_hz,
             eeg_channels=context.channel_map.eeg_names,
             labelled_channels=context.labelled,
-            other_channels=self._analysis.preview.other_names,
+            other_channels=self.analysis.other_channels,
             started=datetime.fromisoformat(self._start.moment) if self._start and self._start.of_recording else None,
             total_samples=total_samples,
             warn=self.warn,
@@ -152,18 +151,15 @@ class Run:
 
     def _show_signal(self) -> None:
         """Have the markers, and the samples if any output wants them, passed on as they come."""
-        preview, watchers = self._analysis.preview, self._watchers
-        self.engine.intake.parser.on_marker = partial(self._call, self._outputs, "marker")
-        if watchers:
-            correct = self.engine.intake.cleaner.correct_latest
-            self.engine.on_signal = lambda at, data: self._call(watchers, "samples", at, preview.of(data, correct))
+        on_samples = partial(self._call, self._watchers, "samples") if self._watchers else None
+        self.analysis.show(partial(self._call, self._outputs, "marker"), on_samples)
 
     def _begin(self) -> None:
         """Feed the inputs that waited. Outputs that were opened on the description alone learn what has changed."""
         probe, self._probe = self._probe, None
         if probe is None or self._info is None:
             return
-        if self._info.source_info != self._analysis.context.source_info:
+        if self._info.source_info != self.analysis.context.source_info:
             self._announce()
         self._show_signal()
         for item in probe.inputs:
@@ -182,7 +178,7 @@ class Run:
 
     def warn(self, notice: Notice) -> None:
         """Log a notice of something that has happened outside the analysis, at this moment of the EEG."""
-        self.log.add(replace(notice, onset=self.engine.intake.duration if self.samples else None))
+        self.log.add(replace(notice, onset=self.analysis.duration if self.samples else None))
 
     def tell(self, notice: Notice) -> None:
         """Show a notice in every view, without keeping it in the summary."""
@@ -221,16 +217,17 @@ class Run:
             was_judged = probe.probed
             probe.add(item)
             if probe.probed and not was_judged and any(probe.source_info.channel_checks or ()):
-                self._use(Analysis(probe.source_info, self.settings, self._emit, self._make_live))
+                self._use(Analysis(RunContext(probe.source_info, self.settings), self._emit))
             if probe.probed and self._info:
                 self._begin()
             return
-        self.engine.feed(item)
+        self.analysis.feed(item, may_wait=self._is_fast)
         if isinstance(item, Control):
             self.changer.note(item)
         if isinstance(item, SettingsChange) and self.changer.history:
-            self._take_over(self.changer.complete(item, self._analysis))
-        health = self.engine.intake.electrodes.changes
+            self._take_over(self.changer.complete(item, self.analysis))
+            gc.collect()  # the old analysis refers to itself, and the collector is seldom called otherwise
+        health = self.analysis.electrode_changes
         if isinstance(item, Control) or (self._watchers and health != self._health_shown):
             self._summarized, self._health_shown = -1, health
 
@@ -244,7 +241,7 @@ class Run:
 
         Once it returns the change, record that and `feed` it. The new settings take over at that place in the inputs.
         """
-        return self.changer.work(self._analysis, self._trials > 0, is_needed) if self.is_changing else None
+        return self.changer.work(self.analysis, self._trials > 0, is_needed) if self.is_changing else None
 
     def _on_change_progress(self, progress: ChangeProgress) -> None:
         self._call(self._outputs, "change", progress)
@@ -256,7 +253,7 @@ class Run:
         """Put the successor in the old analysis's place, and publish the trials that the old one has left undone."""
         if successor is None:
             return
-        old, new = self._analysis, successor.analysis
+        old, new = self.analysis, successor.analysis
         self.log.withdraw(set(old.context.log.all()) - set(new.context.log.all()))
         with self._taking_over:
             self._use(new)
@@ -271,13 +268,11 @@ class Run:
         self._on_change_progress(ChangeProgress(None))
         self.tell(good_news("settings_changed", f"Changed for the whole run. {successor.change.text}"))
 
-    def _status(self) -> Status:
-        return replace(self.engine.status(), notices=self.log.all())
+    def _snapshot(self) -> Snapshot:
+        return self.analysis.snapshot(self.sources, self._start, self.log.all())
 
-    def idle(self, prepare: bool = True) -> None:
-        """Call when no input waits: gets ready for the next label, and now and then starts a summary."""
-        if prepare:
-            self.engine.prepare()
+    def idle(self) -> None:
+        """Call when no input waits. It shows the progress, and now and then starts a summary."""
         self._call(self._outputs, "progress", self.samples)
         overdue = time.monotonic() - self._next_summary
         if (
@@ -286,19 +281,16 @@ class Run:
             or (self._summarizing and not self._summarizing.done())
         ):
             return
-        due = self.engine.next_due()
-        quiet = due is None or due - self.samples > self.engine.context.times.samples(_QUIET)
-        if overdue > 2 or self._summarized < 0 or (quiet and not self.engine.busy):
-            self._summarized, self._summarizing = self._trials, Future()  # which stands in until the snapshot has come
-            self._analysis.live.order_snapshot(self._summarize, self._status(), self.sources, self._start)
-
-    def _summarize(self, snapshot: Snapshot) -> None:
-        if not self._closing:
-            self._summarizing = self._summarizer.submit(self._publish_summary, snapshot, self._analysis)
+        due = self.analysis.next_due()
+        quiet = due is None or due - self.samples > self.analysis.context.times.samples(_QUIET)
+        if overdue > 2 or self._summarized < 0 or (quiet and not self.analysis.is_busy):
+            self.analysis.catch_up()
+            self._summarized = self._trials
+            self._summarizing = self._summarizer.submit(self._publish_summary, self._snapshot(), self.analysis)
 
     def samples_wanted(self) -> int:
         """Return how many more samples can pile up before they should be fed."""
-        times, due = self.engine.context.times, self.engine.next_due()
+        times, due = self.analysis.context.times, self.analysis.next_due()
         # A marker is placed by half-way to its first verdict, so a quarter of that can't carry a trial past it.
         seconds = min(_PILE_WITH_WINDOW if self._watchers else _PILE, first_verdict_ms(self.settings) / 4000)
         most = max(1, times.samples(seconds))
@@ -313,28 +305,29 @@ class Run:
         try:
             summary = summarize(snapshot)
             with self._taking_over:
-                self._call(self._outputs if of is self._analysis else (), "summary", summary)
+                self._call(self._outputs if of is self.analysis else (), "summary", summary)
             if self._info and self._info.total_samples is None:  # a replay waits for its last summary
                 self._tell_cautions(summary)
         except Exception as error:
             text = f"The summary could not be brought up to date: {error!r}. Labelling goes on."
             self.warn(Notice("summary_failed", text))
-        shortest, factor = _PACE_WITH_WINDOW if self._watchers else _PACE
+        shortest, factor = _PACE_IF_FAST if self._is_fast else _PACE
+        if self._watchers:
+            shortest, factor = _PACE_WITH_WINDOW
         took = time.thread_time() - started
         self._next_summary = time.monotonic() + max(shortest, min(factor * took, _STALE), 3 * took)
 
     def finish(self) -> None:
         """Label the trials that still wait, since no more inputs will come."""
         self._begin()
-        self.engine.finish()
+        self.analysis.finish()
 
     def close(self) -> bool:
         """Publish the last summary and close the outputs. Returns whether the run folder is complete."""
-        self._closing = True
         self._summarizer.shutdown()
         others = [output for output in self._outputs if output is not self._writer]
         try:
-            summary = summarize(self._analysis.live.snapshot(self._status(), self.sources, self._start))
+            summary = summarize(self._snapshot())
             self._call(self._outputs, "summary", summary)
             self._tell_cautions(summary)
             self._call(others, "close")

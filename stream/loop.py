@@ -47,7 +47,7 @@ class LiveLoop:
     ) -> None:
         """`states` are those of a hypnogram, which the run is fed at once."""
         self._run, self._settings, self._stager, self._raw, self._states = run, settings, stager, folder / RAW, states
-        source_info = run.engine.context.source_info
+        source_info = run.analysis.context.source_info
         self._gate = stager and StimulationGate(source_info, settings, stager, pylsl.local_clock)
         self._decoder = Decoder(settings, run.warn)
         self._recorder = Recorder(self._raw, run.warn)
@@ -194,7 +194,7 @@ class LiveLoop:
                 self._run.feed(item)
                 if self._stager and self._gate:
                     self._stager.feed(item)
-                    self._run.publish_stages(self._gate.feed(item, self._run.engine))
+                    self._run.publish_stages(self._gate.feed(item, self._run.analysis))
             is_used = isinstance(packet, Header) and not packet.role.startswith("unused")
             if is_used and (name := self._headers[packet.stream].name) not in (*self._run.sources, *self._own_streams):
                 self._run.sources.append(name)

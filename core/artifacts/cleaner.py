@@ -5,14 +5,14 @@ The buffer stays uncorrected, and each epoch is corrected as it is cut, by what 
 
 import bisect
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, block_means
 from ..context import RunContext
 from ..notices import Notice
-from ..signal.continuous import Signal
-from ..signal.filters import ZeroPhase, lowpass_taps
+from ..signal.continuous import Place, Signal
 from ..signal.peaks import local_maxima, prominence
 from ..summary import Blinks, MeanBlink
 from .blinks import MARGIN, SHOWN, BlinkFinder, Covariances
@@ -21,6 +21,13 @@ from .correction import FEWEST_BLINKS, Correction, without_blinks, without_heart
 _RATE_HZ = 100  # at least; faster signals are averaged down to about this
 _PART, _PART_IF_COUNTING = 2.0, 8.0  # seconds that are searched at a time
 _LEAST_BLINK, _BLINK_SECONDS = 0.4, 0.8  # in an epoch, a blink has this share of the mean one's height in this time
+
+
+class BlinkReading(NamedTuple):
+    """The covariances that so many seconds of signal have given."""
+
+    found: Covariances
+    seconds: float
 
 
 class Cleaner:
@@ -37,7 +44,6 @@ class Cleaner:
         self._part = self._step * self._finder.samples(_PART if self._corrects else _PART_IF_COUNTING)
         self._searched = 0 if len(self._picks) else np.inf  # up to which sample
         self._fits: list[tuple[int, Covariances]] = []  # each with the sample from which it holds
-        self._fir = ZeroPhase(lowpass_taps(settings, context.times.rate_hz))
         self._fit, self.at = lru_cache(16)(self._fitted), lru_cache(512)(self.correction_at)
         self._seconds: float | None = None  # of the whole run, if that has been read before
         if self._of_blinks and not len(channel_map.blink_picks):
@@ -69,10 +75,17 @@ class Cleaner:
             found.quiet_samples > 2 * last.quiet_samples
         )
 
-    def adopt(self, earlier: "Cleaner") -> None:
+    @property
+    def reading(self) -> BlinkReading:
+        """What it has found in the signal so far."""
+        return BlinkReading(self._finder.found, self._signal.count / self._context.times.rate_hz)
+
+    def adopt(self, earlier: BlinkReading) -> None:
         """Correct every epoch by all that an `earlier` reading of the whole run has found."""
-        self._finder, self._fits, self._searched = earlier._finder, [(0, earlier._finder.found)], np.inf
-        self._seconds = earlier._signal.count / self._context.times.rate_hz
+        self._finder.found = earlier.found
+        self._fits = [(0, earlier.found)]
+        self._searched = np.inf
+        self._seconds = earlier.seconds
         if len(self._context.channel_map.blink_picks):
             self._report(self._finder.found, "In the final pass, ", in_hindsight=True)
 
@@ -111,10 +124,12 @@ class Cleaner:
         correction = self._fit(self._found_by(sample), tuple(np.flatnonzero(unusable).tolist()))
         return correction if len(correction.filters) else None
 
-    def artifacts(self, correction: Correction, start: int, stop: int, n_available: int) -> Array:
-        """Return the (artifacts, samples) courses, low-passed as the channels are."""
-        values = self._signal.around(start, n_available, -self._fir.margin, stop - start + self._fir.margin)
-        return self._fir.apply(correction.filters.astype(values.dtype) @ values)
+    def artifacts(self, correction: Correction, place: Place, start: int, stop: int) -> Array:
+        """Return the (artifacts, samples) courses from `start` to `stop` samples after a place, low-passed."""
+        lowpass = self._signal.lowpass
+        first = place.sample + start
+        values = self._signal.around(first, place.n_available, -lowpass.margin, stop - start + lowpass.margin)
+        return lowpass.apply(correction.filters.astype(values.dtype) @ values)
 
     def read(self, onset: int, picks: slice, start: int, stop: int) -> Array:
         """Read the signal before the low-pass, corrected as the epoch with this onset is."""

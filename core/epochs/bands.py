@@ -75,12 +75,18 @@ class BandBank:
         self._trials = 0
         self._hum: dict[tuple[str, str], int] = {}
 
-    def measure(self, signal: Array) -> list[BandValues]:
-        """Measure one trial on each channel of the (labelled channels, before + 1 + after) signal."""
-        filtered = self._filters.apply((signal - signal.mean(axis=1, keepdims=True)).astype(np.float32))
-        sds = np.array([std(band[:, window]) for band, window in zip(filtered, self._prestim, strict=True)])
-        values, course = filtered[..., self._columns], filtered[..., self._course]
-        return [BandValues(values[:, pick].copy(), sds[:, pick], course[:, pick].copy()) for pick in range(len(signal))]
+    def measure(self, signals: Array) -> list[list[BandValues]]:
+        """Measure each channel of each trial in (trials, labelled channels, before + 1 + after) signals."""
+        centred = (signals - signals.mean(axis=-1, keepdims=True)).astype(np.float32)
+        filtered = self._filters.apply(centred[:, None]).swapaxes(1, 2)  # (trials, channels, bands, times)
+        sds = np.stack([std(filtered[:, :, band, window]) for band, window in enumerate(self._prestim)], axis=-1)
+        return [
+            [
+                BandValues(bands[:, self._columns], sd, bands[:, self._course].copy())
+                for bands, sd in zip(channels, own_sds, strict=True)
+            ]
+            for channels, own_sds in zip(filtered, sds, strict=True)
+        ]
 
     def watch_hum(self, signal: Array, accepted: Array) -> None:
         self._trials += 1

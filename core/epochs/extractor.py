@@ -1,16 +1,17 @@
-"""Taking an epoch out of the buffered signal, and deciding on which channels it is rejected."""
+"""Cuts stacks of epochs out of the buffered signal, and measures what rejection goes by."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..artifacts.cleaner import Cleaner
+from ..artifacts.measures import has_pop, largest_steps, peak_to_peak, swings_of
 from ..context import RunContext
-from ..signal.continuous import Signal
+from ..signal.continuous import ALL, Place, Signal
 from ..timing.timeline import Timeline
-from .rejection import AmplitudeLimits, has_pop, largest_steps, swings_of
 
 _FLAT_UV = 1e-9  # peak to peak; what rounding leaves of a channel that is its own reference
 _BLINK_RISE, _SACCADE_PART = 0.15, 0.1  # seconds
@@ -19,30 +20,33 @@ ReadSignal = Callable[[int, int], Array]  # all channels before the low-pass, be
 Feature = Callable[[ReadSignal], Array]  # makes what a detector needs of an epoch
 
 
+class EyeMeasures(NamedTuple):
+    """How far the eye channels move in each epoch."""
+
+    amplitudes: Array  # (epochs, eye channels), peak to peak
+    swings: Array  # (epochs, eye channels, parts): the same within short parts
+
+
 @dataclass(frozen=True, kw_only=True)
-class Epoch:
-    """A low-passed, baseline-corrected epoch on the channel map's first channels, with their rejection flags."""
+class EpochStack:
+    """Low-passed, corrected epochs on the channel map's first channels. The first axis of each array is the epochs."""
 
-    data: Array  # (channels, times) in µV
-    baseline: Array  # (channels, 1): what was subtracted
-    amplitudes: Array  # (channels,) peak to peak, within the span that rejection looks at
-    eye_swings: Array  # (eye channels, parts): the same within short parts of the epoch
-    flat: Array  # (channels,) like the next two
-    bad: Array  # marked so by the user
-    accepted: Array
-    blink: Array  # whether a blink rejects it
-    saccade: bool  # which rejects every channel
-    blink_ms: Array  # (channels,): when a corrected blink peaks, or NaN
-
-    def reason(self, pick: int) -> str | None:
-        """Say why this channel is rejected, if it is."""
-        if self.accepted[pick]:
-            return None
-        return "bad" if self.bad[pick] else "flat" if self.flat[pick] else "saccade" if self.saccade else "artifact"
+    samples: list[int]
+    data: Array  # (epochs, channels, times) in µV, less the baselines
+    baselines: Array  # (epochs, channels, 1)
+    amplitudes: Array  # (epochs, channels): peak to peak, within the span that rejection looks at
+    flat: Array  # (epochs, channels), like the next two
+    pops: Array
+    spared: Array  # whether its blinks were left in
+    bad: Array  # (channels,): marked so by the user
+    saccades: Array  # (epochs,)
+    eyes: EyeMeasures
+    uncorrected_eyes: EyeMeasures | None  # if any channel is spared
+    blink_courses: list[Array | None]  # (times,), for each epoch in which blinks are corrected
 
 
 class EpochExtractor:
-    """Cuts epochs. It never looks past the first `n_available` samples, however many more have come."""
+    """It never looks past the first `n_available` samples, however many more have come."""
 
     def __init__(
         self, context: RunContext, signal: Signal, timeline: Timeline, cleaner: Cleaner, features: Mapping[str, Feature]
@@ -79,59 +83,63 @@ class EpochExtractor:
 
         return {name: feature(read) for name, feature in self._features.items()}
 
-    def _blinked(self, eyes: Array, limits: AmplitudeLimits, unused: Array) -> tuple[bool, Array]:
-        """Tell whether the (eye channels, times) of an epoch have a blink, and return their swings too."""
-        picks, checked = self._channel_map.eyes, eyes[:, self._times.rejection]
-        swings = swings_of(checked, max(1, self._times.samples(_BLINK_RISE)))
-        over = checked.max(axis=1) - checked.min(axis=1) > limits.uv[picks]
-        if self._settings.reject == "auto":  # an EEG channel that stands in for the EOG rejects by a quick swing only
-            over = (over & bool(len(self._channel_map.eog))) | limits.blinks.exceeded(swings)
-        return bool((over & ~unused[picks]).any()), swings
+    def _measure_eyes(self, eyes: Array) -> EyeMeasures:
+        checked = eyes[..., self._times.rejection]
+        return EyeMeasures(peak_to_peak(checked), swings_of(checked, max(1, self._times.samples(_BLINK_RISE))))
 
-    def extract(self, sample: int, n_available: int, limits: AmplitudeLimits, all_channels: bool = False) -> Epoch:
-        """Cut the epoch at this sample, on the channels that a label depends on, or in single precision on all."""
-        settings, eyes = self._settings, self._channel_map.eyes
-        picks = slice(None) if all_channels else self._channel_map.label_picks
-        start, stop = sample - self._times.before, sample + self._times.after + 1
+    def cut(self, places: Sequence[Place], all_channels: bool = False) -> EpochStack:
+        """Cut an epoch at each place: on the channels that a label depends on, or in single precision on all."""
+        settings, times, eyes = self._settings, self._times, self._channel_map.eyes
+        picks = ALL if all_channels else self._channel_map.label_picks
+        values = self.signal.lowpassed(picks, places, -times.before, times.after + 1)
 
-        # 1. Correct it. Rejection then looks at what is left.
-        values = uncorrected = self.signal.lowpassed(picks, start, stop, n_available)
-        of_eyes, spared, blink_ms = values[eyes], np.zeros(len(values), bool), np.full(len(values), np.nan)
-        if correction := self.cleaner.at(sample):
-            artifacts = self.cleaner.artifacts(correction, start, stop, n_available)
-            values, spared = uncorrected - correction.sparing[picks] @ artifacts, correction.spared[picks]
-            of_eyes = of_eyes - correction.patterns[eyes] @ artifacts
-            if correction.has_blinks:
-                blink_ms[~spared] = self.cleaner.blink_ms(artifacts[-1])
-        baseline, checked = self._times.baseline(values), values[:, self._times.rejection]
-        amplitudes = checked.max(axis=1) - checked.min(axis=1)
-        data = np.subtract(values, baseline, out=np.empty(values.shape, np.float32 if all_channels else float))
+        # 1. Correct them. Rejection then looks at what is left.
+        uncorrected_eyes = values[:, eyes]
+        corrected_eyes = uncorrected_eyes.copy()
+        spared = np.zeros(values.shape[:2], bool)
+        blink_courses: list[Array | None] = [None] * len(places)
+        for at, place in enumerate(places):
+            if correction := self.cleaner.at(place.sample):
+                artifacts = self.cleaner.artifacts(correction, place, -times.before, times.after + 1)
+                values[at] -= correction.sparing[picks].astype(values.dtype).dot(artifacts)
+                corrected_eyes[at] -= correction.patterns[eyes].dot(artifacts)
+                spared[at] = correction.spared[picks]
+                blink_courses[at] = artifacts[-1] if correction.has_blinks else None
 
-        # 2. What rejects single channels.
+        # 2. Measure each channel.
         rejecting = settings.reject != "off"
-        flat = (self.signal.dead(picks, start, stop, stuck=rejecting) | (amplitudes < _FLAT_UV)) & (not settings.spikes)
+        checked = values[..., times.rejection]
+        amplitudes = peak_to_peak(checked)
+        flat = amplitudes < _FLAT_UV
+        pops = np.zeros_like(flat)
+        for at, place in enumerate(places):
+            span = place.sample - times.before, place.sample + times.after + 1
+            flat[at] |= self.signal.dead(picks, *span, stuck=rejecting)
+            if rejecting and settings.reject_step_uv:
+                pops[at] = has_pop(self.signal.read(picks, *span)[:, times.rejection], settings.reject_step_uv)
+        flat &= not settings.spikes
         bad = self._channel_map.bad_mask(self._annotations.bads)[picks]
-        unused = flat | bad
-        artifact = amplitudes > limits.uv[picks]
-        if rejecting and settings.reject_step_uv:
-            artifact |= has_pop(self.signal.read(picks, start, stop)[:, self._times.rejection], settings.reject_step_uv)
 
-        # 3. What the eyes did, which rejects all.
-        blinked, swings = self._blinked(of_eyes, limits, unused)
-        blink = blinked | (spared & (spared.any() and self._blinked(uncorrected[eyes], limits, unused)[0]))
-        saccade = False
-        if rejecting and len(sideways := self._channel_map.saccade) and not unused[sideways[0]]:
-            saccade = largest_steps(checked[sideways], self._times.samples(_SACCADE_PART))[0] > settings.saccade_uv
-        accepted = ~(unused | artifact | blink | saccade)
-        return Epoch(
-            data=data,
-            baseline=baseline,
+        # 3. Measure the eyes.
+        saccades = np.zeros(len(places), bool)
+        if rejecting and len(self._channel_map.saccade):
+            pick = self._channel_map.saccade[0]
+            steps = largest_steps(checked[:, pick], times.samples(_SACCADE_PART))
+            saccades = (steps > settings.saccade_uv) & ~(flat[:, pick] | bad[pick])
+
+        baselines = times.baseline(values)
+        data = np.empty(values.shape, np.float32 if all_channels else float)
+        return EpochStack(
+            samples=[place.sample for place in places],
+            data=np.subtract(values, baselines, out=data),
+            baselines=baselines,
             amplitudes=amplitudes,
-            eye_swings=swings,
             flat=flat,
+            pops=pops,
+            spared=spared,
             bad=bad,
-            accepted=accepted,
-            blink=blink,
-            saccade=bool(saccade),
-            blink_ms=blink_ms,
+            saccades=saccades,
+            eyes=self._measure_eyes(corrected_eyes),
+            uncorrected_eyes=self._measure_eyes(uncorrected_eyes) if spared.any() else None,
+            blink_courses=blink_courses,
         )

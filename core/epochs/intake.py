@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
 
 from ..artifacts import blanking
-from ..artifacts.cleaner import Cleaner
+from ..artifacts.cleaner import BlinkReading, Cleaner
 from ..context import RunContext
 from ..inputs import Action, Break, Input, Marker, Samples
 from ..markers.parser import PIECE, EventParser
@@ -20,9 +20,9 @@ from .signal_markers import SignalMarkers
 
 
 def _oldest_onset(context: RunContext) -> int:
-    """Return how many samples ago the onset of a trial can lie that is not yet `late`."""
+    """Return how many samples ago the onset of a trial can lie that is not yet `late`, when its stack is cut."""
     wait = max(context.times.wait, context.times.samples(longest_wait(context.settings)))
-    return context.times.samples(context.settings.late + 2 * PIECE) + wait
+    return context.times.samples(context.settings.late + 2 * PIECE) + wait + context.stack_samples
 
 
 def buffered(context: RunContext) -> int:
@@ -114,15 +114,21 @@ def needs_hindsight(context: RunContext) -> bool:
     return two_way or settings.blinks == "correct" or len(context.channel_map.hearts) > 0
 
 
-def informed_intake(context: RunContext, inputs: Iterable[Input]) -> Intake:
-    """Read a whole run, and return an intake that knows it: for a high-pass that runs backwards, and the last fit."""
-    settings, highpass = context.settings, None
+def informed_intake(context: RunContext, inputs: Iterable[Input], reading: BlinkReading | None = None) -> Intake:
+    """Return an intake that knows a whole run: for a high-pass that runs backwards, and for the last fit of blinks.
+
+    It reads the `inputs` for that, unless it needs only the `reading` that the live pass has left.
+    """
+    settings = context.settings
+    highpass = None
     if settings.zero_phase and settings.highpass_hz:
         highpass = TwoWayHighpass(settings.highpass_hz, context.times.rate_hz, len(context.channel_map.names))
-    earlier = Intake(RunContext(context.source_info, settings), highpass)
-    earlier.read_through(inputs)
+    if highpass or not reading:
+        earlier = Intake(RunContext(context.source_info, settings), highpass)
+        earlier.read_through(inputs)
+        reading = earlier.cleaner.reading
     if highpass:
         highpass.rewind()
     informed = Intake(context, highpass)
-    informed.cleaner.adopt(earlier.cleaner)
+    informed.cleaner.adopt(reading)
     return informed

@@ -1,12 +1,10 @@
 """What the engine hands on about a trial, in the order in which it becomes known.
 
-Nothing here is changed once it has been made, and nothing refers back to the engine. So whatever receives these may
-as well be in another process.
+Nothing here is changed once it has been made, and nothing refers back to the engine.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
 
 from ..arrays import Array
 from ..inputs import WindowChange
@@ -16,15 +14,13 @@ from ..notices import Notice
 from ..sleep.measures import SleepMeasures
 from ..summary import Blinks, Note, RuleCount, SensorDelay, Spectrogram
 from .bands import BandValues
-from .extractor import Epoch
-from .prestimulus import Prestimulus
+from .rejection import Epoch
 
 
 @dataclass(frozen=True)
 class NullEpoch:
     """An epoch at a random time, which shows what the EEG is like when a marker means nothing."""
 
-    sample: int
     state: str | None
     epoch: Epoch  # on the channels that a label depends on
     features: Mapping[str, Array]  # by detector, what it asked for
@@ -58,7 +54,8 @@ class Trial:
     state: str | None
     reasons: list[str | None]  # for each labelled channel, why it is rejected there
     blinks_ms: list[float | None]  # and when a blink peaks that has been corrected there
-    prestimulus: Prestimulus
+    prestim_sd_uv: Array  # (labelled channels,) like the next; NaN where it isn't known
+    slow_wave: Array
     epoch: Epoch | None  # on the channels that a label depends on
     waveforms: Mapping[int, Array]  # for each labelled channel that accepts it: (times,), baseline-corrected
     features: Mapping[str, Array]
@@ -71,6 +68,7 @@ class ChannelEpoch:
 
     number: int
     pick: int
+    sample: int
     event: TrialEvent
     data: Array  # (times,), baseline-corrected
     baseline: float
@@ -82,7 +80,7 @@ class ChannelEpoch:
     bands: BandValues | None = None  # these come in a follow-up
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class TrialDetails:
     """A labelled trial again, with what its label didn't wait for."""
 
@@ -90,6 +88,7 @@ class TrialDetails:
     nulls: tuple[NullEpoch, ...]  # those of its start
     all_channels: Epoch | None
     channel_epochs: Mapping[int, ChannelEpoch]  # for each labelled channel that accepts it
+    is_alone: bool  # whether no marker came within an epoch's length before it
 
 
 @dataclass(frozen=True)
@@ -103,12 +102,24 @@ class FollowUp:
     sleep: Mapping[int, SleepMeasures] = field(default_factory=dict)
 
 
-class TrialListener(Protocol):
-    """Something that learns from the trials once they are labelled, as the final pass does."""
+class Listener:
+    """Something that learns from the trials. The analysis calls these methods in this order, all on one thread."""
 
-    def learn(self, details: TrialDetails) -> None: ...
+    def expect(self, trials: Sequence[Trial]) -> None:
+        """These trials have been cut as one stack, and are about to be labelled in turn."""
 
-    def follow_up(self, news: FollowUp) -> None: ...
+    def learn(self, details: TrialDetails) -> None:
+        """Take in a trial whose rows are out."""
+
+    def measured(self, final: bool) -> Iterable[FollowUp]:
+        """Return its own news of earlier trials, as far as the signal allows. With `final`, no more signal follows."""
+        return ()
+
+    def follow_up(self, news: FollowUp) -> None:
+        """Take in news of an earlier trial."""
+
+    def finish(self) -> None:
+        """No more trials will come."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,171 +1,167 @@
-"""Makes what is known of a trial at each step: part of its epoch, then all that its label needs, then the rest."""
+"""Makes what is known of the trials at each step: part of an epoch, then all that a label needs, then the rest."""
 
-from collections import deque
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..arrays import Array, finite_or_none
 from ..context import RunContext
-from ..markers.history import TrialEvent
-from ..markers.parser import EventParser
-from ..notices import Notice
-from .bands import BandBank
-from .extractor import Epoch, EpochExtractor
-from .eyes import GazeCheck, OcularConfoundCheck
-from .locking import LockingChecks
-from .losses import RejectionRateCheck
+from ..markers.states import StateTimeline
+from ..signal.continuous import Place
+from .agenda import OpenTrial
+from .extractor import EpochExtractor, EpochStack
 from .prestimulus import PrestimulusMeter
-from .rejection import AmplitudeLimits
-from .trial import ChannelEpoch, FollowUp, NullEpoch, PartialEpoch, Trial, TrialDetails
-
-_MOST_SHARED = 256  # markers whose first trial's limits are remembered for their others
+from .rejection import Epoch, Rejection
+from .trial import ChannelEpoch, PartialEpoch, Trial, TrialDetails
 
 
 class TrialMaker:
-    """The engine calls `partial_epoch`, `trial`, `details` and `measure_bands`, each when its samples have come."""
+    """The analysis calls `start` and `partial_epoch` for each trial, and `cut` and `details` for each stack."""
 
-    def __init__(self, context: RunContext, extractor: EpochExtractor, parser: EventParser) -> None:
-        self._context, self._times, self._extractor, self._parser = context, context.times, extractor, parser
-        self._limits = AmplitudeLimits(context)
-        self._eyes, self._losses = OcularConfoundCheck(context), RejectionRateCheck(context)
-        self._gaze, self.locking = GazeCheck(context), LockingChecks(context, parser.history)
-        self.prestimulus = PrestimulusMeter(context, extractor)
-        self.bands = BandBank(context.settings, context.times.rate_hz, context.labelled, context.log)
-        # Each with its sample, the channels that accept it, and whether any has its pseudotrial.
-        self.awaiting_bands: deque[tuple[int, TrialEvent, Array, bool]] = deque()
+    def __init__(self, context: RunContext, extractor: EpochExtractor, states: StateTimeline) -> None:
+        self._context = context
+        self._times = context.times
+        self._extractor = extractor
+        self._states = states
+        self._rejection = Rejection(context, context.channel_map.label_picks.stop)
+        self._rejection_of_all = Rejection(context, len(context.channel_map.names))
+        self._prestimulus = PrestimulusMeter(context, extractor)
         self._window_ends = {context.times.samples_to_end(component) for component in context.settings.components}
-        self._shared: dict[int, AmplitudeLimits] = {}  # by marker, where it may be a trial of several conditions
         self.count = 0  # of the trials so far
-        self.flat_channels: tuple[str, ...] = ()  # in the latest epoch
 
-    def partial_epoch(self, event: TrialEvent, samples: int) -> PartialEpoch:
+    def start(self, trial: OpenTrial) -> Array:
+        """Settle a trial's correction and measure its slow waves, unless that is done. Returns the slow waves."""
+        if trial.slow_wave is None:
+            if trial.onset is not None:
+                self._extractor.cleaner.at(trial.onset)
+            trial.slow_wave = self._prestimulus.slow_wave(trial.onset)
+        return trial.slow_wave
+
+    def _partial_epoch(self, trial: OpenTrial, samples: int) -> PartialEpoch:
+        if trial.onset is not None:
+            earlier_ends = sorted((end for end in self._window_ends if end < samples), reverse=True)
+            for usable in (samples, *earlier_ends):
+                n_available = min(trial.onset + usable, self._extractor.signal.count)
+                if not self._extractor.epoch_fault(trial.onset, n_available, usable):
+                    features = self._extractor.features(trial.onset, n_available)
+                    return PartialEpoch(trial.event, samples, usable, features)
+        return PartialEpoch(trial.event, samples, 0, {})
+
+    def partial_epoch(self, trial: OpenTrial, samples: int) -> PartialEpoch:
         """Cut the first `samples` from the onset. If they have a fault, the windows that closed before it still do."""
-        earlier_ends = sorted((end for end in self._window_ends if end < samples), reverse=True)
-        for usable in (samples, *earlier_ends) if event.sample is not None and not event.reason else ():
-            n_available = min((onset := event.sample or 0) + usable, self._extractor.signal.count)
-            if not self._extractor.epoch_fault(onset, n_available, usable):
-                return PartialEpoch(event, samples, usable, self._extractor.features(onset, n_available))
-        return PartialEpoch(event, samples, 0, {})
+        if samples <= self._times.after:
+            return self._partial_epoch(trial, samples)
+        trial.whole = trial.whole or self._partial_epoch(trial, samples)
+        return trial.whole
 
-    def _n_available(self, event: TrialEvent) -> int:
+    def _place(self, trial: OpenTrial, sample: int) -> Place:
         """A trial goes by the samples up to the one that makes it due, or by fewer if the recording ends first."""
-        return min(event.due, self._extractor.signal.count)
+        return Place(sample, min(trial.event.due, self._extractor.signal.count))
 
-    def trial(self, event: TrialEvent, features: Mapping[str, Array] | None) -> Trial:
-        """Cut what the label needs. `features` are those of a partial epoch that was whole, if there was one."""
-        self.count += 1
+    def _blinks_ms(self, stack: EpochStack, at: int) -> list[float | None]:
+        """Return, for each labelled channel, when a blink peaks that has been corrected there."""
+        course = stack.blink_courses[at]
+        peak_ms = None if course is None else finite_or_none(self._extractor.cleaner.blink_ms(course))
+        return [None if spared else peak_ms for spared in stack.spared[at, self._context.channel_map.labelled]]
+
+    def cut(self, trials: Sequence[OpenTrial]) -> list[Trial]:
+        """Cut all that these trials' labels need, as one stack."""
+        faults = {trial: trial.event.reason for trial in trials}
+        places: dict[OpenTrial, Place] = {}
+        for trial in trials:
+            if trial.onset is not None:
+                faults[trial] = self._extractor.epoch_fault(*self._place(trial, trial.onset))
+                if not faults[trial]:
+                    places[trial] = self._place(trial, trial.onset)
+        epochs: dict[OpenTrial, Epoch] = {}
+        blinks_ms: dict[OpenTrial, list[float | None]] = {}
+        if places:
+            stack = self._extractor.cut(list(places.values()))
+            judged = self._rejection.judge(stack, [trial.event.marker for trial in places])
+            epochs = dict(zip(places, judged, strict=True))
+            blinks_ms = {trial: self._blinks_ms(stack, at) for at, trial in enumerate(places)}
+        prestim_sds = self._prestimulus.sd([trial.onset for trial in trials])
+
         picks = range(len(self._context.labelled))
-        sample, n_available = event.sample, self._n_available(event)
-        fault = event.reason or (None if sample is None else self._extractor.epoch_fault(sample, n_available))
-        uncut = Trial(
-            number=self.count,
-            event=event,
-            state=self._parser.states.at(event.onset),
-            reasons=[fault for _ in picks],
-            blinks_ms=[None for _ in picks],
-            prestimulus=self.prestimulus.measure(event),
-            epoch=None,
-            waveforms={},
-            features={},
-        )
-        if fault or sample is None:
-            return uncut
-        epoch = self._extractor.extract(sample, n_available, self._shared.get(event.marker, self._limits))
-        return replace(
-            uncut,
-            reasons=[epoch.reason(pick) for pick in picks],
-            blinks_ms=[finite_or_none(epoch.blink_ms[pick]) for pick in picks],
-            epoch=epoch,
-            waveforms={pick: epoch.data[pick].copy() for pick in picks if epoch.accepted[pick]},
-            features=features or self._extractor.features(sample, n_available),
-        )
-
-    def details(self, trial: Trial, nulls: tuple[NullEpoch, ...]) -> TrialDetails:
-        """Cut all channels and the pseudotrial, and let the limits and the warnings learn from the trial."""
-        self._losses.add(trial)
-        if trial.epoch is None or (sample := trial.event.sample) is None:
-            return TrialDetails(trial, nulls, None, {})
-        limits = self._shared.get(trial.event.marker, self._limits)
-        epoch = self._extractor.extract(sample, self._n_available(trial.event), limits, all_channels=True)
-        self._report_flat(epoch)
-        channel_epochs = {each.pick: each for each in self._channel_epochs(trial, trial.epoch, sample)}
-        if limits is self._limits:
-            self._learn_limits(trial.event.marker, epoch)
-        self._eyes.add(trial.event.condition, sample, trial.epoch)
-        self._gaze.add(trial.event.condition, trial.epoch)
-        self.locking.add(trial.event, epoch)
-        if channel_epochs and self.bands.bands:
-            paired = any(each.pseudo is not None for each in channel_epochs.values())
-            accepted = epoch.accepted[self._context.channel_map.labelled]
-            self.awaiting_bands.append((sample, trial.event, accepted, paired))
-        return TrialDetails(trial, nulls, epoch, channel_epochs)
-
-    @property
-    def moving_eyes(self) -> frozenset[str]:
-        """The conditions and contrasts with which the eyes have been seen to move."""
-        return frozenset(self._eyes.warned_of | self._gaze.warned_of)
-
-    def report(self) -> None:
-        """At a run's end, give the warnings that all its trials call for."""
-        self._losses.report_blinks()
-        self._gaze.look()
-        self.locking.finish()
-
-    def _learn_limits(self, marker: int, epoch: Epoch) -> None:
-        """Let the limits learn from a marker's first trial. Its other trials are judged by the same limits as that."""
-        if self._context.settings.condition:
-            self._shared[marker] = self._limits.frozen()
-            if len(self._shared) > _MOST_SHARED:
-                del self._shared[next(iter(self._shared))]
-        self._limits.learn(epoch.amplitudes, epoch.eye_swings, ~epoch.flat & ~epoch.bad)
-
-    def _channel_epochs(self, trial: Trial, epoch: Epoch, sample: int) -> Iterator[ChannelEpoch]:
-        earlier = sample - self._times.samples(self._context.settings.pseudotrial_lead)
-        n_available = self._n_available(trial.event)
-        crowded = self._parser.history.any_between(earlier - self._times.length + 1, sample, responses=False)
-        usable = not crowded and not self._extractor.epoch_fault(earlier, n_available)
-        pseudo = self._extractor.extract(earlier, n_available, self._limits) if usable else None
-        pseudo_sd = self.prestimulus.sd(earlier if usable else None)
-        reach = self._times.before + max(self._window_ends)
-        follows_closely = self._parser.history.any_between(sample - reach + 1, sample, responses=False)
-        for pick, waveform in trial.waveforms.items():
-            before = None
-            if pseudo and pseudo.accepted[pick]:
-                before = (pseudo.data[pick] + pseudo.baseline[pick]).astype(np.float32)
-            yield ChannelEpoch(
-                number=trial.number,
-                pick=pick,
+        made = []
+        for trial, prestim_sd_uv in zip(trials, prestim_sds, strict=True):
+            self.count += 1
+            epoch = epochs.get(trial)
+            trial.cut = Trial(
+                number=self.count,
                 event=trial.event,
-                data=waveform,
-                baseline=float(epoch.baseline[pick, 0]),
-                prestim_sd_uv=float(trial.prestimulus.sd_uv[pick]),
-                crowded=crowded,
-                pseudo=before,
-                pseudo_sd_uv=float(pseudo_sd[pick]),
-                follows_closely=follows_closely,
+                state=self._states.at(trial.event.onset),
+                reasons=[epoch.reason(pick) if epoch else faults[trial] for pick in picks],
+                blinks_ms=blinks_ms.get(trial) or [None for _ in picks],
+                prestim_sd_uv=prestim_sd_uv,
+                slow_wave=self.start(trial),
+                epoch=epoch,
+                waveforms={pick: epoch.data[pick].copy() for pick in picks if epoch and epoch.accepted[pick]},
+                features=self._features(trial, places[trial]) if epoch else {},
+            )
+            made.append(trial.cut)
+        return made
+
+    def _features(self, trial: OpenTrial, place: Place) -> dict[str, Array]:
+        """The features are cut again only if what looked like a dropout at the epoch's end has proved to be none."""
+        whole = self.partial_epoch(trial, self._times.after + 1)
+        return dict(whole.features) if whole.usable > self._times.after else self._extractor.features(*place)
+
+    def _pseudotrials(self, trials: Sequence[OpenTrial]) -> dict[OpenTrial, tuple[Epoch, Array]]:
+        """Cut the epochs shortly before these trials, where there is room, each with its prestimulus SD."""
+        lead = self._times.samples(self._context.settings.pseudotrial_lead)
+        places: dict[OpenTrial, Place] = {}
+        for trial in trials:
+            if trial.cut and trial.cut.epoch and not trial.neighbours.crowded:
+                place = self._place(trial, trial.cut.epoch.sample - lead)
+                if not self._extractor.epoch_fault(*place):
+                    places[trial] = place
+        if not places:
+            return {}
+        stack = self._extractor.cut(list(places.values()))
+        epochs = self._rejection.judge(stack, [trial.event.marker for trial in places])
+        return dict(zip(places, zip(epochs, self._prestimulus.sd(stack.samples), strict=True), strict=True))
+
+    def details(self, trials: Sequence[OpenTrial]) -> Iterator[TrialDetails]:
+        """Yield what the labels of these trials need not wait for. Nothing is cut until the first is asked for."""
+        pseudotrials = self._pseudotrials(trials)
+        for each in trials:
+            trial = each.cut
+            assert trial
+            all_channels = None
+            if trial.epoch:  # one at a time, since one fills the processor's cache
+                stack = self._extractor.cut([self._place(each, trial.epoch.sample)], all_channels=True)
+                (all_channels,) = self._rejection_of_all.judge(stack, [trial.event.marker])
+            yield TrialDetails(
+                trial=trial,
+                nulls=each.nulls,
+                all_channels=all_channels,
+                channel_epochs={pick: _channel_epoch(each, pick, pseudotrials.get(each)) for pick in trial.waveforms},
+                is_alone=each.neighbours.is_alone,
             )
 
-    def _report_flat(self, epoch: Epoch) -> None:
-        channel_map, log = self._context.channel_map, self._context.log
-        self.flat_channels = tuple(channel_map.names[pick] for pick in channel_map.eeg if epoch.flat[pick])
-        for name in self.flat_channels[:8]:
-            text = f"{name} is flat, stuck or not a number in at least one trial, which is rejected there."
-            log.add(Notice("flat_in_trial", text, subject=name))
 
-    def measure_bands(self) -> Iterator[FollowUp]:
-        """Yield the bands of the trials whose band filters, which are longer than the low-pass, have their samples."""
-        signal, picks = self._extractor.signal, self._context.channel_map.labelled
-        while self.awaiting_bands and self.awaiting_bands[0][0] + self.bands.after < signal.count:
-            sample, event, accepted, paired = self.awaiting_bands.popleft()
-            start, stop = sample - self.bands.before, sample + self.bands.after + 1
-            if not self._extractor.fault(start, stop, stop):
-                usable = accepted & ~signal.dead(picks, start, stop, stuck=False)
-                self.bands.watch_hum(real := self._extractor.cleaner.read(sample, picks, start, stop), usable)
-                measured = self.bands.measure(real)
-                lead = self._times.samples(self._context.settings.pseudotrial_lead)
-                if paired and not self._extractor.fault(start - lead, stop - lead, stop):
-                    earlier = self.bands.measure(self._extractor.cleaner.read(sample, picks, start - lead, stop - lead))
-                    measured = [replace(own, pseudo=pseudo) for own, pseudo in zip(measured, earlier, strict=True)]
-                yield FollowUp(event, {pick: values for pick, values in enumerate(measured) if usable[pick]})
+def _channel_epoch(of: OpenTrial, pick: int, pseudotrial: tuple[Epoch, Array] | None) -> ChannelEpoch:
+    trial = of.cut
+    assert trial
+    assert trial.epoch
+    pseudo = None
+    pseudo_sd_uv = np.nan
+    if pseudotrial:
+        earlier, sds = pseudotrial
+        pseudo_sd_uv = float(sds[pick])
+        if earlier.accepted[pick]:
+            pseudo = (earlier.data[pick] + earlier.baseline[pick]).astype(np.float32)
+    return ChannelEpoch(
+        number=trial.number,
+        pick=pick,
+        sample=trial.epoch.sample,
+        event=trial.event,
+        data=trial.waveforms[pick],
+        baseline=float(trial.epoch.baseline[pick, 0]),
+        prestim_sd_uv=float(trial.prestim_sd_uv[pick]),
+        crowded=of.neighbours.crowded,
+        pseudo=pseudo,
+        pseudo_sd_uv=pseudo_sd_uv,
+        follows_closely=of.neighbours.follows_closely,
+    )

@@ -1,28 +1,27 @@
 """The live pass: it labels each trial by the earlier ones, and keeps the totals that a summary is made of."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Protocol
+from typing import NamedTuple
 
 from ..context import RunContext
-from ..epochs.trial import FollowUp, PartialEpoch, Status, Trial, TrialDetails, TrialListener, TrialStart
+from ..epochs.trial import FollowUp, Listener, PartialEpoch, Status, Trial, TrialDetails, TrialStart
 from ..inputs import Action, WindowChange
 from ..results import ContrastResult, EarlyVerdict, TrialResult
 from ..scoring.accumulator import LEARNING
 from ..scoring.live import LiveScorer
 from ..scoring.matched import LiveMatched
 from ..scoring.waves import WaveAxis
-from ..summaries.averages import averages_by_condition
+from ..summaries.averages import ConditionAverages, averages_by_condition, expect_by_condition
 from ..summaries.contrasts import Contrasts
 from ..summaries.snapshot import Snapshot, take_snapshot
 from ..summaries.totals import ConditionTotals
 from ..summary import Start
 from .pending import PendingTrial
-from .tasks import DeferredTasks
+from .tasks import DeferredTasks, Task
 
-LEAD = 0.1  # seconds before a verdict by which the work for it should be done
+_LEAD = 0.1  # seconds before a label or a verdict by which the work for it should be done
 
 
 @dataclass(frozen=True)
@@ -34,135 +33,121 @@ class Callbacks:
     early: Callable[[EarlyVerdict], None] = lambda _: None
 
 
-class LivePassProtocol(TrialListener, Protocol):
-    """What a run needs of a live pass, which may be in another process. core/engine.py says when each is called."""
+class SharedWork(NamedTuple):
+    """What the live pass and the final pass would work out alike. Each of these does a trial's work only once."""
 
-    def start(self, start: TrialStart) -> Iterable[int]:
-        """Begin a trial, and return after how many of its samples there are windows to score for early verdicts."""
-        ...
+    wave_axis: WaveAxis
+    averages: Mapping[str, ConditionAverages]
 
-    def score_windows(self, epoch: PartialEpoch) -> None: ...
-
-    def label(self, trial: Trial) -> None: ...
-
-    def work(self, n_samples: int, spare: float) -> bool:
-        """`n_samples` have come, and `spare` more will before a verdict is due. Returns whether work is left."""
-        ...
-
-    def obey(self, control: Action | WindowChange, n_samples: int, bads: frozenset[int]) -> None:
-        """The user has done this after `n_samples`, and these channels are now marked bad."""
-
-    def finish(self) -> None:
-        """No more trials will come."""
-
-    def snapshot(self, status: Status, sources: Sequence[str], start: Start | None) -> Snapshot: ...
-
-    def order_snapshot(
-        self, receive: Callable[[Snapshot], None], status: Status, sources: Sequence[str], start: Start | None
-    ) -> None:
-        """Have a snapshot sent to `receive`, within this call or a later one, without waiting for another process."""
-        receive(self.snapshot(status, sources, start))
+    @classmethod
+    def of(cls, context: RunContext) -> "SharedWork":
+        return cls(WaveAxis(context), averages_by_condition(context))
 
 
-class LivePass(LivePassProtocol):
-    """It sends a trial's rows before anything is learned from it. All slow work is deferred to between the labels."""
+class LivePass(Listener):
+    """It sends a trial's rows to `emit` before anything is learned from it. Models are fitted between the labels."""
 
     def __init__(self, context: RunContext, emit: Callbacks) -> None:
-        self._context, self._emit, self.wave_axis = context, emit, WaveAxis(context)
-        # The matched detector's work has a queue of its own, so that an early verdict never waits for the learning.
-        self._tasks, self._matching = (DeferredTasks(context.times.samples(LEARNING)) for _ in range(2))
-        self._learned_by = 0  # the count of samples by which what is in `_tasks` must have been learned
+        self._context = context
+        self.emit = emit
+        self.shared_work = SharedWork.of(context)
+        # The matched filters have a queue of their own, so that an early verdict never waits for the learning.
+        self._learning = DeferredTasks(context.times.samples(LEARNING))
+        self._matching = DeferredTasks(context.times.samples(LEARNING))
+        self._learned_by = 0  # the count of samples by which the latest trial must have been learned
         self._pending: dict[int, PendingTrial] = {}  # by the event's number
-        self._unlearned: tuple[Trial, Sequence[TrialResult]] | None = None  # the latest trial, with its rows
-        self._n_samples = 0
-        self._start_averages(())
+        self._latest: tuple[Trial, Sequence[TrialResult]] | None = None  # with its rows
+        self._start_averages(self.shared_work.averages, ())
 
-    def _start_averages(self, moved: Sequence[WindowChange]) -> None:
-        self._averaged_from = self._unlearned[0].number + 1 if self._unlearned else 1
+    def _start_averages(self, averages: Mapping[str, ConditionAverages], moved: Sequence[WindowChange]) -> None:
+        self._averaged_from = self._latest[0].number + 1 if self._latest else 1
         self._matched = LiveMatched(self._context)
-        self._scorer = LiveScorer(self._context, self._matched, self.wave_axis, moved)
-        self.averages = averages_by_condition(self._context)
+        self._scorer = LiveScorer(self._context, self._matched, self.shared_work.wave_axis, moved)
+        self._averages = averages
         self._totals: dict[str, ConditionTotals] = {}
         self._contrasts = Contrasts(self._scorer)
 
+    def expect(self, trials: Sequence[Trial]) -> None:
+        self._scorer.expect(trials)
+        expect_by_condition(self._averages, trials)
+
     def start(self, start: TrialStart) -> Iterable[int]:
-        self._pending[start.event.number] = pending = PendingTrial(start, self._matched)
-        if (start.event.sample or 0) >= self._learned_by:
-            self._tasks.finish()  # they may discover a window, which this trial then has
+        """Begin a trial, and return after how many of its samples there are windows to score for early verdicts."""
+        if start.event.sample is not None and start.event.sample >= self._learned_by:
+            self._learning.finish()  # it may discover a window, which this trial then has
         self._matching.finish()  # for the earlier trials, before the detector takes in what has ended since
-        windows = self._scorer.components_at(start), self._contrasts.of(start.event.condition)
-        self._matching.add(*pending.make_filters(*windows))
-        return pending.plan_verdicts(*windows, self._emit.early) if self._context.settings.early else ()
+        components = self._scorer.components_at(start)
+        contrasts = self._contrasts.of(start.event.condition)
+        pending = self._pending[start.event.number] = PendingTrial(start, self._matched, components, contrasts)
+        self._matching.add(pending.making_filters)
+        return pending.plan_verdicts() if self._context.settings.early else ()
 
     def score_windows(self, epoch: PartialEpoch) -> None:
-        score = partial(self._pending[epoch.event.number].score_windows, epoch)
-        if self._context.settings.early:
-            score()
-        else:
-            self._matching.add(score)
+        for verdict in self._pending[epoch.event.number].score_windows(epoch):
+            self.emit.early(verdict)
 
     def _finish_tasks(self) -> None:
         self._matching.finish()
-        self._tasks.finish()
-
-    def _prepare(self, pending: PendingTrial) -> None:
-        if not pending.prepared and not pending.start.event.reason:
-            pending.prepared = True
-            self._tasks.add(partial(self._scorer.prepare, pending.start))
-
-    def _prepare_next(self, n_samples: int) -> float:
-        """Get ready for the next label, if that is near. Returns how many samples will come before it."""
-        pending = min(self._pending.values(), key=lambda each: each.start.event.order, default=None)
-        if pending and self._context.times.is_near(pending.start.event.due, n_samples):
-            self._prepare(pending)
-        return pending.start.event.due - n_samples if pending else math.inf
+        self._learning.finish()
 
     def label(self, trial: Trial) -> None:
-        self._prepare(pending := self._pending.pop(trial.event.number))
         self._finish_tasks()
-        trial, condition = replace(trial, window_scores=pending.scores), trial.event.condition
-        if condition not in self._totals:
+        pending = self._pending.pop(trial.event.number)
+        trial = replace(trial, window_scores=pending.scores)
+        self._scorer.add_nulls(pending.start.nulls)
+        averages = self._averages[trial.event.condition]
+        if trial.event.condition not in self._totals:
             settings = self._context.settings
-            self._totals[condition] = ConditionTotals(settings, self.averages[condition], settings.kept_trials)
-        self._unlearned = trial, (rows := self._scorer.rows(trial, self.averages[condition].rolling_with(trial)))
-        self._emit.rows(rows)
-        if contrasted := self._contrasts.add(trial):
-            self._emit.contrasts(contrasted)
+            self._totals[trial.event.condition] = ConditionTotals(settings, averages, settings.kept_trials)
+        rows = self._scorer.rows(trial, averages.rolling_with(trial))
+        self._latest = trial, rows
+        self.emit.rows(rows)
+        if contrast_rows := self._contrasts.add(trial):
+            self.emit.contrasts(contrast_rows)
 
     def learn(self, details: TrialDetails) -> None:
-        assert self._unlearned
-        trial, rows = self._unlearned
+        assert self._latest
+        trial, rows = self._latest
         self._learned_by = trial.event.due + self._context.times.samples(LEARNING)
         self._totals[trial.event.condition].add(details)
         self._totals[trial.event.condition].count_labels(rows)
-        self._tasks.add(*self._scorer.learn(trial, details.channel_epochs, rows), self._contrasts.looks)
+        self._learning.add(*self._scorer.learn(trial, details, rows), self._contrasts.looks())
 
     def follow_up(self, news: FollowUp) -> None:
         if totals := self._totals.get(news.event.condition):
             totals.follow_up(news)
-            self._tasks.add(partial(self._scorer.follow_up, news))  # after the tasks that learn the trial
+            self._learning.add(self._following_up(news))
 
-    def work(self, n_samples: int, spare: float) -> bool:
-        new, self._n_samples = n_samples - self._n_samples, n_samples
-        lead = self._context.times.samples(LEAD)
-        self._matching.work(new, max(spare, lead))  # no hurry: a verdict makes its own filter, if that isn't ready
-        self._tasks.work(new, self._prepare_next(n_samples) - lead)
-        return bool(self._tasks or self._matching)
+    def _following_up(self, news: FollowUp) -> Task:
+        """The scorer hears of it in its turn, since the tasks that learn the trial may still be waiting."""
+        self._scorer.follow_up(news)
+        yield from ()
 
-    def obey(self, control: Action | WindowChange, n_samples: int, bads: frozenset[int]) -> None:
-        self._prepare_next(n_samples)  # as `work` has, unless this pass is in another process
+    def work(self, new_samples: int, n_samples: int, to_next: float) -> bool:
+        """Do the share of the tasks that falls to the `new_samples`, and return whether any are left.
+
+        `n_samples` have come in all, and `to_next` more will before the next label or verdict.
+        """
+        lead = self._context.times.samples(_LEAD)
+        next_label = min((each.start.event.due for each in self._pending.values()), default=math.inf)
+        self._matching.work(new_samples, max(to_next - lead, lead))  # no hurry: a verdict makes the filter it needs
+        self._learning.work(new_samples, next_label - n_samples - lead)
+        return bool(self._learning or self._matching)
+
+    def obey(self, control: Action | WindowChange, bads: frozenset[int]) -> None:
+        """The user has done this, and these channels are now marked bad."""
         self._finish_tasks()
         if isinstance(control, WindowChange):
             self._scorer.move_window(control)
             if control.condition in self._totals:
                 self._totals[control.condition].forget(control.channel, control.component)
         elif control.kind == "restart":
-            self._start_averages(self._scorer.moved)
+            self._start_averages(averages_by_condition(self._context), self._scorer.moved)
         self._matched.bads = bads
 
     def finish(self) -> None:
         self._finish_tasks()
-        self._scorer.tests.last_look()
+        self._scorer.chance.last_look()
         self._contrasts.last_look()
 
     def snapshot(self, status: Status, sources: Sequence[str], start: Start | None) -> Snapshot:

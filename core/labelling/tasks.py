@@ -1,10 +1,11 @@
-"""Work between two labels, spread over the chunks of samples so that none of them takes long."""
+"""The fitting of models between two labels, spread over the chunks of samples so that none of them takes long."""
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator
 
-Task = Callable[[], "Sequence[Task] | None"]  # it may return smaller tasks, which are then done next
+Task = Iterator[None]  # a generator that yields between its steps
+_STEPS = 100  # that are taken, at the least, in the time over which the tasks are spread
 
 
 class DeferredTasks:
@@ -12,7 +13,7 @@ class DeferredTasks:
 
     def __init__(self, spread_samples: int) -> None:
         """The tasks are spread over `spread_samples`, unless a label is due sooner."""
-        self._spread = self._left = spread_samples
+        self._spread = self._left = max(1, spread_samples)
         self._waiting: deque[Task] = deque()
 
     def __len__(self) -> int:
@@ -22,22 +23,26 @@ class DeferredTasks:
         self._waiting.extend(tasks)
         self._left = self._spread
 
-    def _do_one(self) -> None:
+    def _step(self) -> None:
         try:
-            self._waiting.extendleft(reversed(self._waiting.popleft()() or ()))
+            next(self._waiting[0])
+        except StopIteration:
+            self._waiting.popleft()
         except BaseException:
             self._waiting.clear()  # so that the last summary of a run that has failed doesn't meet the fault again
             raise
 
     def work(self, samples: int, spare: float) -> None:
         """Do the share that falls to so many new samples, given that `spare` more will come before all must be done."""
-        share, done = samples / max(1, samples + max(0, min(self._left, spare))), 0
+        share = samples / (samples + max(0, min(self._left, spare)))
         self._left -= samples
-        while self._waiting and done < math.ceil(share * (done + len(self._waiting))):
-            self._do_one()
-            done += 1
+        may_remain = len(self._waiting) - math.floor(share * len(self._waiting))
+        steps = math.ceil(_STEPS * samples / self._spread)
+        while self._waiting and (steps > 0 or len(self._waiting) > may_remain):
+            self._step()
+            steps -= 1
 
     def finish(self) -> None:
         """Do all that are left."""
         while self._waiting:
-            self._do_one()
+            self._step()

@@ -16,6 +16,11 @@ _SIGN_OF_RESPONSE = 0.01  # the significance with which under half of the p valu
 _FEWEST_FOR_A_LEVEL = 10  # p values
 
 
+def renewal_interval(trials: int) -> int:
+    """Return how many further trials a model serves that was made of so many: until a twentieth of them is new."""
+    return max(1, trials // 20)
+
+
 def fisher_score(r: Array) -> Array:
     """Return Fisher's z of correlations, atanh(r), kept finite at r = ±1."""
     return np.arctanh(np.minimum(np.maximum(r, -1 + 1e-7), 1 - 1e-7))

@@ -1,5 +1,6 @@
 """The quality ε of a mean waveform, and its spread over the scalp. Zhuravlev et al. 2023."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
@@ -36,28 +37,43 @@ class QualityScale:
         whole = between(times_ms, *self.ends_ms)
         first = min(max(whole.start - 1, 0), len(times_ms) - 3)
         self.span = slice(first, min(max(whole.stop + 1, first + 3), len(times_ms)))
-        self._times_ms = times_ms[self.span][1:-1]  # an extremum needs a neighbour on each side
-        self._windows = [between(self._times_ms, at - by, at + by) for _, at, by, _ in table]
+        self._times_ms = times_ms[self.span]
+        # For a minimum and for a maximum at each time: which components it may be.
+        self._may_be = np.zeros((2, len(self._times_ms), len(table)), bool)
+        for column, (name, latency_ms, spread_ms, _) in enumerate(table):
+            window = between(self._times_ms, latency_ms - spread_ms, latency_ms + spread_ms)
+            self._may_be[int(name.startswith("P")), window, column] = True
+        self._may_be[:, [0, -1]] = False  # an extremum needs a neighbour on each side
 
     def peaks(self, means: Array) -> tuple[Array, Array]:
         """Find each component's amplitude (0 if absent) and latency in ms (NaN if absent), both (..., components).
 
         A component is the local maximum (P) or minimum (N) in its window that has the largest absolute value.
         """
-        rows = means.reshape(-1, means.shape[-1])
-        inner = rows[:, 1:-1]
-        is_maximum = (inner > rows[:, :-2]) & (inner >= rows[:, 2:])
-        is_minimum = (inner < rows[:, :-2]) & (inner <= rows[:, 2:])
-        places = np.zeros((len(rows), len(self.names)), int)
-        found = np.zeros(places.shape, bool)
-        for column, (name, window) in enumerate(zip(self.names, self._windows, strict=True)):
-            is_peak = (is_maximum if name.startswith("P") else is_minimum)[:, window]
-            if is_peak.size:
-                places[:, column] = window.start + np.where(is_peak, np.abs(inner[:, window]), -1).argmax(axis=1)
-                found[:, column] = is_peak.any(axis=1)
-        amplitudes = np.take_along_axis(inner, places, axis=1) * found
-        latencies = np.where(found, self._times_ms[places], np.nan)
+        # 1. Find the extrema of all means at once, as if they were one long curve.
+        curve = means.reshape(-1)
+        before, inner, after = curve[:-2], curve[1:-1], curve[2:]
+        is_maximum = (inner > before) & (inner >= after)
+        is_minimum = (inner < before) & (inner <= after)
+        extrema = np.flatnonzero(is_maximum | is_minimum)
+        rows, times = np.divmod(extrema + 1, means.shape[-1])
+
+        # 2. Make each a candidate for every component that it may be. A slot is one component of one mean.
+        candidates, columns = np.divmod(
+            np.flatnonzero(self._may_be[is_maximum[extrema].astype(int), times]), len(self.names)
+        )
+        slots = rows[candidates] * len(self.names) + columns
+        values = inner[extrema[candidates]]
+
+        # 3. Take the largest in each slot. Of equal ones the earliest is written last, and so stays.
         shape = *means.shape[:-1], len(self.names)
+        largest = np.zeros(math.prod(shape), means.dtype)
+        np.maximum.at(largest, slots, np.abs(values))
+        chosen = np.flatnonzero(np.abs(values) == largest[slots])[::-1]
+        amplitudes = np.zeros_like(largest)
+        amplitudes[slots[chosen]] = values[chosen]
+        latencies = np.full(len(largest), np.nan)
+        latencies[slots[chosen]] = self._times_ms[times[candidates[chosen]]]
         return amplitudes.reshape(shape), latencies.reshape(shape)
 
     def epsilon(self, means: Array) -> Array:

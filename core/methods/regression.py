@@ -183,9 +183,10 @@ class WaveModel:
         fine times), with its sign turned so that the peak is positive.
         """
         weights, regressors, overlap = self._parts[wave.index]
-        coefficients = trials_uv @ weights.T
-        signs = self._waves[wave.index].sign * np.where(coefficients @ overlap >= 0, 1, -1)
-        fitted = (signs[:, None] * coefficients) @ regressors
+        # Each trial has products of its own, so that its rounding doesn't depend on how many are fitted with it.
+        coefficients = np.vecdot(trials_uv[:, None], weights)
+        signs = self._waves[wave.index].sign * np.where(np.vecdot(coefficients, overlap) >= 0, 1, -1)
+        fitted = ((signs[:, None] * coefficients)[:, None] @ regressors)[:, 0]
         search = between(self._fine_ms, wave.peak_ms - wave.reach_ms, wave.peak_ms + wave.reach_ms)
         amplitudes = wave.gain * signs * fitted[:, search].max(axis=1)
         return amplitudes, search.start + fitted[:, search].argmax(axis=1), fitted
@@ -195,10 +196,13 @@ class WaveModel:
         amplitude, peak, fitted = (values[0] for values in self._peaks(trial_uv[None], wave))
         return np.interp(self._times_ms, self._fine_ms, fitted * amplitude / (fitted[peak] or np.inf), left=0)
 
-    def measure(self, trial_uv: Array, wave: ScaledWave) -> WaveMeasure:
-        """Measure a wave in one (times,) trial. An inverted fit gives an inverted amplitude, so noise averages to 0."""
-        amplitude, peak, fitted = (values[0] for values in self._peaks(trial_uv[None], wave))
-        return WaveMeasure(float(amplitude), float(self._fine_ms[peak]), _half_width(fitted, peak, self._fine_ms))
+    def measure(self, trials_uv: Array, wave: ScaledWave) -> list[WaveMeasure]:
+        """Measure a wave in (trials, times). An inverted fit gives an inverted amplitude, so noise averages to 0."""
+        amplitudes, peaks, fitted = self._peaks(trials_uv, wave)
+        return [
+            WaveMeasure(amplitude, float(self._fine_ms[peak]), _half_width(curve, peak, self._fine_ms))
+            for amplitude, peak, curve in zip(amplitudes.tolist(), peaks.tolist(), fitted, strict=True)
+        ]
 
 
 def measure_waves(
@@ -235,5 +239,5 @@ def measure_waves(
     measures = np.full((len(trials_uv), len(windows_ms), 3), np.nan)
     for column, window in enumerate(windows_ms):
         if (wave := model.wave_at_peak(*window)) is not None:
-            measures[:, column] = np.array([astuple(model.measure(trial, wave)) for trial in trials_uv], float)
+            measures[:, column] = np.array([astuple(each) for each in model.measure(trials_uv, wave)], float)
     return measures

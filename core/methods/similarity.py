@@ -10,10 +10,11 @@ _MOST_LEFT = 0.1  # the share of the wave that a flat residual mean may still ho
 _MOST_STEPS = 2  # how many choices a threshold may move at a time, so that it doesn't swing between its ends
 
 
-def unit_template(template: Array) -> Array:
-    """Return a (times,) template less its mean, scaled to unit length unless it is flat."""
-    centred = template - template.sum() / len(template)
-    return centred / (np.sqrt(centred @ centred) or 1.0)
+def unit_template(templates: Array) -> Array:
+    """Return each of the (..., times) templates less its mean, scaled to unit length unless it is flat."""
+    centred = templates - templates.sum(axis=-1, keepdims=True) / templates.shape[-1]
+    norms = np.sqrt(np.vecdot(centred, centred))[..., None]
+    return centred / np.where(norms > 0, norms, 1.0)
 
 
 def shifted_templates(template: Array, shifts: int) -> Array:
@@ -35,6 +36,16 @@ def window_norms(spans: Array, length: int) -> Array:
     total, squares = sums[..., length:] - sums[..., :-length]
     spread = squares - total * total / length
     return np.sqrt(np.where(spread > 1e-12 * sums[1, ..., -1:], spread, np.inf))
+
+
+def correlations_along(spans: Array, templates: Array) -> Array:
+    """Slide each of the (trials, window) templates along its own one of the (trials, times) spans.
+
+    Returns Pearson's r at each position, (trials, times − window + 1). No trial's r depends on the other trials.
+    """
+    length = templates.shape[-1]
+    products = np.vecdot(sliding_windows(spans, length, 1), unit_template(templates)[:, None])
+    return products / window_norms(spans, length)
 
 
 def shifted_correlations(trials: Array, template: Array, start: int, max_shift: int) -> Array:

@@ -52,7 +52,7 @@ class NoticeLog:
     """The notices of one run, in order. `listener` gets each new one; `lock` makes the log safe for threads."""
 
     def __init__(self, listener: Warn | None = None, lock: AbstractContextManager | None = None) -> None:
-        self._listener = listener
+        self.listener = listener
         self._notices: list[Notice] = []
         self._lock = lock or nullcontext()
 
@@ -76,8 +76,8 @@ class NoticeLog:
             if len(self._notices) >= _MOST:  # the first ones explain a run, and the latest ones matter now
                 del self._notices[_MOST // 2]
             self._notices.append(notice)
-        if self._listener:
-            self._listener(notice)
+        if self.listener:
+            self.listener(notice)
 
     def withdraw(self, notices: Collection[Notice]) -> None:
         """Drop notices that were never true of the run as it is now analysed."""

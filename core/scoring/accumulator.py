@@ -1,9 +1,11 @@
 """What is learned, trial by trial, about one condition's ERP on one labelled channel."""
 
+import bisect
+from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,13 +13,18 @@ from ..arrays import Array
 from ..buffer import RunningMean
 from ..context import RunContext
 from ..epochs.trial import ChannelEpoch, FollowUp
+from ..methods.regression import WaveMeasure
 from ..results import TrialResult
 from ..syntax.components import Component
 from .discovery import TrialStats, find_waves
-from .null_pool import Drift, NullPool
+from .null_pool import NullSample
 from .waves import WaveAxis, WaveEstimator
 
+if TYPE_CHECKING:
+    from .chance import Chance
+
 LEARNING = 1.0  # seconds after a label by which all has been learned from its trial, unless another comes sooner
+_STACK = 64  # trials that the final pass measures at a time
 _NOISE_EPOCHS = 200  # null epochs by which single trials' waves are scaled
 
 
@@ -39,14 +46,23 @@ class ActiveComponent:
     since: int = 0  # the sample from which it may be used
 
 
-class ErpAccumulator:
+class TrialStack(NamedTuple):
+    """Accepted trials of one ERP that are measured together."""
+
+    numbers: list[int]
+    waveforms: Array  # (trials, times)
+    templates: Array  # (trials, times): what each is compared with, which holds nothing of the trial itself
+
+
+class ErpAccumulator(ABC):
     """Sums the accepted trials. It also keeps the last `kept` of them singly with their rows, or else all."""
 
-    def __init__(
-        self, key: ErpKey, context: RunContext, axis: WaveAxis, nulls: NullPool, drift: Drift, kept: int | None = None
-    ) -> None:
-        self.key, self._times, self._settings = key, context.times, context.settings
-        self._pool, self._drift = nulls, drift
+    def __init__(self, key: ErpKey, context: RunContext, axis: WaveAxis, chance: "Chance", kept: int | None) -> None:
+        self.key = key
+        self._times = context.times
+        self._settings = context.settings
+        self._chance = chance
+        self._measures: dict[str, dict[int, WaveMeasure | None]] = {}  # of the trials to come, by component and number
         components, post_hoc = self._settings.components, self._settings.post_hoc
         self.active = {each.name: ActiveComponent(each, data_driven=each.name in post_hoc) for each in components}
         self.waves = WaveEstimator(axis, self._settings)
@@ -69,9 +85,20 @@ class ErpAccumulator:
     def template_uv(self) -> Array:
         return self._moments.means(slice(1))[0]
 
-    def mean_without(self, waveform: Array) -> Array:
-        """Return the mean of all trials but this one of them."""
-        return (self._moments.means(slice(1))[0] * self.count - waveform) / (self.count - 1)
+    @abstractmethod
+    def stack_from(self, number: int) -> TrialStack:
+        """Return the trial with this number, and as many of those after it as can be measured now."""
+
+    def nulls(self, newest: int = 0, times: slice = slice(None)) -> NullSample:
+        """Return these `times` of the accepted null epochs on its channel and in its state, or of the `newest` few."""
+        return self._chance.pools[self.key.state].sample(self.key.pick, newest, times)
+
+    def measure(self, number: int, name: str) -> WaveMeasure | None:
+        """Measure a component's wave in a trial, unless the mean has none that can be measured soundly."""
+        if number not in self._measures.get(name, ()):
+            stack = self.stack_from(number)
+            self._measures[name] = dict(zip(stack.numbers, self.waves.measure(stack.waveforms, name), strict=True))
+        return self._measures[name].pop(number)
 
     def set_component(self, component: Component, found_at: int | None = None, since: int = 0) -> None:
         """Label this component from now on, in place of any of the same name."""
@@ -82,9 +109,9 @@ class ErpAccumulator:
         self.epochs[epoch.event.number] = epoch
         if len(self.epochs) > (self.rows.maxlen or np.inf):
             del self.epochs[next(iter(self.epochs))]
-        sample = epoch.event.sample or 0
-        nulls, null_sum, self._last_null = self._drift.between(self._last_null, sample, self.key.pick)
-        self._blocks.add(sample, epoch.data, nulls, null_sum)
+        drift = self._chance.drifts[self.key.state]
+        nulls, null_sum, self._last_null = drift.between(self._last_null, epoch.sample, self.key.pick)
+        self._blocks.add(epoch.sample, epoch.data, nulls, null_sum)
         self._nulls += nulls
         self._moments.add(np.array([epoch.data, epoch.data * epoch.data]))
 
@@ -95,36 +122,39 @@ class ErpAccumulator:
             self.epochs[news.event.number] = replace(epoch, **change)
 
     def fit_waves(self) -> None:
-        noise = self._pool.sample(self.key.pick, _NOISE_EPOCHS).data
-        self.waves.fit(self.template_uv, self.components, noise - self._sham_mean())
-
-    def refit(self) -> None:
-        """Fit the waves again, if that is due. In the final pass it never is."""
-
-    def _sham_mean(self) -> Array | float:
-        """Return the mean of the sham trials that stand in for null epochs, or else 0."""
-        shams = self._pool.sample(self.key.pick).data if self._settings.sham else np.zeros(0)
-        return shams.mean(axis=0, dtype=float) if len(shams) else 0.0
+        noise = self.nulls(_NOISE_EPOCHS).data - self._chance.waves(self.key.state, self.key.pick)
+        self.waves.fit(self.template_uv, self.components, noise)
+        self._measures.clear()
 
     def stats(self) -> TrialStats:
         """Return a copy of all that the tests and the summary need."""
         mean, mean_square = self._moments.means()
         squared_error = np.maximum(mean_square - mean * mean, 0) / max(self.count - 1, 1)
         blocks = self._blocks.copy() if self._has_nulls else None
-        sham = 0.0 if self._settings.is_sham(self.key.condition) else self._sham_mean()
+        by_chance = 0.0 if self._is_chance else self._chance.waves(self.key.state, self.key.pick)
         return TrialStats(
             count=self.count,
             mean=mean,
             squared_error=squared_error,
             epochs=tuple(self.epochs.values()),
             blocks=blocks,
-            sham=sham,
+            by_chance=by_chance,
         )
 
     @property
+    def _is_chance(self) -> bool:
+        return self._chance.stands_for_chance(self.key.condition)
+
+    @property
     def _has_nulls(self) -> bool:
-        """The sham condition has none, since it can't be tested against itself."""
-        return self._nulls >= self._settings.null_min and not self._settings.is_sham(self.key.condition)
+        return self._nulls >= self._settings.null_min and not self._is_chance
+
+    @property
+    def why_no_nulls(self) -> str | None:
+        """Why its mean can't be compared with chance, if it can't."""
+        if self._is_chance:
+            return "it is the sham"
+        return None if self._has_nulls else f"there are fewer than {self._settings.null_min} {self._chance.name}"
 
     @property
     def is_testable(self) -> bool:
@@ -141,19 +171,62 @@ class ErpAccumulator:
         return [self.active[component.name] for component in found]
 
 
-class LiveAccumulator(ErpAccumulator):
-    """Renews its template and its waves as the trials come. The setting `template` says which trials make that."""
+class LeaveOneOutAccumulator(ErpAccumulator):
+    """Has all of a run's trials before any is measured. A trial's template is the mean of the others."""
 
-    def __init__(self, key: ErpKey, context: RunContext, axis: WaveAxis, nulls: NullPool, drift: Drift) -> None:
+    def __init__(self, key: ErpKey, context: RunContext, axis: WaveAxis, chance: "Chance") -> None:
+        super().__init__(key, context, axis, chance, None)
+        self._numbers: list[int] = []
+        self._waveforms: list[Array] = []
+
+    def add(self, epoch: ChannelEpoch) -> None:
+        super().add(epoch)
+        self._numbers.append(epoch.number)
+        self._waveforms.append(epoch.data)
+
+    def stack_from(self, number: int) -> TrialStack:
+        first = bisect.bisect_left(self._numbers, number)
+        chosen = slice(first, first + _STACK)
+        waveforms = np.array(self._waveforms[chosen])
+        templates = (self.template_uv * self.count - waveforms) / max(self.count - 1, 1)
+        return TrialStack(self._numbers[chosen], waveforms, templates)
+
+    def stacks(self) -> Iterator[TrialStack]:
+        """Yield all trials."""
+        return map(self.stack_from, self._numbers[::_STACK])
+
+
+class LiveAccumulator(ErpAccumulator):
+    """`expect` each trial before it is measured, and `add` it afterwards. Its template is made of earlier trials.
+
+    The setting `template` says of which.
+    """
+
+    def __init__(self, key: ErpKey, context: RunContext, axis: WaveAxis, chance: "Chance") -> None:
         settings = context.settings
-        super().__init__(key, context, axis, nulls, drift, settings.kept_trials)
+        super().__init__(key, context, axis, chance, settings.kept_trials)
         last = settings.template_trials if settings.template == "last" else None
-        self._template, self._refit_at = RunningMean(1, context.times.length, last), settings.warmup_trials
+        self._running = RunningMean(1, context.times.length, last)  # it has the expected trials too
+        self.expected: dict[int, tuple[Array, Array]] = {}  # by number: the waveform, and the template before it
+        self._refit_at = settings.warmup_trials
         self._needs_fit = False
 
     @property
     def template_uv(self) -> Array:
-        return self._template.means()[0]
+        """The template of the trials that have been added."""
+        for _, template in self.expected.values():
+            return template
+        return self._running.means()[0]
+
+    def expect(self, number: int, waveform: Array) -> None:
+        self.expected[number] = waveform, self._running.means()[0]
+        if self._settings.template != "frozen" or self._running.counts[0] < self._settings.template_trials:
+            self._running.add(waveform[None])
+
+    def stack_from(self, number: int) -> TrialStack:
+        """The earlier trials have all been added by now, so this one is the first that is expected."""
+        waveforms, templates = zip(*self.expected.values(), strict=True)
+        return TrialStack(list(self.expected), np.array(waveforms), np.array(templates))
 
     def set_component(self, component: Component, found_at: int | None = None, since: int = 0) -> None:
         super().set_component(component, found_at, since)
@@ -161,8 +234,7 @@ class LiveAccumulator(ErpAccumulator):
 
     def add(self, epoch: ChannelEpoch) -> None:
         super().add(epoch)
-        if self._settings.template != "frozen" or self.count <= self._settings.template_trials:
-            self._template.add(epoch.data[None])
+        del self.expected[epoch.number]
         if self.count >= self._refit_at:  # each time the trials have grown by a fifth, and at least every 100
             self._refit_at = self.count + min(max(5, self.count // 5), 100)
             self._needs_fit = True

@@ -9,7 +9,6 @@ from ..epochs.extractor import Feature
 from ..epochs.trial import NullEpoch, Trial
 from ..settings import DETECTORS, Settings
 from .accumulator import ActiveComponent, ErpAccumulator
-from .null_pool import NullView
 
 SHAPE, MATCHED = "shape", "matched"  # these always run, because every row has their columns
 ADAPTIVE = "adaptive"  # the matched detector, with a limit on p that follows the trials
@@ -32,11 +31,10 @@ class Detection:
 
 @dataclass(frozen=True)
 class ScoringContext:
-    """What a trial is scored against: one component of its condition's ERP on one channel, and the null epochs."""
+    """What a trial is scored against: one component of its condition's ERP on one channel."""
 
     erp: ErpAccumulator
     active: ActiveComponent
-    nulls: NullView
     warm: bool  # whether the ERP has had its warm-up trials
 
 
@@ -72,8 +70,8 @@ class Detector(ABC):
     def learn(self, trial: Trial) -> None:  # noqa: B027
         """Take in a trial."""
 
-    def prepare(self, against: ScoringContext) -> None:  # noqa: B027
-        """A trial is about to be scored live, so do now whatever needs none of its samples."""
+    def renew(self, against: ScoringContext) -> None:  # noqa: B027
+        """Live, the ERP has taken a trial in. Fit now, between the labels, whatever the next trials will need."""
 
     @abstractmethod
     def score(self, trial: Trial, against: ScoringContext) -> Detection:

@@ -36,12 +36,12 @@ class TrialStats:
     squared_error: Array
     epochs: tuple[ChannelEpoch, ...]
     blocks: BlockSums | None  # None while there are too few null epochs
-    sham: Array | float = 0.0  # the (times,) mean of the sham trials, if the tests are against those
+    by_chance: Array | float = 0.0  # the (times,) waves that the mean would have without a response
 
     @property
     def effect(self) -> Array:
         """The waves that the stimulus has added."""
-        return self.mean - self.sham
+        return self.mean - self.by_chance
 
     def t_curve(self) -> TCurve | None:
         """Return the mean's t curve against the null epochs, or None if it can't be tested yet."""

@@ -12,7 +12,7 @@ from ..epochs.trial import NullEpoch, Trial, TrialDetails
 from ..inputs import WindowChange
 from ..results import RollingMetrics, TrialResult
 from ..syntax.components import Component
-from .accumulator import ErpAccumulator, ErpKey
+from .accumulator import ErpAccumulator, ErpKey, LeaveOneOutAccumulator
 from .detector import Detection, Detector, ScoringContext
 from .matched import LeaveOneOutMatched
 from .scorer import Scorer
@@ -30,7 +30,7 @@ class LeaveOneOutScorer(Scorer):
         self._nulls = defaultdict[str | None, EvenSample[NullEpoch]](lambda: EvenSample(context.settings.null_pool))
 
     def _new_erp(self, key: ErpKey) -> ErpAccumulator:
-        return ErpAccumulator(key, self.context, self._axis, self.pools[key.state], self._drifts[key.state])
+        return LeaveOneOutAccumulator(key, self.context, self._axis, self.chance)
 
     def _detect(self, detector: Detector, trial: Trial, against: ScoringContext) -> Detection | None:
         """A lone trial has nothing to be compared with."""
@@ -39,7 +39,7 @@ class LeaveOneOutScorer(Scorer):
     def add(self, details: TrialDetails, rolling: RollingMetrics) -> None:
         for null in details.nulls:
             self._nulls[self.context.split(null.state)].add(null)
-            self._drifts[self.context.split(null.state)].add(null)
+            self.chance.drifts[self.context.split(null.state)].add(null.epoch)
         for erp in self._erps_of(details.trial):
             if epoch := details.channel_epochs.get(erp.key.pick):
                 erp.add(epoch)

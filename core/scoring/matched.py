@@ -6,20 +6,20 @@ and `LeaveOneOutMatched` by all the others.
 
 from abc import abstractmethod
 from collections import defaultdict, deque
-from collections.abc import Callable
+from collections.abc import Generator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..context import RunContext
+from ..epochs.decimation import DecimatedEpochs, Decimator
 from ..epochs.trial import NullEpoch, Trial, TrialStart
-from ..methods.chance import Scored, adaptive_level
+from ..methods.chance import NullDistribution, Scored, adaptive_level
 from ..methods.responsive import ResponsiveModel, RunningLevel
 from ..methods.significance import BlockSums
 from ..results import EFFICIENT, RESIDUAL, WARMUP
 from ..settings import Settings
 from ..syntax.components import Component
-from .decimation import DecimatedEpochs, Decimator
 from .detector import ADAPTIVE, MATCHED, Detection, Detector, ScoringContext
 from .matched_filter import MatchedFilter, NoiseModel, TrialFilter
 
@@ -71,26 +71,39 @@ class MatchedDetector(Detector):
     def _filter_key(self, state: str | None, condition: str, key: ScoreKey) -> _FilterKey:
         return self.context.split(state), key.contrast[0] if key.contrast else condition, key
 
-    def _filter_of(self, key: _FilterKey) -> tuple[MatchedFilter, int]:
-        """Return a filter, which is made when it is first asked for, and how many trials it needs."""
+    def _filter_of(self, key: _FilterKey) -> MatchedFilter:
+        """Return a filter, which is made when it is first asked for."""
         state, condition, (contrast, window) = key
+        noise = self._noise[state]
+        noise.set_bads(self.bads)
         if key not in self._filters:
-            trials = (self._trials if contrast else self._templates)[state, condition]
-            others, settings = self._trials[state, contrast[1]] if contrast else None, self.context.settings
-            if settings.sham and not contrast and not settings.is_sham(condition):
-                others = self._noise[state].nulls  # the template is then what the stimulus adds to the sham's waves
-            made = MatchedFilter(self._noise[state], trials, others, window, self.decimator, self.context)
-            self._filters[key] = made
-        self._noise[state].set_bads(self.bads)
-        return self._filters[key], self.context.settings.warmup_trials if contrast else self._fewest
+            settings = self.context.settings
+            others = None
+            if contrast:
+                others = self._trials[state, contrast[1]]
+            elif settings.sham and not settings.is_sham(condition):
+                others = noise.nulls  # the template is then what the stimulus adds to the sham's waves
+            self._filters[key] = MatchedFilter(
+                noise=noise,
+                trials=(self._trials if contrast else self._templates)[state, condition],
+                others=others,
+                fewest=settings.warmup_trials if contrast else self._fewest,
+                window=window,
+                decimator=self.decimator,
+                null_min=settings.null_min,
+            )
+        return self._filters[key]
 
     def _add_null(self, null: NullEpoch) -> None:
         accepted = bool(null.epoch.accepted[self.context.channel_map.labelled].any())
-        self._noise[self.context.split(null.state)].nulls.add(null.features[MATCHED], null.sample, accepted)
+        self._noise[self.context.split(null.state)].nulls.add(null.features[MATCHED], null.epoch.sample, accepted)
 
-    def _add(self, trial: Trial) -> None:
-        trials = self._trials[self.context.split(trial.state), trial.event.condition]
-        trials.add(trial.features[MATCHED], trial.event.sample or 0, bool(trial.waveforms))
+    def _add(self, trial: Trial, to: DecimatedEpochs | None = None) -> None:
+        """Keep a trial that has been cut: among those of its condition, unless it is to go elsewhere."""
+        assert trial.event.sample is not None
+        if to is None:
+            to = self._trials[self.context.split(trial.state), trial.event.condition]
+        to.add(trial.features[MATCHED], trial.event.sample, bool(trial.waveforms))
 
     @abstractmethod
     def scored(self, trial: Trial, component: Component, contrast: Pair | None = None) -> Scored | None:
@@ -151,16 +164,17 @@ class LiveMatched(MatchedDetector):
                 sums = self._forward[self._filter_key(trial.state, trial.event.condition, key)]
                 sums.add(sample, np.array([scored.score]))
 
-    def catch_up(self, start: TrialStart) -> None:
-        """Take in the trials and null epochs that had ended at this onset."""
-        while self._unlearned and self._unlearned[0].event.due <= (start.event.sample or 0):
-            self._add(trial := self._unlearned.popleft())
+    def catch_up(self, onset: int, nulls: Sequence[NullEpoch]) -> None:
+        """Take in the trials that had ended at this onset, and the null epochs that had."""
+        while self._unlearned and self._unlearned[0].event.due <= onset:
+            trial = self._unlearned.popleft()
+            self._add(trial)
             self._learn_levels(trial)
             if self._most and trial.waveforms:
                 template = self._templates[self.context.split(trial.state), trial.event.condition]
                 if self.context.settings.template == "last" or len(template) < self._most:
-                    template.add(trial.features[MATCHED], trial.event.sample or 0, True)
-        for null in start.nulls:
+                    self._add(trial, to=template)
+        for null in nulls:
             self._add_null(null)
 
     def _learn_levels(self, trial: Trial) -> None:
@@ -180,18 +194,29 @@ class LiveMatched(MatchedDetector):
     def _adaptive_level(self, trial: Trial, key: ScoreKey) -> float:
         return trial.window_scores[key].level or self.context.settings.alpha
 
-    def _filter_at(self, start: TrialStart, key: ScoreKey) -> tuple[MatchedFilter, int]:
-        return self._filter_of(self._filter_key(start.state, start.event.condition, key))
+    def filter_for(self, start: TrialStart, key: ScoreKey) -> Generator[None, None, TrialFilter | None]:
+        """Return what will give this trial this score, unless there is too little to go by. Call `catch_up` first.
 
-    def filter_for(self, start: TrialStart, key: ScoreKey) -> TrialFilter | None:
-        """Make what will give this trial this score, unless there is too little to go by. Call `catch_up` first."""
-        own, fewest = self._filter_at(start, key)
-        return own.update(fewest, start.event.sample)
-
-    def renewal(self, start: TrialStart, key: ScoreKey) -> list[Callable[[], None]]:
-        """Return tasks that do the slow parts of `filter_for` beforehand, one at a time."""
-        own, fewest = self._filter_at(start, key)
-        return own.renewal(fewest)
+        It yields before each slow step of renewing the models, so that a live run can go on meanwhile.
+        """
+        onset = start.event.sample
+        own = self._filter_of(self._filter_key(start.state, start.event.condition, key))
+        noise = own.noise
+        if onset is None:
+            return None
+        if noise.is_due and own.has_trials:
+            for each in [each for each in self._filters.values() if each.noise is noise]:
+                yield
+                each.score_new_nulls()
+            yield
+            noise.refit()
+            for epochs in (noise.nulls, *own.sides):
+                yield
+                assert noise.whitener
+                epochs.white(noise.whitener)
+        if own.is_due(onset):
+            yield
+        return own.for_trial(onset)
 
     def scored(self, trial: Trial, component: Component, contrast: Pair | None = None) -> Scored | None:
         return trial.window_scores.get(self.score_key(component, contrast))
@@ -203,6 +228,7 @@ class LeaveOneOutMatched(MatchedDetector):
     def __init__(self, context: RunContext) -> None:
         super().__init__(context, None, 2)
         self._scores = defaultdict[_FilterKey, dict[int, float]](dict)  # by the trial's sample
+        self._distributions: dict[_FilterKey, NullDistribution | None] = {}
         self._levels: dict[_FilterKey, float] = {}
 
     def learn_null(self, null: NullEpoch) -> None:
@@ -212,15 +238,18 @@ class LeaveOneOutMatched(MatchedDetector):
         if MATCHED in trial.features:
             self._add(trial)
 
-    def _filter(self, key: _FilterKey) -> MatchedFilter:
-        own, fewest = self._filter_of(key)
-        own.update(fewest)
-        return own
+    def _null_distribution(self, key: _FilterKey) -> NullDistribution | None:
+        if key not in self._distributions:
+            own = self._filter_of(key)
+            if own.noise.is_due and own.has_trials:
+                own.noise.refit()
+            self._distributions[key] = own.null_distribution()
+        return self._distributions[key]
 
     def scored(self, trial: Trial, component: Component, contrast: Pair | None = None) -> Scored | None:
         key = self._filter_key(trial.state, trial.event.condition, self.score_key(component, contrast))
         sample, scores = trial.event.sample, self._scores[key]
-        if sample is None or MATCHED not in trial.features or not (nulls := self._filter(key).null_distribution):
+        if sample is None or MATCHED not in trial.features or not (nulls := self._null_distribution(key)):
             return None
         if sample not in scores:
             own = self._trials[key[0], trial.event.condition]
@@ -230,7 +259,7 @@ class LeaveOneOutMatched(MatchedDetector):
     def _adaptive_level(self, trial: Trial, key: ScoreKey) -> float:
         own = self._filter_key(trial.state, trial.event.condition, key)
         if own not in self._levels:
-            nulls = self._filters[own].null_distribution
+            nulls = self._distributions[own]
             assert nulls
             trials = self._trials[self.context.split(trial.state), trial.event.condition]
             scores = (self._scores[own][sample] for sample in trials.samples[trials.accepted].tolist())
@@ -240,7 +269,7 @@ class LeaveOneOutMatched(MatchedDetector):
 
     def scalp_p(self, state: str | None, condition: str, component: Component) -> float | None:
         key = self._filter_key(state, condition, self.score_key(component))
-        if key not in self._forward and self._filter(key).null_distribution:
+        if key not in self._forward and self._null_distribution(key):
             trials = self._trials[key[0], condition]
             for sample, score in zip(trials.samples, self._filters[key].score_kept(trials, True), strict=True):
                 if np.isfinite(score):

@@ -1,233 +1,258 @@
-"""The matched detector for one condition or contrast in one window: its template, and its null distribution.
+"""The matched filter of one condition or contrast in one window, and the scores that chance gives with it.
 
-The formulas are in core/methods/matched.py. This file keeps them up to date as trials and null epochs come.
+The formulas are in core/methods/matched.py. This file renews them as trials and null epochs come, in three layers:
+
+1. A `NoiseModel` fits a whitener to the null epochs, so that what is left of ordinary EEG is white noise.
+2. A `MatchedFilter` averages the whitened trials into a template, and scores the null epochs by it.
+3. A `TrialFilter` is a frozen copy of both, which scores the next few trials by one dot product each.
+
+No epoch is ever scored by a template that it, or an epoch that overlaps it, has helped to make.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..buffer import BoundedArray
 from ..context import RunContext
-from ..methods.chance import NullDistribution, Scored
+from ..epochs.decimation import DecimatedEpochs, Decimator
+from ..methods.chance import NullDistribution, Scored, renewal_interval
 from ..methods.matched import TemplateWeighting, Whitener, matched_scores
-from .decimation import DecimatedEpochs, Decimator
 
-# The whitener is fitted again when the null epochs have grown by this factor, or by this many if that is sooner.
-_GROWTH, _RAREST_REFIT = 1.2, 250
-# The newest null epochs are left out of the fit, so that they are as new to the whitener as a trial is.
-_HELD_OUT = 5
+_GROWTH = 1.5  # the whitener is fitted again when the null epochs have grown by this factor, or are all new
+_HELD_OUT = 5  # the newest null epochs are left out of that fit, so that they are as new to it as a trial is
 _BATCH = 128  # epochs that are scored at a time
 
 
 class NoiseModel:
-    """The null epochs of one state, and the whitener that is fitted to them."""
+    """The null epochs of one state, and the `whitener` that was last fitted to them, if any was."""
 
     def __init__(self, context: RunContext) -> None:
         self.nulls = DecimatedEpochs(context.settings.null_pool)
-        self._picks, self._fewest = context.channel_map.eeg, context.settings.null_min
+        self.whitener: Whitener | None = None
+        self._picks = context.channel_map.eeg
         self._labelled = self._picks < len(context.labelled)
-        self.bads: frozenset[int] = frozenset()
+        self._usable = np.ones(len(self._picks), bool)
+        self._bads: frozenset[int] = frozenset()
+        self._fewest = context.settings.null_min
         self._refit_at: float = self._fewest
-        self._whitener: Whitener | None = None
 
     def set_bads(self, picks: frozenset[int]) -> None:
         """Ignore these channels, which the user has marked bad. A change discards the whitener."""
-        if picks != self.bads:
-            self.bads, self._refit_at, self._whitener = picks, self._fewest, None
+        if picks != self._bads:
+            self._bads = picks
+            self._usable = ~np.isin(self._picks, list(picks))
+            self._refit_at = self._fewest
+            self.whitener = None
 
     @property
     def is_due(self) -> bool:
-        return self.nulls.added >= self._refit_at
+        """Whether `refit` should be called. It never is without enough null epochs, or without any channel."""
+        return self.nulls.added >= self._refit_at and bool(self._usable.any())
 
-    def whitener(self) -> Whitener | None:
-        """Return the whitener, fitted again if that is due. It is None without enough null epochs or any channel."""
-        if self.is_due and (usable := ~np.isin(self._picks, list(self.bads))).any():
-            self._refit_at = min(self.nulls.added * _GROWTH, self.nulls.added + _RAREST_REFIT)
-            fitted = len(self.nulls) - min(_HELD_OUT, len(self.nulls) // 4)
-            self._whitener = Whitener(self.nulls.raw.values[:fitted], self._labelled, usable)
-        return self._whitener
-
-
-@dataclass(frozen=True)
-class WhitenedEpochs:
-    """Whitened epochs cut to one window, with each one's onset sample and weight."""
-
-    white: Array  # (epochs, times, dims)
-    samples: Array
-    weights: Array
-
-    def __getitem__(self, chosen: slice | Array) -> "WhitenedEpochs":
-        return WhitenedEpochs(self.white[chosen], self.samples[chosen], self.weights[chosen])
-
-    def sums_apart_from(self, samples: Array, span: int, earlier_only: Array) -> tuple[Array, Array]:
-        """For each onset in `samples`, sum the weighted epochs that don't overlap the epoch at that onset.
-
-        Epochs overlap if their onsets are under `span` samples apart. Where the boolean `earlier_only` is true, later
-        epochs are left out too. Returns the (onsets, times · dims) sums and their (onsets, 1) total weights.
-        """
-        flat, distances = self.white.reshape(len(self.white), -1), samples[:, None] - self.samples
-        apart = (distances >= span) | ((distances <= -span) & ~earlier_only[:, None])
-        # Most epochs count for every onset, and are summed once. Only the others are summed for each onset.
-        near = np.flatnonzero(~(common := apart.all(axis=0)) & apart.any(axis=0))
-        weights, own = self.weights * common, self.weights[near] * apart[:, near]
-        return weights @ flat + own @ flat[near], weights.sum() + own.sum(axis=1, keepdims=True)
+    def refit(self) -> None:
+        self._refit_at = min(self.nulls.added * _GROWTH, self.nulls.added + len(self.nulls))
+        fitted = len(self.nulls) - min(_HELD_OUT, len(self.nulls) // 4)
+        self.whitener = Whitener(self.nulls.raw.values[:fitted], self._labelled, self._usable)
 
 
 @dataclass(frozen=True, kw_only=True)
 class TrialFilter:
-    """Everything that is needed to score one trial, prepared before the trial's samples are in."""
+    """Everything that is needed to score a trial, prepared before the trial's samples are in."""
 
     whitener: Whitener
     weighting: TemplateWeighting
     window: slice
-    filters: Array
+    filters: Array  # (1, times, dims)
     centres: Array
     null_distribution: NullDistribution
 
     def score(self, white: Array) -> Scored:
-        """Score the trial, given its whole decimated epoch after the `whitener`: (1, times, dims)."""
+        """Score a trial, given its whole decimated epoch after the `whitener`: (1, times, dims)."""
         white = white[:, self.window]
         score = matched_scores(white, self.weighting.weights(white), self.filters, self.centres)
         return self.null_distribution.scored(float(score[0]))
 
 
+@dataclass(frozen=True)
+class _Whitened:
+    """Whitened epochs, cut to one window."""
+
+    white: Array  # (epochs, times, dims)
+    samples: Array  # their onsets
+    weights: Array  # small for a noisy epoch, and 0 for one that doesn't count
+
+    def __getitem__(self, chosen: slice) -> "_Whitened":
+        return _Whitened(self.white[chosen], self.samples[chosen], self.weights[chosen])
+
+    def sums_apart_from(self, onsets: Array, span: int, earlier_only: bool) -> tuple[Array, Array]:
+        """For each onset, sum the weighted epochs that are `span` samples or more before it, or else after it too.
+
+        Returns the (onsets, times, dims) sums, and their (onsets, 1, 1) total weights.
+        """
+        distances = onsets[:, None] - self.samples
+        counts = distances >= span if earlier_only else np.abs(distances) >= span
+
+        # Most epochs count for every onset, so they are summed only once.
+        rows = self.white.reshape(len(self.white), -1)
+        for_all = counts.all(axis=0)
+        common_weights = self.weights * for_all
+        for_some = np.flatnonzero(counts.any(axis=0) & ~for_all)
+        own_weights = self.weights[for_some] * counts[:, for_some]
+
+        sums = common_weights @ rows + own_weights @ rows[for_some]
+        totals = common_weights.sum() + own_weights.sum(axis=1)
+        return sums.reshape(len(onsets), *self.white.shape[1:]), totals[:, None, None]
+
+
+class _Filters(NamedTuple):
+    """A filter for each of several onsets."""
+
+    filters: Array  # (onsets, times, dims)
+    centres: Array  # what is subtracted from an epoch before it is scored
+    exists: Array  # (onsets,): whether any trial could go into it
+
+
 class MatchedFilter:
-    """Scores epochs by their likeness to the mean of `trials`, in one window.
+    """Scores epochs by their likeness to the mean of `trials` in one window, once there are `fewest` of them.
 
     Scores are compared with those of the null epochs. In a contrast, `others` holds the second condition's trials:
-    their mean is subtracted from the template, and they take the null epochs' place. No score comes from a mean that
-    the same epoch, or one that overlaps it, helped to make.
+    their mean is subtracted from the template, and they take the null epochs' place.
     """
 
     def __init__(
         self,
+        *,
         noise: NoiseModel,
         trials: DecimatedEpochs,
         others: DecimatedEpochs | None,
+        fewest: int,
         window: tuple[int, int],
-        axis: Decimator,
-        context: RunContext,
+        decimator: Decimator,
+        null_min: int,
     ) -> None:
-        self._noise, self._trials, self._others = noise, trials, others
+        self.noise = noise
+        self.sides = [trials] if others is None else [trials, others]
         self._nulls = noise.nulls if others is None else others
-        self._window, self._span, self._settings = slice(*window), axis.span, context.settings
-        self._rate_hz = axis.rate_hz
-        self._whitener: Whitener | None = None
-        self._weighting: TemplateWeighting  # made with the whitener
-        self._weights: dict[DecimatedEpochs, BoundedArray] = {}  # the epochs' weights under that weighting
-        self._scores = BoundedArray(self._nulls.kept)  # one for each null epoch
-        self._last_seen = None  # the counts of epochs, and the bad channels, at the last update
-        self._sides: list[WhitenedEpochs] = []  # the whitened `trials`, and in a contrast `others`
-        self.null_distribution: NullDistribution | None = None
+        self._fewest = fewest
+        self._fewest_scores = null_min if self._nulls is noise.nulls else max(fewest, 2)
+        self._window = slice(*window)
+        self._decimator = decimator
+        self._fitted: tuple[Whitener, TemplateWeighting] | None = None
+        self._weights: dict[DecimatedEpochs, BoundedArray] = {}  # the epochs' weights under that fit
+        self._null_scores = BoundedArray(self._nulls.kept)  # NaN for one that is rejected
+        self._latest: TrialFilter | None = None
+        self._made_at = 0  # the onset for which that was made
+        self._uses_left = 0
 
-    def _in_window(self, epochs: DecimatedEpochs, rejected_too: bool = False) -> WhitenedEpochs:
+    @property
+    def has_trials(self) -> bool:
+        return all(np.count_nonzero(side.accepted) >= self._fewest for side in self.sides)
+
+    def _fit(self) -> tuple[Whitener, TemplateWeighting]:
+        """Return the noise model's whitener, and the weighting in this window that goes with it."""
+        whitener = self.noise.whitener
+        assert whitener
+        if not self._fitted or self._fitted[0] is not whitener:
+            white_nulls = self.noise.nulls.white(whitener).values[:, self._window]
+            self._fitted = whitener, TemplateWeighting(white_nulls, self._decimator.rate_hz)
+            self._weights = {}
+        return self._fitted
+
+    def _whitened(self, epochs: DecimatedEpochs, rejected_too: bool = False) -> _Whitened:
         """Return these epochs whitened, cut to the window and weighted. A rejected one normally gets no weight."""
-        assert self._whitener
-        white = epochs.white(self._whitener)
-        if epochs not in self._weights:
-            self._weights[epochs] = BoundedArray(epochs.kept)
-        weights = self._weights[epochs].derive_from(white, lambda new: self._weighting.weights(new[:, self._window]))
-        counted = weights if rejected_too else weights * epochs.accepted
-        return WhitenedEpochs(white.values[:, self._window], epochs.samples, counted)
+        whitener, weighting = self._fit()
+        white = epochs.white(whitener)
+        known = self._weights.setdefault(epochs, BoundedArray(epochs.kept))
+        weights = known.derive_from(white, lambda new: weighting.weights(new[:, self._window]))
+        if not rejected_too:
+            weights = weights * epochs.accepted
+        return _Whitened(white.values[:, self._window], epochs.samples, weights)
 
-    def _has_trials(self, fewest: int) -> bool:
-        sides = (side for side in (self._trials, self._others) if side is not None)
-        return all(np.count_nonzero(side.accepted) >= fewest for side in sides)
+    def _filters(self, onsets: Array, earlier_only: bool) -> _Filters:
+        """Make a filter for each onset, from the trials that don't overlap its epoch."""
+        span = self._decimator.span
+        sums, weights = self._whitened(self.sides[0]).sums_apart_from(onsets, span, earlier_only)
+        exists = weights.ravel() > 0
+        weights = np.maximum(weights, 1e-20)
+        templates = sums / weights
+        centres = np.zeros((len(onsets), 1, 1), np.float32)
+        if len(self.sides) > 1:
+            other_sums, other_weights = self._whitened(self.sides[1]).sums_apart_from(onsets, span, earlier_only)
+            exists &= other_weights.ravel() > 0
+            other_weights = np.maximum(other_weights, 1e-20)
+            templates -= other_sums / other_weights
+            # The error of the mean of both sides is independent of the error of their difference.
+            centres = (sums + other_sums) / (weights + other_weights)
+        _, weighting = self._fit()
+        return _Filters(weighting.filters(templates), centres, exists)
 
-    def renewal(self, fewest: int) -> list[Callable[[], None]]:
-        """Return the slow parts of the next `update` as tasks, if the whitener is due for a new fit."""
-        if not self._noise.is_due or not self._has_trials(fewest):
-            return []
+    def _score(self, epochs: _Whitened, earlier_only: bool) -> Array:
+        """Score each epoch by a filter of its own, with NaN for one that has no weight or no filter."""
+        scores = np.full(len(epochs.samples), np.nan)
+        for start in range(0, len(scores), _BATCH):
+            batch = slice(start, start + _BATCH)
+            part = epochs[batch]
+            filters, centres, exists = self._filters(part.samples, earlier_only)
+            found = matched_scores(part.white, part.weights, filters, centres)
+            scores[batch] = np.where(exists & (part.weights > 0), found, np.nan)
+        return scores
 
-        def fit() -> None:
-            self._noise.whitener()
+    def score_new_nulls(self) -> None:
+        """Score the null epochs that have no score yet. Call this before the whitener is fitted again, too.
 
-        def whiten(epochs: DecimatedEpochs) -> None:
-            if whitener := self._noise.whitener():
-                epochs.white(whitener)
-
-        kept = self._noise.nulls, self._trials, self._others
-        return [fit, *(partial(whiten, epochs) for epochs in kept if epochs is not None)]
-
-    def update(self, fewest: int, onset: int | None = None) -> TrialFilter | None:
-        """Take in the epochs that were added since the last call, and return the filter for a trial at `onset`.
-
-        Afterwards `null_distribution` is None unless each side has `fewest` trials and enough null
-        epochs have a score. Returns None in that case, without an `onset`, or if no trial ended before it.
+        Each is scored once, while it is as new to the whitener as a trial is. After a fit that it has been part of, its
+        score would no longer be comparable with a trial's.
         """
-        seen = self._noise.nulls.added, self._trials.added, self._nulls.added, self._noise.bads
-        if seen == self._last_seen and onset is None:
+        waiting = self._nulls.added - self._null_scores.added
+        if waiting and self.noise.whitener and self.has_trials:
+            scores = self._score(self._whitened(self._nulls)[-waiting:], earlier_only=False)
+            self._null_scores.extend(scores, skipped=waiting - len(scores))
+
+    def null_distribution(self) -> NullDistribution | None:
+        """Return the scores of the null epochs so far, or None if there is too little to go by."""
+        if not (self.noise.whitener and self.has_trials):
             return None
-        self._last_seen, self.null_distribution = seen, None
-        if not self._has_trials(fewest) or not (whitener := self._noise.whitener()):
+        self.score_new_nulls()
+        scores = self._null_scores.values[np.isfinite(self._null_scores.values)]
+        return NullDistribution(scores) if len(scores) >= self._fewest_scores else None
+
+    def is_due(self, onset: int) -> bool:
+        """Whether a trial at this onset needs a new filter. An earlier onset might overlap the old one's trials."""
+        is_current = self._latest is not None and self._latest.whitener is self.noise.whitener
+        return not is_current or self._uses_left <= 0 or onset < self._made_at
+
+    def for_trial(self, onset: int) -> TrialFilter | None:
+        """Return the filter for a live trial, or None. One filter serves until a twentieth of its trials is new."""
+        if self.is_due(onset):
+            self._latest = self._new_filter(onset)
+            self._made_at = onset
+            self._uses_left = renewal_interval(min(map(len, self.sides)))
+        self._uses_left -= 1
+        return self._latest
+
+    def _new_filter(self, onset: int) -> TrialFilter | None:
+        null_distribution = self.null_distribution()
+        if not null_distribution:
             return None
-        if whitener is not self._whitener:
-            self._whitener, self._weights = whitener, {}
-            self._weighting = TemplateWeighting(
-                self._noise.nulls.white(whitener).values[:, self._window], self._rate_hz
-            )
-        self._sides = [self._in_window(side) for side in (self._trials, self._others) if side is not None]
-        # Each null epoch is scored once, when it is new, as a trial is. Later the whitener has been fitted to it, and
-        # its score would no longer be comparable with a trial's.
-        nulls, waiting = self._in_window(self._nulls), self._nulls.added - self._scores.added
-        new = nulls[max(0, len(nulls.samples) - waiting) :]
-        scores, (filters, centres, usable) = self._score(new, False, [] if onset is None else [onset])
-        self._scores.extend(scores, waiting - len(scores))
-        scores = self._scores.values[np.isfinite(self._scores.values)]
-        if len(scores) < (self._settings.null_min if self._nulls is self._noise.nulls else max(fewest, 2)):
+        filters, centres, exists = self._filters(np.array([onset]), earlier_only=True)
+        if not exists[0]:
             return None
-        self.null_distribution = NullDistribution(scores)
-        made = TrialFilter(
+        whitener, weighting = self._fit()
+        return TrialFilter(
             whitener=whitener,
-            weighting=self._weighting,
+            weighting=weighting,
             window=self._window,
             filters=filters,
             centres=centres,
-            null_distribution=self.null_distribution,
+            null_distribution=null_distribution,
         )
-        return made if usable.any() else None
-
-    def _templates(self, samples: Array, earlier_only: Array) -> tuple[Array, Array, Array]:
-        """Make a filter for each onset in `samples`, from the trials that don't overlap it.
-
-        Returns the (onsets, times, dims) filters, the centres that are subtracted from the epochs before scoring, and a
-        mask of the onsets for which there was any such trial.
-        """
-        shape = len(samples), *self._sides[0].white.shape[1:]
-        sums, weights = self._sides[0].sums_apart_from(samples, self._span, earlier_only)
-        usable, weights = weights[:, 0] > 0, np.maximum(weights, 1e-20)
-        templates, centres = sums / weights, np.zeros((len(samples), 1, 1), np.float32)
-        if self._others is not None:  # the centre is the mean of both, whose error is independent of the template's
-            other_sums, other_weights = self._sides[1].sums_apart_from(samples, self._span, earlier_only)
-            usable, other_weights = usable & (other_weights[:, 0] > 0), np.maximum(other_weights, 1e-20)
-            templates -= other_sums / other_weights
-            centres = ((sums + other_sums) / (weights + other_weights)).reshape(shape)
-        return self._weighting.filters(templates.reshape(shape)), centres, usable
-
-    def _score(self, epochs: WhitenedEpochs, earlier_only: bool, coming: list[int]) -> tuple[Array, list[Array]]:
-        """Score the epochs, with NaN for one that has no weight or no template.
-
-        `coming` holds the onset of a trial that is still to be scored, or is empty. Its `_templates` are made in the
-        same pass, from earlier trials only, and are returned beside the scores.
-        """
-        scores, made = np.full(len(epochs.samples), np.nan), []
-        for start in range(0, max(len(scores), 1), _BATCH):
-            part = epochs[start : start + _BATCH]
-            count, samples = len(part.samples), np.concatenate([part.samples, np.array(coming, int)])
-            made = self._templates(samples, (np.arange(len(samples)) >= count) | earlier_only)
-            filters, centres, usable = (each[:count] for each in made)
-            found = matched_scores(part.white, part.weights, filters, centres)
-            scores[start : start + count] = np.where(usable & (part.weights > 0), found, np.nan)
-        return scores, [each[len(each) - len(coming) :] for each in made]
 
     def score_kept(self, epochs: DecimatedEpochs, earlier_only: bool) -> Array:
-        """Score all stored epochs of `trials` or of `others`. Call `update` first.
+        """Score all stored epochs of one of the `sides`, each by the other trials, or by the earlier ones only.
 
-        With `earlier_only`, each template holds only the trials before its epoch. A rejected trial gets a score only
-        in a contrast, which has a row for it.
+        A rejected trial gets a score only in a contrast, which has a row for it.
         """
-        return self._score(self._in_window(epochs, rejected_too=self._others is not None), earlier_only, [])[0]
+        return self._score(self._whitened(epochs, rejected_too=len(self.sides) > 1), earlier_only)

@@ -5,19 +5,18 @@ The formulas are in core/methods/scalp.py. This file keeps the trials for them, 
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from ..arrays import Array, between
 from ..context import RunContext
+from ..epochs.decimation import DecimatedEpochs
 from ..epochs.trial import Trial
 from ..methods.contrast import blocks_of
 from ..methods.scalp import ShuffleTest, highpass_matrix, rejections_differ, whitened
 from ..methods.significance import AlphaSpending
 from ..timing.epoch_times import MIN_WINDOW
-from .decimation import DecimatedEpochs
 from .detector import MATCHED
 from .matched import MatchedDetector
 
@@ -26,7 +25,6 @@ _FIRST_LOOK = 20  # trials; each later look comes at twice as many
 _BATCH = 200  # shuffles that are made in one step
 _FEWEST_SHUFFLES = 3000  # enough for a p below 0.001
 _MOST_SHUFFLES = 20_000
-_STEPS_OF_A_LOOK = 16  # tasks over which a live look is spread
 
 
 class ScalpTrials:
@@ -35,14 +33,14 @@ class ScalpTrials:
     def __init__(self, context: RunContext, matched: MatchedDetector, kept: int | None) -> None:
         self.context = context
         self.decimator = matched.decimator
-        self._matched = matched
+        self.matched = matched
         self._epochs = defaultdict[tuple[str | None, str], DecimatedEpochs](lambda: DecimatedEpochs(kept))
 
     def add(self, trial: Trial) -> None:
         settings = self.context.settings
-        if (settings.contrast or settings.sham) and MATCHED in trial.features:
+        if (settings.contrast or settings.sham) and trial.event.sample is not None and MATCHED in trial.features:
             own = self.of(trial.event.condition, self.context.split(trial.state))
-            own.add(trial.features[MATCHED], trial.event.sample or 0, bool(trial.waveforms))
+            own.add(trial.features[MATCHED], trial.event.sample, bool(trial.waveforms))
 
     def of(self, condition: str, state: str | None) -> DecimatedEpochs:
         return self._epochs[state, condition]
@@ -50,7 +48,7 @@ class ScalpTrials:
     @property
     def usable_channels(self) -> Array:
         """A mask of the EEG channels that the user has not marked bad."""
-        return ~np.isin(self.context.channel_map.eeg, list(self._matched.bads))
+        return ~np.isin(self.context.channel_map.eeg, list(self.matched.bads))
 
 
 class ScalpDifference:
@@ -130,17 +128,11 @@ class ScalpDifference:
         """Test once, with all the trials so far."""
         deque(self._steps(level), maxlen=0)
 
-    def look(self, level: float) -> list[Callable[[], None]]:
-        """Live, return the tasks of a test if one is due. The looks and the `last_look` share the `level`."""
+    def look(self, level: float) -> Iterator[None]:
+        """Live, test if that is due, and yield between the steps. The looks and the `last_look` share the `level`."""
         count = sum(own.added for own in self._conditions)
-        if self.found or not self._looks.is_due(count) or not self._chosen():
-            return []
-        steps = self._steps(level * (1 - LAST_LOOK) * self._looks.take(count))
-
-        def all_that_is_left() -> None:
-            deque(steps, maxlen=0)
-
-        return [*[partial(next, steps, None)] * _STEPS_OF_A_LOOK, all_that_is_left]
+        if not self.found and self._looks.is_due(count) and self._chosen():
+            yield from self._steps(level * (1 - LAST_LOOK) * self._looks.take(count))
 
     def last_look(self, level: float) -> None:
         """Test once more, at a live run's end."""

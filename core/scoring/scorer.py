@@ -10,9 +10,9 @@ from ..epochs.trial import FollowUp, NullEpoch, Trial
 from ..methods.responsive import ResponsiveModel
 from ..results import REJECTED, WARMUP, RollingMetrics, TrialResult
 from .accumulator import ErpAccumulator, ErpKey
+from .chance import chance_class
 from .detector import MATCHED, SHAPE, Detection, Detector, ScoringContext, detector_class, labelling_detector
 from .matched import MatchedDetector
-from .null_pool import Drift, NullPool, NullView
 from .scalp import ScalpTrials
 from .significance import ErpTests
 from .waves import WaveAxis
@@ -26,16 +26,15 @@ class Scorer(ABC):
     def __init__(self, context: RunContext, matched: MatchedDetector, axis: WaveAxis) -> None:
         self.context, self.matched, self._axis, settings = context, matched, axis, context.settings
         self.erps: dict[ErpKey, ErpAccumulator] = {}
-        self.pools = defaultdict[str | None, NullPool](lambda: NullPool(context))  # by state, like the next
-        self._drifts = defaultdict[str | None, Drift](lambda: Drift(context))
+        self._by_condition = defaultdict[str, list[ErpAccumulator]](list)
         self._labelling = labelling_detector(settings)
         others = {name: detector_class(name)(context) for name in (SHAPE, self._labelling) if name != MATCHED}
         self.detectors: dict[str, Detector] = {**others, MATCHED: matched}
         self.label_detector = self.detectors[self._labelling]
         self.scalp_trials = ScalpTrials(context, matched, settings.kept_trials if self.live else None)
-        self.tests = ErpTests(context, matched, self.scalp_trials)
+        self.chance = chance_class(settings)(context, self.scalp_trials)
+        self.tests = ErpTests(context, self.chance)
         self._responsive_model = ResponsiveModel(settings.responsive_evidence, settings.responsive_trials)
-        self._contexts: dict[ErpKey, dict[str, ScoringContext]] = {}  # cleared whenever something is learned
 
     @abstractmethod
     def _new_erp(self, key: ErpKey) -> ErpAccumulator: ...
@@ -54,18 +53,18 @@ class Scorer(ABC):
     def _erps_of(self, trial: Trial) -> list[ErpAccumulator]:
         """Return the trial's ERP on each labelled channel, and make those if it is their first trial."""
         keys = self._keys(trial.event.condition, trial.state)
-        self.erps.update({key: self._new_erp(key) for key in keys if key not in self.erps})
+        for key in keys:
+            if key not in self.erps:
+                self.erps[key] = self._new_erp(key)
+                self._by_condition[key.condition].append(self.erps[key])
         return [self.erps[key] for key in keys]
 
-    def _scoring_contexts(self, erp: ErpAccumulator) -> dict[str, ScoringContext]:
-        """Return what the next trial is scored against, by component."""
-        if (key := erp.key) not in self._contexts:
-            nulls, warm = NullView(self.pools[key.state], key.pick), erp.count >= self.context.settings.warmup_trials
-            self._contexts[key] = {name: ScoringContext(erp, each, nulls, warm) for name, each in erp.active.items()}
-        return self._contexts[key]
+    def _against(self, erp: ErpAccumulator, name: str) -> ScoringContext:
+        """Return what the next trial is scored against in one component."""
+        return ScoringContext(erp, erp.active[name], warm=erp.count >= self.context.settings.warmup_trials)
 
     def _learn_null(self, null: NullEpoch) -> None:
-        self.pools[self.context.split(null.state)].add(null)
+        self.chance.pools[self.context.split(null.state)].add(null.epoch)
         for detector in self.detectors.values():
             detector.learn_null(null)
 
@@ -75,9 +74,8 @@ class Scorer(ABC):
             detector.learn(trial)
 
     def follow_up(self, news: FollowUp) -> None:
-        for state in self.pools:
-            for erp in filter(None, map(self.erps.get, self._keys(news.event.condition, state))):
-                erp.follow_up(news)
+        for erp in self._by_condition[news.event.condition]:
+            erp.follow_up(news)
 
     def _keep_rows(self, trial: Trial, rows: Sequence[TrialResult]) -> None:
         """Give the ERPs that accept a trial its rows, for their summaries."""
@@ -96,14 +94,14 @@ class Scorer(ABC):
         event, pick = trial.event, erp.key.pick
         found = dict.fromkeys(self.detectors, Detection(label=REJECTED))
         if (waveform := trial.waveforms.get(pick)) is not None:
-            against = self._scoring_contexts(erp)[name]
+            against = self._against(erp, name)
             found = {
                 kind: self._detect(one, trial, against) or Detection(label=WARMUP)
                 for kind, one in self.detectors.items()
             }
         chosen, shape, matched = (found[kind] for kind in (self._labelling, SHAPE, MATCHED))
         window = self.context.times.window(erp.active[name].component)
-        wave = None if waveform is None else erp.waves.measure(waveform, name)
+        wave = None if waveform is None else erp.measure(trial.number, name)
         return TrialResult(
             onset=event.onset,
             sample=event.sample,
@@ -122,11 +120,11 @@ class Scorer(ABC):
             amplitude_uv=wave.amplitude_uv if wave else None,
             latency_ms=wave.latency_ms if wave else None,
             width_ms=wave.width_ms if wave else None,
-            prestim_sd_uv=None if waveform is None else finite_or_none(trial.prestimulus.sd_uv[pick]),
+            prestim_sd_uv=None if waveform is None else finite_or_none(trial.prestim_sd_uv[pick]),
             epsilon=finite_or_none(rolling.epsilon[pick]),
             ttv=finite_or_none(rolling.ttv[pick]),
             state=trial.state,
-            slow_wave=finite_or_none(trial.prestimulus.slow_wave[pick]),
+            slow_wave=finite_or_none(trial.slow_wave[pick]),
             matched_p=matched.p,
             matched_evidence=matched.evidence,
             mean_uv=None if waveform is None else float(waveform[window.samples].sum()) / window.length,

@@ -1,6 +1,6 @@
 """The shape detector asks whether a trial, on one channel, has the template's shape. After Fedorov et al. 2023."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -8,81 +8,99 @@ import numpy as np
 from ..arrays import Array
 from ..context import RunContext
 from ..epochs.trial import Trial
-from ..methods.chance import NullDistribution, fisher_score
-from ..methods.similarity import ThresholdSearch, similarity_from_r, unit_template, window_norms
+from ..methods.chance import NullDistribution, fisher_score, renewal_interval
+from ..methods.similarity import (
+    ThresholdSearch,
+    correlations_along,
+    shifted_templates,
+    similarity_from_r,
+    unit_template,
+    window_norms,
+)
 from ..results import EFFICIENT, RESIDUAL
 from ..settings import Settings
-from ..syntax.components import Component
-from ..timing.epoch_times import EpochTimes
-from .accumulator import ActiveComponent, ErpAccumulator
+from .accumulator import ActiveComponent, ErpAccumulator, LeaveOneOutAccumulator, TrialStack
 from .detector import Detection, Detector, ScoringContext
 
-_Match = tuple[float, float, float]  # the largest correlation as the null epochs' is taken; S; and its shift in ms
+
+class _Match(NamedTuple):
+    """How well a trial fits its template, at the shift where it fits best."""
+
+    s: float
+    shift_ms: float
+    score: float  # to compare with the null epochs' scores
 
 
-class _Template:
-    """A template within one component's window. Null epochs are many, so they are compared with it `thinned`."""
+class _Nulls(NamedTuple):
+    """How well the null epochs fit a template."""
 
-    def __init__(self, component: Component, template: Array, times: EpochTimes) -> None:
-        self.window = window = times.window(component)
-        self._rate_hz, self.unit = times.rate_hz, unit_template(template[window.samples])
-        self.thinned = unit_template(template[window.samples][:: window.thinned.step])
-
-    def match(self, trial: Array) -> _Match:
-        """Slide the template along a (times,) trial, to where it fits best."""
-        window, span = self.window, trial[self.window.span]
-        r = np.correlate(span, self.unit) / window_norms(span, window.length)
-        at = int(r.argmax())
-        shift_ms = (window.span.start + at - window.samples.start) * 1000 / self._rate_hz
-        s = float(similarity_from_r(r[at]))
-        if window.thinned.step > 1:  # for its p value the trial must be treated just as the null epochs are
-            span = trial[window.thinned]
-            r = np.correlate(span, self.thinned) / window_norms(span, window.thinned_length)
-        return float(r.max()), s, shift_ms
+    scores: NullDistribution
+    s: Array  # in order
 
 
-class _Comparison:
-    """How well the null epochs match a template. It needs no sample of the trial, so it is made before that ends."""
+class _ComponentShapes:
+    """What the detector knows of one component of one ERP: its threshold, its null epochs and its trials' matches."""
 
-    def __init__(self, against: ScoringContext, template: _Template, threshold: float, null_min: int) -> None:
-        self.against, self.template, self._threshold = against, template, threshold
-        self._nulls = self._chance = None
-        if len(against.nulls) >= null_min:
-            r = against.nulls.best_correlations(template.window, template.thinned)
-            self._nulls = NullDistribution(fisher_score(r))
-            self._chance = np.count_nonzero(similarity_from_r(r) <= threshold) / len(r)
+    def __init__(self, active: ActiveComponent, context: RunContext) -> None:
+        self._settings = context.settings
+        self._rate_hz = context.times.rate_hz
+        self.window = context.times.window(active.component)
+        self.threshold = self._settings.threshold or self._settings.threshold_start
+        self._is_chosen = False
+        self.search = ThresholdSearch(self._settings.threshold_choices, self.window.length)
+        self.matches: dict[int, _Match] = {}  # of the trials that are still to be scored, by their numbers
+        self._nulls: _Nulls | None = None
+        self._renew_at = 0  # the ERP's count of trials
 
-    def detection(self, r: float, s: float, shift_ms: float) -> Detection:
-        label = EFFICIENT if s <= self._threshold else RESIDUAL
-        if self._nulls is None:
-            return Detection(label=label, s=s, threshold=self._threshold, shift_ms=shift_ms)
-        scored = self._nulls.scored(float(fisher_score(np.asarray(r))))
+    def match(self, stack: TrialStack) -> None:
+        """Slide each trial's template along it."""
+        window = self.window
+        templates = stack.templates[:, window.samples]
+        r = correlations_along(stack.waveforms[:, window.span], templates)
+        s = similarity_from_r(r.max(axis=1))
+        shifts_ms = (window.span.start + r.argmax(axis=1) - window.samples.start) * 1000 / self._rate_hz
+        if window.thinned.step > 1:  # for its p value a trial must be treated just as the null epochs are
+            r = correlations_along(stack.waveforms[:, window.thinned], templates[:, :: window.thinned.step])
+        matches = map(_Match, s.tolist(), shifts_ms.tolist(), fisher_score(r.max(axis=1)).tolist())
+        self.matches.update(zip(stack.numbers, matches, strict=True))
+
+    def renew_nulls(self, erp: ErpAccumulator) -> None:
+        """Slide the ERP's template along the null epochs, if a twentieth of its trials is new. Those are thinned."""
+        if erp.count < self._renew_at:
+            return
+        settings, window = self._settings, self.window
+        spans = erp.nulls(times=window.thinned).data
+        if len(spans) < settings.null_min:
+            return
+        template = unit_template(erp.template_uv[window.samples][:: window.thinned.step]).astype(spans.dtype)
+        shifted = shifted_templates(template, spans.shape[1] - len(template) + 1)
+        r = (spans @ shifted.T / window_norms(spans, len(template))).max(axis=1)
+        self._nulls = _Nulls(NullDistribution(fisher_score(r)), np.sort(similarity_from_r(r)))
+        most = settings.kept_trials if settings.template == "all" else settings.template_trials
+        self._renew_at = erp.count + renewal_interval(min(erp.count, most))
+
+    def choose_threshold(self) -> None:
+        if self._settings.threshold_rule == "flat":
+            self.threshold = self.search.flat(near=self.threshold if self._is_chosen else None)
+        else:
+            self.threshold = self.search.smallest(self._settings.threshold_side) or self.threshold
+        self._is_chosen = True
+
+    def detection(self, match: _Match) -> Detection:
+        label = EFFICIENT if match.s <= self.threshold else RESIDUAL
+        if not self._nulls:
+            return Detection(label=label, s=match.s, threshold=self.threshold, shift_ms=match.shift_ms)
+        scored = self._nulls.scores.scored(match.score)
         return Detection(
             label=label,
-            s=s,
-            threshold=self._threshold,
-            shift_ms=shift_ms,
+            s=match.s,
+            threshold=self.threshold,
+            shift_ms=match.shift_ms,
             p=scored.p,
             evidence=scored.evidence,
-            chance=self._chance,
+            chance=int(self._nulls.s.searchsorted(self.threshold, "right")) / len(self._nulls.s),
             least_p=1 / scored.ranks,
         )
-
-
-@dataclass
-class _Threshold:
-    """One component's threshold on S, and the sums from which a better one is chosen."""
-
-    value: float
-    search: ThresholdSearch
-    is_chosen: bool = False  # until then it is the setting `threshold_start`
-
-    def choose(self, settings: Settings) -> None:
-        if settings.threshold_rule == "flat":
-            self.value = self.search.flat(near=self.value if self.is_chosen else None)
-        else:
-            self.value = self.search.smallest(settings.threshold_side) or self.value
-        self.is_chosen = True
 
 
 class ShapeDetector(Detector):
@@ -91,10 +109,8 @@ class ShapeDetector(Detector):
     def __init__(self, context: RunContext) -> None:
         super().__init__(context)
         self._settings = context.settings
-        self._thresholds = WeakKeyDictionary[ActiveComponent, _Threshold]()
-        self._prepared: dict[ActiveComponent, _Comparison] = {}
-        self._unlearned: list[tuple[_Threshold, float, Array]] = []  # the latest trial's S and samples in each window
-        self._left_out: dict[ActiveComponent, dict[int, tuple[_Template, _Match]]] = {}  # by the trial's number
+        self._components = WeakKeyDictionary[ActiveComponent, _ComponentShapes]()
+        self._unlearned: list[tuple[_ComponentShapes, float, Array]] = []  # the latest trial's S, and its waveform
 
     @classmethod
     def method(cls, settings: Settings) -> str:
@@ -107,54 +123,49 @@ class ShapeDetector(Detector):
         limit = f"{settings.threshold:g}" if settings.threshold else chosen
         return f"It was labelled efficient if S was at most {limit}."
 
+    def _shapes(self, active: ActiveComponent) -> _ComponentShapes:
+        if active not in self._components:
+            self._components[active] = _ComponentShapes(active, self.context)
+        return self._components[active]
+
     def threshold(self, active: ActiveComponent) -> float:
-        return self._threshold(active).value
+        return self._shapes(active).threshold
 
-    def _threshold(self, active: ActiveComponent) -> _Threshold:
-        if active not in self._thresholds:
-            settings, length = self._settings, self.context.times.window(active.component).length
-            search = ThresholdSearch(settings.threshold_choices, length)
-            self._thresholds[active] = _Threshold(settings.threshold or settings.threshold_start, search)
-        return self._thresholds[active]
-
-    def _comparison(self, against: ScoringContext, template: _Template) -> _Comparison:
-        return _Comparison(against, template, self.threshold(against.active), self._settings.null_min)
-
-    def prepare(self, against: ScoringContext) -> None:
-        known = self._prepared.get(against.active)
-        if known is None or known.against is not against:
-            template = _Template(against.active.component, against.erp.template_uv, self.context.times)
-            self._prepared[against.active] = self._comparison(against, template)
+    def renew(self, against: ScoringContext) -> None:
+        self._shapes(against.active).renew_nulls(against.erp)
 
     def score(self, trial: Trial, against: ScoringContext) -> Detection:
-        self.prepare(against)
-        comparison, waveform = self._prepared[against.active], trial.waveforms[against.erp.key.pick]
-        r, s, shift_ms = comparison.template.match(waveform)
+        shapes = self._shapes(against.active)
+        shapes.renew_nulls(against.erp)  # which is due here only if there were too few, or the window has just moved
+        if trial.number not in shapes.matches:
+            shapes.match(against.erp.stack_from(trial.number))
+        match = shapes.matches.pop(trial.number)
         if self._settings.threshold is None:
-            self._unlearned.append((self._threshold(against.active), s, waveform[comparison.template.window.samples]))
-        return comparison.detection(r, s, shift_ms)
+            self._unlearned.append((shapes, match.s, trial.waveforms[against.erp.key.pick]))
+        return shapes.detection(match)
 
     def learn(self, trial: Trial) -> None:
         """Count the trial that was just scored towards the choice of the thresholds."""
-        for threshold, s, samples in self._unlearned:
-            threshold.search.add(s, samples)
-            beyond = threshold.search.count - self._settings.threshold_after
+        for shapes, s, waveform in self._unlearned:
+            shapes.search.add(s, waveform[shapes.window.samples])
+            beyond = shapes.search.count - self._settings.threshold_after
             if beyond >= 0 and beyond % self._settings.threshold_every == 0:
-                threshold.choose(self._settings)
-        self._unlearned, self._prepared = [], {}
+                shapes.choose_threshold()
+        self._unlearned = []
 
     def score_left_out(self, trial: Trial, against: ScoringContext) -> Detection:
-        if against.active not in self._left_out:
-            self._match_all(against.erp, against.active)
-        template, match = self._left_out[against.active].pop(trial.number)
-        return self._comparison(against, template).detection(*match)
+        shapes = self._shapes(against.active)
+        if not shapes.search.count:
+            self._match_all(shapes, against.erp)
+        return shapes.detection(shapes.matches.pop(trial.number))
 
-    def _match_all(self, erp: ErpAccumulator, active: ActiveComponent) -> None:
+    def _match_all(self, shapes: _ComponentShapes, erp: ErpAccumulator) -> None:
         """Match each trial with the mean of the others, and choose the threshold from all of them."""
-        threshold, found = self._threshold(active), self._left_out.setdefault(active, {})
-        for epoch in erp.epochs.values():
-            template = _Template(active.component, erp.mean_without(epoch.data), self.context.times)
-            found[epoch.number] = template, (match := template.match(epoch.data))
-            threshold.search.add(match[1], epoch.data[template.window.samples])
+        assert isinstance(erp, LeaveOneOutAccumulator)
+        shapes.renew_nulls(erp)
+        for stack in erp.stacks():
+            shapes.match(stack)
+            for number, waveform in zip(stack.numbers, stack.waveforms, strict=True):
+                shapes.search.add(shapes.matches[number].s, waveform[shapes.window.samples])
         if self._settings.threshold is None and erp.count >= self._settings.threshold_after:
-            threshold.choose(self._settings)
+            shapes.choose_threshold()

@@ -88,10 +88,10 @@ class WaveEstimator:
         """Return whether a component is measured without the wavelet filter, although that is on."""
         return name in self._fits and self._fits[name].is_unfiltered
 
-    def measure(self, trial: Array, name: str) -> WaveMeasure | None:
-        """Measure a component in a trial. Returns None if the mean has no wave for it that can be measured soundly."""
+    def measure(self, trials: Array, name: str) -> Sequence[WaveMeasure | None]:
+        """Measure a component in (trials, times). Each is None if the mean has no wave that can be measured soundly."""
         fit = self._fits.get(name)
-        return fit.model.measure(block_means(trial, self._axis.step), fit.wave) if fit else None
+        return fit.model.measure(block_means(trials, self._axis.step), fit.wave) if fit else [None] * len(trials)
 
     def fits(self, epochs: Sequence[ChannelEpoch], name: str) -> tuple[FittedTrial, ...]:
         """Return a component's fit to a few trials that are spread evenly over these, if it can be measured."""

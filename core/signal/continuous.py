@@ -1,6 +1,7 @@
 """The continuous signal of the analysed channels: scaled to µV, filtered, re-referenced and buffered."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +13,20 @@ from ..settings import Settings
 from ..timing.epoch_times import EpochTimes
 from ..timing.timeline import Timeline
 from .channel_map import ChannelMap
-from .filters import Highpass, Notch, lowpass_taps, steps_of, without_glitches
-from .lowpass import Lowpass, block_length, padded
+from .filters import Highpass, Notch, ZeroPhase, lowpass_taps, steps_of, without_glitches
 from .unit_check import UnitCheck
 
 SLOW_WAVE = 30.0  # seconds before a stimulus in which slow waves are measured, on the labelled channels
 _REPEATED, _MISSING = 1, 2  # a sample's flag: it equals the one before it, or it is not a number
 _STUCK = 0.2  # seconds at exactly one value, which no live electrode stays at
+ALL = slice(None)  # picks every channel
+
+
+class Place(NamedTuple):
+    """Where an epoch lies, and how many of the run's samples may be used for it."""
+
+    sample: int
+    n_available: int
 
 
 class Signal:
@@ -51,10 +59,8 @@ class Signal:
         # What a label depends on is kept in double precision. Single precision, at half the time, does for the other
         # uses of all channels, unless the signal still has its offsets.
         self._for_labels = Ring(channel_map.label_picks.stop, longer)
-        kept = capacity + block_length(times.margin)  # back to where the low-pass's block starts
-        self._values = Ring(n_channels, kept, np.float32 if self._highpass else float)
-        taps, sources = lowpass_taps(settings, rate_hz), ((self._for_labels, capacity), (self._values, times.length))
-        self._lowpasses = [Lowpass(taps, timeline, *source) for source in sources] if times.margin else []
+        self._values = Ring(n_channels, capacity, np.float32 if self._highpass else float)
+        self.lowpass = ZeroPhase(lowpass_taps(settings, rate_hz))
         self._previous = np.full((n_channels, 1), np.nan)
         self._stuck_samples = max(8, times.samples(_STUCK))
         self._clean_from = 0  # no later sample has a flag
@@ -80,8 +86,6 @@ class Signal:
         """Forget the samples from this one on, because they are about to be pushed again."""
         for ring in (self._recorded, self._values, self._for_labels, self._flags):
             ring.count = count
-        for lowpass in self._lowpasses:
-            lowpass.forget()
 
     def push(self, data: Array, bads: Collection[int]) -> None:
         """Append (samples, all the source's channels). The `bads` stay out of an average reference."""
@@ -125,31 +129,42 @@ class Signal:
         """Read all channels before any filter or reference. Only the last two seconds are kept."""
         return self._scaled(self._recorded.read(slice(None), start, stop), stop)
 
+    def _ring(self, picks: slice | Array) -> Ring:
+        return self._for_labels if isinstance(picks, slice) and picks.stop else self._values
+
     def read(self, picks: slice | Array, start: int, stop: int) -> Array:
         """Read the signal before the low-pass. The labelled channels reach SLOW_WAVE seconds further back."""
-        ring = self._for_labels if isinstance(picks, slice) and picks.stop else self._values
-        return self._scaled(ring.read(picks, start, stop), stop)
+        return self._scaled(self._ring(picks).read(picks, start, stop), stop)
+
+    def _padded(self, picks: slice, sample: int, n_available: int, start: int, stop: int) -> Array:
+        first, last = self._timeline.unbroken(sample, n_available)
+        first = max(first, start)
+        last = min(last, stop)
+        values = self._ring(picks).read(picks, first, last)
+        if (first, last) == (start, stop):
+            return values
+        return np.pad(values, ((0, 0), (first - start, stop - last)), "edge")
 
     def around(self, sample: int, n_available: int, start: int, stop: int) -> Array:
         """Read all channels before the low-pass, from `start` to `stop` samples after this one.
 
         Past a break, and past the first `n_available` samples, the nearest value stands in.
         """
-        unbroken = self._timeline.unbroken(sample, n_available)
-        return self._scaled(
-            padded(self._values, sample + start, sample + stop, unbroken), min(sample + stop, n_available)
-        )
+        values = self._padded(ALL, sample, n_available, sample + start, sample + stop)
+        return self._scaled(values, min(sample + stop, n_available))
 
-    def lowpassed(self, picks: slice, start: int, stop: int, n_available: int) -> Array:
-        """Read the signal after all filters, as the first `n_available` samples give it."""
-        if not self._lowpasses:
-            return self.read(picks, start, stop)
-        return self._scaled(self._lowpasses[picks == slice(None)].read(start, stop, n_available)[picks], stop)
+    def lowpassed(self, picks: slice, places: Sequence[Place], start: int, stop: int) -> Array:
+        """Read (places, channels, times) after all filters, from `start` to `stop` samples after each place.
 
-    def prepare(self, start: int) -> None:
-        """Low-pass what has come from this sample on, as far as a label will need it."""
-        if self._lowpasses and start >= self.oldest:
-            self._lowpasses[0].prepare(start, self.count)
+        Each span is filtered by one FFT of its own, so none depends on which others are read with it. It must have no
+        break. In the filter's margins, the nearest value stands in as it does for `around`.
+        """
+        margin = self.lowpass.margin
+        spans = []
+        for sample, n_available in places:
+            first, last = sample + start, sample + stop
+            spans.append(self._scaled(self._padded(picks, first, n_available, first - margin, last + margin), last))
+        return self.lowpass.apply(np.array(spans))
 
     def dead(self, picks: slice, start: int, stop: int, stuck: bool) -> Array:
         """For each channel, tell whether it is missing anywhere or flat throughout; with `stuck`, also for a while.

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -9,7 +10,7 @@ import scipy
 from ..arrays import Array, block_means
 from ..buffer import EvenSample
 from ..context import RunContext
-from ..epochs.trial import FollowUp, Trial
+from ..epochs.trial import FollowUp, Listener, TrialDetails
 from ..markers.history import TrialEvent
 from ..signal.continuous import Signal
 from ..summary import Spectrogram
@@ -24,8 +25,14 @@ _COLUMN_BLOCKS, _COLUMNS = 6, 500  # a column of the spectrogram is 30 s; past t
 _LEAST_BEFORE, _AROUND = 10.0, 2.5
 
 
-class SleepMeter:
-    """`watch` the signal and `add` each labelled trial, and then ask for those that can be `measured`."""
+class _Waiting(NamedTuple):
+    event: TrialEvent  # the latest version
+    sample: int
+    reasons: list[str | None]  # for which it is rejected, on each labelled channel
+
+
+class SleepMeter(Listener):
+    """It must `watch` the signal too. Its news are the trials' measures, and its part of the summary a spectrogram."""
 
     def __init__(self, context: RunContext, signal: Signal, timeline: Timeline) -> None:
         self._context, self._signal, self._timeline, times = context, signal, timeline, context.times
@@ -36,7 +43,10 @@ class SleepMeter:
         self._betas: deque[tuple[int, Array]] = deque(maxlen=2 * _BLOCKS)  # each block's, with its end
         self._spectra: list[Array] = []  # of the first labelled channel, for the next column
         self._columns = EvenSample[tuple[float, Array]](_COLUMNS)
-        self._waiting: dict[int, tuple[TrialEvent, list[str | None]]] = {}  # by number, with the reasons for rejection
+        self._waiting: dict[int, _Waiting] = {}  # by the event's number
+        self._highpass = None  # the causal one at the low rate, if it has moved the slow waves' phase
+        if self._is_on and context.settings.highpass_hz and not context.settings.zero_phase:
+            self._highpass = np.asarray(scipy.signal.butter(1, context.settings.highpass_hz, "high", fs=self._rate_hz))
 
     def watch(self) -> None:
         """Take in the blocks that are complete. Call this after each second of samples, or more often."""
@@ -59,23 +69,24 @@ class SleepMeter:
         times, power = (np.array(each) for each in zip(*self._columns.items, strict=True))
         return Spectrogram(self._context.labelled[0], times, 10 * np.log10(power.T + 1e-20))
 
-    def add(self, trial: Trial) -> None:
+    def learn(self, details: TrialDetails) -> None:
         """A trial that is rejected for an artifact is measured too, since an arousal is often its cause."""
+        trial = details.trial
         if self._is_on and trial.epoch:
-            self._waiting[trial.event.number] = trial.event, trial.reasons
+            self._waiting[trial.event.number] = _Waiting(trial.event, trial.epoch.sample, trial.reasons)
 
-    def renew(self, event: TrialEvent) -> None:
+    def follow_up(self, news: FollowUp) -> None:
         """Take a newer version of an event, which knows when the next stimulus came."""
-        if event.number in self._waiting:
-            self._waiting[event.number] = event, self._waiting[event.number][1]
+        if news.bands is None and news.event.number in self._waiting:
+            self._waiting[news.event.number] = self._waiting[news.event.number]._replace(event=news.event)
 
     def measured(self, final: bool) -> Iterator[FollowUp]:
-        """Yield the measures of the trials whose signal has come, or with `final` of all that are left."""
         wait = self._context.times.samples(measures.AROUSAL_WITHIN + 0.5)  # by which the next stimulus is placed
-        for event, reasons in list(self._waiting.values()):
-            if (due := max((event.sample or 0) + wait, event.due)) <= self._signal.count or final:
-                del self._waiting[event.number]
-                yield FollowUp(event, sleep=self._measure(event, reasons, min(due, self._signal.count)))
+        for trial in list(self._waiting.values()):
+            due = max(trial.sample + wait, trial.event.due)
+            if due <= self._signal.count or final:
+                del self._waiting[trial.event.number]
+                yield FollowUp(trial.event, sleep=self._measure(trial, min(due, self._signal.count)))
 
     def _read(self, sample: int, n_available: int) -> tuple[Array, int, Array]:
         """Return the unbroken signal around a stimulus at the low rate, its onset's index, and the dead channels."""
@@ -87,10 +98,9 @@ class SleepMeter:
 
     def _without_lead(self, signal: Array) -> Array:
         """Run the causal high-pass backwards too, since it has moved the slow waves' phase ahead."""
-        settings = self._context.settings
-        if not settings.highpass_hz or settings.zero_phase:
+        if self._highpass is None:
             return signal
-        numerator, denominator = np.asarray(scipy.signal.butter(1, settings.highpass_hz, "highpass", fs=self._rate_hz))
+        numerator, denominator = self._highpass
         return np.asarray(scipy.signal.lfilter(numerator, denominator, signal[:, ::-1] - signal[:, -1:]))[:, ::-1]
 
     def _usual_beta(self, sample: int) -> Array:
@@ -99,8 +109,10 @@ class SleepMeter:
         known = (own[np.isfinite(own)] for own in blocks.T)
         return np.array([np.median(own) if len(own) >= _COLUMN_BLOCKS else np.nan for own in known])
 
-    def _measure(self, event: TrialEvent, reasons: list[str | None], n_available: int) -> dict[int, SleepMeasures]:
-        (signal, onset, dead), rate_hz = self._read(sample := event.sample or 0, n_available), self._rate_hz
+    def _measure(self, trial: _Waiting, n_available: int) -> dict[int, SleepMeasures]:
+        event, sample, reasons = trial
+        signal, onset, dead = self._read(sample, n_available)
+        rate_hz = self._rate_hz
         before, after, usual_beta = onset / rate_hz, (signal.shape[1] - onset) / rate_hz, self._usual_beta(sample)
         aroused = sigma = phase = power = None
         if (seconds := int(min(after, event.next_ms / 1000 + 0.01))) >= measures.AROUSAL_LASTS:

@@ -1,20 +1,39 @@
 """The means, ε and TTV of every channel, over the whole run and over the latest trials, from running sums."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, finite_or_none
 from ..buffer import RunningMean
 from ..context import RunContext
-from ..epochs.extractor import Epoch
+from ..epochs.rejection import Epoch
 from ..epochs.trial import Trial, TrialDetails
 from ..methods.variability import ttv_from_moments
 from ..results import QualityMetrics, RollingMetrics
 from ..summary import Evoked
 from .floors import NoiseFloors
 from .steady import RollingSteady
+
+
+class _State(NamedTuple):
+    """The means over some trials, each for (..., channels)."""
+
+    counts: Array
+    waveforms: Array  # cut to ε's span
+    moments: Array  # TTV's samples, and then their squares
+
+
+def _metrics_of(state: _State, context: RunContext) -> QualityMetrics:
+    """Return ε and TTV, which are NaN where there are too few trials."""
+    columns = len(context.times.ttv_columns)
+    curves = ttv_from_moments(state.moments[..., :columns], state.moments[..., columns:])[..., 1:]
+    ttv = curves.mean(axis=-1) if columns > 1 else np.nan
+    epsilon = context.times.quality.epsilon(state.waveforms)
+    is_enough = state.counts >= context.settings.rolling_min
+    return QualityMetrics(np.where(is_enough, epsilon, np.nan), np.where(is_enough, ttv, np.nan))
 
 
 class ChannelAverages:
@@ -24,7 +43,10 @@ class ChannelAverages:
     """
 
     def __init__(self, context: RunContext, last: int | None = None, n_channels: int | None = None) -> None:
-        self._times, self.channel_map, self._fewest = context.times, context.channel_map, context.settings.rolling_min
+        self._context = context
+        self._times = context.times
+        self.channel_map = context.channel_map
+        self._fewest = context.settings.rolling_min
         times, n_channels = context.times, n_channels or len(context.channel_map.names)
         self._kept = slice(0, times.length) if last is None else times.quality.span  # the samples that are summed
         self._span = times.quality.span if last is None else slice(None)  # and among those, ε's
@@ -63,16 +85,15 @@ class ChannelAverages:
         epsilon = self._times.quality.epsilon(self.waveforms.means(picks, self._span))
         return np.where(self.waveforms.counts[picks] >= self._fewest, epsilon, np.nan)
 
+    def state(self) -> _State:
+        """Return a copy of what its ε and TTV are made of."""
+        return _State(self.waveforms.counts.copy(), self.waveforms.means(columns=self._span), self._moments.means())
+
     @property
     def metrics(self) -> QualityMetrics:
         """The ε and TTV of all its channels."""
         if self._metrics is None:
-            moments, columns = self._moments.means(), len(self._times.ttv_columns)
-            curves = ttv_from_moments(moments[:, :columns], moments[:, columns:])[:, 1:]
-            ttv = np.where(
-                self.waveforms.counts >= self._fewest, curves.mean(axis=1) if columns > 1 else np.nan, np.nan
-            )
-            self._metrics = QualityMetrics(self.epsilon(slice(None)), ttv)
+            self._metrics = _metrics_of(self.state(), self._context)
         return self._metrics
 
     def by_channel(self, metric: str, derived: bool = False) -> dict[str, float | None]:
@@ -96,23 +117,38 @@ class ConditionAverages:
         )
         self.floors: NoiseFloors | None = None
         self._count, self._floors_at = 0, context.settings.rolling_min
-        self._last_for_rows = self._last_added = 0  # trials' numbers
+        self._last_added = 0  # a trial's number
+        self._expected: dict[int, RollingMetrics] = {}  # for the trials of the latest stack, by their numbers
+
+    def expect(self, trials: Sequence[Trial]) -> None:
+        """Work out the labelled channels' rolling ε and TTV after each of these trials."""
+        if trials[0].number in self._expected:
+            return
+        states, steady_epsilon, steady_ttv = [], [], []
+        for trial in trials:
+            averages = self._for_rows[self._context.split(trial.state)]
+            steady = self._steady[self._context.split(trial.state)]
+            if trial.epoch:
+                averages.add(trial.epoch)
+                for pick, waveform in trial.waveforms.items():
+                    steady[pick].add(waveform, trial.epoch.baseline[pick])
+            states.append(averages.state())
+            steady_epsilon.append(np.array([channel.epsilon for channel in steady]))
+            steady_ttv.append(np.array([channel.ttv for channel in steady]))
+        metrics = _metrics_of(_State(*map(np.array, zip(*states, strict=True))), self._context)
+        self._expected = {
+            trial.number: RollingMetrics(
+                epsilon=metrics.epsilon[at],
+                ttv=metrics.ttv[at],
+                epsilon_steady=steady_epsilon[at],
+                ttv_steady=steady_ttv[at],
+            )
+            for at, trial in enumerate(trials)
+        }
 
     def rolling_with(self, trial: Trial) -> RollingMetrics:
-        """Return the labelled channels' rolling ε and TTV, this trial included."""
-        averages = self._for_rows[self._context.split(trial.state)]
-        steady = self._steady[self._context.split(trial.state)]
-        if trial.epoch and trial.number > self._last_for_rows:
-            self._last_for_rows = trial.number
-            averages.add(trial.epoch)
-            for pick, waveform in trial.waveforms.items():
-                steady[pick].add(waveform, trial.epoch.baseline[pick])
-        return RollingMetrics(
-            epsilon=averages.metrics.epsilon,
-            ttv=averages.metrics.ttv,
-            epsilon_steady=np.array([channel.epsilon for channel in steady]),
-            ttv_steady=np.array([channel.ttv for channel in steady]),
-        )
+        """Return the labelled channels' rolling ε and TTV up to and with a trial that was expected."""
+        return self._expected[trial.number]
 
     def add(self, details: TrialDetails) -> None:
         """Add a trial on all channels. The noise floors are renewed as the trials grow by half, or by 50."""
@@ -140,3 +176,9 @@ class ConditionAverages:
 def averages_by_condition(context: RunContext) -> Mapping[str, ConditionAverages]:
     """Return a mapping that makes a condition's averages when they are first asked for."""
     return defaultdict(lambda: ConditionAverages(context))
+
+
+def expect_by_condition(averages: Mapping[str, ConditionAverages], trials: Sequence[Trial]) -> None:
+    """Show each condition's averages its own among a stack of trials."""
+    for condition in dict.fromkeys(trial.event.condition for trial in trials):
+        averages[condition].expect([trial for trial in trials if trial.event.condition == condition])

@@ -8,9 +8,8 @@ the looks.
 
 import math
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
@@ -22,11 +21,12 @@ from ..methods.contrast import WelchTest, blocks_of, weighted_mean, welch_test
 from ..methods.significance import AlphaSpending
 from ..results import ContrastResult
 from ..scoring.accumulator import ErpAccumulator, ErpKey
+from ..scoring.chance import StateShares
 from ..scoring.discovery import difference, find_differences, post_hoc_p
 from ..scoring.matched import Pair
 from ..scoring.scalp import LAST_LOOK, ScalpDifference
 from ..scoring.scorer import Scorer
-from ..scoring.significance import StateShares, discovery_looks
+from ..scoring.significance import discovery_looks
 from ..summary import ContrastSummary, ContrastWindow, Difference
 from ..syntax.contrasts import Contrast, awaited_pair, contrasts_among
 
@@ -209,20 +209,18 @@ class Contrasts:
     def _state_share(self, comparison: _Comparison) -> float:
         return self._states.of(comparison.contrast.name, comparison.erps[0].key.state)
 
-    def looks(self) -> list[Callable[[], None]]:
-        """Live, return tasks for the tests that are due because a contrast's smallest condition has grown."""
-        tasks = []
+    def looks(self) -> Iterator[None]:
+        """Live, run the tests that are due because a contrast's smallest condition has grown, and yield after each."""
         for each in self._all():
             if each.window_looks.is_due(each.trials):
-                share = each.window_looks.take(each.trials) * (1 - LAST_LOOK) * self._state_share(each)
-                tasks.append(partial(self._test_windows, each, share))
+                share = each.window_looks.take(each.trials) * (1 - LAST_LOOK)
+                self._test_windows(each, share * self._state_share(each))
+                yield
             if each.wave_looks.is_due(each.trials):
-                tasks.append(
-                    partial(self._search_wave, each, each.wave_looks.take(each.trials) * self._state_share(each))
-                )
+                self._search_wave(each, each.wave_looks.take(each.trials) * self._state_share(each))
+                yield
         for test, level in self._live_scalp_tests():
-            tasks += test.look(level)
-        return tasks
+            yield from test.look(level)
 
     def last_look(self) -> None:
         """Test the windows and the scalp once more, at a live run's end."""

@@ -83,7 +83,7 @@ class _ErpSummarizer:
 
     def _wave_sizes(self, window: slice) -> Array:
         """Return each stored trial's projection, within this window, on the mean of all other trials."""
-        trials = (self._trials - self._erp.stats.sham)[:, window].astype(float)
+        trials = (self._trials - self._erp.stats.by_chance)[:, window].astype(float)
         return np.vecdot(trials, self._erp.stats.effect[window] * self._count - trials) / max(self._count - 1, 1)
 
     def _wave_share_low(self, window: slice) -> float | None:
@@ -95,7 +95,7 @@ class _ErpSummarizer:
             return None
         stats, nulls = self._erp.stats, self._erp.nulls.data[:, window]
         # A sham trial is taken less the mean of the other sham trials, as a real one is.
-        sham = (nulls.sum(axis=0) - nulls) / (len(nulls) - 1) if self._settings.sham else 0.0
+        sham = (nulls.sum(axis=0) - nulls) / (len(nulls) - 1) if np.ndim(stats.by_chance) else 0.0
         sizes, of_nulls = self._wave_sizes(window), np.vecdot(nulls - sham, stats.mean[window] - sham)
         return responded_share(int((sizes <= max(0.0, np.median(of_nulls))).sum()), len(sizes))[1]
 
@@ -130,10 +130,8 @@ class _ErpSummarizer:
         p = sme = needed = None
         if self._count < settings.rolling_min:
             p_reason = too_few(settings)
-        elif settings.is_sham(self._erp.key.condition):
-            p_reason = "it is the sham"
-        elif self._erp.stats.blocks is None:
-            p_reason = f"there are fewer than {settings.null_min} {'sham trials' if settings.sham else 'null epochs'}"
+        elif self._erp.why_no_nulls:
+            p_reason = self._erp.why_no_nulls
         elif self._curve is None:
             p_reason = "the trials cover too short a time"
         elif isinstance(wave, str):

@@ -49,6 +49,7 @@ class ErpSnapshot:
     rows: tuple[Mapping[str, TrialResult], ...]  # for each kept trial, by component
     template_uv: Array
     nulls: NullSample
+    why_no_nulls: str | None
     whole: QualityMetrics
     rolling: QualityMetrics
     components: tuple[ComponentSnapshot, ...]
@@ -79,8 +80,8 @@ def _doubted(condition: str, status: Status, scorer: Scorer) -> set[str]:
 def _sleep(condition: str, totals: Mapping[str, ConditionTotals], scorer: Scorer) -> tuple[SleepSummary, ...]:
     """Sum a condition's night up on each labelled channel. The channels share the spindle test's error rate."""
     settings, labelled = scorer.context.settings, scorer.context.labelled
-    sham = next((own for name, own in totals.items() if settings.is_sham(name)), None)
-    level = None if scorer.live or (settings.sham and not sham) else settings.alpha / len(labelled)
+    sham = next((own for name, own in totals.items() if scorer.chance.stands_for_chance(name)), None)
+    level = None if scorer.live or (scorer.chance.has_waves and not sham) else settings.alpha / len(labelled)
     own = sorted(totals[condition].sleep.items())
     return tuple(each.summary(labelled[pick], sham and sham.sleep[pick], level) for pick, each in own)
 
@@ -150,9 +151,9 @@ def take_snapshot(
         times_ms=context.times.ms,
         is_final=not scorer.live,
     )
-    nulls = {(state, pick): scorer.pools[state].sample(pick) for state, pick in {(key.state, key.pick) for key in erps}}
-
-    scalp_p = cache(scorer.tests.scalp_p)
+    one_of_each = {(key.state, key.pick): erp for key, erp in erps.items()}  # since conditions share their null epochs
+    nulls = {where: erp.nulls() for where, erp in one_of_each.items()}
+    scalp_p = cache(scorer.chance.scalp_p)
 
     def of_erp(key: ErpKey, erp: ErpAccumulator) -> ErpSnapshot:
         channel, condition = channel_map.names[key.pick], totals[key.condition]
@@ -181,6 +182,7 @@ def take_snapshot(
             rows=tuple(erp.rows),
             template_uv=erp.template_uv,
             nulls=nulls[key.state, key.pick],
+            why_no_nulls=erp.why_no_nulls,
             whole=whole,
             rolling=rolling,
             components=components,

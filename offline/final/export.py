@@ -8,55 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...core.arrays import Array, between
-from ...core.context import RunContext
-from ...core.epochs.trial import FollowUp, TrialDetails
-from ...core.notices import Notice
 from ...core.results import SLEEP_COLUMNS
 from ...core.signal.channel_types import site_of
 from ...core.syntax.contrasts import contrasts_among
 from ...run.display.scalp import scalp_positions, standard_montage
+from .epoch_store import EpochData
 from .fif_names import fif_channel, fif_text
 from .fif_samples import LARGEST, fill_in
-from .result import EpochData, FinalResult
+from .result import FinalResult
 
 if TYPE_CHECKING:
     import mne
 
 _PER_COMPONENT = ("label", "reason", "s", "p", "evidence", "responsive", "amplitude_uv", "latency_ms", "width_ms")
 _ADDED_LATER = ("matched_p", "matched_evidence", "mean_uv")  # they follow all the others, so that no column has moved
-
-
-class EpochStore:
-    """A listener that keeps every complete epoch on all channels, for as long as they stay under the limit."""
-
-    def __init__(self, context: RunContext) -> None:
-        self._channel_map, self._settings = context.channel_map, context.settings
-        self.notices: list[Notice] = []  # of the final pass alone
-        self._order = np.argsort(self._channel_map.columns)  # back to the source's order
-        self._epochs: dict[int, Array] | None = {} if self._settings.export else None
-
-    def follow_up(self, news: FollowUp) -> None:
-        """An epoch's samples never change."""
-
-    def learn(self, details: TrialDetails) -> None:
-        if self._epochs is None or not details.all_channels:
-            return
-        epoch = self._epochs[details.trial.number] = details.all_channels.data[self._order]
-        if len(self._epochs) * epoch.nbytes > self._settings.export_limit_mb * 1e6:
-            self._epochs = None
-            text = (
-                f"trials-epo.fif is skipped: it would be over {self._settings.export_limit_mb:g} MB. The setting "
-                "export_limit_mb raises this; the epochs are held in memory until they are written."
-            )
-            self.notices.append(Notice("export_skipped", text))
-
-    def finished(self) -> EpochData | None:
-        if not self._epochs:
-            return None
-        names = tuple(self._channel_map.names[pick] for pick in self._order)
-        kinds = tuple(self._channel_map.kinds[pick] for pick in self._order)
-        epochs, self._epochs = self._epochs, None
-        return EpochData(tuple(epochs.values()), names, kinds, tuple(epochs))
 
 
 def _date(final: FinalResult) -> datetime | None:
@@ -161,7 +126,7 @@ def _epochs_of(
 
 
 def to_epochs(final: FinalResult, epochs: EpochData) -> "mne.EpochsArray":
-    data = np.array(epochs.data_uv, float)
+    data = np.fromiter(epochs, np.dtype((float, epochs.shape)), len(epochs))
     data *= _scale(final)
     return _epochs_of(final, epochs, data, _baseline(final))
 
@@ -174,15 +139,14 @@ def _rename_for_fif(data: "mne.EpochsArray | mne.Evoked") -> None:
 
 def save_epochs(final: FinalResult, epochs: EpochData, path: Path) -> None:
     """Write the file that MNE would save of `to_epochs`, without needing five times the samples' memory."""
-    data_uv = epochs.data_uv
-    split = len(data_uv) * data_uv[0].nbytes > LARGEST  # MNE then writes several files
-    outline = np.zeros((len(data_uv), len(epochs.channels), 1))
+    split = epochs.nbytes > LARGEST  # MNE then writes several files
+    outline = np.zeros((len(epochs), len(epochs.channels), 1))
     saved = to_epochs(final, epochs) if split else _epochs_of(final, epochs, outline, None)
     saved.event_id = {fif_text(name): code for name, code in saved.event_id.items()}
     _rename_for_fif(saved)
     saved.save(path, verbose="error")
     if not split:
-        fill_in(path, data_uv, _scale(final), _baseline(final))
+        fill_in(path, epochs, _scale(final), _baseline(final))
 
 
 def to_evoked(final: FinalResult, condition: str) -> "mne.EvokedArray":

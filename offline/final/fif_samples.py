@@ -5,22 +5,22 @@ A FIF file is a row of tags. Each has four big-endian numbers (its kind, type, s
 
 import io
 import struct
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from ...core.arrays import Array
+from .epoch_store import EpochData
 
 LARGEST = 2_050_000_000  # bytes of samples that leave room for the labels in one file, which ends at 2 GiB
 _HEAD = struct.Struct(">4i")
 
 
-def fill_in(path: Path, epochs: Sequence[Array], scale: float, baseline: tuple[float, float] | None) -> None:
-    """The file has epochs of one sample, without a baseline. They become these (channels, times), times `scale`."""
+def fill_in(path: Path, epochs: EpochData, scale: float, baseline: tuple[float, float] | None) -> None:
+    """The file has epochs of one sample, without a baseline. They become these, times `scale`."""
     from mne.io.constants import FIFF
 
-    outline, (channels, times) = io.BytesIO(path.read_bytes()), epochs[0].shape
+    outline = io.BytesIO(path.read_bytes())
+    channels, times = epochs.shape
     limits = zip(("FIFF_MNE_BASELINE_MIN", "FIFF_MNE_BASELINE_MAX"), baseline or (), strict=False)
     with path.open("wb") as file:
         while head := outline.read(_HEAD.size):

@@ -1,15 +1,13 @@
 """Gathers every trial of a run as it is cut, and labels each by all the others once the run is over."""
 
 from collections.abc import Callable, Sequence
-from typing import Protocol
 
 from ...core.context import RunContext
-from ...core.epochs.trial import FollowUp, Status, TrialDetails
-from ...core.labelling.live_pass import LivePass
-from ...core.results import SLEEP_COLUMNS, TrialResult
+from ...core.epochs.trial import FollowUp, Listener, Status, Trial, TrialDetails
+from ...core.labelling.live_pass import SharedWork
+from ...core.results import SLEEP_COLUMNS
 from ...core.scoring.leave_one_out import LeaveOneOutScorer
-from ...core.scoring.waves import WaveAxis
-from ...core.summaries.averages import averages_by_condition
+from ...core.summaries.averages import expect_by_condition
 from ...core.summaries.contrasts import Contrasts
 from ...core.summaries.estimates import summarize
 from ...core.summaries.snapshot import take_snapshot
@@ -19,27 +17,19 @@ from .epsilon_growth import EpsilonGrowth
 from .result import FinalResult
 
 
-class FinalLabellerProtocol(Protocol):
-    """What the final pass needs of a `FinalLabeller`, which may be in another process."""
+class FinalLabeller(Listener):
+    """It takes what is `shared` from a live pass that listens before it, and does that work itself otherwise."""
 
-    def result(
-        self, status: Status, sources: Sequence[str], start: Start | None, progress: Callable[[float], None]
-    ) -> FinalResult:
-        """Label the trials and sum them up. Call it once, after the run's end. The result has no epochs yet."""
-        ...
-
-
-class FinalLabeller:
-    """A listener of the engine. Given a `live` pass that listens before it, it shares what both would work out."""
-
-    def __init__(self, context: RunContext, live: LivePass | None = None) -> None:
+    def __init__(self, context: RunContext, shared: SharedWork | None) -> None:
         self._settings = context.settings
-        self._scorer = LeaveOneOutScorer(context, live.wave_axis if live else WaveAxis(context))
-        self._averages = live.averages if live else averages_by_condition(context)
+        wave_axis, self._averages = shared or SharedWork.of(context)
+        self._scorer = LeaveOneOutScorer(context, wave_axis)
         self._totals: dict[str, ConditionTotals] = {}
         self._growths: dict[tuple[str, bool, str | None], EpsilonGrowth] = {}
         self._sleep: dict[tuple[int, int], tuple[float | None, ...]] = {}  # by the event's number and the channel
-        self._rows: list[TrialResult] | None = None
+
+    def expect(self, trials: Sequence[Trial]) -> None:
+        expect_by_condition(self._averages, trials)
 
     def learn(self, details: TrialDetails) -> None:
         trial = details.trial
@@ -58,16 +48,12 @@ class FinalLabeller:
         for pick, measures in news.sleep.items():
             self._sleep[news.event.number, pick] = tuple(getattr(measures, name) for name in SLEEP_COLUMNS)
 
-    def label(self, status: Status, progress: Callable[[float], None]) -> list[TrialResult]:
-        """Do the slow part of `result`, which can be asked for beforehand."""
-        if self._rows is None:
-            self._rows = self._scorer.label(status.window_changes, progress)
-        return self._rows
-
     def result(
         self, status: Status, sources: Sequence[str], start: Start | None, progress: Callable[[float], None]
     ) -> FinalResult:
-        scorer, rows = self._scorer, self.label(status, progress)
+        """Label the trials and sum them up. Call it once, after the run's end. The result has no epochs yet."""
+        scorer = self._scorer
+        rows = scorer.label(status.window_changes, progress)
         for row in rows:
             self._totals[row.condition].count_labels([row])
         contrasts = Contrasts(scorer)

@@ -8,6 +8,7 @@ from ...core.results import AFTER_COVARIATES, FINAL_COLUMNS, SLEEP_COLUMNS, Cont
 from ...core.settings import Settings
 from ...core.summary import ComponentSummary, Summary
 from ..readers.facts import Origin
+from .epoch_store import EpochData
 from .epsilon_growth import EpsilonGrowth
 
 
@@ -15,16 +16,6 @@ def distortions(component: ComponentSummary) -> dict[int, float]:
     """Return, by trial, how many times wider the wave is in the mean than in that trial (Hu et al. 2011)."""
     width_ms = component.mean_width_ms
     return {row.trial: width_ms / row.width_ms for row in component.rows if width_ms and row and row.width_ms}
-
-
-@dataclass(frozen=True)
-class EpochData:
-    """Every complete epoch, rejected ones too, filtered and baseline-corrected."""
-
-    data_uv: tuple[Array, ...]  # each (channels, times)
-    channels: tuple[str, ...]
-    kinds: tuple[str, ...]  # "eeg", "eog" and so on
-    trials: tuple[int, ...]  # each epoch's `trial`
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,9 +4,9 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ...core.analysis import Analysis
 from ...core.markers.rules import longest_wait
 from ...core.results import ContrastResult, EarlyVerdict, TrialResult
-from .analysis import Analysis
 
 _REMEMBERED = 8192  # trials, which is more than can come while the oldest of them still waits for its label
 _SAME = 0.02  # seconds within which two analyses put one marker
@@ -38,7 +38,7 @@ class Ledger:
         """Whether the `old` analysis takes this row's marker, and might not yet have come to label it."""
         settings, times = old.settings, old.context.times
         longest = settings.late + max(longest_wait(settings), times.wait / times.rate_hz)
-        return bool(old.conditions.names_of(row.code)) and row.onset >= old.engine.intake.duration - longest
+        return bool(old.conditions.names_of(row.code)) and row.onset >= old.duration - longest
 
     def admit(self, rows: Sequence[TrialResult]) -> Sequence[TrialResult]:
         """Return a trial's rows with the next number, or no rows if it has been published before."""

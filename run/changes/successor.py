@@ -4,12 +4,13 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 
+from ...core.analysis import Analysis
+from ...core.context import RunContext
 from ...core.errors import InputError
 from ...core.inputs import Control, Input, SettingsChange
 from ...core.labelling.live_pass import Callbacks
 from ...core.results import ContrastResult, TrialResult
 from ..memory import Workload, check_memory
-from .analysis import Analysis
 from .change import ChangeProgress, ChangeRequest, Revocable, change_for, changed, is_revocable, without_revoked
 
 # Gives a run's inputs from the first on. It yields None while it has to wait for more, and ends at the takeover.
@@ -29,8 +30,9 @@ class Successor:
         self.change, self._asked_at = changes[-1], current.samples
         self.trials: deque[tuple[Sequence[TrialResult], list[ContrastResult]]] = deque()
         emit = Callbacks(self._keep, lambda rows: self.trials[-1][1].extend(rows))
-        self.analysis = Analysis(current.context.source_info, changed(current.settings, self.change.values), emit)
-        check_memory(self.analysis.context, Workload())
+        context = RunContext(current.context.source_info, changed(current.settings, self.change.values))
+        check_memory(context, Workload())
+        self.analysis = Analysis(context, emit)
         self._inputs = without_revoked(history(), changes)
 
     def _keep(self, rows: Sequence[TrialResult]) -> None:
@@ -43,8 +45,9 @@ class Successor:
         deadline = time.monotonic() + _LONGEST_TURN
         for item in self._inputs:
             if item is None:
+                self.analysis.catch_up()
                 return self.analysis.samples >= self._asked_at
-            self.analysis.engine.feed(item)
+            self.analysis.feed(item, may_wait=True)
             if is_needed() or time.monotonic() > deadline:
                 return False
         return True
@@ -52,7 +55,7 @@ class Successor:
     def read_to_the_end(self) -> None:
         for item in self._inputs:
             if item is not None:
-                self.analysis.engine.feed(item)
+                self.analysis.feed(item, may_wait=True)
 
 
 class Changer:
@@ -110,7 +113,7 @@ class Changer:
         try:
             successor = self._successor or self._successor_for(change, current)
             successor.read_to_the_end()
-            successor.analysis.engine.feed(change)
+            successor.analysis.feed(change)
         except Exception as error:
             self._fail(error)
             return None

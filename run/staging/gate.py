@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
+from ...core.analysis import Analysis
 from ...core.codes import STAGES
-from ...core.engine import Engine
 from ...core.inputs import Input, SourceInfo
 from ...core.settings import Settings
 from ...core.signal.health import GOOD, HUM
@@ -57,7 +57,7 @@ class Stager(Protocol):
 
 
 class StimulationGate:
-    """`feed` it each input after the engine has had it, and ask for the rows that are `overdue` when none comes.
+    """`feed` it each input after the analysis has had it, and ask for the rows that are `overdue` when none comes.
 
     `clock` is that of the timestamps.
     """
@@ -70,13 +70,13 @@ class StimulationGate:
         self._given_at: float | None = None  # on the clock; None until the first sample
         self._is_holding = False  # whether a row waits for the stage; one with a fault or an arousal never does
 
-    def feed(self, item: Input, engine: Engine) -> Iterator[StageRow]:
+    def feed(self, item: Input, analysis: Analysis) -> Iterator[StageRow]:
         for block in self._blocks.feed(item):
             yield from self._release(at_once=True)
             self._betas.append(self._beta(block))
             if block.index >= self._given:  # or else its time has had its row, as overdue
                 self._given, self._given_at = block.index, self._clock()
-                if (fault := self._fault(block, engine)) or self._is_aroused():
+                if (fault := self._fault(block, analysis)) or self._is_aroused():
                     yield self._row(fault)
                 else:
                     self._is_holding = True
@@ -108,13 +108,13 @@ class StimulationGate:
             return np.nan
         return float(beta_power(spectra_by_second(block.samples_uv[None], len(block.samples_uv) / EVERY)).mean())
 
-    def _fault(self, block: SleepEpoch, engine: Engine) -> str | None:
+    def _fault(self, block: SleepEpoch, analysis: Analysis) -> str | None:
         """Say why the signal can't be trusted, if it can't."""
-        channel, electrodes = self._blocks.channel, engine.intake.electrodes.states(ended=False)
+        channel, electrodes = self._blocks.channel, analysis.electrodes
         state = electrodes.get(channel, GOOD)
-        if engine.context.annotations.paused:
+        if analysis.context.annotations.paused:
             return "the run is paused"
-        if state != GOOD and not (state == HUM and engine.context.settings.notch_hz):
+        if state != GOOD and not (state == HUM and analysis.context.settings.notch_hz):
             return f"{channel} is {'swamped by hum' if state == HUM else state}"
         if np.isnan(list(self._betas)[-_RECENT:]).any():
             return f"{channel} has just been flat or had a gap"

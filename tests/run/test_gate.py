@@ -17,7 +17,7 @@ class Sleeper:
 
     def __init__(self, lag=0, **settings):
         settings = Settings(stage="Cz", preset="sleep", **settings)
-        self.engine, self.present, self.now, self.lag = Monitor(["Cz"], RATE, settings)._engine, N2, 0, lag
+        self.engine, self.present, self.now, self.lag = Monitor(["Cz"], RATE, settings)._analysis, N2, 0, lag
         source = SourceInfo((Channel("Cz", unit="uV"),), RATE)
         self.scoring = False
         self.gate = StimulationGate(source, settings, self, lambda: self.now + self.lag)

@@ -33,7 +33,6 @@ def test_a_condition_with_one_trial_takes_little():
     [
         (200, {}, "averages of 200 conditions on 128 channels.*--event"),
         (1, {"channel": NAMES}, "128 labelled channels.*--channel"),
-        (1, {"post_ms": 2000}, "export of 1,000 epochs.*export = false"),
     ],
 )
 def test_a_run_that_cannot_fit_is_refused_by_name_before_anything_is_written(

@@ -1,4 +1,4 @@
-"""The continuous low-pass, against scipy's convolution of each unbroken span."""
+"""The low-pass of each epoch, against scipy's convolution of each unbroken span."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from erpwatch.core import Settings
 from erpwatch.core.context import RunContext
 from erpwatch.core.epochs.intake import Intake
 from erpwatch.core.inputs import Channel, Samples, SourceInfo
-from erpwatch.core.signal.filters import ZeroPhase
+from erpwatch.core.signal.continuous import Place
 
 RATE, MARGIN, GAP = 100, 10, 777
 DATA = np.random.default_rng(0).normal(0, 20, (2000, 3))
@@ -32,19 +32,15 @@ def convolved(span):
 @pytest.mark.parametrize("n_available", [GAP + 5, 1500, len(DATA)])
 def test_it_filters_neither_across_a_gap_nor_past_the_available_samples(n_available):
     expected = np.hstack([convolved(DATA[:GAP]), convolved(DATA[GAP:n_available])])
-    np.testing.assert_allclose(taken_in(2000).lowpassed(slice(None), 0, n_available, n_available), expected, atol=1e-11)
+    for start, stop in ((0, GAP), (GAP, n_available)):
+        (filtered,) = taken_in(2000).lowpassed(slice(None), [Place(start, n_available)], 0, stop - start)
+        np.testing.assert_allclose(filtered, expected[:, start:stop], atol=1e-11)
 
 
 @pytest.mark.parametrize("chunk", [1, 37])
 @pytest.mark.parametrize("picks", [slice(0, 1), slice(None)])
-def test_not_even_its_rounding_depends_on_the_chunks(chunk, picks):
-    one, other = (taken_in(size).lowpassed(picks, 900, 1490, 1500) for size in (chunk, 2000))
-    np.testing.assert_array_equal(one, other)
-
-
-def test_overlapping_epochs_are_slices_of_a_signal_that_is_filtered_once(monkeypatch):
-    filtered, apply, buffered = [], ZeroPhase.apply, taken_in(2000)
-    monkeypatch.setattr(ZeroPhase, "apply", lambda *given: filtered.append(out := apply(*given)) or out)
-    for start in range(1000, 1600, 10):
-        buffered.lowpassed(slice(None), start, start + 130, 2000)
-    assert 730 <= sum(part.shape[1] for part in filtered) <= 730 + 2 * 108  # the span, in whole blocks of 108
+def test_not_even_its_rounding_depends_on_the_chunks_or_on_the_stack(chunk, picks):
+    places = [Place(sample, 1500) for sample in range(900, 1400, 40)]
+    singly = taken_in(chunk)
+    one_by_one = np.concatenate([singly.lowpassed(picks, [place], -50, 81) for place in places])
+    np.testing.assert_array_equal(one_by_one, taken_in(2000).lowpassed(picks, places, -50, 81))

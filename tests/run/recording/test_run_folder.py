@@ -40,8 +40,12 @@ def replayed_0_2_0(tmp_path_factory):
 def test_a_live_run_of_0_2_0_replays_to_its_own_rows(replayed_0_2_0):
     old, new = (table(folder / "trials.tsv") for folder in (OF_0_2_0, replayed_0_2_0))
     waves = ["amplitude_uv", "latency_ms", "width_ms"]  # 0.2.0's wavelet filter let 1 Hz through, unlike Hu's
-    same = new.iloc[:, : old.shape[1]].drop(columns=waves)
-    pd.testing.assert_frame_equal(same, old.drop(columns=waves), rtol=1e-3, atol=1e-3)
+    by_nulls = ["p", "evidence", "responsive", "matched_p", "matched_evidence"]  # it renewed its models at every trial
+    same = new.iloc[:, : old.shape[1]].drop(columns=waves + by_nulls)
+    pd.testing.assert_frame_equal(same, old.drop(columns=waves + by_nulls), rtol=1e-3, atol=1e-3)
+    for column in by_nulls:
+        assert new[column].isna().equals(old[column].isna()), column
+        assert new[column].corr(old[column]) > 0.95, column
     assert new["amplitude_uv"].corr(old["amplitude_uv"]) > 0.8
 
 

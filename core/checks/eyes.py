@@ -7,11 +7,11 @@ from scipy.special import stdtr
 
 from ..arrays import Array, block_means
 from ..context import RunContext
+from ..epochs.trial import Listener, TrialDetails
 from ..methods.discovery import t_values
 from ..methods.significance import AlphaSpending, BlockSums, RunningT
 from ..notices import Notice
 from ..syntax.contrasts import contrasts_among
-from .extractor import Epoch
 
 _RATE_HZ = 50  # to which the epochs are averaged down
 _LEVEL = 0.01  # the chance of a false warning in a whole run, for each condition
@@ -20,7 +20,7 @@ _LEAST_GAZE_UV, _FEWEST = 3.2, 10  # a fifth of a degree; and the trials of each
 _OVER_THE_BRAIN = 1.5  # the brain's own waves reach the eye channels too, but are no larger there
 
 
-class OcularConfoundCheck:
+class OcularConfoundCheck(Listener):
     """Sums every epoch of the eye channels, rejected ones too, and warns once for each condition."""
 
     def __init__(self, context: RunContext) -> None:
@@ -32,14 +32,15 @@ class OcularConfoundCheck:
         self._counts = Counter[str]()
         self.warned_of: set[str] = set()  # conditions
 
-    def add(self, condition: str, sample: int, epoch: Epoch) -> None:
-        if not len(self._eyes):
+    def learn(self, details: TrialDetails) -> None:
+        condition, epoch = details.trial.event.condition, details.trial.epoch
+        if not epoch or not len(self._eyes):
             return
         after = block_means(epoch.data[:, self._context.times.before :], self._step)
         self._sums[condition] = self._sums.get(condition, 0) + after
         self._counts[condition] += 1
         for pick in self._eyes.tolist():
-            self._blocks[condition, pick].add(sample, after[pick])
+            self._blocks[condition, pick].add(epoch.sample, after[pick])
         if self._looks[condition].is_due(self._counts[condition]):
             self._look(condition, _LEVEL * self._looks[condition].take(self._counts[condition]) / len(self._eyes))
 
@@ -62,7 +63,7 @@ class OcularConfoundCheck:
                 self._context.log.add(Notice("eyes_follow_stimulus", text, subject=condition, once=True))
 
 
-class GazeCheck:
+class GazeCheck(Listener):
     """Warns if the horizontal eye signal of the accepted trials differs between the sides of a contrast.
 
     Eye movements that are too small to reject one by one still add up to a lateral wave in the mean.
@@ -75,16 +76,20 @@ class GazeCheck:
         self._looks, self._count = AlphaSpending(40, 1.3, 6), 0
         self.warned_of: set[str] = set()  # contrasts
 
-    def add(self, condition: str, epoch: Epoch) -> None:
-        context = self._context
-        if len(self._picks) and context.settings.contrast and epoch.accepted[context.channel_map.labelled].any():
-            self._sums[condition].add(block_means(epoch.data[self._picks, context.times.origin :], self._step))
+    def learn(self, details: TrialDetails) -> None:
+        trial = details.trial
+        if len(self._picks) and self._context.settings.contrast and trial.epoch and trial.waveforms:
+            sideways = trial.epoch.data[self._picks, self._context.times.origin :]
+            self._sums[trial.event.condition].add(block_means(sideways, self._step))
             self._count += 1
             if self._looks.is_due(self._count):
-                self.look(self._looks.take(self._count))
+                self._look(self._looks.take(self._count))
 
-    def look(self, share: float = 1.0) -> None:
-        """Test each contrast, at this share of the level. Call it once more at the run's end."""
+    def finish(self) -> None:
+        self._look(1.0)
+
+    def _look(self, share: float) -> None:
+        """Test each contrast, at this share of the level."""
         times, enough = self._context.times, [name for name, sums in self._sums.items() if sums.count >= _FEWEST]
         for contrast in contrasts_among(self._context.settings.contrast, enough).values():
             terms = [(weight, self._sums[name]) for name, weight in contrast.weights.items()]

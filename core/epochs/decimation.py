@@ -7,9 +7,9 @@ import numpy as np
 from ..arrays import Array, sliding_windows
 from ..buffer import BoundedArray
 from ..context import RunContext
-from ..epochs.extractor import ReadSignal
 from ..methods.matched import ORDER, Whitener, causal_lowpass
 from ..syntax.components import Component
+from .extractor import ReadSignal
 
 _CUTOFF = 0.4  # of the detector's rate: 16 Hz by default
 _BLOCK = 8  # output samples that one matrix product gives

@@ -1,12 +1,12 @@
-"""Says when most trials are being rejected, and why; and when correcting blinks would save many."""
+"""Says when trials are being rejected, and why; and when correcting blinks would save many."""
 
 from collections import Counter, deque
 
 import numpy as np
 
 from ..context import RunContext
+from ..epochs.trial import Listener, TrialDetails
 from ..notices import Notice
-from .trial import Trial
 
 _TRIALS, _FEWEST = 20, 8  # how many of the latest trials are looked at: at the most, and at the least
 _MOST_BLINKS = 0.15  # the share of trials that blinks may cost before their correction is suggested
@@ -24,7 +24,7 @@ _CAUSES = {
 }
 
 
-class RejectionRateCheck:
+class RejectionRateCheck(Listener):
     """Keeps why each labelled channel's latest trials were rejected, and their amplitudes. Paused ones don't count."""
 
     def __init__(self, context: RunContext) -> None:
@@ -33,14 +33,15 @@ class RejectionRateCheck:
         self._trials = self._blinks = 0  # those that have an epoch, and those among them that a blink rejects
         self._markers = deque[int](maxlen=_TRIALS)  # the latest trials' markers
 
-    def add(self, trial: Trial) -> None:
+    def learn(self, details: TrialDetails) -> None:
+        trial = details.trial
         if trial.event.marker in self._markers:  # it is in several conditions, and counts once
             return
         self._markers.append(trial.event.marker)
         auto = self._context.settings.reject == "auto"
         if trial.epoch:
             self._trials, self._blinks = self._trials + 1, self._blinks + bool(trial.epoch.blink[0])
-            self.report_blinks(margin=3 * np.sqrt(_MOST_BLINKS / self._trials))  # while more may change the share
+            self._report_blinks(margin=3 * np.sqrt(_MOST_BLINKS / self._trials))  # while more may change the share
         for pick, (latest, reason) in enumerate(zip(self._latest, trial.reasons, strict=True)):
             if reason == "paused":
                 return
@@ -49,7 +50,10 @@ class RejectionRateCheck:
             if reason and len(latest) >= _FEWEST and 2 * sum(cause is not None for cause, _ in latest) > len(latest):
                 self._warn(pick)
 
-    def report_blinks(self, margin: float = 0.0) -> None:
+    def finish(self) -> None:
+        self._report_blinks(margin=0.0)
+
+    def _report_blinks(self, margin: float) -> None:
         """Name the flag that corrects blinks, if they have cost too large a share of the trials."""
         settings, lost = self._context.settings, self._blinks / max(self._trials, 1)
         if settings.blinks == "reject" and self._trials >= _FEWEST and lost > _MOST_BLINKS + margin:
@@ -70,3 +74,21 @@ class RejectionRateCheck:
                 why += f", and --reject {limit:g} allows {limit:g} µV there and on the eyes"
         text = f"Most trials are being rejected on {channel}, {causes.total()} of the last {len(latest)}: {why}."
         self._context.log.add(Notice("trials_rejected", text, subject=f"{channel}: {cause}", once=True))
+
+
+class FlatChannelCheck(Listener):
+    """Warns of each EEG channel that is flat in a trial. Its part of the summary is those of the `latest` one."""
+
+    def __init__(self, context: RunContext) -> None:
+        self._context = context
+        self.latest: tuple[str, ...] = ()
+
+    def learn(self, details: TrialDetails) -> None:
+        if not details.all_channels:
+            return
+        channel_map = self._context.channel_map
+        flat = channel_map.eeg[details.all_channels.flat[channel_map.eeg]]
+        self.latest = tuple(channel_map.names[pick] for pick in flat)
+        for name in self.latest[:8]:
+            text = f"{name} is flat, stuck or not a number in at least one trial, which is rejected there."
+            self._context.log.add(Notice("flat_in_trial", text, subject=name))

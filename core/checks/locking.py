@@ -13,12 +13,11 @@ import numpy as np
 
 from ..arrays import Array, between
 from ..context import RunContext
-from ..markers.history import MarkerHistory, TrialEvent
+from ..epochs.trial import Listener, TrialDetails
 from ..methods.significance import AlphaSpending, RunningT
 from ..notices import Code, Notice
 from ..summary import HEART_FIELD, MARKERS_FOLLOW_EEG, STIMULUS_ARTIFACT
 from ..timing.epoch_times import TOO_EARLY_MS
-from .extractor import Epoch
 
 _LEVEL = 1e-3  # the chance of a false warning in a whole run, for each condition and doubt
 # In ms. A jump is measured from before its low-passed edge or QRS complex, and compared with the span before that.
@@ -28,11 +27,12 @@ _OF_ONE_TRIAL = 0.3  # a wave before onset has at least this share of a single t
 _SHORTEST = 0.1  # seconds before onset, in which such a wave can be told from drift
 
 
-class LockingChecks:
-    """`add` each trial's epoch on all channels. A doubt gets one warning, and stays in `doubts`."""
+class LockingChecks(Listener):
+    """A doubt gets one warning, and stays in `doubts`, which is its part of the summary."""
 
-    def __init__(self, context: RunContext, history: MarkerHistory) -> None:
-        self._context, self._history, self._times = context, history, context.times
+    def __init__(self, context: RunContext) -> None:
+        self._context = context
+        self._times = context.times
         self._sums = defaultdict[tuple[str, Code], RunningT](RunningT)  # by condition and doubt
         self._looks = defaultdict[tuple[str, str], AlphaSpending](lambda: AlphaSpending(10, 1.3, 6))
         self.doubts: dict[str, tuple[str, ...]] = {}  # by condition
@@ -46,8 +46,11 @@ class LockingChecks:
         span = between(self._times.ms, from_ms - _CALM_MS, TOO_EARLY_MS)
         return span, max(0, between(self._times.ms[span], -np.inf, from_ms).stop - 1)
 
-    def add(self, event: TrialEvent, epoch: Epoch) -> None:
-        channel_map, times, sample = self._context.channel_map, self._times, event.sample or 0
+    def learn(self, details: TrialDetails) -> None:
+        event, epoch = details.trial.event, details.all_channels
+        if not epoch:
+            return
+        channel_map, times = self._context.channel_map, self._times
         if event.kind == "heartbeat" or (event.kind == "stimulus" and times.origin == times.before):
             span, start = self._near_onset(doubt := HEART_FIELD if event.kind == "heartbeat" else STIMULUS_ARTIFACT)
             near = epoch.data[channel_map.eeg, span] * ~epoch.bad[channel_map.eeg, None]
@@ -58,7 +61,7 @@ class LockingChecks:
             and not self._context.settings.sham  # whose trials have that wave too, so the tests allow for it
             and self._before.stop >= times.samples(_SHORTEST)
             and epoch.accepted[channel_map.labelled].all()
-            and not self._history.any_between(sample - times.length, sample + times.samples(_EDGE_MS / 1000))
+            and details.is_alone
         ):
             before = epoch.data[channel_map.labelled, self._before]
             self._add(event.condition, MARKERS_FOLLOW_EEG, before - before @ self._lines @ self._lines.T)
