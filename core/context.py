@@ -30,14 +30,17 @@ class RunContext:
                 text = f"Component {each.name} is under a thousandth of the epoch. Its times are ms, not seconds."
                 self.log.add(Notice("component_in_seconds", text, subject=each.name))
         self.annotations = Annotations(self.channel_map.names, self.log)
-        epoch_values = self.channel_map.label_picks.stop * self.times.length
-        self.stack_epochs = min(max(1, _STACK_VALUES // epoch_values), _STACK_EPOCHS)
+        self.stack_epochs = self.epochs_in_a_stack(self.channel_map.label_picks.stop)
         self.stack_samples = min(self.times.samples(_STACK), _WAITING_VALUES // len(self.channel_map.names))
         if settings.blank_ms:  # bridging rewrites the buffer, so no trial may wait
             self.stack_samples = 0
         # For the tests, trials are close if one's onset falls within the other's response. Close ones form a block.
         apart = self.times.length - 1 - self.times.origin
         self.block_samples = max(self.times.samples(_BLOCK), apart), apart
+
+    def epochs_in_a_stack(self, n_channels: int) -> int:
+        """Return how many epochs on so many channels are worked on at once. More would not stay in the cache."""
+        return min(max(1, _STACK_VALUES // (n_channels * self.times.length)), _STACK_EPOCHS)
 
     def new_blocks(self) -> BlockSums:
         """Make the sums for a test of a mean."""

@@ -135,9 +135,8 @@ class Cleaner:
         """Read the signal before the low-pass, corrected as the epoch with this onset is."""
         values = self._signal.read(picks, start, stop)
         if correction := self.at(onset):
-            return values - correction.sparing[picks] @ (
-                correction.filters @ self._signal.read(slice(None), start, stop)
-            )
+            of_all = self._signal.read(slice(None), start, stop)
+            return values - correction.sparing[picks].dot(correction.filters.astype(of_all.dtype) @ of_all)
         return values
 
     def correct_latest(self, values: Array) -> Array:

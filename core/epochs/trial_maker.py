@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..arrays import Array, finite_or_none
+from ..arrays import Array, batches, finite_or_none
 from ..context import RunContext
 from ..markers.states import StateTimeline
 from ..signal.continuous import Place
@@ -122,20 +122,24 @@ class TrialMaker:
         epochs = self._rejection.judge(stack, [trial.event.marker for trial in places])
         return dict(zip(places, zip(epochs, self._prestimulus.sd(stack.samples), strict=True), strict=True))
 
+    def _on_all_channels(self, trials: Sequence[OpenTrial]) -> Iterator[Epoch]:
+        """Cut those of the trials that have an epoch on all channels, a few at a time."""
+        wanted = [(trial, trial.cut.epoch.sample) for trial in trials if trial.cut and trial.cut.epoch]
+        for batch in batches(wanted, self._context.epochs_in_a_stack(len(self._context.channel_map.names))):
+            stack = self._extractor.cut([self._place(*each) for each in batch], all_channels=True)
+            yield from self._rejection_of_all.judge(stack, [trial.event.marker for trial, _ in batch])
+
     def details(self, trials: Sequence[OpenTrial]) -> Iterator[TrialDetails]:
         """Yield what the labels of these trials need not wait for. Nothing is cut until the first is asked for."""
         pseudotrials = self._pseudotrials(trials)
+        on_all_channels = self._on_all_channels(trials)
         for each in trials:
             trial = each.cut
             assert trial
-            all_channels = None
-            if trial.epoch:  # one at a time, since one fills the processor's cache
-                stack = self._extractor.cut([self._place(each, trial.epoch.sample)], all_channels=True)
-                (all_channels,) = self._rejection_of_all.judge(stack, [trial.event.marker])
             yield TrialDetails(
                 trial=trial,
                 nulls=each.nulls,
-                all_channels=all_channels,
+                all_channels=next(on_all_channels) if trial.epoch else None,
                 channel_epochs={pick: _channel_epoch(each, pick, pseudotrials.get(each)) for pick in trial.waveforms},
                 is_alone=each.neighbours.is_alone,
             )

@@ -124,6 +124,13 @@ def welch_curve(effect: Array, squared_errors: Sequence[Array], samples: Sequenc
     return TCurve.of(effect, np.concatenate(scaled), min(map(len, samples)) - 1)
 
 
+def welch_p(larger: Array, smaller: Array) -> float:
+    """Return the p value of Welch's one-sided test that the first values have a larger mean than the second."""
+    squared_errors = np.array([values.var(ddof=1) / len(values) for values in (larger, smaller)]) + 1e-100
+    freedom = squared_errors.sum() ** 2 / (squared_errors**2 / [len(larger) - 1, len(smaller) - 1]).sum()
+    return float(stdtr(freedom, (smaller.mean() - larger.mean()) / np.sqrt(squared_errors.sum())))
+
+
 class RunningT:
     """Sums arrays of one shape, one for each trial, to test each of their cells against zero."""
 

@@ -29,14 +29,21 @@ def steady_ttv(weights: Array, before: Array, window: Array) -> Array:
     `before` and `window` are (trials, times): each trial up to its onset, and in TTV's window. σ(0) is the root of the
     mean variance over all of `before`, which is far less noisy than one sample's. The result is NaN if that is 0.
     """
+    centred = np.concatenate([before, window], axis=1, dtype=float)
+    centred -= centred.mean(axis=0)
+    variances = weights @ np.square(centred) - np.square(weights @ centred)
+    return steady_ttv_from_variances(variances, before.shape[1], np.abs(before).max())
 
-    def variances(epochs: Array) -> Array:
-        centred = epochs - epochs.mean(axis=0, dtype=float)
-        return np.maximum(weights @ np.square(centred) - np.square(weights @ centred), 0)
 
-    at_rest = np.sqrt(variances(before).mean(axis=1))
-    resolved = at_rest > 1e-7 * np.abs(before).max()  # below that it is rounding error
-    return 100 * (np.sqrt(variances(window)).mean(axis=1) / np.where(resolved, at_rest, np.nan) - 1)
+def steady_ttv_from_variances(variances: Array, n_before: int, size: float) -> Array:
+    """Compute the steady TTV from (..., times) variances over trials, of which the first `n_before` precede the window.
+
+    `size` is that of the trials' values. An SD far below it is rounding error.
+    """
+    variances = np.maximum(variances, 0)
+    at_rest = np.sqrt(variances[..., :n_before].mean(axis=-1))
+    in_window = np.sqrt(variances[..., n_before:]).mean(axis=-1)
+    return 100 * (in_window / np.where(at_rest > 1e-7 * size, at_rest, np.nan) - 1)
 
 
 def ttv_curve(epochs: Array, onset: int) -> Array:

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import scipy
 
 from ..arrays import Array, finite_or_none
 from ..methods.chance import random_means, resampling_weights, responded_share, standardized_error
 from ..methods.responsive import fall_since
+from ..methods.significance import welch_p
 from ..results import EFFICIENT, RESIDUAL, TrialResult
 from ..scoring.discovery import component_wave, find_waves, peak_p
 from ..settings import DEFAULT_COMPONENT, Settings
@@ -62,8 +62,8 @@ def _weakened_since(rows: Sequence[TrialResult | None], sizes: Array) -> int | N
         return None
     at, row = scored[start]
     earlier, later = sizes[:at], sizes[at:]
-    p = scipy.stats.ttest_ind(earlier, later, equal_var=False, alternative="greater")[1]
-    return row.trial if later.mean() < _WEAKER * earlier.mean() and p <= _WEAKER_LEVEL else None  # pyright: ignore[reportOperatorIssue]
+    is_weaker = later.mean() < _WEAKER * earlier.mean() and welch_p(earlier, later) <= _WEAKER_LEVEL
+    return row.trial if is_weaker else None
 
 
 class _ErpSummarizer:

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from ..buffer import BoundedArray
+from ..buffer import BoundedArray, RunningMean
 from ..context import RunContext
 from ..epochs.trial import ChannelEpoch
 from ..methods.chance import random_means, resampling_weights
 from ..methods.quality import resampled_means
-from ..methods.variability import steady_ttv
+from ..methods.variability import steady_ttv, steady_ttv_from_variances
 from ..scoring.null_pool import NullSample
 from ..settings import Settings
 from ..summary import Estimate
@@ -43,12 +43,6 @@ class LatestTrials:
         return LatestTrials(self.data[skipped:], self.baselines[skipped:], self.first + skipped)
 
 
-def steady_epsilon(trials: LatestTrials, times: EpochTimes, seed: int) -> float:
-    """Return the mean ε of the trials' resampled means, or NaN if the epoch is too short for ε."""
-    means = resampled_means(trials.data[:, times.quality.span], trials.first, seed)
-    return float(times.quality.epsilon(means).mean())
-
-
 def _ttv_of(weights: Array, epochs: LatestTrials | NullSample, times: EpochTimes) -> Array:
     """Return the steady TTV for each row of (draws, epochs) weights, with the epochs' baselines put back."""
     before = epochs.data[:, : times.before + 1] + epochs.baselines
@@ -68,18 +62,30 @@ class RollingSteady:
     def __init__(self, context: RunContext) -> None:
         self._times = context.times
         self._settings = context.settings
-        self._data = BoundedArray(context.settings.rolling_trials)
-        self._baselines = BoundedArray(context.settings.rolling_trials)
+        self._n_before = context.times.before + 1
+        self._columns = np.r_[: self._n_before, context.times.ttv_columns[1:]]  # the samples that TTV needs
+        self._level: Array | None = None  # the first trial's, which is subtracted so that the sums keep their digits
+        self._moments = RunningMean(2, len(self._columns), context.settings.rolling_trials)
+        self._spans = BoundedArray(context.settings.rolling_trials)  # the samples that ε needs
         self.epsilon = self.ttv = math.nan
 
     def add(self, waveform: Array, baseline: Array) -> None:
         """Add an accepted trial: its (times,) waveform, and the (1,) baseline that was subtracted from it."""
-        self._data.extend(waveform[None].astype(np.float32))
-        self._baselines.extend(baseline[None])
-        if len(self._data) >= self._settings.rolling_min:
-            trials = LatestTrials(self._data.values, self._baselines.values, self._data.added - len(self._data))
-            self.epsilon = steady_epsilon(trials, self._times, self._settings.seed)
-            self.ttv = _plain_ttv(trials, self._times)
+        scale = self._times.quality
+        self._spans.extend(waveform[None, scale.span].astype(np.float32))
+        uncorrected = waveform[self._columns] + baseline
+        if self._level is None:
+            self._level = uncorrected
+        centred = uncorrected - self._level
+        self._moments.add(np.array([centred, centred * centred]))
+        if len(self._spans) < self._settings.rolling_min:
+            return
+        means = resampled_means(self._spans.values, self._spans.added - len(self._spans), self._settings.seed)
+        self.epsilon = float(scale.epsilon(means).mean())
+        if len(self._columns) > self._n_before:
+            mean, mean_square = self._moments.means()
+            size = max(np.abs(uncorrected).max(), np.abs(mean).max())
+            self.ttv = float(steady_ttv_from_variances(mean_square - mean * mean, self._n_before, size))
 
 
 class SteadySummarizer:

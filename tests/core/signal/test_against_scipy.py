@@ -1,4 +1,4 @@
-"""The few lines that stand in for scipy.signal, which is slow to import, give what it gives."""
+"""The few lines that stand in for scipy.signal and scipy.stats, which are slow to import, give what those give."""
 
 import subprocess
 import sys
@@ -6,9 +6,10 @@ import sys
 import numpy as np
 import pytest
 from helpers import AWAKE
-from scipy import signal
+from scipy import signal, stats
 
 from erpwatch.core.methods.matched import butterworth_response
+from erpwatch.core.methods.significance import welch_p
 from erpwatch.core.methods.spectra import hann
 from erpwatch.core.signal.filters import Highpass, windowed_sinc
 from erpwatch.core.signal.peaks import local_maxima, prominence, spaced
@@ -59,6 +60,12 @@ def test_peaks_and_their_prominences_are_those_of_find_peaks(curve, reach):
 def test_of_close_peaks_the_highest_is_kept():
     curve = CURVES["smooth"]
     assert spaced(curve, local_maxima(curve), 20) == signal.find_peaks(curve, distance=20)[0].tolist()
+
+
+def test_welchs_p_is_that_of_ttest_ind():
+    larger, smaller = STEPS[0, :30] + 10, STEPS[1, :7] / 2
+    expected = stats.ttest_ind(larger, smaller, equal_var=False, alternative="greater").pvalue
+    assert welch_p(larger, smaller) == pytest.approx(expected, rel=1e-9)
 
 
 def test_a_usual_replay_imports_neither_scipys_filters_nor_its_statistics(tmp_path):
