@@ -54,10 +54,10 @@ def write_samples(path: Path, names, rate_hz, blocks, markers):
     )
 
 
-def measure(command):
+def measure(command, environment=None):
     """A command's wall time in seconds, and the peak memory of all its processes in MiB, as sampled every 10 ms."""
     started, peak, looks, family = time.perf_counter(), 0, 0, []
-    process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
+    process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, env=environment)
     while process.poll() is None:
         with contextlib.suppress(psutil.Error):
             family = family if (looks := looks + 1) % 20 else process.children()  # which is slow to ask

@@ -17,7 +17,7 @@ class Ring:
     """A ring buffer of (rows, samples) that keeps the last `capacity` samples, addressed by index since the start."""
 
     def __init__(self, rows: int, capacity: int, dtype: DTypeLike = float) -> None:
-        self._data = np.zeros((rows, capacity), dtype)
+        self._data = np.full((rows, capacity), 0, dtype)  # not `zeros`, whose memory the first push would wait for
         self._capacity = capacity
         self.count = 0  # the number of samples pushed so far
 

@@ -77,6 +77,7 @@ class Run:
         self._summarizer = ThreadPoolExecutor(1, "summary")
         self._summarizing: Future[None] | None = None
         self._taking_over = threading.Lock()  # so that no summary of the old analysis follows the news of the new one
+        self._takeovers = 0
         self._next_summary = 0.0
         self._trials, self._summarized, self._health_shown = 0, -1, 0
         self._broken: set[Output] = set()
@@ -257,6 +258,7 @@ class Run:
         self.log.withdraw(set(old.context.log.all()) - set(new.context.log.all()))
         with self._taking_over:
             self._use(new)
+            self._takeovers += 1
             self._announce([row for rows, _ in successor.trials for row in rows])
         self._show_signal()
         self._ledger.hand_over(old, new)
@@ -286,7 +288,7 @@ class Run:
         if overdue > 2 or self._summarized < 0 or (quiet and not self.analysis.is_busy):
             self.analysis.catch_up()
             self._summarized = self._trials
-            self._summarizing = self._summarizer.submit(self._publish_summary, self._snapshot(), self.analysis)
+            self._summarizing = self._summarizer.submit(self._publish_summary, self._snapshot(), self._takeovers)
 
     def samples_wanted(self) -> int:
         """Return how many more samples can pile up before they should be fed."""
@@ -299,13 +301,13 @@ class Run:
         left, last = due - self.samples, times.samples(_LAST_MOMENT)
         return min(most, left - last) if left > last else 1
 
-    def _publish_summary(self, snapshot: Snapshot, of: Analysis) -> None:
+    def _publish_summary(self, snapshot: Snapshot, takeovers: int) -> None:
         """Make a summary and pass it on, on the summaries' thread. The longer that takes, the later the next is."""
         started = time.thread_time()
         try:
             summary = summarize(snapshot)
             with self._taking_over:
-                self._call(self._outputs if of is self.analysis else (), "summary", summary)
+                self._call(self._outputs if takeovers == self._takeovers else (), "summary", summary)
             if self._info and self._info.total_samples is None:  # a replay waits for its last summary
                 self._tell_cautions(summary)
         except Exception as error:

@@ -50,7 +50,8 @@ class LiveScorer(Scorer):
     def components_at(self, start: TrialStart) -> list[Component]:
         """Return the components of every labelled channel, as far as they had been discovered at this onset."""
         active = [each for erp in self._existing_erps(start) for each in erp.active.values()]
-        known = [each.component for each in active if each.since <= (start.event.sample or 0)]
+        onset = start.event.sample
+        known = [each.component for each in active if not each.since or (onset is not None and each.since <= onset)]
         return known or [*self.context.settings.components]
 
     def _live_erps(self, trial: Trial) -> list[LiveAccumulator]:

@@ -1,8 +1,10 @@
 """Changing the settings of a live run. Packets go where the inlets put theirs, so nothing waits for a clock."""
 
 import errno
+import gc
 import threading
 import tomllib
+import weakref
 
 import numpy as np
 import pytest
@@ -94,6 +96,20 @@ def assert_replays_alike(folder, *tables):
     for name in ("trials.tsv", *tables):
         assert (folder.with_name("again") / name).read_bytes() == (folder / name).read_bytes()
         assert (folder.with_name("once more") / name).read_bytes() == (folder / name).read_bytes()
+
+
+def test_a_change_frees_the_old_analysis_without_waiting_for_the_collector(tmp_path):
+    live = Live(tmp_path)
+    live.send_until(5)
+    old = weakref.ref(live.run.analysis._signal)
+    gc.disable()
+    try:
+        assert live.change(6, {"lowpass_hz": 20}) is None
+        live.send_until(7)
+        assert old() is None
+    finally:
+        gc.enable()
+        live.close()
 
 
 def test_a_change_counts_for_the_whole_run_and_leaves_the_rows_that_are_out(tmp_path):
