@@ -13,7 +13,7 @@ from .results import TrialResult, result_class
 
 FORMAT = 1  # the version of the run folder's format
 
-# Reasons to doubt that a condition's wave is the brain's response. core/epochs/locking.py explains them.
+# Reasons to doubt that a condition's wave is the brain's response. core/checks/locking.py explains them.
 STIMULUS_ARTIFACT: Code = "stimulus_artifact"
 HEART_FIELD: Code = "heart_field"
 MARKERS_FOLLOW_EEG: Code = "markers_follow_eeg"
