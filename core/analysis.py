@@ -123,8 +123,9 @@ class Analysis:
 
     def _take_in(self, pieces: Iterable[Samples]) -> None:
         for piece in pieces:
-            self._intake.push(piece)
-            self._intake.electrodes.watch(self._signal)
+            with self.context.log.after(self.catch_up):  # so that notices keep their order, however long steps wait
+                self._intake.push(piece)
+                self._intake.electrodes.watch(self._signal)
             self._sleep.watch()
             self._place_markers()
             if self.samples - self._caught_up_at >= self.context.stack_samples:
@@ -136,7 +137,9 @@ class Analysis:
 
     def _place_markers(self, final: bool = False) -> None:
         """Place the markers that can be placed, and note the steps that are due; with `final`, all that are left."""
-        for event, is_new in self._parser.advance(final):
+        with self.context.log.after(self.catch_up):
+            events = self._parser.advance(final)
+        for event, is_new in events:
             if is_new:
                 self._agenda.add(event)
             elif not self._agenda.renew(event):

@@ -1,7 +1,7 @@
 """Notices for the user: warnings, alarms and good news. A program reads their codes, and a person their texts."""
 
-from collections.abc import Callable, Collection
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Literal
 
@@ -55,6 +55,7 @@ class NoticeLog:
         self.listener = listener
         self._notices: list[Notice] = []
         self._lock = lock or nullcontext()
+        self._held: list[Notice] | None = None
 
     def _is_new(self, notice: Notice) -> bool:
         standing = [each for each in self._notices if each.ended is None]
@@ -67,6 +68,9 @@ class NoticeLog:
 
     def add(self, notice: Notice) -> None:
         """Log a notice, unless the same one still stands, and mark those that it ends."""
+        if self._held is not None:
+            self._held.append(notice)
+            return
         with self._lock:
             if not self._is_new(notice):
                 return
@@ -78,6 +82,19 @@ class NoticeLog:
             self._notices.append(notice)
         if self.listener:
             self.listener(notice)
+
+    @contextmanager
+    def after(self, first: Callable[[], None]) -> Iterator[None]:
+        """Hold back the notices of a `with` block. If any of them is new, call `first` before they are logged."""
+        held = self._held = []
+        try:
+            yield
+        finally:
+            self._held = None
+        if any(map(self._is_new, held)):
+            first()
+        for notice in held:
+            self.add(notice)
 
     def withdraw(self, notices: Collection[Notice]) -> None:
         """Drop notices that were never true of the run as it is now analysed."""

@@ -94,10 +94,6 @@ class EpochTimes:
     def samples(self, seconds: float) -> int:
         return round(seconds * self.rate_hz)
 
-    def is_near(self, due: int, n_samples: int) -> bool:
-        """Whether a trial that is `due` after so many samples is near enough to its end to get ready for its label."""
-        return due <= n_samples + self.after // 3
-
     def onset_and(self, start_ms: float, end_ms: float) -> Array:
         """Return the onset's index, and then those of a window, if the epoch holds that window."""
         inside = np.arange(self.length)[between(self.ms, start_ms, end_ms)]

@@ -112,3 +112,14 @@ def test_a_label_comes_with_the_very_sample_that_ends_its_trial():
     early = [(row.sample + 100 + 12 + 1, when) for row, when in zip(rows, came, strict=False) if when < 1500]
     assert len(early) > 10
     assert all(end == when for end, when in early)
+
+
+def test_notices_come_in_the_order_of_their_causes_although_a_large_chunk_lets_trials_wait():
+    data = np.random.default_rng(0).normal(0, 10, (14 * RATE, 2))
+    data[3 * RATE, 1] = np.nan
+    stamps = np.arange(len(data)) / RATE
+    stamps[8 * RATE :] += 2
+    monitor = Monitor(["Cz", "Pz"], RATE)
+    monitor.add_marker("x", time=2.8)
+    monitor.add_samples(data, stamps)
+    assert [notice.code for notice in monitor.summary().notices] == ["flat_in_trial", "gap"]
