@@ -83,9 +83,17 @@ class ReplayLoop:
                 self._stopping.wait(max(0.0, due - time.monotonic()))
                 yield piece
 
+    def _inputs(self) -> Iterator[Input]:
+        """Yield the plan's inputs. If a file can't be read to its end, the trials before that still get their rows."""
+        try:
+            yield from without_revoked(self.plan.inputs(), self._overruled)
+        except Exception:
+            self._run.analysis.catch_up()
+            raise
+
     def loop(self) -> None:
         """Feed every input and finish the run, unless it is stopped first."""
-        inputs, speed = without_revoked(self.plan.inputs(), self._overruled), self.plan.settings.speed
+        inputs, speed = self._inputs(), self.plan.settings.speed
         for item in self._paced(inputs, speed) if speed else inputs:
             if self._stopping.is_set():
                 text = (

@@ -1,5 +1,7 @@
 """Whether a run fits into memory. Each limit in core/limits.py holds alone, but not every combination of them does."""
 
+import ctypes
+import gc
 import math
 import sys
 from collections.abc import Sequence
@@ -88,6 +90,13 @@ def room() -> float:
         if limit != psutil.RLIM_INFINITY:
             return min(most, limit - process.memory_info().vms)
     return most
+
+
+def free_garbage() -> None:
+    """Free an analysis that is no longer used, which refers to itself, and give its memory back to the system."""
+    gc.collect()
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)  # glibc would keep it
 
 
 def _shortage(context: RunContext, load: Workload) -> str | None:

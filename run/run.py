@@ -1,6 +1,5 @@
 """One run, live or replayed: its analysis, and the outputs that get its results."""
 
-import gc
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -25,7 +24,7 @@ from ..core.summary import Start, Summary
 from .changes.change import ChangeProgress
 from .changes.ledger import Ledger
 from .changes.successor import Changer, Successor
-from .memory import Workload, check_memory, live_warning
+from .memory import Workload, check_memory, free_garbage, live_warning
 from .outputs.folder_writer import FolderWriter
 from .outputs.output import Output, Remote, RunInfo
 from .staging.gate import StageRow
@@ -227,7 +226,7 @@ class Run:
             self.changer.note(item)
         if isinstance(item, SettingsChange) and self.changer.history:
             self._take_over(self.changer.complete(item, self.analysis))
-            gc.collect()  # the old analysis refers to itself, and the collector is seldom called otherwise
+            free_garbage()
         health = self.analysis.electrode_changes
         if isinstance(item, Control) or (self._watchers and health != self._health_shown):
             self._summarized, self._health_shown = -1, health

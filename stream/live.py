@@ -44,6 +44,7 @@ def run_live(
     if settings.stage:
         require_yasa()
     import_module("scipy.signal")  # and with it scipy.stats, whose first use would otherwise hold a label up
+    gc.freeze()  # a collection that walked the imported libraries would hold a label up for tens of ms
     resolver = Resolver()
     choice = wait_for_streams(resolver, settings, say)
     inlets = Inlets(resolver, choice, settings)
@@ -57,7 +58,6 @@ def run_live(
     if not choice.markers and not run.has_own_markers:
         text = "No marker stream was in sight at the start. The EEG is recorded; any that appears is used."
         run.warn(Notice("no_marker_stream", text))
-    gc.freeze()  # a collection that walked the imported libraries would hold a label up for tens of ms
     sys.setswitchinterval(_SWITCH_INTERVAL)
     with stopping_on_signals(loop.stop), threadpool_limits(1):
         try:

@@ -9,6 +9,7 @@ import tempfile
 import threading
 import tracemalloc
 from dataclasses import replace
+from itertools import count, takewhile
 
 import mne
 import numpy as np
@@ -17,7 +18,7 @@ from helpers import COMMAND, codes_of, pink, raw_of, summary_of, table, wait_unt
 
 from erpwatch.core import InputError, context
 from erpwatch.core.epochs.trial_maker import TrialMaker
-from erpwatch.core.inputs import Action, State, WindowChange
+from erpwatch.core.inputs import Action, Samples, State, WindowChange
 from erpwatch.offline import final_files, replay
 from erpwatch.offline.final import epoch_store
 from erpwatch.offline.plan import make_plan
@@ -97,6 +98,20 @@ def test_a_fault_in_a_stack_keeps_the_earlier_rows_and_a_summary_of_them(tmp_pat
         replay(recording(60), out=tmp_path)
     counted = sum(condition["trials"] for condition in summary_of(tmp_path)["conditions"].values())
     assert counted == table(tmp_path / "trials.tsv")["trial"].max() >= 30
+
+
+def test_a_file_that_breaks_off_keeps_the_rows_of_the_trials_that_were_waiting(tmp_path):
+    plan = make_plan([recording(30)], {"response": "press"})
+
+    def breaking_off():
+        seconds = count()
+        yield from takewhile(lambda item: not isinstance(item, Samples) or next(seconds) < 12, plan.inputs())
+        raise InputError("It can't be read past 12 s")
+
+    damaged = replace(plan, recordings=(replace(plan.recordings[0], inputs=breaking_off),))
+    with pytest.raises(InputError, match="past 12 s"):
+        run_replay(damaged, tmp_path, [], threading.Event())
+    assert table(tmp_path / "trials.tsv")["onset"].max() == 11
 
 
 def test_a_summary_that_cannot_be_made_is_said_to_be_out_of_date(tmp_path, monkeypatch):
