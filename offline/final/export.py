@@ -126,7 +126,9 @@ def _epochs_of(
 
 
 def to_epochs(final: FinalResult, epochs: EpochData) -> "mne.EpochsArray":
-    data = np.fromiter(epochs, np.dtype((float, epochs.shape)), len(epochs))
+    data = np.empty((len(epochs), *epochs.shape))
+    for at, epoch in enumerate(epochs):
+        data[at] = epoch
     data *= _scale(final)
     return _epochs_of(final, epochs, data, _baseline(final))
 
